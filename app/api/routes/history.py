@@ -1,0 +1,54 @@
+from datetime import date, datetime
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query
+from fastapi.responses import StreamingResponse
+from pydantic import BaseModel, Field
+
+from app.api.parameters import Date, SeriesOptions, Service
+from app.api.streams import attachment, json_chunks, started
+from app.core.calendar import optional_day
+from app.formats.tables import csv_chunks
+from app.services import history
+
+router = APIRouter(tags=["history"])
+
+
+class HistoryOptions(SeriesOptions):
+    as_of: Date | None = Field(None, description="Give each cell's standing row on this date, not every revision.")
+    start: Date | None = Field(None, description="The first reference date.")
+    end: Date | None = Field(None, description="The last reference date.")
+    replaced: bool = Field(False, description="Give the rows that `replace=true` overruled.")
+    format: Literal["json", "csv"] = "json"
+
+
+class HistoryRow(BaseModel):
+    location: str
+    stratum: str
+    reference_date: date
+    report_date: date
+    value: float | None = Field(None, description="Null for a withdrawal. Fractions have the next two instead.")
+    numerator: float | None = None
+    denominator: float | None = None
+    replaced_at: datetime | None = None
+
+
+class HistoryBody(BaseModel):
+    signal: str
+    as_of: date | None
+    rows: list[HistoryRow]
+
+
+@router.get("/history", response_model=HistoryBody, responses={200: {"content": {"text/csv": {}}}})
+def get_history(runtime: Service, options: Annotated[HistoryOptions, Query()]) -> StreamingResponse:
+    """Every revision, or the data as it stood on a date."""
+    references = optional_day(options.start), optional_day(options.end)
+    as_of = optional_day(options.as_of)
+    tables = started(
+        history.tables(runtime, options.signal, options.location, options.stratum, references, as_of, options.replaced)
+    )
+    if options.format == "csv":
+        return StreamingResponse(csv_chunks(tables), 200, attachment(f"{options.signal}-history.csv"), "text/csv")
+    rows = (batch.to_pylist() for table in tables for batch in table.to_batches(10_000))
+    head = {"signal": options.signal, "as_of": options.as_of}
+    return StreamingResponse(json_chunks(head, "rows", rows), media_type="application/json")

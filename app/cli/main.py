@@ -1,0 +1,36 @@
+import sys
+
+import typer
+
+from app import __version__
+from app.cli import offline, service
+from app.core.errors import LagcastError, Unavailable
+
+cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (service.serve, service.worker, service.scheduler, service.migrate, offline.nowcast, offline.backtest):
+    cli.command()(command)
+
+REFUSED, TRY_LATER = 1, 75  # The second is EX_TEMPFAIL. A mistake in the command itself exits with 2.
+
+
+@cli.callback(invoke_without_command=True)
+def lagcast(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+    """Nowcasts for epidemic counts that are still being revised."""
+    if version:
+        print(__version__)
+        raise typer.Exit
+
+
+def main() -> None:
+    try:
+        cli(prog_name="lagcast")
+    except LagcastError as error:
+        print(f"lagcast: {error}", file=sys.stderr)
+        sys.exit(TRY_LATER if isinstance(error, Unavailable) else REFUSED)
+    except OSError as error:
+        print(f"lagcast: {error.filename or 'error'}: {error.strerror}", file=sys.stderr)
+        sys.exit(REFUSED)
+
+
+if __name__ == "__main__":
+    main()

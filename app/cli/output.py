@@ -1,0 +1,62 @@
+"""Writing results, and showing progress."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import track
+
+from app.core.errors import InvalidInput
+from app.core.nowcast import SeriesNowcast
+
+Step = TypeVar("Step")
+
+
+def write(chunks: Iterable[bytes], out: Path | None) -> None:
+    """To standard output, or to a file that appears only once it is whole."""
+    if out is None or str(out) == "-":
+        sys.stdout.buffer.writelines(chunks)
+        return
+    if not out.parent.is_dir():
+        raise InvalidInput(f"There is no folder {out.parent}.", "Create it, or write somewhere else.")
+    draft = out if out.exists() and not out.is_file() else out.with_name(f".{out.name}.part")
+    try:
+        with draft.open("wb") as file:
+            file.writelines(chunks)
+        if draft != out:
+            draft.replace(out)
+    finally:
+        if draft != out:
+            draft.unlink(missing_ok=True)
+
+
+def with_progress(steps: Iterable[Step], total: int, description: str) -> Iterable[Step]:
+    console = Console(stderr=True)
+    return track(steps, description, total, console=console, transient=True, disable=not console.is_terminal)
+
+
+def warn(message: str) -> None:
+    print(f"lagcast: {message}", file=sys.stderr)
+
+
+class Fallbacks:
+    """Collects the series that were not served as asked, which a CSV file has no place to say."""
+
+    def __init__(self) -> None:
+        self.by_status: dict[str, list[SeriesNowcast]] = {}
+        self.total = 0
+
+    def add(self, nowcasts: Sequence[SeriesNowcast]) -> None:
+        self.total += len(nowcasts)
+        for one in nowcasts:
+            if one.verdict.status != "ok":
+                self.by_status.setdefault(one.verdict.status, []).append(one)
+
+    def report(self) -> None:
+        for status, (first, *rest) in self.by_status.items():
+            warn(
+                f"{1 + len(rest)} of {self.total} series nowcasts are {status}, served by {first.verdict.method}. "
+                f"The first is {first.key}: {first.verdict.reason}"
+            )

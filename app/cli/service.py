@@ -1,0 +1,87 @@
+"""Commands that run the service."""
+
+import signal
+import socket
+import sys
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Option
+
+from app.core.errors import InvalidInput
+
+if TYPE_CHECKING:
+    from app.services.runtime import Runtime
+
+
+def _runtime() -> "Runtime":
+    from app.services import logs
+    from app.services.config import Config
+    from app.services.runtime import Runtime
+
+    logs.configure()
+    return Runtime(Config.from_environment())
+
+
+def serve(
+    host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, Option(min=0, max=65535)] = 8000,
+    demo: Annotated[bool, Option("--demo", help="Add simulated signals.")] = False,
+) -> None:
+    """Serve the API and, with no broker set, run the workers too."""
+    import uvicorn
+
+    from app.api import application
+    from app.services import demo as simulated
+    from workers import embedded
+
+    runtime = _runtime()
+    is_embedded = not runtime.config.broker_url
+    listener = _listen(host, port)
+    if is_embedded:
+        runtime.database.migrate()
+    else:
+        runtime.database.require_current()
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # Uvicorn raises it again once it has drained.
+    with embedded.pool(runtime) if is_embedded else nullcontext():
+        url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+        if demo:
+            simulated.load(runtime)
+        print(f"Lagcast is at {url} (API reference: {url}/docs)", flush=True)
+        if demo:
+            query = "signal=simulated-cases&location=01&quantiles=0.025,0.5,0.975&format=csv&wait=120"
+            print(f"The demo's data is simulated. Try:\n  curl '{url}/nowcast?{query}'", flush=True)
+        config = uvicorn.Config(application.create(runtime), log_config=None, timeout_graceful_shutdown=20)
+        uvicorn.Server(config).run([listener])
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise InvalidInput(
+            f"Cannot listen on {host}:{port}: {error.strerror}.", "Try another --port or --host."
+        ) from None
+
+
+def worker(
+    queue: Annotated[Literal["cpu", "gpu"], Option(help="The queue to serve.")] = "cpu",
+    concurrency: Annotated[int, Option(min=1, help="Jobs at a time. Each uses LAGCAST_THREADS threads.")] = 1,
+) -> None:
+    """Run jobs from a Celery queue."""
+    from workers import distributed
+
+    distributed.work(_runtime(), queue, concurrency)
+
+
+def scheduler() -> None:
+    """Run Celery beat, which starts due refits and recovers lost jobs."""
+    from workers import distributed
+
+    distributed.schedule(_runtime())
+
+
+def migrate() -> None:
+    """Create the database schema, or bring it up to date."""
+    _runtime().database.migrate()
+    print("The schema is up to date.")

@@ -1,0 +1,1 @@
+"""The vocabulary: signals, histories and triangles. Arrays only, no I/O."""

@@ -1,0 +1,32 @@
+"""Array types, and the index arithmetic that several modules share."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def ranges(starts: Ints, stops: Ints) -> Ints:
+    """`arange(start, stop)` for each pair, joined into one array."""
+    lengths = stops - starts
+    return np.repeat(stops - lengths.cumsum(), lengths) + np.arange(lengths.sum())
+
+
+def same_rows(a: Floats, b: Floats) -> Bools:
+    """Which rows of two (n, parts) arrays are equal, with NaN equal to NaN."""
+    return np.asarray(((a == b) | (np.isnan(a) & np.isnan(b))).all(axis=1))
+
+
+def divide(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
+    """`top / bottom` where the bottom is positive, and `otherwise` elsewhere."""
+    out = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
+    return np.divide(top, bottom, out=out, where=bottom > 0)
+
+
+def significant(values: Floats, digits: int) -> Floats:
+    """Round to that many significant digits, but never beyond the decimal point."""
+    magnitude = np.ceil(np.log10(np.maximum(np.abs(values), 1e-12)))
+    scale = 10.0 ** np.maximum(digits - magnitude, 0)
+    return np.asarray(np.round(values * scale) / scale)

@@ -1,0 +1,53 @@
+"""Dates as whole days since 1970-01-01, which is how every array holds them."""
+
+from datetime import date, timedelta
+
+import numpy as np
+
+from app.core.arrays import Ints
+
+EPOCH = date(1970, 1, 1)
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+
+
+def to_day(when: date) -> int:
+    return (when - EPOCH).days
+
+
+def to_date(day: int) -> date:
+    return EPOCH + timedelta(days=int(day))
+
+
+def optional_day(when: date | None) -> int | None:
+    return None if when is None else to_day(when)
+
+
+def optional_date(day: int | None) -> date | None:
+    return None if day is None else to_date(day)
+
+
+def iso(day: int) -> str:
+    return to_date(day).isoformat()
+
+
+def iso_list(days: Ints) -> list[str]:
+    return list(np.datetime_as_string(days.astype("datetime64[D]")).tolist())
+
+
+def weekday(days: Ints) -> Ints:
+    """Monday is 0 and Sunday is 6."""
+    return (days + 3) % 7
+
+
+def week_of_month(days: Ints) -> Ints:
+    """0 for the days before a month's first Sunday boundary, 1 for the week after, and so on."""
+    first = days.astype("datetime64[D]").astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+    return (days - first + (weekday(first) + 1) % 7) // 7
+
+
+def cutoff(day: int, retrain_days: int) -> int:
+    """The newest training cut-off on or before `day`.
+
+    The grid counts from the epoch, so it is the same for every push, backtest and refit.
+    """
+    return day - day % retrain_days

@@ -1,0 +1,27 @@
+"""Errors that a user can act on. Each names its cause and a remedy."""
+
+from typing import Any
+
+
+class LagcastError(Exception):
+    def __init__(self, cause: str, remedy: str, **details: Any) -> None:
+        super().__init__(f"{cause} {remedy}")
+        self.cause = cause
+        self.remedy = remedy
+        self.details = details
+
+
+class InvalidInput(LagcastError):
+    """A file, setting or option is wrong."""
+
+
+class NotFound(LagcastError):
+    """Something that was named does not exist."""
+
+
+class Conflict(LagcastError):
+    """A request contradicts what is stored."""
+
+
+class Unavailable(LagcastError):
+    """The request is sound, but something that it needs is down or not installed."""

@@ -1,0 +1,104 @@
+"""Scores of nowcasts against the targets that arrived later.
+
+Every metric takes `quantiles` (cells, levels), their `levels` and the `target` (cells,), and
+returns one number for each cell.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from app.core.arrays import Floats, Ints, divide
+from app.core.history import History, pack
+from app.core.nowcast import LEVELS, SeriesNowcast
+from app.core.signal import Settings
+
+METRICS = ("wis", "log_wis", "median_error", "cover_50", "cover_95", "uncorrected_error", "uncorrected_log_error")
+
+
+def wis(quantiles: Floats, levels: Floats, target: Floats) -> Floats:
+    """The weighted interval score, as the mean over levels of `2 * (1[y < q] - level) * (q - y)`.
+
+    Bracher, Ray, Gneiting and Reich (2021). For a point estimate it is the absolute error.
+    """
+    miss = quantiles - target[:, None]
+    return np.asarray((2 * ((miss > 0) - levels) * miss).mean(axis=1))
+
+
+def median_error(quantiles: Floats, levels: Floats, target: Floats) -> Floats:
+    """`|median - y|`."""
+    return np.asarray(np.abs(quantiles[:, np.searchsorted(levels, 0.5)] - target))
+
+
+def covered(quantiles: Floats, levels: Floats, target: Floats, *, tail: float, slack: float) -> Floats:
+    """1 where `y` lies between the quantiles at `tail` and `1 - tail`, give or take `slack`."""
+    low, high = (quantiles[:, np.abs(levels - level).argmin()] for level in (tail, 1 - tail))
+    return ((low - slack <= target) & (target <= high + slack)).astype(float)
+
+
+class Targets:
+    """Looks up what values became."""
+
+    def __init__(self, history: History, settings: Settings, window: int) -> None:
+        self.history, self.settings, self.window = history, settings, window
+        self.numbers = {key: number for number, key in enumerate(history.series)}
+        self._keys = pack(history.rows.cells, history.rows.report)
+
+    def standing(self, series: Ints, reference: Ints, on: Ints) -> Floats:
+        """Each cell's value, summed over the window, on the dates `on`. An unreported count is 0."""
+        rows, settings = self.history.rows, self.settings
+        periods = []
+        for back in range(self.window):
+            cells = pack(series, reference - back * settings.step)
+            found = np.searchsorted(self._keys, pack(cells, on), side="right") - 1
+            periods.append(
+                np.where((rows.cells[found] == cells)[:, None] & (found >= 0)[:, None], rows.values[found], np.nan)
+            )
+        if settings.kind == "value":
+            return np.where(np.isnan(periods[0][:, 0]), np.nan, np.nansum(periods, axis=0)[:, 0])
+        total = np.nansum(np.maximum(periods, 0), axis=0)
+        return np.asarray(total[:, 0] if settings.kind == "count" else np.minimum(divide(total[:, 0], total[:, 1]), 1))
+
+    def of(self, series: Ints, reference: Ints) -> Floats:
+        """NaN for a target that has not arrived."""
+        due = reference + self.settings.target_lag
+        return np.where(due <= self.history.vintages[-1], self.standing(series, reference, due), np.nan)
+
+
+def score_cells(targets: Targets, as_of: int, nowcasts: Sequence[SeriesNowcast]) -> pd.DataFrame:
+    """A row for each cell whose target is in: its series' number, its lag and `METRICS`."""
+    series = np.repeat([targets.numbers[one.key] for one in nowcasts], [len(one.references) for one in nowcasts])
+    reference = np.concatenate([one.references for one in nowcasts])
+    target = targets.of(series, reference)
+    due = np.isfinite(target)
+    series, reference, target = series[due], reference[due], target[due]
+    quantiles = np.concatenate([one.quantiles for one in nowcasts])[due]
+    reported = np.nan_to_num(targets.standing(series, reference, np.full(len(series), as_of)))
+    is_count = targets.settings.kind == "count"
+    slack = 0.5 if is_count else 1e-9  # A count's quantile stands for its nearest whole number.
+
+    def log(values: Floats) -> Floats:
+        return np.log(np.maximum(values, 0) + (1 if is_count else 0.01))
+
+    columns = (
+        wis(quantiles, LEVELS, target),
+        wis(log(quantiles), LEVELS, log(target)),
+        median_error(quantiles, LEVELS, target),
+        covered(quantiles, LEVELS, target, tail=0.25, slack=slack),
+        covered(quantiles, LEVELS, target, tail=0.025, slack=slack),
+        np.abs(reported - target),
+        np.abs(log(reported) - log(target)),
+    )
+    return pd.DataFrame({"series": series, "lag": as_of - reference, **dict(zip(METRICS, columns, strict=True))})
+
+
+def totals(cells: pd.DataFrame, by: str) -> pd.DataFrame:
+    """Sums of the metrics and a count of `cells`, which add up across vintages."""
+    return cells.assign(cells=1).groupby(by)[["cells", *METRICS]].sum()
+
+
+def means(sums: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Mean scores from `totals`."""
+    total = pd.concat(sums).groupby(level=0).sum()
+    return total[list(METRICS)].div(total["cells"], axis=0).assign(cells=total["cells"])

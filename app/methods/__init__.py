@@ -1,0 +1,1 @@
+"""Nowcasting methods, each behind the protocol in `base`."""

@@ -1,0 +1,42 @@
+"""The methods by name. Nothing here imports one, so the API can check a request without numba or torch."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Literal, cast, get_args
+
+from app.core.errors import InvalidInput
+from app.core.signal import Kind, Settings
+from app.methods.base import Method
+
+Queue = Literal["cpu", "gpu"]
+
+
+@dataclass(frozen=True)
+class Entry:
+    module: str  # has the functions of `Method`
+    kinds: tuple[Kind, ...] = get_args(Kind)
+    queue: Queue = "cpu"
+    block_size: int = 64  # the most series that are fitted together
+    version: int = 1  # of the stored arrays; raising it makes every such model due for a refit
+
+    def load(self) -> Method:
+        return cast(Method, import_module(f"app.methods.{self.module}"))
+
+
+METHODS = {
+    "auto": Entry("quantile", kinds=("count", "value")),
+    "quantile": Entry("quantile", kinds=("count", "value")),
+    "uncorrected": Entry("uncorrected"),
+}
+
+
+def supporting(settings: Settings) -> list[str]:
+    return [name for name, entry in METHODS.items() if settings.kind in entry.kinds]
+
+
+def lookup(name: str, settings: Settings) -> Entry:
+    usable = supporting(settings)
+    if name in usable:
+        return METHODS[name]
+    cause = f"The method {name} does not handle a {settings.kind}." if name in METHODS else f"No method is {name!r}."
+    raise InvalidInput(cause, f"Use one of: {', '.join(usable)}.")

@@ -1,0 +1,1 @@
+"""Use cases. The API, the command line and both kinds of worker call these."""

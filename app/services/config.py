@@ -1,0 +1,51 @@
+"""Settings of the installation, from `LAGCAST_*` variables."""
+
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, Field, ValidationError
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from app.core.errors import InvalidInput
+from app.core.signal import Settings
+from app.methods import registry
+
+
+def _split(text: object) -> object:
+    return [word.strip() for word in text.split(",") if word.strip()] if isinstance(text, str) else text
+
+
+Words = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)]
+
+
+class Config(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="LAGCAST_", env_ignore_empty=True, frozen=True)
+
+    database_url: str | None = Field(None, repr=False)
+    broker_url: str | None = Field(None, repr=False)
+    data_dir: Path = Path("lagcast-data")
+    methods: Words = ("auto", "quantile")
+    workers: int = Field(2, ge=1)
+    threads: int | None = Field(None, ge=1)  # read by app.core.parallel; named here so that it is checked
+    lease_seconds: float = Field(60, gt=0)
+    sweep_seconds: float = Field(10, gt=0)
+
+    @classmethod
+    def from_environment(cls) -> Self:
+        try:
+            config = cls()
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise InvalidInput(f"LAGCAST_{str(first['loc'][0]).upper()} is not valid.", f"{first['msg']}.") from None
+        for name in config.methods:
+            if name not in registry.METHODS:
+                raise InvalidInput(f"LAGCAST_METHODS names {name!r}.", f"Use any of: {', '.join(registry.METHODS)}.")
+        return config
+
+    @property
+    def database(self) -> str:
+        return self.database_url or f"sqlite:///{self.data_dir.resolve() / 'lagcast.db'}"
+
+    def default_methods(self, settings: Settings) -> tuple[str, ...]:
+        usable = registry.supporting(settings)
+        return tuple(name for name in self.methods if name in usable) or (usable[0],)

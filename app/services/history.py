@@ -1,0 +1,41 @@
+"""Reading the history back."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from app.formats.tables import history_table
+from app.services.runtime import Runtime
+from app.store import history, signals
+
+CHUNK = 16
+
+
+def tables(
+    runtime: Runtime,
+    name: str,
+    location: str | None,
+    stratum: str | None,
+    references: tuple[int | None, int | None],
+    as_of: int | None,
+    replaced: bool = False,
+) -> Iterator[pa.Table]:
+    """The canonical table in pieces: every revision, or with `as_of` each cell's standing row."""
+    with runtime.database.read() as connection:
+        signal = signals.get(connection, name)
+        series = signals.matching(connection, signal, location, stratum)
+        for first in range(0, max(len(series), 1), CHUNK):
+            chunk = series[first : first + CHUNK]
+            keys = [one.key for one in chunk]
+            if replaced:
+                rows, moments = history.replaced_rows(connection, signal, chunk)
+                start, end = (
+                    default if day is None else day for day, default in zip(references, (-np.inf, np.inf), strict=True)
+                )
+                when = pa.array([moment.isoformat() for moment in moments], pa.string())
+                table = history_table(keys, rows, signal.settings).append_column("replaced_at", when)
+                yield table.filter((rows.reference >= start) & (rows.reference <= end))
+            else:
+                rows = history.load(connection, signal, chunk, references, through=as_of).rows
+                yield history_table(keys, rows if as_of is None else rows.standing(as_of), signal.settings)

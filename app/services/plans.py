@@ -1,0 +1,100 @@
+"""What a nowcast is made from, and so when it is due."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from app.core.calendar import iso
+from app.core.errors import InvalidInput, NotFound
+from app.core.signal import Settings
+from app.methods import registry
+from app.methods.engine import Task
+from app.store import jobs, nowcasts, signals
+from app.store.jobs import Job, Order
+from app.store.models import Slot
+from app.store.signals import Signal
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One nowcast of one signal: its task and its vintage."""
+
+    signal: Signal
+    task: Task
+    as_of: int
+
+    @classmethod
+    def of(
+        cls,
+        connection: sa.Connection,
+        signal: Signal,
+        method: str | None = None,
+        window: int | None = None,
+        as_of: int | None = None,
+    ) -> "Plan":
+        """Fill in the defaults. A day with no vintage adds nothing, so it stands for the vintage before it."""
+        settings = signal.settings
+        task = Task(settings, method or settings.methods[0], window or settings.windows[0])
+        if (vintage := signals.vintages(connection, signal, as_of).last) is not None:
+            return cls(signal, task, vintage)
+        if (first := signals.vintages(connection, signal).first) is None:
+            raise NotFound(f"{signal.name} has no data yet.", f"Push some to POST /ingest?signal={signal.name}.")
+        raise InvalidInput(f"{signal.name} had published nothing by that date.", f"Use {iso(first)} or later.")
+
+    def slot(self, connection: sa.Connection, day: int) -> Slot:
+        """Where the result for `day` belongs.
+
+        The stamp digests all that the result depends on: the settings, the method's version, and the
+        last change to any vintage up to that day. A later vintage leaves it alone, and a late one does not.
+        """
+        edition = signals.vintages(connection, self.signal, day).edition
+        inputs = _shaping(self.signal.settings), self.task.entry.version, edition
+        stamp = hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]
+        return Slot(self.signal.id, self.task.method, self.task.window, day, stamp)
+
+    def nowcast_slot(self, connection: sa.Connection) -> Slot:
+        return self.slot(connection, self.as_of)
+
+    def model_slot(self, connection: sa.Connection) -> Slot:
+        return self.slot(connection, self.task.cutoff(self.as_of))
+
+    def order(self, kind: str, slot: Slot, block: int | None = None) -> Order:
+        arguments: dict[str, Any] = {
+            "signal": self.signal.name,
+            "method": self.task.method,
+            "window": self.task.window,
+            "as_of": iso(self.as_of),
+        }
+        if block is not None:
+            arguments["block"] = block
+        return Order(self.signal.id, kind, ":".join(map(str, (kind, *slot, block))), arguments, self.task.entry.queue)
+
+
+def _shaping(settings: Settings) -> str:
+    """The settings that shape a result. Defaults are left out, so a new setting outdates nothing."""
+    return settings.model_dump_json(exclude={"methods", "windows"}, exclude_defaults=True)
+
+
+def standing_plans(signal: Signal, as_of: int) -> list[Plan]:
+    """The nowcasts that a signal keeps ready, the one served by default first."""
+    settings = signal.settings
+    usable = registry.supporting(settings)
+    return [
+        Plan(signal, Task(settings, method, window), as_of)
+        for method in settings.methods
+        for window in settings.windows
+        if method in usable
+    ]
+
+
+def order_missing(connection: sa.Connection, signal: Signal, as_of: int, once: bool = False) -> list[Job]:
+    """Start jobs for the standing nowcasts that are not up to date. With `once`, not those already tried."""
+    started = []
+    for plan in standing_plans(signal, as_of):
+        slot = plan.nowcast_slot(connection)
+        order = plan.order("nowcast", slot)
+        if not nowcasts.is_published(connection, slot) and not (once and jobs.newest(connection, order.key)):
+            started.append(jobs.enqueue(connection, order))
+    return started

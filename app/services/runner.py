@@ -1,0 +1,138 @@
+"""Running jobs under a lease, and the sweep that finds lost ones. Celery and the embedded pool both call these."""
+
+import logging
+import os
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from typing import get_args
+
+import sqlalchemy as sa
+from threadpoolctl import threadpool_limits
+
+from app.core.errors import InvalidInput, LagcastError, Unavailable
+from app.methods.registry import Queue
+from app.services import plans, work
+from app.services.runtime import Runtime
+from app.store import jobs, signals, workers
+from app.store.jobs import Job
+from app.store.schema import now
+
+log = logging.getLogger(__name__)
+
+MAX_ATTEMPTS = 4
+MAX_WAKES = 64
+
+
+def worker_name(queue: str) -> str:
+    return f"{queue}@{socket.gethostname()}:{os.getpid()}"
+
+
+def run_next(runtime: Runtime, queue: str) -> bool:
+    """Run the oldest ready job of a queue, and say whether there was one."""
+    database, lease = runtime.database, timedelta(seconds=runtime.config.lease_seconds)
+    with database.read() as connection:  # Looking first keeps idle workers off SQLite's one write lock.
+        if not jobs.count_ready(connection, queue):
+            return False
+    with database.write() as connection:
+        job = jobs.claim(connection, queue, worker_name(queue), lease)
+        if job is None:
+            return False
+        if failed := [need for need in jobs.needs(connection, job.id) if need.status == "failed"]:
+            jobs.update(connection, job, status="failed", error=failed[0].error, finished_at=now())
+    needs = None if failed else _run(runtime, job, lease)
+    runtime.wake([order.queue for order in needs][:MAX_WAKES] if needs else [queue])
+    return True
+
+
+def _run(runtime: Runtime, job: Job, lease: timedelta) -> work.Needs:
+    database = runtime.database
+
+    def renew() -> None:
+        with database.write() as connection:
+            jobs.update(connection, job, due_at=now() + lease)
+
+    try:
+        with repeating(renew, lease.total_seconds() / 4), threadpool_limits(1, user_api="blas"):
+            needs = work.FUNCTIONS[job.kind](database, job)
+    except Exception as error:
+        log.exception("Job %d (%s) failed", job.id, job.kind)
+        reason = str(error) if isinstance(error, LagcastError) else f"{type(error).__name__}: {error}"
+        with database.write() as connection:
+            _retry_or_give_up(connection, job, reason, hopeless=isinstance(error, InvalidInput))
+        return None
+    with database.write() as connection:
+        if needs is None:
+            jobs.update(connection, job, status="succeeded", error=None, finished_at=now())
+        else:
+            jobs.wait_for(connection, job, needs)
+    return needs
+
+
+def _retry_or_give_up(connection: sa.Connection, job: Job, reason: str, hopeless: bool = False) -> None:
+    attempts = job.attempts + 1
+    if hopeless or attempts >= MAX_ATTEMPTS:
+        reason = reason if hopeless else f"Gave up after {attempts} attempts. {reason}"
+        jobs.update(connection, job, status="failed", attempts=attempts, error=reason, finished_at=now())
+    else:
+        pause = timedelta(seconds=4 ** (attempts - 1))
+        jobs.update(connection, job, status="queued", attempts=attempts, error=reason, due_at=now() + pause)
+
+
+def sweep(runtime: Runtime) -> None:
+    """Requeue abandoned jobs, order what is due, and wake workers. Any number may run at once."""
+    database = runtime.database
+    with database.write() as connection:
+        for job in jobs.abandoned(connection):
+            _retry_or_give_up(connection, job, f"The worker {job.worker} stopped. It may have run out of memory.")
+        every_signal = signals.every(connection)
+    for signal in every_signal:
+        with database.write() as connection:
+            if (newest := signals.vintages(connection, signal).last) is not None:
+                plans.order_missing(connection, signal, newest, once=True)
+    with database.read() as connection:
+        ready = {queue: jobs.count_ready(connection, queue) for queue in get_args(Queue)}
+    runtime.wake(queue for queue, count in ready.items() for _ in range(min(count, MAX_WAKES)))
+
+
+@contextmanager
+def on_duty(runtime: Runtime, queue: str, device: str = "cpu") -> Iterator[None]:
+    """List this process as a live worker while the block runs."""
+    name = worker_name(queue)
+
+    def announce() -> None:
+        with runtime.database.write() as connection:
+            workers.announce(connection, name, queue, device)
+
+    announce()
+    try:
+        with repeating(announce, workers.SILENCE.total_seconds() / 4):
+            yield
+    finally:
+        with runtime.database.write() as connection:
+            workers.retire(connection, name)
+
+
+@contextmanager
+def repeating(action: Callable[[], object], seconds: float) -> Iterator[None]:
+    """Call `action` at intervals, on a thread, while the block runs. A failure only skips a turn."""
+    stop = threading.Event()
+
+    def loop() -> None:
+        while not stop.wait(seconds):
+            try:
+                action()
+            except Unavailable as error:
+                log.warning("%s", error)
+            except Exception:
+                log.exception("A periodic task failed")
+
+    thread = threading.Thread(target=loop, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()

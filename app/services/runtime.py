@@ -1,0 +1,55 @@
+"""What a process needs to do its work."""
+
+import logging
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+from app.services.config import Config
+from app.store.database import Database
+from app.store.jobs import Job
+
+log = logging.getLogger(__name__)
+
+WORK_TASK, SWEEP_TASK = "lagcast.work", "lagcast.sweep"
+
+
+class Runtime:
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.database = Database(config.database)
+
+    @cached_property
+    def celery(self) -> Any:
+        from celery import Celery
+
+        celery = Celery("lagcast", broker=self.config.broker_url, set_as_current=False)
+        celery.conf.update(
+            task_ignore_result=True,
+            task_publish_retry=False,
+            worker_prefetch_multiplier=1,
+            worker_enable_remote_control=False,
+            broker_connection_retry_on_startup=True,
+            broker_connection_max_retries=None,
+            broker_transport_options={"socket_connect_timeout": 2, "socket_timeout": 5},
+        )
+        return celery
+
+    def wake(self, queues: Iterable[str]) -> None:
+        """Tell workers to look for a job, once for each entry. Call it after the commit.
+
+        The message says nothing else, so losing or repeating one is harmless: the sweep sends more.
+        Embedded workers poll, and need none.
+        """
+        if not self.config.broker_url or not (queues := list(queues)):
+            return
+        try:
+            with self.celery.connection_for_write() as broker:
+                broker.ensure_connection(max_retries=0)
+                for queue in queues:
+                    self.celery.send_task(WORK_TASK, [queue], queue=queue, expires=300, connection=broker)
+        except Exception as error:
+            log.warning("The broker is down, so jobs will start at the next sweep: %s", error)
+
+    def announce(self, jobs: Iterable[Job]) -> None:
+        self.wake(job.queue for job in jobs if job.status == "queued")

@@ -1,0 +1,113 @@
+"""The job functions.
+
+Each looks at what is stored and does only what is missing, so running one twice is harmless. One
+that needs other jobs first returns them, and is run again once they have ended. It returns None
+when it is done.
+"""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import sqlalchemy as sa
+
+from app.core.calendar import to_day
+from app.core.history import History
+from app.methods import engine
+from app.methods.base import Model
+from app.services.plans import Plan
+from app.store import history, models, nowcasts, signals
+from app.store.database import Database
+from app.store.jobs import Job, Order
+from app.store.models import Slot
+from app.store.signals import Series
+
+Needs = Sequence[Order] | None
+
+
+@dataclass(frozen=True)
+class _Work:
+    """A job's plan, read from one consistent view of the database."""
+
+    plan: Plan
+    model_slot: Slot
+    nowcast_slot: Slot
+    blocks: list[list[Series]]
+    has_model: bool  # False while the cut-off is older than the signal
+
+    @classmethod
+    def of(cls, connection: sa.Connection, job: Job, lock: bool = False) -> "_Work":
+        arguments = job.arguments
+        signal = signals.get(connection, arguments["signal"], lock)
+        as_of = to_day(date.fromisoformat(arguments["as_of"]))
+        plan = Plan.of(connection, signal, arguments["method"], arguments["window"], as_of)
+        model_slot = plan.model_slot(connection)
+        series = {one.key: one for one in signals.series(connection, signal) if one.first_report <= as_of}
+        at_cutoff = [key for key, one in series.items() if one.first_report <= model_slot.day]
+        blocks = [[series[key] for key in block] for block in plan.task.blocks(at_cutoff, list(series))]
+        return cls(plan, model_slot, plan.nowcast_slot(connection), blocks, bool(at_cutoff))
+
+    def history(self, connection: sa.Connection, block: int, day: int) -> History:
+        references = day - self.plan.task.days, None
+        return history.load(connection, self.plan.signal, self.blocks[block], references, through=day)
+
+
+def nowcast(database: Database, job: Job) -> Needs:
+    """Fit what is due, predict every block, and publish. As a `train` job, it refits even what is not due."""
+    with database.write() as connection:
+        work = _Work.of(connection, job, lock=True)
+        is_train = job.kind == "train"
+        if not is_train and nowcasts.is_published(connection, work.nowcast_slot):
+            return None
+        numbers = range(len(work.blocks))
+        fitted = models.fitted_blocks(connection, work.model_slot, job.created_at if is_train else None)
+        if work.has_model and (due := [block for block in numbers if block not in fitted]):
+            return [work.plan.order("fit", work.model_slot, block) for block in due]
+        saved = nowcasts.saved_series(connection, work.nowcast_slot)
+        if due := [block for block in numbers if work.blocks[block][0].id not in saved]:
+            return [work.plan.order("predict", work.nowcast_slot, block) for block in due]
+        nowcasts.publish(connection, work.nowcast_slot)
+    return None
+
+
+def fit(database: Database, job: Job) -> Needs:
+    """Fit one block at the cut-off."""
+    block = job.arguments["block"]
+    with database.read() as connection:
+        work = _Work.of(connection, job)
+        if block >= len(work.blocks):
+            return None
+        known = work.history(connection, block, work.model_slot.day)
+    began = time.perf_counter()
+    model = engine.fit(work.plan.task, known, work.model_slot.day)
+    seconds = time.perf_counter() - began
+    with database.write() as connection:
+        if _Work.of(connection, job, lock=True).model_slot == work.model_slot:  # Else a push has outdated it.
+            models.save(connection, work.model_slot, block, model, work.plan.task.entry.version, seconds)
+    return None
+
+
+def predict(database: Database, job: Job) -> Needs:
+    """Nowcast one block from its standing model."""
+    block = job.arguments["block"]
+    with database.read() as connection:
+        work = _Work.of(connection, job)
+        model = models.load(connection, work.model_slot, block) if work.has_model else Model()
+        if model is None or block >= len(work.blocks):  # A push has outdated the plan; the parent job will see.
+            return None
+        known = work.history(connection, block, work.plan.as_of)
+    results = engine.nowcast(work.plan.task, model, known, work.plan.as_of)
+    ids = {one.key: one.id for one in work.blocks[block]}
+    with database.write() as connection:
+        if _Work.of(connection, job, lock=True).nowcast_slot == work.nowcast_slot:
+            nowcasts.save(connection, work.nowcast_slot, work.plan.signal.settings.target_lag, results, ids)
+    return None
+
+
+FUNCTIONS: dict[str, Callable[[Database, Job], Needs]] = {
+    "nowcast": nowcast,
+    "train": nowcast,
+    "fit": fit,
+    "predict": predict,
+}

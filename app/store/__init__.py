@@ -1,0 +1,1 @@
+"""SQL, and nothing else. Functions take a connection; `Database` owns the transaction."""

@@ -1,0 +1,117 @@
+"""Connections and transactions, for PostgreSQL and SQLite alike."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
+
+from app.core.errors import InvalidInput, Unavailable
+
+MIGRATION_LOCK = 0x1A6CA57
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        remedy = "Set LAGCAST_DATABASE_URL to postgresql://USER:PASSWORD@HOST/NAME, or unset it to use SQLite."
+        try:
+            self.url = sa.make_url(url)
+        except (sa.exc.ArgumentError, ValueError):
+            raise InvalidInput("The database URL cannot be read.", remedy) from None
+        if self.url.get_backend_name() in ("postgres", "postgresql"):
+            self.url = self.url.set(drivername="postgresql+psycopg")
+            self.engine = sa.create_engine(
+                self.url, pool_pre_ping=True, pool_size=10, max_overflow=10, connect_args={"connect_timeout": 5}
+            )
+        elif self.url.get_backend_name() == "sqlite" and self.url.database:
+            Path(self.url.database).parent.mkdir(parents=True, exist_ok=True)
+            arguments = {"timeout": 300, "isolation_level": None, "check_same_thread": False}
+            self.engine = sa.create_engine(self.url, pool_size=10, max_overflow=40, connect_args=arguments)
+            sa.event.listen(self.engine, "connect", _configure_sqlite)
+        else:
+            raise InvalidInput(f"{self.url.get_backend_name()} databases are not supported.", remedy)
+
+    @contextmanager
+    def read(self) -> Iterator[sa.Connection]:
+        """A consistent view: pushes that commit meanwhile stay out of it."""
+        with self._connect() as connection:
+            if not is_postgresql(connection):
+                connection.exec_driver_sql("BEGIN")
+            else:
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+            connection.commit()  # A rollback would also drop psycopg's prepared statements.
+
+    @contextmanager
+    def write(self) -> Iterator[sa.Connection]:
+        """Commits when the block ends, and rolls back if it raises."""
+        with self._connect() as connection:
+            if not is_postgresql(connection):
+                connection.exec_driver_sql("BEGIN IMMEDIATE")  # A read that turns into a write would fail, not wait.
+            yield connection
+            connection.commit()
+
+    @contextmanager
+    def _connect(self) -> Iterator[sa.Connection]:
+        try:
+            with self.engine.connect() as connection:
+                yield connection
+        except (
+            sa.exc.OperationalError,
+            sa.exc.TimeoutError,
+            self.engine.dialect.loaded_dbapi.OperationalError,
+        ) as error:
+            detail = str(getattr(error, "orig", error)).partition("\n")[0]
+            raise Unavailable(f"The database is not usable: {detail}.", "Check it, then try again.") from error
+
+    def migrate(self, revision: str = "head") -> None:
+        """Bring the schema up to date. Several processes may try at once."""
+        from alembic import command
+
+        with self.write() as connection:
+            if is_postgresql(connection):
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(MIGRATION_LOCK)))
+            self._check_known(connection)
+            command.upgrade(alembic_config(connection), revision)
+
+    def require_current(self) -> None:
+        with self.read() as connection:
+            if not self._check_known(connection):
+                raise Unavailable("The database schema is out of date.", "Run `lagcast migrate`.")
+
+    @staticmethod
+    def _check_known(connection: sa.Connection) -> bool:
+        """Whether the schema is the newest. One from a later release is refused."""
+        from alembic.runtime.migration import MigrationContext
+        from alembic.script import ScriptDirectory
+
+        known = [script.revision for script in ScriptDirectory.from_config(alembic_config(connection)).walk_revisions()]
+        current = MigrationContext.configure(connection).get_current_revision()
+        if current is not None and current not in known:
+            raise Unavailable("The database was written by a later release of Lagcast.", "Upgrade this installation.")
+        return current == known[0]
+
+
+def alembic_config(connection: sa.Connection) -> Any:
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(files("migrations")).replace("%", "%%"))
+    return config
+
+
+def is_postgresql(connection: sa.Connection) -> bool:
+    return connection.dialect.name == "postgresql"
+
+
+def upsert(connection: sa.Connection, table: sa.Table) -> postgresql.Insert | sqlite.Insert:
+    """An insert that has `on_conflict_do_update` and `on_conflict_do_nothing`."""
+    return postgresql.insert(table) if is_postgresql(connection) else sqlite.insert(table)
+
+
+def _configure_sqlite(connection: Any, _: Any) -> None:
+    for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+        connection.execute(f"PRAGMA {pragma}")

@@ -1,0 +1,96 @@
+"""Fitted models, as safetensors and JSON. Loading one runs no code."""
+
+import zlib
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+import safetensors.numpy
+import sqlalchemy as sa
+
+from app.core.signal import SeriesKey
+from app.methods.base import Model
+from app.store import schema
+from app.store.database import upsert
+
+_MODEL = schema.models.c
+
+
+class Slot(NamedTuple):
+    """Names a model or a nowcast. `day` is the cut-off of the one and the `as_of` of the other."""
+
+    signal_id: int
+    method: str
+    window: int
+    day: int
+    stamp: str
+
+
+def encode(model: Model) -> dict[str, Any]:
+    arrays = safetensors.numpy.save({name: np.array(array, order="C") for name, array in model.arrays.items()})
+    return {
+        "series": model.series,
+        "summary": model.summary,
+        "failures": [[*key, reason] for key, reason in model.failures.items()],
+        "arrays": zlib.compress(arrays, 1),
+    }
+
+
+def decode(row: Any) -> Model:
+    return Model(
+        series=tuple(SeriesKey(*key) for key in row["series"]),
+        arrays=safetensors.numpy.load(zlib.decompress(row["arrays"])),
+        summary=row["summary"],
+        failures={SeriesKey(location, stratum): reason for location, stratum, reason in row["failures"]},
+    )
+
+
+def _in(slot: Slot) -> sa.ColumnElement[bool]:
+    return sa.and_(
+        _MODEL.signal_id == slot.signal_id,
+        _MODEL.method == slot.method,
+        _MODEL.window_size == slot.window,
+        _MODEL.cutoff == slot.day,
+    )
+
+
+def save(connection: sa.Connection, slot: Slot, block: int, model: Model, version: int, seconds: float) -> None:
+    connection.execute(sa.delete(schema.models).where(_in(slot), _MODEL.stamp != slot.stamp))
+    key = {
+        "signal_id": slot.signal_id,
+        "method": slot.method,
+        "window_size": slot.window,
+        "cutoff": slot.day,
+        "block": block,
+    }
+    content = encode(model) | {"stamp": slot.stamp, "format": version, "fitted_at": schema.now(), "seconds": seconds}
+    insert = upsert(connection, schema.models).values(key | content)
+    renewed = {name: insert.excluded[name] for name in content}
+    connection.execute(insert.on_conflict_do_update(index_elements=list(key), set_=renewed))
+
+
+def load(connection: sa.Connection, slot: Slot, block: int) -> Model | None:
+    query = sa.select(schema.models).where(_in(slot), _MODEL.stamp == slot.stamp, _MODEL.block == block)
+    row = connection.execute(query).mappings().first()
+    return None if row is None else decode(row)
+
+
+def fitted_blocks(connection: sa.Connection, slot: Slot, since: datetime | None = None) -> set[int]:
+    query = sa.select(_MODEL.block).where(_in(slot), _MODEL.stamp == slot.stamp)
+    return set(connection.scalars(query if since is None else query.where(_MODEL.fitted_at >= since)))
+
+
+def slots(connection: sa.Connection, signal_id: int | None, method: str | None) -> list[Slot]:
+    """Newest cut-off first."""
+    columns = _MODEL.signal_id, _MODEL.method, _MODEL.window_size, _MODEL.cutoff, _MODEL.stamp
+    query = sa.select(*columns).distinct().order_by(_MODEL.cutoff.desc(), *columns[:3])
+    query = query if signal_id is None else query.where(_MODEL.signal_id == signal_id)
+    return [Slot(*row) for row in connection.execute(query if method is None else query.where(_MODEL.method == method))]
+
+
+def describe(connection: sa.Connection, slot: Slot) -> Sequence[sa.Row[*tuple[Any, ...]]]:
+    """Each block's row, with the size of its arrays in place of them."""
+    columns = [column for column in _MODEL if column.name != "arrays"]
+    query = sa.select(*columns, sa.func.length(_MODEL.arrays).label("bytes"))
+    return connection.execute(query.where(_in(slot), _MODEL.stamp == slot.stamp).order_by(_MODEL.block)).all()

@@ -1,0 +1,224 @@
+"""The tables. A change here needs a migration, and a test fails without one."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy import Column, Dialect, ForeignKey, Table
+
+from app.core.calendar import to_date, to_day
+
+
+class Day(sa.TypeDecorator[int]):
+    """Days since 1970 in Python, and in SQLite, which has no date type; a `date` in PostgreSQL."""
+
+    impl = sa.Integer
+    cache_ok = True
+
+    def load_dialect_impl(self, dialect: Dialect) -> sa.types.TypeEngine[Any]:
+        return dialect.type_descriptor(sa.Date() if dialect.name == "postgresql" else sa.Integer())
+
+    def process_bind_param(self, value: int | None, dialect: Dialect) -> Any:
+        return value if value is None else to_date(value) if dialect.name == "postgresql" else int(value)
+
+    def process_result_value(self, value: Any, dialect: Dialect) -> int | None:
+        return value if value is None or isinstance(value, int) else to_day(value)
+
+
+class Moment(sa.TypeDecorator[datetime]):
+    """A time in UTC, which SQLite would hand back without its zone."""
+
+    impl = sa.DateTime(timezone=True)
+    cache_ok = True
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+def _id() -> Column[int]:
+    return Column("id", sa.Integer, primary_key=True)
+
+
+def _required(name: str, kind: Any) -> Column[Any]:
+    return Column(name, kind, nullable=False)
+
+
+def _owner(name: str, table: str, primary_key: bool = False) -> Column[int]:
+    return Column(
+        name, sa.Integer, ForeignKey(f"{table}.id", ondelete="CASCADE"), nullable=False, primary_key=primary_key
+    )
+
+
+metadata = sa.MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_name)s",
+    }
+)
+
+signals = Table(
+    "signals",
+    metadata,
+    _id(),
+    Column("name", sa.Text, nullable=False, unique=True),
+    _required("settings", sa.JSON),
+    _required("edition", sa.Integer),  # counts the pushes that changed the history
+    _required("created_at", Moment),
+)
+
+series = Table(
+    "series",
+    metadata,
+    _id(),
+    _owner("signal_id", "signals"),
+    _required("location", sa.Text),
+    _required("stratum", sa.Text),
+    _required("first_reference", Day),
+    _required("last_reference", Day),
+    _required("first_report", Day),
+    _required("last_report", Day),
+    sa.UniqueConstraint("signal_id", "location", "stratum"),
+)
+
+vintages = Table(
+    "vintages",
+    metadata,
+    _owner("signal_id", "signals", primary_key=True),
+    Column("report_date", Day, primary_key=True),
+    _required("edition", sa.Integer),  # the signal's edition when this vintage last changed
+    _required("received_at", Moment),
+    Column("snapshot_first", Day),
+    Column("snapshot_last", Day),
+)
+
+# The next two tables are loaded in bulk, so they do without a foreign key and its check on every row.
+revisions = Table(
+    "revisions",
+    metadata,
+    Column("series_id", sa.Integer, primary_key=True),
+    Column("reference_date", Day, primary_key=True),
+    Column("report_date", Day, primary_key=True),
+    Column("value", sa.Double),  # a fraction's numerator; null for a withdrawal
+    Column("denominator", sa.Double),
+    sqlite_with_rowid=False,
+)
+
+spans = Table(  # See app.core.merge.
+    "spans",
+    metadata,
+    Column("series_id", sa.Integer, primary_key=True),
+    Column("report_date", Day, primary_key=True),
+    Column("first_reference", Day, primary_key=True),
+    _required("last_reference", Day),
+    _required("additive", sa.SmallInteger),
+    sqlite_with_rowid=False,
+)
+
+replaced = Table(
+    "replaced",
+    metadata,
+    _id(),
+    _owner("series_id", "series"),
+    _required("reference_date", Day),
+    _required("report_date", Day),
+    Column("value", sa.Double),
+    Column("denominator", sa.Double),
+    Column("replaced_at", Moment, nullable=False, server_default=sa.func.current_timestamp()),
+    sa.Index(None, "series_id"),
+)
+
+models = Table(
+    "models",
+    metadata,
+    _id(),
+    _owner("signal_id", "signals"),
+    _required("method", sa.Text),
+    _required("window_size", sa.Integer),
+    _required("cutoff", Day),
+    _required("block", sa.Integer),
+    _required("stamp", sa.Text),  # what it was made from; see app.services.plans
+    _required("format", sa.Integer),
+    _required("series", sa.JSON),
+    _required("summary", sa.JSON),
+    _required("failures", sa.JSON),
+    _required("arrays", sa.LargeBinary),  # safetensors
+    _required("fitted_at", Moment),
+    _required("seconds", sa.Double),
+    sa.UniqueConstraint("signal_id", "method", "window_size", "cutoff", "block"),
+)
+
+nowcasts = Table(
+    "nowcasts",
+    metadata,
+    _id(),
+    _owner("signal_id", "signals"),
+    _required("method", sa.Text),
+    _required("window_size", sa.Integer),
+    _required("as_of", Day),
+    _required("stamp", sa.Text),
+    _required("target_lag", sa.Integer),
+    Column("published_at", Moment),  # null until every block is in
+    sa.UniqueConstraint("signal_id", "method", "window_size", "as_of", "stamp"),
+    sqlite_autoincrement=True,
+)
+
+nowcast_series = Table(
+    "nowcast_series",
+    metadata,
+    _owner("nowcast_id", "nowcasts", primary_key=True),
+    _owner("series_id", "series", primary_key=True),
+    _required("method", sa.Text),
+    _required("status", sa.Text),
+    Column("reason", sa.Text),
+    Column("trained_through", Day),
+    _required("cells", sa.LargeBinary),  # little-endian float64 rows: reference day, reported, the 23 levels
+)
+
+ACTIVE = ("queued", "running", "waiting")
+IS_ACTIVE = sa.text(f"status IN {ACTIVE}")
+
+jobs = Table(
+    "jobs",
+    metadata,
+    _id(),
+    _owner("signal_id", "signals"),
+    _required("kind", sa.Text),
+    _required("key", sa.Text),  # jobs with one key do the same work
+    _required("arguments", sa.JSON),
+    _required("queue", sa.Text),
+    _required("status", sa.Text),
+    _required("attempts", sa.Integer),
+    Column("error", sa.Text),
+    Column("worker", sa.Text),
+    Column("lease", sa.Text),
+    _required("due_at", Moment),  # when a queued job may start, or when a running job's lease ends
+    _required("created_at", Moment),
+    Column("finished_at", Moment),
+    sa.Index(None, "key"),
+    sa.Index("uq_jobs_active_key", "key", unique=True, postgresql_where=IS_ACTIVE, sqlite_where=IS_ACTIVE),
+    sa.Index(None, "status"),
+    sqlite_autoincrement=True,
+)
+
+job_needs = Table(
+    "job_needs",
+    metadata,
+    _owner("job_id", "jobs", primary_key=True),
+    _owner("needs_id", "jobs", primary_key=True),
+    sa.Index(None, "needs_id"),
+)
+
+workers = Table(
+    "workers",
+    metadata,
+    Column("name", sa.Text, primary_key=True),
+    _required("queue", sa.Text),
+    _required("device", sa.Text),
+    _required("seen_at", Moment),
+)

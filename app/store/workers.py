@@ -1,0 +1,34 @@
+"""Which workers are alive."""
+
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from app.store import schema
+from app.store.database import upsert
+
+SILENCE = timedelta(seconds=60)
+"""A worker that has not been heard from for this long counts as gone."""
+
+
+class Worker(NamedTuple):
+    name: str
+    queue: str
+    device: str
+    seen_at: datetime
+
+
+def announce(connection: sa.Connection, name: str, queue: str, device: str) -> None:
+    state = {"queue": queue, "device": device, "seen_at": schema.now()}
+    insert = upsert(connection, schema.workers).values(name=name, **state)
+    connection.execute(insert.on_conflict_do_update(index_elements=["name"], set_=state))
+
+
+def retire(connection: sa.Connection, name: str) -> None:
+    connection.execute(sa.delete(schema.workers).where(schema.workers.c.name == name))
+
+
+def alive(connection: sa.Connection) -> list[Worker]:
+    query = sa.select(schema.workers).where(schema.workers.c.seen_at > schema.now() - SILENCE)
+    return [Worker(*row) for row in connection.execute(query.order_by(schema.workers.c.name))]

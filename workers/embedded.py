@@ -1,0 +1,65 @@
+"""The local pool that `lagcast serve` starts when there is no broker."""
+
+import logging
+import multiprocessing
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from multiprocessing.process import BaseProcess
+
+from app.core.errors import Unavailable
+from app.services import logs, runner
+from app.services.config import Config
+from app.services.runtime import Runtime
+
+log = logging.getLogger(__name__)
+
+POLL_SECONDS = 0.05
+GRACE_SECONDS = 10
+
+
+@contextmanager
+def pool(runtime: Runtime) -> Iterator[None]:
+    """Keep worker processes running, and sweep, while the block runs."""
+    queues = ["cpu"] * runtime.config.workers
+
+    def start(queue: str) -> BaseProcess:
+        context = multiprocessing.get_context("spawn")
+        process = context.Process(target=_work, args=(runtime.config, queue), daemon=True)
+        process.start()
+        return process
+
+    def tend() -> None:
+        for number, process in enumerate(processes):
+            if not process.is_alive():
+                log.warning("A worker ended with code %s; starting another", process.exitcode)
+                processes[number] = start(queues[number])
+        runner.sweep(runtime)
+
+    processes = [start(queue) for queue in queues]
+    try:
+        with runner.repeating(tend, runtime.config.sweep_seconds):
+            yield
+    finally:
+        for process in processes:
+            process.terminate()
+        for process in processes:
+            process.join(GRACE_SECONDS)
+            process.kill()  # Its job is run again once the lease ends.
+
+
+def _work(config: Config, queue: str) -> None:
+    stop = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: stop.set())
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the server, which then stops the pool.
+    logs.configure()
+    runtime, server = Runtime(config), multiprocessing.parent_process()
+    with runner.on_duty(runtime, queue):
+        while not stop.is_set() and server and server.is_alive():
+            try:
+                if not runner.run_next(runtime, queue):
+                    stop.wait(POLL_SECONDS)
+            except Unavailable as error:
+                log.warning("%s", error)
+                stop.wait(1)
