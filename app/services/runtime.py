@@ -31,7 +31,12 @@ class Runtime:
             worker_enable_remote_control=False,
             broker_connection_retry_on_startup=True,
             broker_connection_max_retries=None,
-            broker_transport_options={"socket_connect_timeout": 2, "socket_timeout": 5},
+            broker_transport_options={
+                "socket_connect_timeout": 2,
+                "socket_timeout": 5,
+                # Installations that share a Redis must not take each other's messages.
+                "global_keyprefix": f"lagcast:{self.database.url.database}:",
+            },
         )
         return celery
 

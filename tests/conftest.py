@@ -1,0 +1,72 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.harness import servers
+from tests.harness.processes import Installation
+from tests.harness.service import Service
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
+settings.load_profile("seeded")
+
+for name in [name for name in os.environ if name.startswith("LAGCAST_")]:
+    del os.environ[name]  # A developer's own installation is never the one under test.
+
+
+@pytest.fixture(scope="session")
+def postgres_server():
+    with servers.any_postgres() as url:
+        yield url
+
+
+@pytest.fixture(scope="session")
+def redis_url():
+    with servers.any_redis() as url:
+        yield url
+
+
+@pytest.fixture
+def postgres_url(postgres_server):
+    with servers.new_database(postgres_server) as url:
+        yield url
+
+
+@pytest.fixture
+def sqlite_url(tmp_path):
+    return f"sqlite:///{tmp_path}/lagcast.db"
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def database_url(request):
+    return request.getfixturevalue(f"{request.param}_url")
+
+
+@pytest.fixture
+def service(database_url):
+    """The API on each database in turn."""
+    with Service(database_url) as service:
+        yield service
+
+
+@pytest.fixture
+def light_service(sqlite_url):
+    """For behaviour that no database has a part in."""
+    with Service(sqlite_url) as service:
+        yield service
+
+
+@pytest.fixture
+def embedded(tmp_path_factory):
+    with Installation(tmp_path_factory.mktemp("embedded")) as installation:
+        yield installation
+
+
+@pytest.fixture
+def production(tmp_path_factory, postgres_url, redis_url):
+    """Migrated, with nothing started."""
+    folder = tmp_path_factory.mktemp("production")
+    with Installation(folder, database_url=postgres_url, broker_url=redis_url) as installation:
+        installation.migrate()
+        yield installation
+    servers.forget_messages(redis_url, postgres_url)

@@ -1,0 +1,47 @@
+"""The API in the test's own process, with jobs run when the test says so."""
+
+from fastapi.testclient import TestClient
+
+from app.api import application
+from app.services import runner
+from app.services.config import Config
+from app.services.runtime import Runtime
+
+
+class Service(TestClient):
+    def __init__(self, url, **settings):
+        self.runtime = Runtime(Config(database_url=url, broker_url=None, **settings))
+        self.runtime.database.migrate()
+        super().__init__(application.create(self.runtime), base_url="http://127.0.0.1")
+
+    def work(self):
+        while runner.run_next(self.runtime, "cpu") or runner.run_next(self.runtime, "gpu"):
+            pass
+
+    def create(self, name="cases", **settings):
+        answer = self.put(f"/signals/{name}", json={"methods": ["uncorrected"], **settings})
+        assert answer.is_success, answer.text
+        return answer.json()
+
+    def push(self, content, signal="cases", status=200, **options):
+        answer = self.post("/ingest", params={"signal": signal, **options}, content=content)
+        assert answer.status_code == status, answer.text
+        return answer.json()
+
+    def read(self, route, signal="cases", status=200, **options):
+        answer = self.get(route, params={"signal": signal, **options})
+        assert answer.status_code == status, answer.text
+        return answer.json() if "json" in answer.headers["content-type"] else answer.text
+
+    def computed(self, route="/nowcast", **options):
+        """Ask, do the work that the question starts, and ask again."""
+        self.get(route, params={"signal": "cases", **options})
+        self.work()
+        return self.read(route, **options)
+
+    def history(self, **options):
+        return self.read("/history", format="csv", **options).splitlines()[1:]
+
+    def __exit__(self, *details):
+        super().__exit__(*details)
+        self.runtime.database.engine.dispose()
