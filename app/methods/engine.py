@@ -138,8 +138,8 @@ def _predict(task: Task, model: Model, triangle: Triangle) -> tuple[Prediction, 
             failures[s] = f"The {task.method} nowcast failed: {error}."
             continue
         whole.quantiles[s] = alone.quantiles[0]
-        whole.too_young.update({s: reason for reason in alone.too_young.values()})
-        whole.cold.update({s: reason for reason in alone.cold.values()})
+        whole.too_young.update((s, reason) for reason in alone.too_young.values())
+        whole.cold.update((s, reason) for reason in alone.cold.values())
     return whole, failures
 
 

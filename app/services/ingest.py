@@ -118,7 +118,8 @@ def _contradiction(push: Push, ids: Ints, merged: Merged) -> Conflict:
     first = cells[0]
     cause = (
         f"{len(merged.contradicted)} of the rows contradict what is stored. For {keys[rows.series[0]]} on "
-        f"{first['reference_date']}, the vintage of {first['report_date']} has {first['stored']}, not {first['pushed']}."
+        f"{first['reference_date']}, the vintage of {first['report_date']} has {first['stored']}, "
+        f"not {first['pushed']}."
     )
     return Conflict(
         cause, "Give a revision its own report date, or send replace=true to correct this one.", cells=cells

@@ -1,0 +1,60 @@
+name: lagcast
+
+x-lagcast: &lagcast
+  build: {context: ., dockerfile: docker/Dockerfile}
+  restart: unless-stopped
+  init: true
+  stop_grace_period: 30s
+  environment: &environment
+    LAGCAST_DATABASE_URL: postgresql://lagcast:${POSTGRES_PASSWORD:?set it in .env}@postgres/lagcast
+    LAGCAST_BROKER_URL: redis://redis:6379/0
+  depends_on:
+    migrate: {condition: service_completed_successfully}
+    redis: {condition: service_healthy}
+
+services:
+  migrate:
+    <<: *lagcast
+    command: [lagcast, migrate]
+    restart: "no"
+    depends_on:
+      postgres: {condition: service_healthy}
+
+  api:
+    <<: *lagcast
+    command: [lagcast, serve, --host, 0.0.0.0, --port, "8000"]
+    ports: ["${LAGCAST_PORT:-8000}:8000"]
+    healthcheck:
+      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/ready')"]
+      interval: 15s
+
+  cpu-worker:
+    <<: *lagcast
+    command: [lagcast, worker, --queue, cpu]
+
+  scheduler:
+    <<: *lagcast
+    command: [lagcast, scheduler]
+
+  postgres:
+    image: postgres:17
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: lagcast
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set it in .env}
+    volumes: ["postgres:/var/lib/postgresql/data"]
+    healthcheck:
+      test: [CMD, pg_isready, -h, 127.0.0.1, -U, lagcast]
+      interval: 3s
+      retries: 20
+
+  redis:
+    image: redis:7
+    restart: unless-stopped
+    command: [redis-server, --save, ""]  # It only wakes workers, so nothing in it is worth keeping.
+    healthcheck:
+      test: [CMD, redis-cli, ping]
+      interval: 3s
+
+volumes:
+  postgres:
