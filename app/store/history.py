@@ -123,7 +123,8 @@ def replaced_rows(connection: sa.Connection, signal: Signal, series: Sequence[Se
     found = connection.execute(query).all()
     numeric = np.array([(numbers[row.series_id], *row[2:6]) for row in found], dtype=float).reshape(-1, 5)
     values = numeric[:, 3 : 3 + len(signal.settings.value_columns)]
-    return Rows(*numeric[:, :3].astype(np.int64).T, values=values), [row.replaced_at for row in found]
+    positions, reference, report = numeric[:, :3].astype(np.int64).T
+    return Rows(positions, reference, report, values), [row.replaced_at for row in found]
 
 
 def _record_vintages(connection: sa.Connection, signal: Signal, days: Sequence[int], covers: Snapshots) -> None:
