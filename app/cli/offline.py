@@ -4,30 +4,18 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
-from app.cli import options, output
-from app.core.history import History
+from app.cli import inputs, options, output
 from app.core.nowcast import parse_levels
-from app.core.signal import Settings
 from app.methods.engine import Task
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def _prepare(file: Path, method: str, window: int, **settings: Any) -> tuple[Task, History]:
-    from threadpoolctl import threadpool_limits
-
-    from app.formats import reader
-
-    task = Task(Settings.checked(windows=[window], **settings), method, window)
-    task.entry.load()
-    threadpool_limits(1, user_api="blas")  # As in a worker, so that sums are taken in the same order.
-    return task, reader.read(file.read_bytes(), task.settings).history()
-
-
 def nowcast(
+    context: Context,
     file: options.File,
     as_of: Annotated[int | None, options.day("Default: the newest vintage.")] = None,
     kind: options.Kind = "count",
@@ -37,6 +25,8 @@ def nowcast(
     method: options.Method = "auto",
     quantiles: options.Quantiles = None,
     retrain_days: options.RetrainDays = 14,
+    tune: options.Tune = False,
+    beta_prior: options.BetaPrior = True,
     solver: options.Solver = "interior_point",
     out: Annotated[Path | None, Option(help="Default: standard output.")] = None,
 ) -> None:
@@ -45,16 +35,8 @@ def nowcast(
     from app.formats.tables import csv_chunks, nowcast_table
 
     levels = parse_levels(quantiles)
-    task, history = _prepare(
-        file,
-        method,
-        window,
-        kind=kind,
-        cadence=cadence,
-        target_lag=target_lag,
-        retrain_days=retrain_days,
-        solver=solver,
-    )
+    task = inputs.task(context)
+    history = inputs.history(context, task.settings)
     [(day, nowcasts)] = replay(task, history, vintages_between(history, None, as_of)[-1:])
     output.write(csv_chunks([nowcast_table([one.at(levels) for one in nowcasts], day, levels)]), out)
     fallbacks = output.Fallbacks()
@@ -63,6 +45,7 @@ def nowcast(
 
 
 def backtest(
+    context: Context,
     file: options.File,
     start: Annotated[int | None, options.day("The first report date to replay. Default: the first.")] = None,
     end: Annotated[int | None, options.day("The last, inclusive. Default: the newest.")] = None,
@@ -73,6 +56,8 @@ def backtest(
     method: options.Method = "auto",
     quantiles: options.Quantiles = None,
     retrain_days: options.RetrainDays = 14,
+    tune: options.Tune = False,
+    beta_prior: options.BetaPrior = True,
     solver: options.Solver = "interior_point",
     out: Annotated[Path | None, Option(help="Write every nowcast to this CSV file.")] = None,
 ) -> None:
@@ -82,16 +67,8 @@ def backtest(
     from app.formats.tables import csv_chunks, nowcast_table
 
     levels = parse_levels(quantiles)
-    task, history = _prepare(
-        file,
-        method,
-        window,
-        kind=kind,
-        cadence=cadence,
-        target_lag=target_lag,
-        retrain_days=retrain_days,
-        solver=solver,
-    )
+    task = inputs.task(context)
+    history = inputs.history(context, task.settings)
     days = vintages_between(history, start, end)
     targets, fallbacks, sums = scores.Targets(history, task.settings, window), output.Fallbacks(), []
 
@@ -116,9 +93,8 @@ def _print_scores(sums: "list[pd.DataFrame]", task: Task) -> None:
     if by_lag.empty:
         print(f"Nothing can be scored: no replayed date has reached lag {task.settings.target_lag} in this file.")
         return
-    overall = scores.means(part.set_axis(["all"] * len(part)) for part in sums)
     print(
-        pd.concat([by_lag, overall])
+        pd.concat([by_lag, scores.overall(sums)])
         .rename_axis("lag")
         .reset_index()
         .to_string(index=False, float_format="{:.4g}".format)

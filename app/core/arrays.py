@@ -21,7 +21,7 @@ def same_rows(a: Floats, b: Floats) -> Bools:
 
 def divide(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
     """`top / bottom` where the bottom is positive, and `otherwise` elsewhere."""
-    out = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
+    out = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise, dtype=float)
     return np.divide(top, bottom, out=out, where=bottom > 0)
 
 
@@ -30,3 +30,9 @@ def significant(values: Floats, digits: int) -> Floats:
     magnitude = np.ceil(np.log10(np.maximum(np.abs(values), 1e-12)))
     scale = 10.0 ** np.maximum(digits - magnitude, 0)
     return np.asarray(np.round(values * scale) / scale)
+
+
+def pinball(quantiles: Floats, levels: Floats, target: Floats) -> Floats:
+    """(..., levels) the loss `(1[y < q] - level) * (q - y)`, for a `target` of shape (...)."""
+    miss = quantiles - target[..., None]
+    return ((miss > 0) - levels) * miss

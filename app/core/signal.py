@@ -42,6 +42,8 @@ class Settings(BaseModel):
         max_length=8,
         description="Methods kept trained. The first is served unless asked. Empty takes the service's default.",
     )
+    tune: bool = Field(False, description="Choose the `quantile` method's c, lambda and gamma at each refit.")
+    beta_prior: bool = Field(True, description="Steady the `quantile` method's inputs, for a fraction.")
     solver: Solver = Field("interior_point", description="`cvxpy` selects the slow reference solver.")
 
     @field_validator("windows", "companions", "methods")

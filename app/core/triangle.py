@@ -67,9 +67,21 @@ class Triangle:
         return np.asarray(self.parts[0])
 
     @cached_property
+    def zero_filled(self) -> Floats:
+        """(S, T, K) `values`, with an unreported count as zero so far."""
+        if self.settings.kind != "count":
+            return self.values
+        return np.where(np.isnan(self.values) & (self.reports <= self.as_of), 0, self.values)
+
+    @cached_property
     def observed(self) -> Bools:
         """(S, T, K) whether a vintage came out that day. Elsewhere an unchanged value is no evidence."""
         return np.isin(self.reports, self.vintages) & (self.reports >= self.first_report[:, None, None])
+
+    @property
+    def watched(self) -> Bools:
+        """(S, T) whether a reference date was followed from its first week. Older ones arrived part-grown."""
+        return self.references > self.first_report[:, None] - 7
 
     @property
     def targets(self) -> Floats:

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from app.core.arrays import Floats, Ints, divide
+from app.core.arrays import Floats, Ints, divide, pinball
 from app.core.history import History, pack
 from app.core.nowcast import LEVELS, SeriesNowcast
 from app.core.signal import Settings
@@ -22,8 +22,7 @@ def wis(quantiles: Floats, levels: Floats, target: Floats) -> Floats:
 
     Bracher, Ray, Gneiting and Reich (2021). For a point estimate it is the absolute error.
     """
-    miss = quantiles - target[:, None]
-    return np.asarray((2 * ((miss > 0) - levels) * miss).mean(axis=1))
+    return 2 * pinball(quantiles, levels, target).mean(axis=1)
 
 
 def median_error(quantiles: Floats, levels: Floats, target: Floats) -> Floats:
@@ -48,6 +47,8 @@ class Targets:
     def standing(self, series: Ints, reference: Ints, on: Ints) -> Floats:
         """Each cell's value, summed over the window, on the dates `on`. An unreported count is 0."""
         rows, settings = self.history.rows, self.settings
+        if not len(rows):
+            return np.full(len(series), 0 if settings.kind == "count" else np.nan, dtype=float)
         periods = []
         for back in range(self.window):
             cells = pack(series, reference - back * settings.step)
@@ -102,3 +103,8 @@ def means(sums: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """Mean scores from `totals`."""
     total = pd.concat(sums).groupby(level=0).sum()
     return total[list(METRICS)].div(total["cells"], axis=0).assign(cells=total["cells"])
+
+
+def overall(sums: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """As `means`, in one row named `all`."""
+    return means(part.set_axis(["all"] * len(part)) for part in sums)

@@ -52,8 +52,7 @@ def finished_dates_needed(settings: Settings) -> int:
 
 def finished_dates(triangle: Triangle) -> Ints:
     """(S,) reference dates that were watched from the start and have reached their target."""
-    watched = triangle.references > triangle.first_report[:, None] - 7
-    return np.asarray((watched & np.isfinite(triangle.targets)).sum(axis=1))
+    return (triangle.watched & np.isfinite(triangle.targets)).sum(axis=1)
 
 
 def shortfall(settings: Settings, have: int) -> str:

@@ -24,8 +24,9 @@ class Entry:
 
 
 METHODS = {
-    "auto": Entry("quantile", kinds=("count", "value")),
-    "quantile": Entry("quantile", kinds=("count", "value")),
+    "auto": Entry("quantile"),
+    "quantile": Entry("quantile"),
+    "forest": Entry("forest", kinds=("count", "value")),
     "uncorrected": Entry("uncorrected"),
 }
 

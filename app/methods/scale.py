@@ -7,17 +7,17 @@ from app.core.triangle import Triangle
 
 
 def offsets(triangle: Triangle) -> Floats:
-    """(S,) the `a` of `log(x + a)`: 1 for counts, and otherwise a size that suits the series.
+    """(S,) the `a` of `log(x + a)`: 1 for counts, and one case in a typical denominator for fractions.
 
-    That is a hundredth of a typical value, or a whole one for a series that crosses zero, where
+    For a value it is a hundredth of a typical one, or a whole one if the series crosses zero, where
     relative errors near zero mean nothing.
     """
-    result = np.ones(len(triangle.series))
-    if triangle.settings.kind != "count":
-        for position, values in enumerate(triangle.values[:, :, :: triangle.settings.step]):
-            sizes = np.abs(values[np.nan_to_num(values) != 0])
-            if len(sizes):
-                result[position] = np.median(sizes) * (1 if (values < 0).any() else 0.01)
+    kind, result = triangle.settings.kind, np.ones(len(triangle.series))
+    if kind != "count":
+        for position, values in enumerate(triangle.parts[-1, :, :, :: triangle.settings.step]):
+            if len(sizes := np.abs(values[np.nan_to_num(values) != 0])):
+                typical = np.median(sizes)
+                result[position] = 1 / typical if kind == "fraction" else typical * (1 if (values < 0).any() else 0.01)
     return result
 
 

@@ -24,7 +24,7 @@ class Config(BaseSettings):
     database_url: str | None = Field(None, repr=False)
     broker_url: str | None = Field(None, repr=False)
     data_dir: Path = Path("lagcast-data")
-    methods: Words = ("auto", "quantile")
+    methods: Words = ("auto", "quantile", "forest")
     workers: int = Field(2, ge=1)
     threads: int | None = Field(None, ge=1)  # read by app.core.parallel; named here so that it is checked
     lease_seconds: float = Field(60, gt=0)

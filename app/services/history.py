@@ -9,8 +9,6 @@ from app.formats.tables import history_table
 from app.services.runtime import Runtime
 from app.store import history, signals
 
-CHUNK = 16
-
 
 def tables(
     runtime: Runtime,
@@ -25,8 +23,7 @@ def tables(
     with runtime.database.read() as connection:
         signal = signals.get(connection, name)
         series = signals.matching(connection, signal, location, stratum)
-        for first in range(0, max(len(series), 1), CHUNK):
-            chunk = series[first : first + CHUNK]
+        for chunk in history.chunks(series):
             keys = [one.key for one in chunk]
             if replaced:
                 rows, moments = history.replaced_rows(connection, signal, chunk)

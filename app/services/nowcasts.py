@@ -1,7 +1,7 @@
 """Reading nowcasts. A read is a look-up, and one that finds nothing orders the work."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 from app.core.arrays import Floats
@@ -71,3 +71,22 @@ def read(
         for first in range(0, len(series), CHUNK):
             chunk = nowcasts.read(connection, nowcast_id, series[first : first + CHUNK])
             yield [one.between(start, end).at(levels) for one in chunk]
+
+
+def replay(
+    runtime: Runtime, name: str, method: str | None, window: int | None, start: int, end: int | None
+) -> list[JobView]:
+    """Order the nowcasts that the vintages in a range lack, oldest first."""
+    with runtime.database.write() as connection:
+        signal = signals.get(connection, name)
+        newest = Plan.of(connection, signal, method, window, end)
+        started = []
+        for day in signals.report_dates(connection, signal):
+            plan = replace(newest, as_of=day)
+            if start <= day <= newest.as_of and not nowcasts.is_published(
+                connection, slot := plan.nowcast_slot(connection)
+            ):
+                started.append(jobs.enqueue(connection, plan.order("nowcast", slot)))
+        views = [describe(connection, job) for job in started]
+    runtime.announce(started)
+    return views

@@ -34,14 +34,10 @@ class Plan:
         window: int | None = None,
         as_of: int | None = None,
     ) -> "Plan":
-        """Fill in the defaults. A day with no vintage adds nothing, so it stands for the vintage before it."""
+        """Fill in the defaults."""
         settings = signal.settings
         task = Task(settings, method or settings.methods[0], window or settings.windows[0])
-        if (vintage := signals.vintages(connection, signal, as_of).last) is not None:
-            return cls(signal, task, vintage)
-        if (first := signals.vintages(connection, signal).first) is None:
-            raise NotFound(f"{signal.name} has no data yet.", f"Push some to POST /ingest?signal={signal.name}.")
-        raise InvalidInput(f"{signal.name} had published nothing by that date.", f"Use {iso(first)} or later.")
+        return cls(signal, task, vintage_on(connection, signal, as_of))
 
     def slot(self, connection: sa.Connection, day: int) -> Slot:
         """Where the result for `day` belongs.
@@ -70,6 +66,15 @@ class Plan:
         if block is not None:
             arguments["block"] = block
         return Order(self.signal.id, kind, ":".join(map(str, (kind, *slot, block))), arguments, self.task.entry.queue)
+
+
+def vintage_on(connection: sa.Connection, signal: Signal, as_of: int | None) -> int:
+    """The newest vintage up to a date. A day with no vintage adds nothing, so it stands for the one before."""
+    if (vintage := signals.vintages(connection, signal, as_of).last) is not None:
+        return vintage
+    if (first := signals.vintages(connection, signal).first) is None:
+        raise NotFound(f"{signal.name} has no data yet.", f"Push some to POST /ingest?signal={signal.name}.")
+    raise InvalidInput(f"{signal.name} had published nothing by that date.", f"Use {iso(first)} or later.")
 
 
 def _shaping(settings: Settings) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
+from app.services.cache import Cache
 from app.services.config import Config
 from app.store.database import Database
 from app.store.jobs import Job
@@ -18,6 +19,7 @@ class Runtime:
     def __init__(self, config: Config) -> None:
         self.config = config
         self.database = Database(config.database)
+        self.reports = Cache(32)
 
     @cached_property
     def celery(self) -> Any:

@@ -47,6 +47,11 @@ def load(
     )
 
 
+def chunks(series: Sequence[Series], size: int = 16) -> list[Sequence[Series]]:
+    """Few enough series that their whole history is small. There is always one chunk."""
+    return [series[first : first + size] for first in range(0, max(len(series), 1), size)]
+
+
 def register_series(connection: sa.Connection, signal: Signal, push: Push) -> Ints:
     """The ids of a push's series, adding the new ones and widening the date ranges of the rest."""
     known = {one.key: one for one in signals.series(connection, signal)}

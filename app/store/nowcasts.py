@@ -13,7 +13,7 @@ from app.core.signal import SeriesKey
 from app.store import bulk, schema
 from app.store.database import upsert
 from app.store.models import Slot
-from app.store.signals import Series
+from app.store.signals import Series, Signal
 
 _NOWCAST, _SERIES = schema.nowcasts.c, schema.nowcast_series.c
 
@@ -38,6 +38,21 @@ def newest(connection: sa.Connection, slot: Slot) -> Published | None:
     query = query.where(_alike(slot), _NOWCAST.as_of <= slot.day, _NOWCAST.published_at.is_not(None))
     row = connection.execute(query.order_by(_NOWCAST.as_of.desc(), _NOWCAST.id.desc()).limit(1)).first()
     return None if row is None else Published(*row)
+
+
+def between(connection: sa.Connection, signal: Signal, window: int, start: int, end: int) -> dict[str, list[Published]]:
+    """By method, the finished nowcasts of the signal's present target in a range of days."""
+    query = sa.select(_NOWCAST.method, *(_NOWCAST[name] for name in Published._fields)).where(
+        _NOWCAST.signal_id == signal.id,
+        _NOWCAST.window_size == window,
+        _NOWCAST.target_lag == signal.settings.target_lag,
+        _NOWCAST.as_of.between(start, end),
+        _NOWCAST.published_at.is_not(None),
+    )
+    found: dict[str, list[Published]] = {}
+    for method, *rest in connection.execute(query.order_by(_NOWCAST.method, _NOWCAST.as_of)):
+        found.setdefault(method, []).append(Published(*rest))
+    return found
 
 
 def is_published(connection: sa.Connection, slot: Slot) -> bool:

@@ -83,9 +83,12 @@ def series(
     return sorted(found, key=lambda one: one.key)
 
 
-def matching(connection: sa.Connection, signal: Signal, location: str | None, stratum: str | None) -> list[Series]:
+def matching(
+    connection: sa.Connection, signal: Signal, location: str | None, stratum: str | None, known_on: int | None = None
+) -> list[Series]:
     """As `series`, but a filter that matches nothing is an error."""
     found = series(connection, signal, location, stratum)
+    found = [one for one in found if known_on is None or one.first_report <= known_on]
     if not found and (location, stratum) != (None, None):
         asked = " and ".join(f"{k} {v!r}" for k, v in (("location", location), ("stratum", stratum)) if v is not None)
         raise NotFound(f"{signal.name} has no series with {asked}.", f"GET /signals/{signal.name} lists them.")

@@ -1,12 +1,13 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Query, Response
 from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 
-from app.api.parameters import Options, Page, PageOptions, Service, SignalName, Text, Wait, waited
+from app.api.parameters import Date, Options, Page, PageOptions, Service, SignalName, Text, Wait, waited
+from app.core.calendar import optional_day, to_day
 from app.core.signal import Window
-from app.services import jobs, models
+from app.services import jobs, models, nowcasts
 from app.services.jobs import JobView
 from app.services.models import ModelView
 from app.store.jobs import Status
@@ -25,12 +26,24 @@ class TrainOptions(Options):
     wait: Wait = 0
 
 
+class ReplayOptions(Options):
+    signal: SignalName
+    start: Date = Field(description="The first report date.")
+    end: Date | None = Field(None, description="The last. Default: the newest vintage.")
+    method: Text | None = Field(None, description="Default: the first of the signal's `methods`.")
+    window: Window | None = Field(None, description="Default: the first of the signal's `windows`.")
+    wait: Wait = 0
+
+
 class JobOptions(PageOptions):
     status: Status | None = None
 
 
 class Started(BaseModel):
     jobs: list[JobView]
+
+
+STILL_RUNNING: dict[int | str, dict[str, Any]] = {202: {"model": Started, "description": "Still running"}}
 
 
 @router.get("/models")
@@ -40,11 +53,23 @@ def list_models(runtime: Service, options: Annotated[ModelOptions, Query()]) -> 
     return Page[ModelView].of(found, options)
 
 
-@router.post("/train", responses={202: {"model": Started, "description": "Still running"}})
+@router.post("/train", responses=STILL_RUNNING)
 async def train(runtime: Service, options: Annotated[TrainOptions, Query()], response: Response) -> Started:
     """Refit now, at the standing cut-off."""
     started = await run_in_threadpool(models.train, runtime, options.signal, options.method, options.window)
-    started = await waited(runtime, started, options.wait)
+    return await _answer(runtime, started, options.wait, response)
+
+
+@router.post("/replay", responses=STILL_RUNNING)
+async def replay(runtime: Service, options: Annotated[ReplayOptions, Query()], response: Response) -> Started:
+    """Nowcast past vintages as they were known at the time, so that `/scores` has a record to show."""
+    dates = to_day(options.start), optional_day(options.end)
+    started = await run_in_threadpool(nowcasts.replay, runtime, options.signal, options.method, options.window, *dates)
+    return await _answer(runtime, started, options.wait, response)
+
+
+async def _answer(runtime: Service, started: list[JobView], wait: float, response: Response) -> Started:
+    started = await waited(runtime, started, wait)
     response.status_code = 200 if all(job.finished_at for job in started) else 202
     return Started(jobs=started)
 

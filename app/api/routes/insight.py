@@ -1,0 +1,37 @@
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from pydantic import Field
+
+from app.api.parameters import Date, SeriesOptions, Service, Text
+from app.core.calendar import optional_day
+from app.core.signal import Window
+from app.evaluation.diagnostics.report import Diagnostics
+from app.services import diagnostics, scores
+from app.services.scores import Scores
+
+router = APIRouter(tags=["diagnostics and scores"])
+
+
+class DiagnosticsOptions(SeriesOptions):
+    as_of: Date | None = Field(None, description="Default: the newest vintage.")
+
+
+class ScoreOptions(SeriesOptions):
+    method: Text | None = Field(None, description="Default: every method with stored nowcasts.")
+    window: Window | None = Field(None, description="Default: the first of the signal's `windows`.")
+    start: Date | None = Field(None, description="The first `as_of`. Default: the target lag and 60 days before `end`.")
+    end: Date | None = Field(None, description="The last `as_of`. Default: the newest vintage.")
+
+
+@router.get("/diagnostics")
+def get_diagnostics(runtime: Service, options: Annotated[DiagnosticsOptions, Query()]) -> Diagnostics:
+    """How the signal backfills, when it settles, and what went wrong with its reporting."""
+    return diagnostics.get(runtime, options.signal, options.location, options.stratum, optional_day(options.as_of))
+
+
+@router.get("/scores")
+def get_scores(runtime: Service, options: Annotated[ScoreOptions, Query()]) -> Scores:
+    """Stored nowcasts against the targets that have arrived, beside the uncorrected value."""
+    dates = optional_day(options.start), optional_day(options.end)
+    return scores.get(runtime, options.signal, options.location, options.stratum, options.method, options.window, dates)

@@ -1,0 +1,23 @@
+"""Diagnostics of a stored signal."""
+
+from app.evaluation import diagnostics
+from app.evaluation.diagnostics.report import Diagnostics
+from app.services import plans
+from app.services.runtime import Runtime
+from app.store import history, signals
+
+
+def get(runtime: Runtime, name: str, location: str | None, stratum: str | None, as_of: int | None) -> Diagnostics:
+    with runtime.database.read() as connection:
+        signal = signals.get(connection, name)
+        day = plans.vintage_on(connection, signal, as_of)
+        series = signals.matching(connection, signal, location, stratum, known_on=day)
+
+        def diagnose() -> Diagnostics:
+            days, _ = diagnostics.reach(signal.settings)
+            chunks = (
+                history.load(connection, signal, some, (day - days, None), day) for some in history.chunks(series)
+            )
+            return diagnostics.diagnose(chunks, len(series), signal.settings, day)
+
+        return runtime.reports.get(("diagnostics", signal, location, stratum, day), diagnose)

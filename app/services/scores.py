@@ -1,0 +1,111 @@
+"""How the stored nowcasts did against the targets that have arrived."""
+
+from datetime import date
+
+import pandas as pd
+import sqlalchemy as sa
+from pydantic import BaseModel, Field
+
+from app.core.calendar import to_date
+from app.evaluation import scores
+from app.services.plans import Plan
+from app.services.runtime import Runtime
+from app.store import history, nowcasts, signals
+from app.store.nowcasts import Published
+from app.store.signals import Series
+
+SCORED_DAYS = 60
+"""Unless asked, scores cover the nowcasts of the last target lag, and of this many days before."""
+
+
+class Score(BaseModel):
+    cells: int
+    wis: float = Field(description="The weighted interval score. Lower is better.")
+    log_wis: float
+    median_error: float
+    cover_50: float
+    cover_95: float
+    uncorrected_error: float = Field(description="The absolute error of the reported value, which is also its WIS.")
+    uncorrected_log_error: float
+
+
+class LagScore(Score):
+    lag: int
+
+
+class SeriesScore(Score):
+    location: str
+    stratum: str
+
+
+class MethodScores(BaseModel):
+    method: str
+    nowcasts: int = Field(description="Stored nowcasts in the range. `POST /replay` makes more.")
+    overall: Score | None = Field(description="Null until a target arrives.")
+    by_lag: list[LagScore]
+    by_series: list[SeriesScore]
+
+
+class Scores(BaseModel):
+    signal: str
+    window: int
+    start: date
+    end: date
+    methods: list[MethodScores]
+
+
+def get(
+    runtime: Runtime,
+    name: str,
+    location: str | None,
+    stratum: str | None,
+    method: str | None,
+    window: int | None,
+    dates: tuple[int | None, int | None],
+) -> Scores:
+    with runtime.database.read() as connection:
+        signal = signals.get(connection, name)
+        plan = Plan.of(connection, signal, method, window)
+        series = signals.matching(connection, signal, location, stratum)
+        end = plan.as_of if dates[1] is None else dates[1]
+        start = min(end, plan.as_of) - signal.settings.target_lag - SCORED_DAYS if dates[0] is None else dates[0]
+        stored = nowcasts.between(connection, signal, plan.task.window, start, end)
+        stored = {name: found for name, found in stored.items() if method in (None, name)}
+        key = "scores", signal, location, stratum, *(one.id for found in stored.values() for one in found)
+        methods = runtime.reports.get(key, lambda: _score(connection, plan, series, stored))
+    return Scores(signal=name, window=plan.task.window, start=to_date(start), end=to_date(end), methods=methods)
+
+
+def _score(
+    connection: sa.Connection, plan: Plan, series: list[Series], stored: dict[str, list[Published]]
+) -> list[MethodScores]:
+    if not stored:
+        return []
+    days = [one.as_of for found in stored.values() for one in found]
+    references = min(days) - plan.task.max_lag, max(days) + 7
+    by_lag: dict[str, list[pd.DataFrame]] = {method: [] for method in stored}
+    by_series: dict[str, list[SeriesScore]] = {method: [] for method in stored}
+    for some in history.chunks(series):
+        known = history.load(connection, plan.signal, some, references)
+        targets = scores.Targets(known, plan.signal.settings, plan.task.window)
+        for method, found in stored.items():
+            read = ((one.as_of, nowcasts.read(connection, one.id, some)) for one in found)
+            if scored := [scores.score_cells(targets, day, block) for day, block in read if block]:
+                cells = pd.concat(scored)
+                by_lag[method].append(scores.totals(cells, "lag"))
+                rows = scores.means([scores.totals(cells, "series")]).reset_index().to_dict("records")
+                by_series[method] += [
+                    SeriesScore.model_validate(row | some[row["series"]].key._asdict()) for row in rows
+                ]
+    return [
+        MethodScores(
+            method=method,
+            nowcasts=len(stored[method]),
+            overall=Score.model_validate(scores.overall(sums).iloc[0].to_dict()) if by_series[method] else None,
+            by_lag=list(map(LagScore.model_validate, scores.means(sums).reset_index().to_dict("records")))
+            if sums
+            else [],
+            by_series=by_series[method],
+        )
+        for method, sums in by_lag.items()
+    ]
