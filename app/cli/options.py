@@ -32,3 +32,4 @@ Solver = Annotated[Literal["interior_point", "cvxpy"], Option(help="cvxpy is the
 Quantiles = Annotated[str | None, Option(help="Levels, separated by commas. Default: the 23 hub levels.")]
 Tune = Annotated[bool, Option("--tune", help="Choose the quantile method's c, lambda and gamma at each refit.")]
 BetaPrior = Annotated[bool, Option(help="Steady the quantile method's inputs, for a fraction.")]
+Country = Annotated[str | None, Option(help="Whose public holidays hold up reporting, such as DE or US-MA.")]

@@ -1,6 +1,7 @@
 """Dates as whole days since 1970-01-01, which is how every array holds them."""
 
 from datetime import date, timedelta
+from functools import cache
 
 import numpy as np
 
@@ -51,3 +52,17 @@ def cutoff(day: int, retrain_days: int) -> int:
     The grid counts from the epoch, so it is the same for every push, backtest and refit.
     """
     return day - day % retrain_days
+
+
+def holidays(country: str | None, first: int, last: int) -> Ints:
+    """The public holidays, in the years of a range, of a place such as `DE` or `US-MA`. None has none."""
+    years = range(to_date(first).year, to_date(last).year + 1)
+    return np.array([day for year in years for day in _holidays_in(country, year)] if country else [], dtype=np.int64)
+
+
+@cache
+def _holidays_in(country: str, year: int) -> list[int]:
+    from holidays import country_holidays
+
+    code, _, region = country.partition("-")
+    return [to_day(day) for day in country_holidays(code, region or None, year)]

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
+from app.core.calendar import holidays
 from app.core.errors import InvalidInput
 
 Kind = Literal["count", "fraction", "value"]
@@ -42,6 +43,11 @@ class Settings(BaseModel):
         max_length=8,
         description="Methods kept trained. The first is served unless asked. Empty takes the service's default.",
     )
+    country: str | None = Field(
+        None,
+        pattern=r"^[A-Z]{2}(-[A-Z0-9]{1,5})?$",
+        description="Whose public holidays hold up reporting, as an ISO 3166 code such as `DE` or `US-MA`.",
+    )
     tune: bool = Field(False, description="Choose the `quantile` method's c, lambda and gamma at each refit.")
     beta_prior: bool = Field(True, description="Steady the `quantile` method's inputs, for a fraction.")
     solver: Solver = Field("interior_point", description="`cvxpy` selects the slow reference solver.")
@@ -50,6 +56,15 @@ class Settings(BaseModel):
     @classmethod
     def _without_repeats(cls, items: tuple[Any, ...]) -> tuple[Any, ...]:
         return tuple(dict.fromkeys(items))
+
+    @field_validator("country")
+    @classmethod
+    def _has_a_calendar(cls, country: str | None) -> str | None:
+        try:
+            holidays(country, 20_000, 20_000)
+        except NotImplementedError:
+            raise ValueError("no holidays are known for it; use an ISO 3166 code such as DE or US-MA") from None
+        return country
 
     @classmethod
     def checked(cls, **fields: Any) -> Self:

@@ -102,12 +102,12 @@ class Triangle:
         """(..., R) what a (..., T, K) array holds today for the open reference dates."""
         return array[..., self.open, self.open_lags - self.settings.min_lag]
 
-    def trailing(self, array: Floats, periods: int) -> Floats:
+    def trailing(self, array: Floats | Bools, periods: int) -> Floats:
         """Sum a (..., T, K) array over trailing reference periods, all from one vintage, with NaN as 0.
 
         An earlier period is at a later lag, so the last `(periods - 1) * step` lags come out short.
         """
-        filled = np.nan_to_num(array)
+        filled = np.nan_to_num(array).astype(float, copy=False)
         total = filled.copy()
         for back in range(1, periods):
             shift = back * self.settings.step
@@ -118,7 +118,7 @@ class Triangle:
         """The triangle of trailing sums. A sum is NaN only while all of its periods are."""
         if window == 1:
             return self
-        anything = self.trailing(np.isfinite(self.parts[0]).astype(float), window) > 0
+        anything = self.trailing(np.isfinite(self.parts[0]), window) > 0
         parts = np.where(anything, self.trailing(self.parts, window), np.nan)
         return replace(self, parts=parts[..., : -(window - 1) * self.settings.step])
 

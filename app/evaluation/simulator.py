@@ -35,6 +35,7 @@ class Scenario:
     outages: tuple[range, ...] = ()  # days with no vintage
     backlogs: tuple[range, ...] = ()  # days on which most reports are held back, to be dumped on the next
     holidays: tuple[int, ...] = ()  # days on which little is processed
+    holiday_effort: float = 0.15
     release_weekday: int | None = None  # publish once a week; weekly data does so on Thursday unless told
     speed_changes: dict[int, float] = field(default_factory=dict)  # from that day on, reporting is this much faster
 
@@ -110,7 +111,7 @@ def _effort(random: np.random.Generator, scenario: Scenario) -> Floats:
         effort *= REPORT_WEEKDAYS[weekday(to_day(scenario.start) + days)]
     for day, speed in scenario.speed_changes.items():
         effort[:, day:] *= speed
-    effort[:, list(scenario.holidays)] *= 0.15
+    effort[:, list(scenario.holidays)] *= scenario.holiday_effort
     return np.asarray(effort)
 
 

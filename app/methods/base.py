@@ -45,6 +45,10 @@ class Method(Protocol):
         """Quantiles as of the triangle's date. The model is empty if nothing was known at the cut-off."""
 
 
+def usual_memory(settings: Settings) -> int:
+    return 270 if settings.cadence == "day" else 3 * 364
+
+
 def finished_dates_needed(settings: Settings) -> int:
     """The fewest reference dates, followed from first release to target, that a regression is fitted on."""
     return 14 if settings.cadence == "day" else 8

@@ -24,8 +24,9 @@ class Entry:
 
 
 METHODS = {
-    "auto": Entry("quantile"),
+    "auto": Entry("auto"),
     "quantile": Entry("quantile"),
+    "ladder": Entry("ladder"),
     "forest": Entry("forest", kinds=("count", "value")),
     "uncorrected": Entry("uncorrected"),
 }

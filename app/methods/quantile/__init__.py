@@ -5,19 +5,18 @@ docs/methods/quantile.md has the equations.
 
 import numpy as np
 
+from app.core.arrays import Floats, Ints
 from app.core.nowcast import LEVELS
 from app.core.parallel import thread_map
 from app.core.signal import Settings
 from app.core.triangle import Triangle
-from app.methods.base import Model, Prediction, finished_dates, finished_dates_needed, shortfall
+from app.methods.base import Model, Prediction, finished_dates, finished_dates_needed, shortfall, usual_memory
 from app.methods.quantile import prior, tuning
 from app.methods.quantile.covariates import Covariates
 from app.methods.quantile.regression import Knobs, Regression
 from app.methods.scale import from_log, offsets
 
-
-def memory(settings: Settings) -> int:
-    return 270 if settings.cadence == "day" else 3 * 364
+memory = usual_memory
 
 
 def fit(triangle: Triangle, window: int) -> Model:
@@ -54,3 +53,17 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
                 regression = Regression(*(learned[name][m] for name in Regression._fields))
                 result.quantiles[s] = from_log(regression.predict(one, t, k), one.offset)
     return result
+
+
+def hindcast(triangle: Triangle, window: int, origin: int, t: Ints, k: Ints, levels: Floats) -> Floats:
+    """(S, cells, levels) what a fit at an earlier origin makes of some later reports. NaN if it had too little."""
+    past = triangle.earlier(origin)
+    learned, ready = (offsets(past), prior.fit(past)), finished_dates(past) >= finished_dates_needed(past.settings)
+    then, now = Covariates.of(past, window, *learned), Covariates.of(triangle, window, *learned)
+
+    def one(s: int) -> Floats:
+        if not ready[s]:
+            return np.full((len(t), len(levels)), np.nan)
+        return from_log(Regression.fit(then[s], Knobs(), levels).predict(now[s], t, k), now[s].offset)
+
+    return np.array(thread_map(one, range(len(ready))))

@@ -83,7 +83,7 @@ def calendar_columns(triangle: Triangle, t: Ints, k: Ints) -> Floats:
 def week_average(triangle: Triangle, values: Floats) -> Floats:
     """(S, T, K) the mean over the seven days ending at each reference date. Unreported values are left out."""
     periods = 7 // triangle.settings.step
-    reported = triangle.trailing(np.isfinite(values).astype(float), periods)
+    reported = triangle.trailing(np.isfinite(values), periods)
     return triangle.trailing(values, periods) / np.maximum(reported, 1)
 
 

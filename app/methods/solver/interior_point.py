@@ -14,7 +14,8 @@ one system in `X' D X`, where `D = 1 / (z / a + w / s)`.
 import numpy as np
 
 from app.core.arrays import Bools, Floats
-from app.methods.solver.linear_algebra import TILE, compiled, factorise, gram, substitute, times, transposed_times
+from app.methods.compiled import compiled
+from app.methods.solver.linear_algebra import TILE, factorise, gram, substitute, times, transposed_times
 from app.methods.solver.problem import Problem
 
 MAX_STEPS = 80

@@ -4,11 +4,10 @@ At a few dozen columns these beat BLAS, which spends longer packing its operands
 """
 
 import numpy as np
-from numba import njit
 
 from app.core.arrays import Floats
+from app.methods.compiled import compiled
 
-compiled = njit(cache=True, nogil=True, fastmath={"reassoc", "contract", "nsz", "arcp"}, error_model="numpy")
 TILE = 4  # The number of columns must be a multiple of this.
 
 

@@ -1,0 +1,5 @@
+"""How loops are compiled. They release the GIL, and keep NaN's meaning, which full fast-math would not."""
+
+from numba import njit
+
+compiled = njit(cache=True, nogil=True, fastmath={"reassoc", "contract", "nsz", "arcp"}, error_model="numpy")
