@@ -31,7 +31,7 @@ def owed(values: Floats, observed: Bools, hazard: Floats, released: Bools, holid
                 k = day - t * step
                 due[t] = np.nan
                 if k >= gap and observed[s, t, k - gap] and not np.isnan(values[s, t, k - gap] + values[s, t, k]):
-                    before = grown = values[s, t, k - gap]
+                    before = grown = values[s, t, k - gap] + debt[s, t, k - gap]
                     for j in range(k - gap + 1, k + 1):
                         grown /= max(1 - hazard[s, max(t + j // step - 7 // step, 0), j], 0.05)
                     due[t] = grown - before

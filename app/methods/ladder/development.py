@@ -20,7 +20,7 @@ def shares(
     which is when a date is read as an earlier part of a window.
     """
     series, periods, lags = hazard.shape
-    result = np.ones((series, periods, lags, window), np.float32)
+    result = np.ones((series, periods, lags, window))
     season, end = 7 // step, target + (window - 1) * step
     fading, remaining = PERSISTENCE ** (np.arange(lags) / step), np.ones(lags)
     row, same_weekday = np.empty(lags, np.int64), np.empty(lags, np.int64)

@@ -46,7 +46,7 @@ def _develop(triangle: Triangle, values: Floats, schedule: Schedule, window: int
     pattern = weekday_pattern(triangle, values)
 
     def estimate(shares: Floats, level: tuple[float, float] | None) -> Floats:
-        share = shares[..., 0].astype(float)
+        share = np.ascontiguousarray(shares[..., 0])
         if level is None:
             own = np.nan_to_num(values) / np.maximum(share, 0.02)
         else:

@@ -74,7 +74,8 @@ def usual(steps: Steps) -> tuple[Floats, Floats]:
     season = 7 // settings.step
     sharing = across_lags(steps.triangle.lags, settings.step, 0.08)
     seen = running_sum(pool.after[0], SLOW) > 0
-    hazard = divide(*(running_sum(part[0] @ sharing, SLOW) for part in (pool.gain, pool.after)), otherwise=0)
+    gain, after = (running_sum(part[0] @ sharing, SLOW) for part in (pool.gain, pool.after))
+    hazard = divide(gain, after, 0)
     guessed = _tail(hazard, seen)
     hazard = np.where(guessed != 0, guessed, hazard)[None]
     if season > 1:

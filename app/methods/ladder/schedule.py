@@ -31,9 +31,11 @@ def weekday_pattern(triangle: Triangle, values: Floats) -> Floats:
     """(S, T) each reference date's usual size against its week's, from dates two weeks older. A holiday is a Sunday."""
     if triangle.settings.cadence == "week":
         return np.ones(values.shape[:2])
-    settled = np.pad(np.nan_to_num(values[:, :, 14]), ((0, 0), (21, 0)))[:, :-14]
-    week_mean = (settled.cumsum(axis=1)[:, 7:] - settled.cumsum(axis=1)[:, :-7]) / 7
-    day, week = (running_sum(part[:, :, None], 42, season=7)[:, :, 0] for part in (settled[:, 7:], week_mean))
+    settled = np.pad(values[:, :, 14], ((0, 0), (21, 0)), constant_values=np.nan)[:, :-14]
+    is_whole_week = np.logical_or.accumulate(np.isfinite(settled), axis=1)[:, 1:-6]
+    totals = np.nancumsum(settled, axis=1)
+    parts = np.diff(totals)[:, 6:], (totals[:, 7:] - totals[:, :-7]) / 7
+    day, week = (running_sum((part * is_whole_week)[:, :, None], 42, season=7)[:, :, 0] for part in parts)
     pattern = np.maximum((day + 50 * (day.sum(axis=0) + 1) / (week.sum(axis=0) + 1)) / (week + 50), 0.02)
     references = triangle.references
     is_holiday = np.isin(references, holidays(triangle.settings.country, int(references[0]), triangle.as_of))

@@ -8,7 +8,6 @@ import numpy as np
 from app.core.arrays import Floats, Ints
 from app.core.nowcast import LEVELS
 from app.core.parallel import thread_map
-from app.core.signal import Settings
 from app.core.triangle import Triangle
 from app.methods.base import Model, Prediction, finished_dates, finished_dates_needed, shortfall, usual_memory
 from app.methods.quantile import prior, tuning
