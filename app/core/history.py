@@ -1,14 +1,14 @@
 """A revision history in columns: what files are read into and triangles are built from."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from app.core.arrays import Bools, Floats, Ints
-from app.core.signal import SeriesKey
+from app.core.signal import SeriesKey, Settings
 
 _DAY_BITS = 20  # Room for any date from the 6th century to the 34th.
 _DAY_BIAS = 1 << (_DAY_BITS - 1)
@@ -76,6 +76,7 @@ class History:
     vintages: Ints  # sorted report dates, also those on which nothing changed
     anchor: int  # any reference date; for a weekly signal it fixes the weekday
     rows: Rows
+    companions: Mapping[str, tuple[Settings, "History"]] = field(default_factory=dict)
 
     def known_on(self, day: int) -> list[SeriesKey]:
         return [key for key, first in zip(self.series, self.first_report, strict=True) if first <= day]

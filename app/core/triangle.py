@@ -1,6 +1,6 @@
 """The reporting triangle: every cell's standing value at every lag, as known on one date."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,7 @@ class Triangle:
     vintages: Ints  # up to as_of
     references: Ints  # (T,)
     parts: Floats  # (1, S, T, K), or (2, S, T, K) for numerator and denominator
+    companions: dict[str, "Triangle"] = field(default_factory=dict)  # for the methods that read them
 
     @classmethod
     def build(cls, history: History, settings: Settings, as_of: int, days: int, max_lag: int) -> "Triangle":

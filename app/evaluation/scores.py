@@ -12,7 +12,7 @@ import pandas as pd
 from app.core.arrays import Floats, Ints, divide, pinball
 from app.core.history import History, pack
 from app.core.nowcast import LEVELS, SeriesNowcast
-from app.core.signal import Settings
+from app.core.signal import SeriesKey, Settings
 
 METRICS = ("wis", "log_wis", "median_error", "cover_50", "cover_95", "uncorrected_error", "uncorrected_log_error")
 
@@ -60,6 +60,13 @@ class Targets:
             return np.where(np.isnan(periods[0][:, 0]), np.nan, np.nansum(periods, axis=0)[:, 0])
         total = np.nansum(np.maximum(periods, 0), axis=0)
         return np.asarray(total[:, 0] if settings.kind == "count" else np.minimum(divide(total[:, 0], total[:, 1]), 1))
+
+    def reported(self, keys: Sequence[SeriesKey], reference: Ints, on: int) -> Floats:
+        """As `standing`, by name and for one date, but NaN for a series or a date that had not been published."""
+        rows, series = self.history.rows, np.array([self.numbers.get(key, -1) for key in keys], dtype=np.int64)
+        is_out = np.isin(reference, rows.reference[rows.report <= on]) & (series >= 0)
+        is_out[is_out] = self.history.first_report[series[is_out]] <= on
+        return np.where(is_out, self.standing(series, reference, np.full(len(series), on)), np.nan)
 
     def of(self, series: Ints, reference: Ints) -> Floats:
         """NaN for a target that has not arrived."""

@@ -50,7 +50,12 @@ class Task:
         return calendar.cutoff(as_of, self.settings.retrain_days)
 
     def triangle(self, history: History, as_of: int) -> Triangle:
-        return Triangle.build(history, self.settings, as_of, self.days, self.max_lag)
+        companions = {
+            name: Triangle.build(other, settings, as_of, self.days, self.max_lag + 7)
+            for name, (settings, other) in sorted(history.companions.items())
+            if self.entry.reads_companions
+        }
+        return replace(Triangle.build(history, self.settings, as_of, self.days, self.max_lag), companions=companions)
 
     def blocks(self, at_cutoff: Sequence[SeriesKey], now: Sequence[SeriesKey]) -> list[list[SeriesKey]]:
         """Split the sorted series into the groups that are fitted together, one job each.

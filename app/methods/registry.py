@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Literal, cast, get_args
 
-from app.core.errors import InvalidInput
+from app.core.errors import InvalidInput, Unavailable
 from app.core.signal import Kind, Settings
 from app.methods.base import Method
 
@@ -18,8 +19,20 @@ class Entry:
     queue: Queue = "cpu"
     block_size: int = 64  # the most series that are fitted together
     version: int = 1  # of the stored arrays; raising it makes every such model due for a refit
+    reads_companions: bool = False
+    packages: tuple[str, ...] = ()  # that only the extra of the same name installs
+
+    @property
+    def is_installed(self) -> bool:
+        return all(find_spec(package) for package in self.packages)
+
+    def require(self) -> None:
+        if not self.is_installed:
+            cause = f"The method {self.module} needs {' and '.join(self.packages)}, which this installation lacks."
+            raise Unavailable(cause, f"Install the extra: pip install '.[{self.module}]' in Lagcast's folder.")
 
     def load(self) -> Method:
+        self.require()
         return cast(Method, import_module(f"app.methods.{self.module}"))
 
 
@@ -28,6 +41,7 @@ METHODS = {
     "quantile": Entry("quantile"),
     "ladder": Entry("ladder"),
     "forest": Entry("forest", kinds=("count", "value")),
+    "b2f": Entry("b2f", queue="gpu", block_size=1500, reads_companions=True, packages=("torch", "torch_geometric")),
     "uncorrected": Entry("uncorrected"),
 }
 

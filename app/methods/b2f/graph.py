@@ -1,0 +1,34 @@
+"""GraphGen: join the nodes whose backfill sequences have been most alike."""
+
+import numpy as np
+from dtaidistance import dtw
+
+from app.core.arrays import Ints
+from app.methods.b2f.panel import Panel
+
+EDGES_PER_NODE = 3  # the paper's c
+DATES, MIN_STEPS = 16, 5
+
+
+def edges(panel: Panel) -> Ints:
+    """(2, edges) each pair once. A pair's distance is its mean over the dates on which both have a sequence."""
+    count, triangle, steps = len(panel.nodes), panel.triangle, panel.scaling.steps
+    if count < 2:
+        return np.empty((2, 0), np.int64)
+    reached = (triangle.reports[:, steps] <= triangle.as_of).sum(axis=1)
+    long_enough = np.flatnonzero(reached >= min(MIN_STEPS, len(steps)))
+    total, shared = np.zeros((2, count, count))
+    for t in long_enough[:: -1 if triangle.settings.step > 1 else -3][:DATES]:
+        sequences = panel.logs[:, t, steps[: reached[t]]].astype(float)
+        present = np.flatnonzero(np.isfinite(sequences[:, -1]) & (np.isfinite(sequences).sum(axis=1) > 1))
+        if len(present) > 1:
+            sequences = sequences[present]
+            first = np.take_along_axis(sequences, np.isfinite(sequences).argmax(axis=1)[:, None], axis=1)
+            revisions = np.where(np.isnan(sequences), first, sequences) - sequences[:, -1:]
+            total[np.ix_(present, present)] += dtw.distance_matrix(revisions, use_c=True, parallel=False)
+            shared[np.ix_(present, present)] += 1
+    a, b = np.nonzero(np.triu(shared, 1))
+    distance = total[a, b] / shared[a, b]
+    distance[distance == 0] = np.inf  # Series that are never revised tie at 0, and would take every edge.
+    closest = np.argsort(distance, kind="stable")[: min(EDGES_PER_NODE * count, np.isfinite(distance).sum())]
+    return np.array([a[closest], b[closest]])
