@@ -13,13 +13,13 @@ from app.core.nowcast import LEVELS, MEDIAN
 from app.core.triangle import Triangle
 from app.methods.b2f.network import Parts
 from app.methods.b2f.panel import Panel
-from app.methods.b2f.training import DEVICE, Examples, Network, Pretrained, fine_tune, tensor
+from app.methods.b2f.training import DEVICE, Examples, Network, Pretrained, Recipe, fine_tune, tensor
 from app.methods.base import Model, Prediction, finished_dates, finished_dates_needed, shortfall, usual_memory
 from app.methods.scale import from_log
 
 PERIODS = 7  # of history
 MAX_ROWS, MAX_NODE_CELLS = 60_000, 500_000
-UPDATES, DECAY = 200, 0.05
+RECIPE = Recipe(outputs=len(LEVELS), depth=1.0, updates=200, decay=0.05, rows_per_batch=1500)
 
 memory = usual_memory
 
@@ -44,7 +44,7 @@ def fit(triangle: Triangle, window: int, parts: Parts | None = None) -> Model:
         miss = (_ordered(answers) - wanted[cells].nan_to_num()[..., None] / units[cells]) * units[cells].sqrt()
         return torch.maximum((1 - levels) * miss, -levels * miss)[known].mean()
 
-    network = fine_tune(base, panel, _examples(panel, t, k), len(LEVELS), pinball, UPDATES, DECAY)
+    network = fine_tune(base, panel, _examples(panel, t, k), RECIPE, pinball)
     summary = {
         "device": DEVICE.type,
         "nodes": len(panel.nodes),
@@ -65,7 +65,7 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
         base = Pretrained.load(learned)
         panel = base.panel(triangle, window)
         examples = _examples(panel, t, k)
-        answers = Network(base, examples, len(LEVELS)).restored(learned, "net.").answer(panel, examples)
+        answers = Network(base, examples, RECIPE).restored(learned, "net.").answer(panel, examples)
         growth = _ordered(answers).cpu().numpy() * learned["unit"][k, None, None]
         logs = np.nan_to_num(panel.logs[: panel.own, t, k, None]) + growth.transpose(1, 0, 2)
         result.quantiles[:] = from_log(logs, base.scaling.offset[: panel.own, None, None])[positions]

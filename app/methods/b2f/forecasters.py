@@ -10,13 +10,13 @@ from app.core.forecasts import Submission
 from app.core.triangle import Triangle
 from app.methods.b2f.network import Parts
 from app.methods.b2f.panel import Panel
-from app.methods.b2f.training import DEVICE, Examples, Network, Pretrained, fine_tune, tensor
+from app.methods.b2f.training import DEVICE, Examples, Network, Pretrained, Recipe, fine_tune, tensor
 from app.methods.base import Model
 from app.methods.scale import from_log, to_log
 
 PERIODS = 4  # of history
 MIN_ROUNDS = 4
-UPDATES, DECAY = 80, 1.0
+RECIPE = Recipe(outputs=1, depth=0.02, updates=50, decay=1.0, rows_per_batch=2500)
 
 
 def fit(triangle: Triangle, submissions: Sequence[Submission], due_days: int, parts: Parts | None = None) -> Model:
@@ -44,7 +44,7 @@ def corrections(model: Model, triangle: Triangle, submissions: Sequence[Submissi
     if not table.has_data[-1]:
         return np.zeros(len(last.dates))
     examples = table.examples(np.array([len(submissions) - 1]))
-    network = Network(base, examples, 1).restored(model.arrays, f"net.{last.model}.")
+    network = Network(base, examples, RECIPE).restored(model.arrays, f"net.{last.model}.")
     gamma = network.answer(table.panel, examples).tanh().cpu().numpy().reshape(table.forecast.shape[1:])
     node, horizon, known = table.places[-1]
     result = np.zeros(len(last.dates))
@@ -64,7 +64,7 @@ def _fine_tuned(base: Pretrained, table: "_Table", rounds: Ints) -> Network:
         refined = (1 + answers[..., 0].tanh()) * forecasts[cells]
         return (weights[cells] * (refined - outcomes[cells]).abs()).mean()
 
-    return fine_tune(base, table.panel, table.examples(rounds), 1, loss, UPDATES, DECAY)
+    return fine_tune(base, table.panel, table.examples(rounds), RECIPE, loss)
 
 
 class _Table:
@@ -118,20 +118,20 @@ class _Table:
             cell, period = np.nonzero((dates[:, 1:] == self.dates[row, horizon]) & (rounds[:, None] > row))
             aimed[cell, :, period] = self.forecast[row, :, horizon]
         own = np.stack([revised[..., 1:] - aimed, 3 * (revised[..., 1:] - real_time), np.diff(revised)], axis=-1)
-        history = _with_shared(np.clip(own, -1.5, 1.5))
+        history = np.nan_to_num(np.clip(own, -1, 1))
 
         forecast, scaling = self.forecast[rounds], self.panel.scaling
         level = (forecast - scaling.mean[: self.panel.own, None]) / scaling.deviation[: self.panel.own, None]
         ahead = np.maximum(self.dates[rounds] - t[:, None], 1)[:, None, :] * self.step / 7
-        expected_growth = np.clip((forecast - revised[..., -1:]) / ahead, -1.5, 1.5)[..., None]
-        plain = np.stack([level, np.broadcast_to(ahead / 2 - 1, level.shape)], axis=-1)
-        context = np.concatenate([np.nan_to_num(plain), _with_shared(expected_growth)], axis=-1)
+        seen, expected = np.broadcast_arrays(own[:, :, -1, 2:], (forecast - revised[..., -1:]) / ahead)
+        growth = _shared_and_own(np.clip(np.stack([seen, expected], axis=-1), -1, 1)) * np.sqrt(ahead)[..., None]
+        context = np.concatenate([np.nan_to_num(level)[..., None], growth], axis=-1)
         count = len(self.horizons)
         node = np.arange(self.panel.own).repeat(count)
         return Examples(t, k, node, history.repeat(count, axis=1), context.reshape(len(rounds), len(node), -1))
 
 
-def _with_shared(features: Floats) -> Floats:
-    """Each feature of (rounds, series, ..., features), and its mean over the series, where noise cancels."""
+def _shared_and_own(features: Floats) -> Floats:
+    """Split (rounds, series, ..., features) into the mean over the series, where noise cancels, and the rest."""
     shared = divide(np.nansum(features, axis=1, keepdims=True), np.isfinite(features).sum(axis=1, keepdims=True), 0)
-    return 2 * np.concatenate([np.nan_to_num(features), np.broadcast_to(shared, features.shape)], axis=-1)
+    return np.concatenate([2 * np.broadcast_to(shared, features.shape), np.nan_to_num(features - shared)], axis=-1)

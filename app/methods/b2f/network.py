@@ -99,15 +99,17 @@ class SequenceEncoder(nn.Module):
 class Refiner(nn.Module):
     """ModelPredEnc (equation 2), attention over the nodes (equation 3), and the feed-forward network on both."""
 
-    def __init__(self, history: int, context: int, outputs: int, parts: Parts) -> None:
+    def __init__(self, history: int, context: int, outputs: int, parts: Parts, depth: float) -> None:
+        """`depth` weighs the deep answer against one that is linear in the context. Few examples want it low."""
         super().__init__()
-        self.parts = parts
+        self.parts, self.depth = parts, depth
+        self.linear = nn.Linear(context - 1, outputs)
         self.history_encoder = nn.GRU(history, HIDDEN, batch_first=True)
         self.attention = nn.Linear(HIDDEN, 1, bias=False)
         self.hidden = nn.Linear(context + HIDDEN * (2 * parts.sequences + parts.history), 2 * HIDDEN)
         self.out = nn.Linear(2 * HIDDEN, outputs)
-        nn.init.zeros_(self.out.weight)  # It starts from "no correction".
-        nn.init.zeros_(self.out.bias)
+        for weights in (*self.out.parameters(), *self.linear.parameters()):
+            nn.init.zeros_(weights)  # It starts from "no correction".
 
     def forward(self, encodings: Tensor, node: Tensor, history: Tensor, context: Tensor) -> Tensor:
         """(B, M, outputs). `history` is (B, M, periods, features). The first of `context` is the value to refine."""
@@ -118,4 +120,5 @@ class Refiner(nn.Module):
             features += [encodings[:, node], scores.softmax(dim=-1) @ encodings]
         if self.parts.history:
             features.append(self.history_encoder(history.flatten(0, 1))[1].view(*context.shape[:2], HIDDEN))
-        return self.out(nn.functional.gelu(self.hidden(torch.cat(features, dim=-1))))
+        deep = self.out(nn.functional.gelu(self.hidden(torch.cat(features, dim=-1))))
+        return self.linear(context[..., 1:]) + self.depth * deep

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -25,6 +25,16 @@ Arrays = dict[str, NDArray[Any]]
 
 def tensor(array: NDArray[Any]) -> Tensor:
     return torch.as_tensor(np.array(array), dtype=torch.float32 if array.dtype.kind == "f" else None, device=DEVICE)
+
+
+class Recipe(NamedTuple):
+    """How a refiner is built and trained for one kind of task."""
+
+    outputs: int
+    depth: float
+    updates: int
+    decay: float
+    rows_per_batch: int
 
 
 @dataclass(frozen=True)
@@ -78,10 +88,11 @@ class Pretrained:
 
 
 class Network(nn.Module):
-    def __init__(self, base: Pretrained, examples: Examples, outputs: int) -> None:
+    def __init__(self, base: Pretrained, examples: Examples, recipe: Recipe) -> None:
         super().__init__()
         self.encoder = copy.deepcopy(base.encoder)
-        self.refiner = Refiner(examples.history.shape[-1], examples.context.shape[-1], outputs, base.parts).to(DEVICE)
+        sizes = examples.history.shape[-1], examples.context.shape[-1], recipe.outputs
+        self.refiner = Refiner(*sizes, base.parts, recipe.depth).to(DEVICE)
 
     def encode(self, panel: Panel, t: Ints, k: Ints) -> Tensor:
         if not self.refiner.parts.sequences:
@@ -110,22 +121,20 @@ def fine_tune(
     base: Pretrained,
     panel: Panel,
     examples: Examples,
-    outputs: int,
+    recipe: Recipe,
     loss: Callable[[Tensor, Tensor], Tensor],
-    updates: int,
-    decay: float,
 ) -> Network:
     """Train a refiner on fixed encodings, which is quick, and then everything end to end.
 
     `loss` takes the (B, M, outputs) answers for some cells, and those cells' positions.
     """
     random = _seeded(panel)
-    network = Network(base, examples, outputs)
+    network = Network(base, examples, recipe)
     node, history, context = map(tensor, (examples.node, examples.history, examples.context))
-    cells, size = len(examples.t), min(max(1500 // len(node), 6), 256)
+    cells, size = len(examples.t), min(max(recipe.rows_per_batch // len(node), 6), 256)
     with torch.no_grad():
         encodings = network.encode(panel, examples.t, examples.k)
-    for learn in _updates([network.refiner], updates, 0.01, decay):
+    for learn in _updates([network.refiner], recipe.updates, 0.01, recipe.decay):
         batch = tensor(random.permutation(cells)[:size])
         learn(loss(network.refiner(encodings[batch], node, history[batch], context[batch]), batch))
     for learn in _updates([network], END_TO_END, 0.001, 0):
