@@ -1,5 +1,6 @@
 """Celery workers and beat. Tasks carry no work of their own: each looks in the database."""
 
+import logging
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -7,8 +8,11 @@ from typing import Any
 from celery import signals
 
 from app.core.errors import InvalidInput
+from app.methods import registry
 from app.services import logs, runner
 from app.services.runtime import SWEEP_TASK, WORK_TASK, Runtime
+
+log = logging.getLogger(__name__)
 
 
 def _application(runtime: Runtime) -> Any:
@@ -35,11 +39,15 @@ def _application(runtime: Runtime) -> Any:
 def work(runtime: Runtime, queue: str, concurrency: int) -> None:
     celery = _application(runtime)
     runtime.database.require_current()
+    if queue == "gpu":
+        registry.METHODS["b2f"].load()
+    log.info("Serving the %s queue on the device %s", queue, runner.device(queue))
     with runner.on_duty(runtime, queue):
         runtime.wake([queue] * concurrency)
         celery.Worker(
             queues=[queue],
             concurrency=concurrency,
+            pool_cls="solo" if queue == "gpu" else "prefork",  # CUDA does not survive a fork.
             hostname=runner.worker_name(queue),
             quiet=True,
             without_gossip=True,

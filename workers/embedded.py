@@ -9,9 +9,11 @@ from contextlib import contextmanager
 from multiprocessing.process import BaseProcess
 
 from app.core.errors import Unavailable
+from app.methods import registry
 from app.services import logs, runner
 from app.services.config import Config
 from app.services.runtime import Runtime
+from app.store import workers
 
 log = logging.getLogger(__name__)
 
@@ -22,12 +24,14 @@ GRACE_SECONDS = 10
 @contextmanager
 def pool(runtime: Runtime) -> Iterator[None]:
     """Keep worker processes running, and sweep, while the block runs."""
-    queues = ["cpu"] * runtime.config.workers
+    queues = ["cpu"] * runtime.config.workers + ["gpu"] * registry.METHODS["b2f"].is_installed
 
     def start(queue: str) -> BaseProcess:
         context = multiprocessing.get_context("spawn")
         process = context.Process(target=_work, args=(runtime.config, queue), daemon=True)
         process.start()
+        with runtime.database.write() as connection:  # It takes a moment to start, and no request should miss it.
+            workers.announce(connection, runner.worker_name(queue, process.pid), queue, runner.device(queue))
         return process
 
     def tend() -> None:

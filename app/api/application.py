@@ -7,7 +7,7 @@ from fastapi import FastAPI
 
 from app import __version__
 from app.api import problems
-from app.api.routes import history, ingest, insight, nowcast, probes, signals, work
+from app.api.routes import forecasts, history, ingest, insight, nowcast, probes, signals, work
 from app.services.runtime import Runtime
 
 DESCRIPTION = "Push report vintages to `/ingest`, and read what each recent value will become from `/nowcast`."
@@ -31,8 +31,8 @@ def create(runtime: Runtime | None) -> FastAPI:
     )
     api.state.runtime = runtime
     problems.install(api)
-    for routes in (signals, ingest, history, nowcast, insight, work):
-        api.include_router(routes.router, responses=problems.documented(404, 422, 503))
+    for routes in (signals, ingest, history, nowcast, insight, forecasts, work):
+        api.include_router(routes.router, responses=problems.documented(404, 422, 429, 503))
     api.include_router(probes.router)
     return api
 

@@ -3,15 +3,16 @@
 import asyncio
 import time
 from collections.abc import Sequence
-from datetime import date
-from typing import Annotated, Generic, TypeVar
+from typing import Annotated, Any, Generic, TypeVar
 
 from fastapi import Depends, Request
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel, ConfigDict, Field
 from starlette.concurrency import run_in_threadpool
 
 from app.core.signal import NAME_PATTERN
-from app.services import jobs
+from app.formats.options import Text
+from app.services import jobs, nowcasts
 from app.services.jobs import JobView
 from app.services.runtime import Runtime
 
@@ -24,15 +25,8 @@ async def _runtime(request: Request) -> Runtime:
     return runtime
 
 
-def _calendar_date(text: object) -> object:
-    """Pydantic alone would read `20240105` as a Unix time."""
-    return date.fromisoformat(text) if isinstance(text, str) else text
-
-
 Service = Annotated[Runtime, Depends(_runtime)]
 SignalName = Annotated[str, Field(pattern=NAME_PATTERN, examples=["simulated-cases"])]
-Text = Annotated[str, Field(max_length=200, pattern=r"^[^\x00]*$")]
-Date = Annotated[date, BeforeValidator(_calendar_date)]
 Wait = Annotated[float, Field(ge=0, le=MAX_WAIT, description="Seconds to hold the request while its job runs.")]
 
 
@@ -54,6 +48,16 @@ class PageOptions(Options):
     offset: int = Field(0, ge=0, le=10**9)
 
 
+class Accepted(BaseModel):
+    job: JobView
+
+    def response(self) -> JSONResponse:
+        return JSONResponse(self.model_dump(mode="json"), 202, {"Location": f"/jobs/{self.job.id}", "Retry-After": "2"})
+
+
+BEING_COMPUTED: dict[int | str, dict[str, Any]] = {202: {"model": Accepted, "description": "Being computed"}}
+
+
 class Page(BaseModel, Generic[Item]):
     items: list[Item]
     next_offset: int | None = Field(description="The `offset` of the next page, or null on the last.")
@@ -73,3 +77,11 @@ async def waited(runtime: Runtime, views: list[JobView], seconds: float) -> list
         pause = min(1.3 * pause, 0.5)
         views = await run_in_threadpool(jobs.get, runtime, [view.id for view in views])
     return views
+
+
+async def awaited_nowcast(runtime: Runtime, wanted: nowcasts.Wanted, seconds: float) -> nowcasts.Found:
+    found = await run_in_threadpool(nowcasts.find, runtime, wanted)
+    if found.job and seconds:
+        await waited(runtime, [found.job], seconds)
+        return await run_in_threadpool(nowcasts.find, runtime, wanted)
+    return found

@@ -12,7 +12,14 @@ from starlette.exceptions import HTTPException
 from app.core import errors
 
 MEDIA_TYPE = "application/problem+json"
-STATUS = {errors.InvalidInput: 422, errors.NotFound: 404, errors.Conflict: 409, errors.Unavailable: 503}
+STATUS = {
+    errors.NotFound: 404,
+    errors.Conflict: 409,
+    errors.TooLarge: 413,
+    errors.InvalidInput: 422,
+    errors.Busy: 429,
+    errors.Unavailable: 503,
+}
 
 
 class Problem(BaseModel):
@@ -35,7 +42,7 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
 def response(status: int, cause: str, remedy: str, **details: Any) -> JSONResponse:
     detail = f"{cause} {remedy}".encode(errors="replace").decode()
     problem = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail, remedy=remedy, **details)
-    headers = {"Retry-After": "5"} if status == 503 else None
+    headers = {"Retry-After": "5"} if status in (429, 503) else None
     return JSONResponse(problem.model_dump(mode="json"), status, headers, MEDIA_TYPE)
 
 

@@ -5,8 +5,21 @@ from itertools import chain
 from typing import Any, TypeVar
 
 import orjson
+import pyarrow as pa
+from fastapi.responses import StreamingResponse
+
+from app.formats.tables import csv_chunks, parquet_chunks
 
 Piece = TypeVar("Piece")
+PARQUET = "application/vnd.apache.parquet"
+AS_FILES: dict[int | str, dict[str, Any]] = {
+    200: {
+        "content": {
+            "text/csv": {"schema": {"type": "string"}},
+            PARQUET: {"schema": {"type": "string", "format": "binary"}},
+        }
+    }
+}
 
 
 def started(pieces: Iterator[Piece]) -> Iterator[Piece]:
@@ -27,6 +40,10 @@ def json_chunks(head: dict[str, Any], field: str, pieces: Iterable[list[Any]]) -
     yield b"]}"
 
 
-def attachment(name: str) -> dict[str, str]:
-    """`name` must be made of signal names and dates, which need no escaping."""
-    return {"Content-Disposition": f'attachment; filename="{name}"'}
+def table_file(
+    tables: Iterable[pa.Table], stem: str, is_parquet: bool, headers: dict[str, str] | None = None
+) -> StreamingResponse:
+    """`stem` must be made of checked names and dates, which need no escaping."""
+    chunks, suffix, media_type = (parquet_chunks, "parquet", PARQUET) if is_parquet else (csv_chunks, "csv", "text/csv")
+    disposition = {"Content-Disposition": f'attachment; filename="{stem}.{suffix}"'}
+    return StreamingResponse(chunks(tables), 200, disposition | (headers or {}), media_type)

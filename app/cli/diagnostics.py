@@ -10,13 +10,13 @@ if TYPE_CHECKING:
     from app.evaluation.diagnostics.report import Diagnostics
 
 
+@inputs.reading
+@inputs.describing
 def diagnostics(
     context: Context,
     file: options.File,
     as_of: Annotated[int | None, options.day("Default: the newest vintage.")] = None,
-    kind: options.Kind = "count",
-    cadence: options.Cadence = "day",
-    target_lag: options.TargetLag = 60,
+    signal: options.Signal = None,
     as_json: Annotated[bool, Option("--json", help="Print everything, as `/diagnostics` does.")] = False,
 ) -> None:
     """Show how a file backfills, when it settles, and what went wrong with its reporting."""

@@ -3,13 +3,13 @@ import sys
 import typer
 
 from app import __version__
-from app.cli import diagnostics, offline, service
+from app.cli import diagnostics, offline, push, refine, service
 from app.core.errors import LagcastError, Unavailable
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (service.serve, service.worker, service.scheduler, service.migrate):
+for command in (service.serve, push.push, service.worker, service.scheduler, service.migrate):
     cli.command(rich_help_panel="The service")(command)
-for on_a_file in (offline.nowcast, offline.backtest, diagnostics.diagnostics):
+for on_a_file in (offline.nowcast, offline.backtest, refine.refine, diagnostics.diagnostics):
     cli.command(rich_help_panel="On a file, with no server")(on_a_file)
 
 REFUSED, TRY_LATER = 1, 75  # The second is EX_TEMPFAIL. A mistake in the command itself exits with 2.

@@ -1,13 +1,21 @@
 """Options that several commands share."""
 
+import inspect
+from collections.abc import Callable
 from datetime import date
+from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import typer
-from typer import Argument, Option
+from pydantic import BaseModel, ValidationError
+from typer import Argument, Context, Option
 
 from app.core.calendar import to_day
+from app.core.errors import InvalidInput
+
+Command = Callable[..., None]
+Group = TypeVar("Group", bound=BaseModel)
 
 
 def _day(text: str) -> int:
@@ -21,15 +29,44 @@ def day(help: str) -> Any:
     return Option(parser=_day, metavar="DATE", help=help)
 
 
-File = Annotated[Path, Argument(exists=True, dir_okay=False, help="A revision history.")]
-Kind = Annotated[Literal["count", "fraction", "value"], Option()]
-Cadence = Annotated[Literal["day", "week"], Option()]
-TargetLag = Annotated[int, Option(help="The lag, in days, of the value to predict.")]
+File = Annotated[Path, Argument(exists=True, dir_okay=False, help="A revision history, in any shape.")]
+Signal = Annotated[str | None, Option(help="In a file with a signal column, the one to use. The rest are companions.")]
 Window = Annotated[int, Option(help="Predict the sum over this many trailing periods.")]
-RetrainDays = Annotated[int, Option(help="Days between training cut-offs.")]
-Method = Annotated[str, Option(help="A method by name.")]
-Solver = Annotated[Literal["interior_point", "cvxpy"], Option(help="cvxpy is the slow reference.")]
+Method = Annotated[str, Option(help="auto, ladder, quantile, forest, b2f or uncorrected.")]
 Quantiles = Annotated[str | None, Option(help="Levels, separated by commas. Default: the 23 hub levels.")]
-Tune = Annotated[bool, Option("--tune", help="Choose the quantile method's c, lambda and gamma at each refit.")]
-BetaPrior = Annotated[bool, Option(help="Steady the quantile method's inputs, for a fraction.")]
-Country = Annotated[str | None, Option(help="Whose public holidays hold up reporting, such as DE or US-MA.")]
+Plot = Annotated[Path | None, Option(help="Also draw it, to a .png, .svg or .pdf file.")]
+
+
+def taking(group: type[BaseModel], panel: str, *names: str) -> Callable[[Command], Command]:
+    """Give a command a flag for each named field of a model, or for all. `given` reads them back."""
+    flags = [_flag(name, group.model_fields[name], panel) for name in names or group.model_fields if name != "filename"]
+
+    def decorate(command: Command) -> Command:
+        own = inspect.signature(command)
+
+        @wraps(command)
+        def run(**values: Any) -> None:
+            command(**{name: values[name] for name in own.parameters})
+
+        run.__signature__ = own.replace(parameters=[*own.parameters.values(), *flags])  # type: ignore[attr-defined]
+        run.__annotations__ = command.__annotations__ | {flag.name: flag.annotation for flag in flags}
+        return run
+
+    return decorate
+
+
+def _flag(name: str, field: Any, panel: str) -> inspect.Parameter:
+    kinds = (field.annotation, *get_args(field.annotation))
+    kind = next((kind for kind in kinds if kind in (bool, int) or get_origin(kind) is Literal), str)
+    annotation = Annotated[kind | None, Option(help=field.description, rich_help_panel=panel)]  # type: ignore[valid-type]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=annotation)
+
+
+def given(context: Context, group: type[Group], **more: Any) -> Group:
+    named = {name: value for name, value in context.params.items() if name in group.model_fields and value is not None}
+    try:
+        return group(**named | more)
+    except ValidationError as error:
+        first = error.errors()[0]
+        flag = str(first["loc"][0]).replace("_", "-").replace("windows", "window")
+        raise InvalidInput(f"--{flag} cannot be {first['input']!r}.", f"{first['msg']}.") from None

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from rich.console import Console
 from rich.progress import track
@@ -39,6 +39,22 @@ def with_progress(steps: Iterable[Step], total: int, description: str) -> Iterab
 
 def warn(message: str) -> None:
     print(f"lagcast: {message}", file=sys.stderr)
+
+
+def printable(name: str) -> str:
+    """A file's name, even where the locale could not decode it."""
+    return name.encode(errors="surrogateescape").decode(errors="replace")
+
+
+def write_tables(tables: Iterable[Any], out: Path | None) -> None:
+    """As Parquet if the name ends so, and otherwise as CSV."""
+    from app.formats.tables import csv_chunks, parquet_chunks
+
+    write((parquet_chunks if is_parquet(out) else csv_chunks)(tables), out)
+
+
+def is_parquet(out: Path | None) -> bool:
+    return out is not None and out.suffix.lower() == ".parquet"
 
 
 class Fallbacks:

@@ -1,6 +1,6 @@
 """Dates as whole days since 1970-01-01, which is how every array holds them."""
 
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 from functools import cache
 
 import numpy as np
@@ -17,6 +17,11 @@ def to_day(when: date) -> int:
 
 def to_date(day: int) -> date:
     return EPOCH + timedelta(days=int(day))
+
+
+def today() -> int:
+    """The latest date that it is anywhere on Earth. A report date after it is a mistake."""
+    return to_day((datetime.now(UTC) + timedelta(hours=14)).date())
 
 
 def optional_day(when: date | None) -> int | None:

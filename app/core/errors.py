@@ -25,3 +25,11 @@ class Conflict(LagcastError):
 
 class Unavailable(LagcastError):
     """The request is sound, but something that it needs is down or not installed."""
+
+
+class TooLarge(LagcastError):
+    """A request is past one of the installation's limits."""
+
+
+class Busy(LagcastError):
+    """Too much work is waiting to take on more."""

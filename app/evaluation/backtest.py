@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from app.core.arrays import Ints
-from app.core.calendar import iso
+from app.core.calendar import iso, today
 from app.core.errors import InvalidInput
 from app.core.history import History
 from app.core.nowcast import SeriesNowcast
@@ -16,7 +16,8 @@ from app.methods.base import Model
 def vintages_between(history: History, start: int | None, end: int | None) -> Ints:
     """The report dates in an inclusive range, of which there must be one."""
     days = history.vintages
-    chosen = days[(days >= (days[0] if start is None else start)) & (days <= (days[-1] if end is None else end))]
+    last = max(today(), days[0]) if end is None else end  # A vintage dated in the future is a mistake.
+    chosen = days[(days >= (days[0] if start is None else start)) & (days <= last)]
     if not len(chosen):
         remedy = f"The vintages run from {iso(days[0])} to {iso(days[-1])}; choose dates that include one."
         raise InvalidInput("No vintage was published in that range of dates.", remedy)

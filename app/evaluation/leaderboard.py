@@ -41,7 +41,9 @@ def standings(submissions: Sequence[Submission], truth: Truth) -> pd.DataFrame:
         target = truth(one)
         error, losses = np.abs(one.medians - target), 2 * pinball(one.quantiles, one.levels, target)
         wis = divide(np.nansum(losses, axis=1), np.isfinite(losses).sum(axis=1))
-        frames.append(pd.DataFrame({"model": one.model, "mae": error, "mape": 100 * divide(error, np.abs(target)), "wis": wis}))
+        frames.append(
+            pd.DataFrame({"model": one.model, "mae": error, "mape": 100 * divide(error, np.abs(target)), "wis": wis})
+        )
     by_model = pd.concat(frames).dropna(subset="mae").groupby("model")
     table = by_model.mean().assign(cells=by_model.size())
     return table.assign(rank=table["mae"].rank(method="min").astype(int))

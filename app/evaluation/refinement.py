@@ -1,6 +1,6 @@
 """Refining hub rounds in order. The service and `lagcast refine` both go through here."""
 
-from collections.abc import Callable, Iterator, MutableMapping, Sequence
+from collections.abc import Iterator, MutableMapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,7 +14,9 @@ from app.evaluation.scores import Targets
 from app.methods import engine
 from app.methods.base import Model
 
+DUE_DAYS = 3  # before its date that a round is due, unless told
 RECORD = 16  # past rounds that decide how far a correction is trusted
+MIN_RECORD = 8  # Fewer can all lie on one rise of a wave, where "higher" is always right.
 HALF_LIFE = 6  # rounds
 FACTORS = np.linspace(0, 1, 21)
 
@@ -33,12 +35,11 @@ class Replay:
     submissions: Sequence[Submission]  # by round
     due_days: int
     gammas: MutableMapping[tuple[str, int], Floats] = field(default_factory=dict)  # by model and round
-    models: MutableMapping[int, Model] = field(default_factory=dict)  # by cut-off
-    on_fit: Callable[[int, Model], None] = lambda cutoff, model: None
 
     def __post_init__(self) -> None:
         self.task = engine.Task(self.settings, "b2f", 1)
         self.task.entry.load()
+        self.models: dict[int, Model] = {}  # by cut-off
         self.targets = Targets(self.history, self.settings, 1)
 
     def refine(self, wanted: Sequence[Submission]) -> Iterator[tuple[Submission, Refinement]]:
@@ -60,9 +61,10 @@ class Replay:
                 past = [other for other in self.submissions if other.round - self.due_days <= cutoff]
                 then = self.task.triangle(self.history, cutoff)
                 self.models[cutoff] = forecasters.fit(then, past, self.due_days) if past and then.series else Model()
-                self.on_fit(cutoff, self.models[cutoff])
             now = self.task.triangle(self.history, due)
-            self.gammas[one.model, one.round] = forecasters.corrections(self.models[cutoff], now, self._up_to(one), self.due_days)
+            self.gammas[one.model, one.round] = forecasters.corrections(
+                self.models[cutoff], now, self._up_to(one), self.due_days
+            )
         return self.gammas[one.model, one.round]
 
     def _trust(self, record: list[tuple[Submission, Floats]], day: int) -> float:
@@ -79,7 +81,7 @@ def trust(errors: Floats) -> float:
 
     `errors` is (rounds, FACTORS), oldest first. Rounds count by their relative error, and recent ones most.
     """
-    if len(errors) < 3:
+    if len(errors) < MIN_RECORD:
         return 0.0
     gains = 1 - (errors + 1e-12) / (errors[:, :1] + 1e-12)
     weights = 0.5 ** (np.arange(len(gains))[::-1] / HALF_LIFE)

@@ -1,58 +1,173 @@
-"""Reading the canonical table, as CSV or JSON."""
+"""The one reader of histories, behind `/ingest` and every command."""
 
-import gzip
-import io
-import json
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
-import pandas as pd
+from pydantic import BaseModel, Field
 
+from app.core.arrays import Bools, Floats, Ints
 from app.core.errors import InvalidInput
-from app.core.history import Rows, pack
+from app.core.history import Rows
+from app.core.limits import Limits
 from app.core.merge import Push
 from app.core.signal import SeriesKey, Settings
+from app.formats import checks, forms, numbers, roles, shapes
+from app.formats.containers import open_grid
+from app.formats.grid import Grid, Notes, label, listed
+from app.formats.options import DateOrder, Decimal, Form, ReadOptions
+from app.formats.roles import HISTORY, Roles
+from app.formats.shapes import Layout
+
+EPIDATA_DELETED = "4"
 
 
-def read(content: bytes, settings: Settings, report_date: int | None = None) -> Push:
-    table = _table(gzip.decompress(content) if content[:2] == b"\x1f\x8b" else content)
-    if "stratum" not in table:
-        table["stratum"] = "all"
-    if "report_date" not in table and report_date is not None:
-        table["report_date"] = str(np.datetime64(report_date, "D"))
-    wanted = ["location", "stratum", "reference_date", "report_date", *settings.value_columns]
-    if missing := [name for name in wanted if name not in table]:
-        raise InvalidInput(f"The table has no column {missing[0]}.", f"Send the columns {', '.join(wanted)}.")
-    if table.empty:
-        raise InvalidInput("The table has no rows.", "Send at least one.")
+class ReadAs(BaseModel):
+    """How a file was understood."""
 
-    def refuse(bad: "np.typing.ArrayLike", column: str, problem: str, remedy: str) -> None:
-        if len(rows := np.flatnonzero(bad)):
-            value = table[column].iloc[rows[0]]
-            raise InvalidInput(f"Line {rows[0] + 2}, column {column}: {value!r} {problem}.", remedy)
-
-    days = []
-    for column in ("reference_date", "report_date"):
-        dates = pd.to_datetime(table[column], format="%Y-%m-%d", errors="coerce")
-        refuse(dates.isna(), column, "is not a date", "Write dates as YYYY-MM-DD.")
-        days.append(dates.to_numpy().astype("datetime64[D]").astype(np.int64))
-    reference, report = days
-    refuse(report - reference < settings.min_lag, "report_date", "is before its reference date", "Check both dates.")
-    refuse((reference - reference[0]) % settings.step, "reference_date", "is on another weekday", "Use one weekday.")
-    refuse(table["location"] == "", "location", "is empty", "Name the location.")
-    values = np.column_stack([pd.to_numeric(table[name], errors="coerce") for name in settings.value_columns])
-    for part, column in enumerate(settings.value_columns):
-        refuse(~np.isfinite(values[:, part]), column, "is not a number", "Correct it or leave the row out.")
-    codes, keys = pd.factorize(pd.MultiIndex.from_frame(table[["location", "stratum"]]), sort=True)
-    rows = Rows(codes.astype(np.int64), reference, report, values.astype(float))
-    repeated = pd.Series(pack(rows.cells, report)).duplicated()
-    refuse(repeated, "reference_date", "is given twice for one report date", "Keep one of the rows.")
-    return Push(tuple(SeriesKey(*key) for key in keys), rows.sorted())
+    container: Literal["csv", "json", "json lines", "parquet", "xlsx"]
+    gzipped: bool = False
+    encoding: str | None = None
+    delimiter: str | None = None
+    sheet: str | None = None
+    header_line: int | None = None
+    shape: Literal["long", "matrix", "delay columns"]
+    form: Form
+    snapshot: bool
+    columns: dict[str, str] = Field(description="The column that each role was read from.")
+    dated_by: Literal["file", "option", "name"] = Field("file", description="Where the report dates came from.")
+    date_order: DateOrder | None = None
+    weeks: str | None = Field(None, description="How numbered weeks became dates.")
+    decimal: Decimal | None = None
 
 
-def _table(content: bytes) -> pd.DataFrame:
-    try:
-        if content.lstrip()[:1] == b"[":
-            return pd.DataFrame(json.loads(content), dtype=object).fillna("").astype(str)
-        return pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False)
-    except ValueError as error:
-        raise InvalidInput(f"The file cannot be read: {error}.", "Send CSV, or a JSON list of rows.") from None
+@dataclass(frozen=True)
+class Reading:
+    push: Push
+    read_as: ReadAs
+    warnings: list[str]
+
+
+class HistoryFile:
+    """A file that has been opened. It may hold several signals."""
+
+    def __init__(self, content: bytes, options: ReadOptions, limits: Limits) -> None:
+        mapped = roles.pairs(options.columns, "columns", "value:new_positive,location:fips")
+        wanted = roles.pairs(options.where, "where", "target:wk inc flu hosp")
+        grid = open_grid(content, options, roles.known_names(HISTORY, mapped), limits)
+        if not len(grid):
+            raise InvalidInput("The file has no rows.", "Check the export that made it.")
+        for name, text in wanted.items():
+            grid = _rows_with(grid, roles.position(grid, name), text)
+        self.grid, self.options, self.limits = grid, options, limits
+        self.roles = Roles(grid, HISTORY, mapped)
+        self.signal = self.roles.get("signal")
+        self.signals = [] if self.signal is None else sorted({*grid[self.signal].texts} - {"", grid.names[self.signal]})
+
+    def read(self, settings: Settings, signal: str | None = None, unnamed: str | None = None) -> Reading:
+        """`signal` picks among several. `unnamed` is the location of a file that has none, and was given none."""
+        notes = self.grid.notes
+        grid = replace(self.grid, notes=Notes(dict(notes.facts), list(notes.warnings), notes.encoding_doubt))
+        if self.signal is not None and len(self.signals) > 1:
+            if signal not in self.signals:
+                remedy = "Pick one with --signal NAME, or with the option where=signal:NAME."
+                raise InvalidInput(f"The file holds the signals {listed(self.signals, 30)}.", remedy)
+            grid = _rows_with(grid, self.signal, signal)
+        layout = shapes.recognise(grid, self.roles, settings, self.options, self.limits)
+        return _reading(layout, self.roles, settings, self.options, self.limits, unnamed)
+
+    def companions(self, settings: Settings, signal: str | None) -> Iterator[tuple[str, Settings, Push]]:
+        """The other signals. Nothing is known of them, so they are read as any numbers."""
+        alike = settings if settings.kind == "fraction" else settings.model_copy(update={"kind": "value"})
+        for name in self.signals if len(self.signals) > 1 else ():
+            if name != signal:
+                yield name, alike, self.read(alike, name, "all").push
+
+
+def _rows_with(grid: Grid, position: int, wanted: str) -> Grid:
+    column = grid[position]
+    if not (rows := column.map(lambda text: label(text) == label(wanted))).any():
+        raise InvalidInput(f"No row has {wanted!r} in the column {column.name!r}.", f"It holds {listed(column.texts)}.")
+    return grid.only(rows)
+
+
+def _reading(
+    layout: Layout, named: Roles, settings: Settings, options: ReadOptions, limits: Limits, unnamed: str | None
+) -> Reading:
+    grid, facts = layout.grid, layout.grid.notes.facts
+    keys, series = _series(layout, options, unnamed, limits)
+    values, withheld = _values(layout, settings, options)
+    grid.check()
+    rows = Rows(series, layout.reference, layout.report, values)
+    form = options.form or layout.form or forms.inferred(rows, named, "dated_by" in facts, grid.notes)
+    stated = _stated(layout, named, form, np.isnan(values[:, 0]), withheld)
+    if not np.isfinite(values[stated]).any() and not (form == "totals" and stated.any()):
+        raise InvalidInput("The file has no rows with a value.", "Check the export that made it.")
+    checks.dates(layout, stated, settings)
+    rows = forms.summed(rows[stated]) if form == "line_list" else checks.without_repeats(layout, rows, stated, form)
+
+    is_whole = facts.get("dated_by") == "name" or (named.name("report_date"), named.name("value")) == (
+        "asof",
+        "observation",
+    )
+    snapshot = form == "totals" and (is_whole if options.snapshot is None else options.snapshot)
+    if options.snapshot and not snapshot:
+        raise InvalidInput(f"A snapshot lists totals, and this file was read as {form}.", "Leave out `snapshot`.")
+    present, numbered = (
+        np.unique(rows.series, return_inverse=True) if not stated.all() else (range(len(keys)), rows.series)
+    )
+    push = Push(tuple(keys[i] for i in present), replace(rows, series=numbered), additive=form != "totals")
+    if snapshot:
+        push = replace(push, snapshots=forms.spans_covered(push.rows))
+    elif push.additive and layout.shape == "long":
+        push = forms.with_implied_zeros(push, settings.step, limits)
+    columns = {role: column.name for role, column in layout.columns.items() if column.name}
+    read_as = ReadAs(**facts, shape=layout.shape, form=form, snapshot=snapshot, columns=columns)
+    return Reading(push, read_as, grid.notes.warnings + checks.warnings(push, settings))
+
+
+def _series(layout: Layout, options: ReadOptions, unnamed: str | None, limits: Limits) -> tuple[list[SeriesKey], Ints]:
+    grid, parts = layout.grid, []
+    for role, given, default in (("location", options.location, unnamed), ("stratum", options.stratum, "all")):
+        if role in layout.columns:
+            limits.check_series(len(layout.columns[role].distinct))
+            parts.append(grid.labels(layout.columns[role], "all" if role == "stratum" else None))
+            if given:
+                grid.notes.warnings.append(f"The file has a column for the {role}, so that option was not used.")
+        elif name := label((given or "").strip()) or default:
+            parts.append(([name], np.zeros(len(grid), np.int64)))
+        else:
+            cause = f"No column holds the location; the file has {listed(grid.names, 30)}."
+            raise InvalidInput(cause, "Name it with columns=location:NAME, or give the option `location` for all rows.")
+    (locations, location), (strata, stratum) = parts
+    pairs, series = (np.arange(len(locations)), location)
+    if len(strata) > 1:
+        pairs, series = np.unique(location * len(strata) + stratum, return_inverse=True)
+    limits.check_series(len(pairs))
+    return [SeriesKey(locations[pair // len(strata)], strata[pair % len(strata)]) for pair in pairs.tolist()], series
+
+
+def _values(layout: Layout, settings: Settings, options: ReadOptions) -> tuple[Floats, Bools]:
+    grid, columns = layout.grid, [layout.columns[role] for role in settings.value_columns if role in layout.columns]
+    if not columns:  # a line list
+        return np.ones((len(grid), 1)), np.zeros(len(grid), dtype=bool)
+    values, withheld = numbers.parse(grid, columns, options, are_counts=settings.kind != "value")
+    values[np.isnan(values).any(axis=1)] = np.nan
+    return values, withheld
+
+
+def _stated(layout: Layout, named: Roles, form: Form, is_blank: Bools, withheld: Bools) -> Bools:
+    """The rows that say something. A blank total is a withdrawal, except where its source means "unknown" by it."""
+    grid = layout.grid
+    grid.warn(withheld, "have a suppressed value such as <5, and were left out, since it is not a number")
+    is_blank = is_blank & ~withheld
+    withdrawn = np.zeros(len(grid), dtype=bool)
+    if form == "totals" and layout.shape == "long":
+        if (code := named.get("missing_value")) is not None:
+            withdrawn = is_blank & grid[code].map(lambda text: text == EPIDATA_DELETED)
+        elif named.name("value") != "confirm" and named.name("report_date") != "issue":
+            withdrawn = is_blank
+    grid.warn(withdrawn, "have no value, which withdraws any earlier one")
+    grid.warn(is_blank & ~withdrawn, "have no value, and were left out")
+    return ~withheld & (~is_blank | withdrawn)

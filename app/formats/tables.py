@@ -1,4 +1,4 @@
-"""Nowcasts and histories as tables, and tables as CSV."""
+"""Nowcasts and histories as tables, and tables as CSV and Parquet."""
 
 import io
 import re
@@ -13,7 +13,7 @@ from app.core.history import Rows
 from app.core.nowcast import SeriesNowcast
 from app.core.signal import SeriesKey, Settings
 
-FORMULA = re.compile(r"'*(?![-+]\d+(\.\d+)?$)[-+=@\t\r]")
+FORMULA = re.compile(r"'*(?![-+]\d+(\.\d+)?([eE][-+]?\d+)?\Z)[-+=@\t\r]")
 """Text that a spreadsheet would run. CSV output puts an apostrophe before it, which the reader takes off."""
 
 
@@ -64,11 +64,32 @@ def csv_chunks(tables: Iterable[pa.Table]) -> Iterator[bytes]:
         yield _csv(table)
 
 
+def parquet_chunks(tables: Iterable[pa.Table]) -> Iterator[bytes]:
+    """One Parquet file from tables with the same columns, of which there must be one."""
+    from pyarrow.parquet import ParquetWriter
+
+    sink, writer = io.BytesIO(), None
+    for table in tables:
+        writer = writer or ParquetWriter(sink, table.schema)
+        writer.write_table(table)
+        yield _drained(sink)
+    if writer:
+        writer.close()
+    yield _drained(sink)
+
+
+def _drained(sink: io.BytesIO) -> bytes:
+    content = sink.getvalue()
+    sink.seek(0)
+    sink.truncate()
+    return content
+
+
 def _csv(table: pa.Table) -> bytes:
     needs_quotes = False
     for position, column in enumerate(table.columns):
         if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
-            coded = column.combine_chunks().dictionary_encode()
+            coded = column.combine_chunks().fill_null("").dictionary_encode()
             texts = ["'" + text if FORMULA.match(text) else text for text in coded.dictionary.to_pylist()]
             needs_quotes |= any(re.search(r'[,"\r\n]', text) for text in texts)
             guarded = pa.array(texts, pa.string()).take(coded.indices)

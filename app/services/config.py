@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from app.core.errors import InvalidInput
+from app.core.limits import Limits
 from app.core.signal import Settings
 from app.methods import registry
 
@@ -29,6 +30,11 @@ class Config(BaseSettings):
     threads: int | None = Field(None, ge=1)  # read by app.core.parallel; named here so that it is checked
     lease_seconds: float = Field(60, gt=0)
     sweep_seconds: float = Field(10, gt=0)
+    max_body_mb: int = Field(256, ge=1)
+    max_expanded_mb: int = Field(Limits.expanded_mb, ge=1)
+    max_rows: int = Field(Limits.rows, ge=1)
+    max_series: int = Field(Limits.series, ge=1)
+    max_pending_jobs: int = Field(2000, ge=1)
 
     @classmethod
     def from_environment(cls) -> Self:
@@ -45,6 +51,10 @@ class Config(BaseSettings):
     @property
     def database(self) -> str:
         return self.database_url or f"sqlite:///{self.data_dir.resolve() / 'lagcast.db'}"
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.max_expanded_mb, self.max_rows, self.max_series)
 
     def default_methods(self, settings: Settings) -> tuple[str, ...]:
         usable = registry.supporting(settings)

@@ -1,16 +1,21 @@
 """Background work as users see it."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
-from app.core.errors import NotFound
+from app.core.errors import Busy, NotFound, Unavailable
+from app.methods import registry
 from app.services.runtime import Runtime
-from app.store import jobs, signals
-from app.store.jobs import Job, Status
+from app.store import jobs, signals, workers
+from app.store.jobs import Job, Order, Status
+from app.store.schema import now
+
+COOL_OFF = timedelta(minutes=10)
+"""How long after a job was given up a read reports that, rather than order it again."""
 
 
 class JobView(BaseModel):
@@ -51,3 +56,41 @@ def page(runtime: Runtime, signal: str | None, status: Status | None, limit: int
     with runtime.database.read() as connection:
         signal_id = None if signal is None else signals.get(connection, signal).id
         return [describe(connection, job) for job in jobs.page(connection, signal_id, status, limit, offset)]
+
+
+def start(runtime: Runtime, orders: Sequence[Order]) -> list[JobView]:
+    """Queue work that a request asks for, if there is a worker for it and room."""
+    with runtime.database.write() as connection:
+        for queue in {order.queue for order in orders}:
+            if not is_served(connection, queue):
+                raise _unserved(runtime, queue)
+        started = [jobs.enqueue(connection, order) for order in orders]
+        if (pending := jobs.count_pending(connection)) > (most := runtime.config.max_pending_jobs):
+            cause = f"That would make {pending} jobs pending, and the limit is {most}."
+            raise Busy(cause, "Ask for less or later, add workers, or raise LAGCAST_MAX_PENDING_JOBS.")
+        views = [describe(connection, job) for job in started]
+    runtime.announce(started)
+    return views
+
+
+def ensure(runtime: Runtime, order: Order) -> JobView:
+    """The job for a result that a read did not find. One that has just failed is not ordered again."""
+    with runtime.database.read() as connection:
+        job = jobs.newest(connection, order.key)
+        if job and job.finished_at is None and is_served(connection, job.queue):
+            return describe(connection, job)
+        if job and job.finished_at and job.status == "failed" and now() - job.finished_at < COOL_OFF:
+            raise Unavailable(f"Job {job.id} could not make this result: {job.error}", "POST /train tries again now.")
+    return start(runtime, [order])[0]
+
+
+def is_served(connection: sa.Connection, queue: str) -> bool:
+    """Every installation has CPU workers, so their jobs wait out a restart. It may never have a GPU worker."""
+    return queue == "cpu" or workers.serve(connection, queue)
+
+
+def _unserved(runtime: Runtime, queue: str) -> Unavailable:
+    if not runtime.config.broker_url:
+        registry.METHODS["b2f"].require()
+    remedy = f"Start one with `lagcast worker --queue {queue}`. It needs the extra b2f, and can run on a CPU."
+    return Unavailable(f"Back2Future runs on the {queue} queue, which has no worker.", remedy)

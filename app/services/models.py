@@ -9,10 +9,11 @@ from pydantic import BaseModel, Field
 from app.core.calendar import to_date
 from app.methods import registry
 from app.methods.engine import Task
-from app.services.jobs import JobView, describe
+from app.services import jobs
+from app.services.jobs import JobView
 from app.services.plans import Plan, standing_plans
 from app.services.runtime import Runtime
-from app.store import jobs, models, signals
+from app.store import models, signals
 from app.store.models import Slot
 from app.store.signals import Signal
 
@@ -73,14 +74,11 @@ def _view(connection: sa.Connection, signal: Signal, slot: Slot) -> ModelView:
 
 def train(runtime: Runtime, name: str, method: str | None, window: int | None) -> list[JobView]:
     """Refit at the standing cut-off: one method, or all that the signal keeps trained."""
-    with runtime.database.write() as connection:
+    with runtime.database.read() as connection:
         signal = signals.get(connection, name)
         as_of = Plan.of(connection, signal, method, window).as_of
-        wanted = {
-            (method or plan.task.method, window or plan.task.window): None for plan in standing_plans(signal, as_of)
-        }
+        standing = standing_plans(connection, signal, as_of) or [Plan.of(connection, signal)]
+        wanted = {(method or plan.task.method, window or plan.task.window): None for plan in standing}
         plans = [Plan(signal, Task(signal.settings, *choice), as_of) for choice in wanted]
-        started = [jobs.enqueue(connection, plan.order("train", plan.nowcast_slot(connection))) for plan in plans]
-        views = [describe(connection, job) for job in started]
-    runtime.announce(started)
-    return views
+        orders = [plan.order("train", plan.nowcast_slot(connection)) for plan in plans]
+    return jobs.start(runtime, orders)

@@ -11,6 +11,7 @@ from app.core.errors import InvalidInput, NotFound
 from app.core.signal import Settings
 from app.methods import registry
 from app.methods.engine import Task
+from app.services.jobs import is_served
 from app.store import jobs, nowcasts, signals
 from app.store.jobs import Job, Order
 from app.store.models import Slot
@@ -45,9 +46,11 @@ class Plan:
         The stamp digests all that the result depends on: the settings, the method's version, and the
         last change to any vintage up to that day. A later vintage leaves it alone, and a late one does not.
         """
-        edition = signals.vintages(connection, self.signal, day).edition
-        inputs = _shaping(self.signal.settings), self.task.entry.version, edition
-        stamp = hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]
+        read = [self.signal, *(signals.companions(connection, self.signal) if self.task.entry.reads_companions else ())]
+        editions = [signals.vintages(connection, one, day).edition for one in read]
+        stamp = digest(
+            _shaping(self.signal.settings), self.task.entry.version, editions, [one.settings.kind for one in read]
+        )
         return Slot(self.signal.id, self.task.method, self.task.window, day, stamp)
 
     def nowcast_slot(self, connection: sa.Connection) -> Slot:
@@ -68,9 +71,18 @@ class Plan:
         return Order(self.signal.id, kind, ":".join(map(str, (kind, *slot, block))), arguments, self.task.entry.queue)
 
 
+def digest(*inputs: object) -> str:
+    return hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]
+
+
 def vintage_on(connection: sa.Connection, signal: Signal, as_of: int | None) -> int:
     """The newest vintage up to a date. A day with no vintage adds nothing, so it stands for the one before."""
-    if (vintage := signals.vintages(connection, signal, as_of).last) is not None:
+    vintage = (
+        signals.newest_vintage(connection, signal)
+        if as_of is None
+        else signals.vintages(connection, signal, as_of).last
+    )
+    if vintage is not None:
         return vintage
     if (first := signals.vintages(connection, signal).first) is None:
         raise NotFound(f"{signal.name} has no data yet.", f"Push some to POST /ingest?signal={signal.name}.")
@@ -82,22 +94,22 @@ def _shaping(settings: Settings) -> str:
     return settings.model_dump_json(exclude={"methods", "windows"}, exclude_defaults=True)
 
 
-def standing_plans(signal: Signal, as_of: int) -> list[Plan]:
-    """The nowcasts that a signal keeps ready, the one served by default first."""
+def standing_plans(connection: sa.Connection, signal: Signal, as_of: int) -> list[Plan]:
+    """The nowcasts that a signal keeps ready and a worker can make, the one served by default first."""
     settings = signal.settings
     usable = registry.supporting(settings)
     return [
         Plan(signal, Task(settings, method, window), as_of)
         for method in settings.methods
         for window in settings.windows
-        if method in usable
+        if method in usable and is_served(connection, registry.METHODS[method].queue)
     ]
 
 
 def order_missing(connection: sa.Connection, signal: Signal, as_of: int, once: bool = False) -> list[Job]:
     """Start jobs for the standing nowcasts that are not up to date. With `once`, not those already tried."""
     started = []
-    for plan in standing_plans(signal, as_of):
+    for plan in standing_plans(connection, signal, as_of):
         slot = plan.nowcast_slot(connection)
         order = plan.order("nowcast", slot)
         if not nowcasts.is_published(connection, slot) and not (once and jobs.newest(connection, order.key)):

@@ -3,6 +3,7 @@
 import logging
 import os
 import socket
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -26,8 +27,14 @@ MAX_ATTEMPTS = 4
 MAX_WAKES = 64
 
 
-def worker_name(queue: str) -> str:
-    return f"{queue}@{socket.gethostname()}:{os.getpid()}"
+def worker_name(queue: str, process: int | None = None) -> str:
+    return f"{queue}@{socket.gethostname()}:{process or os.getpid()}"
+
+
+def device(queue: str) -> str:
+    """An embedded GPU worker loads torch with its first job, and only then knows."""
+    loaded = sys.modules.get("app.methods.b2f")
+    return "cpu" if queue == "cpu" else getattr(getattr(loaded, "DEVICE", None), "type", "undecided")
 
 
 def run_next(runtime: Runtime, queue: str) -> bool:
@@ -90,7 +97,7 @@ def sweep(runtime: Runtime) -> None:
         every_signal = signals.every(connection)
     for signal in every_signal:
         with database.write() as connection:
-            if (newest := signals.vintages(connection, signal).last) is not None:
+            if (newest := signals.newest_vintage(connection, signal)) is not None:
                 plans.order_missing(connection, signal, newest, once=True)
     with database.read() as connection:
         ready = {queue: jobs.count_ready(connection, queue) for queue in get_args(Queue)}
@@ -98,13 +105,13 @@ def sweep(runtime: Runtime) -> None:
 
 
 @contextmanager
-def on_duty(runtime: Runtime, queue: str, device: str = "cpu") -> Iterator[None]:
+def on_duty(runtime: Runtime, queue: str) -> Iterator[None]:
     """List this process as a live worker while the block runs."""
     name = worker_name(queue)
 
     def announce() -> None:
         with runtime.database.write() as connection:
-            workers.announce(connection, name, queue, device)
+            workers.announce(connection, name, queue, device(queue))
 
     announce()
     try:

@@ -50,7 +50,7 @@ def put(runtime: Runtime, name: str, settings: Settings) -> tuple[SignalView, bo
         signal = signals.get(connection, name, lock=True)
         before, signal = signal.settings, replace(signal, settings=settings)
         signals.configure(connection, signal, settings)
-        if (newest := signals.vintages(connection, signal).last) is not None:
+        if (newest := signals.newest_vintage(connection, signal)) is not None:
             if (before.cadence, before.value_columns) != (settings.cadence, settings.value_columns):
                 cause = f"{name} already holds data of kind {before.kind} and cadence {before.cadence}."
                 raise Conflict(cause, "Repeat those two settings, or create a signal with another name.")

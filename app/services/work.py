@@ -16,6 +16,7 @@ from app.core.calendar import to_day
 from app.core.history import History
 from app.methods import engine
 from app.methods.base import Model
+from app.services import refinement
 from app.services.plans import Plan
 from app.store import history, models, nowcasts, signals
 from app.store.database import Database
@@ -49,8 +50,13 @@ class _Work:
         return cls(plan, model_slot, plan.nowcast_slot(connection), blocks, bool(at_cutoff))
 
     def history(self, connection: sa.Connection, block: int, day: int) -> History:
-        references = day - self.plan.task.days, None
-        return history.load(connection, self.plan.signal, self.blocks[block], references, through=day)
+        task, signal = self.plan.task, self.plan.signal
+        own = history.load(connection, signal, self.blocks[block], (day - task.days, None), through=day)
+        return (
+            history.with_companions(connection, signal, own, day - task.days, day)
+            if task.entry.reads_companions
+            else own
+        )
 
 
 def nowcast(database: Database, job: Job) -> Needs:
@@ -110,4 +116,5 @@ FUNCTIONS: dict[str, Callable[[Database, Job], Needs]] = {
     "train": nowcast,
     "fit": fit,
     "predict": predict,
+    "refine": refinement.refine,
 }

@@ -1,6 +1,7 @@
 """Reading and writing revisions."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -47,14 +48,24 @@ def load(
     )
 
 
+def with_companions(
+    connection: sa.Connection, signal: Signal, own: History, first: int | None, through: int | None
+) -> History:
+    others = {
+        other.name: (other.settings, load(connection, other, signals.series(connection, other), (first, None), through))
+        for other in signals.companions(connection, signal)
+    }
+    return replace(own, companions=others)
+
+
 def chunks(series: Sequence[Series], size: int = 16) -> list[Sequence[Series]]:
     """Few enough series that their whole history is small. There is always one chunk."""
     return [series[first : first + size] for first in range(0, max(len(series), 1), size)]
 
 
-def register_series(connection: sa.Connection, signal: Signal, push: Push) -> Ints:
+def register_series(connection: sa.Connection, signal: Signal, stored: Sequence[Series], push: Push) -> Ints:
     """The ids of a push's series, adding the new ones and widening the date ranges of the rest."""
-    known = {one.key: one for one in signals.series(connection, signal)}
+    known = {one.key: one for one in stored}
     extents = np.column_stack([*push.extent(push.rows.reference), *push.extent(push.rows.report)]).tolist()
     names = Series._fields[2:]
     changes = []

@@ -95,6 +95,12 @@ def count_ready(connection: sa.Connection, queue: str) -> int:
     return connection.scalar(sa.select(sa.func.count()).select_from(schema.jobs).where(_is_ready(queue))) or 0
 
 
+def count_pending(connection: sa.Connection) -> int:
+    """Unfinished jobs that someone asked for. The blocks that they fan out into are not counted."""
+    query = sa.select(sa.func.count()).where(_JOB.status.in_(schema.ACTIVE), _JOB.kind.not_in(("fit", "predict")))
+    return connection.scalar(query) or 0
+
+
 def claim(connection: sa.Connection, queue: str, worker: str, lease: timedelta) -> Job | None:
     """Take the oldest job that is ready."""
     oldest = sa.select(_JOB.id).where(_is_ready(queue)).order_by(_JOB.id).limit(1)

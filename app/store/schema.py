@@ -180,6 +180,32 @@ nowcast_series = Table(
     _required("cells", sa.LargeBinary),  # little-endian float64 rows: reference day, reported, the 23 levels
 )
 
+forecasts = Table(
+    "forecasts",
+    metadata,
+    _id(),
+    _owner("signal_id", "signals"),
+    _required("model", sa.Text),
+    _required("round", Day),
+    _required("sent", sa.LargeBinary),  # Parquet, as are the cells; see app.formats.forecasts.Entry
+    _required("cells", sa.LargeBinary),
+    _required("value_column", sa.Integer),
+    _required("received_at", Moment),
+    Column("replaced_at", Moment),  # set on a row that was overruled, and is kept for audit
+    sa.Index(None, "signal_id", "round"),
+    sqlite_autoincrement=True,
+)
+
+refinements = Table(
+    "refinements",
+    metadata,
+    _owner("forecast_id", "forecasts", primary_key=True),
+    Column("due_days", sa.Integer, primary_key=True),
+    _required("stamp", sa.Text),
+    _required("gamma", sa.LargeBinary),  # little-endian float64
+    Column("factor", sa.Double),  # null while gamma has only served as a later round's record
+)
+
 ACTIVE = ("queued", "running", "waiting")
 IS_ACTIVE = sa.text(f"status IN {ACTIVE}")
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from app.core.calendar import today
 from app.core.errors import NotFound
 from app.core.signal import SeriesKey, Settings
 from app.store import schema
@@ -112,3 +113,15 @@ def report_dates(connection: sa.Connection, signal: Signal) -> list[int]:
     column = schema.vintages.c
     query = sa.select(column.report_date).where(column.signal_id == signal.id).order_by(column.report_date)
     return list(connection.scalars(query))
+
+
+def newest_vintage(connection: sa.Connection, signal: Signal) -> int | None:
+    """A vintage dated in the future is a mistake, which must not become what everyone reads."""
+    present = vintages(connection, signal, today()).last
+    return vintages(connection, signal).first if present is None else present
+
+
+def companions(connection: sa.Connection, signal: Signal) -> list[Signal]:
+    """Those that exist."""
+    found = (find(connection, name) for name in sorted(signal.settings.companions) if name != signal.name)
+    return [other for other in found if other]

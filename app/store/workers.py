@@ -32,3 +32,7 @@ def retire(connection: sa.Connection, name: str) -> None:
 def alive(connection: sa.Connection) -> list[Worker]:
     query = sa.select(schema.workers).where(schema.workers.c.seen_at > schema.now() - SILENCE)
     return [Worker(*row) for row in connection.execute(query.order_by(schema.workers.c.name))]
+
+
+def serve(connection: sa.Connection, queue: str) -> bool:
+    return any(worker.queue == queue for worker in alive(connection))

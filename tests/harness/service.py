@@ -1,5 +1,7 @@
 """The API in the test's own process, with jobs run when the test says so."""
 
+from contextlib import ExitStack
+
 from fastapi.testclient import TestClient
 
 from app.api import application
@@ -12,6 +14,8 @@ class Service(TestClient):
     def __init__(self, url, **settings):
         self.runtime = Runtime(Config(database_url=url, broker_url=None, **settings))
         self.runtime.database.migrate()
+        self.duty = ExitStack()
+        self.duty.enter_context(runner.on_duty(self.runtime, "gpu"))
         super().__init__(application.create(self.runtime), base_url="http://127.0.0.1")
 
     def work(self):
@@ -44,4 +48,5 @@ class Service(TestClient):
 
     def __exit__(self, *details):
         super().__exit__(*details)
+        self.duty.close()
         self.runtime.database.engine.dispose()

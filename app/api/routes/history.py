@@ -5,10 +5,10 @@ from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
-from app.api.parameters import Date, SeriesOptions, Service
-from app.api.streams import attachment, json_chunks, started
+from app.api.parameters import SeriesOptions, Service
+from app.api.streams import AS_FILES, json_chunks, started, table_file
 from app.core.calendar import optional_day
-from app.formats.tables import csv_chunks
+from app.formats.options import Date
 from app.services import history
 
 router = APIRouter(tags=["history"])
@@ -19,7 +19,7 @@ class HistoryOptions(SeriesOptions):
     start: Date | None = Field(None, description="The first reference date.")
     end: Date | None = Field(None, description="The last reference date.")
     replaced: bool = Field(False, description="Give the rows that `replace=true` overruled.")
-    format: Literal["json", "csv"] = "json"
+    format: Literal["json", "csv", "parquet"] = "json"
 
 
 class HistoryRow(BaseModel):
@@ -39,7 +39,7 @@ class HistoryBody(BaseModel):
     rows: list[HistoryRow]
 
 
-@router.get("/history", response_model=HistoryBody, responses={200: {"content": {"text/csv": {}}}})
+@router.get("/history", response_model=HistoryBody, responses=AS_FILES)
 def get_history(runtime: Service, options: Annotated[HistoryOptions, Query()]) -> StreamingResponse:
     """Every revision, or the data as it stood on a date."""
     references = optional_day(options.start), optional_day(options.end)
@@ -47,8 +47,8 @@ def get_history(runtime: Service, options: Annotated[HistoryOptions, Query()]) -
     tables = started(
         history.tables(runtime, options.signal, options.location, options.stratum, references, as_of, options.replaced)
     )
-    if options.format == "csv":
-        return StreamingResponse(csv_chunks(tables), 200, attachment(f"{options.signal}-history.csv"), "text/csv")
+    if options.format != "json":
+        return table_file(tables, f"{options.signal}-history", options.format == "parquet")
     rows = (batch.to_pylist() for table in tables for batch in table.to_batches(10_000))
     head = {"signal": options.signal, "as_of": options.as_of}
     return StreamingResponse(json_chunks(head, "rows", rows), media_type="application/json")

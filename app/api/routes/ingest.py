@@ -4,35 +4,30 @@ from fastapi import APIRouter, Query, Request
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
-from app.api.parameters import Date, Options, Service, SignalName, Wait, waited
+from app.api import uploads
+from app.api.parameters import Service, SignalName, Wait, waited
 from app.api.problems import documented
-from app.core.calendar import optional_day
-from app.formats import reader
-from app.services import ingest, signals
+from app.formats.options import ReadOptions
+from app.services import ingest
 from app.services.ingest import Receipt
 
 router = APIRouter(tags=["history"])
-FILE = {"requestBody": {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}}
+EXAMPLE = "location,reference_date,report_date,value\n06,2024-01-01,2024-01-02,17\n"
 
 
-class IngestOptions(Options):
+class IngestOptions(ReadOptions):
     signal: SignalName
-    report_date: Date | None = Field(None, description="For a file that has none.")
     replace: bool = Field(False, description="Overrule stored values of the same report date.")
     dry_run: bool = Field(False, description="Answer with the receipt, and store nothing.")
     wait: Wait = 0
 
 
-@router.post("/ingest", openapi_extra=FILE, responses=documented(409))
+@router.post("/ingest", openapi_extra=uploads.documented(EXAMPLE), responses=documented(400, 409, 413))
 async def push(runtime: Service, options: Annotated[IngestOptions, Query()], request: Request) -> Receipt:
     """Store one vintage or a whole history, and start its nowcasts."""
-    content = await request.body()
-
-    def store() -> Receipt:
-        signal = signals.stored(runtime, options.signal)
-        pushed = reader.read(content, signal.settings, optional_day(options.report_date))
-        return ingest.store(runtime, signal, pushed, overrule=options.replace, dry_run=options.dry_run)
-
-    receipt = await run_in_threadpool(store)
+    content, options = await uploads.received(request, options)
+    receipt = await run_in_threadpool(
+        ingest.receive, runtime, options.signal, content, options, options.replace, options.dry_run
+    )
     jobs = await waited(runtime, receipt.jobs, options.wait)
     return receipt.model_copy(update={"jobs": jobs, "job": jobs[0] if jobs else None})

@@ -3,10 +3,11 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import Field
 
-from app.api.parameters import Date, SeriesOptions, Service, Text
+from app.api.parameters import SeriesOptions, Service
 from app.core.calendar import optional_day
 from app.core.signal import Window
 from app.evaluation.diagnostics.report import Diagnostics
+from app.formats.options import Date, Text
 from app.services import diagnostics, scores
 from app.services.scores import Scores
 

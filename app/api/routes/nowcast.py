@@ -2,30 +2,32 @@ from datetime import date
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Response
-from fastapi.responses import JSONResponse, StreamingResponse
+from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 
-from app.api.parameters import Date, SeriesOptions, Service, Text, Wait, waited
-from app.api.streams import attachment, json_chunks, started
+from app.api.parameters import BEING_COMPUTED, Accepted, SeriesOptions, Service, Wait, awaited_nowcast
+from app.api.streams import AS_FILES, json_chunks, started, table_file
 from app.core.calendar import iso, iso_list, optional_date, optional_day
+from app.core.errors import Unavailable
 from app.core.nowcast import SeriesNowcast, Status, parse_levels
 from app.core.signal import Window
-from app.formats.tables import csv_chunks, nowcast_table
+from app.formats.hubverse import Export, HubOptions
+from app.formats.options import Date, Text
+from app.formats.tables import nowcast_table
 from app.services import nowcasts
-from app.services.jobs import JobView
 
 router = APIRouter(tags=["nowcasts"])
 
 
-class NowcastOptions(SeriesOptions):
+class NowcastOptions(HubOptions, SeriesOptions):
     as_of: Date | None = Field(None, description="Use only what was published by then. Default: the newest vintage.")
     method: Text | None = Field(None, description="Default: the first of the signal's `methods`.")
     window: Window | None = Field(None, description="Default: the first of the signal's `windows`.")
     quantiles: str | None = Field(None, description="Default: the 23 hub levels.", examples=["0.025,0.5,0.975"])
     start: Date | None = Field(None, description="The first reference date.")
     end: Date | None = Field(None, description="The last reference date.")
-    format: Literal["json", "csv"] = "json"
+    format: Literal["json", "csv", "parquet", "hubverse", "hubverse_parquet"] = "json"
     wait: Wait = 0
 
 
@@ -56,48 +58,53 @@ class NowcastBody(BaseModel):
     series: list[NowcastSeries]
 
 
-class Accepted(BaseModel):
-    job: JobView
-
-
-@router.get(
-    "/nowcast",
-    response_model=NowcastBody,
-    responses={200: {"content": {"text/csv": {}}}, 202: {"model": Accepted, "description": "Being computed"}},
-)
+@router.get("/nowcast", response_model=NowcastBody, responses=AS_FILES | BEING_COMPUTED)
 async def get_nowcast(runtime: Service, options: Annotated[NowcastOptions, Query()]) -> Response:
-    """Quantiles of what each recent value will be at the target lag."""
-    levels = parse_levels(options.quantiles)
-    wanted = nowcasts.Wanted(
-        options.signal, options.method, options.window, optional_day(options.as_of), options.location, options.stratum
-    )
-    found = await run_in_threadpool(nowcasts.find, runtime, wanted)
-    if found.job and options.wait:
-        await waited(runtime, [found.job], options.wait)
-        found = await run_in_threadpool(nowcasts.find, runtime, wanted)
-    if (published := found.published) is None:
-        assert found.job
-        headers = {"Location": f"/jobs/{found.job.id}", "Retry-After": "2"}
-        return JSONResponse(Accepted(job=found.job).model_dump(mode="json"), 202, headers)
+    """Quantiles of what each recent value will be at the target lag.
 
-    as_of, stale = published.as_of, found.job is not None
+    `round`, `target`, `horizons`, `rounding`, `team`, `model` and `numeric_levels` shape the two hubverse formats.
+    A `round` without `as_of` is nowcast from the newest vintage up to that date.
+    """
+    levels, is_for_hub = parse_levels(options.quantiles), options.format.startswith("hubverse")
+    day = optional_day(options.as_of or (options.round if is_for_hub else None))
+    wanted = nowcasts.Wanted(options.signal, options.method, options.window, day, options.location, options.stratum)
+    found = await awaited_nowcast(runtime, wanted, options.wait)
+    if found.job and (found.published is None or is_for_hub):  # A hub must never be sent last week's numbers.
+        return Accepted(job=found.job).response()
+    published = found.published
+    assert published
+
+    as_of, is_parquet = published.as_of, options.format.endswith("parquet")
+    headers = {"Lagcast-As-Of": iso(as_of), "Lagcast-Stale": str(found.is_stale).lower()}
+    export = _export(options, found, as_of) if is_for_hub else None
     dates = optional_day(options.start), optional_day(options.end)
     chunks = await run_in_threadpool(started, nowcasts.read(runtime, published.id, found.series, levels, *dates))
-    headers = {"Lagcast-As-Of": iso(as_of), "Lagcast-Stale": str(stale).lower()}
-    if options.format == "csv":
-        headers |= attachment(f"{options.signal}-{iso(as_of)}.csv")
+    if export:
+        return table_file((export.table(chunk, levels) for chunk in chunks), export.stem, is_parquet, headers)
+    if options.format != "json":
         tables = (nowcast_table(chunk, as_of, levels) for chunk in chunks)
-        return StreamingResponse(csv_chunks(tables), 200, headers, "text/csv")
+        return table_file(tables, f"{options.signal}-{iso(as_of)}", is_parquet, headers)
     head = {
         "signal": options.signal,
         "as_of": iso(as_of),
         "target_lag": published.target_lag,
         "window": found.plan.task.window,
         "quantiles": levels.tolist(),
-        "stale": stale,
+        "stale": found.is_stale,
     }
     series = ([_series(one, as_of) for one in chunk] for chunk in chunks)
     return StreamingResponse(json_chunks(head, "series", series), 200, headers, "application/json")
+
+
+def _export(options: NowcastOptions, found: nowcasts.Found, as_of: int) -> Export:
+    if found.is_stale:
+        raise Unavailable(
+            "The newest data has no nowcast, and none is being made.", "GET /jobs and GET /ready say why."
+        )
+    has_strata = options.stratum is None and any(one.key.stratum != "all" for one in found.series)
+    return Export(
+        options, found.plan.signal.settings, options.signal, as_of, found.series[0].first_reference, has_strata
+    )
 
 
 def _series(one: SeriesNowcast, as_of: int) -> dict[str, Any]:

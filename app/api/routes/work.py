@@ -4,9 +4,10 @@ from fastapi import APIRouter, Path, Query, Response
 from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 
-from app.api.parameters import Date, Options, Page, PageOptions, Service, SignalName, Text, Wait, waited
+from app.api.parameters import Options, Page, PageOptions, Service, SignalName, Wait, waited
 from app.core.calendar import optional_day, to_day
 from app.core.signal import Window
+from app.formats.options import Date, Text
 from app.services import jobs, models, nowcasts
 from app.services.jobs import JobView
 from app.services.models import ModelView

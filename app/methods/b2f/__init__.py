@@ -36,7 +36,7 @@ def fit(triangle: Triangle, window: int, parts: Parts | None = None) -> Model:
     t, k = _sample(panel, *np.nonzero(np.isfinite(growth).any(axis=0)))
     if not len(t):
         return Model(triangle.series, {"finished": 0 * finished})
-    unit = _typical_growth(growth)
+    unit = _typical_growth(growth.astype(float))
     wanted, units, levels = tensor(growth[:, t, k].T), tensor(unit[k, None, None]), tensor(LEVELS)
 
     def pinball(answers: Tensor, cells: Tensor) -> Tensor:
@@ -51,7 +51,9 @@ def fit(triangle: Triangle, window: int, parts: Parts | None = None) -> Model:
         "edges": base.edges.shape[1],
         "companions": [name for name, part in triangle.companions.items() if part.series],
     }
-    return Model(triangle.series, {"finished": finished, "unit": unit, **base.arrays(), **network.arrays("net.")}, summary)
+    return Model(
+        triangle.series, {"finished": finished, "unit": unit, **base.arrays(), **network.arrays("net.")}, summary
+    )
 
 
 def predict(model: Model, triangle: Triangle, window: int) -> Prediction:

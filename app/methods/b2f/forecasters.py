@@ -58,7 +58,9 @@ def _fine_tuned(base: Pretrained, table: "_Table", rounds: Ints) -> Network:
     # Between a relative and an absolute error, so that large series matter without deciding everything.
     weight = np.where(np.isfinite(forecast + outcome), 1 / np.sqrt(np.abs(forecast) + 1), 0)
     weight /= np.mean(np.nan_to_num(weight * np.abs(forecast))) + 1e-9
-    forecasts, outcomes, weights = (tensor(np.nan_to_num(x).reshape(len(rounds), -1)) for x in (forecast, outcome, weight))
+    forecasts, outcomes, weights = (
+        tensor(np.nan_to_num(x).reshape(len(rounds), -1)) for x in (forecast, outcome, weight)
+    )
 
     def loss(answers: Tensor, cells: Tensor) -> Tensor:
         refined = (1 + answers[..., 0].tanh()) * forecasts[cells]
@@ -76,7 +78,9 @@ class _Table:
         self.due = np.minimum([one.round - due_days for one in submissions], triangle.as_of)
         nodes = {node[1:]: position for position, node in enumerate(panel.nodes[: panel.own])}
         first = np.array([-(-(one.round - triangle.references[0]) // self.step) for one in submissions])
-        offsets = [(one.dates - triangle.references[0]) // self.step - t for one, t in zip(submissions, first, strict=True)]
+        offsets = [
+            (one.dates - triangle.references[0]) // self.step - t for one, t in zip(submissions, first, strict=True)
+        ]
         self.horizons = np.unique(np.concatenate(offsets))
         self.dates = first[:, None] + self.horizons
         self.forecast = np.full((len(submissions), panel.own, len(self.horizons)), np.nan)

@@ -106,7 +106,9 @@ class Network(nn.Module):
         """(C, M, outputs)."""
         with torch.no_grad():
             encodings, node = self.encode(panel, examples.t, examples.k), tensor(examples.node)
-            cells = zip(encodings.split(8), *(tensor(x).split(8) for x in (examples.history, examples.context)), strict=True)
+            cells = zip(
+                encodings.split(8), *(tensor(x).split(8) for x in (examples.history, examples.context)), strict=True
+            )
             return torch.cat([self.refiner(encoded, node, history, context) for encoded, history, context in cells])
 
     def arrays(self, prefix: str) -> Arrays:

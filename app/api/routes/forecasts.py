@@ -1,0 +1,124 @@
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import StreamingResponse
+from pydantic import BaseModel, Field
+from starlette.concurrency import run_in_threadpool
+
+from app.api import uploads
+from app.api.parameters import (
+    BEING_COMPUTED,
+    Accepted,
+    Options,
+    SeriesOptions,
+    Service,
+    SignalName,
+    Wait,
+    awaited_nowcast,
+    waited,
+)
+from app.api.problems import documented
+from app.api.streams import AS_FILES, json_chunks, table_file
+from app.core.calendar import iso, optional_day
+from app.evaluation.refinement import DUE_DAYS
+from app.formats import forecasts as files
+from app.formats.options import Date, Text
+from app.services import forecasts, nowcasts, refinement
+from app.services.forecasts import ForecastReceipt, Leaderboard
+from app.services.jobs import JobView
+
+router = APIRouter(tags=["hub forecasts"])
+EXAMPLE = (
+    "model_id,reference_date,target,horizon,target_end_date,location,output_type,output_type_id,value\n"
+    "team-model,2024-01-06,admissions,1,2024-01-13,06,quantile,0.5,120\n"
+)
+
+
+class PostOptions(files.ForecastOptions):
+    signal: SignalName
+    replace: bool = Field(False, description="Overrule a forecaster's stored round.")
+    dry_run: bool = Field(False, description="Answer with the receipt, and store nothing.")
+    wait: Wait = 0
+
+
+class RefinedOptions(Options):
+    signal: SignalName
+    model: Text | None = Field(None, description="Default: every forecaster.")
+    round: Date | None = Field(None, description="Default: the newest, unless there is a `start` or an `end`.")
+    start: Date | None = Field(None, description="The first round.")
+    end: Date | None = Field(None, description="The last round.")
+    due_days: int = Field(DUE_DAYS, ge=0, le=60, description="A round sees the data of this many days before its date.")
+    format: Literal["json", "csv", "parquet"] = "json"
+    wait: Wait = 0
+
+
+class LeaderboardOptions(SeriesOptions):
+    as_of: Date | None = Field(None, description="Default: the newest vintage.")
+    method: Text | None = Field(None, description="What rectifies. Default: the first of the signal's `methods`.")
+    start: Date | None = Field(None, description="The first round.")
+    end: Date | None = Field(None, description="The last round.")
+    wait: Wait = 0
+
+
+class RefinedForecast(BaseModel):
+    model: str
+    round: date
+    factor: float = Field(ge=0, le=1, description="How much of the correction was applied, by its past record.")
+    rows: list[dict[str, Any]] = Field(description="In the forecaster's own columns.")
+
+
+class RefinedBody(BaseModel):
+    signal: str
+    due_days: int
+    forecasts: list[RefinedForecast]
+
+
+@router.post("/forecasts", openapi_extra=uploads.documented(EXAMPLE), responses=documented(400, 409, 413))
+async def post_forecasts(
+    runtime: Service, options: Annotated[PostOptions, Query()], request: Request
+) -> ForecastReceipt:
+    """Store a hub model-output file, of any number of forecasters and rounds."""
+    content, options = await uploads.received(request, options)
+    receipt = await run_in_threadpool(
+        forecasts.receive, runtime, options.signal, content, options, options.replace, options.dry_run
+    )
+    if receipt.job:
+        [receipt.job] = await waited(runtime, [receipt.job], options.wait)
+    return receipt
+
+
+@router.get("/refined", response_model=RefinedBody, responses=AS_FILES | BEING_COMPUTED)
+async def get_refined(runtime: Service, options: Annotated[RefinedOptions, Query()]) -> Response:
+    """Forecasts in their own columns, corrected for backfill and for their maker's habits."""
+    dates = optional_day(options.round or options.start), optional_day(options.round or options.end)
+    rounds = refinement.Rounds(options.signal, options.model, *dates, options.due_days)
+    found = await run_in_threadpool(refinement.find, runtime, rounds)
+    if isinstance(found, JobView) and options.wait:
+        await waited(runtime, [found], options.wait)
+        found = await run_in_threadpool(refinement.find, runtime, rounds)
+    if isinstance(found, JobView):
+        return Accepted(job=found).response()
+    if options.format != "json":
+        table, is_parquet = files.joined([one[:2] for one in found]), options.format == "parquet"
+        return table_file([files.typed(table) if is_parquet else table], f"{options.signal}-refined", is_parquet)
+    items = (
+        [{"model": entry.model, "round": iso(entry.round), "factor": factor, "rows": files.typed(table).to_pylist()}]
+        for entry, table, factor in found
+    )
+    head = {"signal": options.signal, "due_days": options.due_days}
+    return StreamingResponse(json_chunks(head, "forecasts", items), media_type="application/json")
+
+
+@router.get("/leaderboard", response_model=Leaderboard, responses=BEING_COMPUTED)
+async def get_leaderboard(runtime: Service, options: Annotated[LeaderboardOptions, Query()]) -> Leaderboard | Response:
+    """Each forecaster's errors against the reported values, and against what those are expected to become."""
+    wanted = nowcasts.Wanted(
+        options.signal, options.method, 1, optional_day(options.as_of), options.location, options.stratum
+    )
+    found = await awaited_nowcast(runtime, wanted, options.wait)
+    if found.job and found.published is None:
+        return Accepted(job=found.job).response()
+    return await run_in_threadpool(
+        forecasts.ranked, runtime, found, optional_day(options.start), optional_day(options.end)
+    )

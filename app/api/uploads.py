@@ -1,0 +1,36 @@
+"""A file, whether it is the request's body or a multipart upload."""
+
+from typing import Any, TypeVar
+
+from fastapi import Request
+from starlette.datastructures import UploadFile
+
+from app.core.errors import InvalidInput
+from app.formats.options import FileOptions
+
+Named = TypeVar("Named", bound=FileOptions)
+
+
+def documented(example: str) -> dict[str, Any]:
+    file = {"type": "string", "format": "binary"}
+    content = {
+        "text/csv": {"schema": {"type": "string"}, "example": example},
+        "application/octet-stream": {"schema": file},
+        "multipart/form-data": {"schema": {"type": "object", "properties": {"file": file}, "required": ["file"]}},
+    }
+    description = "CSV, TSV, JSON, JSON Lines, Parquet or xlsx, plain or gzipped. The content tells which."
+    return {"requestBody": {"required": True, "description": description, "content": content}}
+
+
+async def received(request: Request, options: Named) -> tuple[bytes, Named]:
+    """The content, and the options with an upload's own name as `filename`."""
+    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        return await request.body(), options
+    async with request.form(max_files=2, max_fields=20) as form:
+        parts = form.multi_items()
+        if len(parts) != 1 or not isinstance(file := parts[0][1], UploadFile):
+            raise InvalidInput(
+                "An upload must hold one file and nothing else.", "Use -F file=@NAME, with options in the URL."
+            )
+        name = (file.filename or "").replace("\0", "")
+        return await file.read(), options.model_copy(update={"filename": options.filename or name})

@@ -1,0 +1,132 @@
+"""Storing hub forecasts, and ranking their makers."""
+
+from datetime import date
+
+from pydantic import BaseModel, Field
+
+from app.core.calendar import iso, to_date
+from app.core.errors import Busy, Conflict, NotFound, Unavailable
+from app.evaluation import leaderboard
+from app.evaluation.refinement import DUE_DAYS
+from app.evaluation.scores import Targets
+from app.formats import forecasts as files
+from app.formats.grid import listed
+from app.services import refinement
+from app.services.jobs import JobView
+from app.services.nowcasts import Found
+from app.services.runtime import Runtime
+from app.store import forecasts, history, nowcasts, signals
+
+
+class ForecastReceipt(BaseModel):
+    signal: str
+    dry_run: bool
+    rows: int
+    models: list[str]
+    first_round: date
+    last_round: date
+    added: int = Field(description="Pairs of forecaster and round that are new.")
+    replaced: int
+    unchanged: int
+    warnings: list[str]
+    job: JobView | None = Field(description="Refines the file's newest round.")
+
+
+class Errors(BaseModel):
+    mae: float = Field(description="Of the median.")
+    mape: float | None = Field(description="In percent, over the values that are not zero.")
+    wis: float
+    rank: int = Field(description="By MAE.")
+
+
+class Standing(BaseModel):
+    model: str
+    cells: int
+    reported: Errors
+    rectified: Errors
+
+
+class Leaderboard(BaseModel):
+    signal: str
+    as_of: date
+    method: str = Field(description="Whose medians stand in for the values that are still being revised.")
+    stale: bool
+    models: list[Standing] = Field(description="Best first, by the rectified values.")
+
+
+def receive(
+    runtime: Runtime, name: str, content: bytes, options: files.ForecastOptions, overrule: bool, dry_run: bool
+) -> ForecastReceipt:
+    with runtime.database.read() as connection:
+        signal = signals.get(connection, name)
+        series = signals.series(connection, signal)
+    anchor = series[0].first_reference if series else None
+    entries, warnings = files.read(content, signal.settings, anchor, options, runtime.config.limits)
+    locations = {location for entry in entries for location in entry.cells["location"].unique().to_pylist()}
+    if unknown := sorted(locations - {one.key.location for one in series}):
+        warnings.append(f"{name} has no data for {listed(unknown)}, so those are neither refined nor scored.")
+
+    added = replaced = 0
+    with runtime.database.write() as connection:
+        signals.get(connection, name, lock=True)
+        stored = {(one.model, one.round): one for one in forecasts.listed(connection, signal)}
+        for entry in entries:
+            before = stored.get((entry.model, entry.round))
+            if before and forecasts.load(connection, before) == entry:
+                continue
+            if before and not overrule:
+                cause = f"Other forecasts by {entry.model!r} are stored for the round {iso(entry.round)}."
+                raise Conflict(cause, "Send each round whole, with replace=true to overrule what is stored.")
+            added, replaced = added + (not before), replaced + bool(before)
+            if not dry_run:
+                forecasts.add(connection, signal, entry, before)
+    job, last = None, entries[-1].round
+    try:
+        job = None if dry_run else refinement.order(runtime, refinement.Rounds(name, None, last, last, DUE_DAYS))
+    except (Unavailable, Busy, NotFound) as error:
+        warnings.append(f"The forecasts are stored, but not refined yet. {error}")
+    return ForecastReceipt(
+        signal=name,
+        dry_run=dry_run,
+        rows=sum(len(entry.sent) for entry in entries),
+        models=sorted({entry.model for entry in entries}),
+        first_round=to_date(entries[0].round),
+        last_round=to_date(last),
+        added=added,
+        replaced=replaced,
+        unchanged=len(entries) - added - replaced,
+        warnings=warnings,
+        job=job,
+    )
+
+
+def ranked(runtime: Runtime, found: Found, start: int | None, end: int | None) -> Leaderboard:
+    """Over the rounds in a range, on the series and as of the date of a nowcast that has been found."""
+    published, signal = found.published, found.plan.signal
+    assert published
+    with runtime.database.read() as connection:
+        nowcasts.require(connection, published.id)
+        rounds = forecasts.listed(connection, signal)
+        rounds = [one for one in rounds if (start is None or one.round >= start) and (end is None or one.round <= end)]
+
+        def standings() -> list[Standing]:
+            submissions = [forecasts.load(connection, one).submission() for one in rounds]
+            first = min((int(one.dates.min()) for one in submissions if len(one.dates)), default=published.as_of)
+            known = history.load(connection, signal, found.series, (first, None), published.as_of)
+            reported = leaderboard.reported(Targets(known, signal.settings, 1), published.as_of)
+            rectified = leaderboard.rectified(reported, nowcasts.read(connection, published.id, found.series))
+            plain, better = (
+                leaderboard.standings(submissions, truth).astype(object) for truth in (reported, rectified)
+            )
+            rows = [table.where(table.notna(), None).to_dict("index") for table in (plain, better.sort_values("rank"))]
+            return [
+                Standing.model_validate(
+                    {"model": model, "cells": row["cells"], "reported": rows[0][model], "rectified": row}
+                )
+                for model, row in rows[1].items()
+            ]
+
+        key = "leaderboard", published.id, signal.edition, *(one.id for one in found.series), *rounds
+        models = runtime.reports.get(key, standings)
+    as_of, method = to_date(published.as_of), found.plan.task.method
+    return Leaderboard(signal=signal.name, as_of=as_of, method=method, stale=found.is_stale, models=models)

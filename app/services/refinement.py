@@ -1,0 +1,114 @@
+"""Refined forecasts: what each is made from, the job that makes them, and reading them."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import pyarrow as pa
+import sqlalchemy as sa
+
+from app.core.calendar import iso, to_day
+from app.core.errors import NotFound
+from app.evaluation.refinement import Replay
+from app.formats.forecasts import Entry
+from app.services import jobs
+from app.services.jobs import JobView
+from app.services.plans import Plan, digest
+from app.services.runtime import Runtime
+from app.store import forecasts, history, signals
+from app.store.database import Database
+from app.store.forecasts import Correction, Listed
+from app.store.jobs import Job, Order
+
+Refined = tuple[Entry, pa.Table, float]  # the table has the refined values; the number is the factor
+
+
+@dataclass(frozen=True)
+class Rounds:
+    """Some of a signal's forecasts. With neither date, those of the newest round."""
+
+    signal: str
+    model: str | None
+    start: int | None
+    end: int | None
+    due_days: int
+
+
+class _State:
+    """Which of the wanted forecasts have a correction that is up to date."""
+
+    def __init__(self, connection: sa.Connection, rounds: Rounds) -> None:
+        self.signal = signal = signals.get(connection, rounds.signal)
+        self.plan = Plan.of(connection, signal, "b2f", 1)
+        every = [one for one in forecasts.listed(connection, signal) if rounds.model in (None, one.model)]
+        self.known = [one for one in every if rounds.end is None or one.round <= rounds.end]
+        is_newest = rounds.start is None and rounds.end is None
+        first = self.known[-1].round if self.known and is_newest else rounds.start
+        self.wanted = [one for one in self.known if first is None or one.round >= first]
+        if not self.wanted:
+            raise NotFound(
+                f"{signal.name} has no such forecasts.", f"Send some to POST /forecasts?signal={signal.name}."
+            )
+
+        # A correction depends on the data of its due date, and on all that its forecaster had sent by then.
+        data = {
+            day: self.plan.slot(connection, day - rounds.due_days).stamp for day in {one.round for one in self.known}
+        }
+        self.stamps: dict[Listed, str] = {}
+        chains: dict[str, str] = {}
+        for one in self.known:
+            self.stamps[one] = chains[one.model] = digest(chains.get(one.model), one.id, data[one.round])
+        stored = forecasts.corrections(connection, signal, rounds.due_days)
+        self.current = {
+            one: stored[one.id] for one in self.known if one.id in stored and stored[one.id].stamp == self.stamps[one]
+        }
+        self.missing = [one for one in self.wanted if one not in self.current or self.current[one].factor is None]
+
+
+def find(runtime: Runtime, rounds: Rounds) -> list[Refined] | JobView:
+    """The refined forecasts, or else the job that is making them."""
+    with runtime.database.read() as connection:
+        state = _State(connection, rounds)
+        if not state.missing:
+            found = ((forecasts.load(connection, one), state.current[one]) for one in state.wanted)
+            return [(entry, entry.refined((factor or 0) * gamma), factor or 0) for entry, (_, gamma, factor) in found]
+    return jobs.ensure(runtime, _order(state, rounds))
+
+
+def order(runtime: Runtime, rounds: Rounds) -> JobView | None:
+    with runtime.database.read() as connection:
+        state = _State(connection, rounds)
+    return jobs.ensure(runtime, _order(state, rounds)) if state.missing else None
+
+
+def _order(state: _State, rounds: Rounds) -> Order:
+    dates = {"start": iso(state.wanted[0].round), "end": iso(state.wanted[-1].round)}
+    key = f"refine:{state.signal.id}:{rounds.due_days}:{digest(*(state.stamps[one] for one in state.wanted))}"
+    return Order(state.signal.id, "refine", key, vars(rounds) | dates, state.plan.task.entry.queue)
+
+
+def refine(database: Database, job: Job) -> None:
+    """The job function. It saves each round as it goes, so a retry picks up where it stopped."""
+    start, end = (to_day(date.fromisoformat(job.arguments[name])) for name in ("start", "end"))
+    rounds = replace(Rounds(**job.arguments), start=start, end=end)
+    with database.read() as connection:
+        state = _State(connection, rounds)
+        signal, through = state.signal, end - rounds.due_days
+        known = history.load(connection, signal, signals.series(connection, signal), through=through)
+        known = history.with_companions(connection, signal, known, None, through)
+        models = {one.model for one in state.missing}
+        submissions = {one: forecasts.load(connection, one).submission() for one in state.known if one.model in models}
+    gammas = {(one.model, one.round): correction.gamma for one, correction in state.current.items()}
+    replay, saved = (
+        Replay(signal.settings, known, list(submissions.values()), rounds.due_days, gammas),
+        set(state.current),
+    )
+    for one, (_, refinement) in zip(
+        state.missing, replay.refine([submissions[one] for one in state.missing]), strict=True
+    ):
+        with database.write() as connection:
+            for other in submissions:
+                if other == one or (other not in saved and (other.model, other.round) in gammas):
+                    factor = refinement.factor if other == one else None
+                    correction = Correction(state.stamps[other], gammas[other.model, other.round], factor)
+                    forecasts.save_correction(connection, other.id, rounds.due_days, correction)
+                    saved.add(other)

@@ -1,0 +1,66 @@
+"""Hub forecasts, and the corrections that were worked out for them."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import sqlalchemy as sa
+
+from app.core.arrays import Floats
+from app.formats.forecasts import Entry
+from app.formats.tables import parquet_chunks
+from app.store import schema
+from app.store.database import upsert
+from app.store.signals import Signal
+
+_FORECAST, _REFINEMENT = schema.forecasts.c, schema.refinements.c
+
+
+class Listed(NamedTuple):
+    id: int
+    model: str
+    round: int
+
+
+class Correction(NamedTuple):
+    stamp: str
+    gamma: Floats
+    factor: float | None
+
+
+def listed(connection: sa.Connection, signal: Signal) -> list[Listed]:
+    """By round, then forecaster."""
+    query = sa.select(_FORECAST.id, _FORECAST.model, _FORECAST.round)
+    rows = connection.execute(query.where(_FORECAST.signal_id == signal.id, _FORECAST.replaced_at.is_(None)))
+    return sorted((Listed(*row) for row in rows), key=lambda one: (one.round, one.model))
+
+
+def add(connection: sa.Connection, signal: Signal, entry: Entry, instead_of: Listed | None) -> None:
+    if instead_of:
+        connection.execute(
+            sa.update(schema.forecasts).where(_FORECAST.id == instead_of.id).values(replaced_at=schema.now())
+        )
+    sent, cells = (b"".join(parquet_chunks([table])) for table in (entry.sent, entry.cells))
+    row = vars(entry) | {"sent": sent, "cells": cells, "signal_id": signal.id, "received_at": schema.now()}
+    connection.execute(sa.insert(schema.forecasts).values(row))
+
+
+def load(connection: sa.Connection, one: Listed) -> Entry:
+    from pyarrow.parquet import ParquetFile
+
+    row = connection.execute(sa.select(schema.forecasts).where(_FORECAST.id == one.id)).one()
+    sent, cells = (ParquetFile(pa.BufferReader(content)).read(use_threads=False) for content in (row.sent, row.cells))
+    return Entry(one.model, one.round, sent, cells, row.value_column)
+
+
+def corrections(connection: sa.Connection, signal: Signal, due_days: int) -> dict[int, Correction]:
+    """By forecast id, whatever they were made from."""
+    query = sa.select(schema.refinements).join(schema.forecasts)
+    rows = connection.execute(query.where(_FORECAST.signal_id == signal.id, _REFINEMENT.due_days == due_days))
+    return {row.forecast_id: Correction(row.stamp, np.frombuffer(row.gamma, "<f8"), row.factor) for row in rows}
+
+
+def save_correction(connection: sa.Connection, forecast_id: int, due_days: int, correction: Correction) -> None:
+    content = correction._asdict() | {"gamma": correction.gamma.astype("<f8").tobytes()}
+    insert = upsert(connection, schema.refinements).values(forecast_id=forecast_id, due_days=due_days, **content)
+    connection.execute(insert.on_conflict_do_update(index_elements=["forecast_id", "due_days"], set_=content))
