@@ -44,6 +44,6 @@ def _is_clutter(cells: list[str], is_first: bool) -> bool:
         return True
     if any(dates.looks_like_a_date(cell) and not cell.replace(".", "").isdigit() for cell in cells):
         return cells[0].endswith(":") and len(cells) == 2
-    has_numbers = any(re.fullmatch(r"[-+\d.,\s]+", cell) for cell in cells)
+    has_numbers = any(re.fullmatch(r"[-+]?\d[\d.,\s]*", cell) for cell in cells)
     is_total = any(TOTAL.fullmatch(simplified(word)) for cell in cells for word in cell.split()[:2])
     return is_total or (not has_numbers and (is_first or len(cells) <= 2))

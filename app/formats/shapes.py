@@ -17,7 +17,7 @@ from app.formats.grid import Column, Grid, simplified
 from app.formats.options import Form, ReadOptions
 from app.formats.roles import Roles
 
-DELAY_COLUMN = re.compile(r"(value_|delay_?|lag_?|d|x)?(-?\d{1,3})([dw])?", re.IGNORECASE)
+DELAY_COLUMN = re.compile(r"(value[_ ]|delay[_ ]?|lag[_ ]?|d|x)?(-?\d{1,3})([dw])?", re.IGNORECASE)
 KIT_RELEASE = 4  # days from the Sunday that names a week to its first release
 DATE_REMEDY = "Write dates as YYYY-MM-DD."
 
@@ -142,7 +142,7 @@ def _matrix(grid: Grid, roles: Roles, wide: list[int], settings: Settings, optio
     named = roles.candidates["report_date"] + roles.candidates["reference_date"]
     unnamed = 0 if wide[0] == 1 and not roles.candidates["location"] and not options.report_date else None
     key = named[0] if named else next(is_dated, unnamed)
-    header = Column.of("header", pa.chunked_array([[grid.names[j] for j in wide]]))
+    header = Column.of("(header)", pa.chunked_array([[grid.names[j] for j in wide]]))
     grid, columns, source = _melted(grid, roles, key, wide)
     header = replace(header, codes=header.codes[source])
     if key is None:
@@ -162,7 +162,7 @@ def _matrix(grid: Grid, roles: Roles, wide: list[int], settings: Settings, optio
 def _by_delay(grid: Grid, roles: Roles, wide: list[int], settings: Settings, options: ReadOptions) -> Layout:
     """A row for each reference date and a column for each delay, as in KIT's triangles."""
     parts = [match.groups("") for j in wide if (match := DELAY_COLUMN.fullmatch(grid.names[j].strip().lower()))]
-    is_kit = all(prefix == "value_" and unit for prefix, _, unit in parts)
+    is_kit = all(prefix.startswith("value") and unit for prefix, _, unit in parts)
     if not is_kit and options.form is None:
         cause = "The columns are delays, and their values could be totals or increments."
         raise InvalidInput(cause, "Set the option `form` to totals or increments.")
@@ -173,7 +173,7 @@ def _by_delay(grid: Grid, roles: Roles, wide: list[int], settings: Settings, opt
         ]
     )
     for name in grid.names:
-        if name.lower().startswith("value_>"):
+        if name.lower().startswith(("value_>", "value >")):
             grid.notes.warnings.append(f"The column {name!r} has no report date, so it was left out.")
     key = roles.require("reference_date") if roles.candidates["reference_date"] or wide[0] != 1 else 0
     grid, columns, source = _melted(_with_years(grid, roles, key, options), roles, key, wide)

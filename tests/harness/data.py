@@ -4,11 +4,16 @@ import io
 from dataclasses import replace
 
 import numpy as np
+import openpyxl
 import pandas as pd
 
+from app.core.limits import Limits
 from app.core.nowcast import LEVELS
+from app.core.signal import Settings
 from app.evaluation import scores
 from app.evaluation.backtest import replay
+from app.formats.options import ReadOptions
+from app.formats.reader import HistoryFile
 from app.formats.tables import csv_chunks, history_table
 from app.methods.engine import Task
 
@@ -16,7 +21,7 @@ HEADER = "location,stratum,reference_date,report_date,value\n"
 
 
 def as_csv(push, settings, keep=slice(None)):
-    return b"".join(csv_chunks([history_table(push.series, push.rows[keep], settings)]))
+    return csv_of(history_table(push.series, push.rows[keep], settings))
 
 
 def canonical(*lines):
@@ -46,3 +51,30 @@ def scored(history, settings, method, days, window=1):
 
 def level(nowcast, wanted):
     return nowcast.quantiles[:, np.searchsorted(LEVELS, wanted)]
+
+
+def csv_of(table):
+    return b"".join(csv_chunks([table]))
+
+
+def read(content, kind="count", cadence="day", **options):
+    content = content.encode() if isinstance(content, str) else content
+    return HistoryFile(content, ReadOptions(**options), Limits()).read(Settings(kind=kind, cadence=cadence))
+
+
+def revisions(content, kind="count", cadence="day", **options):
+    """The history that a file gives, as lines of the canonical table."""
+    history = read(content, kind, cadence, **options).push.history()
+    return csv_of(history_table(history.series, history.rows, Settings(kind=kind))).decode().splitlines()[1:]
+
+
+def workbook(*sheets):
+    """xlsx from (title, rows) pairs."""
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets:
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(out := io.BytesIO())
+    return out.getvalue()

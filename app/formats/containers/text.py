@@ -13,7 +13,7 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
-FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,30}(?:[\x80-\xff][A-Za-z]{0,30}){1,30}")
+FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,30}(?:[\x80-\xff][@-~]{0,30}){1,30}")  # A double-byte letter can end in ASCII.
 WESTERN_SIGNS = "\xa0\xb0\xb5\xb7\xa9\xae\xab\xbb\xaa\xba\u2013\u2014\u2018\u2019\u201c\u201d\u201e\u2026\u20ac"
 SURE = 0.3  # the coherence, as charset-normalizer scores it, at which a text reads as a language
 
