@@ -207,6 +207,7 @@ def test_a_refusal_lists_the_bad_rows_by_their_lines_in_the_file():
     [
         (b"", "is empty"),
         (canonical(), "no rows"),
+        ("location,stratum,date,value_0d\n06,all,2021-03-04,NA", "no rows with a value"),
         (gzip.compress(CLEAN.encode())[:-9], "cut short"),
         (SAVED["Parquet"][:-20], "cut short"),
         (SAVED["xlsx"][:-200], "cut short"),

@@ -10,6 +10,7 @@ from app.core.arrays import Floats
 from app.core.forecasts import Submission
 from app.core.history import History
 from app.core.signal import Settings
+from app.evaluation import backtest, leaderboard
 from app.evaluation.scores import Targets
 from app.methods import engine
 from app.methods.base import Model
@@ -40,6 +41,7 @@ class Replay:
         self.task = engine.Task(self.settings, "b2f", 1)
         self.task.entry.load()
         self.models: dict[int, Model] = {}  # by cut-off
+        self.truths: dict[int, leaderboard.Truth] = {}  # by day
         self.targets = Targets(self.history, self.settings, 1)
 
     def refine(self, wanted: Sequence[Submission]) -> Iterator[tuple[Submission, Refinement]]:
@@ -67,11 +69,18 @@ class Replay:
             )
         return self.gammas[one.model, one.round]
 
+    def _truth(self, day: int) -> leaderboard.Truth:
+        """Rectified, since against first reports a forecaster who is too low would seem to need no correction."""
+        if day not in self.truths:
+            newest = self.history.vintages[self.history.vintages <= day][-1:]
+            [(_, nowcasts)] = backtest.replay(engine.Task(self.settings, "ladder", 1), self.history, newest)
+            self.truths = {day: leaderboard.rectified(leaderboard.reported(self.targets, day), nowcasts)}
+        return self.truths[day]
+
     def _trust(self, record: list[tuple[Submission, Floats]], day: int) -> float:
         errors = []
         for one, gamma in record:
-            outcome = self.targets.reported(one.series, one.dates, day)
-            if gamma.any() and np.isfinite(outcome).any():
+            if gamma.any() and np.isfinite(outcome := self._truth(day)(one)).any():
                 errors.append(np.nansum(np.abs((1 + FACTORS[:, None] * gamma) * one.medians - outcome), axis=1))
         return trust(np.array(errors))
 

@@ -96,6 +96,8 @@ def _reading(
     layout: Layout, named: Roles, settings: Settings, options: ReadOptions, limits: Limits, unnamed: str | None
 ) -> Reading:
     grid, facts = layout.grid, layout.grid.notes.facts
+    if not len(grid):
+        raise InvalidInput("The file has no rows with a value.", "Check the export that made it.")
     keys, series = _series(layout, options, unnamed, limits)
     values, withheld = _values(layout, settings, options)
     grid.check()

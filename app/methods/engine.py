@@ -94,6 +94,7 @@ def fit(task: Task, history: History, cutoff: int) -> Model:
 
 def nowcast(task: Task, model: Model, history: History, as_of: int) -> list[SeriesNowcast]:
     """Nowcast one block. A series that the method cannot serve gets its reported values, and says so."""
+    assert as_of in history.vintages, "Methods read today's values from today's vintage."
     triangle = task.triangle(history, as_of)
     if not triangle.series:
         return []

@@ -66,7 +66,9 @@ def _fine_tuned(base: Pretrained, table: "_Table", rounds: Ints) -> Network:
         refined = (1 + answers[..., 0].tanh()) * forecasts[cells]
         return (weights[cells] * (refined - outcomes[cells]).abs()).mean()
 
-    return fine_tune(base, table.panel, table.examples(rounds), RECIPE, loss)
+    ratios = divide(outcome, forecast)  # A few small steps could not reach a large constant bias, so it starts there.
+    bias = np.median(ratios[np.isfinite(ratios)]) - 1 if np.isfinite(ratios).any() else 0
+    return fine_tune(base, table.panel, table.examples(rounds), RECIPE, loss, np.arctanh(np.clip(bias, -0.9, 0.9)))
 
 
 class _Table:

@@ -125,13 +125,16 @@ def fine_tune(
     examples: Examples,
     recipe: Recipe,
     loss: Callable[[Tensor, Tensor], Tensor],
+    start: float = 0.0,
 ) -> Network:
     """Train a refiner on fixed encodings, which is quick, and then everything end to end.
 
-    `loss` takes the (B, M, outputs) answers for some cells, and those cells' positions.
+    `loss` takes the (B, M, outputs) answers for some cells, and those cells' positions. Every answer begins
+    as `start`.
     """
     random = _seeded(panel)
     network = Network(base, examples, recipe)
+    nn.init.constant_(network.refiner.linear.bias, start)
     node, history, context = map(tensor, (examples.node, examples.history, examples.context))
     cells, size = len(examples.t), min(max(recipe.rows_per_batch // len(node), 6), 256)
     with torch.no_grad():
