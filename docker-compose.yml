@@ -4,10 +4,13 @@ x-lagcast: &lagcast
   build: {context: ., dockerfile: docker/Dockerfile}
   restart: unless-stopped
   init: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
   stop_grace_period: 30s
   environment: &environment
     LAGCAST_DATABASE_URL: postgresql://lagcast:${POSTGRES_PASSWORD:?set it in .env}@postgres/lagcast
     LAGCAST_BROKER_URL: redis://redis:6379/0
+    LAGCAST_METHODS: ${LAGCAST_METHODS:-auto,quantile,forest,b2f}
   depends_on:
     migrate: {condition: service_completed_successfully}
     redis: {condition: service_healthy}
@@ -23,6 +26,11 @@ services:
   api:
     <<: *lagcast
     command: [lagcast, serve, --host, 0.0.0.0, --port, "8000"]
+    environment:
+      <<: *environment
+      LAGCAST_WRITE_KEYS: ${LAGCAST_WRITE_KEYS:?set it in .env}
+      LAGCAST_READ_KEYS: ${LAGCAST_READ_KEYS:-}
+      LAGCAST_CORS_ORIGINS: ${LAGCAST_CORS_ORIGINS:-}
     ports: ["${LAGCAST_PORT:-8000}:8000"]
     healthcheck:
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/ready')"]
@@ -32,12 +40,18 @@ services:
     <<: *lagcast
     command: [lagcast, worker, --queue, cpu]
 
+  gpu-worker:  # On the CPU, unless docker/compose.gpu.yml is added.
+    <<: *lagcast
+    build: {context: ., dockerfile: docker/Dockerfile, args: {EXTRAS: "[b2f]"}}
+    command: [lagcast, worker, --queue, gpu]
+
   scheduler:
     <<: *lagcast
     command: [lagcast, scheduler]
 
   postgres:
     image: postgres:17
+    user: postgres
     restart: unless-stopped
     environment:
       POSTGRES_USER: lagcast
@@ -50,6 +64,7 @@ services:
 
   redis:
     image: redis:7
+    user: redis
     restart: unless-stopped
     command: [redis-server, --save, ""]  # It only wakes workers, so nothing in it is worth keeping.
     healthcheck:

@@ -5,7 +5,8 @@ COPY pyproject.toml README.md ./
 COPY app app
 COPY workers workers
 COPY migrations migrations
-RUN pip install --no-cache-dir . && useradd --create-home --uid 10001 lagcast
+ARG EXTRAS=""
+RUN pip install --no-cache-dir ".${EXTRAS}" && useradd --create-home --uid 10001 lagcast
 
 USER lagcast
 WORKDIR /home/lagcast

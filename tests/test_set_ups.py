@@ -70,7 +70,7 @@ def test_the_migrations_build_the_schema_that_the_code_expects(database_url):
     database.migrate()
     with database.write() as connection:
         command.check(alembic_config(connection))
-    database.engine.dispose()
+    database.close()
 
 
 def test_the_openapi_document_is_current():

@@ -30,7 +30,7 @@ def _application(runtime: Runtime) -> Any:
     def sweep() -> None:
         runner.sweep(runtime)
 
-    signals.setup_logging.connect(lambda **_: logs.configure(), weak=False)
+    signals.setup_logging.connect(lambda **_: logs.configure(runtime.config.log_format), weak=False)
     # A forked child must not share its parent's database connections.
     signals.worker_process_init.connect(lambda **_: runtime.database.engine.dispose(close=False), weak=False)
     return celery

@@ -2,8 +2,10 @@
 
 import logging
 import multiprocessing
+import os
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from multiprocessing.process import BaseProcess
@@ -48,8 +50,9 @@ def pool(runtime: Runtime) -> Iterator[None]:
     finally:
         for process in processes:
             process.terminate()
+        deadline = time.monotonic() + GRACE_SECONDS
         for process in processes:
-            process.join(GRACE_SECONDS)
+            process.join(max(deadline - time.monotonic(), 0))
             process.kill()  # Its job is run again once the lease ends.
 
 
@@ -57,7 +60,9 @@ def _work(config: Config, queue: str) -> None:
     stop = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the server, which then stops the pool.
-    logs.configure()
+    logs.configure(config.log_format)
+    if hasattr(os, "nice"):
+        os.nice(10)  # On a shared machine, requests come before refits.
     runtime, server = Runtime(config), multiprocessing.parent_process()
     with runner.on_duty(runtime, queue):
         while not stop.is_set() and server and server.is_alive():

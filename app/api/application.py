@@ -4,19 +4,37 @@ import json
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi.middleware.gzip import GZipMiddleware
 
 from app import __version__
-from app.api import problems
+from app.api import pages, problems
+from app.api.middleware.access import OPEN_PATHS, Access
+from app.api.middleware.etags import ContentTags
+from app.api.middleware.nowcast_cache import NowcastCache
+from app.api.middleware.observing import Observing
 from app.api.routes import forecasts, history, ingest, insight, nowcast, probes, signals, work
 from app.services.runtime import Runtime
 
 DESCRIPTION = "Push report vintages to `/ingest`, and read what each recent value will become from `/nowcast`."
+KEY = {"type": "http", "scheme": "bearer", "description": "One of LAGCAST_WRITE_KEYS or LAGCAST_READ_KEYS, if set."}
+EXPOSED = ["ETag", "Location", "Retry-After", "Content-Disposition", "Lagcast-As-Of", "Lagcast-Stale", "X-Request-ID"]
 
 
 class Api(FastAPI):
     def openapi(self) -> dict[str, Any]:
+        """With what the middleware adds to every route."""
         document = super().openapi()
         document["components"]["schemas"]["Problem"] = problems.Problem.model_json_schema()
+        document["components"]["securitySchemes"] = {"key": KEY}
+        for path, operations in document["paths"].items():
+            for method, operation in operations.items():
+                if method == "get":
+                    operation["responses"]["304"] = {"description": "Unchanged since the ETag in If-None-Match"}
+                if path not in OPEN_PATHS:
+                    operation["security"] = [{}, {"key": []}]
+                    refusals = problems.documented(401, *(() if method == "get" else (400, 403, 413)))
+                    operation["responses"] |= {str(status): answer for status, answer in refusals.items()}
         return document
 
 
@@ -26,14 +44,26 @@ def create(runtime: Runtime | None) -> FastAPI:
         title="Lagcast",
         version=__version__,
         description=DESCRIPTION,
+        docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
     api.state.runtime = runtime
     problems.install(api)
+    api.include_router(probes.router)
     for routes in (signals, ingest, history, nowcast, insight, forecasts, work):
         api.include_router(routes.router, responses=problems.documented(404, 422, 429, 503))
-    api.include_router(probes.router)
+    pages.install(api)
+    if runtime:  # Each wraps those before it.
+        api.add_middleware(ContentTags)
+        api.add_middleware(GZipMiddleware, compresslevel=3)
+        api.add_middleware(NowcastCache, runtime=runtime)
+        api.add_middleware(Access, config=runtime.config)
+        if origins := [origin.rstrip("/").lower() for origin in runtime.config.cors_origins]:
+            api.add_middleware(
+                CORSMiddleware, origins, allow_methods=["*"], allow_headers=["*"], expose_headers=EXPOSED
+            )
+        api.add_middleware(Observing)
     return api
 
 

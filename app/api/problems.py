@@ -57,13 +57,11 @@ def install(api: FastAPI) -> None:
 
     @api.exception_handler(HTTPException)
     def unrouted(request: Request, error: HTTPException) -> JSONResponse:
+        if isinstance(error.__cause__, errors.LagcastError):  # FastAPI wraps whatever reading a JSON body raises.
+            return refused(request, error.__cause__)
         answer = response(error.status_code, f"{str(error.detail).rstrip('.')}.", "See /docs for the routes.")
         answer.headers.update(error.headers or {})
         return answer
-
-    @api.exception_handler(Exception)
-    def crashed(request: Request, error: Exception) -> JSONResponse:
-        return response(500, "Lagcast hit a fault of its own.", "The server's log has the details.")
 
 
 def _explained(error: Any) -> str:

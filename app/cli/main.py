@@ -7,7 +7,7 @@ from app.cli import diagnostics, offline, push, refine, service
 from app.core.errors import LagcastError, Unavailable
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (service.serve, push.push, service.worker, service.scheduler, service.migrate):
+for command in (service.serve, push.push, service.worker, service.scheduler, service.migrate, service.copy):
     cli.command(rich_help_panel="The service")(command)
 for on_a_file in (offline.nowcast, offline.backtest, refine.refine, diagnostics.diagnostics):
     cli.command(rich_help_panel="On a file, with no server")(on_a_file)

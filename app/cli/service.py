@@ -4,9 +4,10 @@ import signal
 import socket
 import sys
 from contextlib import nullcontext
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from typer import Option
+from typer import Argument, Option
 
 from app.core.errors import InvalidInput
 
@@ -19,8 +20,9 @@ def _runtime() -> "Runtime":
     from app.services.config import Config
     from app.services.runtime import Runtime
 
-    logs.configure()
-    return Runtime(Config.from_environment())
+    config = Config.from_environment()
+    logs.configure(config.log_format)
+    return Runtime(config)
 
 
 def serve(
@@ -32,10 +34,14 @@ def serve(
     import uvicorn
 
     from app.api import application
+    from app.api.middleware.access import is_loopback
     from app.services import demo as simulated
     from workers import embedded
 
     runtime = _runtime()
+    if not runtime.config.write_keys and not is_loopback(host):
+        cause = f"With no write key, anyone who can reach {host or 'this machine'} could change the data."
+        raise InvalidInput(cause, "Set LAGCAST_WRITE_KEYS, or leave out --host.")
     is_embedded = not runtime.config.broker_url
     listener = _listen(host, port)
     if is_embedded:
@@ -47,11 +53,13 @@ def serve(
         url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
         if demo:
             simulated.load(runtime)
-        print(f"Lagcast is at {url} (API reference: {url}/docs)", flush=True)
+        print(f"Lagcast's dashboard is at {url} (API reference: {url}/docs)", flush=True)
         if demo:
             query = "signal=simulated-cases&location=01&quantiles=0.025,0.5,0.975&format=csv&wait=120"
             print(f"The demo's data is simulated. Try:\n  curl '{url}/nowcast?{query}'", flush=True)
-        config = uvicorn.Config(application.create(runtime), log_config=None, timeout_graceful_shutdown=20)
+        config = uvicorn.Config(
+            application.create(runtime), log_config=None, access_log=False, timeout_graceful_shutdown=20
+        )
         uvicorn.Server(config).run([listener])
 
 
@@ -85,3 +93,24 @@ def migrate() -> None:
     """Create the database schema, or bring it up to date."""
     _runtime().database.migrate()
     print("The schema is up to date.")
+
+
+def copy(
+    source: Annotated[str, Argument(help="A database URL, or the path of a SQLite file.")],
+    target: Annotated[str, Argument(help="The same, of a database that is new or empty.")],
+) -> None:
+    """Copy an installation's data: to back it up, to restore it, or to move it to PostgreSQL."""
+    from app.store import transfer
+    from app.store.database import Database
+
+    if "://" not in source and not Path(source).is_file():
+        raise InvalidInput(f"There is no file {source}.", "An embedded installation's is lagcast-data/lagcast.db.")
+    ends = [Database(end if "://" in end else f"sqlite:///{Path(end).resolve()}") for end in (source, target)]
+    counts = transfer.copy(*ends)
+    for database in ends:
+        database.close()
+    print(
+        "Copied "
+        + ", ".join(f"{counts[name]:,} {name}" for name in ("signals", "series", "revisions", "nowcasts"))
+        + "."
+    )

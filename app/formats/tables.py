@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -56,7 +56,7 @@ def nowcast_table(nowcasts: Sequence[SeriesNowcast], as_of: int, levels: Floats)
     )
 
 
-def csv_chunks(tables: Iterable[pa.Table]) -> Iterator[bytes]:
+def csv_chunks(tables: Iterable[pa.Table]) -> Generator[bytes]:
     """One CSV file from tables with the same columns."""
     for number, table in enumerate(tables):
         if number == 0:
@@ -64,7 +64,7 @@ def csv_chunks(tables: Iterable[pa.Table]) -> Iterator[bytes]:
         yield _csv(table)
 
 
-def parquet_chunks(tables: Iterable[pa.Table]) -> Iterator[bytes]:
+def parquet_chunks(tables: Iterable[pa.Table]) -> Generator[bytes]:
     """One Parquet file from tables with the same columns, of which there must be one."""
     from pyarrow.parquet import ParquetWriter
 

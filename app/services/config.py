@@ -1,7 +1,8 @@
 """Settings of the installation, from `LAGCAST_*` variables."""
 
+import re
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
@@ -24,12 +25,18 @@ class Config(BaseSettings):
 
     database_url: str | None = Field(None, repr=False)
     broker_url: str | None = Field(None, repr=False)
+    write_keys: Words = Field((), repr=False)
+    read_keys: Words = Field((), repr=False)
+    cors_origins: Words = ()
+    log_format: Literal["json", "text"] | None = None
     data_dir: Path = Path("lagcast-data")
     methods: Words = ("auto", "quantile", "forest")
     workers: int = Field(2, ge=1)
     threads: int | None = Field(None, ge=1)  # read by app.core.parallel; named here so that it is checked
     lease_seconds: float = Field(60, gt=0)
     sweep_seconds: float = Field(10, gt=0)
+    keep_jobs_days: float = Field(14, gt=0, le=36_500)
+    keep_models_days: float = Field(30, gt=0, le=36_500)
     max_body_mb: int = Field(256, ge=1)
     max_expanded_mb: int = Field(Limits.expanded_mb, ge=1)
     max_rows: int = Field(Limits.rows, ge=1)
@@ -46,6 +53,11 @@ class Config(BaseSettings):
         for name in config.methods:
             if name not in registry.METHODS:
                 raise InvalidInput(f"LAGCAST_METHODS names {name!r}.", f"Use any of: {', '.join(registry.METHODS)}.")
+        for origin in config.cors_origins:
+            if not re.fullmatch(r"\*|https?://[^/\s*]+/?", origin):
+                raise InvalidInput(
+                    f"LAGCAST_CORS_ORIGINS names {origin!r}.", "Write each as https://HOST[:PORT], or use *."
+                )
         return config
 
     @property

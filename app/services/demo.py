@@ -2,22 +2,44 @@
 
 from datetime import date
 
+from app.evaluation.simulated_hub import Forecaster, model_output
 from app.evaluation.simulator import Scenario, simulate
-from app.services import ingest
+from app.formats.forecasts import ForecastOptions
+from app.formats.tables import csv_chunks
+from app.services import forecasts, ingest, nowcasts
 from app.services.runtime import Runtime
 from app.services.signals import put, stored
 from app.store import signals
 
-SCENARIOS = {
-    "simulated-cases": Scenario(series=6, days=330, start=date(2025, 1, 6), seed=11),
+START = date(2025, 1, 6)
+CASES, WEEKLY = "simulated-cases", "simulated-weekly-admissions"
+SIGNALS = {
+    CASES: (
+        Scenario(series=6, days=330, start=START, seed=11, outages=(range(268, 271),), backlogs=(range(290, 294),)),
+        [1, 7],
+    ),
+    WEEKLY: (Scenario(series=6, days=330, start=START, seed=3, cadence="week", mean_delay=9), [1]),
 }
+FORECASTERS = {
+    "simulated-fair": Forecaster(),
+    "simulated-low": Forecaster(bias=0.8),
+    "simulated-noisy": Forecaster(noise=0.3),
+}
+REPLAYED_DAYS = 120
 
 
 def load(runtime: Runtime) -> None:
-    """Add each demo signal that has no data yet."""
-    for name, scenario in SCENARIOS.items():
+    """Add each demo signal that has no data yet, with enough past nowcasts to show scores."""
+    for name, (scenario, windows) in SIGNALS.items():
         with runtime.database.read() as connection:
             existing = signals.find(connection, name)
-        if existing is None or existing.edition == 0:
-            put(runtime, name, scenario.settings())
-            ingest.store(runtime, stored(runtime, name), simulate(scenario))
+        if existing and existing.edition:
+            continue
+        push = simulate(scenario)
+        put(runtime, name, scenario.settings(windows=windows))
+        ingest.store(runtime, stored(runtime, name), push)
+        start = int(push.vintages[-1]) - REPLAYED_DAYS
+        nowcasts.replay(runtime, name, None, None, start, None, every=5 if scenario.cadence == "day" else 1)
+        if name == WEEKLY:
+            hub = b"".join(csv_chunks([model_output(push.history(), FORECASTERS, rounds=30)]))
+            forecasts.store(runtime, name, hub, ForecastOptions())

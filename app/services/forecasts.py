@@ -4,7 +4,7 @@ from datetime import date
 
 from pydantic import BaseModel, Field
 
-from app.core.calendar import iso, to_date
+from app.core.calendar import iso, to_date, to_day
 from app.core.errors import Busy, Conflict, NotFound, Unavailable
 from app.evaluation import leaderboard
 from app.evaluation.refinement import DUE_DAYS
@@ -57,6 +57,26 @@ class Leaderboard(BaseModel):
 def receive(
     runtime: Runtime, name: str, content: bytes, options: files.ForecastOptions, overrule: bool, dry_run: bool
 ) -> ForecastReceipt:
+    """Store a file, and start refining its newest round."""
+    receipt = store(runtime, name, content, options, overrule, dry_run)
+    last = to_day(receipt.last_round)
+    try:
+        receipt.job = (
+            None if dry_run else refinement.order(runtime, refinement.Rounds(name, None, last, last, DUE_DAYS))
+        )
+    except (Unavailable, Busy, NotFound) as error:
+        receipt.warnings.append(f"The forecasts are stored, but not refined yet. {error}")
+    return receipt
+
+
+def store(
+    runtime: Runtime,
+    name: str,
+    content: bytes,
+    options: files.ForecastOptions,
+    overrule: bool = False,
+    dry_run: bool = False,
+) -> ForecastReceipt:
     with runtime.database.read() as connection:
         signal = signals.get(connection, name)
         series = signals.series(connection, signal)
@@ -80,23 +100,18 @@ def receive(
             added, replaced = added + (not before), replaced + bool(before)
             if not dry_run:
                 forecasts.add(connection, signal, entry, before)
-    job, last = None, entries[-1].round
-    try:
-        job = None if dry_run else refinement.order(runtime, refinement.Rounds(name, None, last, last, DUE_DAYS))
-    except (Unavailable, Busy, NotFound) as error:
-        warnings.append(f"The forecasts are stored, but not refined yet. {error}")
     return ForecastReceipt(
         signal=name,
         dry_run=dry_run,
         rows=sum(len(entry.sent) for entry in entries),
         models=sorted({entry.model for entry in entries}),
         first_round=to_date(entries[0].round),
-        last_round=to_date(last),
+        last_round=to_date(entries[-1].round),
         added=added,
         replaced=replaced,
         unchanged=len(entries) - added - replaced,
         warnings=warnings,
-        job=job,
+        job=None,
     )
 
 

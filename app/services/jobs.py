@@ -77,7 +77,7 @@ def ensure(runtime: Runtime, order: Order) -> JobView:
     """The job for a result that a read did not find. One that has just failed is not ordered again."""
     with runtime.database.read() as connection:
         job = jobs.newest(connection, order.key)
-        if job and job.finished_at is None and is_served(connection, job.queue):
+        if job and job.finished_at is None and job.priority <= order.priority and is_served(connection, job.queue):
             return describe(connection, job)
         if job and job.finished_at and job.status == "failed" and now() - job.finished_at < COOL_OFF:
             raise Unavailable(f"Job {job.id} could not make this result: {job.error}", "POST /train tries again now.")

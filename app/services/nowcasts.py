@@ -11,6 +11,7 @@ from app.services.jobs import JobView
 from app.services.plans import Plan
 from app.services.runtime import Runtime
 from app.store import nowcasts, signals
+from app.store.jobs import REPLAYED
 from app.store.nowcasts import Published
 from app.store.signals import Series
 
@@ -58,16 +59,16 @@ def find(runtime: Runtime, wanted: Wanted) -> Found:
 def read(
     runtime: Runtime, nowcast_id: int, series: list[Series], levels: Floats, start: int | None, end: int | None
 ) -> Iterator[list[SeriesNowcast]]:
-    """The series in chunks, so that a long answer needs little memory."""
-    with runtime.database.read() as connection:
-        nowcasts.require(connection, nowcast_id)
-        for first in range(0, max(len(series), 1), CHUNK):
+    """The series in chunks, so that a long answer needs little memory and a slow reader holds no connection."""
+    for first in range(0, max(len(series), 1), CHUNK):
+        with runtime.database.read() as connection:
+            nowcasts.require(connection, nowcast_id)
             chunk = nowcasts.read(connection, nowcast_id, series[first : first + CHUNK])
-            yield [one.between(start, end).at(levels) for one in chunk]
+        yield [one.between(start, end).at(levels) for one in chunk]
 
 
 def replay(
-    runtime: Runtime, name: str, method: str | None, window: int | None, start: int, end: int | None
+    runtime: Runtime, name: str, method: str | None, window: int | None, start: int, end: int | None, every: int = 1
 ) -> list[JobView]:
     """Order the nowcasts that the vintages in a range lack, oldest first."""
     with runtime.database.read() as connection:
@@ -78,6 +79,10 @@ def replay(
             for day in signals.report_dates(connection, signal)
             if start <= day <= newest.as_of
         ]
-        slots = [(plan, plan.nowcast_slot(connection)) for plan in plans]
-        orders = [plan.order("nowcast", slot) for plan, slot in slots if not nowcasts.is_published(connection, slot)]
+        slots = [(plan, plan.nowcast_slot(connection)) for plan in plans[::every]]
+        orders = [
+            plan.order("nowcast", slot, priority=REPLAYED)
+            for plan, slot in slots
+            if not nowcasts.is_published(connection, slot)
+        ]
     return jobs.start(runtime, orders)

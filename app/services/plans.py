@@ -59,7 +59,7 @@ class Plan:
     def model_slot(self, connection: sa.Connection) -> Slot:
         return self.slot(connection, self.task.cutoff(self.as_of))
 
-    def order(self, kind: str, slot: Slot, block: int | None = None) -> Order:
+    def order(self, kind: str, slot: Slot, block: int | None = None, priority: int = jobs.AWAITED) -> Order:
         arguments: dict[str, Any] = {
             "signal": self.signal.name,
             "method": self.task.method,
@@ -68,7 +68,8 @@ class Plan:
         }
         if block is not None:
             arguments["block"] = block
-        return Order(self.signal.id, kind, ":".join(map(str, (kind, *slot, block))), arguments, self.task.entry.queue)
+        key = ":".join(map(str, (kind, *slot, block)))
+        return Order(self.signal.id, kind, key, arguments, self.task.entry.queue, priority)
 
 
 def digest(*inputs: object) -> str:
@@ -109,9 +110,9 @@ def standing_plans(connection: sa.Connection, signal: Signal, as_of: int) -> lis
 def order_missing(connection: sa.Connection, signal: Signal, as_of: int, once: bool = False) -> list[Job]:
     """Start jobs for the standing nowcasts that are not up to date. With `once`, not those already tried."""
     started = []
-    for plan in standing_plans(connection, signal, as_of):
+    for number, plan in enumerate(standing_plans(connection, signal, as_of)):
         slot = plan.nowcast_slot(connection)
-        order = plan.order("nowcast", slot)
+        order = plan.order("nowcast", slot, priority=jobs.STANDING if number else jobs.AWAITED)
         if not nowcasts.is_published(connection, slot) and not (once and jobs.newest(connection, order.key)):
             started.append(jobs.enqueue(connection, order))
     return started

@@ -5,6 +5,7 @@ import os
 import socket
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
@@ -15,9 +16,9 @@ from threadpoolctl import threadpool_limits
 
 from app.core.errors import InvalidInput, LagcastError, Unavailable
 from app.methods.registry import Queue
-from app.services import plans, work
+from app.services import logs, plans, work
 from app.services.runtime import Runtime
-from app.store import jobs, signals, workers
+from app.store import jobs, models, signals, workers
 from app.store.jobs import Job
 from app.store.schema import now
 
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 
 MAX_ATTEMPTS = 4
 MAX_WAKES = 64
+TIDYING_SECONDS = 3600
 
 
 def worker_name(queue: str, process: int | None = None) -> str:
@@ -49,13 +51,14 @@ def run_next(runtime: Runtime, queue: str) -> bool:
             return False
         if failed := [need for need in jobs.needs(connection, job.id) if need.status == "failed"]:
             jobs.update(connection, job, status="failed", error=failed[0].error, finished_at=now())
-    needs = None if failed else _run(runtime, job, lease)
+    with logs.about(job=job.id, kind=job.kind, **job.arguments):
+        needs = None if failed else _run(runtime, job, lease)
     runtime.wake([order.queue for order in needs][:MAX_WAKES] if needs else [queue])
     return True
 
 
 def _run(runtime: Runtime, job: Job, lease: timedelta) -> work.Needs:
-    database = runtime.database
+    database, began = runtime.database, time.perf_counter()
 
     def renew() -> None:
         with database.write() as connection:
@@ -75,6 +78,10 @@ def _run(runtime: Runtime, job: Job, lease: timedelta) -> work.Needs:
             jobs.update(connection, job, status="succeeded", error=None, finished_at=now())
         else:
             jobs.wait_for(connection, job, needs)
+    if needs is None:
+        log.info(
+            "Job %d (%s) is done", job.id, job.kind, extra={"facts": {"seconds": round(time.perf_counter() - began, 3)}}
+        )
     return needs
 
 
@@ -99,9 +106,20 @@ def sweep(runtime: Runtime) -> None:
         with database.write() as connection:
             if (newest := signals.newest_vintage(connection, signal)) is not None:
                 plans.order_missing(connection, signal, newest, once=True)
+    if time.monotonic() >= runtime.next_tidying:
+        runtime.next_tidying = time.monotonic() + TIDYING_SECONDS
+        tidy(runtime)
     with database.read() as connection:
         ready = {queue: jobs.count_ready(connection, queue) for queue in get_args(Queue)}
     runtime.wake(queue for queue, count in ready.items() for _ in range(min(count, MAX_WAKES)))
+
+
+def tidy(runtime: Runtime) -> None:
+    """Retention. The history, forecasts and nowcasts are never dropped."""
+    with runtime.database.write() as connection:
+        jobs.forget(connection, now() - timedelta(days=runtime.config.keep_jobs_days))
+        models.forget(connection, now() - timedelta(days=runtime.config.keep_models_days))
+        workers.forget(connection, now() - timedelta(days=1))
 
 
 @contextmanager

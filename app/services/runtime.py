@@ -20,6 +20,7 @@ class Runtime:
         self.config = config
         self.database = Database(config.database)
         self.reports = Cache(32)
+        self.next_tidying = 0.0  # on the monotonic clock
 
     @cached_property
     def celery(self) -> Any:

@@ -23,8 +23,9 @@ class Database:
             raise InvalidInput("The database URL cannot be read.", remedy) from None
         if self.url.get_backend_name() in ("postgres", "postgresql"):
             self.url = self.url.set(drivername="postgresql+psycopg")
+            arguments: dict[str, Any] = {"connect_timeout": 5}
             self.engine = sa.create_engine(
-                self.url, pool_pre_ping=True, pool_size=10, max_overflow=10, connect_args={"connect_timeout": 5}
+                self.url, pool_pre_ping=True, pool_size=10, max_overflow=10, connect_args=arguments
             )
         elif self.url.get_backend_name() == "sqlite" and self.url.database:
             Path(self.url.database).parent.mkdir(parents=True, exist_ok=True)
@@ -33,6 +34,9 @@ class Database:
             sa.event.listen(self.engine, "connect", _configure_sqlite)
         else:
             raise InvalidInput(f"{self.url.get_backend_name()} databases are not supported.", remedy)
+        self._bare = sa.create_engine(
+            self.url, isolation_level="AUTOCOMMIT", pool_reset_on_return=None, connect_args=arguments
+        )
 
     @contextmanager
     def read(self) -> Iterator[sa.Connection]:
@@ -54,10 +58,19 @@ class Database:
             yield connection
             connection.commit()
 
+    def glance(self, statement: str) -> Any:
+        """One value in one round trip, with no transaction and no ping, for a question that every request asks."""
+        with self._connect(self._bare) as connection:
+            return connection.exec_driver_sql(statement).scalar()
+
+    def close(self) -> None:
+        self.engine.dispose()
+        self._bare.dispose()
+
     @contextmanager
-    def _connect(self) -> Iterator[sa.Connection]:
+    def _connect(self, engine: sa.Engine | None = None) -> Iterator[sa.Connection]:
         try:
-            with self.engine.connect() as connection:
+            with (engine or self.engine).connect() as connection:
                 yield connection
         except (
             sa.exc.OperationalError,

@@ -13,6 +13,9 @@ from app.store.database import upsert
 
 Status = Literal["queued", "running", "waiting", "succeeded", "failed"]
 
+AWAITED, STANDING, REPLAYED = range(3)
+"""Priorities: what someone reads now, what is kept ready in case, and what only fills in the past."""
+
 _JOB, _NEED = schema.jobs.c, schema.job_needs.c
 _NEEDED = schema.jobs.alias("needed")
 
@@ -25,6 +28,7 @@ class Order(NamedTuple):
     key: str
     arguments: dict[str, Any]
     queue: str
+    priority: int = AWAITED
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class Job:
     due_at: datetime
     created_at: datetime
     finished_at: datetime | None
+    priority: int
 
     @property
     def is_finished(self) -> bool:
@@ -58,9 +63,15 @@ def enqueue(connection: sa.Connection, order: Order) -> Job:
     insert = upsert(connection, schema.jobs).values(
         **order._asdict(), status="queued", attempts=0, due_at=now, created_at=now
     )
-    # The update changes nothing. It is there so that the existing job is returned.
-    joined = insert.on_conflict_do_update(index_elements=["key"], index_where=schema.IS_ACTIVE, set_={"key": order.key})
-    return _jobs(connection, joined.returning(schema.jobs))[0]
+    sooner = {"priority": sa.case((_JOB.priority > order.priority, order.priority), else_=_JOB.priority)}
+    joined = insert.on_conflict_do_update(index_elements=["key"], index_where=schema.IS_ACTIVE, set_=sooner)
+    [job] = _jobs(connection, joined.returning(schema.jobs))
+    if job.status == "waiting":
+        needed = _JOB.id.in_(sa.select(_NEED.needs_id).where(_NEED.job_id == job.id))
+        connection.execute(
+            sa.update(schema.jobs).where(needed, _JOB.priority > job.priority).values(priority=job.priority)
+        )
+    return job
 
 
 def get(connection: sa.Connection, job_id: int) -> Job | None:
@@ -102,8 +113,8 @@ def count_pending(connection: sa.Connection) -> int:
 
 
 def claim(connection: sa.Connection, queue: str, worker: str, lease: timedelta) -> Job | None:
-    """Take the oldest job that is ready."""
-    oldest = sa.select(_JOB.id).where(_is_ready(queue)).order_by(_JOB.id).limit(1)
+    """Take the oldest of the most urgent jobs that are ready."""
+    oldest = sa.select(_JOB.id).where(_is_ready(queue)).order_by(_JOB.priority, _JOB.id).limit(1)
     if (job_id := connection.scalar(oldest.with_for_update(skip_locked=True, key_share=True))) is None:
         return None
     taken = sa.update(schema.jobs).where(_JOB.id == job_id)
@@ -119,7 +130,10 @@ def update(connection: sa.Connection, job: Job, **changes: Any) -> bool:
 
 def wait_for(connection: sa.Connection, job: Job, orders: Sequence[Order]) -> None:
     if update(connection, job, status="waiting", due_at=schema.now()):
-        rows = [{"job_id": job.id, "needs_id": enqueue(connection, order).id} for order in orders]
+        rows = [
+            {"job_id": job.id, "needs_id": enqueue(connection, order._replace(priority=job.priority)).id}
+            for order in orders
+        ]
         if rows:
             connection.execute(upsert(connection, schema.job_needs).on_conflict_do_nothing(), rows)
 
@@ -128,3 +142,13 @@ def abandoned(connection: sa.Connection) -> list[Job]:
     """Running jobs whose worker has stopped renewing the lease."""
     query = sa.select(schema.jobs).where(_JOB.status == "running", _JOB.due_at < schema.now())
     return _jobs(connection, query.with_for_update(skip_locked=True, key_share=True))
+
+
+def depths(connection: sa.Connection) -> list[tuple[Any, ...]]:
+    """By queue and status: how many jobs there are, and when the oldest was made."""
+    query = sa.select(_JOB.queue, _JOB.status, sa.func.count(), sa.func.min(_JOB.created_at))
+    return [tuple(row) for row in connection.execute(query.group_by(_JOB.queue, _JOB.status))]
+
+
+def forget(connection: sa.Connection, before: datetime) -> None:
+    connection.execute(sa.delete(schema.jobs).where(_JOB.finished_at < before))

@@ -94,3 +94,18 @@ def describe(connection: sa.Connection, slot: Slot) -> Sequence[sa.Row[*tuple[An
     columns = [column for column in _MODEL if column.name != "arrays"]
     query = sa.select(*columns, sa.func.length(_MODEL.arrays).label("bytes"))
     return connection.execute(query.where(_in(slot), _MODEL.stamp == slot.stamp).order_by(_MODEL.block)).all()
+
+
+def newest_fits(connection: sa.Connection) -> list[tuple[int, str, int, datetime]]:
+    """By signal id and method: the newest cut-off, and the time of the last fit."""
+    by = _MODEL.signal_id, _MODEL.method
+    query = sa.select(*by, sa.func.max(_MODEL.cutoff), sa.func.max(_MODEL.fitted_at)).group_by(*by)
+    return [tuple(row) for row in connection.execute(query)]
+
+
+def forget(connection: sa.Connection, before: datetime) -> None:
+    """Drop old fits that a later cut-off has superseded. Any can be fitted again, to the same numbers."""
+    later = schema.models.alias("later").c
+    alike = (later[name] == _MODEL[name] for name in ("signal_id", "method", "window_size"))
+    superseded = sa.exists().where(*alike, later.cutoff > _MODEL.cutoff)
+    connection.execute(sa.delete(schema.models).where(_MODEL.fitted_at < before, superseded))

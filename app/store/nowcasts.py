@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from app.core.errors import Unavailable
 from app.core.nowcast import LEVELS, SeriesNowcast, Verdict
 from app.core.signal import SeriesKey
-from app.store import bulk, schema
+from app.store import bulk, schema, signals
 from app.store.database import upsert
 from app.store.models import Slot
 from app.store.signals import Series, Signal
@@ -95,6 +95,7 @@ def publish(connection: sa.Connection, slot: Slot) -> None:
     connection.execute(sa.delete(schema.nowcasts).where(same_day, _NOWCAST.stamp != slot.stamp))
     unpublished = sa.update(schema.nowcasts).where(same_day, _NOWCAST.published_at.is_(None))
     connection.execute(unpublished.values(published_at=schema.now()))
+    signals.count_change(connection, slot.signal_id)
 
 
 def require(connection: sa.Connection, nowcast_id: int) -> None:

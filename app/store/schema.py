@@ -70,6 +70,7 @@ signals = Table(
     _required("settings", sa.JSON),
     _required("edition", sa.Integer),  # counts the pushes that changed the history
     _required("created_at", Moment),
+    Column("changes", sa.Integer, nullable=False, server_default="0"),  # counts new settings and nowcasts
 )
 
 series = Table(
@@ -226,6 +227,7 @@ jobs = Table(
     _required("due_at", Moment),  # when a queued job may start, or when a running job's lease ends
     _required("created_at", Moment),
     Column("finished_at", Moment),
+    Column("priority", sa.Integer, nullable=False, server_default="0"),  # the lowest runs first
     sa.Index(None, "key"),
     sa.Index("uq_jobs_active_key", "key", unique=True, postgresql_where=IS_ACTIVE, sqlite_where=IS_ACTIVE),
     sa.Index(None, "status"),

@@ -10,7 +10,7 @@ from app.core.calendar import today
 from app.core.errors import NotFound
 from app.core.signal import SeriesKey, Settings
 from app.store import schema
-from app.store.database import upsert
+from app.store.database import Database, upsert
 
 
 @dataclass(frozen=True)
@@ -70,6 +70,17 @@ def create(connection: sa.Connection, name: str, settings: Settings) -> bool:
 def configure(connection: sa.Connection, signal: Signal, settings: Settings) -> None:
     update = sa.update(schema.signals).where(schema.signals.c.id == signal.id)
     connection.execute(update.values(settings=settings.model_dump(mode="json")))
+    count_change(connection, signal.id)
+
+
+def count_change(connection: sa.Connection, signal_id: int) -> None:
+    column = schema.signals.c
+    connection.execute(sa.update(schema.signals).where(column.id == signal_id).values(changes=column.changes + 1))
+
+
+def version(database: Database) -> int:
+    """A number that grows with every push, setting and nowcast, of any signal."""
+    return int(database.glance("SELECT coalesce(sum(edition + changes), 0) FROM signals"))
 
 
 def series(

@@ -36,3 +36,7 @@ def alive(connection: sa.Connection) -> list[Worker]:
 
 def serve(connection: sa.Connection, queue: str) -> bool:
     return any(worker.queue == queue for worker in alive(connection))
+
+
+def forget(connection: sa.Connection, before: datetime) -> None:
+    connection.execute(sa.delete(schema.workers).where(schema.workers.c.seen_at < before))

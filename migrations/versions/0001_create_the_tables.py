@@ -1,4 +1,4 @@
-"""Create the tables.."""
+"""Create the tables."""
 
 import sqlalchemy as sa
 from alembic import op

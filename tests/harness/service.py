@@ -49,4 +49,4 @@ class Service(TestClient):
     def __exit__(self, *details):
         super().__exit__(*details)
         self.duty.close()
-        self.runtime.database.engine.dispose()
+        self.runtime.database.close()

@@ -2,7 +2,6 @@ from datetime import date
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
-from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 
@@ -19,7 +18,7 @@ from app.api.parameters import (
     waited,
 )
 from app.api.problems import documented
-from app.api.streams import AS_FILES, json_chunks, table_file
+from app.api.streams import AS_FILES, json_list, table_file
 from app.core.calendar import iso, optional_day
 from app.evaluation.refinement import DUE_DAYS
 from app.formats import forecasts as files
@@ -74,7 +73,7 @@ class RefinedBody(BaseModel):
     forecasts: list[RefinedForecast]
 
 
-@router.post("/forecasts", openapi_extra=uploads.documented(EXAMPLE), responses=documented(400, 409, 413))
+@router.post("/forecasts", openapi_extra=uploads.documented(EXAMPLE), responses=documented(409))
 async def post_forecasts(
     runtime: Service, options: Annotated[PostOptions, Query()], request: Request
 ) -> ForecastReceipt:
@@ -107,7 +106,7 @@ async def get_refined(runtime: Service, options: Annotated[RefinedOptions, Query
         for entry, table, factor in found
     )
     head = {"signal": options.signal, "due_days": options.due_days}
-    return StreamingResponse(json_chunks(head, "forecasts", items), media_type="application/json")
+    return json_list(head, "forecasts", items)
 
 
 @router.get("/leaderboard", response_model=Leaderboard, responses=BEING_COMPUTED)

@@ -1,15 +1,15 @@
 from datetime import date, datetime
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query
-from fastapi.responses import StreamingResponse
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
+from app.api.middleware import etags
 from app.api.parameters import SeriesOptions, Service
-from app.api.streams import AS_FILES, json_chunks, started, table_file
+from app.api.streams import AS_FILES, json_list, started, table_file
 from app.core.calendar import optional_day
 from app.formats.options import Date
-from app.services import history
+from app.services import history, signals
 
 router = APIRouter(tags=["history"])
 
@@ -40,15 +40,18 @@ class HistoryBody(BaseModel):
 
 
 @router.get("/history", response_model=HistoryBody, responses=AS_FILES)
-def get_history(runtime: Service, options: Annotated[HistoryOptions, Query()]) -> StreamingResponse:
+def get_history(runtime: Service, options: Annotated[HistoryOptions, Query()], request: Request) -> Response:
     """Every revision, or the data as it stood on a date."""
+    tag = etags.etag(signals.stored(runtime, options.signal), options)
+    if unchanged := etags.not_modified(request.headers, tag):
+        return unchanged
     references = optional_day(options.start), optional_day(options.end)
     as_of = optional_day(options.as_of)
     tables = started(
         history.tables(runtime, options.signal, options.location, options.stratum, references, as_of, options.replaced)
     )
     if options.format != "json":
-        return table_file(tables, f"{options.signal}-history", options.format == "parquet")
+        return table_file(tables, f"{options.signal}-history", options.format == "parquet", etags.tagged(tag))
     rows = (batch.to_pylist() for table in tables for batch in table.to_batches(10_000))
     head = {"signal": options.signal, "as_of": options.as_of}
-    return StreamingResponse(json_chunks(head, "rows", rows), media_type="application/json")
+    return json_list(head, "rows", rows, etags.tagged(tag))

@@ -22,7 +22,7 @@ class IngestOptions(ReadOptions):
     wait: Wait = 0
 
 
-@router.post("/ingest", openapi_extra=uploads.documented(EXAMPLE), responses=documented(400, 409, 413))
+@router.post("/ingest", openapi_extra=uploads.documented(EXAMPLE), responses=documented(409))
 async def push(runtime: Service, options: Annotated[IngestOptions, Query()], request: Request) -> Receipt:
     """Store one vintage or a whole history, and start its nowcasts."""
     content, options = await uploads.received(request, options)

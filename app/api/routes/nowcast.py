@@ -1,13 +1,13 @@
 from datetime import date
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Query, Response
-from fastapi.responses import StreamingResponse
-from pydantic import BaseModel, Field
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel, ConfigDict, Field
 from starlette.concurrency import run_in_threadpool
 
+from app.api.middleware import etags
 from app.api.parameters import BEING_COMPUTED, Accepted, SeriesOptions, Service, Wait, awaited_nowcast
-from app.api.streams import AS_FILES, json_chunks, started, table_file
+from app.api.streams import AS_FILES, json_list, started, table_file
 from app.core.calendar import iso, iso_list, optional_date, optional_day
 from app.core.errors import Unavailable
 from app.core.nowcast import SeriesNowcast, Status, parse_levels
@@ -48,7 +48,30 @@ class NowcastSeries(BaseModel):
     rows: list[NowcastRow]
 
 
+EXAMPLE: dict[str, Any] = {
+    "signal": "simulated-cases",
+    "as_of": "2025-03-10",
+    "target_lag": 60,
+    "window": 1,
+    "quantiles": [0.025, 0.5, 0.975],
+    "stale": False,
+    "series": [
+        {
+            "location": "01",
+            "stratum": "all",
+            "method": "auto",
+            "status": "ok",
+            "reason": None,
+            "trained_through": "2025-02-27",
+            "rows": [{"reference_date": "2025-03-09", "lag": 1, "reported": 41, "values": [131, 164, 203]}],
+        }
+    ],
+}
+
+
 class NowcastBody(BaseModel):
+    model_config = ConfigDict(json_schema_extra={"examples": [EXAMPLE]})
+
     signal: str
     as_of: date
     target_lag: int
@@ -59,7 +82,7 @@ class NowcastBody(BaseModel):
 
 
 @router.get("/nowcast", response_model=NowcastBody, responses=AS_FILES | BEING_COMPUTED)
-async def get_nowcast(runtime: Service, options: Annotated[NowcastOptions, Query()]) -> Response:
+async def get_nowcast(runtime: Service, options: Annotated[NowcastOptions, Query()], request: Request) -> Response:
     """Quantiles of what each recent value will be at the target lag.
 
     `round`, `target`, `horizons`, `rounding`, `team`, `model` and `numeric_levels` shape the two hubverse formats.
@@ -74,8 +97,11 @@ async def get_nowcast(runtime: Service, options: Annotated[NowcastOptions, Query
     published = found.published
     assert published
 
+    tag = etags.etag(published, found.is_stale, options.model_dump(exclude={"wait"}))
+    if unchanged := etags.not_modified(request.headers, tag):
+        return unchanged
     as_of, is_parquet = published.as_of, options.format.endswith("parquet")
-    headers = {"Lagcast-As-Of": iso(as_of), "Lagcast-Stale": str(found.is_stale).lower()}
+    headers = {"Lagcast-As-Of": iso(as_of), "Lagcast-Stale": str(found.is_stale).lower(), **etags.tagged(tag)}
     export = _export(options, found, as_of) if is_for_hub else None
     dates = optional_day(options.start), optional_day(options.end)
     chunks = await run_in_threadpool(started, nowcasts.read(runtime, published.id, found.series, levels, *dates))
@@ -93,7 +119,7 @@ async def get_nowcast(runtime: Service, options: Annotated[NowcastOptions, Query
         "stale": found.is_stale,
     }
     series = ([_series(one, as_of) for one in chunk] for chunk in chunks)
-    return StreamingResponse(json_chunks(head, "series", series), 200, headers, "application/json")
+    return json_list(head, "series", series, headers)
 
 
 def _export(options: NowcastOptions, found: nowcasts.Found, as_of: int) -> Export:

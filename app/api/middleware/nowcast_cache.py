@@ -1,0 +1,77 @@
+"""Finished `/nowcast` answers, kept as bytes. One is served only after the database has said that nothing changed."""
+
+import asyncio
+from typing import Any, NamedTuple
+
+from cachetools import LRUCache
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from app.api.middleware.etags import not_modified
+from app.core.calendar import today
+from app.core.errors import Unavailable
+from app.services.runtime import Runtime
+from app.store import signals
+
+TOTAL_BYTES, ANSWER_BYTES = 2**24, 2**20
+
+
+class _Answer(NamedTuple):
+    version: tuple[int, int]
+    route: Any
+    headers: list[tuple[bytes, bytes]]
+    tag: str
+    body: bytes
+
+
+class NowcastCache:
+    def __init__(self, app: ASGIApp, runtime: Runtime) -> None:
+        self.app, self.database = app, runtime.database
+        self.answers: LRUCache[tuple[bytes, bool], _Answer] = LRUCache(TOTAL_BYTES, lambda one: len(one.body) + 4096)
+        self.asking = asyncio.Lock()
+        self.next_question: asyncio.Task[tuple[int, int] | None] | None = None
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        is_nowcast = scope["type"] == "http" and (scope["method"], scope["path"]) == ("GET", "/nowcast")
+        if not is_nowcast or (version := await self._version()) is None:
+            return await self.app(scope, receive, send)
+        request = Headers(scope=scope)
+        key = scope["query_string"], "gzip" in request.get("accept-encoding", "")
+        if (answer := self.answers.get(key)) is None or answer.version != version:
+            return await self.app(scope, receive, self._keeping(key, version, scope, send))
+        scope["route"] = answer.route
+        if unchanged := not_modified(request, answer.tag):
+            return await unchanged(scope, receive, send)
+        await send({"type": "http.response.start", "status": 200, "headers": list(answer.headers)})
+        return await send({"type": "http.response.body", "body": answer.body})
+
+    async def _version(self) -> tuple[int, int] | None:
+        """Requests share a question, but only one that was put after they arrived. So a push is seen at once."""
+        self.next_question = self.next_question or asyncio.create_task(self._ask())
+        return await asyncio.shield(self.next_question)
+
+    async def _ask(self) -> tuple[int, int] | None:
+        async with self.asking:
+            self.next_question = None
+            try:
+                return await asyncio.get_running_loop().run_in_executor(None, signals.version, self.database), today()
+            except Unavailable:
+                return None
+
+    def _keeping(self, key: tuple[bytes, bool], version: tuple[int, int], scope: Scope, send: Send) -> Send:
+        headers, body = Headers(), bytearray()
+
+        async def keep(message: Message) -> None:
+            nonlocal headers
+            if message["type"] == "http.response.start":
+                headers = Headers(raw=list(message["headers"]) if message["status"] == 200 else [])
+            elif headers.get("lagcast-stale") == "false" and len(body) <= ANSWER_BYTES:
+                body.extend(message["body"])
+                if not message.get("more_body") and len(body) <= ANSWER_BYTES:
+                    whole = [one for one in headers.raw if one[0] != b"content-length"] + [
+                        (b"content-length", b"%d" % len(body))
+                    ]
+                    self.answers[key] = _Answer(version, scope.get("route"), whole, headers["etag"], bytes(body))
+            await send(message)
+
+        return keep

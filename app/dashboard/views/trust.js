@@ -1,0 +1,173 @@
+// How past nowcasts and forecasters did, and the state of the models.
+
+import { computed, get, send } from "../api.js";
+import { BLUE, ORANGE, chart, line } from "../charts.js";
+import { chosenSeries, methodChoice, seriesChoice, windowChoice } from "../choices.js";
+import { button, card, empty, figures, h, notice, panel, quiet, table } from "../dom.js";
+import { ago, dateText, days, number, percent, toDay } from "../format.js";
+import { here } from "../place.js";
+
+export function trust(signal, chooser) {
+  const query = () => {
+    const { location, stratum } = chosenSeries(signal) ?? {};
+    return { signal: signal.name, location, stratum, method: here().method ?? signal.settings.methods[0] };
+  };
+  const record = panel((turn) => scores({ ...query(), window: here().window }, turn, () => work.load()));
+  const board = panel((turn) => leaderboard(query(), turn));
+  let wasBusy = false;
+  const work = panel(async (turn) => {
+    const lists = ["running", "queued", "failed"].map((status) =>
+      get("jobs", { signal: signal.name, status, limit: 20 }, turn.signal),
+    );
+    const [fitted, running, queued, failed] = await Promise.all([
+      get("models", { signal: signal.name }, turn.signal),
+      ...lists,
+    ]);
+    const isBusy = running.items.length + queued.items.length > 0;
+    if (wasBusy && !isBusy) record.load({ silently: true });
+    wasBusy = isBusy;
+    turn.again(isBusy ? 2 : 30);
+    return h("div", { class: "pair" }, models(fitted.items, signal), jobs([running, queued, failed]));
+  });
+  const reload = () => [record, board].forEach((one) => one.load());
+  const choices = [
+    seriesChoice(signal, reload, { orAll: true }),
+    windowChoice(signal, reload),
+    methodChoice(signal, reload),
+  ];
+  return [h("div", { class: "controls" }, chooser, choices), record, board, work];
+}
+
+async function scores(query, turn, onReplay) {
+  const found = await get("scores", query, turn.signal);
+  const [{ overall, by_lag: rows, nowcasts } = {}] = found.methods;
+  const replay = ({ target }) =>
+    send("POST", "replay", {
+      signal: query.signal,
+      method: query.method,
+      window: query.window,
+      start: found.start,
+    }).then(
+      () => (
+        target.replaceWith(notice("Replaying. The scores appear when the jobs below have ended.", "good")),
+        onReplay()
+      ),
+      (error) => target.after(notice(error.message, "error")),
+    );
+  const offer = button(`Replay every vintage since ${dateText(found.start)}`, replay);
+  if (!overall)
+    return card("No scores yet", h("p", {}, `No stored nowcast by ${query.method} has reached its target.`), offer);
+
+  const lags = rows.map((row) => row.lag);
+  const by = (name) => rows.map((row) => row[name]);
+  const xaxis = { title: { text: "Lag in days" } };
+  const ratio = overall.wis / overall.uncorrected_error;
+  const verdict =
+    ratio < 0.995
+      ? `${percent(1 - ratio)} lower than`
+      : ratio > 1.005
+        ? `${percent(ratio - 1)} higher than`
+        : "the same as";
+  const aims = [0.5, 0.95].map((y) => ({
+    type: "line",
+    xref: "paper",
+    x0: 0,
+    x1: 1,
+    y0: y,
+    y1: y,
+    line: { width: 1, dash: "dot" },
+  }));
+  const errors = [
+    line("Nowcast (WIS)", lags, by("wis"), BLUE),
+    line("Uncorrected", lags, by("uncorrected_error"), ORANGE, { dash: "dot" }),
+  ];
+  const coverage = [
+    line("95% interval", lags, by("cover_95"), BLUE),
+    line("50% interval", lags, by("cover_50"), BLUE, { dash: "dash" }),
+  ];
+  return [
+    card(
+      null,
+      h("h1", {}, `The nowcasts' error was ${verdict} that of the reported values`),
+      quiet(
+        `From ${nowcasts} nowcasts by ${query.method} since ${dateText(found.start)}, each made from what was known on its day.`,
+      ),
+      figures({
+        "Values scored": number(overall.cells),
+        "Weighted interval score": number(overall.wis),
+        "Uncorrected error": number(overall.uncorrected_error),
+        "In the 50% interval": percent(overall.cover_50),
+        "In the 95% interval": percent(overall.cover_95),
+      }),
+      offer,
+    ),
+    h(
+      "div",
+      { class: "pair" },
+      card("Error by lag", chart("Error by lag", errors, { xaxis, yaxis: { hoverformat: ".3~r" } })),
+      card(
+        "Coverage by lag",
+        chart("Coverage by lag", coverage, { xaxis, yaxis: { tickformat: ".0%", range: [0, 1.03] }, shapes: aims }),
+      ),
+    ),
+  ];
+}
+
+async function leaderboard(query, turn) {
+  const { models: standings } = await computed("leaderboard", query, turn);
+  const title = "Hub leaderboard";
+  if (!standings.length)
+    return card(
+      title,
+      quiet("No forecasts of this signal can be scored. They go to ", h("code", {}, "POST /forecasts"), "."),
+    );
+  const rows = standings.map(({ model, cells, reported, rectified }) => [
+    rectified.rank,
+    model,
+    ...[rectified.mae, rectified.wis].map(number),
+    reported.rank,
+    ...[reported.mae, reported.wis, cells].map(number),
+  ]);
+  const headers = [
+    "Rank",
+    "Forecaster",
+    "MAE",
+    "WIS",
+    "Rank as reported",
+    "MAE as reported",
+    "WIS as reported",
+    "Forecasts",
+  ];
+  return card(
+    title,
+    quiet("Ranked against what recent values are expected to become, beside the ranking on the reports so far."),
+    table(title, headers, rows),
+  );
+}
+
+function models(fitted, signal) {
+  const rows = fitted
+    .filter((model) => model.standing)
+    .map((model) => [
+      model.method,
+      model.window,
+      days(toDay(signal.last_report_date) - toDay(model.trained_through)),
+      ago(model.fitted_at),
+      model.failed.length,
+    ]);
+  const headers = ["Method", "Window", "Behind the data", "Fitted", "Failed series"];
+  return card("Models", rows.length ? table("Models", headers, rows) : empty("None has been fitted yet."));
+}
+
+function jobs(pages) {
+  const rows = pages
+    .flatMap((page) => page.items)
+    .map((job) => [job.id, job.kind, job.arguments.method ?? "b2f", job.status, job.error ?? ago(job.created_at)]);
+  const isCut = pages.some((page) => page.next_offset != null);
+  const list = table("Jobs", ["Job", "Kind", "Method", "Status", "Since, or error"], rows);
+  return card(
+    "Jobs",
+    rows.length ? list : empty("None is running, waiting or failed."),
+    isCut && quiet("The newest 20 of each status."),
+  );
+}
