@@ -6,7 +6,7 @@ export const BLUE = "#0072b2";
 export const ORANGE = "#d55e00";
 export const INK = "#1b2430";
 
-const AXIS = { gridcolor: "#eceff3", zeroline: false, automargin: true, fixedrange: true };
+const AXIS = { gridcolor: "#eceff3", zeroline: false, automargin: true, fixedrange: true, ticklabelstandoff: 6 };
 
 export function chart(description, traces, { xaxis, yaxis, tall, ...layout } = {}) {
   const node = h("div", { class: tall ? "chart tall" : "chart", role: "img", "aria-label": description });

@@ -87,7 +87,7 @@ async function draw(signal, query, turn) {
   const step = settings.cadence === "week" ? 7 : 1;
   const [asOf, newest] = [body.as_of, signal.last_report_date].map(toDay);
   const end = toDay(series.rows.at(-1).reference_date);
-  const count = Math.ceil(Math.max((innerWidth < 700 ? 1 : 1.5) * body.target_lag, 16 * step) / step);
+  const count = Math.ceil(Math.max(body.target_lag, 16 * step, 28) / step);
   const span = Array.from({ length: count }, (_, n) => end - (count - 1 - n) * step);
   const range = { start: toDate(span[0] - body.window * step), end: toDate(end) };
   const { rows } = await get(
@@ -143,7 +143,7 @@ function headline(series, { window }, { cadence }) {
   const reported = `${row.reported == null ? "Nothing" : number(row.reported)} reported for ${period}${dateText(row.reference_date)}.`;
   return series.method === "uncorrected"
     ? reported
-    : `${reported} Expect ${median} (${low} to ${high}) once late reports are in.`;
+    : `${reported} Expect ${median} (${low} to ${high}) in the end.`;
 }
 
 function footing(series, body, became) {

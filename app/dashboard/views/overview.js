@@ -63,7 +63,7 @@ function tile({ series, name, reported, median, share, marks }) {
     { class: "card tile", title: series.reason },
     h("strong", {}, name),
     marks.map((mark) => [" ", h("span", { class: "mark" }, mark)]),
-    spark(series.rows),
+    spark(series.rows.slice(-28)),
     h("div", { class: "quiet" }, `${number(reported)} → ${number(median)}`),
     h("div", { class: "quiet" }, `${percent(Math.abs(share))} ${share < 0 ? "to be taken back" : "still to come"}`),
   );
