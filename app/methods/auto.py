@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
+from app.core import nowcast
 from app.core.arrays import Floats, divide, pinball
 from app.core.triangle import Triangle
 from app.methods import ladder, quantile
@@ -53,9 +54,19 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
         regression = quantile.predict(replace(_member(model, "quantile"), series=tuple(weights)), some, window)
         weight, offset = (np.array(x)[:, None, None] for x in ([weights[key] for key in some.series], offsets(some)))
         first, second = to_log(result.quantiles[mixed], offset), to_log(np.sort(regression.quantiles), offset)
-        mean = from_log(np.where(np.isfinite(second), first + weight * (second - first), first), offset)
+        mean = from_log(first + weight * _agreement(first, second) * np.nan_to_num(second - first), offset)
         result.quantiles[mixed] = np.round(mean) if triangle.settings.kind == "count" else mean
     return result
+
+
+def _agreement(ladder_logs: Floats, regression_logs: Floats) -> Floats:
+    """(S, R, 1) from 1 down to 0 as the regression's median leaves the ladder's 50% interval behind.
+
+    The trial is a target lag old. A regression that has since been led astray, or is extrapolating, shows here.
+    """
+    low, high = np.searchsorted(nowcast.LEVELS, [0.25, 0.75])
+    gap = (regression_logs - ladder_logs)[..., nowcast.MEDIAN] / (ladder_logs[..., high] - ladder_logs[..., low] + 1e-6)
+    return np.nan_to_num(1 / (1 + gap**2))[..., None]
 
 
 def _member(model: Model, name: str) -> Model:
