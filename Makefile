@@ -7,7 +7,8 @@ run: .venv/run-installed
 	$(BIN)/lagcast serve --demo $(ARGS)
 
 test: lint
-	$(BIN)/pytest -n 2 $(ARGS)
+	bash .ci/browser
+	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
 lint: .venv/test-installed
 	$(BIN)/ruff check .

@@ -52,9 +52,10 @@ class Installation:
     def migrate(self):
         assert self.start("migrate").wait() == 0
 
-    def serve(self, *words):
-        server = self.start("serve", "--port", self.port, *words)
+    def serve(self, *words, **settings):
+        return self.answering(self.start("serve", "--port", self.port, *words, **settings))
 
+    def answering(self, server):
         def answers():
             assert server.poll() is None, self.log.read_text()
             with suppress(httpx.TransportError):

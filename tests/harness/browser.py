@@ -1,0 +1,31 @@
+"""Headless Chromium: the one on this machine, or else the one that `make test` installed."""
+
+import os
+import shutil
+from contextlib import contextmanager
+
+from playwright.sync_api import sync_playwright
+
+QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+
+
+@contextmanager
+def chromium():
+    found = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
+    with sync_playwright() as playwright:
+        path = os.environ.get("TEST_CHROMIUM") or next(filter(None, found), None)
+        yield playwright.chromium.launch(executable_path=path, args=QUIET.split())
+
+
+@contextmanager
+def watched_page(browser, url, **settings):
+    """A page whose `faults` collects console errors, exceptions, dialogs and requests to other hosts."""
+    with browser.new_context(base_url=url, **settings) as context:
+        page = context.new_page()
+        page.set_default_timeout(180_000)  # The first fit on a fresh machine compiles.
+        page.faults = []
+        page.on("console", lambda message: message.type == "error" and page.faults.append(message.text))
+        page.on("pageerror", lambda error: page.faults.append(str(error)))
+        page.on("dialog", lambda dialog: (page.faults.append(dialog.message), dialog.dismiss()))
+        page.on("request", lambda sent: sent.url.startswith((url, "data:", "blob:")) or page.faults.append(sent.url))
+        yield page

@@ -1,0 +1,146 @@
+"""Each limit at its default, against a real server whose memory is capped."""
+
+import gzip
+import io
+import sys
+import zipfile
+from datetime import date, timedelta
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+import pytest
+
+from tests.harness.data import HEADER, canonical, workbook
+from tests.harness.processes import Installation
+from tests.harness.service import Service
+
+pytestmark = pytest.mark.xdist_group("limits")
+ROOM = 2**30  # bytes that the server may take beyond what it starts with
+PATIENCE = 60  # seconds. This is a cap and not a measure: most answers take well under one.
+MB = 2**20
+
+
+@pytest.fixture(scope="module")
+def capped(tmp_path_factory):
+    with Installation(tmp_path_factory.mktemp("capped"), methods="uncorrected", workers=1) as installation:
+        server = installation.serve()
+        installation.client.put("/signals/cases", json={})
+        installation.client.post(
+            "/ingest?signal=cases&dry_run=true", content=canonical("a,all,2024-01-01,2024-01-01,1")
+        )
+        if sys.platform == "linux":
+            import resource
+
+            used = 1024 * int(Path(f"/proc/{server.pid}/status").read_text().partition("VmData:")[2].split()[0])
+            resource.prlimit(server.pid, resource.RLIMIT_DATA, (used + ROOM, used + ROOM))
+        yield installation.client
+
+
+def zipped_sheet(megabytes):
+    out = io.BytesIO(workbook(("a", [["date", "value"]])))
+    with (
+        zipfile.ZipFile(out, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        archive.open("xl/big.xml", "w") as member,
+    ):
+        for _ in range(megabytes):
+            member.write(b" " * MB)
+    return out.getvalue()
+
+
+def parquet(column):
+    pyarrow.parquet.write_table(pa.table({"location": column}), out := io.BytesIO(), store_schema=False)
+    return out.getvalue()
+
+
+def sparse_cases():
+    days = [date(1960, 1, 1) + timedelta(3000 * n) for n in range(8)]
+    return canonical(*(f"{place},all,{days[place % 8]},2024-01-01,1" for place in range(5000)))
+
+
+PAST = {
+    "gzip bomb": (lambda: gzip.compress(b"0" * 16 * MB) * 2000, 413, "unpacks to more than 1024 MB"),
+    "xlsx bomb": (lambda: zipped_sheet(300), 413, "unpacks to more than"),
+    "Parquet bomb": (
+        lambda: parquet(pa.DictionaryArray.from_arrays([0] * 10**5, ["x" * MB])),
+        413,
+        "unpacks to more than",
+    ),
+    "rows": (lambda: gzip.compress(HEADER.encode() + b"\n" * 21_000_000), 413, "20,000,000 rows"),
+    "Parquet rows": (lambda: parquet(pa.nulls(21_000_000, pa.int8())), 413, "20,000,000 rows"),
+    "cells": (
+        lambda: gzip.compress(b"date,value" + b"," * 8000 + b"\n") + gzip.compress((b"," * 8001 + b"\n") * 1000) * 20,
+        413,
+        "cells",
+    ),
+    "columns": (lambda: "," * 20_000, 413, "10,000 columns"),
+    "one long line": (lambda: gzip.compress(b"x" * 16 * MB) * 20, 422, "No table was found"),
+    "JSON nesting": (lambda: "[" * 100_000, 422, "nested more than 20"),
+    "JSON values": (lambda: gzip.compress(b"[" + b"{}," * 20_000_000 + b"{}]", 1), 413, "cells"),
+    "JSON keys": (
+        lambda: pd.Series([{f"k{n % 9000}": 1} for n in range(90_000)]).to_json(orient="values"),
+        413,
+        "cells",
+    ),
+    "series": (lambda: canonical(*(f"{n},all,2024-01-01,2024-01-01,1" for n in range(20_001))), 413, "20,000"),
+    "a mistyped year": (
+        lambda: canonical(*(f"a,all,{year}-01-01,2024-01-01,1" for year in (2023, 2024, 1924))),
+        422,
+        "Line 4",
+    ),
+    "implied zeros": (sparse_cases, 413, "20,000,000 rows"),
+}
+
+
+@pytest.mark.parametrize("limit", PAST)
+def test_a_file_past_a_limit_is_refused_and_the_server_lives(capped, limit):
+    make, status, named = PAST[limit]
+    answer = capped.post("/ingest?signal=cases&form=increments", content=make(), timeout=PATIENCE)
+    assert (answer.status_code, named in answer.json()["detail"]) == (status, True), answer.text
+    assert capped.get("/signals/cases").json()["vintages"] == 0
+
+
+@pytest.mark.parametrize(
+    "headers", [{}, {"Content-Length": str(257 * MB)}, {"Content-Type": "multipart/form-data; boundary=b"}]
+)
+def test_a_body_past_the_limit_is_refused_however_it_is_sent(capped, headers):
+    start = b'--b\r\nContent-Disposition: form-data; name="file"; filename="a"\r\n\r\n'.ljust(MB)
+    answer = capped.post(
+        "/ingest?signal=cases", content=iter([start] + [b"0" * MB] * 256), headers=headers, timeout=PATIENCE
+    )
+    assert (answer.status_code, "LAGCAST_MAX_BODY_MB" in answer.text) == (413, True)
+
+
+def test_settings_and_waits_have_limits_too(capped):
+    json = {"Content-Type": "application/json"}
+    assert capped.put("/signals/cases", content=b" " * MB, headers=json).status_code == 413
+    assert capped.put("/signals/cases", content=b"[" * 60_000, headers=json).status_code == 400
+    assert capped.put("/signals/cases", json={"target_lag": 36_500}).status_code == 422
+    assert capped.get("/nowcast?signal=cases&wait=601").status_code == 422
+
+
+def test_a_report_date_far_ahead_builds_no_vast_triangle(capped):
+    capped.put("/signals/typo", json={})
+    content = canonical("a,all,2024-01-01,2024-01-02,1", "a,all,2024-01-01,2924-01-02,2")
+    assert capped.post("/ingest?signal=typo", content=content).status_code == 200
+    for route in ("nowcast?wait=60&", "diagnostics?"):
+        assert capped.get(f"/{route}signal=typo&as_of=2999-01-01", timeout=2 * PATIENCE).json()["as_of"] == "2924-01-02"
+
+
+def test_too_many_pending_jobs_turn_requests_away_but_never_a_push(sqlite_url):
+    with Service(sqlite_url, max_pending_jobs=2, max_series=2) as service:
+        service.create()
+        service.push(canonical(*(f"a,all,2024-01-01,2024-01-0{day},{day}" for day in range(1, 6))))
+        refusal = service.post("/replay?signal=cases&start=2024-01-01")
+        assert (refusal.status_code, refusal.headers["retry-after"], len(service.read("/jobs")["items"])) == (
+            429,
+            "5",
+            1,
+        )
+        service.read("/nowcast", as_of="2024-01-02", status=202)
+        service.read("/nowcast", as_of="2024-01-03", status=429)
+        service.push(canonical("b,all,2024-01-01,2024-01-06,1"))
+        assert "3 series" in service.push(canonical("c,all,2024-01-01,2024-01-06,1"), status=413)["detail"]
+        service.work()
+        service.read("/nowcast", as_of="2024-01-03", status=202)
