@@ -63,7 +63,7 @@ PAST = {
     "gzip bomb": (lambda: gzip.compress(b"0" * 16 * MB) * 2000, 413, "unpacks to more than 1024 MB"),
     "xlsx bomb": (lambda: zipped_sheet(300), 413, "unpacks to more than"),
     "Parquet bomb": (
-        lambda: parquet(pa.DictionaryArray.from_arrays([0] * 10**5, ["x" * MB])),
+        lambda: parquet(pa.DictionaryArray.from_arrays([0] * 10**5, ["x" * 2**15])),
         413,
         "unpacks to more than",
     ),
