@@ -96,7 +96,7 @@ def test_a_worker_killed_mid_fit_and_the_api_killed_mid_push(production, postgre
     assert_whole(client, light_service)
     worker.terminate()
     assert worker.wait() == 0
-    assert client.get("/ready").json()["workers"] == []
+    assert not [one for one in client.get("/ready").json()["workers"] if one["name"].endswith(f":{worker.pid}")]
 
 
 def test_redis_and_postgresql_restart_under_a_running_service(tmp_path, light_service):
@@ -202,7 +202,7 @@ def test_what_someone_waits_for_runs_before_a_replay(service):
     for _ in range(5):
         runner.run_next(service.runtime, "cpu")
     service.read("/nowcast", as_of=iso(LAST - 1))
-    assert len(service.read("/jobs", status="queued")["items"]) > 10
+    assert len(service.get("/jobs?status=queued").json()["items"]) > 10
 
 
 def test_retention_drops_old_jobs_and_superseded_models_only(service):

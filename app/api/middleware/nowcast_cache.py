@@ -1,6 +1,8 @@
 """Finished `/nowcast` answers, kept as bytes. One is served only after the database has said that nothing changed."""
 
 import asyncio
+import math
+import time
 from typing import Any, NamedTuple
 
 from cachetools import LRUCache
@@ -14,10 +16,13 @@ from app.services.runtime import Runtime
 from app.store import signals
 
 TOTAL_BYTES, ANSWER_BYTES = 2**24, 2**20
+STALE_SECONDS = 1
+"""How long a stale answer is kept. A read that finds one also sees to it that the newer one is being made."""
 
 
 class _Answer(NamedTuple):
     version: tuple[int, int]
+    expires: float
     route: Any
     headers: list[tuple[bytes, bytes]]
     tag: str
@@ -37,7 +42,8 @@ class NowcastCache:
             return await self.app(scope, receive, send)
         request = Headers(scope=scope)
         key = scope["query_string"], "gzip" in request.get("accept-encoding", "")
-        if (answer := self.answers.get(key)) is None or answer.version != version:
+        answer = self.answers.get(key)
+        if answer is None or answer.version != version or answer.expires < time.monotonic():
             return await self.app(scope, receive, self._keeping(key, version, scope, send))
         scope["route"] = answer.route
         if unchanged := not_modified(request, answer.tag):
@@ -60,18 +66,18 @@ class NowcastCache:
 
     def _keeping(self, key: tuple[bytes, bool], version: tuple[int, int], scope: Scope, send: Send) -> Send:
         headers, body = Headers(), bytearray()
+        lifetimes = {"false": math.inf} | ({} if b"wait" in scope["query_string"] else {"true": STALE_SECONDS})
 
         async def keep(message: Message) -> None:
             nonlocal headers
             if message["type"] == "http.response.start":
                 headers = Headers(raw=list(message["headers"]) if message["status"] == 200 else [])
-            elif headers.get("lagcast-stale") == "false" and len(body) <= ANSWER_BYTES:
+            elif (lifetime := lifetimes.get(headers.get("lagcast-stale", ""))) and len(body) <= ANSWER_BYTES:
                 body.extend(message["body"])
                 if not message.get("more_body") and len(body) <= ANSWER_BYTES:
-                    whole = [one for one in headers.raw if one[0] != b"content-length"] + [
-                        (b"content-length", b"%d" % len(body))
-                    ]
-                    self.answers[key] = _Answer(version, scope.get("route"), whole, headers["etag"], bytes(body))
+                    whole = headers.mutablecopy()
+                    whole["content-length"], expires = str(len(body)), time.monotonic() + lifetime
+                    self.answers[key] = _Answer(version, expires, scope["route"], whole.raw, whole["etag"], bytes(body))
             await send(message)
 
         return keep
