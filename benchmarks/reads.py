@@ -47,6 +47,7 @@ def main() -> None:
         installation.start("worker")
         finished(installation, "/train")
 
+        client.get(ONE_SERIES).raise_for_status()
         health = load(installation, "/health")
         show("/health", health, health)
         show("/nowcast", load(installation, ONE_SERIES), health)

@@ -91,6 +91,20 @@ def test_a_cached_nowcast_gives_way_to_a_push_and_is_compressed_only_if_asked(se
     ]
 
 
+def test_a_request_that_waits_is_never_given_a_kept_stale_answer(light_service, monkeypatch):
+    light_service.create()
+    light_service.push(FIRST)
+    light_service.work()
+    light_service.push(SECOND)
+    assert light_service.read("/nowcast", wait=0.01)["stale"]
+
+    async def working(*_):
+        light_service.work()
+
+    monkeypatch.setattr("app.api.parameters.waited", working)
+    assert not light_service.read("/nowcast", wait=0.01)["stale"]
+
+
 def test_metrics_show_ages_queues_and_latency(service):
     def metrics():
         families = text_string_to_metric_families(service.get("/metrics").text)

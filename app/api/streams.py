@@ -52,13 +52,14 @@ def json_list(
 
 
 def _json_chunks(head: dict[str, Any], field: str, pieces: Iterable[list[Any]]) -> Generator[bytes]:
-    yield orjson.dumps({**head, field: []})[:-2]
-    separator = b""
-    for items in pieces:
-        if items:
-            yield separator + orjson.dumps(items)[1:-1]
-            separator = b","
-    yield b"]}"
+    """Each chunk costs a turn on a thread, so a short answer is one."""
+    held, separator = orjson.dumps({**head, field: []})[:-2], b""
+    for items in filter(None, pieces):
+        if separator:
+            yield held
+            held = b""
+        held, separator = held + separator + orjson.dumps(items)[1:-1], b","
+    yield held + b"]}"
 
 
 def table_file(

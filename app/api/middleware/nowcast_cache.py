@@ -43,7 +43,10 @@ class NowcastCache:
         request = Headers(scope=scope)
         key = scope["query_string"], "gzip" in request.get("accept-encoding", "")
         answer = self.answers.get(key)
-        if answer is None or answer.version != version or answer.expires < time.monotonic():
+        is_due = answer is not None and answer.expires < time.monotonic()
+        if answer and is_due:  # One request renews it, and the others go on reading.
+            self.answers[key] = answer._replace(expires=time.monotonic() + STALE_SECONDS)
+        if answer is None or answer.version != version or is_due:
             return await self.app(scope, receive, self._keeping(key, version, scope, send))
         scope["route"] = answer.route
         if unchanged := not_modified(request, answer.tag):
