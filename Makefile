@@ -1,19 +1,27 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile
 
-.PHONY: run test lint openapi
+.PHONY: run test lint browser compiled openapi
 
 run: .venv/run-installed
 	$(BIN)/lagcast serve --demo $(ARGS)
 
-test: lint
-	bash .ci/browser
-	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+test:
+	$(MAKE) --no-print-directory --jobs 3 lint browser compiled
+	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
 
 lint: .venv/test-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+browser: .venv/test-installed
+	bash .ci/browser
+
+# Once, or else each process that the tests start would compile the same loops at the same time.
+compiled: .venv/test-installed
+	$(BIN)/python -m tests.harness.warm_up
 
 openapi: .venv/run-installed
 	$(BIN)/python -m app.api.application > openapi/openapi.json
@@ -22,9 +30,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/run-installed: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --disable-pip-version-check -e .
+	$(INSTALL) -e .
 	touch $@
 
 .venv/test-installed: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[dev]'
+	$(INSTALL) -e '.[dev]'
 	touch $@ .venv/run-installed

@@ -69,6 +69,8 @@ def backtest(
         cover.plot(100 * by_lag[f"cover_{level}"], color=BLUE)
         cover.axhline(level, color=GREY, linestyle=":")
     cover.set(title="Coverage of the 50% and 95% intervals", xlabel="lag", ylim=(0, 102))
+    for panel in (error, cover):
+        panel.locator_params("x", integer=True)
     reach = max((last - first) // FANS, 3 * task.settings.step)
     dates = _dates(targets, first - reach, last)
     for panel, key in zip(panels, keys, strict=True):
@@ -103,7 +105,8 @@ def _figure(count: int, title: str, series: int, shown: int) -> tuple[Any, list[
     rows = -(-count // columns)
     figure = Figure((max(5 * columns, 8), 3 * rows + 1), layout="constrained")
     figure.suptitle(title + (f": the {shown} largest of {series} series" if shown < series else ""))
-    return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+    places = [*range(1, count), (count, rows * columns)]  # The last takes what is left of its row.
+    return figure, [figure.add_subplot(rows, columns, place) for place in places]
 
 
 def _fan(panel: Any, one: SeriesNowcast) -> None:

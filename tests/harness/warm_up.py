@@ -1,0 +1,10 @@
+"""Fills numba's cache, by using each method once."""
+
+from app.evaluation.simulator import Scenario, simulate
+from app.methods.registry import METHODS
+from tests.harness.data import nowcast
+
+if __name__ == "__main__":
+    scenario = Scenario(series=2, days=70, max_lag=20)
+    for method in METHODS:
+        nowcast(simulate(scenario).history(), scenario.settings(target_lag=14), method)
