@@ -12,6 +12,7 @@ settings.load_profile("seeded")
 
 for name in [name for name in os.environ if name.startswith("LAGCAST_")]:
     del os.environ[name]  # A developer's own installation is never the one under test.
+os.environ["OMP_WAIT_POLICY"] = "passive"  # Tests share the cores, so a thread that spins slows another test.
 
 
 @pytest.fixture(scope="session")

@@ -66,14 +66,14 @@ def assert_whole(client, light_service):
 
 def test_a_worker_killed_mid_fit_and_the_api_killed_mid_push(production, postgres_url, light_service):
     production.settings["lease_seconds"] = 3
-    worker, _, _ = (production.start(role) for role in ("worker", "scheduler", "scheduler"))
+    worker = production.start("worker")
     server, client = production.serve(), production.client
     client.put("/signals/cases", json=SETTINGS)
     with stalling_writes(postgres_url, "models") as stuck:
         pushed(client, lambda day: day < LAST - 5)
         stuck()
         production.kill(worker)
-    worker = production.start("worker")
+    worker, _, _ = (production.start(role) for role in ("worker", "scheduler", "scheduler"))
     assert client.get("/nowcast?signal=cases&wait=200").status_code == 200
     assert [job["failed_attempts"] for job in client.get("/jobs").json()["items"] if job["kind"] == "fit"] == [1]
 
