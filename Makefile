@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# Byte code is written only for what is imported, which halves the time to install.
+# Byte code is written only for what is imported, which makes installing quicker.
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -10,7 +10,7 @@ run: .venv/run-installed
 	$(BIN)/lagcast serve --demo $(ARGS)
 
 test:
-	$(MAKE) --no-print-directory --jobs 3 lint browser compiled
+	$(MAKE) --no-print-directory --jobs 3 browser lint compiled
 	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
 
 lint: .venv/test-installed
@@ -18,7 +18,7 @@ lint: .venv/test-installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-browser: .venv/test-installed
+browser:
 	bash .ci/browser
 
 # Once, or else each process that the tests start would compile the same loops at the same time.

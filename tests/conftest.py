@@ -59,7 +59,7 @@ def light_service(sqlite_url):
 
 @pytest.fixture
 def embedded(tmp_path_factory):
-    with Installation(tmp_path_factory.mktemp("embedded")) as installation:
+    with Installation(tmp_path_factory.mktemp("embedded"), workers=1) as installation:
         yield installation
 
 
@@ -71,3 +71,13 @@ def production(tmp_path_factory, postgres_url, redis_url):
         installation.migrate()
         yield installation
     servers.forget_messages(redis_url, postgres_url)
+
+
+@pytest.fixture
+def brief_training(monkeypatch):
+    """For tests of where Back2Future's numbers come from and go, and not of how good they are."""
+    from app.methods import b2f
+
+    monkeypatch.setattr(b2f, "RECIPE", b2f.RECIPE._replace(updates=10))
+    monkeypatch.setattr(b2f.training, "PRETRAINING", 4)
+    monkeypatch.setattr(b2f.training, "END_TO_END", 2)

@@ -148,6 +148,7 @@ def test_the_rectified_leaderboard_sees_through_backfill(light_service):
     assert light_service.computed("/leaderboard", **asked)["models"][0]["reported"]["mape"] < 15
 
 
+@pytest.mark.usefixtures("brief_training")
 def test_companions_are_read_and_a_change_to_one_outdates_the_nowcast(light_service):
     light_service.create("tests", cadence="week")
     before = filled(light_service, methods=["b2f"], companions=["tests"]).computed()

@@ -11,7 +11,6 @@ from playwright.sync_api import expect
 from tests.harness.browser import chromium, watched_page
 from tests.harness.data import canonical, frame
 from tests.harness.processes import Installation
-from tests.harness.servers import eventually
 
 expect.set_options(timeout=180_000)
 pytestmark = pytest.mark.xdist_group("browser")
@@ -80,7 +79,7 @@ def test_the_nowcast_view_draws_the_api_s_numbers_and_the_slider_replays_history
 
 @pytest.mark.parametrize("width", [1200, 360])
 def test_each_view_shows_the_demo_and_fits_the_screen(page, demo, width):
-    eventually(lambda: not demo.client.get("/jobs?status=waiting").json()["items"], 300)
+    demo.client.get("/nowcast?signal=simulated-weekly-admissions&as_of=2025-09-01&wait=200")  # So there are scores.
     page.set_viewport_size({"width": width, "height": 800})
     page.goto("/?signal=simulated-weekly-admissions")
     for view, text, charts in (
@@ -142,7 +141,7 @@ def test_another_origin_reads_only_if_it_is_allowed(browser, demo, other_site, h
 
 
 def test_signing_in_an_empty_service_a_refused_file_and_an_outage(browser, embedded):
-    server = embedded.serve(read_keys="reader", write_keys="writer", workers=1)
+    server = embedded.serve(read_keys="reader", write_keys="writer")
     with watched_page(browser, embedded.url) as page:
         page.goto("/")
         for key, answer in (("guess", "That key is not known"), ("writer", "has no data yet")):

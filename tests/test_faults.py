@@ -141,7 +141,7 @@ def test_eight_pushes_racing(set_up, request, light_service):
     installation = request.getfixturevalue(set_up)
     if set_up == "production":
         installation.start("worker", "--concurrency", 2)
-    installation.serve()
+    installation.serve(workers=2)
     client = installation.client
     for name in ("cases", "contested"):
         client.put(f"/signals/{name}", json=SETTINGS)

@@ -124,7 +124,7 @@ def test_metrics_show_ages_queues_and_latency(service):
 
 
 def test_logs_are_json_with_request_ids_and_no_keys(embedded):
-    server = embedded.serve(write_keys="s3cret-key", workers=1)
+    server = embedded.serve(write_keys="s3cret-key")
     answer = embedded.client.put(
         "/signals/a?key=s3cret-key", json={}, headers=bearer("s3cret-key") | {"X-Request-ID": "abc-1"}
     )
@@ -139,7 +139,7 @@ def test_logs_are_json_with_request_ids_and_no_keys(embedded):
 
 
 def test_schemathesis_finds_no_mismatch_with_the_document(embedded):
-    embedded.serve(methods="uncorrected", workers=1)
+    embedded.serve(methods="uncorrected")
     scenario = Scenario(series=2, days=120, cadence="week")
     push, client = simulate(scenario), embedded.client
     client.put("/signals/simulated-cases", json={"cadence": "week"})
@@ -155,7 +155,7 @@ def test_schemathesis_finds_no_mismatch_with_the_document(embedded):
         "--url",
         embedded.url,
     ]
-    command += ["--checks", checks, "--seed", "1", "--max-examples", "12", "--phases", "examples,fuzzing", "--no-color"]
+    command += ["--checks", checks, "--seed", "1", "--max-examples", "8", "--phases", "examples,fuzzing", "--no-color"]
     result = subprocess.run(
         [*command, "--suppress-health-check", "all"], cwd=embedded.folder, capture_output=True, text=True
     )

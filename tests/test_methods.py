@@ -71,6 +71,7 @@ def test_a_short_history_is_served_and_flagged(method, kind, cadence):
 
 
 @each_case
+@pytest.mark.usefixtures("brief_training")
 def test_a_stored_model_gives_the_same_nowcast_and_the_future_changes_nothing(method, kind, cadence):
     push, settings = simulated(kind, cadence)
     task, day = engine.Task(settings, method, 2), int(push.vintages[-6])

@@ -1,7 +1,9 @@
-"""Headless Chromium: the one on this machine, or else the one that `make test` installed."""
+"""Headless Chromium: the one on this machine, or else Playwright's."""
 
 import os
 import shutil
+import subprocess
+import sys
 from contextlib import contextmanager
 
 from playwright.sync_api import sync_playwright
@@ -12,8 +14,10 @@ QUIET = [f"--disable-{part}" for part in ("gpu", "quic", "background-networking"
 @contextmanager
 def chromium():
     found = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
+    path = os.environ.get("TEST_CHROMIUM") or next(filter(None, found), None)
+    if path is None:
+        subprocess.run([sys.executable, "-m", "playwright", "install", "--only-shell", "chromium"], check=True)
     with sync_playwright() as playwright:
-        path = os.environ.get("TEST_CHROMIUM") or next(filter(None, found), None)
         yield playwright.chromium.launch(executable_path=path, args=QUIET)
 
 
