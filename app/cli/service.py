@@ -109,8 +109,5 @@ def copy(
     counts = transfer.copy(*ends)
     for database in ends:
         database.close()
-    print(
-        "Copied "
-        + ", ".join(f"{counts[name]:,} {name}" for name in ("signals", "series", "revisions", "nowcasts"))
-        + "."
-    )
+    copied = ", ".join(f"{counts[name]:,} {name}" for name in ("signals", "series", "revisions", "nowcasts"))
+    print(f"Copied {copied}.")

@@ -109,10 +109,8 @@ def _reading(
     checks.dates(layout, stated, settings)
     rows = forms.summed(rows[stated]) if form == "line_list" else checks.without_repeats(layout, rows, stated, form)
 
-    is_whole = facts.get("dated_by") == "name" or (named.name("report_date"), named.name("value")) == (
-        "asof",
-        "observation",
-    )
+    is_hub_data = named.name("report_date") == "asof" and named.name("value") == "observation"
+    is_whole = is_hub_data or facts.get("dated_by") == "name"
     snapshot = form == "totals" and (is_whole if options.snapshot is None else options.snapshot)
     if options.snapshot and not snapshot:
         raise InvalidInput(f"A snapshot lists totals, and this file was read as {form}.", "Leave out `snapshot`.")

@@ -30,13 +30,12 @@ def fit(triangle: Triangle, window: int) -> Model:
     if weight.any():
         members["quantile"] = quantile.fit(triangle.only(np.flatnonzero(weight)), window)
     arrays = {f"{name}.{key}": array for name, member in members.items() for key, array in member.arrays.items()}
-    tried = np.isfinite(losses[0])
+    tried = losses[:, np.isfinite(losses[0])]
+    means = dict(zip(("ladder", "quantile"), tried.mean(axis=1).round(5).tolist(), strict=True)) if tried.size else None
     summary = {
         "members": {name: member.summary for name, member in members.items()},
         "weights": {"ladder": round(1 - weight.mean(), 3), "quantile": round(weight.mean(), 3)},
-        "trial_losses": dict(zip(("ladder", "quantile"), losses[:, tried].mean(axis=1).round(5).tolist(), strict=True))
-        if tried.any()
-        else None,
+        "trial_losses": means,
         "weights_by_series": [
             {**key._asdict(), "ladder": round(1 - share, 3), "quantile": round(share, 3)}
             for key, share in zip(triangle.series, weight.tolist(), strict=True)

@@ -61,9 +61,8 @@ def receive(
     receipt = store(runtime, name, content, options, overrule, dry_run)
     last = to_day(receipt.last_round)
     try:
-        receipt.job = (
-            None if dry_run else refinement.order(runtime, refinement.Rounds(name, None, last, last, DUE_DAYS))
-        )
+        if not dry_run:
+            receipt.job = refinement.order(runtime, refinement.Rounds(name, None, last, last, DUE_DAYS))
     except (Unavailable, Busy, NotFound) as error:
         receipt.warnings.append(f"The forecasts are stored, but not refined yet. {error}")
     return receipt

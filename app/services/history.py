@@ -27,9 +27,8 @@ def tables(
             keys = [one.key for one in chunk]
             if replaced:
                 rows, moments = history.replaced_rows(connection, signal, chunk)
-                start, end = (
-                    default if day is None else day for day, default in zip(references, (-np.inf, np.inf), strict=True)
-                )
+                start = -np.inf if references[0] is None else references[0]
+                end = np.inf if references[1] is None else references[1]
                 when = pa.array([moment.isoformat() for moment in moments], pa.string())
                 table = history_table(keys, rows, signal.settings).append_column("replaced_at", when)
                 yield table.filter((rows.reference >= start) & (rows.reference <= end))

@@ -120,9 +120,8 @@ def _order_nowcasts(connection: sa.Connection, signal: Signal, changed: list[int
     """For the newest vintage, then for the others that are new. A first load starts from its newest."""
     latest = signals.newest_vintage(connection, signal)
     assert latest is not None
-    days = sorted({latest, *(day for day in changed if newest is not None and newest < day <= latest)}, reverse=True)[
-        :CATCH_UP
-    ]
+    new = {day for day in changed if newest is not None and newest < day <= latest}
+    days = sorted({latest, *new}, reverse=True)[:CATCH_UP]
     return [job for day in days for job in plans.order_missing(connection, signal, day)]
 
 

@@ -98,13 +98,9 @@ def refine(database: Database, job: Job) -> None:
         models = {one.model for one in state.missing}
         submissions = {one: forecasts.load(connection, one).submission() for one in state.known if one.model in models}
     gammas = {(one.model, one.round): correction.gamma for one, correction in state.current.items()}
-    replay, saved = (
-        Replay(signal.settings, known, list(submissions.values()), rounds.due_days, gammas),
-        set(state.current),
-    )
-    for one, (_, refinement) in zip(
-        state.missing, replay.refine([submissions[one] for one in state.missing]), strict=True
-    ):
+    replay = Replay(signal.settings, known, list(submissions.values()), rounds.due_days, gammas)
+    refined, saved = replay.refine([submissions[one] for one in state.missing]), set(state.current)
+    for one, (_, refinement) in zip(state.missing, refined, strict=True):
         with database.write() as connection:
             for other in submissions:
                 if other == one or (other not in saved and (other.model, other.round) in gammas):

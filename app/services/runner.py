@@ -79,9 +79,8 @@ def _run(runtime: Runtime, job: Job, lease: timedelta) -> work.Needs:
         else:
             jobs.wait_for(connection, job, needs)
     if needs is None:
-        log.info(
-            "Job %d (%s) is done", job.id, job.kind, extra={"facts": {"seconds": round(time.perf_counter() - began, 3)}}
-        )
+        facts = {"seconds": round(time.perf_counter() - began, 3)}
+        log.info("Job %d (%s) is done", job.id, job.kind, extra={"facts": facts})
     return needs
 
 

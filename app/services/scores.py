@@ -97,15 +97,11 @@ def _score(
                 by_series[method] += [
                     SeriesScore.model_validate(row | some[row["series"]].key._asdict()) for row in rows
                 ]
-    return [
-        MethodScores(
-            method=method,
-            nowcasts=len(stored[method]),
-            overall=Score.model_validate(scores.overall(sums).iloc[0].to_dict()) if by_series[method] else None,
-            by_lag=list(map(LagScore.model_validate, scores.means(sums).reset_index().to_dict("records")))
-            if sums
-            else [],
-            by_series=by_series[method],
-        )
-        for method, sums in by_lag.items()
-    ]
+    return [_summary(method, len(stored[method]), by_lag[method], by_series[method]) for method in stored]
+
+
+def _summary(method: str, count: int, sums: list[pd.DataFrame], by_series: list[SeriesScore]) -> MethodScores:
+    overall = Score.model_validate(scores.overall(sums).iloc[0].to_dict()) if by_series else None
+    rows = scores.means(sums).reset_index().to_dict("records") if sums else []
+    by_lag = list(map(LagScore.model_validate, rows))
+    return MethodScores(method=method, nowcasts=count, overall=overall, by_lag=by_lag, by_series=by_series)

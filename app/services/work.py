@@ -52,11 +52,9 @@ class _Work:
     def history(self, connection: sa.Connection, block: int, day: int) -> History:
         task, signal = self.plan.task, self.plan.signal
         own = history.load(connection, signal, self.blocks[block], (day - task.days, None), through=day)
-        return (
-            history.with_companions(connection, signal, own, day - task.days, day)
-            if task.entry.reads_companions
-            else own
-        )
+        if not task.entry.reads_companions:
+            return own
+        return history.with_companions(connection, signal, own, day - task.days, day)
 
 
 def nowcast(database: Database, job: Job) -> Needs:

@@ -31,11 +31,8 @@ class Observing:
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
         given = Headers(scope=scope).get("x-request-id", "")
-        request_id, began, status = (
-            given if USABLE_ID.fullmatch(given) else secrets.token_hex(8),
-            time.perf_counter(),
-            0,
-        )
+        request_id = given if USABLE_ID.fullmatch(given) else secrets.token_hex(8)
+        began, status = time.perf_counter(), 0
 
         async def tagged(message: Message) -> None:
             nonlocal status
