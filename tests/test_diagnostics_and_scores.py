@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 
 from app.core.calendar import iso
+from app.core.signal import Settings
 from app.evaluation import scores
 from app.evaluation.diagnostics import diagnose
 from app.evaluation.diagnostics.sequences import shapes
 from app.evaluation.simulator import Scenario, simulate
-from tests.harness.data import as_csv, canonical, scored
+from tests.harness.data import as_csv, canonical, read, scored
 from tests.harness.processes import run
 
 
@@ -97,3 +98,10 @@ def test_stored_nowcasts_are_scored_as_their_targets_arrive(service):
     assert found["overall"] == pytest.approx({"cells": len(expected), **expected[list(scores.METRICS)].mean()})
     assert [row["wis"] for row in found["by_lag"]] == pytest.approx(expected.groupby("lag").wis.mean().tolist())
     assert [row["location"] for row in found["by_series"]] == ["01", "02"]
+
+
+def test_dates_before_a_series_began_are_not_scored_and_later_unreported_ones_are():
+    content = canonical("a,all,2024-01-09,2024-01-10,4", "a,all,2024-01-09,2024-01-14,4")
+    history = read(content).push.history()
+    cells = scored(history, Settings(target_lag=4), "uncorrected", history.vintages[:1])
+    assert cells.lag.tolist() == [1, 0]

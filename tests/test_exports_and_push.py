@@ -105,11 +105,10 @@ def test_the_commands_write_the_hub_s_file_and_draw(weekly, tmp_path):
     (file := tmp_path / "cases.csv").write_bytes(CONTENT.replace(b"\n02,", b"\n$\\x$,"))
     common = file, "--cadence", "week", "--method", "ladder", "--plot"
     hub = [f"--{name}={value}" for name, value in ROUND.items()]
-    assert (
-        run("nowcast", *common, tmp_path / "now.png", "--format", "hubverse", *hub, "--out", tmp_path).returncode == 0
-    )
+    folder = tmp_path / "new"
+    assert run("nowcast", *common, tmp_path / "now.png", "--format", "hubverse", *hub, "--out", folder).returncode == 0
     name, content = exported(weekly, "hubverse")
-    assert sorted((tmp_path / name).read_bytes().replace(b"$\\x$", b"02").splitlines()) == sorted(content.splitlines())
+    assert sorted((folder / name).read_bytes().replace(b"$\\x$", b"02").splitlines()) == sorted(content.splitlines())
     assert imread(tmp_path / "now.png").std() > 0.05
     assert run("backtest", *common, tmp_path / "past.svg", "--start", "2024-05-01").returncode == 0
     assert "Weighted interval score" in (tmp_path / "past.svg").read_text()

@@ -1,5 +1,6 @@
 """Keys, caching, logs and metrics, and the OpenAPI document against the running service."""
 
+import gzip
 import json
 import subprocess
 import sys
@@ -10,7 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from app.evaluation.simulated_hub import Forecaster, model_output
 from app.evaluation.simulator import Scenario, simulate
-from tests.harness.data import as_csv, canonical, csv_of
+from tests.harness.data import as_csv, canonical, csv_of, frame
 from tests.harness.processes import run
 from tests.harness.service import Service
 
@@ -160,3 +161,13 @@ def test_schemathesis_finds_no_mismatch_with_the_document(embedded):
         [*command, "--suppress-health-check", "all"], cwd=embedded.folder, capture_output=True, text=True
     )
     assert result.returncode == 0, result.stdout[-6000:]
+
+
+def test_slips_with_curl_are_named(light_service):
+    light_service.create()
+    light_service.headers.update({"User-Agent": "curl/8", "Content-Type": "application/x-www-form-urlencoded"})
+    assert "Content-Type: application/json" in light_service.put("/signals/cases", content="{}").json()["detail"]
+    for content in (FIRST.replace("\n", ""), "history.csv"):
+        assert "--data-binary @FILE" in light_service.push(content, status=422)["remedy"]
+    for content in (FIRST, frame(FIRST).to_json(orient="records"), gzip.compress(FIRST.encode())):
+        assert light_service.push(content)["rows"] == 1

@@ -57,6 +57,10 @@ def test_a_command_explains_a_bad_file_without_a_traceback(tmp_path):
     assert result.stderr.startswith("lagcast: ")
     assert "column value" in result.stderr
     assert not (tmp_path / "out.csv").exists()
+    (tmp_path / "bad.csv").write_text("date,location,value\n2024-01-01,06,1\n")
+    assert "Set --report-date, put the date in the file's name, or use --columns report_date:NAME" in (
+        run("nowcast", tmp_path / "bad.csv").stderr
+    )
 
 
 def test_a_worker_will_not_start_on_an_unmigrated_database(postgres_url, redis_url):

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from app.core.errors import InvalidInput
 from tests.harness.data import canonical, read, revisions
 
 DAYS = 4
@@ -181,3 +182,8 @@ def test_a_vintage_from_the_future_is_not_the_newest(light_service):
     light_service.create()
     light_service.push(canonical("06,all,2024-01-01,2024-01-02,1", "06,all,2024-01-01,2924-01-03,2"))
     assert light_service.computed()["as_of"] == "2024-01-02"
+
+
+def test_daily_data_for_a_weekly_signal_is_named_as_that():
+    with pytest.raises(InvalidInput, match="days, and the signal is weekly"):
+        read(canonical(*(f"a,all,2024-01-0{day},2024-01-09,1" for day in range(1, 8))), cadence="week")

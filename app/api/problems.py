@@ -72,4 +72,6 @@ def _explained(error: Any) -> str:
         return f"There is no option {name!r}."
     if error["type"] == "json_invalid":
         return "The body is not valid JSON."
+    if isinstance(error["input"], bytes):
+        return "The body was not sent as JSON. Add the header `Content-Type: application/json`."
     return f"{name} cannot be {repr(error['input'])[:80]}: {error['msg']}."

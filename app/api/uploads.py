@@ -1,5 +1,6 @@
 """A file, whether it is the request's body or a multipart upload."""
 
+import re
 from typing import Any, TypeVar
 
 from fastapi import Request
@@ -9,6 +10,7 @@ from app.core.errors import InvalidInput
 from app.formats.options import FileOptions
 
 Named = TypeVar("Named", bound=FileOptions)
+ONE_LINE = re.compile(rb'[\w"./][^\r\n\0]*+')  # and neither JSON nor binary
 
 
 def documented(example: str) -> dict[str, Any]:
@@ -25,7 +27,11 @@ def documented(example: str) -> dict[str, Any]:
 async def received(request: Request, options: Named) -> tuple[bytes, Named]:
     """The content, and the options with an upload's own name as `filename`."""
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        return await request.body(), options
+        content = await request.body()
+        if request.headers.get("user-agent", "").startswith("curl/") and ONE_LINE.fullmatch(content):
+            remedy = "Use --data-binary @FILE. With -d curl drops the line breaks, and without @ it sends the name."
+            raise InvalidInput("The body is one line of text, and no table.", remedy)
+        return content, options
     async with request.form(max_files=2, max_fields=20) as form:
         parts = form.multi_items()
         if len(parts) != 1 or not isinstance(file := parts[0][1], UploadFile):

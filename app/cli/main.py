@@ -3,7 +3,7 @@ import sys
 import typer
 
 from app import __version__
-from app.cli import diagnostics, offline, push, refine, service
+from app.cli import diagnostics, offline, output, push, refine, service
 from app.core.errors import LagcastError, Unavailable
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -27,10 +27,10 @@ def main() -> None:
     try:
         cli(prog_name="lagcast")
     except LagcastError as error:
-        print(f"lagcast: {error}", file=sys.stderr)
+        output.warn(f"{error.cause} {output.in_flags(error.remedy)}")
         sys.exit(TRY_LATER if isinstance(error, Unavailable) else REFUSED)
     except OSError as error:
-        print(f"lagcast: {error.filename or 'error'}: {error.strerror}", file=sys.stderr)
+        output.warn(f"{error.filename or 'error'}: {error.strerror}")
         sys.exit(REFUSED)
 
 

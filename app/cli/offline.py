@@ -49,12 +49,14 @@ def nowcast(
             hub, task.settings, signal or output.printable(file.name.split(".")[0]), day, history.anchor, has_strata
         )
         table = export.table(chosen, levels)
-        out = out / f"{export.stem}.{'parquet' if is_parquet else 'csv'}" if out and out.is_dir() else out
+        if out and (out.is_dir() or not (out.suffix or out.exists() or str(out) == "-")):
+            out.mkdir(parents=True, exist_ok=True)
+            out /= f"{export.stem}.{'parquet' if is_parquet else 'csv'}"
     else:
         table = nowcast_table(chosen, day, levels)
     output.write((parquet_chunks if is_parquet else csv_chunks)([table]), out)
     fallbacks = output.Fallbacks()
-    fallbacks.add(nowcasts)
+    fallbacks.add(day, nowcasts)
     fallbacks.report()
     if plot:
         plots.nowcast(plot, task, history, day, nowcasts)
@@ -89,7 +91,7 @@ def backtest(
 
     def tables() -> Iterator[Any]:
         for day, nowcasts in output.with_progress(replay(task, history, days), len(days), "Replaying vintages"):
-            fallbacks.add(nowcasts)
+            fallbacks.add(day, nowcasts)
             sums.append(scores.totals(scores.score_cells(targets, day, nowcasts), "lag"))
             if day in drawn:
                 drawn[day] = nowcasts

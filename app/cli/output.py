@@ -1,5 +1,6 @@
 """Writing results, and showing progress."""
 
+import re
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -8,8 +9,10 @@ from typing import Any, TypeVar
 from rich.console import Console
 from rich.progress import track
 
+from app.core.calendar import iso
 from app.core.errors import InvalidInput
-from app.core.nowcast import SeriesNowcast
+from app.core.nowcast import SeriesNowcast, Verdict
+from app.core.signal import SeriesKey
 
 Step = TypeVar("Step")
 
@@ -41,6 +44,12 @@ def warn(message: str) -> None:
     print(f"lagcast: {message}", file=sys.stderr)
 
 
+def in_flags(remedy: str) -> str:
+    """The reader's remedies name options as a URL has them."""
+    remedy = re.sub(r"(?:the )?option `(\w+)`", lambda match: f"--{match[1].replace('_', '-')}", remedy)
+    return re.sub(r"\b(?:the option )?(columns|where|form)=", r"--\1 ", remedy).replace("replace=true", "--replace")
+
+
 def printable(name: str) -> str:
     """A file's name, even where the locale could not decode it."""
     return name.encode(errors="surrogateescape").decode(errors="replace")
@@ -61,18 +70,19 @@ class Fallbacks:
     """Collects the series that were not served as asked, which a CSV file has no place to say."""
 
     def __init__(self) -> None:
-        self.by_status: dict[str, list[SeriesNowcast]] = {}
+        self.by_status: dict[str, list[tuple[int, SeriesKey, Verdict]]] = {}
         self.total = 0
 
-    def add(self, nowcasts: Sequence[SeriesNowcast]) -> None:
+    def add(self, as_of: int, nowcasts: Sequence[SeriesNowcast]) -> None:
         self.total += len(nowcasts)
         for one in nowcasts:
             if one.verdict.status != "ok":
-                self.by_status.setdefault(one.verdict.status, []).append(one)
+                self.by_status.setdefault(one.verdict.status, []).append((as_of, one.key, one.verdict))
 
     def report(self) -> None:
-        for status, (first, *rest) in self.by_status.items():
+        for status, found in self.by_status.items():
+            as_of, key, verdict = found[-1]
             warn(
-                f"{1 + len(rest)} of {self.total} series nowcasts are {status}, served by {first.verdict.method}. "
-                f"The first is {first.key}: {first.verdict.reason}"
+                f"{len(found)} of {self.total} series nowcasts are {status}, served by {verdict.method}. "
+                f"The last is {key}, as of {iso(as_of)}: {verdict.reason}"
             )

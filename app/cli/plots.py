@@ -47,7 +47,7 @@ def nowcast(path: Path, task: Task, history: History, as_of: int, nowcasts: Sequ
     figure, panels = _figure(len(shown), f"Nowcast as of {iso(as_of)}", len(nowcasts), len(shown))
     dates = _dates(targets, as_of - max(2 * task.settings.target_lag, 16 * task.settings.step), as_of)
     for panel, one in zip(panels, shown, strict=True):
-        _fan(panel, one)
+        _fan(panel, one.between(dates[0], None))
         panel.plot(_when(dates), targets.reported([one.key] * len(dates), dates, as_of), color=ORANGE, label="reported")
         _finish(panel, one.key)
     _save(figure, path)
@@ -65,17 +65,18 @@ def backtest(
     error.plot(by_lag["uncorrected_error"], color=ORANGE, linestyle="--", label="uncorrected")
     error.set(title="Weighted interval score", xlabel="lag", ylim=(0, None))
     error.legend(frameon=False)
-    for level in (50, 95):
-        cover.plot(100 * by_lag[f"cover_{level}"], color=BLUE)
+    for level, style in ((95, "-"), (50, "-.")):
+        cover.plot(100 * by_lag[f"cover_{level}"], color=BLUE, linestyle=style, label=f"{level}% interval")
         cover.axhline(level, color=GREY, linestyle=":")
-    cover.set(title="Coverage of the 50% and 95% intervals", xlabel="lag", ylim=(0, 102))
+    cover.set(title="Coverage", xlabel="lag", ylabel="% of targets inside", ylim=(0, 102))
+    cover.legend(frameon=False)
     for panel in (error, cover):
         panel.locator_params("x", integer=True)
     reach = max((last - first) // FANS, 3 * task.settings.step)
     dates = _dates(targets, first - reach, last)
     for panel, key in zip(panels, keys, strict=True):
         for day, nowcasts in drawn.items():
-            for one in (one.between(day - reach, None) for one in nowcasts if one.key == key):
+            for one in (one.between(max(day - reach, dates[0]), None) for one in nowcasts if one.key == key):
                 _fan(panel, one)
                 panel.plot(_when(one.references), one.reported, color=ORANGE, linestyle="--", label="reported")
         panel.plot(
@@ -91,7 +92,8 @@ def _largest(nowcasts: Sequence[SeriesNowcast]) -> list[SeriesNowcast]:
 
 def _dates(targets: "Targets", first: int, last: int) -> Ints:
     first, step = max(first, int(targets.history.rows.reference.min(initial=last))), targets.settings.step
-    return np.arange(first + (targets.history.anchor - first) % step, last + 1, step)
+    first += (targets.history.anchor - first) % step
+    return np.arange(first, max(first, last) + 1, step)
 
 
 def _when(days: Ints) -> Any:

@@ -75,8 +75,10 @@ def _send(client: "httpx.Client", url: str, query: dict[str, Any], content: byte
             if answer.status_code not in TRANSIENT:
                 return answer
             trouble = _detail(answer)
-        except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.LocalProtocolError):
-            raise InvalidInput("The URL or the key cannot be used.", "Give --url as http://HOST:PORT.") from None
+        except (httpx.InvalidURL, httpx.UnsupportedProtocol):
+            raise InvalidInput("The URL cannot be used.", "Give --url or LAGCAST_URL as http://HOST:PORT.") from None
+        except httpx.LocalProtocolError:
+            raise InvalidInput("The key cannot be sent.", "Check it for line breaks.") from None
         except httpx.TransportError as error:
             trouble = f"The service cannot be reached: {error or type(error).__name__}."
         if attempt < retries:
@@ -93,7 +95,11 @@ def _body(answer: "httpx.Response") -> dict[str, Any]:
 
 
 def _detail(answer: "httpx.Response") -> str:
-    return str(_body(answer).get("detail") or f"The answer, {answer.status_code}, is not Lagcast's. Check --url.")
+    problem = _body(answer)
+    if "remedy" not in problem:
+        return f"The answer, {answer.status_code}, is not Lagcast's. Check --url."
+    remedy = "Set LAGCAST_KEY to a write key." if answer.status_code == 401 else output.in_flags(problem["remedy"])
+    return f"{problem['detail'].removesuffix(problem['remedy'])}{remedy}"
 
 
 def _summary(receipt: dict[str, Any]) -> str:

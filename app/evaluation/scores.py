@@ -69,9 +69,11 @@ class Targets:
         return np.where(is_out, self.standing(series, reference, np.full(len(series), on)), np.nan)
 
     def of(self, series: Ints, reference: Ints) -> Floats:
-        """NaN for a target that has not arrived."""
-        due = reference + self.settings.target_lag
-        return np.where(due <= self.history.vintages[-1], self.standing(series, reference, due), np.nan)
+        """NaN for a target that has not arrived, and for a date before its series began that was never reported."""
+        due, cells, known = reference + self.settings.target_lag, pack(series, reference), self.history.rows.cells
+        is_reported = np.searchsorted(known, cells, side="right") > np.searchsorted(known, cells)
+        is_out = (due <= self.history.vintages[-1]) & (is_reported | (reference >= self.history.first_report[series]))
+        return np.where(is_out, self.standing(series, reference, due), np.nan)
 
 
 def score_cells(targets: Targets, as_of: int, nowcasts: Sequence[SeriesNowcast]) -> pd.DataFrame:

@@ -28,7 +28,10 @@ def dates(layout: Layout, stated: Bools, settings: Settings) -> None:
     else:
         grid.fault(is_early, column, "has a report date that is before its reference date", "Check both dates.")
     if settings.cadence == "week":
-        usual = int(np.bincount(weekday(reference[stated])).argmax())
+        counts = np.bincount(weekday(reference[stated]), minlength=7)
+        if counts.all():
+            raise InvalidInput("The reference dates are days, and the signal is weekly.", "Set the cadence to day.")
+        usual = int(counts.argmax())
         remedy = "Name every week by the same weekday, or use a signal of cadence day."
         grid.fault(stated & (weekday(reference) != usual), column, f"is not a {WEEKDAYS[usual]} like the rest", remedy)
     days = reference[stated]

@@ -11,14 +11,14 @@ from app.services.runtime import Runtime
 from app.services.signals import put, stored
 from app.store import signals
 
-START = date(2025, 1, 6)
+START, SATURDAY = date(2025, 1, 6), date(2025, 1, 4)  # Hubs name their weeks by Saturdays.
 CASES, WEEKLY = "simulated-cases", "simulated-weekly-admissions"
 SIGNALS = {
     CASES: (
         Scenario(series=6, days=330, start=START, seed=11, outages=(range(268, 271),), backlogs=(range(290, 294),)),
         [1, 7],
     ),
-    WEEKLY: (Scenario(series=6, days=330, start=START, seed=3, cadence="week", mean_delay=9), [1]),
+    WEEKLY: (Scenario(series=6, days=330, start=SATURDAY, seed=3, cadence="week", mean_delay=9), [1]),
 }
 FORECASTERS = {
     "simulated-fair": Forecaster(),

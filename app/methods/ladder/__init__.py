@@ -54,7 +54,9 @@ def days_needed(settings: Settings) -> int:
 
 
 def _cold_start(settings: Settings, age: int, oldest: int) -> str:
-    lacking = f"This series has {age} days of history, {days_needed(settings) - age} fewer than it needs."
+    lacking = (
+        f"This series has {age} day{'s' * (age != 1)} of history, {days_needed(settings) - age} fewer than it needs."
+    )
     if oldest >= days_needed(settings):
         return f"{lacking} Its estimate borrows from the signal's older series."
     return f"{lacking} Lags not yet seen are extrapolated, and the intervals are wide."
