@@ -4,13 +4,15 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint browser compiled openapi
+.PHONY: run test pytest lint browser compiled openapi
 
 run: .venv/run-installed
 	$(BIN)/lagcast serve --demo $(ARGS)
 
 test:
-	$(MAKE) --no-print-directory --jobs 3 browser lint compiled
+	$(MAKE) --no-print-directory --jobs 3 lint pytest
+
+pytest: browser compiled
 	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
 
 lint: .venv/test-installed

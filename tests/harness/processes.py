@@ -30,7 +30,7 @@ class Installation:
 
     def __init__(self, folder, program=LAGCAST, **settings):
         self.folder, self.program, self.processes = folder, program, []
-        self.settings = {"data_dir": folder / "data", "sweep_seconds": 0.5, **settings}
+        self.settings = {"data_dir": folder / "data", "sweep_seconds": 1, **settings}
         self.log = folder / "lagcast.log"
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
