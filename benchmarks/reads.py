@@ -42,7 +42,7 @@ def main() -> None:
         for push in groups(SERIES, DAYS):
             pushed(installation, published(push, last=push.vintages[-2]))
             newest.append(published(push, push.vintages[-1]))
-        installation.kill(server)
+        installation.kill(server)  # The peak below is that of serving, not of the first load.
         server = installation.serve()
         installation.start("worker")
         finished(installation, "/train")
