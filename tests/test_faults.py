@@ -65,7 +65,7 @@ def assert_whole(client, light_service):
 
 
 def test_a_worker_killed_mid_fit_and_the_api_killed_mid_push(production, postgres_url, light_service):
-    production.settings["lease_seconds"] = 3
+    production.settings["lease_seconds"] = 6
     worker = production.start("worker")
     server, client = production.serve(), production.client
     client.put("/signals/cases", json=SETTINGS)
