@@ -18,6 +18,7 @@ from tests.harness.data import as_csv
 from tests.harness.processes import Installation
 
 SIGNAL = "simulated"
+GROUP = 10  # series in one push
 
 
 @contextmanager
@@ -35,10 +36,10 @@ def production(**settings: object) -> Iterator[Any]:
         servers.forget_messages(broker, database)
 
 
-def groups(series: int, days: int, size: int = 10) -> Iterator[Push]:
+def groups(series: int, days: int) -> Iterator[Push]:
     """A signal's history, a few series at a time."""
-    for first in range(0, series, size):
-        push = simulate(Scenario(series=min(size, series - first), days=days, seed=first, skipped=0))
+    for first in range(0, series, GROUP):
+        push = simulate(Scenario(series=min(GROUP, series - first), days=days, seed=first, skipped=0))
         yield replace(push, series=tuple(SeriesKey(f"{first + n:05}", "all") for n in range(len(push.series))))
 
 
@@ -54,9 +55,9 @@ def published(push: Push, first: float = -np.inf, last: float = np.inf) -> bytes
     return as_csv(push, Settings(), (push.rows.report >= first) & (push.rows.report <= last))
 
 
-def finished(installation: Any, path: str) -> float:
-    """The seconds until the jobs that a POST starts have all succeeded."""
+def trained(installation: Any) -> float:
+    """The seconds until a refit has succeeded."""
     began = time.perf_counter()
-    jobs = installation.client.post(f"{path}?signal={SIGNAL}&wait=600", timeout=700).json()["jobs"]
+    jobs = installation.client.post(f"/train?signal={SIGNAL}&wait=600", timeout=700).json()["jobs"]
     assert {job["status"] for job in jobs} == {"succeeded"}, jobs
     return time.perf_counter() - began

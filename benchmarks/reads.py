@@ -6,7 +6,7 @@ import subprocess
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from benchmarks.installation import SIGNAL, finished, groups, production, published, pushed
+from benchmarks.installation import SIGNAL, groups, production, published, pushed, trained
 
 SERIES, DAYS, CONNECTIONS, SECONDS = 250, 600, 16, 8
 ONE_SERIES = f"/nowcast?signal={SIGNAL}&location=00007"
@@ -45,7 +45,7 @@ def main() -> None:
         installation.kill(server)  # The peak below is that of serving, not of the first load.
         server = installation.serve()
         installation.start("worker")
-        finished(installation, "/train")
+        trained(installation)
 
         client.get(ONE_SERIES).raise_for_status()
         health = load(installation, "/health")

@@ -2,7 +2,7 @@
 
 from statistics import median
 
-from benchmarks.installation import SIGNAL, finished, groups, production, published, pushed
+from benchmarks.installation import SIGNAL, groups, production, published, pushed, trained
 
 SERIES, DAYS, RUNS = 250, 600, 3
 
@@ -16,8 +16,8 @@ def main() -> None:
         seconds = []
         for _ in range(2):
             installation.start("worker")
-            finished(installation, "/train")  # The new worker loads its code.
-            seconds.append(median(finished(installation, "/train") for _ in range(RUNS)))
+            trained(installation)  # The new worker loads its code.
+            seconds.append(median(trained(installation) for _ in range(RUNS)))
     print(f"POST /train of auto on {SERIES} series and {DAYS} vintages, the median of {RUNS} runs")
     print(f"one worker {seconds[0]:.1f} s, two workers {seconds[1]:.1f} s: {seconds[0] / seconds[1]:.2f} x as fast")
 

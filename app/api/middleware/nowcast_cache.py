@@ -42,17 +42,21 @@ class NowcastCache:
             return await self.app(scope, receive, send)
         request = Headers(scope=scope)
         key = scope["query_string"], "gzip" in request.get("accept-encoding", "")
-        answer = self.answers.get(key)
-        is_due = answer is not None and answer.expires < time.monotonic()
-        if answer and is_due:  # One request renews it, and the others go on reading.
-            self.answers[key] = answer._replace(expires=time.monotonic() + STALE_SECONDS)
-        if answer is None or answer.version != version or is_due:
+        if (answer := self._kept(key, version)) is None:
             return await self.app(scope, receive, self._keeping(key, version, scope, send))
         scope["route"] = answer.route
         if unchanged := not_modified(request, answer.tag):
             return await unchanged(scope, receive, send)
         await send({"type": "http.response.start", "status": 200, "headers": list(answer.headers)})
         return await send({"type": "http.response.body", "body": answer.body})
+
+    def _kept(self, key: tuple[bytes, bool], version: tuple[int, int]) -> _Answer | None:
+        if (answer := self.answers.get(key)) is None or answer.version != version:
+            return None
+        if answer.expires < time.monotonic():  # This request renews it, and the others go on reading.
+            self.answers[key] = answer._replace(expires=time.monotonic() + STALE_SECONDS)
+            return None
+        return answer
 
     async def _version(self) -> tuple[int, int] | None:
         """Requests share a question, but only one that was put after they arrived. So a push is seen at once."""
