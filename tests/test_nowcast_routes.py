@@ -20,8 +20,7 @@ def trained(service):
     return {model["trained_through"]: model["fitted_at"] for model in service.read("/models")["items"]}
 
 
-def test_refits_follow_the_cadence_and_every_vintage_gets_a_nowcast(light_service):
-    service = light_service
+def test_refits_follow_the_cadence_and_every_vintage_gets_a_nowcast(service):
     service.create(target_lag=14, methods=["quantile"])
     service.push(vintages(0, LAST - 30))
     service.work()
