@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from app.core.merge import Push
+from app.core.push import Push
 from app.core.signal import SeriesKey, Settings
 from app.evaluation.simulator import Scenario, simulate
 from tests.harness import servers

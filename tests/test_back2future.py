@@ -12,7 +12,7 @@ import pytest
 from app.core.calendar import iso
 from app.core.history import Rows
 from app.core.limits import Limits
-from app.core.merge import Push
+from app.core.push import Push
 from app.core.signal import SeriesKey
 from app.evaluation.refinement import Replay
 from app.evaluation.simulated_hub import Forecaster, model_output

@@ -13,11 +13,14 @@ from starlette.concurrency import run_in_threadpool
 from app.core.signal import NAME_PATTERN
 from app.formats.options import Text
 from app.services import jobs, nowcasts
+from app.services.ingest import Receipt
 from app.services.jobs import JobView
+from app.services.pushes import Outcome
 from app.services.runtime import Runtime
 
 MAX_WAIT = 600
 Item = TypeVar("Item")
+Starter = TypeVar("Starter", Receipt, Outcome)
 
 
 async def _runtime(request: Request) -> Runtime:
@@ -77,6 +80,11 @@ async def waited(runtime: Runtime, views: list[JobView], seconds: float) -> list
         pause = min(1.3 * pause, 0.5)
         views = await run_in_threadpool(jobs.get, runtime, [view.id for view in views])
     return views
+
+
+async def with_jobs_waited(runtime: Runtime, answer: Starter, seconds: float) -> Starter:
+    jobs = await waited(runtime, answer.jobs, seconds)
+    return answer.model_copy(update={"jobs": jobs, "job": jobs[0] if jobs else None})
 
 
 async def awaited_nowcast(runtime: Runtime, wanted: nowcasts.Wanted, seconds: float) -> nowcasts.Found:

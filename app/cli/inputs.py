@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from typer import Context
 
@@ -11,6 +12,9 @@ from app.core.history import History
 from app.core.signal import Settings
 from app.formats.options import ReadOptions
 from app.methods.engine import Task
+
+if TYPE_CHECKING:
+    from app.cli.connection import Connection
 
 SUFFIXES = (".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".parquet", ".xlsx", ".gz")
 
@@ -44,6 +48,12 @@ def task(context: Context, method: str, window: int) -> Task:
     chosen.entry.load()
     threadpool_limits(1, user_api="blas")  # As in a worker, so that sums are taken in the same order.
     return chosen
+
+
+def service(url: str, key: str | None, retries: int = 2) -> "Connection":
+    from app.cli.connection import Connection
+
+    return Connection(url, key, retries, output.warn)
 
 
 def files_in(paths: list[Path]) -> list[Path]:

@@ -3,12 +3,15 @@ import sys
 import typer
 
 from app import __version__
-from app.cli import diagnostics, offline, output, push, refine, service
+from app.cli import diagnostics, manage, offline, output, push, refine, service
 from app.core.errors import LagcastError, Unavailable
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (service.serve, push.push, service.worker, service.scheduler, service.migrate, service.copy):
+for command in (service.serve, service.worker, service.scheduler, service.migrate, service.copy):
     cli.command(rich_help_panel="The service")(command)
+for remote in (push.push, manage.pushes, manage.undo, manage.remove):
+    cli.command(rich_help_panel="On a running service")(remote)
+cli.add_typer(manage.signal, name="signal", rich_help_panel="On a running service")
 for on_a_file in (offline.nowcast, offline.backtest, refine.refine, diagnostics.diagnostics):
     cli.command(rich_help_panel="On a file, with no server")(on_a_file)
 

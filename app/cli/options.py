@@ -35,11 +35,18 @@ Window = Annotated[int, Option(help="Predict the sum over this many trailing per
 Method = Annotated[str, Option(help="auto, ladder, quantile, forest, b2f or uncorrected.")]
 Quantiles = Annotated[str | None, Option(help="Levels, separated by commas. Default: the 23 hub levels.")]
 Plot = Annotated[Path | None, Option(help="Also draw it, to a .png, .svg or .pdf file.")]
+Url = Annotated[str, Option(envvar="LAGCAST_URL", help="Where the service is.")]
+Key = Annotated[str | None, Option(envvar="LAGCAST_KEY", help="A write key. The variable keeps it out of `ps`.")]
+LOCAL = "http://127.0.0.1:8000"
 
 
-def taking(group: type[BaseModel], panel: str, *names: str) -> Callable[[Command], Command]:
-    """Give a command a flag for each named field of a model, or for all. `given` reads them back."""
+def taking(group: type[BaseModel], panel: str, *names: str, defaults: bool = True) -> Callable[[Command], Command]:
+    """Give a command a flag for each named field of a model, or for all. `given` reads them back.
+
+    Without `defaults`, a flag that is not given is None.
+    """
     flags = [_flag(name, group.model_fields[name], panel) for name in names or group.model_fields if name != "filename"]
+    flags = flags if defaults else [flag.replace(default=None) for flag in flags]
 
     def decorate(command: Command) -> Command:
         own = inspect.signature(command)

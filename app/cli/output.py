@@ -47,6 +47,7 @@ def warn(message: str) -> None:
 def in_flags(remedy: str) -> str:
     """The reader's remedies name options as a URL has them."""
     remedy = re.sub(r"(?:the )?option `(\w+)`", lambda match: f"--{match[1].replace('_', '-')}", remedy)
+    remedy = remedy.replace("snapshot=true", "--snapshot").replace("snapshot=false", "--no-snapshot")
     return re.sub(r"\b(?:the option )?(columns|where|form)=", r"--\1 ", remedy).replace("replace=true", "--replace")
 
 

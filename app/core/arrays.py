@@ -14,6 +14,14 @@ def ranges(starts: Ints, stops: Ints) -> Ints:
     return np.repeat(stops - lengths.cumsum(), lengths) + np.arange(lengths.sum())
 
 
+def locate(ordered: Ints, wanted: Ints) -> tuple[Ints, Bools]:
+    """Where each wanted number belongs in a sorted array, and whether it is there."""
+    at = np.searchsorted(ordered, wanted)
+    if not len(ordered):
+        return at, np.zeros(len(wanted), dtype=bool)
+    return at, ordered[np.minimum(at, len(ordered) - 1)] == wanted
+
+
 def same_rows(a: Floats, b: Floats) -> Bools:
     """Which rows of two (n, parts) arrays are equal, with NaN equal to NaN."""
     return np.asarray(((a == b) | (np.isnan(a) & np.isnan(b))).all(axis=1))

@@ -9,6 +9,9 @@ from app.core.arrays import Ints
 
 EPOCH = date(1970, 1, 1)
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+LONG_GAP_DAYS, LONG_GAP_TIMES = 24, 4  # longer than a Christmas break, and shorter than a mistyped month
+FIRST_GAP = 14  # the usual gap between vintages, until there are enough to tell
+FEW_VINTAGES = 3  # more than these after a long gap show that reporting has really resumed
 
 
 def to_day(when: date) -> int:
@@ -57,6 +60,21 @@ def cutoff(day: int, retrain_days: int) -> int:
     The grid counts from the epoch, so it is the same for every push, backtest and refit.
     """
     return day - day % retrain_days
+
+
+def long_gaps(vintages: Ints) -> Ints:
+    """The positions of the sorted report dates that follow a silence far longer than the usual one."""
+    gaps = np.diff(vintages)
+    usual = np.sort(gaps)[(len(gaps) - 1) // 2] if len(gaps) > 1 else FIRST_GAP
+    return np.flatnonzero(gaps > max(LONG_GAP_DAYS, LONG_GAP_TIMES * usual)) + 1
+
+
+def without_strays(vintages: Ints) -> Ints:
+    """Without the last few report dates, if they lie far beyond the rest, as a mistyped year or month does."""
+    for start in long_gaps(vintages):
+        if len(vintages) - start <= min(FEW_VINTAGES, start):
+            return vintages[:start]
+    return vintages
 
 
 def holidays(country: str | None, first: int, last: int) -> Ints:

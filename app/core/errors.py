@@ -33,3 +33,11 @@ class TooLarge(LagcastError):
 
 class Busy(LagcastError):
     """Too much work is waiting to take on more."""
+
+
+class Forbidden(LagcastError):
+    """A service wants another key."""
+
+
+class Unreachable(LagcastError):
+    """There is no Lagcast at the address that was given."""

@@ -60,6 +60,17 @@ class Rows:
         """With series `i` called `numbers[i]`."""
         return replace(self, series=numbers[self.series])
 
+    def on(self, cells: Ints, days: Ints) -> Floats:
+        """(n, parts) each cell's value on a date of its own, or NaN. The rows must be sorted."""
+        if not len(self):
+            return np.full((len(cells), self.values.shape[1]), np.nan)
+        at = np.searchsorted(self._keys, pack(cells, days), side="right") - 1
+        return np.where(((at >= 0) & (self.cells[at] == cells))[:, None], self.values[at], np.nan)
+
+    @cached_property
+    def _keys(self) -> Ints:
+        return pack(self.cells, self.report)
+
     def standing(self, as_of: int) -> "Rows":
         """Each cell's newest row on that date, without withdrawn cells. The rows must be sorted."""
         known = self[self.report <= as_of]

@@ -1,196 +1,175 @@
-"""Merging a push into a history, so that the order of arrival cannot matter.
+"""What it does to a history when one entry joins the log, or leaves it.
 
-A history is determined by its *statements*: "on this report date, this cell had this value".
-Most statements repeat the one before, so only changes are kept as rows, and *spans* record
-which cells each vintage mentioned. A repeat can then be recovered, which matters when a late
-vintage falls between two equal values and turns the second into a change.
-
-`merge` replays the report dates in order, for the stored statements alone and for the stored
-and pushed ones together. The difference between the two replays is what must be written.
+The stored revisions are only ever the replay of the standing entries. So a push, a removal and an undo are one
+operation: replay the log as it will be, from the entry's first report date and for the cells that the entry can
+reach, and write the difference. A daily push replays one day, whatever the signal's age.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from app.core.arrays import Bools, Floats, Ints, ranges, same_rows
-from app.core.history import History, Rows, pack, unpack
-from app.core.signal import SeriesKey
+from app.core.arrays import Bools, Floats, Ints, locate, same_rows
+from app.core.history import Rows, pack
+from app.core.log import EVER, Entry, Read, Says, Statements, Voice, resolve, voices
+from app.core.push import Push as Push
+from app.core.push import Snapshots as Snapshots
+from app.core.replay import Replay, outcome
 
-Snapshots = Mapping[int, tuple[int, int]]
-"""For each report date that is a snapshot, the first and last reference date that it covers."""
+Covers = frozenset[tuple[int, ...]]
+"""The ranges of reference dates in which a day's snapshots speak by omission, and how."""
 
 
 @dataclass(frozen=True)
-class Spans:
-    """Runs of consecutive reference dates that a vintage mentioned for a series. All are (n,)."""
+class Region:
+    """The cells that a change can reach."""
 
-    series: Ints
-    report: Ints
-    first: Ints
-    last: Ints
-    additive: Bools  # stated as increments, which a late vintage shifts rather than restores
+    series: frozenset[int] | None  # None for all
+    first: int  # reference dates
+    last: int
 
     @classmethod
-    def of(cls, rows: Rows, step: int, additive: bool) -> "Spans":
-        keys = np.sort(pack(pack(rows.series, rows.report), rows.reference))
-        starts = np.diff(keys, prepend=-step - 1) != step
-        owner, first = unpack(keys[starts])
-        series, report = unpack(owner)
-        return cls(series, report, first, unpack(keys[np.roll(starts, -1)])[1], np.full(len(first), additive))
+    def of(cls, entry: Entry, others: Sequence[Entry]) -> "Region":
+        """`others` holds at least the standing entries that can reach beyond their own rows."""
+        near = [one for one in others if one.first_report <= entry.last_report]
+        if any(one.recalls for one in (entry, *near)):
+            return cls(None, *EVER)
+        if entry.is_removal:
+            return cls(entry.series if entry.series and not any(one.corrects for one in near) else None, *EVER)
+        pages = [
+            page
+            for one in ((entry, *near) if entry.corrects else (entry,))
+            for day, some in one.pages.items()
+            for page in some
+            if entry.first_report <= day <= entry.last_report
+        ]
+        series = None if entry.corrects or entry.omits else entry.series
+        return cls(series, min(page.first for page in pages), max(page.last for page in pages))
 
+    def reaches(self, voice: Voice) -> bool:
+        assert voice.page
+        is_apart = self.series is not None and self.series.isdisjoint(voice.entry.series)
+        return not is_apart and voice.page.first <= self.last and self.first <= voice.page.last
 
-@dataclass(frozen=True)
-class Push:
-    """What one file says. `rows` are sorted and unique, and `rows.series` indexes `series`."""
+    def holds(self, rows: Rows) -> Bools:
+        inside = (self.first <= rows.reference) & (rows.reference <= self.last)
+        return inside if self.series is None else inside & np.isin(rows.series, self._ids)
 
-    series: tuple[SeriesKey, ...]  # sorted
-    rows: Rows
-    additive: bool = False  # the values are increments, not totals
-    snapshots: Snapshots = field(default_factory=dict)
-
-    @property
-    def vintages(self) -> Ints:
-        return np.unique(self.rows.report)
-
-    def extent(self, days: Ints) -> tuple[Ints, Ints]:
-        """The least and the greatest of a column of the rows, for each series."""
-        starts = np.searchsorted(self.rows.series, np.arange(len(self.series)))
-        return np.minimum.reduceat(days, starts), np.maximum.reduceat(days, starts)
-
-    def history(self) -> History:
-        """The history that an empty signal would hold after this push."""
-        nothing = Rows.empty(self.rows.values.shape[1])
-        stored = Stored(nothing, Spans.of(nothing, 1, False), {})
-        rows = merge(stored, self.rows, self.additive, self.snapshots).insert
-        first_report, _ = self.extent(self.rows.report)
-        return History(self.series, first_report, self.vintages, int(self.rows.reference[0]), rows)
+    @cached_property
+    def _ids(self) -> Ints:
+        return np.array(sorted(self.series or ()), dtype=np.int64)
 
 
 @dataclass(frozen=True)
 class Stored:
-    """What a push can touch: its cells' standing rows before its first report date, and all that came later."""
+    """A region's revisions, sorted: each cell's last before some report date, and all from then on."""
 
-    rows: Rows
-    spans: Spans
-    snapshots: Snapshots
+    standing: Rows
+    later: Rows
 
 
 @dataclass(frozen=True)
 class Merged:
-    insert: Rows  # sorted
+    """A region before and after a change. Statements are those of the changed entry's report dates."""
+
+    old: Rows  # revisions, sorted, with the standing ones first in each cell
+    new: Rows
+    insert: Rows  # the difference
     delete: Rows
-    stated: Rows  # pushed rows that no span records yet
-    contradicted: Rows  # stored statements to which the push gives another value,
-    contradicting: Floats  # and those other values
-    added: int  # pushed rows that give a cell its first value,
-    changed: int  # another value,
-    unchanged: int  # or nothing new
-    withdrawn: int  # cells that lose their value, by a row or by a snapshot's silence
+    gained: Statements  # of a cell on a report date on which nothing was said of it before
+    lost: Statements  # and the reverse
+    stated: Rows  # all that files spell out, afterwards
+    own: Statements  # what a new push states, apart from days of which more is known already
+    rivals: Statements  # what the others state
+    heard_before: dict[int, Covers]  # by report date, for those that are vintages
+    heard_after: dict[int, Covers]
+
+    @property
+    def days(self) -> list[int]:
+        """The report dates on which anything changed."""
+        reports = [rows.report for rows in (self.insert, self.delete, self.gained.rows, self.lost.rows)]
+        covers = (day for day, _ in self.heard_before.items() ^ self.heard_after.items())
+        return sorted({*np.unique(np.concatenate(reports)).tolist(), *covers})
+
+    def value_of(self, said: Statements) -> Floats:
+        """The totals that statements come to, in the history as it will be."""
+        if (said.says == Says.TOTAL).all():
+            return said.rows.values
+        return outcome(said, self.new.on(said.rows.cells, said.rows.report - 1))
 
 
-def merge(stored: Stored, pushed: Rows, additive: bool, snapshots: Snapshots) -> Merged:
-    """The edits that add `pushed` to `stored`, whose series are numbered alike. Where they disagree, the push wins."""
-    replay = _Replay(stored, pushed, additive)
-    covers = union(stored.snapshots, snapshots)
-    nothing = np.empty(0, np.int64)
-    rows, spans, news = (dict(_by_day(part.report)) for part in (stored.rows, stored.spans, pushed))
-    for day in sorted({*rows, *spans, *news, *covers}):
-        replay.advance(day, rows.get(day, nothing), spans.get(day, nothing), news.get(day, nothing), covers.get(day))
-    return replay.result()
+def merge(others: Sequence[Entry], entry: Entry, joins: bool, region: Region, stored: Stored, read: Read) -> Merged:
+    """`others` are the standing entries but `entry`, oldest first. It `joins` them, or else is taken back."""
+    with_it = sorted([*others, entry], key=lambda one: one.id)
+    before, after = (others, with_it) if joins else (with_it, others)
+    parts, replay = stored.standing.values.shape[1], Replay(stored.standing)
+    revisions = [stored.standing[:0]]
+    said_before, said_after, own, rivals = (list[Statements]() for _ in range(4))
+    heard_before, heard_after = (dict[int, Covers]() for _ in range(2))
+
+    def said(heard: Sequence[Voice], day: int) -> Statements:
+        found = resolve([one for one in heard if region.reaches(one)], read, day, parts)
+        return found if (inside := region.holds(found.rows)).all() else found[inside]
+
+    for day in sorted({day for one in with_it for day in one.pages if day >= entry.first_report}):
+        heard = voices(after, day)
+        statements = said(heard, day)
+        revisions.append(replay.advance(day, statements, heard))
+        if day > entry.last_report:
+            continue
+        earlier = voices(before, day)
+        said_before.append(said(earlier, day))
+        said_after.append(statements)
+        for covers, some in ((heard_before, earlier), (heard_after, heard)):
+            if any(is_audible(one, read, day) for one in some):
+                covers[day] = frozenset(one.page[1:] for one in some if one.page and one.page.omits)
+        rest = [one for one in heard if one.entry is not entry]
+        if joins and not (entry.recalls and len(rest) == len(heard) and day < entry.last_report):
+            own += [read(page.id, day).stated for page in entry.pages.get(day, ())]
+            rivals.append((said_before[-1] if entry.overrules else said(rest, day)).stated)
+
+    revised = Rows.join(revisions).sorted()
+    then, now = Statements.join(said_before, parts), Statements.join(said_after, parts)
+    return Merged(
+        old=_following(stored.standing, stored.later),
+        new=_following(stored.standing, revised),
+        insert=_unlike(revised, stored.later),
+        delete=_unlike(stored.later, revised),
+        gained=now[~find(then.rows, now.rows)[1]] if len(then) else now,
+        lost=then[~find(now.rows, then.rows)[1]] if len(then) else then,
+        stated=now.stated.rows,
+        own=Statements.join(own, parts),
+        rivals=Statements.join(rivals, parts),
+        heard_before=heard_before,
+        heard_after=heard_after,
+    )
 
 
-def union(a: Snapshots, b: Snapshots) -> Snapshots:
-    """Snapshots for one report date merge into one that covers both."""
-    both = {day: (min(a[day][0], b[day][0]), max(a[day][1], b[day][1])) for day in a.keys() & b.keys()}
-    return {**a, **b, **both}
+def is_audible(voice: Voice, read: Read, day: int) -> bool:
+    """Whether a page still says something: it does unless all of its rows were removed."""
+    is_whole = not voice.without_series and not voice.without_dates
+    return is_whole or len(voice.statements(read, day)) > 0
 
 
-def _by_day(days: Ints) -> Iterator[tuple[int, Ints]]:
-    order = np.argsort(days, kind="stable")
-    unique, starts = np.unique(days[order], return_index=True)
-    return zip(unique.tolist(), np.split(order, starts[1:]), strict=False)
+def find(among: Rows, wanted: Rows) -> tuple[Ints, Bools]:
+    """For each wanted row, the position of the row with its cell and report date, and whether there is one."""
+    if not len(among):
+        return np.zeros(len(wanted), dtype=np.int64), np.zeros(len(wanted), dtype=bool)
+    keys = pack(among.cells, among.report)
+    order = np.argsort(keys, kind="stable")
+    at, is_there = locate(keys[order], pack(wanted.cells, wanted.report))
+    return order[np.minimum(at, len(order) - 1)], is_there
 
 
-class _Replay:
-    """Standing values of every cell involved, without the push (`old`) and with it (`new`)."""
-
-    def __init__(self, stored: Stored, pushed: Rows, additive: bool) -> None:
-        self.stored, self.pushed, self.additive = stored, pushed, additive
-        self.cells, places = np.unique(np.concatenate([stored.rows.cells, pushed.cells]), return_inverse=True)
-        self.stored_cell, self.pushed_cell = places[: len(stored.rows)], places[len(stored.rows) :]
-        self.series, self.reference = unpack(self.cells)
-        spans = stored.spans
-        self.span_start = np.searchsorted(self.cells, pack(spans.series, spans.first))
-        self.span_stop = np.searchsorted(self.cells, pack(spans.series, spans.last), side="right")
-        parts = pushed.values.shape[1]
-        self.old, self.new = np.full((2, len(self.cells), parts), np.nan)
-        self.insert, self.delete, self.contradicted = ([Rows.empty(parts)] for _ in range(3))
-        self.contradicting = [np.empty((0, parts))]
-        self.unrecorded = np.zeros(len(pushed), dtype=bool)
-        self.added = self.changed = self.withdrawn = 0
-
-    def advance(self, day: int, rows: Ints, spans: Ints, news: Ints, cover: tuple[int, int] | None) -> None:
-        """Apply one report date. `rows`, `spans` and `news` index the stored rows, stored spans and pushed rows."""
-        starts, stops = self.span_start[spans], self.span_stop[spans]
-        covered = np.flatnonzero((self.reference >= cover[0]) & (self.reference <= cover[1])) if cover else rows[:0]
-        groups = self.stored_cell[rows], ranges(starts, stops), self.pushed_cell[news], covered
-        touched = np.unique(np.concatenate(groups))
-        revised, mentioned, pushed, covered = (np.searchsorted(touched, group) for group in groups)
-        was_stated, was_additive, was_revised = np.zeros((3, len(touched)), dtype=bool)
-        was_stated[mentioned] = was_revised[revised] = True
-        was_additive[mentioned] = np.repeat(self.stored.spans.additive[spans], stops - starts)
-
-        old_before, new_before = self.old[touched], self.new[touched]
-        old = old_before.copy()
-        old[revised] = self.stored.rows.values[rows]
-
-        new = new_before.copy()
-        new[covered] = np.nan  # A snapshot withdraws whatever no statement below puts back.
-        new[was_stated | was_revised] = old[was_stated | was_revised]
-        shifted = was_additive & ~same_rows(old_before, new_before)
-        new[shifted] = _add(new_before[shifted], old[shifted] - np.nan_to_num(old_before[shifted]))
-
-        values = self.pushed.values[news]
-        if self.additive:
-            values = _add(new_before[pushed], values)
-        clash = was_stated[pushed] & ~same_rows(new[pushed], values)
-        self.contradicted.append(self._rows(touched[pushed[clash]], day, new[pushed[clash]]))
-        self.contradicting.append(values[clash])
-        new[pushed] = values
-        self.unrecorded[news] = ~was_stated[pushed]
-
-        is_revised = ~same_rows(new, new_before)
-        kept = was_revised & is_revised & same_rows(new, old)
-        self.delete.append(self._rows(touched[was_revised & ~kept], day, old[was_revised & ~kept]))
-        self.insert.append(self._rows(touched[is_revised & ~kept], day, new[is_revised & ~kept]))
-        self.old[touched], self.new[touched] = old, new
-
-        gone = np.isnan(new[:, 0])
-        news_at_all = (clash | (~was_stated[pushed] & is_revised[pushed])) & ~gone[pushed]
-        first = np.isnan(new_before[pushed, 0]) & ~clash
-        self.added += int((news_at_all & first).sum())
-        self.changed += int((news_at_all & ~first).sum())
-        self.withdrawn += int((is_revised & ~kept & gone).sum())
-
-    def _rows(self, cells: Ints, day: int, values: Floats) -> Rows:
-        return Rows(self.series[cells], self.reference[cells], np.full(len(cells), day), values)
-
-    def result(self) -> Merged:
-        return Merged(
-            insert=Rows.join(self.insert).sorted(),
-            delete=Rows.join(self.delete),
-            stated=self.pushed[self.unrecorded],
-            contradicted=Rows.join(self.contradicted),
-            contradicting=np.concatenate(self.contradicting),
-            added=self.added,
-            changed=self.changed,
-            unchanged=len(self.pushed) - self.added - self.changed,
-            withdrawn=self.withdrawn,
-        )
+def _following(standing: Rows, later: Rows) -> Rows:
+    return Rows.join([standing, later]).sorted() if len(standing) else later
 
 
-def _add(totals: Floats, increments: Floats) -> Floats:
-    """Rounded, so that fractional increments give the same total in any order."""
-    return np.round(np.nan_to_num(totals) + increments, 9)
+def _unlike(rows: Rows, others: Rows) -> Rows:
+    """The rows that `others` lacks, or has with another value."""
+    if not len(others):
+        return rows
+    at, is_there = find(others, rows)
+    return rows[~(is_there & same_rows(rows.values, others.values[at]))]

@@ -9,7 +9,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from app.core.arrays import Floats, Ints, divide, pinball
+from app.core.arrays import Bools, Floats, Ints, divide, pinball
+from app.core.calendar import today, without_strays
 from app.core.history import History, pack
 from app.core.nowcast import LEVELS, SeriesNowcast
 from app.core.signal import SeriesKey, Settings
@@ -42,20 +43,11 @@ class Targets:
     def __init__(self, history: History, settings: Settings, window: int) -> None:
         self.history, self.settings, self.window = history, settings, window
         self.numbers = {key: number for number, key in enumerate(history.series)}
-        self._keys = pack(history.rows.cells, history.rows.report)
 
     def standing(self, series: Ints, reference: Ints, on: Ints) -> Floats:
         """Each cell's value, summed over the window, on the dates `on`. An unreported count is 0."""
         rows, settings = self.history.rows, self.settings
-        if not len(rows):
-            return np.full(len(series), 0 if settings.kind == "count" else np.nan, dtype=float)
-        periods = []
-        for back in range(self.window):
-            cells = pack(series, reference - back * settings.step)
-            found = np.searchsorted(self._keys, pack(cells, on), side="right") - 1
-            periods.append(
-                np.where((rows.cells[found] == cells)[:, None] & (found >= 0)[:, None], rows.values[found], np.nan)
-            )
+        periods = [rows.on(pack(series, reference - back * settings.step), on) for back in range(self.window)]
         if settings.kind == "value":
             return np.where(np.isnan(periods[0][:, 0]), np.nan, np.nansum(periods, axis=0)[:, 0])
         total = np.nansum(np.maximum(periods, 0), axis=0)
@@ -72,8 +64,13 @@ class Targets:
         """NaN for a target that has not arrived, and for a date before its series began that was never reported."""
         due, cells, known = reference + self.settings.target_lag, pack(series, reference), self.history.rows.cells
         is_reported = np.searchsorted(known, cells, side="right") > np.searchsorted(known, cells)
-        is_out = (due <= self.history.vintages[-1]) & (is_reported | (reference >= self.history.first_report[series]))
+        is_out = self.has_arrived(due) & (is_reported | (reference >= self.history.first_report[series]))
         return np.where(is_out, self.standing(series, reference, due), np.nan)
+
+    def has_arrived(self, due: Ints) -> Bools:
+        """Whether reporting went on past each date. A vintage in the future, or alone long after, does not show it."""
+        vintages = without_strays(self.history.vintages[self.history.vintages <= today()])
+        return due <= (vintages[-1] if len(vintages) else -np.inf)
 
 
 def score_cells(targets: Targets, as_of: int, nowcasts: Sequence[SeriesNowcast]) -> pd.DataFrame:

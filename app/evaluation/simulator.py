@@ -8,7 +8,7 @@ import numpy as np
 from app.core.arrays import Floats, Ints
 from app.core.calendar import to_day, weekday
 from app.core.history import Rows
-from app.core.merge import Push
+from app.core.push import Push
 from app.core.signal import Cadence, Kind, SeriesKey, Settings
 
 CASE_WEEKDAYS = np.array([1.15, 1.1, 1.05, 1.05, 1.0, 0.85, 0.8])

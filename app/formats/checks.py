@@ -10,12 +10,14 @@ from app.core.calendar import WEEKDAYS, iso, today, weekday
 from app.core.errors import InvalidInput
 from app.core.history import Rows, pack
 from app.core.limits import MAX_GAP_YEARS
-from app.core.merge import Push
+from app.core.push import Push
 from app.core.signal import SeriesKey, Settings
 from app.formats import forms
 from app.formats.dates import is_week
 from app.formats.options import Form
 from app.formats.shapes import Layout
+
+LIKE_DIGITS = str.maketrans("oil", "011")
 
 
 def dates(layout: Layout, stated: Bools, settings: Settings) -> None:
@@ -108,4 +110,8 @@ def lookalikes(some: Collection[SeriesKey], others: Collection[SeriesKey]) -> li
 
 
 def _essence(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold().removesuffix(".0").rstrip(".").lstrip("0")
+    """Without case, accents, spaces or leading zeros. Among digits, the letters O, I and l are read as digits."""
+    letters = unicodedata.normalize("NFKD", name).casefold()
+    plain = "".join(one for one in letters if not (unicodedata.combining(one) or one.isspace() or one == "_"))
+    plain = plain.translate(LIKE_DIGITS) if any(map(str.isdigit, plain)) else plain
+    return plain.removesuffix(".0").rstrip(".").lstrip("0")

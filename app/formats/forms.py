@@ -7,7 +7,7 @@ import numpy as np
 from app.core.errors import InvalidInput
 from app.core.history import Rows, pack
 from app.core.limits import Limits
-from app.core.merge import Push, Snapshots
+from app.core.push import Push, Snapshots
 from app.formats.grid import Notes
 from app.formats.options import Form
 from app.formats.roles import Roles
@@ -62,4 +62,4 @@ def with_implied_zeros(push: Push, step: int, limits: Limits) -> Push:
     zeros = Rows(series, reference, np.append(vintages, 0)[first], np.zeros((len(series), rows.values.shape[1])))
     earliest = np.minimum(np.searchsorted(rows.cells, zeros.cells), len(rows) - 1)
     is_mentioned = (rows.cells[earliest] == zeros.cells) & (rows.report[earliest] <= zeros.report)
-    return replace(push, rows=Rows.join([rows, zeros[~is_mentioned & (first < len(vintages))]]).sorted())
+    return replace(push, zeros=zeros[~is_mentioned & (first < len(vintages))])

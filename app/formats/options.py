@@ -44,7 +44,9 @@ class ReadOptions(FileOptions):
     stratum: Text | None = Field(None, description="For a file that has none. Default: `all`.")
     form: Form | None = Field(None, description="Totals so far, what each report added, or a row for each case.")
     snapshot: bool | None = Field(
-        None, description="Absent rows are withdrawn. Default: true for hub target data and files dated by name."
+        None,
+        description="The file is whole: totals that it omits are withdrawn, and a line list has every case so far. "
+        "Default: true for totals that are a hub's target data or are dated by the file's name.",
     )
     columns: LongText | None = Field(None, description="Roles for columns, such as `value:new_positive,location:fips`.")
     where: LongText | None = Field(None, description="Read only some rows, such as `target:wk inc flu hosp`.")

@@ -8,12 +8,13 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from app.core.arrays import Bools, Floats, Ints
+from app.core.calendar import iso, optional_day, to_day
 from app.core.errors import InvalidInput
 from app.core.history import Rows
 from app.core.limits import Limits
-from app.core.merge import Push
+from app.core.push import Export, Push
 from app.core.signal import SeriesKey, Settings
-from app.formats import checks, forms, numbers, roles, shapes
+from app.formats import checks, dates, forms, numbers, roles, shapes
 from app.formats.containers import open_grid
 from app.formats.grid import Grid, Notes, label, listed
 from app.formats.options import DateOrder, Decimal, Form, ReadOptions
@@ -47,6 +48,9 @@ class Reading:
     push: Push
     read_as: ReadAs
     warnings: list[str]
+    filename: str | None = None
+    digest: str | None = None
+    may_be_whole: bool = False  # a line list that was read as new cases only, though nothing said so
 
 
 class HistoryFile:
@@ -112,19 +116,39 @@ def _reading(
     is_hub_data = named.name("report_date") == "asof" and named.name("value") == "observation"
     is_whole = is_hub_data or facts.get("dated_by") == "name"
     snapshot = form == "totals" and (is_whole if options.snapshot is None else options.snapshot)
-    if options.snapshot and not snapshot:
-        raise InvalidInput(f"A snapshot lists totals, and this file was read as {form}.", "Leave out `snapshot`.")
+    if options.snapshot and form == "increments":
+        raise InvalidInput("A snapshot lists totals or cases, and this file has increments.", "Leave out `snapshot`.")
+    may_be_whole = form == "line_list" and options.snapshot is None and "dated_by" in facts
+    if may_be_whole:
+        grid.notes.warnings.append(
+            "The cases have no report dates, so all were counted as new. "
+            "Set snapshot=true if the file has every case so far, or snapshot=false if it has only the new ones."
+        )
     present, numbered = (
         np.unique(rows.series, return_inverse=True) if not stated.all() else (range(len(keys)), rows.series)
     )
     push = Push(tuple(keys[i] for i in present), replace(rows, series=numbered), additive=form != "totals")
+    if form == "line_list":
+        push = replace(push, is_line_list=True, export=_export(push, layout, options) if options.snapshot else None)
     if snapshot:
         push = replace(push, snapshots=forms.spans_covered(push.rows))
     elif push.additive and layout.shape == "long":
         push = forms.with_implied_zeros(push, settings.step, limits)
     columns = {role: column.name for role, column in layout.columns.items() if column.name}
-    read_as = ReadAs(**facts, shape=layout.shape, form=form, snapshot=snapshot, columns=columns)
-    return Reading(push, read_as, grid.notes.warnings + checks.warnings(push, settings))
+    read_as = ReadAs(**facts, shape=layout.shape, form=form, snapshot=snapshot or bool(push.export), columns=columns)
+    warnings = grid.notes.warnings + checks.warnings(push, settings)
+    return Reading(push, read_as, warnings, options.filename or None, facts["digest"], may_be_whole)
+
+
+def _export(push: Push, layout: Layout, options: ReadOptions) -> Export:
+    """A whole line list is of the day that the option or its name gives, or else of its newest case's report."""
+    newest = int(push.rows.report.max())
+    if options.report_date and to_day(options.report_date) < newest:
+        cause = f"The list is of {options.report_date}, and has a case that was reported on {iso(newest)}."
+        raise InvalidInput(cause, "Check that case, or the option `report_date`.")
+    day = optional_day(options.report_date) or dates.in_name(options.filename) or newest
+    given = {role: getattr(push.series[0], role) for role in SeriesKey._fields if getattr(options, role)}
+    return Export(max(day, newest), **{role: name for role, name in given.items() if role not in layout.columns})
 
 
 def _series(layout: Layout, options: ReadOptions, unnamed: str | None, limits: Limits) -> tuple[list[SeriesKey], Ints]:

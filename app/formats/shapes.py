@@ -64,7 +64,7 @@ def _long(grid: Grid, roles: Roles, settings: Settings, options: ReadOptions) ->
         report = reference + _delays(grid, columns["delay"], settings, options)
     else:
         report = reported[0] if reported else _stated_report(grid, options)
-    if timing and options.report_date:
+    if timing and options.report_date and not (options.form == "line_list" and options.snapshot):
         grid.notes.warnings.append("The file dates its own rows, so the option `report_date` was not used.")
     return Layout("long", grid, reference, report, columns)
 

@@ -32,9 +32,8 @@ def load(runtime: Runtime) -> None:
     """Add each demo signal that has no data yet, with enough past nowcasts to show scores."""
     for name, (scenario, windows) in SIGNALS.items():
         with runtime.database.read() as connection:
-            existing = signals.find(connection, name)
-        if existing and existing.edition:
-            continue
+            if (existing := signals.find(connection, name)) and signals.vintages(connection, existing).edition:
+                continue
         push = simulate(scenario)
         put(runtime, name, scenario.settings(windows=windows))
         ingest.store(runtime, stored(runtime, name), push)

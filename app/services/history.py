@@ -1,6 +1,6 @@
 """Reading the history back."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -8,6 +8,7 @@ import pyarrow as pa
 from app.formats.tables import history_table
 from app.services.runtime import Runtime
 from app.store import history, signals
+from app.store.signals import Signal
 
 
 def tables(
@@ -18,10 +19,16 @@ def tables(
     references: tuple[int | None, int | None],
     as_of: int | None,
     replaced: bool = False,
+    tell: Callable[[Signal], None] | None = None,
 ) -> Iterator[pa.Table]:
-    """The canonical table in pieces: every revision, or with `as_of` each cell's standing row."""
+    """The canonical table in pieces: every revision, or with `as_of` each cell's standing row.
+
+    `tell` is given the signal as this read sees it.
+    """
     with runtime.database.read() as connection:
         signal = signals.get(connection, name)
+        if tell:
+            tell(signal)
         series = signals.matching(connection, signal, location, stratum)
         for chunk in history.chunks(series):
             keys = [one.key for one in chunk]

@@ -5,38 +5,36 @@ from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from app.core.arrays import Floats, Ints
 from app.core.calendar import WEEKDAYS, iso, to_date, weekday
 from app.core.errors import Conflict, InvalidInput
-from app.core.merge import Merged, Push, merge
+from app.core.history import Rows
+from app.core.log import Entry
+from app.core.push import Push
+from app.core.signal import SeriesKey
+from app.core.tally import Tally
 from app.formats.checks import lookalikes
 from app.formats.options import ReadOptions
-from app.formats.reader import HistoryFile, ReadAs
+from app.formats.reader import HistoryFile, ReadAs, Reading
 from app.formats.tables import history_table
 from app.methods import registry
-from app.services import plans
+from app.services import changes, suspicion
+from app.services.changes import CATCH_UP as CATCH_UP
 from app.services.jobs import JobView, describe, is_served
+from app.services.pushes import Counts
 from app.services.runtime import Runtime
-from app.store import history, signals
-from app.store.jobs import Job
+from app.store import history, log, signals
 from app.store.signals import Series, Signal
 
-CATCH_UP = 14
-"""The most vintages of one push that get a nowcast unasked."""
 PREVIEW = 5  # rows
 
 
-class Receipt(BaseModel):
+class Receipt(Counts):
     signal: str
+    push: int | None = Field(description="Its id in the log, by which it can be taken back. Null in a dry run.")
     dry_run: bool
-    rows: int
-    added: int = Field(description="Rows that give a cell its first value.")
-    changed: int = Field(description="Rows that give a cell another value.")
-    unchanged: int = Field(description="Rows that say nothing new.")
-    withdrawn: int = Field(description="Cells that lose their value.")
-    replaced: int = Field(description="Stored rows that were overruled, and are kept for audit.")
     series: int
     vintages: int
     first_report_date: date
@@ -51,58 +49,127 @@ class Receipt(BaseModel):
 
 
 def receive(
-    runtime: Runtime, name: str, content: bytes, options: ReadOptions, overrule: bool, dry_run: bool
+    runtime: Runtime,
+    name: str,
+    content: bytes,
+    options: ReadOptions,
+    overrule: bool,
+    dry_run: bool,
+    strict: bool = False,
 ) -> Receipt:
     with runtime.database.read() as connection:
         signal = signals.get(connection, name)
-    reading = HistoryFile(content, options, runtime.config.limits).read(signal.settings, name)
-    receipt = store(runtime, signal, reading.push, overrule=overrule, dry_run=dry_run)
-    return receipt.model_copy(update={"read_as": reading.read_as, "warnings": reading.warnings + receipt.warnings})
+    file = HistoryFile(content, options, runtime.config.limits).read(signal.settings, name)
+    return store(runtime, signal, file.push, overrule=overrule, dry_run=dry_run, strict=strict, file=file)
 
 
-def store(runtime: Runtime, read_as: Signal, push: Push, *, overrule: bool = False, dry_run: bool = False) -> Receipt:
-    """`read_as` is the signal as it was when the push was read. `overrule` lets the push win a contradiction."""
+def store(
+    runtime: Runtime,
+    read_as: Signal,
+    push: Push,
+    *,
+    overrule: bool = False,
+    dry_run: bool = False,
+    strict: bool = False,
+    file: Reading | None = None,
+) -> Receipt:
+    """`read_as` is the signal as it was when the push was read from `file`.
+
+    `overrule` lets the push win a contradiction, and `strict` refuses one that draws a warning.
+    """
     with runtime.database.write() as connection:
         signal = signals.get(connection, read_as.name, lock=True)
         known = signals.series(connection, signal)
         _check_fit(signal, read_as, known, push)
         runtime.config.limits.check_series(len({*push.series, *(one.key for one in known)}))
-        warnings = _warnings(connection, signal, known, push)
-        newest = signals.newest_vintage(connection, signal)
-        ids = history.register_series(connection, signal, known, push)
-        stored = history.touched_by(connection, signal, push, ids)
-        merged = merge(stored, push.rows.renumbered(ids), push.additive, push.snapshots)
-        if len(merged.contradicted) and not overrule:
-            raise _contradiction(push, ids, merged)
-        started: list[Job] = []
+        ids, pages = history.series_ids(connection, signal, push.series), log.Pages(connection, signal)
+        keys = {one.id: one.key for one in known} | dict(zip(ids.tolist(), push.series, strict=True))
+        entry = _logged(connection, signal, push, ids, pages, overrule)
+
+        merged = changes.work_out(connection, signal, entry, True, pages)
+        rows = sum(len(pages.read(page.id, day).stated) for day, [page] in entry.pages.items())
+        tally = Tally.of(merged, rows, overrule)
+        if len(tally.contradicted) and not overrule:
+            raise _contradiction(push, keys, tally)
+        if file and file.may_be_whole:
+            suspicion.check_holds_new_cases(push, merged)
+        stored = {one.key for one in known}
+        warnings = [
+            *(file.warnings if file else ()),
+            *lookalikes(set(push.series) - stored, stored - set(push.series)),
+            *suspicion.warnings(push, merged, tally, signals.report_dates(connection, signal), keys),
+        ]
+        if strict and warnings:
+            cause = f"The push is strict, and draws a warning. {' '.join(warnings)}"
+            raise Conflict(
+                cause, "Mend the file, or leave out the option `strict` to store it as it is.", warnings=warnings
+            )
+        warnings += _unserved(connection, signal)
+
+        counts, started = _counts(push, tally), []
         if dry_run:
             connection.rollback()
         else:
-            changed = history.apply(connection, signal, push, stored, merged)
-            started = _order_nowcasts(connection, signal, changed, newest)
+            replaced = Rows.join([tally.contradicted, tally.dropped])
+            history.keep_replaced(connection, replaced, entry.id)
+            log.describe(connection, entry.id, _details(push, file, overrule, counts, warnings))
+            started = changes.apply(connection, signal, merged, pages, always=len(replaced) > 0).jobs
         views = [describe(connection, job) for job in started]
     runtime.announce(started)
     vintages = push.vintages
     return Receipt(
+        **dict(counts),
         signal=signal.name,
+        push=None if dry_run else entry.id,
         dry_run=dry_run,
-        rows=len(push.rows),
-        added=merged.added,
-        changed=merged.changed,
-        unchanged=merged.unchanged,
-        withdrawn=merged.withdrawn,
-        replaced=len(merged.contradicted),
         series=len(push.series),
         vintages=len(vintages),
         first_report_date=to_date(vintages[0]),
         last_report_date=to_date(vintages[-1]),
         first_reference_date=to_date(push.rows.reference.min()),
         last_reference_date=to_date(push.rows.reference.max()),
+        read_as=file.read_as if file else None,
         preview=history_table(push.series, push.rows[:: -(-len(push.rows) // PREVIEW)], signal.settings).to_pylist(),
         warnings=warnings,
         job=views[0] if views else None,
         jobs=views,
     )
+
+
+def _logged(
+    connection: sa.Connection, signal: Signal, push: Push, ids: Ints, pages: log.Pages, overrule: bool
+) -> Entry:
+    saved = pages.save(push.pages(ids))
+    entry = Entry(0, min(saved), max(saved), frozenset(ids.tolist()), saved, False, push.is_line_list, overrule)
+    named = push.export._asdict() if push.export else {}
+    return log.add(connection, signal, entry, {role: named[role] for role in SeriesKey._fields if named.get(role)})
+
+
+def _counts(push: Push, tally: Tally) -> Counts:
+    plain = {
+        name: count for name, count in vars(tally).items() if isinstance(count, int) and name in Counts.model_fields
+    }
+    return Counts(
+        **plain,
+        cases=push.rows.values.sum() if push.is_line_list else None,
+        replaced=len(tally.contradicted) + len(tally.dropped),
+        dropped=len(tally.dropped),
+    )
+
+
+def _details(push: Push, file: Reading | None, overrule: bool, counts: Counts, warnings: list[str]) -> dict[str, Any]:
+    """What the log shows of a push. It has none of the file's rows."""
+    return {
+        "filename": file and file.filename,
+        "digest": file and file.digest,
+        "form": "line_list" if push.is_line_list else "increments" if push.additive else "totals",
+        "snapshot": bool(push.snapshots or push.export),
+        "replace": overrule,
+        "first_report_date": iso(push.vintages[0]),
+        "last_report_date": iso(push.vintages[-1]),
+        "counts": counts.model_dump(),
+        "warnings": warnings,
+    }
 
 
 def _check_fit(signal: Signal, read_as: Signal, series: list[Series], push: Push) -> None:
@@ -116,20 +183,11 @@ def _check_fit(signal: Signal, read_as: Signal, series: list[Series], push: Push
             raise InvalidInput(cause, "Move the file's reference dates to the same weekday.")
 
 
-def _order_nowcasts(connection: sa.Connection, signal: Signal, changed: list[int], newest: int | None) -> list[Job]:
-    """For the newest vintage, then for the others that are new. A first load starts from its newest."""
-    latest = signals.newest_vintage(connection, signal)
-    assert latest is not None
-    new = {day for day in changed if newest is not None and newest < day <= latest}
-    days = sorted({latest, *new}, reverse=True)[:CATCH_UP]
-    return [job for day in days for job in plans.order_missing(connection, signal, day)]
-
-
-def _contradiction(push: Push, ids: Ints, merged: Merged) -> Conflict:
+def _contradiction(push: Push, keys: dict[int, SeriesKey], tally: Tally) -> Conflict:
     def spelled(values: Floats) -> str:
         return "withdrawn" if np.isnan(values[0]) else "/".join(f"{value:.15g}" for value in values)
 
-    keys, rows = dict(zip(ids.tolist(), push.series, strict=True)), merged.contradicted[:10]
+    rows = tally.contradicted[:10]
     cells = [
         {
             **keys[series]._asdict(),
@@ -139,24 +197,26 @@ def _contradiction(push: Push, ids: Ints, merged: Merged) -> Conflict:
             "pushed": spelled(pushed),
         }
         for series, reference, report, stored, pushed in zip(
-            rows.series, rows.reference, rows.report, rows.values, merged.contradicting, strict=False
+            rows.series, rows.reference, rows.report, rows.values, tally.contradicting, strict=False
         )
     ]
     first = cells[0]
     cause = (
-        f"{len(merged.contradicted)} of the rows contradict what is stored. For {keys[rows.series[0]]} on "
+        f"{len(tally.contradicted)} of the rows contradict what is stored. For {keys[rows.series[0]]} on "
         f"{first['reference_date']}, the vintage of {first['report_date']} has {first['stored']}, "
         f"not {first['pushed']}."
     )
-    return Conflict(
-        cause, "Give a revision its own report date, or send replace=true to correct this one.", cells=cells
-    )
+    remedy = "Give a revision its own report date, or send replace=true to correct this one."
+    if push.additive:
+        remedy += " If two sources report on one series, send them in one file, or give each its own stratum."
+    return Conflict(cause, remedy, cells=cells)
 
 
-def _warnings(connection: sa.Connection, signal: Signal, known: list[Series], push: Push) -> list[str]:
-    stored = {one.key for one in known}
-    found = lookalikes(set(push.series) - stored, stored - set(push.series))
-    for method in signal.settings.methods:
-        if not is_served(connection, queue := registry.METHODS[method].queue):
-            found.append(f"The method {method} will not be kept up to date while the {queue} queue has no worker.")
-    return found
+def _unserved(connection: sa.Connection, signal: Signal) -> list[str]:
+    """These are no fault of the file, so `strict` lets them pass."""
+    queues = {method: registry.METHODS[method].queue for method in signal.settings.methods}
+    return [
+        f"The method {method} will not be kept up to date while the {queue} queue has no worker."
+        for method, queue in queues.items()
+        if not is_served(connection, queue)
+    ]

@@ -64,6 +64,8 @@ def start(runtime: Runtime, orders: Sequence[Order]) -> list[JobView]:
         for queue in {order.queue for order in orders}:
             if not is_served(connection, queue):
                 raise _unserved(runtime, queue)
+        for signal_id in {order.signal_id for order in orders}:
+            signals.hold(connection, signal_id)
         started = [jobs.enqueue(connection, order) for order in orders]
         if (pending := jobs.count_pending(connection)) > (most := runtime.config.max_pending_jobs):
             cause = f"That would make {pending} jobs pending, and the limit is {most}."

@@ -3,17 +3,21 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import sqlalchemy as sa
+
 from app.core.arrays import Floats
-from app.core.errors import Busy, Unavailable
+from app.core.calendar import iso
+from app.core.errors import Busy, NotFound, Unavailable
 from app.core.nowcast import SeriesNowcast
+from app.methods.engine import Task
 from app.services import jobs
 from app.services.jobs import JobView
-from app.services.plans import Plan
+from app.services.plans import Plan, vintage_on
 from app.services.runtime import Runtime
 from app.store import nowcasts, signals
 from app.store.jobs import REPLAYED
 from app.store.nowcasts import Published
-from app.store.signals import Series
+from app.store.signals import Series, Signal
 
 CHUNK = 256
 
@@ -26,6 +30,7 @@ class Wanted:
     as_of: int | None = None
     location: str | None = None
     stratum: str | None = None
+    served: int | None = None  # which of the nowcasts that were served as current on that day; -1 is the last
 
 
 @dataclass(frozen=True)
@@ -40,20 +45,36 @@ class Found:
 def find(runtime: Runtime, wanted: Wanted) -> Found:
     with runtime.database.read() as connection:
         signal = signals.get(connection, wanted.signal)
+        if wanted.served is not None:
+            return _as_served(connection, signal, wanted, wanted.served)
         plan = Plan.of(connection, signal, wanted.method, wanted.window, wanted.as_of)
         series = signals.matching(connection, signal, wanted.location, wanted.stratum)
         slot = plan.nowcast_slot(connection)
         published = nowcasts.newest(connection, slot)
-    if published and (published.as_of, published.stamp) == (slot.day, slot.stamp):
-        return Found(plan, series, published, None)
+        if published and (published.as_of, published.stamp) == (slot.day, slot.stamp):
+            return Found(plan, series, published, None)
+        order = plan.asked_for(connection, slot)
     if published and wanted.as_of is not None and published.as_of != plan.as_of:
         published = None  # Another day's nowcast stands in only for "the newest".
     try:
-        return Found(plan, series, published, jobs.ensure(runtime, plan.order("nowcast", slot)), is_stale=True)
+        return Found(plan, series, published, jobs.ensure(runtime, order), is_stale=True)
     except (Unavailable, Busy):
         if not published:
             raise
         return Found(plan, series, published, None, is_stale=True)
+
+
+def _as_served(connection: sa.Connection, signal: Signal, wanted: Wanted, number: int) -> Found:
+    """From the record, whatever has become of the history since. Its vintage and its series may be gone."""
+    settings = signal.settings
+    task = Task(settings, wanted.method or settings.methods[0], wanted.window or settings.windows[0])
+    plan = Plan(signal, task, vintage_on(connection, signal, None) if wanted.as_of is None else wanted.as_of)
+    found = nowcasts.served(connection, plan.nowcast_slot(connection))
+    if not -len(found) <= number < len(found):
+        cause = f"{len(found)} nowcasts by {task.method} were served while {iso(plan.as_of)} was the newest vintage."
+        raise NotFound(cause, "Leave out `served` to get one that is made from the history as it stands now.")
+    series = signals.matching(connection, signal, wanted.location, wanted.stratum, removed_too=True)
+    return Found(plan, series, found[number], None)
 
 
 def read(
@@ -83,6 +104,6 @@ def replay(
         orders = [
             plan.order("nowcast", slot, priority=REPLAYED)
             for plan, slot in slots
-            if not nowcasts.is_published(connection, slot)
+            if not nowcasts.is_published(connection, slot, on_record=True)
         ]
     return jobs.start(runtime, orders)

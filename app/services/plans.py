@@ -59,6 +59,20 @@ class Plan:
     def model_slot(self, connection: sa.Connection) -> Slot:
         return self.slot(connection, self.task.cutoff(self.as_of))
 
+    def is_current(self, connection: sa.Connection) -> bool:
+        return self.as_of == signals.newest_vintage(connection, self.signal)
+
+    def asked_for(self, connection: sa.Connection, slot: Slot) -> Order:
+        """A reader's order. Unless the signal keeps this nowcast ready anyway, it stays off the track record."""
+        settings, order = self.signal.settings, self.order("nowcast", slot)
+        if (
+            self.task.method in settings.methods
+            and self.task.window in settings.windows
+            and self.is_current(connection)
+        ):
+            return order
+        return order._replace(key=f"{order.key}:asked", arguments=order.arguments | {"on_record": False})
+
     def order(self, kind: str, slot: Slot, block: int | None = None, priority: int = jobs.AWAITED) -> Order:
         arguments: dict[str, Any] = {
             "signal": self.signal.name,
@@ -113,6 +127,13 @@ def order_missing(connection: sa.Connection, signal: Signal, as_of: int, once: b
     for number, plan in enumerate(standing_plans(connection, signal, as_of)):
         slot = plan.nowcast_slot(connection)
         order = plan.order("nowcast", slot, priority=jobs.STANDING if number else jobs.AWAITED)
-        if not nowcasts.is_published(connection, slot) and not (once and jobs.newest(connection, order.key)):
+        is_ready = nowcasts.is_published(connection, slot, on_record=True, as_current=plan.is_current(connection))
+        if not is_ready and not (once and _was_tried(connection, order)):
             started.append(jobs.enqueue(connection, order))
     return started
+
+
+def _was_tried(connection: sa.Connection, order: Order) -> bool:
+    """One that succeeded is due again if its vintage has become the newest since."""
+    job = jobs.newest(connection, order.key)
+    return job is not None and job.status != "succeeded"

@@ -7,14 +7,14 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 from typing import get_args
 
 import sqlalchemy as sa
 from threadpoolctl import threadpool_limits
 
-from app.core.errors import InvalidInput, LagcastError, Unavailable
+from app.core.errors import InvalidInput, LagcastError, NotFound, Unavailable
 from app.methods.registry import Queue
 from app.services import logs, plans, work
 from app.services.runtime import Runtime
@@ -67,6 +67,8 @@ def _run(runtime: Runtime, job: Job, lease: timedelta) -> work.Needs:
     try:
         with repeating(renew, lease.total_seconds() / 4), threadpool_limits(1, user_api="blas"):
             needs = work.FUNCTIONS[job.kind](database, job)
+    except work.Obsolete:
+        needs = None
     except Exception as error:
         log.exception("Job %d (%s) failed", job.id, job.kind)
         reason = str(error) if isinstance(error, LagcastError) else f"{type(error).__name__}: {error}"
@@ -102,7 +104,8 @@ def sweep(runtime: Runtime) -> None:
             _retry_or_give_up(connection, job, f"The worker {job.worker} stopped. It may have run out of memory.")
         every_signal = signals.every(connection)
     for signal in every_signal:
-        with database.write() as connection:
+        with suppress(NotFound), database.write() as connection:
+            signals.hold(connection, signal.id)
             if (newest := signals.newest_vintage(connection, signal)) is not None:
                 plans.order_missing(connection, signal, newest, once=True)
     if time.monotonic() >= runtime.next_tidying:
@@ -114,7 +117,7 @@ def sweep(runtime: Runtime) -> None:
 
 
 def tidy(runtime: Runtime) -> None:
-    """Retention. The history, forecasts and nowcasts are never dropped."""
+    """Retention. The history, its log, forecasts and nowcasts never expire."""
     with runtime.database.write() as connection:
         jobs.forget(connection, now() - timedelta(days=runtime.config.keep_jobs_days))
         models.forget(connection, now() - timedelta(days=runtime.config.keep_models_days))

@@ -1,18 +1,22 @@
 """How the stored nowcasts did against the targets that have arrived."""
 
 from datetime import date
+from typing import Literal
 
 import pandas as pd
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
-from app.core.calendar import to_date
+from app.core.calendar import to_date, today
 from app.evaluation import scores
 from app.services.plans import Plan
 from app.services.runtime import Runtime
 from app.store import history, nowcasts, signals
 from app.store.nowcasts import Published
 from app.store.signals import Series
+
+Source = Literal["all", "served", "replayed"]
+WERE_CURRENT = {"all": None, "served": True, "replayed": False}
 
 SCORED_DAYS = 60
 """Unless asked, scores cover the nowcasts of the last target lag, and of this many days before."""
@@ -41,6 +45,8 @@ class SeriesScore(Score):
 class MethodScores(BaseModel):
     method: str
     nowcasts: int = Field(description="Stored nowcasts in the range. `POST /replay` makes more.")
+    served: int = Field(description="Those of them that were served while their vintage was the newest.")
+    replayed: int = Field(description="Those that were made later, from the history as it stood by then.")
     overall: Score | None = Field(description="Null until a target arrives.")
     by_lag: list[LagScore]
     by_series: list[SeriesScore]
@@ -62,6 +68,7 @@ def get(
     method: str | None,
     window: int | None,
     dates: tuple[int | None, int | None],
+    source: Source = "all",
 ) -> Scores:
     with runtime.database.read() as connection:
         signal = signals.get(connection, name)
@@ -69,9 +76,9 @@ def get(
         series = signals.matching(connection, signal, location, stratum)
         end = plan.as_of if dates[1] is None else dates[1]
         start = min(end, plan.as_of) - signal.settings.target_lag - SCORED_DAYS if dates[0] is None else dates[0]
-        stored = nowcasts.between(connection, signal, plan.task.window, start, end)
+        stored = nowcasts.between(connection, signal, plan.task.window, start, end, WERE_CURRENT[source])
         stored = {name: found for name, found in stored.items() if method in (None, name)}
-        key = "scores", signal, location, stratum, *(one.id for found in stored.values() for one in found)
+        key = "scores", signal, location, stratum, today(), *(one for found in stored.values() for one in found)
         methods = runtime.reports.get(key, lambda: _score(connection, plan, series, stored))
     return Scores(signal=name, window=plan.task.window, start=to_date(start), end=to_date(end), methods=methods)
 
@@ -97,11 +104,15 @@ def _score(
                 by_series[method] += [
                     SeriesScore.model_validate(row | some[row["series"]].key._asdict()) for row in rows
                 ]
-    return [_summary(method, len(stored[method]), by_lag[method], by_series[method]) for method in stored]
+    return [_summary(method, stored[method], by_lag[method], by_series[method]) for method in stored]
 
 
-def _summary(method: str, count: int, sums: list[pd.DataFrame], by_series: list[SeriesScore]) -> MethodScores:
+def _summary(
+    method: str, stored: list[Published], sums: list[pd.DataFrame], by_series: list[SeriesScore]
+) -> MethodScores:
     overall = Score.model_validate(scores.overall(sums).iloc[0].to_dict()) if by_series else None
     rows = scores.means(sums).reset_index().to_dict("records") if sums else []
     by_lag = list(map(LagScore.model_validate, rows))
-    return MethodScores(method=method, nowcasts=count, overall=overall, by_lag=by_lag, by_series=by_series)
+    served = sum(one.was_current for one in stored)
+    counts = {"nowcasts": len(stored), "served": served, "replayed": len(stored) - served}
+    return MethodScores(method=method, **counts, overall=overall, by_lag=by_lag, by_series=by_series)

@@ -1,18 +1,21 @@
-"""Creating and describing signals."""
+"""Creating, changing, deleting and describing signals."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date, datetime
+from typing import Any
 
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
 from app.core.calendar import optional_date, to_date
-from app.core.errors import Conflict
+from app.core.errors import Conflict, InvalidInput
 from app.core.signal import Settings
 from app.methods import registry
 from app.services import plans
 from app.services.runtime import Runtime
-from app.store import signals
+from app.store import log, signals
+from app.store.jobs import Job
 from app.store.signals import Signal
 
 
@@ -39,25 +42,64 @@ class SignalView(SignalSummary):
     report_dates: list[date]
 
 
+class Deleted(BaseModel):
+    """How much went with a signal."""
+
+    name: str
+    series: int
+    vintages: int
+    revisions: int
+    pushes: int
+    models: int = Field(description="Blocks of fitted models.")
+    nowcasts: int
+    forecasts: int
+
+
 def put(runtime: Runtime, name: str, settings: Settings) -> tuple[SignalView, bool]:
     """Create a signal or replace its settings, and say whether it is new."""
+    settings = _completed(runtime, settings)
+    with runtime.database.write() as connection:
+        created = signals.create(connection, name, settings)
+        view, started = _configure(connection, signals.get(connection, name, lock=True), settings)
+    runtime.announce(started)
+    return view, created
+
+
+def patch(runtime: Runtime, name: str, changes: Mapping[str, Any]) -> SignalView:
+    """Change some settings and keep the rest. None puts a setting back to its default."""
+    with runtime.database.write() as connection:
+        signal = signals.get(connection, name, lock=True)
+        merged = {key: value for key, value in {**dict(signal.settings), **changes}.items() if value is not None}
+        view, started = _configure(connection, signal, _completed(runtime, Settings.checked(**merged)))
+    runtime.announce(started)
+    return view
+
+
+def delete(runtime: Runtime, name: str, confirm: str | None) -> Deleted:
+    with runtime.database.write() as connection:
+        signal = signals.get(connection, name, lock=True)
+        if confirm != name:
+            cause = f"Deleting {name} removes its history, log, nowcasts and forecasts, and cannot be taken back."
+            raise InvalidInput(cause, f"To go ahead, set the option `confirm` to {name}.")
+        return Deleted(name=name, **signals.delete(connection, signal))
+
+
+def _completed(runtime: Runtime, settings: Settings) -> Settings:
     settings = settings.model_copy(update={"methods": settings.methods or runtime.config.default_methods(settings)})
     for method in settings.methods:
         registry.lookup(method, settings)
-    started = []
-    with runtime.database.write() as connection:
-        created = signals.create(connection, name, settings)
-        signal = signals.get(connection, name, lock=True)
-        before, signal = signal.settings, replace(signal, settings=settings)
-        signals.configure(connection, signal, settings)
-        if (newest := signals.newest_vintage(connection, signal)) is not None:
-            if (before.cadence, before.value_columns) != (settings.cadence, settings.value_columns):
-                cause = f"{name} already holds data of kind {before.kind} and cadence {before.cadence}."
-                raise Conflict(cause, "Repeat those two settings, or create a signal with another name.")
-            started = plans.order_missing(connection, signal, newest)
-        view = _view(connection, signal)
-    runtime.announce(started)
-    return view, created
+    return settings
+
+
+def _configure(connection: sa.Connection, signal: Signal, settings: Settings) -> tuple[SignalView, list[Job]]:
+    before, signal = signal.settings, replace(signal, settings=settings)
+    is_reshaped = (before.cadence, before.value_columns) != (settings.cadence, settings.value_columns)
+    if is_reshaped and log.holds_anything(connection, signal):
+        cause = f"{signal.name} already holds data of kind {before.kind} and cadence {before.cadence}."
+        raise Conflict(cause, "Keep those two settings, or delete the signal and create it again.")
+    signals.configure(connection, signal, settings)
+    newest = signals.newest_vintage(connection, signal)
+    return _view(connection, signal), [] if newest is None else plans.order_missing(connection, signal, newest)
 
 
 def stored(runtime: Runtime, name: str) -> Signal:

@@ -27,6 +27,10 @@ from app.store.signals import Series
 Needs = Sequence[Order] | None
 
 
+class Obsolete(Exception):
+    """A job's vintage or signal was removed, which leaves it nothing to do."""
+
+
 @dataclass(frozen=True)
 class _Work:
     """A job's plan, read from one consistent view of the database."""
@@ -40,8 +44,10 @@ class _Work:
     @classmethod
     def of(cls, connection: sa.Connection, job: Job, lock: bool = False) -> "_Work":
         arguments = job.arguments
-        signal = signals.get(connection, arguments["signal"], lock)
+        signal = signals.find(connection, arguments["signal"], lock)
         as_of = to_day(date.fromisoformat(arguments["as_of"]))
+        if signal is None or signal.id != job.signal_id or signals.vintages(connection, signal, as_of).last != as_of:
+            raise Obsolete
         plan = Plan.of(connection, signal, arguments["method"], arguments["window"], as_of)
         model_slot = plan.model_slot(connection)
         series = {one.key: one for one in signals.series(connection, signal) if one.first_report <= as_of}
@@ -62,7 +68,9 @@ def nowcast(database: Database, job: Job) -> Needs:
     with database.write() as connection:
         work = _Work.of(connection, job, lock=True)
         is_train = job.kind == "train"
+        marks = job.arguments.get("on_record", True), work.plan.is_current(connection)
         if not is_train and nowcasts.is_published(connection, work.nowcast_slot):
+            nowcasts.publish(connection, work.nowcast_slot, *marks)
             return None
         numbers = range(len(work.blocks))
         fitted = models.fitted_blocks(connection, work.model_slot, job.created_at if is_train else None)
@@ -71,7 +79,7 @@ def nowcast(database: Database, job: Job) -> Needs:
         saved = nowcasts.saved_series(connection, work.nowcast_slot)
         if due := [block for block in numbers if work.blocks[block][0].id not in saved]:
             return [work.plan.order("predict", work.nowcast_slot, block) for block in due]
-        nowcasts.publish(connection, work.nowcast_slot)
+        nowcasts.publish(connection, work.nowcast_slot, *marks)
     return None
 
 

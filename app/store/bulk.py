@@ -11,7 +11,7 @@ import pyarrow.csv
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from app.core.arrays import Floats
+from app.core.arrays import Floats, Ints
 from app.store.database import is_postgresql
 from app.store.schema import Day
 
@@ -41,6 +41,21 @@ def insert(connection: sa.Connection, table: sa.Table, columns: Mapping[str, NDA
             text = io.BytesIO()
             pyarrow.csv.write_csv(batch, text, pyarrow.csv.WriteOptions(include_header=False))
             copy.write(text.getbuffer())
+
+
+def delete(connection: sa.Connection, table: sa.Table, keys: Mapping[str, Ints]) -> None:
+    """Remove the rows that have these keys."""
+    cursor: Any = connection.connection.cursor()
+    for start in range(0, len(next(iter(keys.values()))), CHUNK):
+        columns = [column[start : start + CHUNK].tolist() for column in keys.values()]
+        if not is_postgresql(connection):
+            matches = " AND ".join(f"{name} = ?" for name in keys)
+            cursor.executemany(f"DELETE FROM {table.name} WHERE {matches}", zip(*columns, strict=True))
+            continue
+        epochs = {name: "DATE '1970-01-01' + " * isinstance(table.c[name].type, Day) for name in keys}
+        matches = " AND ".join(f"{table.name}.{name} = {epoch}gone.{name}" for name, epoch in epochs.items())
+        gone = f"unnest({', '.join(['%s::integer[]'] * len(keys))}) AS gone ({', '.join(keys)})"
+        cursor.execute(f"DELETE FROM {table.name} USING {gone} WHERE {matches}", columns)
 
 
 def fetch(connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> Floats:

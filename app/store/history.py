@@ -1,6 +1,6 @@
 """Reading and writing revisions."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from app.core.arrays import Ints
 from app.core.history import History, Rows
-from app.core.merge import Merged, Push, Snapshots, Spans, Stored, union
+from app.core.merge import Region, Stored
+from app.core.signal import SeriesKey
 from app.store import bulk, schema, signals
 from app.store.database import upsert
 from app.store.signals import Series, Signal
@@ -63,73 +64,74 @@ def chunks(series: Sequence[Series], size: int = 16) -> list[Sequence[Series]]:
     return [series[first : first + size] for first in range(0, max(len(series), 1), size)]
 
 
-def register_series(connection: sa.Connection, signal: Signal, stored: Sequence[Series], push: Push) -> Ints:
-    """The ids of a push's series, adding the new ones and widening the date ranges of the rest."""
-    known = {one.key: one for one in stored}
-    extents = np.column_stack([*push.extent(push.rows.reference), *push.extent(push.rows.report)]).tolist()
-    names = Series._fields[2:]
-    changes = []
-    for key, extent in zip(push.series, extents, strict=True):
-        before = list(known[key][2:]) if key in known else None
-        after = [widen(a, b) for widen, a, b in zip((min, max, min, max), extent, before or extent, strict=True)]
-        if after != before:
-            changes.append({"signal_id": signal.id, **key._asdict(), **dict(zip(names, after, strict=True))})
-    if changes:
-        insert = upsert(connection, schema.series)
-        widened = {name: insert.excluded[name] for name in names}
-        connection.execute(
-            insert.on_conflict_do_update(index_elements=["signal_id", "location", "stratum"], set_=widened), changes
-        )
-    if not known.keys() >= set(push.series):
-        known = {one.key: one for one in signals.series(connection, signal)}
-    return np.array([known[key].id for key in push.series], dtype=np.int64)
+def series_ids(connection: sa.Connection, signal: Signal, keys: Sequence[SeriesKey]) -> Ints:
+    """The ids of some series. New ones are added, but stand only once `set_extents` gives them dates."""
+    known = {one.key: one.id for one in signals.series(connection, signal, removed_too=True)}
+    undated = dict.fromkeys(Series._fields[2:], 0) | {"signal_id": signal.id, "standing": False}
+    if new := [key._asdict() | undated for key in keys if key not in known]:
+        connection.execute(sa.insert(schema.series), new)
+        known = {one.key: one.id for one in signals.series(connection, signal, removed_too=True)}
+    return np.array([known[key] for key in keys], dtype=np.int64)
 
 
-def touched_by(connection: sa.Connection, signal: Signal, push: Push, ids: Ints) -> Stored:
-    """What `merge` needs to know for a push. Its size follows the push, not the age of the signal."""
-    since = int(push.rows.report.min())
-    ends = [int(push.rows.reference.min()), int(push.rows.reference.max())]
-    ends += [day for cover in push.snapshots.values() for day in cover]
-    first, last = min(ends), max(ends)
-    wanted = [one.id for one in signals.series(connection, signal)] if push.snapshots else ids.tolist()
+def set_extents(connection: sa.Connection, extents: Mapping[int, list[int] | None]) -> None:
+    """By series id, its four dates, or None if it no longer stands."""
+    table = schema.series
+    if gone := [series for series, days in extents.items() if days is None]:
+        connection.execute(sa.update(table).where(bulk.among(connection, table.c.id, gone)).values(standing=False))
+    rows = [
+        {"series": series, "standing": True, **dict(zip(Series._fields[2:], days, strict=True))}
+        for series, days in extents.items()
+        if days
+    ]
+    if rows:
+        connection.execute(sa.update(table).where(table.c.id == sa.bindparam("series")), rows)
 
-    in_range = bulk.among(connection, _REVISION.series_id, wanted) & _REVISION.reference_date.between(first, last)
+
+def within(connection: sa.Connection, signal: Signal, region: Region, since: int) -> Stored:
+    """What `merge` needs to know of a region. Its size follows the region, and not the age of the signal."""
+    ids = [one.id for one in signals.series(connection, signal)] if region.series is None else list(region.series)
+    in_range = bulk.among(connection, _REVISION.series_id, ids)
+    in_range &= _REVISION.reference_date.between(region.first, region.last)
     cell = _REVISION.series_id, _REVISION.reference_date
     newest = sa.select(*cell, sa.func.max(_REVISION.report_date)).where(in_range, _REVISION.report_date < since)
     newest_rows = newest.group_by(*cell).subquery()
     standing = _select(signal).join(newest_rows, sa.tuple_(*cell, _REVISION.report_date) == sa.tuple_(*newest_rows.c))
     later = _select(signal).where(in_range, _REVISION.report_date >= since)
-    rows = Rows.join([_rows(connection, standing.where(in_range)), _rows(connection, later)])
-
-    span = schema.spans.c
-    overlapping = sa.select(schema.spans).where(
-        bulk.among(connection, span.series_id, wanted),
-        span.report_date >= since,
-        span.first_reference <= last,
-        span.last_reference >= first,
-    )
-    series, report, starts, stops, additive = bulk.fetch(connection, overlapping).astype(np.int64).T
-    return Stored(rows, Spans(series, report, starts, stops, additive > 0), _snapshots(connection, signal, since))
+    return Stored(_rows(connection, standing.where(in_range)).sorted(), _rows(connection, later).sorted())
 
 
-def apply(connection: sa.Connection, signal: Signal, push: Push, stored: Stored, merged: Merged) -> list[int]:
-    """Write a merge, and return the report dates that it changed."""
-    if len(merged.delete):
-        delete = sa.delete(schema.revisions).where(*(_REVISION[name] == sa.bindparam(name) for name in _KEY))
-        keys = np.column_stack([merged.delete.series, merged.delete.reference, merged.delete.report]).tolist()
-        connection.execute(delete, [dict(zip(_KEY, key, strict=True)) for key in keys])
-    bulk.insert(connection, schema.revisions, _columns(merged.insert))
-    bulk.insert(connection, schema.replaced, _columns(merged.contradicted))
-    spans = Spans.of(merged.stated, signal.settings.step, push.additive)
-    columns = spans.series, spans.report, spans.first, spans.last, spans.additive.astype(np.int64)
-    bulk.insert(connection, schema.spans, dict(zip(schema.spans.c.keys(), columns, strict=True)))
+def revised_among(connection: sa.Connection, signal: Signal, days: Sequence[int]) -> set[int]:
+    """Those of the report dates that have a revision."""
+    own = _REVISION.series_id.in_(sa.select(schema.series.c.id).where(schema.series.c.signal_id == signal.id))
+    if not days:
+        return set()
+    query = sa.select(_REVISION.report_date).distinct().where(own, _REVISION.report_date.between(min(days), max(days)))
+    return set(connection.scalars(query)).intersection(days)
 
-    covers = union(stored.snapshots, push.snapshots)
-    widened = [day for day, cover in covers.items() if cover != stored.snapshots.get(day)]
-    days = sorted({*spans.report.tolist(), *merged.contradicted.report.tolist(), *widened})
-    if days:
-        _record_vintages(connection, signal, days, covers)
-    return days
+
+def revise(connection: sa.Connection, delete: Rows, insert: Rows) -> None:
+    if len(delete):
+        keys = _columns(delete)
+        bulk.delete(connection, schema.revisions, {name: keys[name] for name in _KEY})
+    bulk.insert(connection, schema.revisions, _columns(insert))
+
+
+def keep_replaced(connection: sa.Connection, rows: Rows, push_id: int) -> None:
+    bulk.insert(connection, schema.replaced, _columns(rows) | {"push_id": np.full(len(rows), push_id)})
+
+
+def record_vintages(connection: sa.Connection, signal: Signal, standing: Mapping[int, bool]) -> None:
+    """Start a new edition, in which these report dates changed. Each is now a vintage, or else gone."""
+    edition = signal.edition + 1
+    connection.execute(sa.update(schema.signals).where(schema.signals.c.id == signal.id).values(edition=edition))
+    shared = {"signal_id": signal.id, "edition": edition, "received_at": schema.now()}
+    if rows := [shared | {"report_date": day, "standing": stands} for day, stands in standing.items()]:
+        insert = upsert(connection, schema.vintages)
+        renewed = {name: insert.excluded[name] for name in ("edition", "received_at", "standing")}
+        connection.execute(
+            insert.on_conflict_do_update(index_elements=["signal_id", "report_date"], set_=renewed), rows
+        )
 
 
 def replaced_rows(connection: sa.Connection, signal: Signal, series: Sequence[Series]) -> tuple[Rows, list[datetime]]:
@@ -141,28 +143,6 @@ def replaced_rows(connection: sa.Connection, signal: Signal, series: Sequence[Se
     values = numeric[:, 3 : 3 + len(signal.settings.value_columns)]
     positions, reference, report = numeric[:, :3].astype(np.int64).T
     return Rows(positions, reference, report, values), [row.replaced_at for row in found]
-
-
-def _record_vintages(connection: sa.Connection, signal: Signal, days: Sequence[int], covers: Snapshots) -> None:
-    edition = signal.edition + 1
-    connection.execute(sa.update(schema.signals).where(schema.signals.c.id == signal.id).values(edition=edition))
-    names = ("edition", "received_at", "snapshot_first", "snapshot_last")
-    rows = [
-        {"signal_id": signal.id, "report_date": day}
-        | dict(zip(names, (edition, schema.now(), *covers.get(day, (None, None))), strict=True))
-        for day in days
-    ]
-    insert = upsert(connection, schema.vintages)
-    renewed = {name: insert.excluded[name] for name in names}
-    connection.execute(insert.on_conflict_do_update(index_elements=["signal_id", "report_date"], set_=renewed), rows)
-
-
-def _snapshots(connection: sa.Connection, signal: Signal, since: int) -> Snapshots:
-    column = schema.vintages.c
-    query = sa.select(column.report_date, column.snapshot_first, column.snapshot_last).where(
-        column.signal_id == signal.id, column.report_date >= since, column.snapshot_first.is_not(None)
-    )
-    return {day: (first, last) for day, first, last in connection.execute(query)}
 
 
 def _select(signal: Signal) -> sa.Select[*tuple[Any, ...]]:

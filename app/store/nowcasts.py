@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
@@ -24,6 +24,8 @@ class Published(NamedTuple):
     stamp: str
     target_lag: int
     published_at: datetime
+    was_current: bool = False
+    on_record: bool = False
 
 
 def _alike(slot: Slot) -> sa.ColumnElement[bool]:
@@ -32,32 +34,66 @@ def _alike(slot: Slot) -> sa.ColumnElement[bool]:
     )
 
 
+def _published() -> sa.Select[*tuple[Any, ...]]:
+    return sa.select(*(_NOWCAST[name] for name in Published._fields)).where(_NOWCAST.published_at.is_not(None))
+
+
+def _is_of_a_vintage() -> sa.ColumnElement[bool]:
+    """False for a nowcast whose vintage was removed, which is kept only for audit."""
+    vintage = schema.vintages.c
+    return sa.exists().where(
+        vintage.signal_id == _NOWCAST.signal_id, vintage.report_date == _NOWCAST.as_of, vintage.standing
+    )
+
+
 def newest(connection: sa.Connection, slot: Slot) -> Published | None:
-    """The newest finished nowcast up to the slot's day, whatever it was made from."""
-    query = sa.select(*(_NOWCAST[name] for name in Published._fields))
-    query = query.where(_alike(slot), _NOWCAST.as_of <= slot.day, _NOWCAST.published_at.is_not(None))
-    row = connection.execute(query.order_by(_NOWCAST.as_of.desc(), _NOWCAST.id.desc()).limit(1)).first()
+    """The newest finished nowcast up to the slot's day, whatever it was made from. The slot's own comes first."""
+    query = _published().where(_alike(slot), _NOWCAST.as_of <= slot.day, _is_of_a_vintage())
+    query = query.order_by(_NOWCAST.as_of.desc(), _NOWCAST.stamp != slot.stamp, _NOWCAST.id.desc())
+    row = connection.execute(query.limit(1)).first()
     return None if row is None else Published(*row)
 
 
-def between(connection: sa.Connection, signal: Signal, window: int, start: int, end: int) -> dict[str, list[Published]]:
-    """By method, the finished nowcasts of the signal's present target in a range of days."""
-    query = sa.select(_NOWCAST.method, *(_NOWCAST[name] for name in Published._fields)).where(
-        _NOWCAST.signal_id == signal.id,
-        _NOWCAST.window_size == window,
-        _NOWCAST.target_lag == signal.settings.target_lag,
-        _NOWCAST.as_of.between(start, end),
-        _NOWCAST.published_at.is_not(None),
+def served(connection: sa.Connection, slot: Slot) -> list[Published]:
+    """Oldest first, the nowcasts of the slot's day that were served while it was the newest vintage."""
+    query = _published().where(_alike(slot), _NOWCAST.as_of == slot.day, _NOWCAST.was_current)
+    return [Published(*row) for row in connection.execute(query.order_by(_NOWCAST.id))]
+
+
+def between(
+    connection: sa.Connection, signal: Signal, window: int, start: int, end: int, were_current: bool | None = None
+) -> dict[str, list[Published]]:
+    """By method, the track record for the signal's present target in a range of days.
+
+    A day has the last nowcast that was served as current, or else its last replay. `were_current` keeps to one sort.
+    """
+    query = (
+        _published()
+        .add_columns(_NOWCAST.method)
+        .where(
+            _NOWCAST.signal_id == signal.id,
+            _NOWCAST.window_size == window,
+            _NOWCAST.target_lag == signal.settings.target_lag,
+            _NOWCAST.as_of.between(start, end),
+            _NOWCAST.on_record,
+            _is_of_a_vintage(),
+        )
     )
-    found: dict[str, list[Published]] = {}
-    for method, *rest in connection.execute(query.order_by(_NOWCAST.method, _NOWCAST.as_of)):
-        found.setdefault(method, []).append(Published(*rest))
-    return found
+    query = query if were_current is None else query.where(_NOWCAST.was_current == were_current)
+    found: dict[str, dict[int, Published]] = {}
+    order = _NOWCAST.method, _NOWCAST.as_of, _NOWCAST.was_current, _NOWCAST.id
+    for *fields, method in connection.execute(query.order_by(*order)):
+        one = Published(*fields)
+        found.setdefault(method, {})[one.as_of] = one
+    return {method: list(by_day.values()) for method, by_day in found.items()}
 
 
-def is_published(connection: sa.Connection, slot: Slot) -> bool:
+def is_published(connection: sa.Connection, slot: Slot, on_record: bool = False, as_current: bool = False) -> bool:
+    """Whether the slot's nowcast is finished, and marked as the flags ask."""
     found = newest(connection, slot)
-    return found is not None and (found.as_of, found.stamp) == (slot.day, slot.stamp)
+    if found is None or (found.as_of, found.stamp) != (slot.day, slot.stamp):
+        return False
+    return found.on_record >= on_record and found.was_current >= as_current
 
 
 def _identified(slot: Slot) -> sa.Select[int]:
@@ -89,13 +125,25 @@ def save(
     connection.execute(upsert(connection, schema.nowcast_series).on_conflict_do_nothing(), rows)
 
 
-def publish(connection: sa.Connection, slot: Slot) -> None:
-    """Show this nowcast, and drop those for the same day that it outdates."""
+def publish(connection: sa.Connection, slot: Slot, on_record: bool = True, as_current: bool = False) -> None:
+    """Show this nowcast, and drop those for the same day that it outdates.
+
+    One that was served as current is never dropped, and a reader's nowcast drops none that is on the record.
+    """
     same_day = _alike(slot) & (_NOWCAST.as_of == slot.day)
-    connection.execute(sa.delete(schema.nowcasts).where(same_day, _NOWCAST.stamp != slot.stamp))
-    unpublished = sa.update(schema.nowcasts).where(same_day, _NOWCAST.published_at.is_(None))
-    connection.execute(unpublished.values(published_at=schema.now()))
+    outdated = sa.delete(schema.nowcasts).where(same_day, _NOWCAST.stamp != slot.stamp, ~_NOWCAST.was_current)
+    connection.execute(outdated if on_record else outdated.where(~_NOWCAST.on_record))
+    own = sa.update(schema.nowcasts).where(same_day, _NOWCAST.stamp == slot.stamp)
+    connection.execute(own.where(_NOWCAST.published_at.is_(None)).values(published_at=schema.now()))
+    if marks := {name: True for name, is_set in (("on_record", on_record), ("was_current", as_current)) if is_set}:
+        connection.execute(own.values(marks))
     signals.count_change(connection, slot.signal_id)
+
+
+def drop_orphans(connection: sa.Connection, signal: Signal) -> None:
+    """Those of vintages that are gone, unless they were served as current."""
+    own = _NOWCAST.signal_id == signal.id
+    connection.execute(sa.delete(schema.nowcasts).where(own, ~_NOWCAST.was_current, ~_is_of_a_vintage()))
 
 
 def require(connection: sa.Connection, nowcast_id: int) -> None:

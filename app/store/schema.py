@@ -47,6 +47,10 @@ def _required(name: str, kind: Any) -> Column[Any]:
     return Column(name, kind, nullable=False)
 
 
+def _flag(name: str, default: bool) -> Column[bool]:
+    return Column(name, sa.Boolean, nullable=False, server_default=sa.true() if default else sa.false())
+
+
 def _owner(name: str, table: str, primary_key: bool = False) -> Column[int]:
     return Column(
         name, sa.Integer, ForeignKey(f"{table}.id", ondelete="CASCADE"), nullable=False, primary_key=primary_key
@@ -68,7 +72,7 @@ signals = Table(
     _id(),
     Column("name", sa.Text, nullable=False, unique=True),
     _required("settings", sa.JSON),
-    _required("edition", sa.Integer),  # counts the pushes that changed the history
+    _required("edition", sa.Integer),  # grows with every change to the history
     _required("created_at", Moment),
     Column("changes", sa.Integer, nullable=False, server_default="0"),  # counts new settings and nowcasts
 )
@@ -84,6 +88,7 @@ series = Table(
     _required("last_reference", Day),
     _required("first_report", Day),
     _required("last_report", Day),
+    _flag("standing", True),  # false once nothing that stands mentions it. The log and old nowcasts still may.
     sa.UniqueConstraint("signal_id", "location", "stratum"),
 )
 
@@ -94,11 +99,51 @@ vintages = Table(
     Column("report_date", Day, primary_key=True),
     _required("edition", sa.Integer),  # the signal's edition when this vintage last changed
     _required("received_at", Moment),
-    Column("snapshot_first", Day),
-    Column("snapshot_last", Day),
+    _flag("standing", True),  # A vintage that is gone keeps its row, whose edition outdates what was made from it.
 )
 
-# The next two tables are loaded in bulk, so they do without a foreign key and its check on every row.
+pushes = Table(  # See app.core.log. The blobs are those of app.store.packing.
+    "pushes",
+    metadata,
+    _id(),
+    _owner("signal_id", "signals"),
+    _required("kind", sa.Text),
+    _required("received_at", Moment),
+    Column("undone_at", Moment),
+    _required("first_report", Day),
+    _required("last_report", Day),
+    _required("first_series", sa.Integer),  # the range of ids that it can bear on
+    _required("last_series", sa.Integer),
+    _required("is_line_list", sa.Boolean),
+    _required("overrules", sa.Boolean),
+    _required("scope", sa.JSON),
+    _required("series", sa.LargeBinary),  # ids
+    _required("pages", sa.LargeBinary),  # report date, page id, first and last reference date, what omissions mean
+    _required("details", sa.JSON),  # what `/pushes` shows
+    sa.Index(None, "signal_id", "last_report"),
+    sqlite_autoincrement=True,
+)
+
+pages = Table(
+    "pages",
+    metadata,
+    _id(),
+    _owner("signal_id", "signals"),
+    _required("digest", sa.Text),  # of the report date and the content
+    _required("content", sa.LargeBinary),  # series id, reference date, what the value means, and its parts
+    sa.UniqueConstraint("signal_id", "digest"),
+)
+
+deleted_signals = Table(
+    "deleted_signals",
+    metadata,
+    _id(),
+    _required("name", sa.Text),
+    _required("deleted_at", Moment),
+    _required("last_count", sa.BigInteger),  # its edition and changes, and one more; see app.store.signals.version
+)
+
+# The replay of the log. It is loaded in bulk, so it does without a foreign key and its check on every row.
 revisions = Table(
     "revisions",
     metadata,
@@ -107,17 +152,6 @@ revisions = Table(
     Column("report_date", Day, primary_key=True),
     Column("value", sa.Double),  # a fraction's numerator; null for a withdrawal
     Column("denominator", sa.Double),
-    sqlite_with_rowid=False,
-)
-
-spans = Table(  # See app.core.merge.
-    "spans",
-    metadata,
-    Column("series_id", sa.Integer, primary_key=True),
-    Column("report_date", Day, primary_key=True),
-    Column("first_reference", Day, primary_key=True),
-    _required("last_reference", Day),
-    _required("additive", sa.SmallInteger),
     sqlite_with_rowid=False,
 )
 
@@ -131,7 +165,9 @@ replaced = Table(
     Column("value", sa.Double),
     Column("denominator", sa.Double),
     Column("replaced_at", Moment, nullable=False, server_default=sa.func.current_timestamp()),
+    Column("push_id", sa.Integer),  # that overruled it, if that was logged
     sa.Index(None, "series_id"),
+    sa.Index(None, "push_id"),
 )
 
 models = Table(
@@ -165,6 +201,8 @@ nowcasts = Table(
     _required("stamp", sa.Text),
     _required("target_lag", sa.Integer),
     Column("published_at", Moment),  # null until every block is in
+    _flag("was_current", False),  # it was published while its vintage was the newest, and so is kept for good
+    _flag("on_record", False),  # the service or a writer ordered it, and not a reader, so `/scores` counts it
     sa.UniqueConstraint("signal_id", "method", "window_size", "as_of", "stamp"),
     sqlite_autoincrement=True,
 )

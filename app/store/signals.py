@@ -62,9 +62,40 @@ def get(connection: sa.Connection, name: str, lock: bool = False) -> Signal:
 def create(connection: sa.Connection, name: str, settings: Settings) -> bool:
     """Whether it was new."""
     insert = upsert(connection, schema.signals).values(
-        name=name, settings=settings.model_dump(mode="json"), edition=0, created_at=schema.now()
+        name=name, settings=settings.model_dump(mode="json"), edition=_first_edition(), created_at=schema.now()
     )
     return connection.scalar(insert.on_conflict_do_nothing().returning(schema.signals.c.id)) is not None
+
+
+def _first_edition() -> sa.ScalarSelect[Any]:
+    """Above that of any deleted signal. Its name and id may be used again, but no ETag or stamp of its may be."""
+    return sa.select(sa.func.coalesce(sa.func.max(schema.deleted_signals.c.last_count), 0)).scalar_subquery()
+
+
+def delete(connection: sa.Connection, signal: Signal) -> dict[str, int]:
+    """Remove all of a locked signal. Returns how much there was, by table."""
+    counts = {}
+    for table in (schema.series, schema.vintages, schema.pushes, schema.models, schema.nowcasts, schema.forecasts):
+        query = sa.select(sa.func.count()).where(table.c.signal_id == signal.id)
+        counts[table.name] = connection.scalar(query.where(table.c.standing) if "standing" in table.c else query) or 0
+    # Jobs go first. A worker locks its job and then the signal, and the other order could deadlock with it.
+    connection.execute(sa.delete(schema.jobs).where(schema.jobs.c.signal_id == signal.id))
+    own = schema.revisions.c.series_id.in_(sa.select(schema.series.c.id).where(schema.series.c.signal_id == signal.id))
+    counts["revisions"] = connection.execute(sa.delete(schema.revisions).where(own)).rowcount
+    column = schema.signals.c
+    gone = sa.delete(schema.signals).where(column.id == signal.id).returning(column.edition + column.changes + 1)
+    last_count = connection.execute(gone).scalar_one()
+    connection.execute(
+        sa.insert(schema.deleted_signals).values(name=signal.name, deleted_at=schema.now(), last_count=last_count)
+    )
+    return counts
+
+
+def hold(connection: sa.Connection, signal_id: int) -> None:
+    """Keep a signal from being deleted until the transaction ends, without making its writers wait."""
+    query = sa.select(schema.signals.c.id).where(schema.signals.c.id == signal_id)
+    if connection.scalar(query.with_for_update(read=True, key_share=True)) is None:
+        raise NotFound("The signal was deleted this instant.", "See GET /signals.")
 
 
 def configure(connection: sa.Connection, signal: Signal, settings: Settings) -> None:
@@ -79,27 +110,38 @@ def count_change(connection: sa.Connection, signal_id: int) -> None:
 
 
 def version(database: Database) -> int:
-    """A number that grows with every push, setting and nowcast, of any signal."""
-    return int(database.glance("SELECT coalesce(sum(edition + changes), 0) FROM signals"))
+    """A number that grows with every push, setting and nowcast of any signal, and when a signal is deleted."""
+    counts = "SELECT edition + changes AS n FROM signals UNION ALL SELECT last_count FROM deleted_signals"
+    return int(database.glance(f"SELECT coalesce(sum(n), 0) FROM ({counts}) AS counts"))
 
 
 def series(
-    connection: sa.Connection, signal: Signal, location: str | None = None, stratum: str | None = None
+    connection: sa.Connection,
+    signal: Signal,
+    location: str | None = None,
+    stratum: str | None = None,
+    removed_too: bool = False,
 ) -> list[Series]:
     """Sorted here, because the database's collation would differ from one installation to the next."""
     table = schema.series
     query = sa.select(table).where(table.c.signal_id == signal.id)
+    query = query if removed_too else query.where(table.c.standing)
     query = query if location is None else query.where(table.c.location == location)
     query = query if stratum is None else query.where(table.c.stratum == stratum)
-    found = (Series(row.id, SeriesKey(row.location, row.stratum), *row[4:]) for row in connection.execute(query))
+    found = (Series(row.id, SeriesKey(row.location, row.stratum), *row[4:8]) for row in connection.execute(query))
     return sorted(found, key=lambda one: one.key)
 
 
 def matching(
-    connection: sa.Connection, signal: Signal, location: str | None, stratum: str | None, known_on: int | None = None
+    connection: sa.Connection,
+    signal: Signal,
+    location: str | None,
+    stratum: str | None,
+    known_on: int | None = None,
+    removed_too: bool = False,
 ) -> list[Series]:
     """As `series`, but a filter that matches nothing is an error."""
-    found = series(connection, signal, location, stratum)
+    found = series(connection, signal, location, stratum, removed_too)
     found = [one for one in found if known_on is None or one.first_report <= known_on]
     if not found and (location, stratum) != (None, None):
         asked = " and ".join(f"{k} {v!r}" for k, v in (("location", location), ("stratum", stratum)) if v is not None)
@@ -108,12 +150,12 @@ def matching(
 
 
 def vintages(connection: sa.Connection, signal: Signal, through: int | None = None) -> Vintages:
-    """A summary of the vintages up to a date."""
+    """A summary of the vintages up to a date. The time and the edition are those of the last change, or removal."""
     column = schema.vintages.c
     query = sa.select(
-        sa.func.count(),
-        sa.func.min(column.report_date),
-        sa.func.max(column.report_date),
+        sa.func.count().filter(column.standing),
+        sa.func.min(column.report_date).filter(column.standing),
+        sa.func.max(column.report_date).filter(column.standing),
         sa.func.max(column.received_at),
         sa.func.max(column.edition),
     ).where(column.signal_id == signal.id)
@@ -122,8 +164,8 @@ def vintages(connection: sa.Connection, signal: Signal, through: int | None = No
 
 def report_dates(connection: sa.Connection, signal: Signal) -> list[int]:
     column = schema.vintages.c
-    query = sa.select(column.report_date).where(column.signal_id == signal.id).order_by(column.report_date)
-    return list(connection.scalars(query))
+    query = sa.select(column.report_date).where(column.signal_id == signal.id, column.standing)
+    return list(connection.scalars(query.order_by(column.report_date)))
 
 
 def newest_vintage(connection: sa.Connection, signal: Signal) -> int | None:

@@ -8,7 +8,7 @@ from app.store import bulk, schema
 from app.store.database import Database, is_postgresql
 
 TRANSIENT = (schema.jobs, schema.job_needs, schema.workers)  # The sweep orders again whatever is still due.
-BULK = (schema.revisions, schema.spans)
+BULK = (schema.revisions,)
 SERIES_AT_A_TIME, ROWS_AT_A_TIME = 32, 64
 
 
@@ -19,6 +19,7 @@ def copy(source: Database, target: Database) -> dict[str, int]:
     with source.read() as reading, target.write() as writing:
         if writing.scalar(sa.select(sa.func.count()).select_from(schema.signals)):
             raise Conflict("The target already holds signals.", "Copy into an empty database.")
+        writing.execute(sa.delete(schema.deleted_signals))
         tables = [table for table in schema.metadata.sorted_tables if table not in TRANSIENT]
         return {table.name: (_in_bulk if table in BULK else _by_rows)(reading, writing, table) for table in tables}
 

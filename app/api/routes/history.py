@@ -10,6 +10,7 @@ from app.api.streams import AS_FILES, json_list, started, table_file
 from app.core.calendar import optional_day
 from app.formats.options import Date
 from app.services import history, signals
+from app.store.signals import Signal
 
 router = APIRouter(tags=["history"])
 
@@ -42,14 +43,14 @@ class HistoryBody(BaseModel):
 @router.get("/history", response_model=HistoryBody, responses=AS_FILES)
 def get_history(runtime: Service, options: Annotated[HistoryOptions, Query()], request: Request) -> Response:
     """Every revision, or the data as it stood on a date."""
-    tag = etags.etag(signals.stored(runtime, options.signal), options)
-    if unchanged := etags.not_modified(request.headers, tag):
-        return unchanged
     references = optional_day(options.start), optional_day(options.end)
     as_of = optional_day(options.as_of)
-    tables = started(
-        history.tables(runtime, options.signal, options.location, options.stratum, references, as_of, options.replaced)
-    )
+    if unchanged := etags.not_modified(request.headers, etags.etag(signals.stored(runtime, options.signal), options)):
+        return unchanged
+    read: list[Signal] = []  # The tag must be of the very edition that is sent, and a push may land in between.
+    series = options.location, options.stratum
+    tables = started(history.tables(runtime, options.signal, *series, references, as_of, options.replaced, read.append))
+    tag = etags.etag(read[0], options)
     if options.format != "json":
         return table_file(tables, f"{options.signal}-history", options.format == "parquet", etags.tagged(tag))
     rows = (batch.to_pylist() for table in tables for batch in table.to_batches(10_000))

@@ -5,7 +5,7 @@ from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
 from app.api import uploads
-from app.api.parameters import Service, SignalName, Wait, waited
+from app.api.parameters import Service, SignalName, Wait, with_jobs_waited
 from app.api.problems import documented
 from app.formats.options import ReadOptions
 from app.services import ingest
@@ -17,8 +17,13 @@ EXAMPLE = "location,reference_date,report_date,value\n06,2024-01-01,2024-01-02,1
 
 class IngestOptions(ReadOptions):
     signal: SignalName
-    replace: bool = Field(False, description="Overrule stored values of the same report date.")
+    replace: bool = Field(
+        False,
+        description="Overrule stored values of the same report date. "
+        "A snapshot or line list takes the place of the earlier one.",
+    )
     dry_run: bool = Field(False, description="Answer with the receipt, and store nothing.")
+    strict: bool = Field(False, description="Refuse a push that would draw a warning, with 409.")
     wait: Wait = 0
 
 
@@ -27,7 +32,6 @@ async def push(runtime: Service, options: Annotated[IngestOptions, Query()], req
     """Store one vintage or a whole history, and start its nowcasts."""
     content, options = await uploads.received(request, options)
     receipt = await run_in_threadpool(
-        ingest.receive, runtime, options.signal, content, options, options.replace, options.dry_run
+        ingest.receive, runtime, options.signal, content, options, options.replace, options.dry_run, options.strict
     )
-    jobs = await waited(runtime, receipt.jobs, options.wait)
-    return receipt.model_copy(update={"jobs": jobs, "job": jobs[0] if jobs else None})
+    return await with_jobs_waited(runtime, receipt, options.wait)

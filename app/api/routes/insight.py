@@ -23,6 +23,7 @@ class ScoreOptions(SeriesOptions):
     window: Window | None = Field(None, description="Default: the first of the signal's `windows`.")
     start: Date | None = Field(None, description="The first `as_of`. Default: the target lag and 60 days before `end`.")
     end: Date | None = Field(None, description="The last `as_of`. Default: the newest vintage.")
+    source: scores.Source = Field("all", description="Nowcasts that were served as current, replays, or both.")
 
 
 @router.get("/diagnostics")
@@ -35,4 +36,13 @@ def get_diagnostics(runtime: Service, options: Annotated[DiagnosticsOptions, Que
 def get_scores(runtime: Service, options: Annotated[ScoreOptions, Query()]) -> Scores:
     """Stored nowcasts against the targets that have arrived, beside the uncorrected value."""
     dates = optional_day(options.start), optional_day(options.end)
-    return scores.get(runtime, options.signal, options.location, options.stratum, options.method, options.window, dates)
+    return scores.get(
+        runtime,
+        options.signal,
+        options.location,
+        options.stratum,
+        options.method,
+        options.window,
+        dates,
+        options.source,
+    )

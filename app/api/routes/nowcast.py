@@ -27,6 +27,15 @@ class NowcastOptions(HubOptions, SeriesOptions):
     quantiles: str | None = Field(None, description="Default: the 23 hub levels.", examples=["0.025,0.5,0.975"])
     start: Date | None = Field(None, description="The first reference date.")
     end: Date | None = Field(None, description="The last reference date.")
+    served: bool = Field(
+        False, description="Give the nowcast as it was served while `as_of` was the newest vintage, and not a replay."
+    )
+    version: int | None = Field(
+        None,
+        ge=1,
+        le=10**6,
+        description="With `served`, if pushes changed that day's: 1 is the first. Default: the last.",
+    )
     format: Literal["json", "csv", "parquet", "hubverse", "hubverse_parquet"] = "json"
     wait: Wait = 0
 
@@ -90,14 +99,20 @@ async def get_nowcast(runtime: Service, options: Annotated[NowcastOptions, Query
     """
     levels, is_for_hub = parse_levels(options.quantiles), options.format.startswith("hubverse")
     day = optional_day(options.as_of or (options.round if is_for_hub else None))
-    wanted = nowcasts.Wanted(options.signal, options.method, options.window, day, options.location, options.stratum)
+    served = (options.version or 0) - 1 if options.served or options.version else None
+    wanted = nowcasts.Wanted(
+        options.signal, options.method, options.window, day, options.location, options.stratum, served
+    )
     found = await awaited_nowcast(runtime, wanted, options.wait)
     if found.job and (found.published is None or is_for_hub):  # A hub must never be sent last week's numbers.
         return Accepted(job=found.job).response()
     published = found.published
     assert published
 
-    tag = etags.etag(published, found.is_stale, options.model_dump(exclude={"wait"}))
+    series_ids = [one.id for one in found.series]  # A removal takes a series out of a stale nowcast at once.
+    tag = etags.etag(
+        published.id, published.published_at, found.is_stale, series_ids, options.model_dump(exclude={"wait"})
+    )
     if unchanged := etags.not_modified(request.headers, tag):
         return unchanged
     as_of, is_parquet = published.as_of, options.format.endswith("parquet")

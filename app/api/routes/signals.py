@@ -1,16 +1,27 @@
-from typing import Annotated
+from typing import Annotated, Any, cast
 
-from fastapi import APIRouter, Path, Response
-from pydantic import BaseModel
+from fastapi import APIRouter, Path, Query, Response
+from pydantic import BaseModel, Field, create_model
 
-from app.api.parameters import Service
+from app.api.parameters import Options, Service
 from app.api.problems import documented
 from app.core.signal import NAME_PATTERN, Settings
+from app.formats.options import Text
 from app.services import signals
-from app.services.signals import SignalSummary, SignalView
+from app.services.signals import Deleted, SignalSummary, SignalView
 
 router = APIRouter(tags=["signals"])
 Name = Annotated[str, Path(pattern=NAME_PATTERN, examples=["simulated-cases"])]
+
+_OPTIONAL: dict[str, Any] = {
+    name: (field.rebuild_annotation() | None, Field(None, description=field.description))
+    for name, field in Settings.model_fields.items()
+}
+SettingsChanges = create_model("SettingsChanges", __base__=Options, **_OPTIONAL)
+
+
+class DeletionOptions(Options):
+    confirm: Text | None = Field(None, description="The signal's name again.")
 
 
 class Signals(BaseModel):
@@ -23,6 +34,18 @@ def put_signal(runtime: Service, name: Name, settings: Settings, response: Respo
     view, created = signals.put(runtime, name, settings)
     response.status_code = 201 if created else 200
     return view
+
+
+@router.patch("/signals/{name}", responses=documented(409))
+def patch_signal(runtime: Service, name: Name, changes: SettingsChanges) -> SignalView:
+    """Change some settings, and keep the rest. `null` puts one back to its default."""
+    return signals.patch(runtime, name, cast(BaseModel, changes).model_dump(exclude_unset=True))
+
+
+@router.delete("/signals/{name}")
+def delete_signal(runtime: Service, name: Name, options: Annotated[DeletionOptions, Query()]) -> Deleted:
+    """Remove a signal with all that belongs to it. This cannot be taken back."""
+    return signals.delete(runtime, name, options.confirm)
 
 
 @router.get("/signals")

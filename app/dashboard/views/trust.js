@@ -40,7 +40,7 @@ export function trust(signal, chooser) {
 
 async function scores(query, turn, onReplay) {
   const found = await get("scores", query, turn.signal);
-  const [{ overall, by_lag: rows, nowcasts } = {}] = found.methods;
+  const [{ overall, by_lag: rows, nowcasts, served, replayed } = {}] = found.methods;
   const replay = ({ target }) =>
     send("POST", "replay", {
       signal: query.signal,
@@ -90,7 +90,8 @@ async function scores(query, turn, onReplay) {
       null,
       h("h1", {}, `The nowcasts' error was ${verdict} that of the reported values`),
       quiet(
-        `From ${nowcasts} nowcasts by ${query.method} since ${dateText(found.start)}, each made from what was known on its day.`,
+        `From ${nowcasts} nowcasts by ${query.method} since ${dateText(found.start)}, each made from what was known on its day: ` +
+          `${served} as they were served at the time, and ${replayed} replayed since.`,
       ),
       figures({
         "Values scored": number(overall.cells),

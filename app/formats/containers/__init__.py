@@ -1,6 +1,7 @@
 """From bytes to a grid of text. The container is told by the content, never by a name or a media type."""
 
 import gzip
+import hashlib
 import io
 import zlib
 
@@ -29,6 +30,7 @@ def open_grid(content: bytes, options: FileOptions, known: Known, limits: Limits
     notes = Notes()
     if content.startswith(b"\x1f\x8b"):
         content, notes.facts["gzipped"] = _inflated(content, limits), True
+    notes.facts["digest"] = hashlib.sha256(content).hexdigest()
     for mark, what in FOREIGN.items():
         if content.startswith(mark):
             raise InvalidInput(f"The file is {what}.", ACCEPTED)

@@ -1,0 +1,141 @@
+"""Looking after a running service's signals, and putting their histories right."""
+
+import json
+from typing import Annotated, Any
+from urllib.parse import quote
+
+import typer
+from typer import Argument, Context, Option
+
+from app.cli import inputs, options, output, push
+from app.cli.options import LOCAL, Key, Url
+from app.core.calendar import iso
+from app.core.errors import InvalidInput, NotFound
+from app.core.signal import Settings
+
+signal = typer.Typer(no_args_is_help=True, help="List, create, change and delete signals.")
+
+Name = Annotated[str, Argument(help="The signal.")]
+DryRun = Annotated[bool, Option("--dry-run", help="Say what would change, and change nothing.")]
+AsJson = Annotated[bool, Option("--json", help="Print the service's answer whole.")]
+LISTS = ("windows", "methods", "companions")
+SHOWN = 8  # names or dates in a line
+
+
+@signal.command("list")
+def list_signals(url: Url = LOCAL, key: Key = None, as_json: AsJson = False) -> None:
+    """Show every signal."""
+    found = inputs.service(url, key).json("GET", "/signals", {})
+    lines = (
+        f"{one['name']}: {one['settings']['kind']} by {one['settings']['cadence']}, {one['vintages']} vintages"
+        + (f", published {push.published(one)}" if one["vintages"] else "")
+        for one in found["items"]
+    )
+    print(json.dumps(found) if as_json else "\n".join(lines) or "There are no signals. `lagcast signal set` makes one.")
+
+
+@signal.command("set")
+@options.taking(Settings, "Settings. Separate the items of a list with commas", defaults=False)
+def set_signal(context: Context, name: Name, url: Url = LOCAL, key: Key = None) -> None:
+    """Create a signal, or change the settings that are named and keep the rest. An empty value is the default."""
+    named = {field: value for field in Settings.model_fields if (value := context.params[field]) is not None}
+    named |= {field: [word.strip() for word in named[field].split(",")] for field in LISTS if named.get(field)}
+    changes = {field: None if value == "" else value for field, value in named.items()}
+    service, path = inputs.service(url, key), f"/signals/{quote(name, safe='')}"
+    try:
+        view, verb = service.json("PATCH", path, {}, json=changes), "Changed"
+    except NotFound:
+        given = {field: value for field, value in changes.items() if value is not None}
+        view, verb = service.json("PUT", path, {}, json=given), "Created"
+    print(f"{verb} {name}: {json.dumps(view['settings'])}")
+
+
+@signal.command("delete")
+def delete_signal(
+    name: Name,
+    confirm: Annotated[str | None, Option(help="The signal's name again.")] = None,
+    url: Url = LOCAL,
+    key: Key = None,
+) -> None:
+    """Remove a signal with its history, log, nowcasts and forecasts. This cannot be taken back."""
+    path = f"/signals/{quote(name, safe='')}"
+    gone = inputs.service(url, key).json("DELETE", path, {"confirm": confirm}, once=True)
+    print(f"Deleted {gone.pop('name')}: {', '.join(f'{count:,} {what}' for what, count in gone.items())}.")
+
+
+def pushes(
+    signal: Annotated[str | None, Option(help="Default: every signal.")] = None,
+    limit: Annotated[int, Option(min=1, max=1000)] = 20,
+    url: Url = LOCAL,
+    key: Key = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show the log of pushes and removals, newest first."""
+    found = inputs.service(url, key).json("GET", "/pushes", {"signal": signal, "limit": limit})
+    print(json.dumps(found) if as_json else "\n".join(map(_logged, found["items"])) or "Nothing has been pushed.")
+
+
+def undo(
+    push: Annotated[int | None, Argument(min=1, help="The id from a receipt, or from `lagcast pushes`.")] = None,
+    signal: Annotated[str | None, Option(help="With no id, take back this signal's last standing push.")] = None,
+    dry_run: DryRun = False,
+    url: Url = LOCAL,
+    key: Key = None,
+    as_json: AsJson = False,
+) -> None:
+    """Take a push or a removal back."""
+    service = inputs.service(url, key)
+    if push is None:
+        if signal is None:
+            raise InvalidInput("No push was named.", "Give its id, which `lagcast pushes` shows, or give --signal.")
+        log = service.json("GET", "/pushes", {"signal": signal, "limit": 1000})["items"]
+        if (push := next((one["id"] for one in log if one["undone_at"] is None), None)) is None:
+            raise NotFound(f"{signal} has no recent push that stands.", "`lagcast pushes` shows its log.")
+    elif signal not in (None, owner := service.json("GET", f"/pushes/{push}", {})["signal"]):
+        raise InvalidInput(f"Push {push} is of {owner}, not of {signal}.", "`lagcast pushes` shows the log.")
+    outcome = service.json("DELETE", f"/pushes/{push}", {"dry_run": dry_run})
+    _report(outcome, f"{'Would take' if dry_run else 'Took'} back push {push} of {outcome['signal']}", as_json)
+
+
+def remove(
+    signal: Annotated[str, Option(help="The signal.")],
+    report_date: Annotated[int | None, options.day("The vintage to remove.")] = None,
+    location: Annotated[str | None, Option(help="Remove only the series of this location.")] = None,
+    stratum: Annotated[str | None, Option(help="Remove only the series of this stratum.")] = None,
+    dry_run: DryRun = False,
+    url: Url = LOCAL,
+    key: Key = None,
+    as_json: AsJson = False,
+) -> None:
+    """Remove a vintage or some series. The removal is logged like a push, and can be taken back."""
+    query = {"signal": signal, "location": location, "stratum": stratum, "dry_run": dry_run}
+    query["report_date"] = None if report_date is None else iso(report_date)
+    outcome = inputs.service(url, key).json("DELETE", "/history", query, once=True)
+    _report(outcome, "Would change" if dry_run else f"Logged as push {outcome['push']}", as_json)
+
+
+def _report(outcome: dict[str, Any], lead: str, as_json: bool) -> None:
+    print(json.dumps(outcome) if as_json else f"{lead}: {_difference(outcome)}.")
+    for warning in outcome["warnings"]:
+        output.warn(warning)
+
+
+def _difference(found: dict[str, Any]) -> str:
+    parts = [", ".join(f"{found[f'revisions_{how}']:,} revisions {how}" for how in ("removed", "restored", "changed"))]
+    for field in ("series_removed", "series_restored", "vintages_removed", "vintages_restored"):
+        if names := [one if isinstance(one, str) else "/".join(one.values()) for one in found[field]]:
+            more = f" and {len(names) - SHOWN} more" * (len(names) > SHOWN)
+            parts.append(f"{field.replace('_', ' ')}: {', '.join(names[:SHOWN])}{more}")
+    return "; ".join(parts)
+
+
+def _logged(entry: dict[str, Any]) -> str:
+    if entry["removal"]:
+        what = f"removal: {_difference(entry['removal']['removed'])}"
+    elif entry["counts"]:
+        what = f"{entry['filename'] or 'no name'}: {push.counted(entry['counts'])}; published {push.published(entry)}"
+    else:
+        what = f"all that was stored before the upgrade, published {push.published(entry)}"
+    when, state = entry["received_at"][:16].replace("T", " "), " (taken back)" * bool(entry["undone_at"])
+    head = f"{entry['id']}  {when} UTC  {entry['signal']}  {what}{state}"
+    return "\n    ".join("".join(filter(str.isprintable, line)) for line in (head, *entry["warnings"]))

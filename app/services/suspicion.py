@@ -1,0 +1,159 @@
+"""Signs that a well-formed push is the wrong file. Each compares it with what the signal held before."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from app.core.arrays import Bools, Floats, Ints
+from app.core.calendar import FEW_VINTAGES, iso, long_gaps, today
+from app.core.errors import Conflict
+from app.core.history import Rows
+from app.core.merge import Merged, find
+from app.core.push import Push
+from app.core.signal import SeriesKey
+from app.core.tally import Tally
+
+MUCH = 0.2  # of the standing values; revisions that withdraw a few are ordinary
+RESCALED = 5  # times; a change of unit is 10 or more, and settled values hardly ever move this far together
+BEYOND = 3  # times the largest recent value. A young count may grow a hundredfold, but only up to its neighbours.
+OUT_OF_RANGE = 20  # times, for first reports, which have no earlier value of their own to be compared with
+ENOUGH = 3  # values, to tell a pattern from a slip
+WHOLE_LIST_CELLS, WHOLE_LIST_SHARE = 5, 0.9
+
+
+def warnings(
+    push: Push, merged: Merged, tally: Tally, vintages: Sequence[int], keys: Mapping[int, SeriesKey]
+) -> list[str]:
+    found = (
+        stray_report_date(push.vintages, np.array(vintages, dtype=np.int64)),
+        _withdraws_much(push, merged, keys),
+        _drops_much(merged, tally),
+        _on_another_scale(merged),
+        _lacks_earlier_cases(push, merged, tally),
+    )
+    return [warning for warning in found if warning]
+
+
+def stray_report_date(pushed: Ints, stored: Ints) -> str | None:
+    """A few new report dates that lie far from all the others, before them or after."""
+    every = np.union1d(pushed, stored)
+    gaps, new = long_gaps(every), np.setdiff1d(pushed, stored)
+    new = new[new <= today()]  # The reader warns of a date in the future.
+    for start in gaps[::-1]:
+        if len(every) - start <= FEW_VINTAGES and every[start] in new:
+            days, side = every[start] - every[start - 1], f"after the one before, {iso(every[start - 1])}"
+            return f"The report date {iso(every[start])} is {days} days {side}. Check its year and month."
+    if len(gaps) and gaps[0] <= FEW_VINTAGES and every[gaps[0] - 1] in new and every[gaps[0]] in stored:
+        day, first = every[gaps[0] - 1 : gaps[0] + 1]
+        return f"The report date {iso(day)} is {first - day} days before the first, {iso(first)}. Check its year."
+    return None
+
+
+def _withdraws_much(push: Push, merged: Merged, keys: Mapping[int, SeriesKey]) -> str | None:
+    """A snapshot that was cut off, or holds only some of the series. The day that loses most is judged."""
+    edits = merged.insert[np.isin(merged.insert.report, push.vintages)]
+    edits = edits[~find(merged.own.rows, edits)[1]]
+    gone = edits[~_holds(edits.values) & _holds(merged.new.on(edits.cells, edits.report - 1))]
+    if not (push.snapshots or push.export) or len(gone) < 2:
+        return None
+    days, counts = np.unique(gone.report, return_counts=True)
+    day = int(days[counts.argmax()])
+    gone, stood = gone[gone.report == day], merged.new.standing(day - 1)
+    first, last = push.snapshots.get(day, (-np.inf, np.inf))
+    stood = stood[_holds(stood.values) & (first <= stood.reference) & (stood.reference <= last)]
+    lost, had = (np.bincount(rows.series, minlength=stood.series.max(initial=0) + 1) for rows in (gone, stood))
+    vanished = [keys[series] for series in np.flatnonzero((lost >= had) & (lost >= ENOUGH)).tolist()]
+    if len(gone) <= MUCH * len(stood) and not vanished:
+        return None
+    return (
+        f"As a snapshot, the vintage of {iso(day)} {'sets to 0' if push.export else 'withdraws'} {len(gone):,} of the "
+        f"{len(stood):,} values that stood{f', with all of those for {min(vanished)}' if vanished else ''}. "
+        "Check that the file is whole. If it holds only a part of the data, set snapshot=false."
+    )
+
+
+def _holds(values: Floats) -> Bools:
+    return np.asarray(np.nan_to_num(values).any(axis=1))
+
+
+def _drops_much(merged: Merged, tally: Tally) -> str | None:
+    dropped, before = len(tally.dropped), len(merged.rivals)
+    if dropped < 2 or dropped <= MUCH * before:
+        return None
+    return f"As a correction, the file drops {dropped:,} of the {before:,} rows that were stored for its report dates."
+
+
+def _on_another_scale(merged: Merged) -> str | None:
+    """Another unit, or another signal's file. Only the first report date that brings news is judged."""
+    own = merged.own.rows
+    is_news = find(merged.insert, own)[1] if len(merged.old) else np.zeros(len(own), dtype=bool)
+    if not is_news.any():
+        return None
+    own = own[own.report == own.report[is_news].min()]
+    befores, afters = (np.abs(rows.on(own.cells, own.report)) for rows in (merged.old, merged.new))
+    for part, (before, after) in enumerate(zip(befores.T, afters.T, strict=True)):
+        smallest, largest = (bound[own.series] for bound in _sizes(merged.old, part, own.series.max() + 1))
+        is_restated, is_first = (before > 0) & (after > 0), np.isnan(before) & (after > 0) & (largest > 0)
+        if is_restated.sum() >= ENOUGH:
+            ratios = after[is_restated] / before[is_restated]
+            is_beyond = np.median(after[is_restated] / largest[is_restated]) > BEYOND or _agree(ratios)
+            is_odd = _mostly(ratios < 1 / RESCALED) or (_mostly(ratios > RESCALED) and is_beyond)
+        else:
+            is_first |= is_restated
+            ratios = after[is_first] / np.sqrt(smallest * largest)[is_first]
+            is_above, is_below = after > OUT_OF_RANGE * largest, after * OUT_OF_RANGE < smallest
+            is_odd = len(merged.old) >= ENOUGH and (_mostly(is_above[is_first]) or _mostly(is_below[is_first]))
+        if is_odd:
+            factor = float(np.median(ratios))
+            size = f"{_rounded(factor):,} times" if factor > 1 else f"1/{_rounded(1 / factor):,} of"
+            return f"The values of {iso(own.report[0])} are about {size} those before. Check the unit, and the signal."
+    return None
+
+
+def _sizes(rows: Rows, part: int, count: int) -> tuple[Floats, Floats]:
+    """By series id, the smallest and the largest size that is not zero."""
+    sizes = np.abs(rows.values[:, part])
+    smallest, largest = np.full(count, np.inf), np.zeros(count)
+    counted = (sizes > 0) & (rows.series < count)
+    np.minimum.at(smallest, rows.series[counted], sizes[counted])
+    np.maximum.at(largest, rows.series[counted], sizes[counted])
+    return np.minimum(smallest, largest), largest
+
+
+def _mostly(marks: Bools) -> bool:
+    return bool(len(marks) and marks.mean() >= 0.75)
+
+
+def _agree(ratios: Floats) -> bool:
+    """Late reports never scale all values alike."""
+    low, high = np.quantile(ratios, [0.1, 0.9])
+    return bool(high < 1.2 * low)
+
+
+def _rounded(factor: float) -> int:
+    return int(float(f"{factor:.2g}"))
+
+
+def _lacks_earlier_cases(push: Push, merged: Merged, tally: Tally) -> str | None:
+    """A new export in which a case has moved, stored beside the old one as if it were another laboratory's."""
+    if not push.is_line_list or not tally.repeated or len(tally.dropped) or not (tally.added or tally.changed):
+        return None
+    others = merged.rivals.rows
+    others = others[_holds(others.values) & ~find(merged.own.rows, others)[1]]
+    if not len(others):
+        return None
+    return (
+        f"The file repeats cases that are stored, and lacks {others.values.sum():,.0f} others of its report dates, "
+        "which still count. If it is a corrected export, send it with replace=true."
+    )
+
+
+def check_holds_new_cases(push: Push, merged: Merged) -> None:
+    """For a line list with no report dates and no word on `snapshot`. A whole one would count every case again."""
+    day = int(push.vintages[0])
+    stood = merged.new.standing(day - 1)
+    stood = stood[_holds(stood.values) & (stood.reference >= push.rows.reference.min())]
+    again = merged.own.rows.on(stood.cells, np.full(len(stood), day))[:, 0] >= stood.values[:, 0]
+    if len(stood) >= WHOLE_LIST_CELLS and again.mean() >= WHOLE_LIST_SHARE:
+        cause = "The line list seems to hold every case that is stored, and they would all be counted again."
+        raise Conflict(cause, "Set snapshot=true if it has every case so far, or snapshot=false if all are new.")
