@@ -1,5 +1,6 @@
-"""`/ingest` on PostgreSQL beside a bare COPY, and a daily push as a signal ages: `python -m benchmarks.ingest`."""
+"""`/ingest` beside a bare COPY, a daily push as a signal ages, and the log's disk: `python -m benchmarks.ingest`."""
 
+import tempfile
 import time
 from dataclasses import replace
 from statistics import median
@@ -8,11 +9,20 @@ from typing import Any
 import numpy as np
 import psycopg
 
+from app.core.signal import Settings
 from app.evaluation.simulator import Scenario, simulate
+from app.services import ingest, signals
+from app.services.config import Config
+from app.services.runtime import Runtime
 from benchmarks.installation import production, published, pushed
 
 ROWS, RUNS = 1_000_000, 5
 DAILY_SERIES, DAYS_TIMED = 100, 15
+DISK_SERIES = 50
+SIZE = {  # of a table and its indexes
+    "postgresql": "SELECT pg_total_relation_size('{}')",
+    "sqlite": "SELECT sum(pgsize) FROM dbstat JOIN sqlite_master USING (name) WHERE tbl_name = '{}'",
+}
 TABLE = """CREATE TABLE bare (location text, stratum text, reference_date date, report_date date, value float8,
     PRIMARY KEY (location, stratum, reference_date, report_date))"""
 
@@ -62,11 +72,36 @@ def daily(installation: Any) -> None:
     )
 
 
+def disk(url: str, whole_snapshots: bool) -> None:
+    """A year of daily pushes, each with the last 75 days, or else with every date so far."""
+    push = simulate(Scenario(series=DISK_SERIES, days=365, skipped=0))
+    every, runtime = push.history().rows, Runtime(Config(database_url=url))
+    runtime.database.migrate()
+    signals.put(runtime, "year", Settings(methods=("uncorrected",)))
+    for day in push.vintages.tolist():
+        rows = every.standing(day) if whole_snapshots else push.rows[push.rows.report == day]
+        vintage = replace(push, rows=replace(rows, report=np.full(len(rows), day)))
+        ingest.store(runtime, signals.stored(runtime, "year"), vintage)
+    with runtime.database.read() as connection:
+        engine = connection.dialect.name
+        log, history = (
+            sum(connection.exec_driver_sql(SIZE[engine].format(table)).scalar_one() for table in tables)
+            for tables in (("pushes", "pages"), ("revisions", "series", "vintages"))
+        )
+    runtime.database.close()
+    what = "whole snapshots" if whole_snapshots else "the last 75 days"
+    print(f"A year of {what} on {engine}: history {history / 1e6:.1f} MB, log {log / 1e6:.1f} MB: +{log / history:.0%}")
+
+
 def main() -> None:
     with production() as installation:
         installation.serve()
         bulk(installation)
         daily(installation)
+    for whole_snapshots in (False, True):
+        with tempfile.TemporaryDirectory() as folder, production() as installation:
+            disk(installation.settings["database_url"], whole_snapshots)
+            disk(f"sqlite:///{folder}/lagcast.db", whole_snapshots)
 
 
 if __name__ == "__main__":

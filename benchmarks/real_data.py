@@ -11,3 +11,9 @@ def find(*names: str) -> list[Path]:
         print(f"Skipped: this needs real data. Name a folder that holds {', '.join(names)}.")
         raise SystemExit
     return [folder / name for name in names]
+
+
+def every(pattern: str) -> list[Path]:
+    """As `find`, for all the files that match."""
+    found = sorted(Path(sys.argv[1]).glob(pattern)) if len(sys.argv) > 1 else []
+    return found or find(pattern)

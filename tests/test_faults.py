@@ -162,6 +162,39 @@ def test_eight_pushes_racing(set_up, request, light_service):
     assert_whole(client, light_service)
 
 
+def test_an_undo_killed_midway_or_racing_pushes_leaves_the_history_whole(production, postgres_url, light_service):
+    server, client = production.serve(), production.client
+    client.put("/signals/cases", json=SETTINGS)
+    pushed(client, lambda day: day < LAST - 8)
+    rows = (f"{place},all,{iso(LAST - 12)},{iso(LAST - 10)},9000" for place in ("01", "O2"))
+    wrong = client.post("/ingest?signal=cases&replace=true", content=canonical(*rows)).json()["push"]
+
+    def everything():
+        return [client.get(url).text for url in ("/history?signal=cases", "/signals/cases", "/pushes")]
+
+    before = everything()
+    with ThreadPoolExecutor() as pool, stalling_writes(postgres_url, "vintages") as stuck:  # Its rows are out by then.
+        attempt = pool.submit(client.delete, f"/pushes/{wrong}")
+        stuck()
+        production.kill(server)
+        assert isinstance(attempt.exception(), httpx.TransportError)
+    production.serve()
+    assert everything() == before
+
+    with ThreadPoolExecutor(6) as pool:
+        with stalling_writes(postgres_url, "vintages") as stuck:
+            undos = [pool.submit(client.delete, f"/pushes/{wrong}") for _ in range(2)]
+            pushes = [
+                pool.submit(pushed, client, lambda day, n=n: (day >= LAST - 8) & (day % 4 == n)) for n in range(4)
+            ]
+            stuck()
+        assert sorted(len(undo.result().json()["series_removed"]) for undo in undos) == [0, 1]
+        assert sum(push.result()["vintages"] for push in pushes) == 9
+    light_service.create(**SETTINGS)
+    light_service.push(vintages(lambda day: day > 0))
+    assert client.get("/history?signal=cases").text == light_service.get("/history?signal=cases").text
+
+
 def age(service, table, **columns):
     with service.runtime.database.write() as connection:
         connection.execute(

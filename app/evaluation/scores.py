@@ -81,7 +81,9 @@ def score_cells(targets: Targets, as_of: int, nowcasts: Sequence[SeriesNowcast])
     due = np.isfinite(target)
     series, reference, target = series[due], reference[due], target[due]
     quantiles = np.concatenate([one.quantiles for one in nowcasts])[due]
-    reported = np.nan_to_num(targets.standing(series, reference, np.full(len(series), as_of)))
+    shown = np.concatenate([one.reported for one in nowcasts])[due]  # A late push may have changed that day's data.
+    standing = targets.standing(series, reference, np.full(len(series), as_of))
+    reported = np.nan_to_num(np.where(np.isnan(shown), standing, shown))
     is_count = targets.settings.kind == "count"
     slack = 0.5 if is_count else 1e-9  # A count's quantile stands for its nearest whole number.
 

@@ -29,7 +29,7 @@ def tables(
         signal = signals.get(connection, name)
         if tell:
             tell(signal)
-        series = signals.matching(connection, signal, location, stratum)
+        series = signals.matching(connection, signal, location, stratum, removed_too=replaced)
         for chunk in history.chunks(series):
             keys = [one.key for one in chunk]
             if replaced:

@@ -242,7 +242,8 @@ class _Signal:
             before, total = np.nan_to_num(true[said]), after[said]
             gain = np.round(total - before, 9)
             as_increment = is_additive[said] & (np.round(before + gain, 9) == total).all(axis=1)
-            as_zero = as_increment & ~gain.any(axis=1) & ~(has_had_a_value[said] & np.isnan(true[said, 0]))
+            is_at_stake = is_covered[said] | (has_had_a_value[said] & np.isnan(true[said, 0]))
+            as_zero = as_increment & ~gain.any(axis=1) & ~is_at_stake  # An implied zero undoes no withdrawal.
             meaning = np.where(as_zero, IMPLIED_ZERO, np.where(as_increment, INCREMENT, TOTAL))
             if len(said):
                 yield (
