@@ -17,7 +17,7 @@ def test_each_kind_of_file_is_stored_by_its_command(light_service):
     examples = re.findall(r"```csv\n(.*?)```\n```sh\nlagcast push (.*?)\n", page, re.DOTALL)
     assert len(examples) == page.count("```csv") > 0
     for number, (content, command) in enumerate(examples):
-        filename, *flags = shlex.split(command)
+        filename, *flags = shlex.split(command.replace("--snapshot", "--snapshot true"))
         options = {flag[2:]: value for flag, value in zip(flags[::2], flags[1::2], strict=True)}
         light_service.create(f"s{number}", **json.loads(settings[options.pop("signal")]))
         light_service.push(content, f"s{number}", filename=filename, **options)

@@ -93,12 +93,13 @@ def within(connection: sa.Connection, signal: Signal, region: Region, since: int
     ids = [one.id for one in signals.series(connection, signal)] if region.series is None else list(region.series)
     in_range = bulk.among(connection, _REVISION.series_id, ids)
     in_range &= _REVISION.reference_date.between(region.first, region.last)
+    # A window, and no join: just after a bulk load, PostgreSQL's statistics would make a join a nested loop.
     cell = _REVISION.series_id, _REVISION.reference_date
-    newest = sa.select(*cell, sa.func.max(_REVISION.report_date)).where(in_range, _REVISION.report_date < since)
-    newest_rows = newest.group_by(*cell).subquery()
-    standing = _select(signal).join(newest_rows, sa.tuple_(*cell, _REVISION.report_date) == sa.tuple_(*newest_rows.c))
-    later = _select(signal).where(in_range, _REVISION.report_date >= since)
-    return Stored(_rows(connection, standing.where(in_range)).sorted(), _rows(connection, later).sorted())
+    lead = sa.func.lead(_REVISION.report_date, type_=schema.Day)
+    following = lead.over(partition_by=cell, order_by=_REVISION.report_date).label("next")
+    *columns, next_report = _select(signal).add_columns(following).where(in_range).subquery().c
+    rows = _rows(connection, sa.select(*columns).where(next_report.is_(None) | (next_report >= since))).sorted()
+    return Stored(rows[rows.report < since], rows[rows.report >= since])
 
 
 def revised_among(connection: sa.Connection, signal: Signal, days: Sequence[int]) -> set[int]:
