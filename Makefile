@@ -4,13 +4,19 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test pytest lint browser compiled openapi
+.PHONY: run test quick serverless pytest lint browser compiled openapi
 
 run: .venv/run-installed
 	$(BIN)/lagcast serve --demo $(ARGS)
 
 test:
 	$(MAKE) --no-print-directory --jobs 3 lint pytest
+
+quick:
+	$(MAKE) --no-print-directory --jobs 3 lint serverless
+
+serverless: compiled
+	$(BIN)/pytest -n 2 -m "not server" $(ARGS)
 
 pytest: browser compiled
 	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)

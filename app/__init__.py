@@ -1,3 +1,6 @@
-"""Lagcast: nowcasts for counts that are still being revised."""
+"""The service: the API, the commands and their store, built on the library `lagcast`."""
 
-__version__ = "0.1.0"
+from app import aliases
+from lagcast import __version__ as __version__
+
+aliases.install()

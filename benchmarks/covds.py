@@ -7,19 +7,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from app.core.arrays import divide
-from app.core.history import History
-from app.core.limits import Limits
-from app.core.nowcast import MEDIAN
-from app.core.parallel import thread_count
-from app.core.signal import Settings
-from app.evaluation.scores import Targets
-from app.formats.options import ReadOptions
-from app.formats.reader import HistoryFile
-from app.methods import b2f, engine, ladder
-from app.methods.b2f.network import Parts
 from benchmarks import real_data
 from benchmarks.measure import isolated
+from lagcast.core.arrays import divide
+from lagcast.core.history import History
+from lagcast.core.limits import Limits
+from lagcast.core.nowcast import MEDIAN
+from lagcast.core.parallel import thread_count
+from lagcast.core.signal import Settings
+from lagcast.evaluation.scores import Targets
+from lagcast.formats.options import ReadOptions
+from lagcast.formats.reader import HistoryFile
+from lagcast.methods import b2f, engine, ladder
+from lagcast.methods.b2f.network import Parts
 
 SETTINGS = Settings(cadence="week", retrain_days=56)
 ABLATIONS = {

@@ -3,19 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from app.core.calendar import to_date
-from app.core.forecasts import Submission
-from app.core.history import History
-from app.core.limits import Limits
-from app.core.signal import Settings
-from app.evaluation import backtest, leaderboard
-from app.evaluation.refinement import DUE_DAYS, Replay
-from app.evaluation.scores import Targets
-from app.formats import forecasts
-from app.formats.options import ReadOptions
-from app.formats.reader import HistoryFile
-from app.methods.engine import Task
 from benchmarks import real_data
+from lagcast.core.calendar import to_date
+from lagcast.core.forecasts import Submission
+from lagcast.core.history import History
+from lagcast.core.limits import Limits
+from lagcast.core.signal import Settings
+from lagcast.evaluation import backtest, leaderboard
+from lagcast.evaluation.refinement import DUE_DAYS, Replay
+from lagcast.evaluation.scores import Targets
+from lagcast.formats import forecasts
+from lagcast.formats.options import ReadOptions
+from lagcast.formats.reader import HistoryFile
+from lagcast.methods.engine import Task
 
 SETTINGS = Settings(cadence="week")
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import psycopg
 
-from app.core.signal import Settings
-from app.evaluation.simulator import Scenario, simulate
 from app.services import ingest, signals
 from app.services.config import Config
 from app.services.runtime import Runtime
 from benchmarks.installation import production, published, pushed
+from lagcast.core.signal import Settings
+from lagcast.evaluation.simulator import Scenario, simulate
 
 ROWS, RUNS = 1_000_000, 5
 DAILY_SERIES, DAYS_TIMED = 100, 15

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from app.core.push import Push
-from app.core.signal import SeriesKey, Settings
-from app.evaluation.simulator import Scenario, simulate
+from lagcast.core.push import Push
+from lagcast.core.signal import SeriesKey, Settings
+from lagcast.evaluation.simulator import Scenario, simulate
 from tests.harness import servers
 from tests.harness.data import as_csv
 from tests.harness.processes import Installation

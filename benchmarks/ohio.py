@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import r2_score
 
-from app.core.arrays import Floats
-from app.methods.forest import COVARIATES, covariates
-from app.methods.forest.trees import grow
 from benchmarks import real_data
+from lagcast.core.arrays import Floats
+from lagcast.methods.forest import COVARIATES, covariates
+from lagcast.methods.forest.trees import grow
 
 
 def rows(table: pd.DataFrame, first: str, last: str) -> tuple[Floats, Floats]:

@@ -5,11 +5,11 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from app.core.parallel import thread_count
-from app.core.signal import Settings
-from app.evaluation.simulator import Scenario, simulate
-from app.methods import engine
 from benchmarks.measure import isolated
+from lagcast.core.parallel import thread_count
+from lagcast.core.signal import Settings
+from lagcast.evaluation.simulator import Scenario, simulate
+from lagcast.methods import engine
 
 
 def refit(method: str, series: int) -> float:

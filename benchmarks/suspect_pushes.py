@@ -9,12 +9,12 @@ from collections import Counter
 
 import pandas as pd
 
-from app.core.signal import Settings
-from app.formats.options import ReadOptions
 from app.services import ingest, signals
 from app.services.config import Config
 from app.services.runtime import Runtime
 from benchmarks import real_data
+from lagcast.core.signal import Settings
+from lagcast.formats.options import ReadOptions
 
 
 def settings_of(rows: pd.DataFrame) -> Settings | None:

@@ -1,7 +1,8 @@
 FROM python:3.12-slim
 
 WORKDIR /source
-COPY pyproject.toml README.md ./
+COPY pyproject.toml README.md lagcast_command.py ./
+COPY lagcast lagcast
 COPY app app
 COPY workers workers
 COPY migrations migrations

@@ -14,6 +14,15 @@ for name in [name for name in os.environ if name.startswith("LAGCAST_")]:
     del os.environ[name]  # A developer's own installation is never the one under test.
 os.environ["OMP_WAIT_POLICY"] = "passive"  # Tests share the cores, so a thread that spins slows another test.
 
+SERVERS = {"postgres_server", "redis_url", "sqlite_url", "database_url", "embedded", "browser", "capped", "weekly"}
+
+
+def pytest_collection_modifyitems(items):
+    """`make quick` leaves out the tests that need a server of any sort, Lagcast's own included."""
+    for item in items:
+        if SERVERS.intersection(item.fixturenames):
+            item.add_marker("server")
+
 
 @pytest.fixture(scope="session")
 def postgres_server():
@@ -76,7 +85,7 @@ def production(tmp_path_factory, postgres_url, redis_url):
 @pytest.fixture
 def brief_training(monkeypatch):
     """For tests of where Back2Future's numbers come from and go, and not of how good they are."""
-    from app.methods import b2f
+    from lagcast.methods import b2f
 
     monkeypatch.setattr(b2f, "RECIPE", b2f.RECIPE._replace(updates=10))
     monkeypatch.setattr(b2f.training, "PRETRAINING", 4)

@@ -7,10 +7,10 @@ from typing import Any
 
 from celery import signals
 
-from app.core.errors import InvalidInput
-from app.methods import registry
 from app.services import logs, runner
 from app.services.runtime import SWEEP_TASK, WORK_TASK, Runtime
+from lagcast.core.errors import InvalidInput
+from lagcast.methods import registry
 
 log = logging.getLogger(__name__)
 

@@ -10,12 +10,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from multiprocessing.process import BaseProcess
 
-from app.core.errors import Unavailable
-from app.methods import registry
 from app.services import logs, runner
 from app.services.config import Config
 from app.services.runtime import Runtime
 from app.store import workers
+from lagcast.core.errors import Unavailable
+from lagcast.methods import registry
 
 log = logging.getLogger(__name__)
 

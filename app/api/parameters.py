@@ -10,13 +10,13 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel, ConfigDict, Field
 from starlette.concurrency import run_in_threadpool
 
-from app.core.signal import NAME_PATTERN
-from app.formats.options import Text
 from app.services import jobs, nowcasts
 from app.services.ingest import Receipt
 from app.services.jobs import JobView
 from app.services.pushes import Outcome
 from app.services.runtime import Runtime
+from lagcast.core.signal import NAME_PATTERN
+from lagcast.formats.options import Text
 
 MAX_WAIT = 600
 Item = TypeVar("Item")

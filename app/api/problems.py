@@ -9,7 +9,7 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel, ConfigDict, Field
 from starlette.exceptions import HTTPException
 
-from app.core import errors
+from lagcast.core import errors
 
 MEDIA_TYPE = "application/problem+json"
 STATUS = {

@@ -9,7 +9,7 @@ import pyarrow as pa
 from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
-from app.formats.tables import csv_chunks, parquet_chunks
+from lagcast.formats.tables import csv_chunks, parquet_chunks
 
 Piece = TypeVar("Piece")
 PARQUET = "application/vnd.apache.parquet"

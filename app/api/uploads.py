@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 from fastapi import Request
 from starlette.datastructures import UploadFile
 
-from app.core.errors import InvalidInput
-from app.formats.options import FileOptions
+from lagcast.core.errors import InvalidInput
+from lagcast.formats.options import FileOptions
 
 Named = TypeVar("Named", bound=FileOptions)
 ONE_LINE = re.compile(rb'[\w"./][^\r\n\0]*+')  # and neither JSON nor binary

@@ -4,7 +4,7 @@ import typer
 
 from app import __version__
 from app.cli import diagnostics, manage, offline, output, push, refine, service
-from app.core.errors import LagcastError, Unavailable
+from lagcast.core.errors import LagcastError, Unavailable
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (service.serve, service.worker, service.scheduler, service.migrate, service.copy):
@@ -28,9 +28,10 @@ def lagcast(version: bool = typer.Option(False, "--version", help="Print the ver
 
 def main() -> None:
     try:
-        cli(prog_name="lagcast")
+        with output.warnings_as_lines():
+            cli(prog_name="lagcast")
     except LagcastError as error:
-        output.warn(f"{error.cause} {output.in_flags(error.remedy)}")
+        output.warn(output.explained(error))
         sys.exit(TRY_LATER if isinstance(error, Unavailable) else REFUSED)
     except OSError as error:
         output.warn(f"{error.filename or 'error'}: {error.strerror}")

@@ -2,16 +2,15 @@
 
 import json
 from typing import Annotated, Any
-from urllib.parse import quote
 
 import typer
 from typer import Argument, Context, Option
 
-from app.cli import inputs, options, output, push
+from app.cli import inputs, options, push
 from app.cli.options import LOCAL, Key, Url
-from app.core.calendar import iso
-from app.core.errors import InvalidInput, NotFound
-from app.core.signal import Settings
+from lagcast.core.calendar import optional_date
+from lagcast.core.errors import InvalidInput, NotFound
+from lagcast.core.signal import Settings
 
 signal = typer.Typer(no_args_is_help=True, help="List, create, change and delete signals.")
 
@@ -25,7 +24,7 @@ SHOWN = 8  # names or dates in a line
 @signal.command("list")
 def list_signals(url: Url = LOCAL, key: Key = None, as_json: AsJson = False) -> None:
     """Show every signal."""
-    found = inputs.service(url, key).json("GET", "/signals", {})
+    found = inputs.client(url, key).connection.json("GET", "/signals", {})
     lines = (
         f"{one['name']}: {one['settings']['kind']} by {one['settings']['cadence']}, {one['vintages']} vintages"
         + (f", published {push.published(one)}" if one["vintages"] else "")
@@ -40,14 +39,9 @@ def set_signal(context: Context, name: Name, url: Url = LOCAL, key: Key = None) 
     """Create a signal, or change the settings that are named and keep the rest. An empty value is the default."""
     named = {field: value for field in Settings.model_fields if (value := context.params[field]) is not None}
     named |= {field: [word.strip() for word in named[field].split(",")] for field in LISTS if named.get(field)}
-    changes = {field: None if value == "" else value for field, value in named.items()}
-    service, path = inputs.service(url, key), f"/signals/{quote(name, safe='')}"
-    try:
-        view, verb = service.json("PATCH", path, {}, json=changes), "Changed"
-    except NotFound:
-        given = {field: value for field, value in changes.items() if value is not None}
-        view, verb = service.json("PUT", path, {}, json=given), "Created"
-    print(f"{verb} {name}: {json.dumps(view['settings'])}")
+    changes: dict[str, Any] = {field: None if value == "" else value for field, value in named.items()}
+    view = inputs.client(url, key).set_signal(name, **changes)
+    print(f"{'Created' if view.created else 'Changed'} {name}: {json.dumps(view.settings)}")
 
 
 @signal.command("delete")
@@ -58,8 +52,7 @@ def delete_signal(
     key: Key = None,
 ) -> None:
     """Remove a signal with its history, log, nowcasts and forecasts. This cannot be taken back."""
-    path = f"/signals/{quote(name, safe='')}"
-    gone = inputs.service(url, key).json("DELETE", path, {"confirm": confirm}, once=True)
+    gone = inputs.client(url, key).delete_signal(name, confirm=confirm)
     print(f"Deleted {gone.pop('name')}: {', '.join(f'{count:,} {what}' for what, count in gone.items())}.")
 
 
@@ -71,7 +64,7 @@ def pushes(
     as_json: AsJson = False,
 ) -> None:
     """Show the log of pushes and removals, newest first."""
-    found = inputs.service(url, key).json("GET", "/pushes", {"signal": signal, "limit": limit})
+    found = inputs.client(url, key).connection.json("GET", "/pushes", {"signal": signal, "limit": limit})
     print(json.dumps(found) if as_json else "\n".join(map(_logged, found["items"])) or "Nothing has been pushed.")
 
 
@@ -84,16 +77,16 @@ def undo(
     as_json: AsJson = False,
 ) -> None:
     """Take a push or a removal back."""
-    service = inputs.service(url, key)
+    client = inputs.client(url, key)
     if push is None:
         if signal is None:
             raise InvalidInput("No push was named.", "Give its id, which `lagcast pushes` shows, or give --signal.")
-        log = service.json("GET", "/pushes", {"signal": signal, "limit": 1000})["items"]
+        log = client.pushes(signal, limit=1000)
         if (push := next((one["id"] for one in log if one["undone_at"] is None), None)) is None:
             raise NotFound(f"{signal} has no recent push that stands.", "`lagcast pushes` shows its log.")
-    elif signal not in (None, owner := service.json("GET", f"/pushes/{push}", {})["signal"]):
+    elif signal not in (None, owner := client.connection.json("GET", f"/pushes/{push}", {})["signal"]):
         raise InvalidInput(f"Push {push} is of {owner}, not of {signal}.", "`lagcast pushes` shows the log.")
-    outcome = service.json("DELETE", f"/pushes/{push}", {"dry_run": dry_run})
+    outcome = client.undo(push, dry_run=dry_run)
     _report(outcome, f"{'Would take' if dry_run else 'Took'} back push {push} of {outcome['signal']}", as_json)
 
 
@@ -108,16 +101,13 @@ def remove(
     as_json: AsJson = False,
 ) -> None:
     """Remove a vintage or some series. The removal is logged like a push, and can be taken back."""
-    query = {"signal": signal, "location": location, "stratum": stratum, "dry_run": dry_run}
-    query["report_date"] = None if report_date is None else iso(report_date)
-    outcome = inputs.service(url, key).json("DELETE", "/history", query, once=True)
+    client, day = inputs.client(url, key), optional_date(report_date)
+    outcome = client.remove(signal, report_date=day, location=location, stratum=stratum, dry_run=dry_run)
     _report(outcome, "Would change" if dry_run else f"Logged as push {outcome['push']}", as_json)
 
 
 def _report(outcome: dict[str, Any], lead: str, as_json: bool) -> None:
     print(json.dumps(outcome) if as_json else f"{lead}: {_difference(outcome)}.")
-    for warning in outcome["warnings"]:
-        output.warn(warning)
 
 
 def _difference(found: dict[str, Any]) -> str:

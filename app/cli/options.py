@@ -11,8 +11,8 @@ import typer
 from pydantic import BaseModel, ValidationError
 from typer import Argument, Context, Option
 
-from app.core.calendar import to_day
-from app.core.errors import InvalidInput
+from lagcast.core.calendar import to_day
+from lagcast.core.errors import InvalidInput
 
 Command = Callable[..., None]
 Group = TypeVar("Group", bound=BaseModel)

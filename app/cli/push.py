@@ -1,6 +1,5 @@
 """Sending files to a running service."""
 
-import gzip
 import json
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,10 +7,8 @@ from typing import Annotated, Any
 from typer import Argument, Context, Option
 
 from app.cli import inputs, options, output
-from app.core.errors import Conflict, InvalidInput, LagcastError, TooLarge, Unavailable
-from app.formats.options import ReadOptions
-
-PACKED = (b"\x1f\x8b", b"PK", b"PAR1")
+from lagcast.core.errors import Conflict, InvalidInput, LagcastError, TooLarge, Unavailable
+from lagcast.formats.options import ReadOptions
 
 
 @inputs.reading
@@ -29,29 +26,27 @@ def push(
     strict: Annotated[bool, Option("--strict", help="Refuse a file that would draw a warning.")] = False,
 ) -> None:
     """Push files, oldest first. Exits with 0 if all are stored, 1 if one is refused, and 75 to try again later."""
-    from app.formats import dates
+    from lagcast.formats import dates
 
     paths = sorted(inputs.files_in(files), key=lambda path: dates.in_name(path.name) or 0)
-    asked = options.given(context, ReadOptions).model_dump(mode="json", exclude_none=True)
-    asked |= {"signal": signal, "replace": replace, "dry_run": dry_run, "strict": strict or None}
-    service, refused = inputs.service(url, key, retries), 0
+    client, asked, refused = inputs.client(url, key, retries), inputs.keywords(context), 0
+    options.given(context, ReadOptions)  # A wrong flag is no fault of any one file.
     for path in output.with_progress(paths, len(paths), "Pushing"):
-        name, content = output.printable(path.name), path.read_bytes()
-        content = gzip.compress(content, 1) if len(content) > 2**20 and not content.startswith(PACKED) else content
-        query = asked | {"filename": name, "wait": wait if path == paths[-1] else 0}
+        name, patience = output.printable(path.name), wait if path == paths[-1] else 0
         try:
-            receipt = service.json("POST", "/ingest", query, content=content)
+            with output.warnings_as_lines(f"{name}: "):
+                receipt = client.push(
+                    signal, path, replace=replace, strict=strict, dry_run=dry_run, wait=patience, **asked
+                )
         except (Conflict, TooLarge, InvalidInput) as error:  # The fault is this file's, so the others still go.
             refused += 1
-            output.warn(f"{name}: {error.cause} {output.in_flags(error.remedy)}")
+            output.warn(f"{name}: {output.explained(error)}")
             continue
         except Unavailable:
             raise
         except LagcastError as error:
-            raise InvalidInput(error.cause, f"{error.remedy} {name} and any files after it were not stored.") from None
+            raise InvalidInput(" ".join(error.neutral), f"{name} and any files after it were not stored.") from None
         print(json.dumps(receipt) if as_json else f"{name}: {_summary(receipt)}", flush=True)
-        for warning in receipt["warnings"]:
-            output.warn(f"{name}: {output.in_flags(warning)}")
     if refused:
         raise InvalidInput(
             f"{refused} of {len(paths)} files were refused.", "Mend them and push again; repeats are harmless."

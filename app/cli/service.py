@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
-from app.core.errors import InvalidInput
+from lagcast.core.errors import InvalidInput
 
 if TYPE_CHECKING:
     from app.services.runtime import Runtime

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sqlalchemy as sa
 
-from app.core import census
-from app.core.calendar import WEEKDAYS, weekday
-from app.core.errors import InvalidInput
-from app.core.log import Entry, voices
-from app.core.merge import Merged, Region, merge
 from app.services import plans
 from app.store import history, log, nowcasts, signals
 from app.store.jobs import Job
 from app.store.signals import Series, Signal
+from lagcast.core import census
+from lagcast.core.calendar import WEEKDAYS, weekday
+from lagcast.core.errors import InvalidInput
+from lagcast.core.log import Entry, voices
+from lagcast.core.merge import Merged, Region, merge
 
 CATCH_UP = 14
 """The most vintages of one push that get a nowcast unasked."""

@@ -7,10 +7,10 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from app.core.errors import InvalidInput
-from app.core.limits import Limits
-from app.core.signal import Settings
-from app.methods import registry
+from lagcast.core.errors import InvalidInput
+from lagcast.core.limits import Limits
+from lagcast.core.signal import Settings
+from lagcast.methods import registry
 
 
 def _split(text: object) -> object:
@@ -32,7 +32,7 @@ class Config(BaseSettings):
     data_dir: Path = Path("lagcast-data")
     methods: Words = ("auto", "quantile", "forest")
     workers: int = Field(2, ge=1)
-    threads: int | None = Field(None, ge=1)  # read by app.core.parallel; named here so that it is checked
+    threads: int | None = Field(None, ge=1)  # read by lagcast.core.parallel; named here so that it is checked
     lease_seconds: float = Field(60, gt=0)
     sweep_seconds: float = Field(10, gt=0)
     keep_jobs_days: float = Field(14, gt=0, le=36_500)

@@ -2,14 +2,14 @@
 
 from datetime import date
 
-from app.evaluation.simulated_hub import Forecaster, model_output
-from app.evaluation.simulator import Scenario, simulate
-from app.formats.forecasts import ForecastOptions
-from app.formats.tables import csv_chunks
 from app.services import forecasts, ingest, nowcasts
 from app.services.runtime import Runtime
 from app.services.signals import put, stored
 from app.store import signals
+from lagcast.evaluation.simulated_hub import Forecaster, model_output
+from lagcast.evaluation.simulator import Scenario, simulate
+from lagcast.formats.forecasts import ForecastOptions
+from lagcast.formats.tables import csv_chunks
 
 START, SATURDAY = date(2025, 1, 6), date(2025, 1, 4)  # Hubs name their weeks by Saturdays.
 CASES, WEEKLY = "simulated-cases", "simulated-weekly-admissions"

@@ -1,10 +1,10 @@
 """Diagnostics of a stored signal."""
 
-from app.evaluation import diagnostics
-from app.evaluation.diagnostics.report import Diagnostics
 from app.services import plans
 from app.services.runtime import Runtime
 from app.store import history, signals
+from lagcast.evaluation import diagnostics
+from lagcast.evaluation.diagnostics.report import Diagnostics
 
 
 def get(runtime: Runtime, name: str, location: str | None, stratum: str | None, as_of: int | None) -> Diagnostics:

@@ -4,18 +4,18 @@ from datetime import date
 
 from pydantic import BaseModel, Field
 
-from app.core.calendar import iso, to_date, to_day
-from app.core.errors import Busy, Conflict, NotFound, Unavailable
-from app.evaluation import leaderboard
-from app.evaluation.refinement import DUE_DAYS
-from app.evaluation.scores import Targets
-from app.formats import forecasts as files
-from app.formats.grid import listed
 from app.services import refinement
 from app.services.jobs import JobView
 from app.services.nowcasts import Found
 from app.services.runtime import Runtime
 from app.store import forecasts, history, nowcasts, signals
+from lagcast.core.calendar import iso, to_date, to_day
+from lagcast.core.errors import Busy, Conflict, NotFound, Unavailable
+from lagcast.evaluation import leaderboard
+from lagcast.evaluation.refinement import DUE_DAYS
+from lagcast.evaluation.scores import Targets
+from lagcast.formats import forecasts as files
+from lagcast.formats.grid import listed
 
 
 class ForecastReceipt(BaseModel):

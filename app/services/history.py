@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pyarrow as pa
 
-from app.formats.tables import history_table
 from app.services.runtime import Runtime
 from app.store import history, signals
 from app.store.signals import Signal
+from lagcast.formats.tables import history_table
 
 
 def tables(

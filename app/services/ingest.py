@@ -7,19 +7,6 @@ import numpy as np
 import sqlalchemy as sa
 from pydantic import Field
 
-from app.core.arrays import Floats, Ints
-from app.core.calendar import WEEKDAYS, iso, to_date, weekday
-from app.core.errors import Conflict, InvalidInput
-from app.core.history import Rows
-from app.core.log import Entry
-from app.core.push import Push
-from app.core.signal import SeriesKey
-from app.core.tally import Tally
-from app.formats.checks import lookalikes
-from app.formats.options import ReadOptions
-from app.formats.reader import HistoryFile, ReadAs, Reading
-from app.formats.tables import history_table
-from app.methods import registry
 from app.services import changes, suspicion
 from app.services.changes import CATCH_UP as CATCH_UP
 from app.services.jobs import JobView, describe, is_served
@@ -27,6 +14,19 @@ from app.services.pushes import Counts
 from app.services.runtime import Runtime
 from app.store import history, log, signals
 from app.store.signals import Series, Signal
+from lagcast.core.arrays import Floats, Ints
+from lagcast.core.calendar import WEEKDAYS, iso, to_date, weekday
+from lagcast.core.errors import Conflict, InvalidInput
+from lagcast.core.history import Rows
+from lagcast.core.log import Entry
+from lagcast.core.push import Push
+from lagcast.core.signal import SeriesKey
+from lagcast.core.tally import Tally
+from lagcast.formats.checks import lookalikes
+from lagcast.formats.options import ReadOptions
+from lagcast.formats.reader import HistoryFile, ReadAs, Reading
+from lagcast.formats.tables import history_table
+from lagcast.methods import registry
 
 PREVIEW = 5  # rows
 

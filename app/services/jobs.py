@@ -7,12 +7,12 @@ from typing import Any
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
-from app.core.errors import Busy, NotFound, Unavailable
-from app.methods import registry
 from app.services.runtime import Runtime
 from app.store import jobs, signals, workers
 from app.store.jobs import Job, Order, Status
 from app.store.schema import now
+from lagcast.core.errors import Busy, NotFound, Unavailable
+from lagcast.methods import registry
 
 COOL_OFF = timedelta(minutes=10)
 """How long after a job was given up a read reports that, rather than order it again."""

@@ -8,11 +8,11 @@ import sqlalchemy as sa
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from app.core.errors import Unavailable
-from app.methods.registry import Queue
 from app.services.runtime import Runtime
 from app.store import jobs, models, signals, workers
 from app.store.schema import now
+from lagcast.core.errors import Unavailable
+from lagcast.methods.registry import Queue
 
 DAY = 86_400
 

@@ -6,9 +6,6 @@ from typing import Any
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
-from app.core.calendar import to_date
-from app.methods import registry
-from app.methods.engine import Task
 from app.services import jobs
 from app.services.jobs import JobView
 from app.services.plans import Plan, standing_plans
@@ -16,6 +13,9 @@ from app.services.runtime import Runtime
 from app.store import models, signals
 from app.store.models import Slot
 from app.store.signals import Signal
+from lagcast.core.calendar import to_date
+from lagcast.methods import registry
+from lagcast.methods.engine import Task
 
 
 class FailedSeries(BaseModel):

@@ -5,11 +5,6 @@ from dataclasses import dataclass, replace
 
 import sqlalchemy as sa
 
-from app.core.arrays import Floats
-from app.core.calendar import iso
-from app.core.errors import Busy, NotFound, Unavailable
-from app.core.nowcast import SeriesNowcast
-from app.methods.engine import Task
 from app.services import jobs
 from app.services.jobs import JobView
 from app.services.plans import Plan, vintage_on
@@ -18,6 +13,11 @@ from app.store import nowcasts, signals
 from app.store.jobs import REPLAYED
 from app.store.nowcasts import Published
 from app.store.signals import Series, Signal
+from lagcast.core.arrays import Floats
+from lagcast.core.calendar import iso
+from lagcast.core.errors import Busy, NotFound, Unavailable
+from lagcast.core.nowcast import SeriesNowcast
+from lagcast.methods.engine import Task
 
 CHUNK = 256
 

@@ -6,16 +6,16 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from app.core.calendar import iso
-from app.core.errors import InvalidInput, NotFound
-from app.core.signal import Settings
-from app.methods import registry
-from app.methods.engine import Task
 from app.services.jobs import is_served
 from app.store import jobs, nowcasts, signals
 from app.store.jobs import Job, Order
 from app.store.models import Slot
 from app.store.signals import Signal
+from lagcast.core.calendar import iso
+from lagcast.core.errors import InvalidInput, NotFound
+from lagcast.core.signal import Settings
+from lagcast.methods import registry
+from lagcast.methods.engine import Task
 
 
 @dataclass(frozen=True)

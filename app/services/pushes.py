@@ -5,16 +5,16 @@ from datetime import date, datetime
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
-from app.core.calendar import iso, optional_date, to_date
-from app.core.errors import Conflict, InvalidInput, NotFound
-from app.core.log import EVER, Entry
-from app.core.merge import Merged, find
-from app.formats.options import Form
 from app.services import changes
 from app.services.jobs import JobView, describe
 from app.services.runtime import Runtime
 from app.store import log, signals
 from app.store.signals import Signal
+from lagcast.core.calendar import iso, optional_date, to_date
+from lagcast.core.errors import Conflict, InvalidInput, NotFound
+from lagcast.core.log import EVER, Entry
+from lagcast.core.merge import Merged, find
+from lagcast.formats.options import Form
 
 
 class Counts(BaseModel):

@@ -6,10 +6,6 @@ from datetime import date
 import pyarrow as pa
 import sqlalchemy as sa
 
-from app.core.calendar import iso, to_day
-from app.core.errors import NotFound
-from app.evaluation.refinement import Replay
-from app.formats.forecasts import Entry
 from app.services import jobs
 from app.services.jobs import JobView
 from app.services.plans import Plan, digest
@@ -18,6 +14,10 @@ from app.store import forecasts, history, signals
 from app.store.database import Database
 from app.store.forecasts import Correction, Listed
 from app.store.jobs import Job, Order
+from lagcast.core.calendar import iso, to_day
+from lagcast.core.errors import NotFound
+from lagcast.evaluation.refinement import Replay
+from lagcast.formats.forecasts import Entry
 
 Refined = tuple[Entry, pa.Table, float]  # the table has the refined values; the number is the factor
 

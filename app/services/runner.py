@@ -14,13 +14,13 @@ from typing import get_args
 import sqlalchemy as sa
 from threadpoolctl import threadpool_limits
 
-from app.core.errors import InvalidInput, LagcastError, NotFound, Unavailable
-from app.methods.registry import Queue
 from app.services import logs, plans, work
 from app.services.runtime import Runtime
 from app.store import jobs, models, signals, workers
 from app.store.jobs import Job
 from app.store.schema import now
+from lagcast.core.errors import InvalidInput, LagcastError, NotFound, Unavailable
+from lagcast.methods.registry import Queue
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ def worker_name(queue: str, process: int | None = None) -> str:
 
 def device(queue: str) -> str:
     """An embedded GPU worker loads torch with its first job, and only then knows."""
-    loaded = sys.modules.get("app.methods.b2f")
+    loaded = sys.modules.get("lagcast.methods.b2f")
     return "cpu" if queue == "cpu" else getattr(getattr(loaded, "DEVICE", None), "type", "undecided")
 
 

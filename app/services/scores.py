@@ -7,13 +7,13 @@ import pandas as pd
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
-from app.core.calendar import to_date, today
-from app.evaluation import scores
 from app.services.plans import Plan
 from app.services.runtime import Runtime
 from app.store import history, nowcasts, signals
 from app.store.nowcasts import Published
 from app.store.signals import Series
+from lagcast.core.calendar import to_date, today
+from lagcast.evaluation import scores
 
 Source = Literal["all", "served", "replayed"]
 WERE_CURRENT = {"all": None, "served": True, "replayed": False}

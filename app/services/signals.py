@@ -8,15 +8,15 @@ from typing import Any
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
-from app.core.calendar import optional_date, to_date
-from app.core.errors import Conflict, InvalidInput
-from app.core.signal import Settings
-from app.methods import registry
 from app.services import plans
 from app.services.runtime import Runtime
 from app.store import log, signals
 from app.store.jobs import Job
 from app.store.signals import Signal
+from lagcast.core.calendar import optional_date, to_date
+from lagcast.core.errors import Conflict, InvalidInput
+from lagcast.core.signal import Settings
+from lagcast.methods import registry
 
 
 class SeriesView(BaseModel):

@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from app.core.arrays import Bools, Floats, Ints
-from app.core.calendar import FEW_VINTAGES, iso, long_gaps, today
-from app.core.errors import Conflict
-from app.core.history import Rows
-from app.core.merge import Merged, find
-from app.core.push import Push
-from app.core.signal import SeriesKey
-from app.core.tally import Tally
+from lagcast.core.arrays import Bools, Floats, Ints
+from lagcast.core.calendar import FEW_VINTAGES, iso, long_gaps, today
+from lagcast.core.errors import Conflict
+from lagcast.core.history import Rows
+from lagcast.core.merge import Merged, find
+from lagcast.core.push import Push
+from lagcast.core.signal import SeriesKey
+from lagcast.core.tally import Tally
 
 MUCH = 0.2  # of the standing values; revisions that withdraw a few are ordinary
 RESCALED = 5  # times; a change of unit is 10 or more, and settled values hardly ever move this far together

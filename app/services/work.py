@@ -12,10 +12,6 @@ from datetime import date
 
 import sqlalchemy as sa
 
-from app.core.calendar import to_day
-from app.core.history import History
-from app.methods import engine
-from app.methods.base import Model
 from app.services import refinement
 from app.services.plans import Plan
 from app.store import history, models, nowcasts, signals
@@ -23,6 +19,10 @@ from app.store.database import Database
 from app.store.jobs import Job, Order
 from app.store.models import Slot
 from app.store.signals import Series
+from lagcast.core.calendar import to_day
+from lagcast.core.history import History
+from lagcast.methods import engine
+from lagcast.methods.base import Model
 
 Needs = Sequence[Order] | None
 

@@ -11,9 +11,9 @@ import pyarrow.csv
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from app.core.arrays import Floats, Ints
 from app.store.database import is_postgresql
 from app.store.schema import Day
+from lagcast.core.arrays import Floats, Ints
 
 CHUNK = 100_000
 

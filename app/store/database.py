@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
-from app.core.errors import InvalidInput, Unavailable
+from lagcast.core.errors import InvalidInput, Unavailable
 
+MIGRATIONS = Path(__file__).parents[2] / "migrations"  # By place: another project's may come first by name.
 MIGRATION_LOCK = 0x1A6CA57
 
 
@@ -112,7 +112,7 @@ def alembic_config(connection: sa.Connection) -> Any:
     from alembic.config import Config
 
     config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(files("migrations")).replace("%", "%%"))
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
     return config
 
 

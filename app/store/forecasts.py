@@ -6,12 +6,12 @@ import numpy as np
 import pyarrow as pa
 import sqlalchemy as sa
 
-from app.core.arrays import Floats
-from app.formats.forecasts import Entry
-from app.formats.tables import parquet_chunks
 from app.store import schema
 from app.store.database import upsert
 from app.store.signals import Signal
+from lagcast.core.arrays import Floats
+from lagcast.formats.forecasts import Entry
+from lagcast.formats.tables import parquet_chunks
 
 _FORECAST, _REFINEMENT = schema.forecasts.c, schema.refinements.c
 

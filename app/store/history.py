@@ -9,13 +9,13 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from app.core.arrays import Ints
-from app.core.history import History, Rows
-from app.core.merge import Region, Stored
-from app.core.signal import SeriesKey
 from app.store import bulk, schema, signals
 from app.store.database import upsert
 from app.store.signals import Series, Signal
+from lagcast.core.arrays import Ints
+from lagcast.core.history import History, Rows
+from lagcast.core.merge import Region, Stored
+from lagcast.core.signal import SeriesKey
 
 _REVISION = schema.revisions.c
 _KEY = ("series_id", "reference_date", "report_date")

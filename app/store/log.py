@@ -10,16 +10,18 @@ import numpy as np
 import sqlalchemy as sa
 from cachetools import LRUCache
 
-from app.core.arrays import Floats
-from app.core.errors import NotFound
-from app.core.history import Rows
-from app.core.log import Entry, Page, Statements
 from app.store import packing, schema, signals
 from app.store.signals import Signal
+from lagcast.core.arrays import Floats, locate, same_rows
+from lagcast.core.errors import NotFound
+from lagcast.core.history import Rows
+from lagcast.core.log import Entry, Page, Statements
 
 Kind = Literal["push", "removal", "upgrade"]
 
 ALL_SERIES = (0, 2**31 - 1)
+AS_IN_BASE = 4  # added to what a statement says, if its value is that of the same cell in the page's base
+LONGEST_CHAIN = 15  # of bases, all of which must be read to read a page
 AT_A_TIME = 500  # digests in one query
 _PUSH, _PAGE = schema.pushes.c, schema.pages.c
 
@@ -47,29 +49,46 @@ class Pages:
         if page_id in self._held:
             return self._held[page_id]
         if page_id not in self._recent:
-            content = self.connection.execute(sa.select(_PAGE.content).where(_PAGE.id == page_id)).scalar_one()
+            query = sa.select(_PAGE.content, _PAGE.base_id).where(_PAGE.id == page_id)
+            content, base_id = self.connection.execute(query).one()
             table = packing.unpacked(content)
             series, reference, says = table[:, :3].T.astype(np.int64)
-            self._recent[page_id] = Statements(Rows(series, reference, np.full(len(says), day), table[:, 3:]), says)
-        return self._recent[page_id]
+            rows = Rows(series, reference, np.full(len(says), day), table[:, 3:])
+            if base_id is not None:
+                base, is_copied = self.read(base_id, day).rows, says >= AS_IN_BASE
+                rows.values[is_copied] = base.values[np.searchsorted(base.cells, rows.cells[is_copied])]
+            self._recent[page_id] = Statements(rows, says % AS_IN_BASE)
+        found = self._recent[page_id]  # It may have been read as another day's base.
+        return Statements(replace(found.rows, report=np.full(len(found), day)), found.says)
 
     def save(self, pages: Iterable[tuple[int, Page, Statements]]) -> dict[int, list[Page]]:
         """Store those that no push has brought before. Returns all by report date, with their ids."""
         by_digest = {_digest(day, said): (day, page, said) for day, page, said in pages}
         ids = self._ids(list(by_digest))
         if new := [digest for digest in by_digest if digest not in ids]:
-            rows = [
-                {
-                    "signal_id": self.signal.id,
-                    "digest": digest,
-                    "content": packing.packed(_table(by_digest[digest][2]), 2),
-                }
-                for digest in new
-            ]
+            own = {"signal_id": self.signal.id}
+            rows = [own | {"digest": digest} | self._stored(by_digest[digest][2], len(new) == 1) for digest in new]
             self.connection.execute(sa.insert(schema.pages), rows)
             ids |= self._ids(new)
         self._held |= {ids[digest]: said for digest, (_, _, said) in by_digest.items()}
         return {day: [page._replace(id=ids[digest])] for digest, (day, page, _) in by_digest.items()}
+
+    def _stored(self, said: Statements, is_alone: bool) -> dict[str, Any]:
+        """A daily file mostly repeats the one before, so its page keeps only the values that differ from that one's.
+
+        Pages are never deleted or changed, so a base outlives the undo of its push.
+        """
+        table, based = _table(said), dict[str, Any](base_id=None, depth=0)
+        newest = sa.select(_PAGE.id, _PAGE.depth).where(_PAGE.signal_id == self.signal.id).order_by(_PAGE.id.desc())
+        if is_alone and (last := self.connection.execute(newest.limit(1)).first()) and last.depth < LONGEST_CHAIN:
+            base = self.read(last.id, 0).rows
+            at, is_copied = locate(base.cells, said.rows.cells)
+            is_copied[is_copied] = same_rows(base.values[at[is_copied]], said.rows.values[is_copied])
+            if is_copied.mean() > 0.5:
+                table[is_copied, 2] += AS_IN_BASE
+                table[is_copied, 3:] = 0
+                based = {"base_id": last.id, "depth": last.depth + 1}
+        return based | {"content": packing.packed(table, 2)}
 
     def _ids(self, digests: Sequence[str]) -> dict[str, int]:
         query = sa.select(_PAGE.digest, _PAGE.id).where(_PAGE.signal_id == self.signal.id)

@@ -9,10 +9,10 @@ import numpy as np
 import safetensors.numpy
 import sqlalchemy as sa
 
-from app.core.signal import SeriesKey
-from app.methods.base import Model
 from app.store import schema
 from app.store.database import upsert
+from lagcast.core.signal import SeriesKey
+from lagcast.methods.base import Model
 
 _MODEL = schema.models.c
 

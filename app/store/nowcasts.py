@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import sqlalchemy as sa
 
-from app.core.errors import Unavailable
-from app.core.nowcast import LEVELS, SeriesNowcast, Verdict
-from app.core.signal import SeriesKey
 from app.store import bulk, schema, signals
 from app.store.database import upsert
 from app.store.models import Slot
 from app.store.signals import Series, Signal
+from lagcast.core.errors import Unavailable
+from lagcast.core.nowcast import LEVELS, SeriesNowcast, Verdict
+from lagcast.core.signal import SeriesKey
 
 _NOWCAST, _SERIES = schema.nowcasts.c, schema.nowcast_series.c
 

@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from app.core.arrays import Floats
+from lagcast.core.arrays import Floats
 
 
 def flattened(table: Floats, ordered: int) -> bytes:

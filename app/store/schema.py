@@ -6,7 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy import Column, Dialect, ForeignKey, Table
 
-from app.core.calendar import to_date, to_day
+from lagcast.core.calendar import to_date, to_day
 
 
 class Day(sa.TypeDecorator[int]):
@@ -102,7 +102,7 @@ vintages = Table(
     _flag("standing", True),  # A vintage that is gone keeps its row, whose edition outdates what was made from it.
 )
 
-pushes = Table(  # See app.core.log. The blobs are those of app.store.packing.
+pushes = Table(  # See lagcast.core.log. The blobs are those of app.store.packing.
     "pushes",
     metadata,
     _id(),
@@ -131,6 +131,8 @@ pages = Table(
     _owner("signal_id", "signals"),
     _required("digest", sa.Text),  # of the report date and the content
     _required("content", sa.LargeBinary),  # series id, reference date, what the value means, and its parts
+    Column("base_id", sa.Integer),  # the page that has the values which this one leaves out
+    Column("depth", sa.Integer, nullable=False, server_default="0"),  # how many bases lie behind it
     sa.UniqueConstraint("signal_id", "digest"),
 )
 
@@ -226,7 +228,7 @@ forecasts = Table(
     _owner("signal_id", "signals"),
     _required("model", sa.Text),
     _required("round", Day),
-    _required("sent", sa.LargeBinary),  # Parquet, as are the cells; see app.formats.forecasts.Entry
+    _required("sent", sa.LargeBinary),  # Parquet, as are the cells; see lagcast.formats.forecasts.Entry
     _required("cells", sa.LargeBinary),
     _required("value_column", sa.Integer),
     _required("received_at", Moment),

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from app.core.calendar import today
-from app.core.errors import NotFound
-from app.core.signal import SeriesKey, Settings
 from app.store import schema
 from app.store.database import Database, upsert
+from lagcast.core.calendar import today
+from lagcast.core.errors import NotFound
+from lagcast.core.signal import SeriesKey, Settings
 
 
 @dataclass(frozen=True)

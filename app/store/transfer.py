@@ -3,9 +3,9 @@
 import numpy as np
 import sqlalchemy as sa
 
-from app.core.errors import Conflict
 from app.store import bulk, schema
 from app.store.database import Database, is_postgresql
+from lagcast.core.errors import Conflict
 
 TRANSIENT = (schema.jobs, schema.job_needs, schema.workers)  # The sweep orders again whatever is still due.
 BULK = (schema.revisions,)

@@ -72,6 +72,8 @@ def _create_tables() -> tuple[sa.Table, sa.Table]:
         *owned(),
         required("digest", sa.Text),
         required("content", sa.LargeBinary),
+        sa.Column("base_id", sa.Integer),
+        sa.Column("depth", sa.Integer, nullable=False, server_default="0"),
         sa.UniqueConstraint("signal_id", "digest"),
     )
     op.create_table(

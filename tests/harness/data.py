@@ -7,15 +7,15 @@ import numpy as np
 import openpyxl
 import pandas as pd
 
-from app.core.limits import Limits
-from app.core.nowcast import LEVELS
-from app.core.signal import Settings
-from app.evaluation import scores
-from app.evaluation.backtest import replay
-from app.formats.options import ReadOptions
-from app.formats.reader import HistoryFile
-from app.formats.tables import csv_chunks, history_table
-from app.methods.engine import Task
+from lagcast.core.limits import Limits
+from lagcast.core.nowcast import LEVELS
+from lagcast.core.signal import Settings
+from lagcast.evaluation import scores
+from lagcast.evaluation.backtest import replay
+from lagcast.formats.options import ReadOptions
+from lagcast.formats.reader import HistoryFile
+from lagcast.formats.tables import csv_chunks, history_table
+from lagcast.methods.engine import Task
 
 HEADER = "location,stratum,reference_date,report_date,value\n"
 

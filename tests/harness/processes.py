@@ -11,6 +11,7 @@ import httpx
 
 from tests.harness.servers import eventually, free_port
 
+ROOT = Path(__file__).parents[2]
 LAGCAST = str(Path(sys.executable).with_name("lagcast"))
 
 

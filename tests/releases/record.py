@@ -11,6 +11,7 @@ from pathlib import Path
 
 from app.evaluation.simulated_hub import Forecaster, model_output
 from app.evaluation.simulator import Scenario, simulate
+
 from tests.harness.data import as_csv, canonical, csv_of
 from tests.harness.service import Service
 

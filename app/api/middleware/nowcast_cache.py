@@ -10,10 +10,10 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.middleware.etags import not_modified
-from app.core.calendar import today
-from app.core.errors import Unavailable
 from app.services.runtime import Runtime
 from app.store import signals
+from lagcast.core.calendar import today
+from lagcast.core.errors import Unavailable
 
 TOTAL_BYTES, ANSWER_BYTES = 2**24, 2**20
 STALE_SECONDS = 1

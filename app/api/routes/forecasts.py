@@ -19,13 +19,13 @@ from app.api.parameters import (
 )
 from app.api.problems import documented
 from app.api.streams import AS_FILES, json_list, table_file
-from app.core.calendar import iso, optional_day
-from app.evaluation.refinement import DUE_DAYS
-from app.formats import forecasts as files
-from app.formats.options import Date, Text
 from app.services import forecasts, nowcasts, refinement
 from app.services.forecasts import ForecastReceipt, Leaderboard
 from app.services.jobs import JobView
+from lagcast.core.calendar import iso, optional_day
+from lagcast.evaluation.refinement import DUE_DAYS
+from lagcast.formats import forecasts as files
+from lagcast.formats.options import Date, Text
 
 router = APIRouter(tags=["hub forecasts"])
 EXAMPLE = (

@@ -7,10 +7,10 @@ from pydantic import BaseModel, Field
 from app.api.middleware import etags
 from app.api.parameters import SeriesOptions, Service
 from app.api.streams import AS_FILES, json_list, started, table_file
-from app.core.calendar import optional_day
-from app.formats.options import Date
 from app.services import history, signals
 from app.store.signals import Signal
+from lagcast.core.calendar import optional_day
+from lagcast.formats.options import Date
 
 router = APIRouter(tags=["history"])
 

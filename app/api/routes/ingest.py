@@ -7,9 +7,9 @@ from starlette.concurrency import run_in_threadpool
 from app.api import uploads
 from app.api.parameters import Service, SignalName, Wait, with_jobs_waited
 from app.api.problems import documented
-from app.formats.options import ReadOptions
 from app.services import ingest
 from app.services.ingest import Receipt
+from lagcast.formats.options import ReadOptions
 
 router = APIRouter(tags=["history"])
 EXAMPLE = "location,reference_date,report_date,value\n06,2024-01-01,2024-01-02,17\n"

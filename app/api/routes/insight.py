@@ -4,12 +4,12 @@ from fastapi import APIRouter, Query
 from pydantic import Field
 
 from app.api.parameters import SeriesOptions, Service
-from app.core.calendar import optional_day
-from app.core.signal import Window
-from app.evaluation.diagnostics.report import Diagnostics
-from app.formats.options import Date, Text
 from app.services import diagnostics, scores
 from app.services.scores import Scores
+from lagcast.core.calendar import optional_day
+from lagcast.core.signal import Window
+from lagcast.evaluation.diagnostics.report import Diagnostics
+from lagcast.formats.options import Date, Text
 
 router = APIRouter(tags=["diagnostics and scores"])
 

@@ -8,14 +8,14 @@ from starlette.concurrency import run_in_threadpool
 from app.api.middleware import etags
 from app.api.parameters import BEING_COMPUTED, Accepted, SeriesOptions, Service, Wait, awaited_nowcast
 from app.api.streams import AS_FILES, json_list, started, table_file
-from app.core.calendar import iso, iso_list, optional_date, optional_day
-from app.core.errors import Unavailable
-from app.core.nowcast import SeriesNowcast, Status, parse_levels
-from app.core.signal import Window
-from app.formats.hubverse import Export, HubOptions
-from app.formats.options import Date, Text
-from app.formats.tables import nowcast_table
 from app.services import nowcasts
+from lagcast.core.calendar import iso, iso_list, optional_date, optional_day
+from lagcast.core.errors import Unavailable
+from lagcast.core.nowcast import SeriesNowcast, Status, parse_levels
+from lagcast.core.signal import Window
+from lagcast.formats.hubverse import Export, HubOptions
+from lagcast.formats.options import Date, Text
+from lagcast.formats.tables import nowcast_table
 
 router = APIRouter(tags=["nowcasts"])
 

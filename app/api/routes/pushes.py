@@ -6,10 +6,10 @@ from starlette.concurrency import run_in_threadpool
 
 from app.api.parameters import Options, Page, PageOptions, SeriesOptions, Service, Wait, with_jobs_waited
 from app.api.problems import documented
-from app.core.calendar import optional_day
-from app.formats.options import Date
 from app.services import pushes
 from app.services.pushes import Outcome, PushView
+from lagcast.core.calendar import optional_day
+from lagcast.formats.options import Date
 
 router = APIRouter(tags=["history"])
 Id = Annotated[int, Path(ge=1, le=2**31 - 1, description="The receipt's `push`.")]

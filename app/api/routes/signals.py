@@ -5,10 +5,10 @@ from pydantic import BaseModel, Field, create_model
 
 from app.api.parameters import Options, Service
 from app.api.problems import documented
-from app.core.signal import NAME_PATTERN, Settings
-from app.formats.options import Text
 from app.services import signals
 from app.services.signals import Deleted, SignalSummary, SignalView
+from lagcast.core.signal import NAME_PATTERN, Settings
+from lagcast.formats.options import Text
 
 router = APIRouter(tags=["signals"])
 Name = Annotated[str, Path(pattern=NAME_PATTERN, examples=["simulated-cases"])]

@@ -5,13 +5,13 @@ from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 
 from app.api.parameters import Options, Page, PageOptions, Service, SignalName, Wait, waited
-from app.core.calendar import optional_day, to_day
-from app.core.signal import Window
-from app.formats.options import Date, Text
 from app.services import jobs, models, nowcasts
 from app.services.jobs import JobView
 from app.services.models import ModelView
 from app.store.jobs import Status
+from lagcast.core.calendar import optional_day, to_day
+from lagcast.core.signal import Window
+from lagcast.formats.options import Date, Text
 
 router = APIRouter(tags=["models and jobs"])
 

@@ -1,0 +1,50 @@
+"""Lagcast: nowcasts for counts that are still being revised.
+
+    >>> import lagcast
+    >>> result = lagcast.nowcast("history.csv", target_lag=28)
+    >>> result.to_frame()
+
+Each name is imported when it is first used, so that importing the package costs next to nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from lagcast.client import Client
+    from lagcast.core.errors import LagcastError, LagcastWarning
+    from lagcast.functions import backtest, diagnostics, nowcast, read, refine, simulate
+    from lagcast.results import Backtest, Diagnostics, Nowcast, Refined, Revisions
+
+__all__ = [
+    "Backtest",
+    "Client",
+    "Diagnostics",
+    "LagcastError",
+    "LagcastWarning",
+    "Nowcast",
+    "Refined",
+    "Revisions",
+    "backtest",
+    "diagnostics",
+    "nowcast",
+    "read",
+    "refine",
+    "simulate",
+]
+_HOMES = {"Client": "client", "LagcastError": "core.errors", "LagcastWarning": "core.errors"}
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+if not TYPE_CHECKING:  # A type checker would take every misspelt name for one of these.
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'lagcast' has no attribute {name!r}")
+        home = _HOMES.get(name, "results" if name[0].isupper() else "functions")
+        return getattr(import_module(f"lagcast.{home}"), name)

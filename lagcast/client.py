@@ -1,0 +1,258 @@
+"""A running service, from Python."""
+
+import gzip
+import os
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from functools import cache
+from typing import Any, Self, Unpack
+from urllib.parse import quote
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow.parquet import ParquetFile
+
+from lagcast import keywords, messages, sources
+from lagcast.connection import LOCAL, Connection
+from lagcast.core.arrays import Ints
+from lagcast.core.calendar import iso, to_day
+from lagcast.core.errors import InvalidInput, NotFound, Unavailable
+from lagcast.core.history import History, Rows
+from lagcast.core.nowcast import LEVELS, SeriesNowcast, Verdict
+from lagcast.core.signal import SeriesKey, Settings
+from lagcast.formats import frames
+from lagcast.formats.options import ReadOptions
+from lagcast.formats.tables import history_table
+from lagcast.keywords import Day, Reading, Serving
+from lagcast.methods.engine import Task
+from lagcast.results import Nowcast, Revisions
+
+PACKED = (b"\x1f\x8b", b"PK", b"PAR1")
+POLL_SECONDS = 20  # the longest that one request is held, which proxies allow
+
+
+class Answer(dict[str, Any]):
+    """A JSON answer, such as a receipt. Its fields are attributes too."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]
+
+
+class Client:
+    """`url` and `key` default to `LAGCAST_URL` and `LAGCAST_KEY`.
+
+    A request that is safe to repeat is tried `retries` more times while the service is away or busy.
+    """
+
+    def __init__(self, url: str | None = None, key: str | None = None, *, retries: int = 5) -> None:
+        url, key = url or os.environ.get("LAGCAST_URL") or LOCAL, key or os.environ.get("LAGCAST_KEY")
+        self.connection = Connection(url, key, retries, lambda text: print(f"lagcast: {text}", file=sys.stderr))
+
+    def __repr__(self) -> str:
+        return f"lagcast.Client({self.connection.url.rpartition('@')[2]!r})"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.connection.http.close()
+
+    @messages.public
+    def signals(self) -> pd.DataFrame:
+        """A row for each signal, with its settings and freshness."""
+        items = self.connection.json("GET", "/signals", {})["items"]
+        columns = ["name", *Settings.model_fields, "vintages", "first_report_date", "last_report_date", "received_at"]
+        return pd.DataFrame([one | one["settings"] for one in items], columns=columns)
+
+    @messages.public
+    def signal(self, name: str) -> Answer:
+        """One signal's settings, series and report dates."""
+        return Answer(self.connection.json("GET", _path(name), {}))
+
+    @messages.public
+    def set_signal(self, name: str, **settings: Unpack[Serving]) -> Answer:
+        """Create a signal, or change the settings that are given and keep the rest. `created` says which it was."""
+        keywords.check(settings, Serving)
+        keywords.options(Settings, settings)
+        try:
+            return Answer(self.connection.json("PATCH", _path(name), {}, json=settings), created=False)
+        except NotFound:
+            given = {setting: value for setting, value in settings.items() if value is not None}
+            return Answer(self.connection.json("PUT", _path(name), {}, json=given), created=True)
+
+    @messages.public
+    def delete_signal(self, name: str, *, confirm: str | None = None) -> Answer:
+        """Remove a signal with all that it holds, for good. `confirm` is its name again."""
+        return Answer(self.connection.json("DELETE", _path(name), {"confirm": confirm}, once=True))
+
+    @messages.public
+    def push(
+        self,
+        signal: str,
+        data: sources.Source,
+        *,
+        replace: bool = False,
+        strict: bool = False,
+        dry_run: bool = False,
+        wait: float = 0,
+        **options: Unpack[Reading],
+    ) -> Answer:
+        """Store a frame or a file, and return the receipt. Its `push` is the id that `undo` takes.
+
+        `replace` corrects a stored vintage, and `strict` refuses data that would draw a warning. `wait` is the seconds
+        to wait for the nowcasts that the push starts; `nowcast` waits for them anyway.
+        """
+        keywords.check(options, Reading)
+        content, name = (_restated(data), None) if isinstance(data, Revisions) else sources.content(data)
+        if len(content) > 2**20 and not content.startswith(PACKED):
+            content = gzip.compress(content, 1)
+        query = keywords.options(ReadOptions, options, filename=name).model_dump(mode="json")
+        query |= {"signal": signal, "replace": replace, "strict": strict or None, "dry_run": dry_run, "wait": wait}
+        return self._warned(self.connection.json("POST", "/ingest", query, content=content))
+
+    @messages.public
+    def pushes(self, signal: str | None = None, *, limit: int = 100) -> list[Answer]:
+        """The log of pushes and removals, newest first."""
+        return list(map(Answer, self.connection.json("GET", "/pushes", {"signal": signal, "limit": limit})["items"]))
+
+    @messages.public
+    def undo(self, push: int | Answer, *, dry_run: bool = False) -> Answer:
+        """Take back a push or a removal, given its id or its receipt. The answer says what changed."""
+        if (number := push.get("push", push.get("id")) if isinstance(push, dict) else push) is None:
+            raise InvalidInput("That was a dry run, which stored nothing.", "There is nothing to take back.")
+        return self._warned(self.connection.json("DELETE", f"/pushes/{int(number)}", {"dry_run": dry_run}))
+
+    @messages.public
+    def remove(
+        self,
+        signal: str,
+        *,
+        report_date: Day | None = None,
+        location: str | None = None,
+        stratum: str | None = None,
+        dry_run: bool = False,
+    ) -> Answer:
+        """Remove a vintage or some series. It is logged like a push, and `undo` takes it back."""
+        query = {"signal": signal, "location": location, "stratum": stratum, "dry_run": dry_run}
+        query["report_date"] = _iso(report_date, "report_date")
+        return self._warned(self.connection.json("DELETE", "/history", query, once=True))
+
+    @messages.public
+    def history(
+        self,
+        signal: str,
+        *,
+        location: str | None = None,
+        stratum: str | None = None,
+        start: Day | None = None,
+        end: Day | None = None,
+    ) -> Revisions:
+        """Every revision, of the reference dates from `start` to `end`. The functions take it as their data."""
+        query = {"signal": signal, "location": location, "stratum": stratum, "format": "parquet"}
+        answer = self.connection.request(
+            "GET", "/history", query | {"start": _iso(start, "start"), "end": _iso(end, "end")}
+        )
+        table, view = ParquetFile(pa.BufferReader(answer.content)).read(), self.signal(signal)
+        chosen = [
+            one for one in view.series if location in (None, one["location"]) and stratum in (None, one["stratum"])
+        ]
+        numbers = {SeriesKey(one["location"], one["stratum"]): number for number, one in enumerate(chosen)}
+        keys = zip(table["location"].to_pylist(), table["stratum"].to_pylist(), strict=True)
+        series = np.array([numbers.get(SeriesKey(*key), -1) for key in keys], dtype=np.int64)
+        settings = _settings(view)
+        values = np.column_stack([table[name].to_numpy() for name in settings.value_columns])
+        rows = Rows(series, _days(table["reference_date"]), _days(table["report_date"]), values)[series >= 0]
+        first_report, first_reference = (
+            _days([one[f"first_{end}_date"] for one in chosen]) for end in ("report", "reference")
+        )
+        anchor = int(first_reference[0]) if chosen else 0
+        return Revisions(
+            History(tuple(numbers), first_report, _days(view.report_dates), anchor, rows), settings, signal
+        )
+
+    @messages.public
+    def nowcast(
+        self,
+        signal: str,
+        *,
+        as_of: Day | None = None,
+        method: str | None = None,
+        window: int | None = None,
+        quantiles: Sequence[float] | str | None = None,
+        location: str | None = None,
+        stratum: str | None = None,
+        timeout: float = 3600,
+    ) -> Nowcast:
+        """The nowcast of the newest vintage up to `as_of`. It waits up to `timeout` seconds, and is never stale."""
+        levels, began = keywords.levels(quantiles), time.monotonic()
+        query = {"signal": signal, "as_of": _iso(as_of, "as_of"), "method": method, "window": window}
+        query |= {"location": location, "stratum": stratum}
+        while True:
+            asked = time.monotonic()
+            wait = max(min(POLL_SECONDS, began + timeout - asked), 0)
+            body = self.connection.json("GET", "/nowcast", query | {"wait": round(wait, 3)})
+            if not body.get("stale", True):
+                break
+            if (spent := time.monotonic() - began) >= timeout:
+                cause = f"The nowcast of {signal} was not ready after {timeout:g} s."
+                raise Unavailable(cause, "Ask again with a longer `timeout`. The service's /jobs and /ready say why.")
+            self.connection.warn(f"Waiting for the nowcast of {signal}: {spent:.0f} s so far.")
+            time.sleep(max(asked + min(wait, 2) - time.monotonic(), 0))  # No job may be there to wait for.
+        settings = _settings(self.signal(signal))
+        task, day = Task(settings, method or settings.methods[0], body["window"]), date.fromisoformat(body["as_of"])
+        start = iso(to_day(day) - 2 * task.max_lag - 16 * settings.step)
+        source = cache(lambda: self.history(signal, location=location, stratum=stratum, start=start))
+        return Nowcast(task, day, list(map(_series, body["series"])), levels, source)
+
+    @staticmethod
+    def _warned(answer: dict[str, Any]) -> Answer:
+        messages.warn(answer["warnings"])
+        return Answer(answer)
+
+
+def _path(name: str) -> str:
+    return f"/signals/{quote(name, safe='')}"
+
+
+def _iso(when: Day | None, name: str) -> str | None:
+    return None if (day := keywords.day(when, name)) is None else iso(day)
+
+
+def _days(dates: Any) -> Ints:
+    return np.array(dates, dtype="datetime64[D]").astype(np.int64)
+
+
+def _settings(view: Answer) -> Settings:
+    """A later release of the service may have more of them."""
+    return Settings(**{name: value for name, value in view.settings.items() if name in Settings.model_fields})
+
+
+def _series(one: dict[str, Any]) -> SeriesNowcast:
+    rows, through = one["rows"], one["trained_through"]
+    return SeriesNowcast(
+        key=SeriesKey(one["location"], one["stratum"]),
+        verdict=Verdict(one["method"], one["status"], one["reason"]),
+        trained_through=through and to_day(date.fromisoformat(through)),
+        references=_days([row["reference_date"] for row in rows]),
+        reported=np.array([row["reported"] for row in rows], dtype=float),
+        quantiles=np.array([row["values"] for row in rows], dtype=float).reshape(-1, len(LEVELS)),
+    )
+
+
+def _restated(revisions: Revisions) -> bytes:
+    """The history's changes, and a repeated row for each vintage that changed nothing, since that is evidence too."""
+    history = revisions.history
+    pieces = [history.rows]
+    for day in np.setdiff1d(history.vintages, history.rows.report).tolist():
+        last = history.rows.standing(day)[-1:]
+        pieces.append(replace(last, report=np.full(len(last), day)))
+    return frames.as_parquet(history_table(history.series, Rows.join(pieces), revisions.settings))

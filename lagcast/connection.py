@@ -1,0 +1,89 @@
+"""Talking to a running service."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import httpx
+
+from lagcast.core import errors
+from lagcast.core.errors import InvalidInput, LagcastError, Unavailable
+
+LOCAL = "http://127.0.0.1:8000"
+TRANSIENT = (408, 429, 500, 502, 503, 504)
+REFUSALS: dict[int, type[LagcastError]] = {
+    401: errors.Forbidden,
+    403: errors.Forbidden,
+    404: errors.NotFound,
+    409: errors.Conflict,
+    413: errors.TooLarge,
+    422: errors.InvalidInput,
+}
+PATIENCE = 1500  # seconds: the longest `wait`, and a large push before it
+
+
+class Connection:
+    def __init__(self, url: str, key: str | None, retries: int, warn: Callable[[str], None]) -> None:
+        self.url, self.retries, self.warn = url.rstrip("/"), retries, warn
+        headers = {b"Authorization": f"Bearer {key.strip()}".encode()} if key else {}
+        self.http = httpx.Client(headers=headers, timeout=httpx.Timeout(PATIENCE, connect=10))
+
+    def request(self, verb: str, path: str, query: dict[str, Any], once: bool = False, **body: Any) -> httpx.Response:
+        """The answer, or the service's refusal as an error. With `once`, only what never arrived is sent again."""
+        query = {name: value for name, value in query.items() if value is not None}
+        for attempt in range(self.retries + 1):
+            try:
+                answer = self.http.request(verb, self.url + path, params=query, **body)
+                if answer.status_code not in TRANSIENT:
+                    return _checked(answer)
+                trouble, has_arrived = " ".join(_problem(answer)[:2]), True
+            except (httpx.InvalidURL, httpx.UnsupportedProtocol):
+                raise errors.Unreachable(
+                    "The URL cannot be used.", "Give the option `url` as http://HOST:PORT."
+                ) from None
+            except httpx.LocalProtocolError:
+                raise errors.Forbidden("The key cannot be sent.", "Check it for line breaks.") from None
+            except httpx.TransportError as error:
+                trouble = f"The service cannot be reached: {error or type(error).__name__}."
+                has_arrived = not isinstance(error, httpx.ConnectError | httpx.ConnectTimeout)
+            if once and has_arrived:
+                raise Unavailable(trouble, "Check whether it was done before you try again.")
+            if attempt < self.retries:
+                self.warn(f"{trouble} Trying again in {(pause := min(2**attempt, 60))} s.")
+                time.sleep(pause)
+        raise Unavailable(trouble, "Try the same again later; repeats are harmless.")
+
+    def json(self, verb: str, path: str, query: dict[str, Any], once: bool = False, **body: Any) -> dict[str, Any]:
+        if not (found := _body(answer := self.request(verb, path, query, once, **body))):
+            raise errors.Unreachable(*_problem(answer)[:2])
+        return found
+
+
+def _body(answer: httpx.Response) -> dict[str, Any]:
+    try:
+        return dict(answer.json())
+    except (ValueError, TypeError):
+        return {}
+
+
+def _problem(answer: httpx.Response) -> tuple[str, str, dict[str, Any] | None]:
+    """The cause, the remedy, and the further details if the answer is Lagcast's."""
+    problem = _body(answer)
+    if "remedy" not in problem:
+        return f"The answer, {answer.status_code}, is not Lagcast's.", "Check the option `url`.", None
+    cause = problem["detail"].removesuffix(problem["remedy"]).strip()
+    remedy = "Set LAGCAST_KEY to a write key." if answer.status_code == 401 else problem["remedy"]
+    return (
+        cause,
+        remedy,
+        {key: problem[key] for key in problem.keys() - {"type", "title", "status", "detail", "remedy"}},
+    )
+
+
+def _checked(answer: httpx.Response) -> httpx.Response:
+    if answer.is_success:
+        return answer
+    cause, remedy, details = _problem(answer)
+    if details is None:
+        raise (errors.TooLarge if answer.status_code == 413 else errors.Unreachable)(cause, remedy)
+    raise REFUSALS.get(answer.status_code, InvalidInput)(cause, remedy, **details)

@@ -1,0 +1,19 @@
+"""Hub forecasts as arrays."""
+
+from dataclasses import dataclass
+
+from lagcast.core.arrays import Floats, Ints
+from lagcast.core.signal import SeriesKey
+
+
+@dataclass(frozen=True)
+class Submission:
+    """One forecaster's answers in one round. A row is one series and one date that was forecast."""
+
+    model: str
+    round: int
+    series: tuple[SeriesKey, ...]  # for each row
+    dates: Ints  # (rows,)
+    medians: Floats  # (rows,)
+    levels: Floats  # (levels,)
+    quantiles: Floats  # (rows, levels) NaN at a level that a row lacks

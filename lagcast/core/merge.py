@@ -1,0 +1,175 @@
+"""What it does to a history when one entry joins the log, or leaves it.
+
+The stored revisions are only ever the replay of the standing entries. So a push, a removal and an undo are one
+operation: replay the log as it will be, from the entry's first report date and for the cells that the entry can
+reach, and write the difference. A daily push replays one day, whatever the signal's age.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lagcast.core.arrays import Bools, Floats, Ints, locate, same_rows
+from lagcast.core.history import Rows, pack
+from lagcast.core.log import EVER, Entry, Read, Says, Statements, Voice, resolve, voices
+from lagcast.core.push import Push as Push
+from lagcast.core.push import Snapshots as Snapshots
+from lagcast.core.replay import Replay, outcome
+
+Covers = frozenset[tuple[int, ...]]
+"""The ranges of reference dates in which a day's snapshots speak by omission, and how."""
+
+
+@dataclass(frozen=True)
+class Region:
+    """The cells that a change can reach."""
+
+    series: frozenset[int] | None  # None for all
+    first: int  # reference dates
+    last: int
+
+    @classmethod
+    def of(cls, entry: Entry, others: Sequence[Entry]) -> "Region":
+        """`others` holds at least the standing entries that can reach beyond their own rows."""
+        near = [one for one in others if one.first_report <= entry.last_report]
+        if any(one.recalls for one in (entry, *near)):
+            return cls(None, *EVER)
+        if entry.is_removal:
+            return cls(entry.series if entry.series and not any(one.corrects for one in near) else None, *EVER)
+        pages = [
+            page
+            for one in ((entry, *near) if entry.corrects else (entry,))
+            for day, some in one.pages.items()
+            for page in some
+            if entry.first_report <= day <= entry.last_report
+        ]
+        series = None if entry.corrects or entry.omits else entry.series
+        return cls(series, min(page.first for page in pages), max(page.last for page in pages))
+
+    def reaches(self, voice: Voice) -> bool:
+        assert voice.page
+        is_apart = self.series is not None and self.series.isdisjoint(voice.entry.series)
+        return not is_apart and voice.page.first <= self.last and self.first <= voice.page.last
+
+    def holds(self, rows: Rows) -> Bools:
+        inside = (self.first <= rows.reference) & (rows.reference <= self.last)
+        return inside if self.series is None else inside & np.isin(rows.series, self._ids)
+
+    @cached_property
+    def _ids(self) -> Ints:
+        return np.array(sorted(self.series or ()), dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A region's revisions, sorted: each cell's last before some report date, and all from then on."""
+
+    standing: Rows
+    later: Rows
+
+
+@dataclass(frozen=True)
+class Merged:
+    """A region before and after a change. Statements are those of the changed entry's report dates."""
+
+    old: Rows  # revisions, sorted, with the standing ones first in each cell
+    new: Rows
+    insert: Rows  # the difference
+    delete: Rows
+    gained: Statements  # of a cell on a report date on which nothing was said of it before
+    lost: Statements  # and the reverse
+    stated: Rows  # all that files spell out, afterwards
+    own: Statements  # what a new push states, apart from days of which more is known already
+    rivals: Statements  # what the others state
+    heard_before: dict[int, Covers]  # by report date, for those that are vintages
+    heard_after: dict[int, Covers]
+
+    @property
+    def days(self) -> list[int]:
+        """The report dates on which anything changed."""
+        reports = [rows.report for rows in (self.insert, self.delete, self.gained.rows, self.lost.rows)]
+        covers = (day for day, _ in self.heard_before.items() ^ self.heard_after.items())
+        return sorted({*np.unique(np.concatenate(reports)).tolist(), *covers})
+
+    def value_of(self, said: Statements) -> Floats:
+        """The totals that statements come to, in the history as it will be."""
+        if (said.says == Says.TOTAL).all():
+            return said.rows.values
+        return outcome(said, self.new.on(said.rows.cells, said.rows.report - 1))
+
+
+def merge(others: Sequence[Entry], entry: Entry, joins: bool, region: Region, stored: Stored, read: Read) -> Merged:
+    """`others` are the standing entries but `entry`, oldest first. It `joins` them, or else is taken back."""
+    with_it = sorted([*others, entry], key=lambda one: one.id)
+    before, after = (others, with_it) if joins else (with_it, others)
+    parts, replay = stored.standing.values.shape[1], Replay(stored.standing)
+    revisions = [stored.standing[:0]]
+    said_before, said_after, own, rivals = (list[Statements]() for _ in range(4))
+    heard_before, heard_after = (dict[int, Covers]() for _ in range(2))
+
+    def said(heard: Sequence[Voice], day: int) -> Statements:
+        found = resolve([one for one in heard if region.reaches(one)], read, day, parts)
+        return found if (inside := region.holds(found.rows)).all() else found[inside]
+
+    for day in sorted({day for one in with_it for day in one.pages if day >= entry.first_report}):
+        heard = voices(after, day)
+        statements = said(heard, day)
+        revisions.append(replay.advance(day, statements, heard))
+        if day > entry.last_report:
+            continue
+        earlier = voices(before, day)
+        said_before.append(said(earlier, day))
+        said_after.append(statements)
+        for covers, some in ((heard_before, earlier), (heard_after, heard)):
+            if any(is_audible(one, read, day) for one in some):
+                covers[day] = frozenset(one.page[1:] for one in some if one.page and one.page.omits)
+        rest = [one for one in heard if one.entry is not entry]
+        if joins and not (entry.recalls and len(rest) == len(heard) and day < entry.last_report):
+            own += [read(page.id, day).stated for page in entry.pages.get(day, ())]
+            rivals.append((said_before[-1] if entry.overrules else said(rest, day)).stated)
+
+    revised = Rows.join(revisions).sorted()
+    then, now = Statements.join(said_before, parts), Statements.join(said_after, parts)
+    return Merged(
+        old=_following(stored.standing, stored.later),
+        new=_following(stored.standing, revised),
+        insert=_unlike(revised, stored.later),
+        delete=_unlike(stored.later, revised),
+        gained=now[~find(then.rows, now.rows)[1]] if len(then) else now,
+        lost=then[~find(now.rows, then.rows)[1]] if len(then) else then,
+        stated=now.stated.rows,
+        own=Statements.join(own, parts),
+        rivals=Statements.join(rivals, parts),
+        heard_before=heard_before,
+        heard_after=heard_after,
+    )
+
+
+def is_audible(voice: Voice, read: Read, day: int) -> bool:
+    """Whether a page still says something: it does unless all of its rows were removed."""
+    is_whole = not voice.without_series and not voice.without_dates
+    return is_whole or len(voice.statements(read, day)) > 0
+
+
+def find(among: Rows, wanted: Rows) -> tuple[Ints, Bools]:
+    """For each wanted row, the position of the row with its cell and report date, and whether there is one."""
+    if not len(among):
+        return np.zeros(len(wanted), dtype=np.int64), np.zeros(len(wanted), dtype=bool)
+    keys = pack(among.cells, among.report)
+    order = np.argsort(keys, kind="stable")
+    at, is_there = locate(keys[order], pack(wanted.cells, wanted.report))
+    return order[np.minimum(at, len(order) - 1)], is_there
+
+
+def _following(standing: Rows, later: Rows) -> Rows:
+    return Rows.join([standing, later]).sorted() if len(standing) else later
+
+
+def _unlike(rows: Rows, others: Rows) -> Rows:
+    """The rows that `others` lacks, or has with another value."""
+    if not len(others):
+        return rows
+    at, is_there = find(others, rows)
+    return rows[~(is_there & same_rows(rows.values, others.values[at]))]

@@ -1,0 +1,79 @@
+"""A finished nowcast, and its quantile levels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from lagcast.core.arrays import Floats, Ints, significant
+from lagcast.core.errors import InvalidInput
+from lagcast.core.signal import SeriesKey
+
+LEVELS = np.array([0.01, 0.025, *(round(0.05 * k, 2) for k in range(1, 20)), 0.975, 0.99])
+"""The 23 hub levels. Every nowcast is made at these, so asking for others never changes the fit."""
+MEDIAN = 11
+DIGITS = 7
+
+Status = Literal["ok", "cold_start", "insufficient_history", "failed"]
+
+
+class Verdict(NamedTuple):
+    """Which method really served a series, and why when it is not the one that was asked for."""
+
+    method: str
+    status: Status = "ok"
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class SeriesNowcast:
+    key: SeriesKey
+    verdict: Verdict
+    trained_through: int | None
+    references: Ints  # (R,)
+    reported: Floats  # (R,) NaN where nothing is reported
+    quantiles: Floats  # (R, levels)
+
+    def at(self, levels: Floats) -> "SeriesNowcast":
+        if np.array_equal(levels, LEVELS):
+            return self
+        if np.isin(levels, LEVELS).all():
+            return replace(self, quantiles=self.quantiles[:, np.searchsorted(LEVELS, levels)])
+        between = significant(interpolate(self.quantiles, LEVELS, levels), DIGITS + 2)
+        return replace(self, quantiles=np.maximum.accumulate(between, axis=1))
+
+    def between(self, start: int | None, end: int | None) -> "SeriesNowcast":
+        first = 0 if start is None else np.searchsorted(self.references, start)
+        keep = slice(first, None if end is None else np.searchsorted(self.references, end, side="right"))
+        return replace(
+            self, references=self.references[keep], reported=self.reported[keep], quantiles=self.quantiles[keep]
+        )
+
+
+def normal_scores(levels: Floats) -> Floats:
+    return np.array([NormalDist().inv_cdf(level) for level in levels])
+
+
+def interpolate(quantiles: Floats, known: Floats, wanted: Floats) -> Floats:
+    """(..., wanted) from (..., known): linear in the normal score, and so exact for a normal distribution."""
+    x, at = normal_scores(known), normal_scores(wanted)
+    left = np.clip(np.searchsorted(x, at, side="right") - 1, 0, len(x) - 2)
+    share = (at - x[left]) / (x[left + 1] - x[left])
+    return quantiles[..., left] * (1 - share) + quantiles[..., left + 1] * share
+
+
+def parse_levels(words: Sequence[str] | str | None) -> Floats:
+    """Sorted levels from text such as `0.025,0.5,0.975`."""
+    if not words:
+        return LEVELS
+    text = words if isinstance(words, str) else ",".join(words)
+    remedy = f"Give up to 199 levels from {LEVELS[0]} to {LEVELS[-1]}, separated by commas."
+    try:
+        levels = np.unique([float(word) for word in text.split(",")])
+    except ValueError:
+        raise InvalidInput(f"The quantiles {text[:80]!r} are not numbers.", remedy) from None
+    if len(levels) > 199 or not ((levels >= LEVELS[0]) & (levels <= LEVELS[-1])).all():
+        raise InvalidInput(f"The quantiles {text[:80]!r} are out of range.", remedy)
+    return levels

@@ -1,0 +1,135 @@
+"""The reporting triangle: every cell's standing value at every lag, as known on one date."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from lagcast.core.arrays import Bools, Floats, Ints, divide
+from lagcast.core.history import History
+from lagcast.core.signal import SeriesKey, Settings
+
+
+@dataclass(frozen=True)
+class Triangle:
+    """Shapes use S series, T reference dates and K lags.
+
+    Lags are in days for weekly signals too, so a release that slips by a day needs no special case.
+    A value is NaN when it is unreported, withdrawn, or would be published after `as_of`. That last
+    rule is what keeps methods from looking ahead: the future is not in the array.
+    """
+
+    settings: Settings
+    as_of: int
+    series: tuple[SeriesKey, ...]
+    first_report: Ints  # (S,)
+    vintages: Ints  # up to as_of
+    references: Ints  # (T,)
+    parts: Floats  # (1, S, T, K), or (2, S, T, K) for numerator and denominator
+    companions: dict[str, "Triangle"] = field(default_factory=dict)  # for the methods that read them
+
+    @classmethod
+    def build(cls, history: History, settings: Settings, as_of: int, days: int, max_lag: int) -> "Triangle":
+        """The reference dates of the last `days` days, followed from their first lag to `max_lag`."""
+        step, min_lag = settings.step, settings.min_lag
+        history = history.only(history.known_on(as_of))
+        first = as_of - days + (history.anchor - as_of + days) % step
+        references = np.arange(first, as_of - min_lag + 1, step)
+        rows = history.rows
+        lag = rows.report - rows.reference
+        used = np.flatnonzero((rows.reference >= first) & (rows.report <= as_of) & (lag <= max_lag))
+
+        # Rows are sorted, so a running maximum of row numbers carries each value forward to the next.
+        standing = np.full((len(history.series), len(references), max_lag - min_lag + 1), -1, dtype=np.int32)
+        standing[rows.series[used], (rows.reference[used] - first) // step, lag[used] - min_lag] = np.arange(len(used))
+        np.maximum.accumulate(standing, axis=2, out=standing)
+        standing[:, references[:, None] + np.arange(min_lag, max_lag + 1) > as_of] = -1
+        values = np.pad(rows.values[used].T, ((0, 0), (0, 1)), constant_values=np.nan)
+        if settings.kind != "value":
+            values = np.maximum(values, 0)
+        vintages = history.vintages[history.vintages <= as_of]
+        parts = values.take(standing, axis=1)
+        return cls(settings, as_of, history.series, history.first_report, vintages, references, parts)
+
+    @property
+    def lags(self) -> Ints:
+        return self.settings.min_lag + np.arange(self.parts.shape[3])
+
+    @cached_property
+    def reports(self) -> Ints:
+        """(T, K) the report date of each position."""
+        return self.references[:, None] + self.lags
+
+    @cached_property
+    def values(self) -> Floats:
+        """(S, T, K) the signal itself. A fraction is capped at 1, and is NaN while its denominator is 0."""
+        if self.settings.kind == "fraction":
+            return np.minimum(divide(self.parts[0], self.parts[1]), 1)
+        return np.asarray(self.parts[0])
+
+    @cached_property
+    def zero_filled(self) -> Floats:
+        """(S, T, K) `values`, with an unreported count as zero so far."""
+        if self.settings.kind != "count":
+            return self.values
+        return np.where(np.isnan(self.values) & (self.reports <= self.as_of), 0, self.values)
+
+    @cached_property
+    def observed(self) -> Bools:
+        """(S, T, K) whether a vintage came out that day. Elsewhere an unchanged value is no evidence."""
+        return np.isin(self.reports, self.vintages) & (self.reports >= self.first_report[:, None, None])
+
+    @property
+    def watched(self) -> Bools:
+        """(S, T) whether a reference date was followed from its first week. Older ones arrived part-grown."""
+        return self.references > self.first_report[:, None] - 7
+
+    @property
+    def targets(self) -> Floats:
+        """(S, T) NaN until the target lag has passed."""
+        return self.values[:, :, self.settings.target_lag - self.settings.min_lag]
+
+    @cached_property
+    def open(self) -> Ints:
+        """(R,) positions of the reference dates that are younger than the target lag."""
+        return np.flatnonzero(self.as_of - self.references < self.settings.target_lag)
+
+    @property
+    def open_lags(self) -> Ints:
+        """(R,) their lags."""
+        return self.as_of - self.references[self.open]
+
+    def newest(self, array: Floats) -> Floats:
+        """(..., R) what a (..., T, K) array holds today for the open reference dates."""
+        return array[..., self.open, self.open_lags - self.settings.min_lag]
+
+    def trailing(self, array: Floats | Bools, periods: int) -> Floats:
+        """Sum a (..., T, K) array over trailing reference periods, all from one vintage, with NaN as 0.
+
+        An earlier period is at a later lag, so the last `(periods - 1) * step` lags come out short.
+        """
+        filled = np.nan_to_num(array).astype(float, copy=False)
+        total = filled.copy()
+        for back in range(1, periods):
+            shift = back * self.settings.step
+            total[..., back:, :-shift] += filled[..., :-back, shift:]
+        return total
+
+    def summed(self, window: int) -> "Triangle":
+        """The triangle of trailing sums. A sum is NaN only while all of its periods are."""
+        if window == 1:
+            return self
+        anything = self.trailing(np.isfinite(self.parts[0]), window) > 0
+        parts = np.where(anything, self.trailing(self.parts, window), np.nan)
+        return replace(self, parts=parts[..., : -(window - 1) * self.settings.step])
+
+    def earlier(self, as_of: int) -> "Triangle":
+        """What was known of the same series on an earlier date."""
+        count = int((self.references <= as_of - self.settings.min_lag).sum())
+        parts = np.where(self.reports[:count] <= as_of, self.parts[:, :, :count], np.nan)
+        vintages = self.vintages[self.vintages <= as_of]
+        return replace(self, as_of=as_of, vintages=vintages, references=self.references[:count], parts=parts)
+
+    def only(self, positions: Ints) -> "Triangle":
+        series = tuple(self.series[i] for i in positions)
+        return replace(self, series=series, first_report=self.first_report[positions], parts=self.parts[:, positions])

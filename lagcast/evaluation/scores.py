@@ -1,0 +1,142 @@
+"""Scores of nowcasts against the targets that arrived later.
+
+Every metric takes `quantiles` (cells, levels), their `levels` and the `target` (cells,), and
+returns one number for each cell.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from lagcast.core.arrays import Bools, Floats, Ints, divide, pinball
+from lagcast.core.calendar import today, without_strays
+from lagcast.core.history import History, pack
+from lagcast.core.nowcast import LEVELS, SeriesNowcast
+from lagcast.core.signal import SeriesKey, Settings
+
+METRICS = ("wis", "log_wis", "median_error", "cover_50", "cover_95", "uncorrected_error", "uncorrected_log_error")
+
+
+def wis(quantiles: Floats, levels: Floats, target: Floats) -> Floats:
+    """The weighted interval score, as the mean over levels of `2 * (1[y < q] - level) * (q - y)`.
+
+    Bracher, Ray, Gneiting and Reich (2021). For a point estimate it is the absolute error.
+    """
+    return 2 * pinball(quantiles, levels, target).mean(axis=1)
+
+
+def median_error(quantiles: Floats, levels: Floats, target: Floats) -> Floats:
+    """`|median - y|`."""
+    return np.asarray(np.abs(quantiles[:, np.searchsorted(levels, 0.5)] - target))
+
+
+def covered(quantiles: Floats, levels: Floats, target: Floats, *, tail: float, slack: float) -> Floats:
+    """1 where `y` lies between the quantiles at `tail` and `1 - tail`, give or take `slack`."""
+    low, high = (quantiles[:, np.abs(levels - level).argmin()] for level in (tail, 1 - tail))
+    return ((low - slack <= target) & (target <= high + slack)).astype(float)
+
+
+class Targets:
+    """Looks up what values became."""
+
+    def __init__(self, history: History, settings: Settings, window: int) -> None:
+        self.history, self.settings, self.window = history, settings, window
+        self.numbers = {key: number for number, key in enumerate(history.series)}
+
+    def standing(self, series: Ints, reference: Ints, on: Ints) -> Floats:
+        """Each cell's value, summed over the window, on the dates `on`. An unreported count is 0."""
+        rows, settings = self.history.rows, self.settings
+        periods = [rows.on(pack(series, reference - back * settings.step), on) for back in range(self.window)]
+        if settings.kind == "value":
+            return np.where(np.isnan(periods[0][:, 0]), np.nan, np.nansum(periods, axis=0)[:, 0])
+        total = np.nansum(np.maximum(periods, 0), axis=0)
+        return np.asarray(total[:, 0] if settings.kind == "count" else np.minimum(divide(total[:, 0], total[:, 1]), 1))
+
+    def reported(self, keys: Sequence[SeriesKey], reference: Ints, on: int) -> Floats:
+        """As `standing`, by name and for one date, but NaN for a series or a date that had not been published."""
+        rows, series = self.history.rows, np.array([self.numbers.get(key, -1) for key in keys], dtype=np.int64)
+        is_out = np.isin(reference, rows.reference[rows.report <= on]) & (series >= 0)
+        is_out[is_out] = self.history.first_report[series[is_out]] <= on
+        return np.where(is_out, self.standing(series, reference, np.full(len(series), on)), np.nan)
+
+    def of(self, series: Ints, reference: Ints) -> Floats:
+        """NaN for a target that has not arrived, and for a date before its series began that was never reported."""
+        due, cells, known = reference + self.settings.target_lag, pack(series, reference), self.history.rows.cells
+        is_reported = np.searchsorted(known, cells, side="right") > np.searchsorted(known, cells)
+        is_out = self.has_arrived(due) & (is_reported | (reference >= self.history.first_report[series]))
+        return np.where(is_out, self.standing(series, reference, due), np.nan)
+
+    def has_arrived(self, due: Ints) -> Bools:
+        """Whether reporting went on past each date. A vintage in the future, or alone long after, does not show it."""
+        vintages = without_strays(self.history.vintages[self.history.vintages <= today()])
+        return due <= (vintages[-1] if len(vintages) else -np.inf)
+
+
+def score_cells(targets: Targets, as_of: int, nowcasts: Sequence[SeriesNowcast]) -> pd.DataFrame:
+    """A row for each cell whose target is in: its series' number, its lag and `METRICS`."""
+    series = np.repeat([targets.numbers[one.key] for one in nowcasts], [len(one.references) for one in nowcasts])
+    reference = np.concatenate([one.references for one in nowcasts])
+    target = targets.of(series, reference)
+    due = np.isfinite(target)
+    series, reference, target = series[due], reference[due], target[due]
+    quantiles = np.concatenate([one.quantiles for one in nowcasts])[due]
+    shown = np.concatenate([one.reported for one in nowcasts])[due]  # A late push may have changed that day's data.
+    standing = targets.standing(series, reference, np.full(len(series), as_of))
+    reported = np.nan_to_num(np.where(np.isnan(shown), standing, shown))
+    is_count = targets.settings.kind == "count"
+    slack = 0.5 if is_count else 1e-9  # A count's quantile stands for its nearest whole number.
+
+    def log(values: Floats) -> Floats:
+        return np.log(np.maximum(values, 0) + (1 if is_count else 0.01))
+
+    columns = (
+        wis(quantiles, LEVELS, target),
+        wis(log(quantiles), LEVELS, log(target)),
+        median_error(quantiles, LEVELS, target),
+        covered(quantiles, LEVELS, target, tail=0.25, slack=slack),
+        covered(quantiles, LEVELS, target, tail=0.025, slack=slack),
+        np.abs(reported - target),
+        np.abs(log(reported) - log(target)),
+    )
+    return pd.DataFrame({"series": series, "lag": as_of - reference, **dict(zip(METRICS, columns, strict=True))})
+
+
+def totals(cells: pd.DataFrame, by: str) -> pd.DataFrame:
+    """Sums of the metrics and a count of `cells`, which add up across vintages."""
+    return cells.assign(cells=1).groupby(by)[["cells", *METRICS]].sum()
+
+
+def means(sums: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Mean scores from `totals`."""
+    total = pd.concat(sums).groupby(level=0).sum()
+    return total[list(METRICS)].div(total["cells"], axis=0).assign(cells=total["cells"])
+
+
+def overall(sums: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """As `means`, in one row named `all`."""
+    return means(part.set_axis(["all"] * len(part)) for part in sums)
+
+
+class Record:
+    """Sums of the scores of many nowcasts, so that a long backtest need not keep its cells."""
+
+    def __init__(self, targets: Targets) -> None:
+        self.targets = targets
+        self.sums: dict[str, list[pd.DataFrame]] = {"lag": [], "series": []}
+
+    def add(self, as_of: int, nowcasts: Sequence[SeriesNowcast]) -> None:
+        cells = score_cells(self.targets, as_of, nowcasts)
+        for by, sums in self.sums.items():
+            sums.append(totals(cells, by))
+
+    def overall(self) -> pd.DataFrame:
+        return overall(self.sums["lag"])
+
+    def by_lag(self) -> pd.DataFrame:
+        return means(self.sums["lag"]).rename_axis("lag")
+
+    def by_series(self) -> pd.DataFrame:
+        found = means(self.sums["series"])
+        keys = pd.DataFrame([self.targets.history.series[number] for number in found.index], columns=SeriesKey._fields)
+        return found.set_axis(pd.MultiIndex.from_frame(keys))

@@ -1,0 +1,94 @@
+"""CSV and its kin. Arrow reads a regular file; anything else goes row by row, which keeps line numbers exact."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from lagcast.core.errors import InvalidInput
+from lagcast.core.limits import MAX_COLUMNS, Limits, check_columns
+from lagcast.formats.containers import header
+from lagcast.formats.containers.header import Known, Row
+from lagcast.formats.grid import Grid, Notes, shortened
+
+DELIMITERS = "\t;|,"  # A tie goes to the earlier, since a comma may be a decimal mark.
+HEAD_BYTES = 2**21
+
+
+def read(content: bytes, known: Known, notes: Notes, limits: Limits) -> Grid:
+    line_count = content.count(b"\n") + (content.count(b"\r") - content.count(b"\r\n") if b"\r" in content else 0)
+    line_count += content[-1:] not in b"\r\n"
+    limits.check_rows(line_count - 1)
+    heads = {delimiter: _head(content, delimiter) for delimiter in DELIMITERS}
+    found = {delimiter: header.find(rows, known) for delimiter, rows in heads.items()}
+    delimiter = max(DELIMITERS, key=lambda one: found[one][:3])
+    head, best = heads[delimiter], found[delimiter]
+    if best.width < 2:
+        first = shortened(content[:100].decode(errors="ignore").strip().partition("\n")[0])
+        cause = f"No table was found in the file, which starts with {first!r}."
+        raise InvalidInput(cause, "Send a header and rows, separated by commas, semicolons or tabs.")
+    names, below = best.names, head[best.position + 1 :]
+    if below and all(len(cells) == len(names) + 1 and cells[0] == str(n + 1) for n, (_, cells) in enumerate(below)):
+        names = ["", *names]  # R's write.table numbers its rows, and gives that column no header.
+    notes.facts |= {"container": "csv", "delimiter": delimiter, "header_line": head[best.position][0]}
+
+    limits.check_cells(content.count(delimiter.encode()))
+    skipped = below[0][0] - 1 if below else line_count
+    table, lines = _regular(content, delimiter, len(names), skipped), np.arange(skipped, line_count) + 1
+    if table is None or len(table) != len(lines):
+        rows = islice(_rows(content, delimiter), best.position + 1, None)
+        table, lines = header.gather(names, rows, "line", limits)
+    return Grid(table.rename_columns(names), lines, notes, has_decimal_point=delimiter == ",")
+
+
+def _head(content: bytes, delimiter: str) -> list[Row]:
+    rows: list[Row] = []
+    with suppress(InvalidInput):  # The wrong delimiter, or the cut, can break a quoted cell.
+        rows.extend(islice(_rows(content[:HEAD_BYTES], delimiter), header.SEARCHED))
+    return rows
+
+
+def _rows(content: bytes, delimiter: str) -> Iterator[Row]:
+    stream = io.TextIOWrapper(io.BytesIO(content), "utf-8", "ignore", newline="")
+
+    def lines() -> Iterator[str]:
+        while line := stream.readline(HEAD_BYTES):
+            if len(line) == HEAD_BYTES:
+                check_columns(line.count(delimiter))
+                raise csv.Error("it is too long")
+            yield line
+        yield "\0end\n"  # It ends up inside the last cell if a quote was left open.
+
+    reader, start = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True), 1
+    try:
+        for cells in reader:
+            if cells == ["\0end"]:
+                return
+            if cells and cells[-1].endswith("\0end\n"):
+                raise csv.Error("a quote is never closed")
+            yield start, cells[: MAX_COLUMNS + 1]
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise InvalidInput(f"Line {start} cannot be read: {error}.", "Check its quotes.") from None
+
+
+def _regular(content: bytes, delimiter: str, width: int, skipped: int) -> pa.Table | None:
+    has_quotes = b'"' in content
+    if has_quotes and (content.count(b'"') % 2 or re.search(re.escape(delimiter).encode() + b' +"', content)):
+        return None
+    names = list(map(str, range(width)))
+    try:
+        return pyarrow.csv.read_csv(
+            pa.BufferReader(content),
+            pyarrow.csv.ReadOptions(column_names=names, skip_rows=skipped, block_size=2 * HEAD_BYTES),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=has_quotes, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None

@@ -1,0 +1,61 @@
+"""Finding the header among the first rows, and gathering the rows below it."""
+
+from collections.abc import Collection, Iterable, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from lagcast.core.arrays import Ints
+from lagcast.core.errors import InvalidInput
+from lagcast.core.limits import Limits, check_columns
+from lagcast.formats.grid import PADDING, simplified
+
+SEARCHED = 50  # rows
+Known = Collection[str]
+Row = tuple[int, Sequence[str]]  # its line, and its cells
+
+
+class Header(NamedTuple):
+    """Of two candidates, the greater is the likelier."""
+
+    recognised: int
+    width: int
+    earliness: int
+    names: list[str]
+
+    @property
+    def position(self) -> int:
+        return -self.earliness
+
+
+def find(rows: Sequence[Row], known: Known) -> Header:
+    """The row with the most known names, or failing two of those, the first of the widest."""
+    candidates = [Header(0, 0, 0, [])]
+    for position, (_, cells) in enumerate(rows):
+        check_columns(len(cells))
+        names = [cell.strip(PADDING) for cell in cells]
+        recognised = len({name for name in map(simplified, names) if name in known})
+        width = sum(map(bool, names[1:])) + 1 if any(names) else 0  # R leaves the first name empty.
+        candidates.append(Header(recognised if recognised > 1 else 0, width, -position, names))
+    return max(candidates)
+
+
+def gather(names: Sequence[str], rows: Iterable[Row], unit: str, limits: Limits) -> tuple[pa.Table, Ints]:
+    """A table and its lines. The cells that a short row lacks are null, and an empty row is dropped."""
+    width, count = len(names), 0
+    filled = (row for row in rows if any(row[1]))
+    tables, lines = [pa.table([pa.array([], pa.string())] * width, names)], [np.empty(0, np.int64)]
+    while batch := list(islice(filled, 200_000 // width + 1)):
+        limits.check_rows(count := count + len(batch))
+        limits.check_cells(count * width)
+        for line, cells in batch:
+            if len(cells) > width and any(cell.strip(PADDING) for cell in cells[width:]) and cells[0][:1] != "#":
+                cause = f"{unit.title()} {line} has {len(cells)} cells, and the header has {width}."
+                remedy = "Name every column, and put quotes around any cell that holds the separator."
+                raise InvalidInput(cause, remedy, rows=[{"line": line, "problem": "has too many cells"}])
+        padded = ([*cells[:width], *[None] * (width - len(cells))] for _, cells in batch)
+        tables.append(pa.table([pa.array(column, pa.string()) for column in zip(*padded, strict=True)], names))
+        lines.append(np.array([line for line, _ in batch]))
+    return pa.concat_tables(tables), np.concatenate(lines)

@@ -1,0 +1,83 @@
+"""xlsx workbooks, with each cell as the text that it stands for."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from datetime import date
+from itertools import islice
+from typing import Any
+
+import openpyxl
+
+from lagcast.core.errors import InvalidInput, LagcastError
+from lagcast.core.limits import Limits
+from lagcast.formats.containers import header
+from lagcast.formats.containers.header import Known, Row
+from lagcast.formats.containers.records import unambiguous
+from lagcast.formats.grid import Grid, Notes, listed
+
+LAST_ROW = 2**20  # Excel's own
+XML_COST = 4  # openpyxl holds a workbook's texts in several times their size
+
+warnings.filterwarnings("ignore", module="openpyxl")  # They concern styles and extensions, which are not read.
+
+
+def read(content: bytes, sheet: str | None, known: Known, notes: Notes, limits: Limits) -> Grid:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            limits.check_bytes(XML_COST * sum(member.file_size for member in archive.infolist()))
+            if not any(name.startswith("xl/") for name in archive.namelist()):
+                raise InvalidInput("The file is a zip archive, but not an xlsx workbook.", "Send the table inside it.")
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+        sheets = {one.title: one for one in book.worksheets}
+        heads = {name: list(islice(_rows(one, limits), header.SEARCHED)) for name, one in sheets.items()}
+        found = {name: header.find(rows, known) for name, rows in heads.items()}
+        name = _chosen(sheet, found, [name for name, one in sheets.items() if one.sheet_state == "visible"])
+        position, width = found[name].position, max(len(cells) for _, cells in heads[name])
+        names = found[name].names + [""] * (width - len(found[name].names))
+        rows = islice(_rows(sheets[name], limits), position + 1, None)
+        table, lines = header.gather(names, ((n, [*cells, *[""] * width][:width]) for n, cells in rows), "row", limits)
+    except LagcastError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip, XML and number parsers raise.
+        cause = f"The workbook is damaged or cut short ({type(error).__name__})."
+        raise InvalidInput(cause, "Save it again as xlsx, or as CSV.") from None
+    notes.facts |= {"container": "xlsx", "sheet": name, "header_line": heads[name][position][0]}
+    return Grid(table, lines, notes, "row")
+
+
+def _chosen(asked: str | None, headers: dict[str, header.Header], visible: list[str]) -> str:
+    tables = [name for name in (visible if asked is None else [asked]) if name in headers and headers[name].width > 1]
+    if not tables:
+        where = "the workbook" if asked is None else f"a sheet {asked!r}"
+        raise InvalidInput(f"No table was found in {where}.", f"Its sheets are {listed(list(headers))}.")
+    best = max(headers[name][:2] for name in tables)
+    tables = [name for name in tables if headers[name][:2] == best or headers[name].recognised == best[0] > 0]
+    if len(tables) > 1:
+        raise InvalidInput(f"The sheets {listed(tables)} each hold a table.", "Pick one with the option `sheet`.")
+    return tables[0]
+
+
+def _rows(sheet: Any, limits: Limits) -> Iterator[Row]:
+    sheet.reset_dimensions()  # Some writers state a wrong size, which would cut the table short.
+    count = 0
+    for number, cells in enumerate(islice(sheet.iter_rows(), LAST_ROW), 1):
+        limits.check_cells(count := count + len(cells), costly=True)
+        texts = list(map(_text, cells))
+        while texts and not texts[-1]:
+            texts.pop()
+        if texts:
+            yield number, texts
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, date):
+        return value.isoformat()[:10]
+    if type(value) not in (int, float):
+        return "" if value is None else str(value)
+    if re.fullmatch("0{2,12}", cell.number_format or "") and value == int(value):
+        return str(int(value)).zfill(len(cell.number_format))  # How a sheet shows the FIPS code 06.
+    return unambiguous(repr(value))

@@ -1,0 +1,184 @@
+"""The layouts of a history, each brought to one row for each stated value."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lagcast.core.arrays import Ints
+from lagcast.core.calendar import to_day
+from lagcast.core.errors import InvalidInput
+from lagcast.core.limits import Limits
+from lagcast.core.signal import Settings
+from lagcast.formats import clutter, dates, numbers
+from lagcast.formats.grid import Column, Grid, simplified
+from lagcast.formats.options import Form, ReadOptions
+from lagcast.formats.roles import Roles
+
+DELAY_COLUMN = re.compile(r"(value[_ ]|delay[_ ]?|lag[_ ]?|d|x)?(-?\d{1,3})([dw])?", re.IGNORECASE)
+KIT_RELEASE = 4  # days from the Sunday that names a week to its first release
+DATE_REMEDY = "Write dates as YYYY-MM-DD."
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`grid` has a row for each entry of the arrays."""
+
+    shape: str
+    grid: Grid
+    reference: Ints
+    report: Ints
+    columns: dict[str, Column]  # by role
+    form: Form | None = None  # where the shape itself says
+
+
+def recognise(grid: Grid, roles: Roles, settings: Settings, options: ReadOptions, limits: Limits) -> Layout:
+    spare = [] if roles.candidates[settings.value_columns[0]] or options.form == "line_list" else roles.spare()
+    dated = [j for j in spare if dates.looks_like_a_date(grid.names[j].strip())]
+    delayed = [j for j in spare if DELAY_COLUMN.fullmatch(grid.names[j].strip())]
+    if wide := dated or delayed:
+        if settings.kind == "fraction":
+            raise InvalidInput("A table with a column for each date or delay has no denominators.", "Send long rows.")
+        limits.check_rows(len(wide) * len(grid))
+        return (_matrix if dated else _by_delay)(grid, roles, wide, settings, options)
+    return _long(grid, roles, settings, options)
+
+
+def _long(grid: Grid, roles: Roles, settings: Settings, options: ReadOptions) -> Layout:
+    key = roles.require("reference_date")
+    grid = clutter.removed(_with_years(grid, roles, key, options), key)
+    timing = next((role for role in ("report_date", "delay") if roles.get(role) is not None), None)
+    if timing == "delay" and roles.name("delay") == "lag" and options.report_date:
+        timing = None
+    if options.form == "line_list":
+        is_undated = grid[key].is_blank | (grid[roles.require(timing)].is_blank if timing else False)
+        grid.warn(is_undated, "are cases without a date, and were left out")
+        grid = grid.only(~is_undated)
+    wanted = ["location", "stratum", "reference_date", *filter(None, [timing])]
+    columns = {role: grid[j] for role in wanted if (j := roles.get(role)) is not None}
+    columns |= {role: grid[j] for role, j in _value_positions(grid, roles, settings, options).items()}
+    reference, *reported = _days(grid, [columns[role] for role in columns if role.endswith("_date")], options)
+    if timing == "delay":
+        report = reference + _delays(grid, columns["delay"], settings, options)
+    else:
+        report = reported[0] if reported else _stated_report(grid, options)
+    if timing and options.report_date and not (options.form == "line_list" and options.snapshot):
+        grid.notes.warnings.append("The file dates its own rows, so the option `report_date` was not used.")
+    return Layout("long", grid, reference, report, columns)
+
+
+def _value_positions(grid: Grid, roles: Roles, settings: Settings, options: ReadOptions) -> dict[str, int]:
+    if options.form == "line_list":
+        if settings.kind != "count":
+            raise InvalidInput(f"A line list gives counts, not a {settings.kind}.", "Use a signal of kind count.")
+        return {"value": roles.require("value")} if "value" in roles.mapped else {}
+    if settings.kind == "fraction":
+        return {role: roles.require(role) for role in settings.value_columns}
+    if roles.get("value") is None and len(spare := roles.spare()) == 1 and not roles.candidates["numerator"]:
+        grid.notes.warnings.append(f"The values were taken from {grid.names[spare[0]]!r}, the only column left.")
+        return {"value": spare[0]}
+    remedy = "Name it with columns=value:NAME, or set form=line_list if each row is one case."
+    if roles.candidates["denominator"]:
+        remedy = "A numerator and a denominator need a signal of kind fraction."
+    return {"value": roles.require("value", remedy)}
+
+
+def _with_years(grid: Grid, roles: Roles, key: int, options: ReadOptions) -> Grid:
+    """Week numbers joined to their years, where those are two columns."""
+    week = grid[key]
+    if "week" not in simplified(week.name) or (year := roles.get("year")) is None:
+        return grid
+    if any(map(dates.looks_like_a_date, week.texts)):
+        return grid
+    if not dates.week_system(week.name, options):
+        cause = f"The weeks in {week.name!r} could be MMWR weeks or ISO weeks."
+        raise InvalidInput(cause, "Set the option `week_system` to mmwr or iso.")
+    parts = (pc.utf8_trim_whitespace(grid.table.column(j).fill_null("")) for j in (year, key))
+    joined = pc.replace_substring_regex(pc.binary_join_element_wise(*parts, "-W"), "^-W$", "")
+    return replace(grid, table=grid.table.set_column(key, week.name, joined))
+
+
+def _days(grid: Grid, columns: list[Column], options: ReadOptions) -> list[Ints]:
+    days = dates.parse(columns, options, grid.notes)
+    for column, found in zip(columns, days, strict=True):
+        grid.fault(found == dates.BAD, column, "is not a date", DATE_REMEDY)
+    return days
+
+
+def _delays(grid: Grid, column: Column, settings: Settings, options: ReadOptions) -> Ints:
+    """In days. A `delay` counts periods, unless every one is a whole number of weeks already."""
+    delays = numbers.parse(grid, [column], options, are_counts=True)[0][:, 0]
+    is_bad = ~(np.abs(delays) < 10_000)
+    is_bad[~is_bad] = delays[~is_bad] % 1 != 0
+    grid.fault(is_bad, column, "is not a delay", "Give whole days, or whole weeks for a weekly signal.")
+    whole = np.where(is_bad, 0, delays).astype(np.int64)
+    return whole * (settings.step if simplified(column.name) != "lag" and (whole % 7).any() else 1)
+
+
+def _stated_report(grid: Grid, options: ReadOptions) -> Ints:
+    day = to_day(options.report_date) if options.report_date else dates.in_name(options.filename)
+    if day is None or not dates.FIRST <= day <= dates.LAST:
+        remedy = "Set the option `report_date`, put the date in the file's name, or use columns=report_date:NAME."
+        raise InvalidInput("The file does not say when it was published: no column holds the report_date.", remedy)
+    grid.notes.facts["dated_by"] = "option" if options.report_date else "name"
+    return np.full(len(grid), day)
+
+
+def _melted(grid: Grid, roles: Roles, key: int | None, wide: list[int]) -> tuple[Grid, dict[str, Column], Ints]:
+    kept = {role: j for role in ("location", "stratum") if (j := roles.get(role)) is not None and j != key}
+    kept |= {} if key is None else {"key": key}
+    if kept:
+        grid = clutter.removed(grid, next(iter(kept.values())) if key is None else key, dated=key is not None)
+    long, source = grid.melted(list(kept.values()), wide)
+    return long, {role: long[j] for j, role in enumerate([*kept, "value"])}, source
+
+
+def _matrix(grid: Grid, roles: Roles, wide: list[int], settings: Settings, options: ReadOptions) -> Layout:
+    """A column for each reference date and a row for each report, or the other way round, or a row for each place."""
+    first = (j for j in range(wide[0]) if j not in roles.candidates["location"] + roles.candidates["stratum"])
+    is_dated = (j for j in first if any(dates.looks_like_a_date(text) and len(text) > 5 for text in grid[j].texts[:5]))
+    named = roles.candidates["report_date"] + roles.candidates["reference_date"]
+    unnamed = 0 if wide[0] == 1 and not roles.candidates["location"] and not options.report_date else None
+    key = named[0] if named else next(is_dated, unnamed)
+    header = Column.of("(header)", pa.chunked_array([[grid.names[j] for j in wide]]))
+    grid, columns, source = _melted(grid, roles, key, wide)
+    header = replace(header, codes=header.codes[source])
+    if key is None:
+        [reference] = _days(grid, [header], options)
+        return Layout("matrix", grid, reference, _stated_report(grid, options), columns | {"reference_date": header})
+    down = columns.pop("key")
+    sides = list(zip((header, down), _days(grid, [header, down], options), strict=True))
+    is_zero = columns["value"].map(lambda text: not text.strip("0.,"))
+    ahead = np.sign(sides[0][1] - sides[1][1])[~is_zero].sum()
+    (references, reference), (reports, report) = sides[::-1] if ahead > 0 else sides  # No value precedes its date.
+    real = ~is_zero | (report - reference >= settings.min_lag) | (report == dates.BAD)  # Some fill the future with 0.
+    columns |= {"reference_date": references, "report_date": reports}
+    columns = {role: replace(column, codes=column.codes[real]) for role, column in columns.items()}
+    return Layout("matrix", grid.only(real), reference[real], report[real], columns)
+
+
+def _by_delay(grid: Grid, roles: Roles, wide: list[int], settings: Settings, options: ReadOptions) -> Layout:
+    """A row for each reference date and a column for each delay, as in KIT's triangles."""
+    parts = [match.groups("") for j in wide if (match := DELAY_COLUMN.fullmatch(grid.names[j].strip().lower()))]
+    is_kit = all(prefix.startswith("value") and unit for prefix, _, unit in parts)
+    if not is_kit and options.form is None:
+        cause = "The columns are delays, and their values could be totals or increments."
+        raise InvalidInput(cause, "Set the option `form` to totals or increments.")
+    delays = np.array(
+        [
+            int(k) * {"d": 1, "w": 7, "": settings.step}[unit] + KIT_RELEASE * (is_kit and unit == "w")
+            for _, k, unit in parts
+        ]
+    )
+    for name in grid.names:
+        if name.lower().startswith(("value_>", "value >")):
+            grid.notes.warnings.append(f"The column {name!r} has no report date, so it was left out.")
+    key = roles.require("reference_date") if roles.candidates["reference_date"] or wide[0] != 1 else 0
+    grid, columns, source = _melted(_with_years(grid, roles, key, options), roles, key, wide)
+    columns["reference_date"] = columns.pop("key")
+    [reference] = _days(grid, [columns["reference_date"]], options)
+    return Layout(
+        "delay columns", grid, reference, reference + delays[source], columns, "increments" if is_kit else None
+    )

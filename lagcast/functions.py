@@ -1,0 +1,221 @@
+"""The library's functions. The commands call these, and the service runs the same engine, so all give the same numbers.
+
+Each takes a data frame or a path, in any shape that docs/files.md describes, or the result of `read`. Other keywords
+are the signal's settings, such as `cadence="week"` and `target_lag=28`, and reading options, such as `form="line_list"`.
+"""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+import pyarrow as pa
+from threadpoolctl import threadpool_limits
+
+from lagcast import keywords, messages, plots, sources
+from lagcast.core.calendar import iso, to_date
+from lagcast.core.errors import InvalidInput
+from lagcast.core.nowcast import SeriesNowcast
+from lagcast.core.signal import Cadence, Kind
+from lagcast.evaluation import scores, simulator
+from lagcast.evaluation.backtest import replay, steps, vintages_among, vintages_between
+from lagcast.evaluation.diagnostics import diagnose
+from lagcast.evaluation.fallbacks import Fallbacks
+from lagcast.formats import disk
+from lagcast.formats.forecasts import joined
+from lagcast.formats.tables import nowcast_table
+from lagcast.keywords import Day, Describing, Keywords
+from lagcast.methods.engine import Task
+from lagcast.results import Backtest, Diagnostics, Nowcast, Refined, Revisions
+from lagcast.sources import Source, Table
+
+SERIES_AT_A_TIME = 16
+
+
+@messages.public
+def read(data: Source, *, signal: str | None = None, **options: Unpack[Describing]) -> Revisions:
+    """Read a revision history, to look at it or to use it several times.
+
+    In a table with a `signal` column, `signal` picks one, and the method `b2f` reads the others as its companions.
+    """
+    keywords.check(options, Describing)
+    return sources.revisions(data, sources.settings(data, options), signal, options, with_companions=True)
+
+
+@messages.public
+def nowcast(
+    data: Source,
+    *,
+    as_of: Day | None = None,
+    method: str = "auto",
+    window: int = 1,
+    quantiles: Sequence[float] | str | None = None,
+    signal: str | None = None,
+    progress: bool = True,
+    **options: Unpack[Keywords],
+) -> Nowcast:
+    """Quantiles of what each recent value will be at the target lag, from what had been published by `as_of`.
+
+    `as_of` defaults to the newest vintage, and `quantiles` to the 23 levels that hubs use. With a `window` of 7, the
+    value is the sum over the last seven periods.
+    """
+    levels, last = keywords.levels(quantiles), keywords.day(as_of, "as_of")
+    task, source = _prepared(data, method, window, signal, options)
+    days = vintages_between(source.history, None, last)[-1:]
+    with _as_in_a_worker(task), messages.progress("Nowcasting", steps(task, source.history, days), progress) as advance:
+        [(day, series)] = replay(task, source.history, days, advance)
+    fallbacks = Fallbacks()
+    fallbacks.add(day, series)
+    messages.warn(fallbacks.summary())
+    return Nowcast(task, to_date(day), series, levels, lambda: source)
+
+
+@messages.public
+def backtest(
+    data: Source,
+    *,
+    start: Day | None = None,
+    end: Day | None = None,
+    dates: Sequence[Day] | None = None,
+    method: str = "auto",
+    window: int = 1,
+    quantiles: Sequence[float] | str | None = None,
+    signal: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    keep: bool = True,
+    progress: bool = True,
+    **options: Unpack[Keywords],
+) -> Backtest:
+    """Nowcast past vintages as they were known at the time, and score them against what the values became.
+
+    It replays the vintages from `start` to `end`, or only those in `dates`, which get the numbers of a full replay.
+    `out` names a CSV or Parquet file for every nowcast. With `keep=False` they are not also held in memory.
+    """
+    levels, first, last = keywords.levels(quantiles), keywords.day(start, "start"), keywords.day(end, "end")
+    if dates is not None and (start or end):
+        raise InvalidInput(
+            "Both a range and single dates were given.", "Leave out either the option `dates`, or the range."
+        )
+    task, source = _prepared(data, method, window, signal, options)
+    history, named = source.history, [dates] if isinstance(dates, str) else dates
+    if named is None:
+        days = vintages_between(history, first, last)
+    else:
+        days = vintages_among(history, np.array([keywords.day(one, "dates") for one in named], dtype=np.int64))
+    targets, fallbacks = scores.Targets(history, task.settings, window), Fallbacks()
+    record, kept = scores.Record(targets), list[pa.Table]()
+    drawn: dict[int, list[SeriesNowcast]] = {day: [] for day in plots.sample(days)}
+
+    def tables() -> Iterator[pa.Table]:
+        with messages.progress("Replaying vintages", steps(task, history, days), progress) as advance:
+            for day, series in replay(task, history, days, advance):
+                fallbacks.add(day, series)
+                record.add(day, series)
+                if day in drawn:
+                    drawn[day] = series
+                if out or keep:
+                    yield (table := nowcast_table([one.at(levels) for one in series], day, levels))
+                    kept.extend([table] * keep)
+
+    with _as_in_a_worker(task):
+        if out:
+            disk.write_tables(tables(), Path(out))
+        else:
+            list(tables())
+    messages.warn(fallbacks.summary())
+    return Backtest(task, list(map(to_date, days)), record, drawn, kept if keep else None)
+
+
+@messages.public
+def diagnostics(
+    data: Source, *, as_of: Day | None = None, signal: str | None = None, **options: Unpack[Describing]
+) -> Diagnostics:
+    """How a history backfills, when its values settle, and what went wrong with its reporting."""
+    keywords.check(options, Describing)
+    source = sources.revisions(data, sources.settings(data, options), signal, options)
+    day = int(vintages_between(source.history, None, keywords.day(as_of, "as_of"))[-1])
+    series = source.history.known_on(day)
+    chunks = (source.history.only(series[n : n + SERIES_AT_A_TIME]) for n in range(0, len(series), SERIES_AT_A_TIME))
+    return Diagnostics(diagnose(chunks, len(series), source.settings, day))
+
+
+@messages.public
+def refine(
+    data: Source,
+    forecasts: Table,
+    *,
+    start: Day | None = None,
+    end: Day | None = None,
+    due_days: int = 3,
+    target: str | None = None,
+    signal: str | None = None,
+    progress: bool = True,
+    **options: Unpack[Keywords],
+) -> Refined:
+    """Correct hub forecasts for the revisions of their target, each round from what was known when it was due.
+
+    `forecasts` is a hub's model output: a frame, a file or a folder. Rounds before `start` are only learned from. A
+    round is due `due_days` before its date, and `target` picks among several. It needs the extra `b2f`.
+    """
+    from lagcast.evaluation.refinement import Replay
+
+    first, last = keywords.day(start, "start"), keywords.day(end, "end")
+    if not 0 <= due_days <= 60:
+        raise InvalidInput(f"The option `due_days` cannot be {due_days}.", "Give from 0 to 60 days.")
+    task, source = _prepared(data, "b2f", 1, signal, options)
+    entries = sources.hub_entries(forecasts, source, {**options, "target": target})
+    submissions = [entries[key].submission() for key in sorted(entries) if last is None or key[0] <= last]
+    if not (wanted := [one for one in submissions if first is None or one.round >= first]):
+        remedy = f"The rounds run from {iso(min(entries)[0])} to {iso(max(entries)[0])}."
+        raise InvalidInput("No round is dated in that range.", remedy)
+    tables, factors = [], {}
+    with _as_in_a_worker(task), messages.progress("Refining rounds", len(wanted), progress) as advance:
+        for one, (gamma, factor) in Replay(task.settings, source.history, submissions, due_days).refine(wanted):
+            entry, factors[one.model, to_date(one.round)] = entries[one.round, one.model], factor
+            tables.append((entry, entry.refined(factor * gamma)))
+            advance()
+    return Refined(joined(tables), factors)
+
+
+@messages.public
+def simulate(
+    *,
+    series: int = 3,
+    days: int = 240,
+    start: Day = "2024-01-01",
+    kind: Kind = "count",
+    cadence: Cadence = "day",
+    size: float = 200,
+    mean_delay: float = 6,
+    seed: int = 0,
+    **more: Any,
+) -> Revisions:
+    """A simulated epidemic with late reports, to try the other functions on. It is no real data.
+
+    `size` is a typical count, and `mean_delay` the days until a typical case is reported. Further keywords, such as
+    `outages=[range(100, 104)]`, are the fields of `lagcast.evaluation.simulator.Scenario`.
+    """
+    keywords.check(more, simulator.Scenario)
+    if series < 1 or days < 7 or size <= 0 or mean_delay <= 0:
+        raise InvalidInput(
+            "The simulation would be empty.", "Give a series, 7 days or more, and a positive size and delay."
+        )
+    began = to_date(keywords.day(start, "start") or 0)
+    scenario = simulator.Scenario(series, days, began, kind, cadence, seed, size, mean_delay, **more)
+    return Revisions(simulator.simulate(scenario).history(), scenario.settings(), "simulated")
+
+
+def _prepared(data: Source, method: str, window: int, signal: str | None, options: Keywords) -> tuple[Task, Revisions]:
+    """All that can be refused is checked before the data is read."""
+    keywords.check(options, Keywords)
+    task = Task(sources.settings(data, options, window), method, window)
+    task.entry.require()
+    return task, sources.revisions(data, task.settings, signal, options, task.entry.reads_companions)
+
+
+def _as_in_a_worker(task: Task) -> AbstractContextManager[Any]:
+    """With one BLAS thread, so that sums are taken in the same order. The limit reaches only what is loaded."""
+    task.entry.load()
+    return threadpool_limits(1, user_api="blas")

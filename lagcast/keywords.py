@@ -1,0 +1,114 @@
+"""The keywords that the functions share, and the checked options that they become."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date, datetime
+from difflib import get_close_matches
+from typing import Any, TypedDict, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from lagcast.core.arrays import Floats
+from lagcast.core.calendar import to_day
+from lagcast.core.errors import InvalidInput
+from lagcast.core.nowcast import parse_levels
+from lagcast.core.signal import Cadence, Kind, Solver
+from lagcast.formats.options import DateOrder, Decimal, Form, WeekSystem
+
+Day = date | str
+"""A date, a timestamp, or text such as `2025-03-01`."""
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class Reading(TypedDict, total=False):
+    """How to read a file or a frame. See docs/files.md."""
+
+    form: Form | None
+    snapshot: bool | None
+    report_date: Day | None
+    location: str | None
+    stratum: str | None
+    columns: Mapping[str, str] | str | None  # from a role to a column's name
+    where: Mapping[str, str] | str | None  # from a column's name to the text that the rows to read have in it
+    date_order: DateOrder | None
+    week_system: WeekSystem | None
+    decimal: Decimal | None
+    encoding: str | None
+    sheet: str | None
+    filename: str | None
+
+
+class Measures(TypedDict, total=False):
+    """What a signal is. See docs/history.md."""
+
+    kind: Kind
+    cadence: Cadence
+    target_lag: int
+
+
+class Fitting(Measures, total=False):
+    retrain_days: int
+    country: str | None
+    tune: bool
+    beta_prior: bool
+    solver: Solver
+
+
+class Serving(Fitting, total=False):
+    """All of a signal's settings."""
+
+    windows: Sequence[int]
+    methods: Sequence[str]
+    companions: Sequence[str]
+
+
+class Describing(Reading, Measures, total=False):
+    pass
+
+
+class Keywords(Reading, Fitting, total=False):
+    pass
+
+
+def check(given: Mapping[str, Any], known: type) -> None:
+    """A misspelt keyword is refused, as Python would refuse it."""
+    for name in given.keys() - known.__annotations__.keys():
+        near = get_close_matches(name, [*known.__annotations__, "as_of", "method", "window", "quantiles"], 1)
+        remedy = (
+            f"Did you mean {near[0]}?"
+            if near and near != [name]
+            else f"Use any of: {', '.join(known.__annotations__)}."
+        )
+        raise InvalidInput(f"There is no keyword {name!r} here.", remedy)
+
+
+def options(group: type[Model], given: Mapping[str, Any], **more: Any) -> Model:
+    """A model from those of the keywords that are its fields."""
+    named = {name: _plain(value) for name, value in given.items() if name in group.model_fields and value is not None}
+    try:
+        return group(**more | named)
+    except ValidationError as error:
+        first = error.errors()[0]
+        name = str(first["loc"][0]).replace("windows", "windows" if "windows" in given else "window")
+        raise InvalidInput(f"The option `{name}` cannot be {first['input']!r}.", f"{first['msg']}.") from None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return ",".join(f"{left}:{right}" for left, right in value.items())
+    return value.date() if isinstance(value, datetime) else value
+
+
+def day(when: Day | None, name: str) -> int | None:
+    if when is None:
+        return None
+    try:
+        plain = _plain(when)
+        return to_day(plain if isinstance(plain, date) else datetime.fromisoformat(str(plain)[:19]).date())
+    except (ValueError, TypeError):
+        raise InvalidInput(f"The option `{name}` cannot be {when!r}.", "Write a date as YYYY-MM-DD.") from None
+
+
+def levels(quantiles: Sequence[float] | float | str | None) -> Floats:
+    if quantiles is None or isinstance(quantiles, str):
+        return parse_levels(quantiles)
+    return parse_levels([str(quantiles)] if isinstance(quantiles, float | int) else list(map(str, quantiles)))

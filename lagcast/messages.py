@@ -1,0 +1,122 @@
+"""Errors, warnings and progress, as their reader needs them.
+
+Messages name options as a URL has them, such as `form=line_list`. They are put into Python's terms, or into flags, only
+where they leave Lagcast.
+"""
+
+import re
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from threading import Lock
+from typing import ParamSpec, TypeVar
+
+from lagcast.core.errors import LagcastError, LagcastWarning
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+QUIET_SECONDS = 5  # Shorter work shows no progress in a notebook or a log, and longer work a line this often or less.
+OPTION = r"(?:the )?option `(\w+)`"
+IN_PYTHON = {
+    r"--signal NAME, or with the option where=signal:NAME": 'signal="NAME"',
+    r"Set the cadence to (\w+)": r'Set cadence="\1"',
+    r"set the cadence to (\w+)": r'set cadence="\1"',
+    r"a signal of (kind|cadence) (\w+)": r'\1="\2"',
+    r"\b(?:the option )?columns=(\w+):(.+?)(?=[.,](?: |$))": r'columns={"\1": "\2"}',
+    r"\b(?:the option )?where=([^:]+):(.+?)(?=[.,](?: |$))": r'where={"\1": "\2"}',
+    r"\bform=(\w+)": r'form="\1"',
+    r"=true\b": "=True",
+    r"=false\b": "=False",
+    OPTION + r" to (\w+) or (\w+)": r'\1="\2" or \1="\3"',
+    r"\boption `(\w+)`": r"keyword `\1`",
+    r"use the method (\w+)": r'use method="\1"',
+    r", and send it as the request's body": "",
+    r"GET /signals,": "client.signals(),",
+    r"PUT /signals/(\S+)\.": r'client.set_signal("\1").',
+    r"GET /signals/(\S+) lists": r'client.signal("\1") lists',
+    r"GET /pushes": "client.pushes()",
+    r"Push some to POST /ingest\?signal=(\S+)\.": r'Send some with client.push("\1", data).',
+    r"Set LAGCAST_KEY to a write key": "Give the client a key=, or set LAGCAST_KEY",
+}
+IN_FLAGS = {
+    r"snapshot=true": "--snapshot",
+    r"snapshot=false": "--no-snapshot",
+    r"replace=true": "--replace",
+    r"\b(?:the option )?(columns|where|form)=": r"--\1 ",
+    r"PUT /signals/(\S+)\.": r"PUT /signals/\1 or `lagcast signal set \1`.",
+}
+
+
+def in_python(text: str) -> str:
+    for pattern, words in IN_PYTHON.items():
+        text = re.sub(pattern, words, text)
+    return text
+
+
+def in_flags(remedy: str) -> str:
+    remedy = re.sub(OPTION, lambda match: f"--{match[1].replace('_', '-')}", remedy)
+    for pattern, words in IN_FLAGS.items():
+        remedy = re.sub(pattern, words, remedy)
+    return remedy
+
+
+def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Give a function's errors in Python's terms, and without Lagcast's own frames."""
+
+    @wraps(function)
+    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        try:
+            return function(*arguments, **keywords)
+        except LagcastError as error:
+            worded = type(error)(in_python(error.cause), in_python(error.remedy), **error.details)
+            worded.neutral = error.neutral
+            raise worded from None
+
+    return call
+
+
+def warn(texts: Iterable[str]) -> None:
+    """Each is shown at the line that called Lagcast."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("lagcast."):
+        frame, level = frame.f_back, level + 1
+    for text in texts:
+        warnings.warn(LagcastWarning(in_python(text), text), stacklevel=level)
+
+
+@contextmanager
+def progress(description: str, total: int, is_shown: bool = True) -> Iterator[Callable[[], None]]:
+    """Yields a function to call after each step. A terminal gets a bar, and a notebook or a log gets lines."""
+    if not is_shown:
+        yield lambda: None
+    elif sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(description, total=total)
+            yield lambda: bar.advance(task)
+    else:
+        yield _Lines(description, total).advance
+
+
+class _Lines:
+    def __init__(self, description: str, total: int) -> None:
+        self.description, self.total, self.done, self.counting = description, total, 0, Lock()
+        self.began = self.shown = time.monotonic()
+
+    def advance(self) -> None:
+        with self.counting:
+            self.done, now = self.done + 1, time.monotonic()
+            spent = now - self.began
+            if now - self.shown >= max(QUIET_SECONDS, spent / 10) and self.done < self.total:
+                self.shown, left = now, spent * (self.total / self.done - 1)
+                print(
+                    f"{self.description}: {self.done / self.total:.0%}, about {left:.0f} s left",
+                    file=sys.stderr,
+                    flush=True,
+                )

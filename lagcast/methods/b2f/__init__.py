@@ -1,0 +1,110 @@
+"""Back2Future as a nowcast: the "forecaster" that it refines is the report itself.
+
+docs/methods/b2f.md has the equations. This package is the only one that imports torch.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from lagcast.core.arrays import Floats, Ints
+from lagcast.core.calendar import weekday
+from lagcast.core.nowcast import LEVELS, MEDIAN
+from lagcast.core.triangle import Triangle
+from lagcast.methods.b2f.network import Parts
+from lagcast.methods.b2f.panel import Panel
+from lagcast.methods.b2f.training import DEVICE, Examples, Network, Pretrained, Recipe, fine_tune, tensor
+from lagcast.methods.base import Model, Prediction, finished_dates, finished_dates_needed, shortfall, usual_memory
+from lagcast.methods.scale import from_log
+
+PERIODS = 7  # of history
+MAX_ROWS, MAX_NODE_CELLS = 60_000, 500_000
+RECIPE = Recipe(outputs=len(LEVELS), depth=1.0, updates=200, decay=0.05, rows_per_batch=1500)
+
+memory = usual_memory
+
+
+def fit(triangle: Triangle, window: int, parts: Parts | None = None) -> Model:
+    finished = finished_dates(triangle)
+    if finished.max() < finished_dates_needed(triangle.settings):
+        return Model(triangle.series, {"finished": finished})
+    panel = Panel.learn(triangle, window)
+    base = Pretrained.on(panel, parts or Parts())
+    target = triangle.settings.target_lag - triangle.settings.min_lag
+    growth = panel.logs[: panel.own, :, target, None] - panel.logs[: panel.own, :, :target]
+    growth = np.where(panel.triangle.observed[:, :, :target], growth, np.nan)
+    t, k = _sample(panel, *np.nonzero(np.isfinite(growth).any(axis=0)))
+    if not len(t):
+        return Model(triangle.series, {"finished": 0 * finished})
+    unit = _typical_growth(growth.astype(float))
+    wanted, units, levels = tensor(growth[:, t, k].T), tensor(unit[k, None, None]), tensor(LEVELS)
+
+    def pinball(answers: Tensor, cells: Tensor) -> Tensor:
+        known = ~wanted[cells].isnan()
+        miss = (_ordered(answers) - wanted[cells].nan_to_num()[..., None] / units[cells]) * units[cells].sqrt()
+        return torch.maximum((1 - levels) * miss, -levels * miss)[known].mean()
+
+    network = fine_tune(base, panel, _examples(panel, t, k), RECIPE, pinball)
+    summary = {
+        "device": DEVICE.type,
+        "nodes": len(panel.nodes),
+        "edges": base.edges.shape[1],
+        "companions": [name for name, part in triangle.companions.items() if part.series],
+    }
+    return Model(
+        triangle.series, {"finished": finished, "unit": unit, **base.arrays(), **network.arrays("net.")}, summary
+    )
+
+
+def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
+    learned, positions = model.arrays, model.positions(triangle.series)
+    t, k = triangle.open, triangle.open_lags - triangle.settings.min_lag
+    result = Prediction(np.full((len(positions), len(t), len(LEVELS)), np.nan))
+    for s, m in enumerate(positions):
+        if m < 0 or "unit" not in learned:
+            result.too_young[s] = shortfall(triangle.settings, learned["finished"][m] if m >= 0 else 0)
+    if "unit" in learned and len(t):
+        base = Pretrained.load(learned)
+        panel = base.panel(triangle, window)
+        examples = _examples(panel, t, k)
+        answers = Network(base, examples, RECIPE).restored(learned, "net.").answer(panel, examples)
+        growth = _ordered(answers).cpu().numpy() * learned["unit"][k, None, None]
+        logs = np.nan_to_num(panel.logs[: panel.own, t, k, None]) + growth.transpose(1, 0, 2)
+        result.quantiles[:] = from_log(logs, base.scaling.offset[: panel.own, None, None])[positions]
+    return result
+
+
+def _ordered(answers: Tensor) -> Tensor:
+    """The median, and steps outward from it that cannot be negative."""
+    steps = torch.nn.functional.softplus(answers - 2).cumsum(dim=-1)
+    return answers[..., MEDIAN, None] + steps - steps[..., MEDIAN, None]
+
+
+def _examples(panel: Panel, t: Ints, k: Ints) -> Examples:
+    """The history of a cell is the dates before it: what each was at this lag, and what it is now."""
+    logs, settings = panel.logs[: panel.own], panel.triangle.settings
+    back = np.arange(PERIODS, 0, -1)
+    earlier = np.maximum(t[:, None] - back, 0)
+    same_day = np.minimum(k[:, None] + (t[:, None] - earlier) * settings.step, logs.shape[2] - 1)
+    value, then, now = logs[:, t, k, None], logs[:, earlier, k[:, None]], logs[:, earlier, same_day]
+    history = np.stack([np.arcsinh(now - value), np.arcsinh(10 * (now - then)) / 2, np.isnan(now - then)], axis=-1)
+    level = (value - panel.scaling.mean[: panel.own, None, None]) / panel.scaling.deviation[: panel.own, None, None]
+    report_day = weekday(panel.triangle.reports[t, k])[:, None] == np.arange(7 if settings.step == 1 else 0)
+    when = np.column_stack([panel.clock(t, k), report_day, k[:, None] // settings.step == np.arange(3)])
+    context = np.concatenate([level, np.exp(-np.abs(value) / 2), np.broadcast_to(when, (panel.own, *when.shape))], -1)
+    return Examples(t, k, np.arange(panel.own), *(np.nan_to_num(x).swapaxes(0, 1) for x in (history, context)))
+
+
+def _sample(panel: Panel, t: Ints, k: Ints) -> tuple[Ints, Ints]:
+    """As many cells as memory allows, favouring the young lags, where most of the error is."""
+    room = max(min(MAX_ROWS // panel.own, MAX_NODE_CELLS // len(panel.nodes)), 100)
+    luck = np.random.default_rng(0).exponential(size=len(t)) * (1 + k / panel.triangle.settings.step)
+    chosen = np.sort(np.argsort(luck)[:room])
+    return t[chosen], k[chosen]
+
+
+def _typical_growth(growth: Floats) -> Floats:
+    """(K,) the unit of the network's answer at each lag. A lag never seen takes its neighbours'."""
+    count = np.isfinite(growth).sum(axis=(0, 1))
+    seen = np.flatnonzero(count)
+    return np.interp(np.arange(len(count)), seen, np.nansum(np.abs(growth), axis=(0, 1))[seen] / count[seen]) + 1e-4

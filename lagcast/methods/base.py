@@ -1,0 +1,67 @@
+"""What every method looks like from outside: a triangle in, learned arrays out, and quantiles from the two."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagcast.core.arrays import Floats, Ints
+from lagcast.core.signal import SeriesKey, Settings
+from lagcast.core.triangle import Triangle
+
+
+@dataclass(frozen=True)
+class Model:
+    """A fit, as plain arrays and JSON so that it outlives any library version."""
+
+    series: tuple[SeriesKey, ...] = ()
+    arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
+    summary: dict[str, Any] = field(default_factory=dict)  # what `/models` shows
+    failures: dict[SeriesKey, str] = field(default_factory=dict)
+
+    def positions(self, series: Sequence[SeriesKey]) -> Ints:
+        """Where each series lies in this model's arrays, or -1 if it is newer than the fit."""
+        known = {key: position for position, key in enumerate(self.series)}
+        return np.array([known.get(key, -1) for key in series], dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    quantiles: Floats  # (S, R, LEVELS) for the triangle's open dates; the engine sorts and bounds them
+    too_young: dict[int, str] = field(default_factory=dict)  # series that got no estimate, and why
+    cold: dict[int, str] = field(default_factory=dict)  # series that got a rough one, and why
+
+
+class Method(Protocol):
+    def memory(self, settings: Settings) -> int:
+        """How many days of finished reference dates it learns from."""
+
+    def fit(self, triangle: Triangle, window: int) -> Model:
+        """Learn from what was known at a training cut-off."""
+
+    def predict(self, model: Model, triangle: Triangle, window: int) -> Prediction:
+        """Quantiles as of the triangle's date. The model is empty if nothing was known at the cut-off."""
+
+
+def usual_memory(settings: Settings) -> int:
+    return 270 if settings.cadence == "day" else 3 * 364
+
+
+def finished_dates_needed(settings: Settings) -> int:
+    """The fewest reference dates, followed from first release to target, that a regression is fitted on."""
+    return 14 if settings.cadence == "day" else 8
+
+
+def finished_dates(triangle: Triangle) -> Ints:
+    """(S,) reference dates that were watched from the start and have reached their target."""
+    return (triangle.watched & np.isfinite(triangle.targets)).sum(axis=1)
+
+
+def shortfall(settings: Settings, have: int) -> str:
+    need = finished_dates_needed(settings)
+    return (
+        f"At the last training cut-off, {have} of the {need} reference dates needed had been followed from first "
+        f"release to lag {settings.target_lag}. Push older vintages if there are any, or use the method auto."
+    )

@@ -1,0 +1,156 @@
+"""Runs a method under the product's rules. The service and the backtest both go through here."""
+
+import logging
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lagcast.core import calendar
+from lagcast.core.arrays import Floats, significant
+from lagcast.core.history import History
+from lagcast.core.nowcast import DIGITS, LEVELS, SeriesNowcast, Verdict
+from lagcast.core.signal import SeriesKey, Settings
+from lagcast.core.triangle import Triangle
+from lagcast.methods import registry
+from lagcast.methods.base import Model, Prediction
+
+log = logging.getLogger(__name__)
+
+LOOKBACK = 14  # days that covariates reach behind a reference date
+NUMERICAL = (ArithmeticError, ValueError, IndexError)  # what odd data can raise, unlike a fault of the machine
+
+
+@dataclass(frozen=True)
+class Task:
+    """One method on one window of a signal."""
+
+    settings: Settings
+    method: str
+    window: int
+
+    def __post_init__(self) -> None:
+        registry.lookup(self.method, self.settings)
+
+    @property
+    def entry(self) -> registry.Entry:
+        return registry.METHODS[self.method]
+
+    @property
+    def max_lag(self) -> int:
+        return self.settings.target_lag + (self.window - 1) * self.settings.step + LOOKBACK
+
+    @property
+    def days(self) -> int:
+        """How far before a date the reference dates go that a fit or a nowcast on that date reads."""
+        return self.max_lag + self.entry.load().memory(self.settings)
+
+    def cutoff(self, as_of: int) -> int:
+        return calendar.cutoff(as_of, self.settings.retrain_days)
+
+    def triangle(self, history: History, as_of: int) -> Triangle:
+        companions = {
+            name: Triangle.build(other, settings, as_of, self.days, self.max_lag + 7)
+            for name, (settings, other) in sorted(history.companions.items())
+            if self.entry.reads_companions
+        }
+        return replace(Triangle.build(history, self.settings, as_of, self.days, self.max_lag), companions=companions)
+
+    def blocks(self, at_cutoff: Sequence[SeriesKey], now: Sequence[SeriesKey]) -> list[list[SeriesKey]]:
+        """Split the sorted series into the groups that are fitted together, one job each.
+
+        Blocks bound a job's memory and let more workers finish sooner. They are drawn at the cut-off,
+        and a series that appears later joins its neighbours' block.
+        """
+        drawn = at_cutoff or now
+        count = -(-len(drawn) // self.entry.block_size)
+        fences = [drawn[len(drawn) * block // count] for block in range(1, count)]
+        blocks: list[list[SeriesKey]] = [[] for _ in range(count)]
+        for key in now:
+            blocks[bisect_right(fences, key)].append(key)
+        return blocks
+
+
+def fit(task: Task, history: History, cutoff: int) -> Model:
+    """Fit one block. A series that breaks the fit is named in the model and left out of it."""
+    triangle = task.triangle(history, cutoff)
+    method = task.entry.load()
+    if not triangle.series:
+        return Model()
+    try:
+        return method.fit(triangle, task.window)
+    except NUMERICAL:
+        log.exception("The %s fit failed; looking for the series at fault", task.method)
+    failures = {}
+    for position, key in enumerate(triangle.series):
+        try:
+            method.fit(triangle.only(np.array([position])), task.window)
+        except NUMERICAL as error:
+            failures[key] = f"The {task.method} fit failed: {error}."
+    sound = np.flatnonzero([key not in failures for key in triangle.series])
+    return replace(method.fit(triangle.only(sound), task.window) if len(sound) else Model(), failures=failures)
+
+
+def nowcast(task: Task, model: Model, history: History, as_of: int) -> list[SeriesNowcast]:
+    """Nowcast one block. A series that the method cannot serve gets its reported values, and says so."""
+    assert as_of in history.vintages, "Methods read today's values from today's vintage."
+    triangle = task.triangle(history, as_of)
+    if not triangle.series:
+        return []
+    reported = triangle.newest(triangle.summed(task.window).values)
+    is_reported = np.isfinite(triangle.newest(triangle.parts[0]))
+    has_row = is_reported | ((triangle.open_lags >= 0) & (task.settings.kind == "count"))
+    prediction, failures = _predict(task, model, triangle)
+    trained = set(model.series)
+
+    results = []
+    for s, key in enumerate(triangle.series):
+        rows = has_row[s]
+        quantiles = prediction.quantiles[s, rows]
+        if failure := model.failures.get(key) or failures.get(s):
+            verdict = Verdict("uncorrected", "failed", failure)
+        elif s in prediction.too_young:
+            verdict = Verdict("uncorrected", "insufficient_history", prediction.too_young[s])
+        elif not np.isfinite(quantiles).all():
+            verdict = Verdict("uncorrected", "failed", f"The {task.method} method gave values that are not finite.")
+        elif s in prediction.cold:
+            verdict = Verdict(task.method, "cold_start", prediction.cold[s])
+        else:
+            verdict = Verdict(task.method)
+        if verdict.method == "uncorrected":
+            quantiles = np.repeat(np.nan_to_num(reported[s, rows, None]), len(LEVELS), axis=1)
+        else:
+            quantiles = _tidy(quantiles, triangle, s)
+        through = task.cutoff(as_of) if key in trained and verdict.method != "uncorrected" else None
+        shown = np.where(is_reported[s], reported[s], np.nan)[rows]
+        results.append(SeriesNowcast(key, verdict, through, triangle.references[triangle.open][rows], shown, quantiles))
+    return results
+
+
+def _predict(task: Task, model: Model, triangle: Triangle) -> tuple[Prediction, dict[int, str]]:
+    """All series at once, or else one at a time, so that a failure stays with the series that caused it."""
+    method = task.entry.load()
+    try:
+        return method.predict(model, triangle, task.window), {}
+    except NUMERICAL:
+        log.exception("The %s nowcast failed; looking for the series at fault", task.method)
+    whole = Prediction(np.full((len(triangle.series), len(triangle.open), len(LEVELS)), np.nan))
+    failures = {}
+    for s in range(len(triangle.series)):
+        try:
+            alone = method.predict(model, triangle.only(np.array([s])), task.window)
+        except NUMERICAL as error:
+            failures[s] = f"The {task.method} nowcast failed: {error}."
+            continue
+        whole.quantiles[s] = alone.quantiles[0]
+        whole.too_young.update((s, reason) for reason in alone.too_young.values())
+        whole.cold.update((s, reason) for reason in alone.cold.values())
+    return whole, failures
+
+
+def _tidy(quantiles: Floats, triangle: Triangle, s: int) -> Floats:
+    """Ordered, and in range. A value that has never been negative is not predicted to be."""
+    low = -np.inf if (triangle.parts[0, s] < 0).any() else 0
+    high = 1 if triangle.settings.kind == "fraction" else np.inf
+    return np.sort(significant(np.clip(quantiles, low, high), DIGITS), axis=1) + 0.0

@@ -1,0 +1,62 @@
+"""A chain ladder that learns from the newest revisions, and from its own past errors.
+
+docs/methods/ladder.md has the equations.
+"""
+
+import numpy as np
+
+from lagcast.core.arrays import Floats, Ints
+from lagcast.core.nowcast import LEVELS
+from lagcast.core.signal import Settings
+from lagcast.core.triangle import Triangle
+from lagcast.methods.base import Model, Prediction, finished_dates_needed, usual_memory
+from lagcast.methods.ladder.calibration import Calibration
+from lagcast.methods.ladder.record import Record
+from lagcast.methods.scale import from_log, offsets
+
+memory = usual_memory
+
+
+def fit(triangle: Triangle, window: int) -> Model:
+    record = Record.of(triangle, window, offsets(triangle))
+    calibration = Calibration.fit(record, LEVELS, triangle.as_of)
+    slopes = dict(zip(record.covariates, calibration.slopes.T.round(3).tolist(), strict=True))
+    return Model(triangle.series, calibration._asdict(), {"slopes_by_lag_band": slopes})
+
+
+def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
+    """The hazards and the scale are learned anew from each vintage. Only the calibration waits for a cut-off."""
+    settings, offset = triangle.settings, offsets(triangle)
+    record = Record.of(triangle, window, offset)
+    calibration = Calibration(**model.arrays) if model.arrays else Calibration.default(record, LEVELS)
+    predicted = calibration.predict(record, triangle.open, triangle.open_lags - settings.min_lag)
+    quantiles = from_log(predicted, offset[:, None, None])
+    result = Prediction(np.round(quantiles) if settings.kind == "count" else quantiles)
+    ages = triangle.as_of - triangle.first_report
+    for s, age in enumerate(ages.tolist()):
+        if ages.max() == 0:
+            result.too_young[s] = "There is only one vintage, so no revision has been seen. Push a second."
+        elif age < days_needed(settings):
+            result.cold[s] = _cold_start(settings, age, int(ages.max()))
+    return result
+
+
+def hindcast(triangle: Triangle, window: int, origin: int, t: Ints, k: Ints, levels: Floats) -> Floats:
+    """(S, cells, levels) what a calibration at an earlier origin makes of some later reports."""
+    offset = offsets(triangle)
+    record = Record.of(triangle, window, offset)
+    return from_log(Calibration.fit(record, levels, origin).predict(record, t, k), offset[:, None, None])
+
+
+def days_needed(settings: Settings) -> int:
+    """Before a series has enough finished dates to check its own errors on."""
+    return settings.target_lag + finished_dates_needed(settings) * settings.step
+
+
+def _cold_start(settings: Settings, age: int, oldest: int) -> str:
+    lacking = (
+        f"This series has {age} day{'s' * (age != 1)} of history, {days_needed(settings) - age} fewer than it needs."
+    )
+    if oldest >= days_needed(settings):
+        return f"{lacking} Its estimate borrows from the signal's older series."
+    return f"{lacking} Lags not yet seen are extrapolated, and the intervals are wide."

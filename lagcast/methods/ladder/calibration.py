@@ -1,0 +1,81 @@
+"""From the ladder's estimates to quantiles, by what its errors have been. All series of a block learn together."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from lagcast.core.arrays import Floats, Ints
+from lagcast.core.signal import Settings
+from lagcast.methods.ladder.record import Record
+
+RIDGE = 0.2
+MAX_ROWS, MIN_ROWS = 20_000, 20
+PRIOR_DATES = 60  # With this many finished dates, the record counts as much as the default shape.
+DEFAULT_WIDTH = 1.3  # of that shape, which is Student's t with 4 degrees of freedom
+MARGIN = 1.1  # The future is less like the past than the past is like itself.
+EDGES = (1, 2, 4, 8, 15, 29)
+
+
+def bands(lags: Ints, settings: Settings) -> Ints:
+    """Lags that are calibrated together. Each band is about twice as wide as the one before."""
+    return np.searchsorted(EDGES, lags // settings.step, side="right")
+
+
+class Calibration(NamedTuple):
+    slopes: Floats  # (bands, covariates) the bias that each covariate foretells
+    shapes: Floats  # (bands, 2, levels) quantiles of the error that is left, in units of scale; second, for thin cells
+
+    @classmethod
+    def default(cls, record: Record, levels: Floats) -> "Calibration":
+        shape = DEFAULT_WIDTH * stdtrit(4, levels)
+        return cls(np.zeros((len(EDGES) + 1, len(record.covariates))), np.tile(shape, (len(EDGES) + 1, 2, 1)))
+
+    @classmethod
+    def fit(cls, record: Record, levels: Floats, through: int) -> "Calibration":
+        """From the targets that were out by a date."""
+        triangle, result = record.triangle, cls.default(record, levels)
+        settings, lags = triangle.settings, triangle.lags[: record.error.shape[2] - 1]
+        start = np.maximum(triangle.first_report, triangle.references[0])[:, None, None]
+        usable = np.isfinite(record.error[:, :, :-1]) & (triangle.reports[:, : len(lags)] > start + 14)
+        usable[:, triangle.references + settings.target_lag > through] = False
+        band = bands(lags, settings)
+        for b in np.unique(band):
+            cells = np.nonzero(usable & (band == b))
+            if len(cells[0]) < MIN_ROWS:
+                continue
+            if len(cells[0]) > MAX_ROWS:
+                chosen = np.random.default_rng(0).choice(len(cells[0]), MAX_ROWS, replace=False)
+                cells = tuple(index[chosen] for index in cells)
+            scale, dates = record.scale[cells], len(np.unique(cells[1]))
+            x = np.column_stack([column[cells] for column in record.covariates.values()]) / scale[:, None]
+            y = record.error[cells] / scale
+            result.slopes[b] = _robust_ridge(x, y, RIDGE * (1 + (3 * PRIOR_DATES / dates) ** 2))
+            residuals, trust = y - x @ result.slopes[b], dates / (dates + PRIOR_DATES)
+            for thin in (0, 1):
+                if len(alike := residuals[record.thin[cells] == thin]) < MIN_ROWS:
+                    alike = residuals
+                shape = np.quantile(alike, levels)
+                result.shapes[b, thin] = MARGIN * trust * shape + (1 - trust) * result.shapes[b, thin]
+        return result
+
+    def predict(self, record: Record, t: Ints, k: Ints) -> Floats:
+        """(S, cells, levels) on the log scale."""
+        band = bands(record.triangle.lags[k], record.triangle.settings)
+        bias = sum(
+            column[:, t, k] * slopes[band]
+            for column, slopes in zip(record.covariates.values(), self.slopes.T, strict=True)
+        )
+        spread = record.scale[:, t, k, None] * self.shapes[band, record.thin[:, t, k].astype(int)]
+        return (record.estimate[:, t, k] + bias)[:, :, None] + spread
+
+
+def _robust_ridge(x: Floats, y: Floats, ridge: float) -> Floats:
+    """Huber regression through the origin, by reweighted least squares. Ridge suits covariates that overlap."""
+    size = np.sqrt((x**2).mean(axis=0)) + 1e-9
+    x, slopes, typical = x / size, np.zeros(x.shape[1]), np.median(np.abs(y)) + 0.05
+    for _ in range(6):
+        weights = 1 / np.maximum(np.abs(y - x @ slopes) / typical, 0.5)
+        weighted = x.T * weights
+        slopes = np.linalg.solve(weighted @ x + ridge * weights.sum() * np.eye(len(slopes)), weighted @ y)
+    return slopes / size

@@ -1,0 +1,126 @@
+"""What the ladder knows about reporting, on every day of a triangle.
+
+The *hazard* at a lag is the share of the value at that lag which was added since the day before. It
+is the chain ladder's development factor, `1 / (1 - hazard)`, in a form that stays finite when nothing
+had been reported, and it is negative where values fall.
+
+Arrays here are (S, U, K): row `u` is a report period, so a running mean down the rows uses only the past.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lagcast.core.arrays import Bools, Floats, divide
+from lagcast.core.triangle import Triangle
+from lagcast.methods.compiled import compiled
+from lagcast.methods.smoothing import across_lags, running_sum
+
+SLOW, QUICK = 84, 2  # half-lives, in periods, of the usual hazards and of the surprise
+# How many events' worth of evidence it takes to move an estimate halfway from the broader one behind it:
+WEEKDAY_PRIOR, SERIES_PRIOR, SERIES_WEEKDAY_PRIOR, SURPRISE_PRIOR = 3, 20, 60, 30
+SIZE_POWER = 0.4  # Large counts are overdispersed, so a day's weight grows less than its size.
+SLOW_CAP, QUICK_CAP = 3.0, 1.0  # the most that one cell may exceed its expected gain by, as a multiple of it
+FEW = 10  # A first report up to this grew from zero. A larger one had merely not been published.
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Each day's change in each cell, and the value after it."""
+
+    triangle: Triangle
+    gain: Floats
+    after: Floats
+
+    @classmethod
+    def of(cls, triangle: Triangle, values: Floats) -> "Steps":
+        size, is_known = np.abs(np.nan_to_num(values)), np.isfinite(values)
+        if triangle.settings.kind == "value":  # It has no events to count, so every series counts as large.
+            weight, few = divide(300 * running_sum(is_known, SLOW), running_sum(size, SLOW), 0), 0
+        else:  # A cell's own size is left out where it can be, or cells that grew would count for less.
+            earlier = divide(running_sum(size, 3) - size, running_sum(is_known, 3) - is_known - 1e-3)
+            weight, few = ((np.where(np.isnan(earlier), size, earlier) + 1) / 100) ** (SIZE_POWER - 1), FEW
+        return cls(triangle, *_spread(values, triangle.observed, weight, triangle.settings.step, few))
+
+    def pooled(self) -> "Steps":
+        return Steps(self.triangle, self.gain.sum(axis=0, keepdims=True), self.after.sum(axis=0, keepdims=True))
+
+    def evidence(
+        self, hazard: Floats, width: float, half_life: float, cap: float, season: int = 1
+    ) -> tuple[Floats, Floats]:
+        """Running sums of the gain beyond `hazard`, and of the gain expected, both shared between nearby lags."""
+        expected = self.after * leeway(hazard)
+        limit = cap * (expected + np.sqrt(expected + 1))
+        excess = np.clip(self.gain - self.after * hazard, -limit, limit)
+        sharing = across_lags(self.triangle.lags, self.triangle.settings.step, width)
+        return running_sum(excess @ sharing, half_life, season), running_sum(expected @ sharing, half_life, season)
+
+    def refined(self, hazard: Floats, prior: float, width: float, season: int = 1) -> Floats:
+        excess, expected = self.evidence(hazard, width, SLOW, SLOW_CAP, season)
+        return np.minimum(hazard + leeway(hazard) * excess / (expected + prior), 0.999)
+
+
+def leeway(hazard: Floats) -> Floats:
+    """The unit in which a hazard is adjusted: its own size when small, and what is left to 1 when large."""
+    return np.abs(hazard) * (1 - np.clip(hazard, 0, 1)) + 1e-5
+
+
+def usual(steps: Steps) -> tuple[Floats, Floats]:
+    """The long-run hazards, and (U, K) the part of them that is a guess at lags that no cell has reached.
+
+    Each estimate refines a broader one: all series, by weekday, this series, this series by weekday.
+    """
+    pool, settings = steps.pooled(), steps.triangle.settings
+    season = 7 // settings.step
+    sharing = across_lags(steps.triangle.lags, settings.step, 0.08)
+    seen = running_sum(pool.after[0], SLOW) > 0
+    gain, after = (running_sum(part[0] @ sharing, SLOW) for part in (pool.gain, pool.after))
+    hazard = divide(gain, after, 0)
+    guessed = _tail(hazard, seen)
+    hazard = np.where(guessed != 0, guessed, hazard)[None]
+    if season > 1:
+        hazard = pool.refined(hazard, WEEKDAY_PRIOR, 0.08, season)
+    if len(steps.gain) > 1:
+        hazard = steps.refined(hazard, SERIES_PRIOR, 0.4)
+        hazard = steps.refined(hazard, SERIES_WEEKDAY_PRIOR, 0.15, season)
+    return hazard, guessed
+
+
+def surprise(steps: Steps, hazard: Floats) -> Floats:
+    """How far the last few periods ran above the usual hazards, in units of `leeway`, shrunk toward all series'."""
+    excess, expected = steps.evidence(hazard, 0.4, QUICK, QUICK_CAP)
+    shared = excess.sum(axis=0) / (expected.sum(axis=0) + SURPRISE_PRIOR)
+    return (excess + SURPRISE_PRIOR * shared) / (expected + SURPRISE_PRIOR) if len(excess) > 1 else shared[None]
+
+
+def _tail(hazard: Floats, seen: Bools) -> Floats:
+    """Beyond the longest lag seen, hazards are taken to fall with the square of the lag."""
+    k = np.arange(hazard.shape[1])
+    longest = (seen * k).max(axis=1, keepdims=True)
+    last = seen & (k >= 0.6 * longest)
+    strength = divide((hazard * (k + 1) ** 2 * last).sum(axis=1, keepdims=True), last.sum(axis=1, keepdims=True), 0)
+    return np.where(k > longest, strength / (k + 1) ** 2, 0)
+
+
+@compiled
+def _spread(values: Floats, observed: Bools, weights: Floats, step: int, few: int) -> tuple[Floats, Floats]:
+    """The change between two vintages is spread evenly over the days between, and counts less if they are many."""
+    series, periods, lags = values.shape
+    gain, after = np.zeros(values.shape), np.zeros(values.shape)
+    for s in range(series):
+        for t in range(periods):
+            last = -1
+            for k in range(lags):
+                if not observed[s, t, k]:
+                    continue
+                start, days = values[s, t, last], k - last
+                if np.isnan(start) and 0 < values[s, t, k] <= few:
+                    start = 0.0
+                if last >= 0 and not np.isnan(start + values[s, t, k]):
+                    change, weight = (values[s, t, k] - start) / days, weights[s, t, k] * min(1.0, 7 / days) ** 2
+                    outward = 1.0 if start + values[s, t, k] >= 0 else -1.0
+                    for j in range(last + 1, k + 1):
+                        gain[s, t + j // step, j] = weight * outward * change
+                        after[s, t + j // step, j] = weight * abs(start + change * (j - last))
+                last = k
+    return gain, after

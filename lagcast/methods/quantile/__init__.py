@@ -1,0 +1,68 @@
+"""Quantile regression of the target on the newest report, one model for each series and lag group.
+
+docs/methods/quantile.md has the equations.
+"""
+
+import numpy as np
+
+from lagcast.core.arrays import Floats, Ints
+from lagcast.core.nowcast import LEVELS
+from lagcast.core.parallel import thread_map
+from lagcast.core.triangle import Triangle
+from lagcast.methods.base import Model, Prediction, finished_dates, finished_dates_needed, shortfall, usual_memory
+from lagcast.methods.quantile import prior, tuning
+from lagcast.methods.quantile.covariates import Covariates
+from lagcast.methods.quantile.regression import Knobs, Regression
+from lagcast.methods.scale import from_log, offsets
+
+memory = usual_memory
+
+
+def fit(triangle: Triangle, window: int) -> Model:
+    settings, finished, offset = triangle.settings, finished_dates(triangle), offsets(triangle)
+    pseudo_counts = prior.fit(triangle)
+    inputs = Covariates.of(triangle, window, offset, pseudo_counts)
+    ready = finished >= finished_dates_needed(settings)
+    tuned = tuning.choose(triangle.only(np.flatnonzero(ready)), window) if settings.tune else None
+    knobs = tuned or Knobs()
+    fits = thread_map(lambda one: Regression.fit(one, knobs, LEVELS), inputs)
+    arrays = {
+        "finished": finished,
+        "offset": offset,
+        "pseudo_counts": pseudo_counts,
+        **{name: np.array([getattr(one, name) for one in fits]) for name in Regression._fields},
+    }
+    arrays["bounds"][~ready] = np.nan
+    summary = {"c": knobs.pad, "lambda": knobs.penalty, "gamma": knobs.focus, "tuned": tuned is not None}
+    return Model(triangle.series, arrays, summary)
+
+
+def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
+    settings, learned = triangle.settings, model.arrays
+    t, k = triangle.open, triangle.open_lags - settings.min_lag
+    result = Prediction(np.full((len(triangle.series), len(t), len(LEVELS)), np.nan))
+    positions = model.positions(triangle.series)
+    for s, m in enumerate(positions):
+        if m < 0 or np.isnan(learned["bounds"][m]).any():
+            result.too_young[s] = shortfall(settings, learned["finished"][m] if m >= 0 else 0)
+    if model.series:
+        inputs = Covariates.of(triangle, window, learned["offset"][positions], learned["pseudo_counts"][positions])
+        for s, (m, one) in enumerate(zip(positions, inputs, strict=True)):
+            if s not in result.too_young:
+                regression = Regression(*(learned[name][m] for name in Regression._fields))
+                result.quantiles[s] = from_log(regression.predict(one, t, k), one.offset)
+    return result
+
+
+def hindcast(triangle: Triangle, window: int, origin: int, t: Ints, k: Ints, levels: Floats) -> Floats:
+    """(S, cells, levels) what a fit at an earlier origin makes of some later reports. NaN if it had too little."""
+    past = triangle.earlier(origin)
+    learned, ready = (offsets(past), prior.fit(past)), finished_dates(past) >= finished_dates_needed(past.settings)
+    then, now = Covariates.of(past, window, *learned), Covariates.of(triangle, window, *learned)
+
+    def one(s: int) -> Floats:
+        if not ready[s]:
+            return np.full((len(t), len(levels)), np.nan)
+        return from_log(Regression.fit(then[s], Knobs(), levels).predict(now[s], t, k), now[s].offset)
+
+    return np.array(thread_map(one, range(len(ready))))

@@ -1,0 +1,68 @@
+"""The regressions of one series: one for each lag group and level."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lagcast.core.arrays import Floats, Ints
+from lagcast.methods import lag_groups
+from lagcast.methods.quantile.covariates import Covariates
+from lagcast.methods.scale import to_log
+from lagcast.methods.solver import Problem, solve
+
+MIN_ROWS = 5
+
+
+class Knobs(NamedTuple):
+    pad: int = 1  # c: the lags on either side that a group also trains on
+    penalty: float = 0.1  # lambda
+    focus: float = 0.1  # gamma
+
+
+class Regression(NamedTuple):
+    top: float  # the largest training value
+    coefficients: Floats  # (groups, levels, columns)
+    bounds: Floats  # (groups, 2) limits on the predicted log growth; NaN if nothing was fitted
+
+    @classmethod
+    def fit(cls, inputs: Covariates, knobs: Knobs, levels: Floats) -> "Regression":
+        settings = inputs.triangle.settings
+        edges = lag_groups.edges(settings) - settings.min_lag
+        t, k = inputs.training_cells()
+        top = float(np.abs(inputs.current[t, k]).max(initial=0))
+        x = inputs.matrix(t, k, top)
+        growth = to_log(inputs.targets[t], inputs.offset) - to_log(inputs.current[t, k], inputs.offset)
+
+        coefficients = np.zeros((len(edges) - 1, len(levels), x.shape[1]))
+        bounds = np.full((len(edges) - 1, 2), np.nan)
+        starts, stops = np.searchsorted(k, edges[:-1] - knobs.pad), np.searchsorted(k, edges[1:] + knobs.pad)
+        fitted = np.flatnonzero(np.diff(np.searchsorted(k, edges)) >= MIN_ROWS)
+        if not len(fitted):
+            return cls(top, coefficients, bounds)
+        for g in fitted:
+            rows = slice(starts[g], stops[g])
+            weights = _weights(inputs, t[rows], k[rows], knobs.focus)
+            problem = Problem.standardised(x[rows], growth[rows], weights, knobs.penalty)
+            coefficients[g] = solve(problem, levels, settings.solver)
+            low, high = growth[rows].min(), growth[rows].max()
+            bounds[g] = low - (high - low) / 2, high + (high - low) / 2
+        # A lag that training never saw, as when a release moves to another weekday, takes the nearest group's model.
+        nearest = fitted[np.abs(np.arange(len(bounds))[:, None] - fitted).argmin(axis=1)]
+        return cls(top, coefficients[nearest], bounds[nearest])
+
+    def predict(self, inputs: Covariates, t: Ints, k: Ints) -> Floats:
+        """(cells, levels) on the log scale."""
+        group = lag_groups.group_of(inputs.triangle.lags[k], inputs.triangle.settings)
+        growth = np.einsum("rp,rqp->rq", inputs.matrix(t, k, self.top), self.coefficients[group])
+        growth = np.clip(growth, *self.bounds[group].T[:, :, None])
+        return to_log(inputs.current[t, k], inputs.offset)[:, None] + growth
+
+
+def _weights(inputs: Covariates, t: Ints, k: Ints, focus: float) -> Floats:
+    """`exp(-gamma * D_s * D_y)`: a row counts for less when it is both old and unlike the newest report."""
+    triangle = inputs.triangle
+    newest = triangle.newest(inputs.average)
+    newest = newest[triangle.newest(np.nan_to_num(inputs.current)) != 0]
+    age = triangle.as_of - triangle.reports[t, k]
+    distance = np.abs(inputs.average[t, k] - (newest[-1] if len(newest) else 0))
+    return np.exp(-focus * age / age.max() * distance / max(distance.max(), 1e-300))

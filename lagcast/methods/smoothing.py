@@ -1,0 +1,34 @@
+"""Sums that fade with time, and weights that share evidence between nearby lags."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagcast.core.arrays import Floats, Ints
+from lagcast.methods.compiled import compiled
+
+
+def running_sum(x: NDArray[Any], half_life: float, season: int = 1) -> Floats:
+    """Down the rows of (..., rows, columns), each row plus the faded sum from `season` rows before."""
+    sums = np.array(x, dtype=float, order="C")
+    _accumulate(sums.reshape(-1, *x.shape[-2:]), 0.5 ** (season / half_life), season)
+    return sums
+
+
+def across_lags(lags: Ints, step: int, width: float) -> Floats:
+    """(K, K) Gaussian weights on the log lag, so that late lags, which are sparse and alike, share most.
+
+    Only lags a whole number of periods apart share, since only those are reported on the same day.
+    """
+    place = np.log(np.maximum(lags / step, 0) + 1)
+    weights = np.exp(-0.5 * ((place[:, None] - place) / width) ** 2)
+    return weights * (weights > 1e-6) * ((lags[:, None] - lags) % step == 0)
+
+
+@compiled
+def _accumulate(sums: Floats, fade: float, season: int) -> None:
+    for block in sums:
+        for row in range(season, len(block)):
+            for column in range(block.shape[1]):
+                block[row, column] += fade * block[row - season, column]

@@ -1,0 +1,190 @@
+"""Charts of the results. Each returns its figure, and saves it too if it is given a path."""
+
+import io
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lagcast.core.arrays import Ints
+from lagcast.core.calendar import iso
+from lagcast.core.errors import InvalidInput
+from lagcast.core.history import History
+from lagcast.core.nowcast import LEVELS, MEDIAN, SeriesNowcast
+from lagcast.core.signal import SeriesKey, Settings
+from lagcast.formats import disk
+from lagcast.methods.engine import Task
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from lagcast.evaluation.scores import Targets
+
+FORMATS = ("png", "svg", "pdf")
+MAX_PANELS, FANS = 12, 6
+BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#555555"  # Okabe and Ito's, which colour-blind readers can tell apart
+
+
+def check(path: Path | None) -> None:
+    """Before the work, not after it."""
+    if path and (path.suffix[1:].lower() not in FORMATS or not path.parent.is_dir()):
+        raise InvalidInput(
+            f"A plot cannot be written to {path}.", "Name a .png, .svg or .pdf file in a folder that exists."
+        )
+
+
+def sample(days: Ints) -> list[int]:
+    """The vintages of a backtest that are drawn."""
+    return list(np.unique(days[np.linspace(0, len(days) - 1, FANS).round().astype(int)]).tolist())
+
+
+def nowcast(path: Path | None, task: Task, history: History, as_of: int, nowcasts: Sequence[SeriesNowcast]) -> "Figure":
+    from lagcast.evaluation.scores import Targets
+
+    targets, shown = Targets(history, task.settings, task.window), _largest(nowcasts)
+    figure, panels = _figure(len(shown), f"Nowcast as of {iso(as_of)}", len(nowcasts), len(shown))
+    dates = _dates(targets, as_of - max(2 * task.settings.target_lag, 16 * task.settings.step), as_of)
+    for panel, one in zip(panels, shown, strict=True):
+        _fan(panel, one.between(dates[0], None))
+        panel.plot(_when(dates), targets.reported([one.key] * len(dates), dates, as_of), color=ORANGE, label="reported")
+        _finish(panel, one.key)
+    return _saved(figure, path)
+
+
+def backtest(
+    path: Path | None,
+    task: Task,
+    targets: "Targets",
+    drawn: Mapping[int, Sequence[SeriesNowcast]],
+    by_lag: "pd.DataFrame",
+) -> "Figure":
+    first, last = min(drawn), max(drawn)
+    keys = [one.key for one in _largest(drawn[last])][: MAX_PANELS - 2]
+    figure, (error, cover, *panels) = _figure(
+        len(keys) + 2, f"Backtest, {iso(first)} to {iso(last)}", len(drawn[last]), len(keys)
+    )
+    error.plot(by_lag["wis"], color=BLUE, label=task.method)
+    error.plot(by_lag["uncorrected_error"], color=ORANGE, linestyle="--", label="uncorrected")
+    error.set(title="Weighted interval score", xlabel="lag", ylim=(0, None))
+    error.legend(frameon=False)
+    for level, style in ((95, "-"), (50, "-.")):
+        cover.plot(100 * by_lag[f"cover_{level}"], color=BLUE, linestyle=style, label=f"{level}% interval")
+        cover.axhline(level, color=GREY, linestyle=":")
+    cover.set(title="Coverage", xlabel="lag", ylabel="% of targets inside", ylim=(0, 102))
+    cover.legend(frameon=False)
+    for panel in (error, cover):
+        panel.locator_params("x", integer=True)
+    reach = max((last - first) // FANS, 3 * task.settings.step)
+    dates = _dates(targets, first - reach, last)
+    for panel, key in zip(panels, keys, strict=True):
+        for day, nowcasts in drawn.items():
+            for one in (one.between(max(day - reach, dates[0]), None) for one in nowcasts if one.key == key):
+                _fan(panel, one)
+                panel.plot(_when(one.references), one.reported, color=ORANGE, linestyle="--", label="reported")
+        panel.plot(
+            _when(dates), targets.of(np.full(len(dates), targets.numbers[key]), dates), "k", lw=0.8, label="target"
+        )
+        _finish(panel, key)
+    return _saved(figure, path)
+
+
+def vintages(path: Path | None, history: History, settings: Settings) -> "Figure":
+    from lagcast.evaluation.scores import Targets
+
+    targets, rows, last = Targets(history, settings, 1), history.rows, int(history.vintages.max(initial=0))
+    sizes = np.bincount(rows.series, np.abs(np.nan_to_num(rows.values[:, 0])), len(history.series))
+    keys = [history.series[number] for number in np.argsort(-sizes, kind="stable")[:MAX_PANELS]]
+    figure, panels = _figure(len(keys), "The values as vintages had them", len(history.series), len(keys))
+    dates = _dates(targets, int(rows.reference.min(initial=last)), last)
+    for panel, key in zip(panels, keys, strict=True):
+        for day in sample(history.vintages):
+            color, label = (BLUE, "newest vintage") if day == last else (ORANGE, "earlier vintages")
+            panel.plot(_when(dates), targets.reported([key] * len(dates), dates, day), color=color, lw=1, label=label)
+        _finish(panel, key)
+    return _saved(figure, path)
+
+
+def completeness(path: Path | None, by_lag: "pd.DataFrame", target_lag: int) -> "Figure":
+    figure, [panel] = _figure(1, "The share of the final value that is reported", 1, 1)
+    lag, shares = by_lag["lag"].to_numpy(float), 100 * by_lag.astype(float)
+    panel.fill_between(lag, shares["q10"], shares["q90"], color=BLUE, alpha=0.18, lw=0, label="80% of single values")
+    panel.plot(lag, shares["share"], color=BLUE, label="all values together")
+    panel.axvline(target_lag, color=GREY, linestyle=":", label="target lag")
+    panel.set(xlabel="lag in days", ylabel="%")
+    return _saved(figure, path)
+
+
+def factors(path: Path | None, by_round: "pd.DataFrame") -> "Figure":
+    figure, [panel] = _figure(1, "The share of the correction that was applied", 1, 1)
+    for model, rounds in by_round.groupby("model"):
+        panel.plot(rounds["round"], rounds["factor"], marker="o", label=" " + str(model).replace("$", r"\$"))
+    panel.set(ylim=(-0.02, 1.02))
+    _finish(panel, SeriesKey("", "all"))
+    return _saved(figure, path)
+
+
+def _largest(nowcasts: Sequence[SeriesNowcast]) -> list[SeriesNowcast]:
+    return sorted(nowcasts, key=lambda one: -np.abs(one.quantiles[:, MEDIAN]).sum())[:MAX_PANELS]
+
+
+def _dates(targets: "Targets", first: int, last: int) -> Ints:
+    first, step = max(first, int(targets.history.rows.reference.min(initial=last))), targets.settings.step
+    first += (targets.history.anchor - first) % step
+    return np.arange(first, max(first, last) + 1, step)
+
+
+def _when(days: Ints) -> Any:
+    return days.astype("datetime64[D]")
+
+
+def _figure(count: int, title: str, series: int, shown: int) -> tuple[Any, list[Any]]:
+    from matplotlib.figure import Figure
+
+    if not count:
+        raise InvalidInput("There is no series to draw.", "Check that the signal holds data.")
+
+    class Chart(Figure):
+        def _repr_png_(self) -> bytes:
+            """So that a notebook shows it without pyplot, whose global state a library should leave alone."""
+            return _picture(self, "png")
+
+    columns = min(count, 2 if count <= 4 else 3)
+    rows = -(-count // columns)
+    figure = Chart((max(5 * columns, 8), 3 * rows + 1), layout="constrained")
+    figure.suptitle(title + (f": the {shown} largest of {series} series" if shown < series else ""))
+    places = [*range(1, count), (count, rows * columns)]  # The last takes what is left of its row.
+    return figure, [figure.add_subplot(rows, columns, place) for place in places]
+
+
+def _fan(panel: Any, one: SeriesNowcast) -> None:
+    for tail, opacity in ((0.025, 0.18), (0.25, 0.35)):
+        low, high = (one.quantiles[:, np.abs(LEVELS - level).argmin()] for level in (tail, 1 - tail))
+        panel.fill_between(
+            _when(one.references), low, high, color=BLUE, alpha=opacity, lw=0, label=f"{1 - 2 * tail:.0%} interval"
+        )
+    panel.plot(_when(one.references), one.quantiles[:, MEDIAN], color=BLUE, label="median")
+
+
+def _finish(panel: Any, key: SeriesKey) -> None:
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    panel.set_title(key.location + ("" if key.stratum == "all" else f", {key.stratum}"), parse_math=False)
+    panel.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=7))
+    panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+
+
+def _saved(figure: "Figure", path: Path | None) -> "Figure":
+    handles = {label: handle for handle, label in zip(*figure.axes[-1].get_legend_handles_labels(), strict=True)}
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=min(len(handles), 6), frameon=False)
+    if path:
+        disk.write([_picture(figure, path.suffix[1:].lower())], path)
+    return figure
+
+
+def _picture(figure: "Figure", format: str) -> bytes:
+    with warnings.catch_warnings(action="ignore"):  # A name may have letters that the font lacks.
+        figure.savefig(picture := io.BytesIO(), format=format, dpi=110)
+    return picture.getvalue()

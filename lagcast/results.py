@@ -1,0 +1,263 @@
+"""What the functions and the client return. Each has `to_frame()` and `plot()`, and shows a summary in a notebook."""
+
+import html
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from lagcast import keywords, messages, plots
+from lagcast.core.arrays import Floats
+from lagcast.core.calendar import iso, to_day
+from lagcast.core.errors import InvalidInput
+from lagcast.core.history import History
+from lagcast.core.nowcast import SeriesNowcast
+from lagcast.core.signal import Settings
+from lagcast.evaluation import scores
+from lagcast.evaluation.diagnostics import report
+from lagcast.formats.forecasts import typed
+from lagcast.formats.frames import as_frame
+from lagcast.formats.reader import ReadAs
+from lagcast.formats.tables import history_table, nowcast_table
+from lagcast.keywords import Day
+from lagcast.methods.engine import Task
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+File = str | os.PathLike[str] | None
+"""Where a chart is also saved: a .png, .svg or .pdf file."""
+SHOWN_ROWS = 20
+
+
+class _Shown:
+    """A heading and a small table, as text and as HTML."""
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        heading, table = self._display()
+        text = table.to_string(index=False, max_rows=SHOWN_ROWS, float_format=_number)
+        return heading if table.empty else f"{heading}\n{text}"
+
+    def _repr_html_(self) -> str:
+        heading, table = self._display()
+        shown = table.to_html(index=False, max_rows=SHOWN_ROWS, float_format=_number, border=0)
+        return f"<p>{html.escape(heading).replace(chr(10), '<br>')}</p>{'' if table.empty else shown}"
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def _checked(path: File) -> Path | None:
+    plots.check(found := None if path is None else Path(path))
+    return found
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Revisions(_Shown):
+    """A revision history: what each value was on each report date."""
+
+    history: History
+    settings: Settings
+    name: str
+    read_as: ReadAs | None = None  # how its file was understood
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def report_dates(self) -> list[date]:
+        return list(self.history.vintages.astype("datetime64[D]").tolist())
+
+    @messages.public
+    def to_frame(self, as_of: Day | None = None) -> pd.DataFrame:
+        """Each cell's first value and every change, or with `as_of` the rows that stood on that date."""
+        rows, day = self.history.rows, keywords.day(as_of, "as_of")
+        return as_frame(history_table(self.history.series, rows if day is None else rows.standing(day), self.settings))
+
+    @messages.public
+    def plot(self, path: File = None) -> "Figure":
+        """The curve as some of the vintages had it."""
+        return plots.vintages(_checked(path), self.history, self.settings)
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        history = self.history
+        heading = f"{self.name}: {len(history.series)} series of a {self.settings.kind} by {self.settings.cadence}"
+        if len(history.vintages):
+            heading += (
+                f", in {len(history.vintages)} vintages from {iso(history.vintages[0])} to {iso(history.vintages[-1])}"
+            )
+        return heading, as_frame(history_table(history.series, history.rows[-5:], self.settings))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Nowcast(_Shown):
+    """Quantiles of what each recent value will be at the target lag."""
+
+    task: Task
+    as_of: date
+    series: Sequence[SeriesNowcast]  # at the 23 hub levels
+    levels: Floats  # those that were asked for
+    source: Callable[[], Revisions]
+
+    @messages.public
+    def to_frame(self, quantiles: Sequence[float] | None = None) -> pd.DataFrame:
+        """A row for each series, reference date and quantile level, with the columns of the CSV file."""
+        return as_frame(self.to_arrow(quantiles))
+
+    def to_arrow(self, quantiles: Sequence[float] | None = None) -> pa.Table:
+        levels = self.levels if quantiles is None else keywords.levels(quantiles)
+        return nowcast_table([one.at(levels) for one in self.series], to_day(self.as_of), levels)
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each series: its newest reported date with a 95% interval, and how the series was served."""
+        rows = []
+        for one in self.series:
+            row = dict(one.key._asdict())
+            for at in [*range(len(one.references)), *np.flatnonzero(np.isfinite(one.reported))][-1:]:
+                low, median, high = one.at(np.array([0.025, 0.5, 0.975])).quantiles[at]
+                row |= {"reference_date": pd.Timestamp(iso(one.references[at])), "reported": one.reported[at]}
+                row |= {"median": median, "low_95": low, "high_95": high}
+            rows.append(row | one.verdict._asdict())
+        return pd.DataFrame(rows)
+
+    @messages.public
+    def plot(self, path: File = None) -> "Figure":
+        """The largest series, each with its reported values and its 50% and 95% intervals."""
+        return plots.nowcast(_checked(path), self.task, self.source().history, to_day(self.as_of), self.series)
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        task = self.task
+        what = "values" if task.window == 1 else f"{task.window}-{task.settings.cadence} sums"
+        heading = f"Nowcast as of {self.as_of} by {task.method}, of the {what} at lag {task.settings.target_lag}"
+        return heading, self.summary().drop(columns=["method", "reason"], errors="ignore")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Backtest(_Shown):
+    """Past nowcasts, and how they did."""
+
+    task: Task
+    report_dates: list[date]
+    record: scores.Record
+    drawn: Mapping[int, Sequence[SeriesNowcast]]  # the few vintages that `plot` shows
+    tables: Sequence[pa.Table] | None
+
+    @messages.public
+    def to_frame(self) -> pd.DataFrame:
+        """Every nowcast, with the columns of the CSV file."""
+        if self.tables is None:
+            raise InvalidInput("The nowcasts were not kept.", "Leave out keep=False.")
+        return as_frame(pa.concat_tables(self.tables))
+
+    @messages.public
+    def scores(self, by: Literal["lag", "series"] | None = None) -> pd.DataFrame:
+        """Mean scores over the cells whose targets are in the history: in one row, or by lag or by series.
+
+        docs/diagnostics.md defines them. The frame is empty if no replayed date has reached the target lag.
+        """
+        if by not in (None, "lag", "series"):
+            raise InvalidInput(f"The scores cannot be by {by!r}.", 'Use "lag" or "series".')
+        return self.record.overall() if by is None else self.record.by_lag() if by == "lag" else self.record.by_series()
+
+    @messages.public
+    def plot(self, path: File = None) -> "Figure":
+        """The score and the coverage by lag, and some of the nowcasts beside what the values became."""
+        return plots.backtest(_checked(path), self.task, self.record.targets, self.drawn, self.record.by_lag())
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        dates = self.report_dates
+        heading = f"Backtest of {self.task.method} on {len(dates)} vintages from {dates[0]} to {dates[-1]}\n"
+        if (overall := self.scores()).empty:
+            return (
+                f"{heading}No replayed date has reached lag {self.task.settings.target_lag}, so none is scored.",
+                overall,
+            )
+        row = overall.iloc[0]
+        heading += (
+            f"The error (WIS) was {_number(row['wis'])}, against {_number(row['uncorrected_error'])} uncorrected. "
+        )
+        heading += (
+            f"The 95% intervals held {row['cover_95']:.0%} of the targets, and the 50% intervals {row['cover_50']:.0%}."
+        )
+        return heading, self.scores("lag").reset_index()[["lag", "wis", "uncorrected_error", "cover_50", "cover_95"]]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Diagnostics(_Shown):
+    """How a history backfills. `report` has every field of docs/diagnostics.md."""
+
+    report: report.Diagnostics
+
+    @property
+    def settles_at(self) -> int | None:
+        return self.report.settles_at
+
+    @property
+    def suggested_target_lag(self) -> int | None:
+        return self.report.suggested_target_lag
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.report.warnings
+
+    def to_frame(self) -> pd.DataFrame:
+        """By lag, the share of the final value that was reported, its spread over cells, and the backfill error."""
+        rows = [(row.lag, row.share, *row.bands, row.backfill_error) for row in self.report.by_lag]
+        return pd.DataFrame(rows, columns=["lag", "share", "q10", "q25", "q50", "q75", "q90", "backfill_error"])
+
+    @messages.public
+    def plot(self, path: File = None) -> "Figure":
+        """The share that is reported by each lag."""
+        return plots.completeness(_checked(path), self.to_frame(), self.report.target_lag)
+
+    def findings(self) -> list[str]:
+        def lag(days: int | None) -> str:
+            return "not yet known" if days is None else f"{days} days"
+
+        found = self.report
+        return [
+            f"Settles within 5% after: {lag(found.settles_at)}",
+            f"Suggested target lag: {lag(found.suggested_target_lag)}",
+            f"Missed vintages: {', '.join(map(str, found.missed_vintages)) or 'none'}",
+            f"Backlog dumps: {', '.join(str(dump.report_date) for dump in found.dumps) or 'none'}",
+            *(f"Warning: {warning}" for warning in found.warnings),
+        ]
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        table = self.to_frame()[["lag", "share", "q10", "q90"]]
+        weekly = table[(table["lag"] <= 7) | ((table["lag"] - table["lag"].min()) % 7 == 0)]
+        return "\n".join([f"Diagnostics as of {self.report.as_of}", *self.findings()]), weekly
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Refined(_Shown):
+    """Hub forecasts, corrected for the revisions of their target."""
+
+    table: pa.Table  # in the forecasters' own columns, as text
+    factors: Mapping[tuple[str, date], float]  # by forecaster and round: the share of the correction that was applied
+
+    def to_frame(self) -> pd.DataFrame:
+        """The forecasts in their own columns, with refined values."""
+        return as_frame(typed(self.table))
+
+    def summary(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            [(*key, factor) for key, factor in self.factors.items()], columns=["model", "round", "factor"]
+        )
+
+    @messages.public
+    def plot(self, path: File = None) -> "Figure":
+        """How far each forecaster's correction was trusted, round by round."""
+        return plots.factors(_checked(path), self.summary())
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        heading = f"{len(self.factors)} refined forecasts. A factor is the share of the correction that was applied."
+        return heading, self.summary().groupby("model").tail(1)

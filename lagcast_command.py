@@ -1,0 +1,30 @@
+"""Starts the `lagcast` command with its own code, wherever it is run.
+
+Other projects have an `app`, a `workers` or a `migrations` too, and `PYTHONPATH` may put theirs first. So those names
+are looked for beside this file only. That starts on import, since a spawned worker imports this and calls nothing.
+"""
+
+import sys
+from importlib.abc import MetaPathFinder
+from importlib.machinery import ModuleSpec, PathFinder
+from pathlib import Path
+
+OWN = ("app", "workers", "migrations", "lagcast")
+
+
+class _Beside(MetaPathFinder):
+    def find_spec(self, name: str, *_: object, **__: object) -> ModuleSpec | None:
+        return PathFinder.find_spec(name, [str(Path(__file__).parent)]) if name in OWN else None
+
+
+sys.meta_path.insert(0, _Beside())
+
+
+def main() -> None:
+    from app.cli.main import main
+
+    main()
+
+
+if __name__ == "__main__":
+    main()

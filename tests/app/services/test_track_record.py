@@ -1,0 +1,69 @@
+"""What `/scores` counts, and what is kept of the nowcasts that were served."""
+
+import pytest
+
+from lagcast.core.calendar import iso
+from lagcast.evaluation.simulator import Scenario, simulate
+from tests.harness.data import as_csv, canonical
+
+SCENARIO = Scenario(series=1, days=24, max_lag=8, skipped=0)
+PUSH = simulate(SCENARIO)
+DAYS = PUSH.vintages.tolist()
+
+
+@pytest.fixture
+def running(service):
+    """Loaded to its 20th day, and pushed daily since."""
+    service.create(target_lag=3)
+    for keep in (PUSH.rows.report <= DAYS[19], *(PUSH.rows.report == day for day in DAYS[20:])):
+        service.push(as_csv(PUSH, SCENARIO.settings(), keep))
+        service.work()
+    return service
+
+
+def counts(service, **options):
+    return [(one["served"], one["replayed"]) for one in service.read("/scores", **options)["methods"]]
+
+
+def test_no_read_changes_a_score_and_replays_are_told_apart(running):
+    before = running.read("/scores")
+    running.computed(as_of=iso(DAYS[10]))
+    running.computed(method="ladder")
+    assert (running.read("/scores"), counts(running)) == (before, [(5, 0)])
+    running.post("/replay", params={"signal": "cases", "start": iso(DAYS[10])})
+    running.work()
+    assert [counts(running, source=one) for one in ("all", "served", "replayed")] == [[(5, 9)], [(5, 0)], [(0, 9)]]
+    assert running.read("/scores", source="served") == before
+
+    running.push(canonical(f"01,all,{iso(DAYS[9])},{iso(DAYS[10])},9000"), replace=True)
+    before = running.computed("/scores")
+    running.computed(as_of=iso(DAYS[10]))
+    assert running.read("/scores") == before
+
+
+def test_a_nowcast_is_kept_as_it_was_served_when_a_late_push_changes_its_day(running):
+    day = iso(DAYS[20])
+    served, scores = running.read("/nowcast", as_of=day), running.read("/scores")
+    running.push(canonical(f"01,all,{day},{day},9000"), replace=True)
+    running.post("/replay", params={"signal": "cases", "start": day})
+    assert running.computed(as_of=day)["series"][0]["rows"][-1]["reported"] == 9000
+    assert running.read("/nowcast", as_of=day, served=True) == served
+    assert running.read("/scores") == scores
+    running.delete("/history", params={"signal": "cases", "report_date": day})
+    assert (running.read("/nowcast", as_of=day, served=True), counts(running)) == (served, [(4, 0)])
+    running.read("/nowcast", as_of=iso(DAYS[5]), served=True, status=404)
+
+
+def test_each_of_a_day_s_nowcasts_is_kept(running):
+    first, day = running.read("/nowcast"), iso(DAYS[-1])
+    running.push(canonical(f"01,all,{day},{day},9000"), replace=True)
+    second = running.computed()
+    assert first != second
+    assert [running.read("/nowcast", served=True, **more) for more in ({"version": 1}, {})] == [first, second]
+
+
+@pytest.mark.parametrize("year", ["2025", "2925"])
+def test_a_mistyped_report_year_scores_no_date_before_its_target_is_out(running, year):
+    before = running.read("/scores", start=iso(DAYS[0]), end=iso(DAYS[-1]))
+    running.push(canonical(f"01,all,{iso(DAYS[0])},{year}-01-20,1"))
+    assert running.read("/scores", start=iso(DAYS[0]), end=iso(DAYS[-1])) == before

@@ -1,0 +1,204 @@
+"""Back2Future: its graph, refined forecasts, the leaderboard and the GPU queue."""
+
+import io
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lagcast
+from lagcast.core.calendar import iso
+from lagcast.core.history import Rows
+from lagcast.core.limits import Limits
+from lagcast.core.push import Push
+from lagcast.core.signal import SeriesKey
+from lagcast.evaluation.refinement import Replay
+from lagcast.evaluation.simulated_hub import Forecaster, model_output
+from lagcast.evaluation.simulator import Scenario, simulate
+from lagcast.formats import forecasts
+from lagcast.methods import engine, registry
+from tests.harness.data import as_csv, csv_of, frame, until
+from tests.harness.processes import run
+from tests.harness.servers import eventually
+
+SCENARIO = Scenario(series=6, days=350, cadence="week", max_lag=35, size=500, skipped=0, release_weekday=2)
+PUSH, SETTINGS = simulate(SCENARIO), SCENARIO.settings(target_lag=28, retrain_days=112)
+HISTORY = PUSH.history()
+HUB = model_output(HISTORY, {"low": Forecaster(bias=0.7), "fair": Forecaster()}, rounds=40)
+HEADER = "reference_date,target,horizon,target_end_date,location,output_type,output_type_id,value,note\n"
+
+
+def hub_file(*rows):
+    return HEADER + "".join(f"2024-12-09,{row}\n" for row in rows)
+
+
+def post(service, content, status=200, **options):
+    answer = service.post("/forecasts", params={"signal": "cases", **options}, content=content)
+    assert answer.status_code == status, answer.text
+    return answer.json()
+
+
+def filled(service, **settings):
+    service.create(**{"cadence": "week", "target_lag": 28, "retrain_days": 112, **settings})
+    service.push(as_csv(PUSH, SETTINGS))
+    return service
+
+
+def test_the_graph_joins_series_that_revise_alike():
+    from lagcast.methods.b2f import graph
+    from lagcast.methods.b2f.panel import Panel
+
+    groups = [simulate(replace(SCENARIO, series=8, mean_delay=delay, seed=delay, drift=0.05)) for delay in (2, 6, 15)]
+    rows = Rows.join([group.rows.renumbered(np.arange(8) + 8 * number) for number, group in enumerate(groups)])
+    history = Push(tuple(SeriesKey(f"{number:02}", "all") for number in range(24)), rows).history()
+    one, other = graph.edges(Panel.learn(engine.Task(SETTINGS, "b2f", 1).triangle(history, history.vintages[-1]), 1))
+    assert np.mean(one // 8 == other // 8) > 0.95
+    assert set(one // 8) == {0, 1, 2}
+
+
+def test_refinement_removes_most_of_a_bias_and_leaves_a_fair_forecaster_alone():
+    submissions = [
+        entry.submission()
+        for entry in forecasts.read(csv_of(HUB), SETTINGS, None, forecasts.ForecastOptions(), Limits())[0]
+    ]
+    replay, ratios, errors = Replay(SETTINGS, HISTORY, submissions, 3), [], np.zeros(2)
+    for one, (gamma, factor) in replay.refine(submissions[-20:]):
+        truth, refined = (
+            replay.targets.reported(one.series, one.dates, HISTORY.vintages[-1]),
+            one.medians * (1 + factor * gamma),
+        )
+        if one.model == "low":
+            ratios.extend(refined / truth)
+        else:
+            errors += np.abs(np.array([one.medians, refined]) - truth).sum(axis=1)
+    assert abs(np.median(ratios) - 1) < 0.1
+    assert errors[1] == pytest.approx(errors[0], rel=0.01)
+
+
+def test_the_service_and_the_command_refine_alike_and_neither_looks_ahead(light_service, tmp_path):
+    hub = HUB.filter(np.array(HUB["model_id"]) == "low")
+    day = int(HISTORY.rows.reference.max()) - 28
+    post(filled(light_service), csv_of(hub))
+    served = light_service.computed("/refined", round=iso(day), format="csv")
+    [refined] = light_service.read("/refined", round=iso(day))["forecasts"]
+    assert 0.5 < refined["factor"] <= 1
+    sent = frame(csv_of(hub).decode()).query(f"reference_date == '{iso(day)}'").reset_index(drop=True)
+    pd.testing.assert_frame_equal(frame(served).drop(columns="value"), sent.drop(columns="value"))
+    assert (frame(served).value > sent.value).all()
+
+    (tmp_path / "history.csv").write_bytes(as_csv(until(PUSH, day - 3), SETTINGS))
+    (tmp_path / "hub.csv").write_bytes(csv_of(hub))
+    flags = "--cadence", "week", "--target-lag", 28, "--retrain-days", 112, "--start", iso(day), "--end", iso(day)
+    assert run("refine", tmp_path / "history.csv", tmp_path / "hub.csv", *flags).stdout == served
+
+
+def test_a_hub_file_comes_back_in_its_own_columns_with_ordered_quantiles(service):
+    rows = [
+        "cases,0,2024-12-09,01,quantile,0.75,8,=a",
+        "cases,0,2024-12-09,01,quantile,0.25,9,",
+        "cases,0,2024-12-09,99,quantile,0.5,3,",
+        "trend,0,2024-12-09,01,pmf,increase,0.25,",
+        "peak,NA,NA,01,quantile,0.5,70,",
+    ]
+    answer = filled(service).post("/forecasts?signal=cases", files={"file": ("2024-12-09-team-a.csv", hub_file(*rows))})
+    assert answer.json()["models"] == ["team-a"]
+    assert "'99'" in " ".join(answer.json()["warnings"])
+    expected = ["cases,0,2024-12-09,01,quantile,0.75,9,'=a", "cases,0,2024-12-09,01,quantile,0.25,8,", *rows[2:]]
+    assert service.computed("/refined", format="csv") == hub_file(*expected)
+    table = pd.read_parquet(io.BytesIO(service.get("/refined?signal=cases&format=parquet").content))
+    assert (table.value.tolist(), table.horizon.isna().sum()) == ([9, 8, 3, 0.25, 70], 1)
+
+    assert post(service, hub_file(*rows), model="team-a")["unchanged"] == 1
+    assert "replace=true" in post(service, hub_file(*rows[:2]), 409, model="team-a")["remedy"]
+    assert post(service, hub_file(*rows[:2]), model="team-a", replace=True)["replaced"] == 1
+    assert service.computed("/refined", format="csv") == hub_file(*expected[:2])
+
+
+@pytest.mark.parametrize(
+    ("rows", "named"),
+    [
+        (["a,0,2024-12-09,01,quantile,0.5,1,", "b,0,2024-12-09,01,quantile,0.5,1,"], "option `target`"),
+        (["a,0,2024-12-09,01,quantile,0.5,1,", "a,0,2024-12-09,01,quantile,0.5,2,"], "Line 3"),
+        (["a,0,2024-12-10,01,quantile,0.5,1,"], "not a Monday"),
+        (["a,0,2024-12-09,01,quantile,50,1,"], "not a level"),
+        (["a,0,2024-12-09,01,mean,NA,1,"], "no rows of output_type quantile"),
+    ],
+)
+def test_a_bad_hub_file_is_refused_whole(light_service, rows, named):
+    assert named in post(filled(light_service), hub_file(*rows), 422, model="a")["detail"]
+    light_service.read("/refined", status=404)
+
+
+def test_the_rectified_leaderboard_sees_through_backfill(light_service):
+    """Judged in the week of a round, a forecaster who is as low as the first reports looks best."""
+    day = int(HISTORY.rows.reference.max()) - 42
+    post(
+        filled(light_service, methods=["ladder"]),
+        csv_of(model_output(HISTORY, {"low": Forecaster(0.45), "fair": Forecaster()}, 9)),
+    )
+    asked = {"start": iso(day), "end": iso(day)}
+    board = light_service.computed("/leaderboard", as_of=iso(day + 2), **asked)["models"]
+    assert [(row["model"], row["reported"]["rank"], row["rectified"]["rank"]) for row in board] == [
+        ("fair", 2, 1),
+        ("low", 1, 2),
+    ]
+    assert [row["cells"] for row in board] == [6, 6]
+    assert light_service.computed("/leaderboard", **asked)["models"][0]["reported"]["mape"] < 15
+
+
+@pytest.mark.usefixtures("brief_training")
+def test_companions_are_read_and_a_change_to_one_outdates_the_nowcast(light_service):
+    light_service.create("tests", cadence="week")
+    before = filled(light_service, methods=["b2f"], companions=["tests"]).computed()
+    light_service.push(as_csv(simulate(replace(SCENARIO, series=2, seed=5)), SETTINGS), "tests")
+    assert light_service.read("/nowcast")["stale"]
+    assert light_service.computed()["series"] != before["series"]
+    [model] = light_service.read("/models")["items"]
+    assert (model["blocks"][0]["summary"]["nodes"], model["blocks"][0]["summary"]["companions"]) == (8, ["tests"])
+
+
+def test_a_scheduled_refit_goes_through_the_gpu_worker_and_the_api_never_loads_torch(production):
+    server, client = production.serve(), production.client
+    client.put("/signals/cases", json={"cadence": "week", "target_lag": 28, "methods": ["uncorrected", "b2f"]})
+    production.start("worker", "--queue", "cpu")
+    receipt = client.post("/ingest?signal=cases&wait=100", content=as_csv(PUSH, SETTINGS)).json()
+    assert "gpu queue has no worker" in receipt["warnings"][0]
+    assert client.get("/nowcast?signal=cases").status_code == 200
+    assert "--queue gpu" in client.get("/nowcast?signal=cases&method=b2f").json()["remedy"]
+
+    production.start("scheduler")
+    production.start("worker", "--queue", "gpu")
+    [model] = eventually(lambda: client.get("/models?method=b2f").json()["items"], 200)
+    body = client.get("/nowcast?signal=cases&method=b2f&wait=100").json()
+    assert {(one["method"], one["trained_through"]) for one in body["series"]} == {("b2f", model["trained_through"])}
+    jobs = client.get("/jobs").json()["items"]
+    assert {(job["arguments"]["method"], job["worker"][:3]) for job in jobs} == {("uncorrected", "cpu"), ("b2f", "gpu")}
+    assert {worker["queue"]: worker["device"] for worker in client.get("/ready").json()["workers"]}["gpu"] in (
+        "cpu",
+        "cuda",
+    )
+
+    client.post("/forecasts?signal=cases&model=a&wait=100", content=hub_file("a,0,2024-12-09,01,quantile,0.5,1,"))
+    assert [client.get(f"{route}?signal=cases").status_code for route in ("/refined", "/leaderboard")] == [200, 200]
+    if sys.platform == "linux":
+        assert "libtorch" in Path(f"/proc/{production.processes[-1].pid}/maps").read_text()
+        assert "libtorch" not in Path(f"/proc/{server.pid}/maps").read_text()
+
+
+def test_without_torch_a_request_says_so_and_the_rest_works(light_service, monkeypatch):
+    monkeypatch.setitem(registry.METHODS, "b2f", replace(registry.METHODS["b2f"], packages=("no_such_torch",)))
+    light_service.duty.close()
+    assert "pip install '.[b2f]'" in filled(light_service).read("/nowcast", status=503, method="b2f")["remedy"]
+    assert "not refined yet" in post(light_service, csv_of(HUB))["warnings"][0]
+    assert len(light_service.computed("/leaderboard")["models"]) == 2
+
+
+def test_the_function_takes_frames_and_gives_the_forecasts_back_in_their_columns(brief_training):
+    history = lagcast.simulate(series=2, days=140, cadence="week")
+    sent = model_output(history.history, {"a": Forecaster()}, 3).to_pandas()
+    result = lagcast.refine(history, sent)
+    assert (list(result.to_frame()), len(result.to_frame())) == (list(sent), len(sent))
+    assert (len(result.plot().axes[0].lines[0].get_xdata()), "3 refined" in repr(result)) == (3, True)

@@ -1,0 +1,62 @@
+"""What is particular to the quantile regression and the forest."""
+
+import numpy as np
+import pytest
+from scipy.stats import beta
+from sklearn.ensemble import RandomForestRegressor
+
+from lagcast.core.calendar import weekday
+from lagcast.evaluation.simulator import Scenario, simulate
+from lagcast.methods import engine
+from lagcast.methods.forest.trees import grow
+from lagcast.methods.quantile import prior
+from tests.harness.data import as_csv, level, nowcast, until
+
+
+def test_a_beta_is_recovered_from_its_quantiles():
+    assert prior.matching_beta(beta.ppf(prior.LEVELS, 3, 40), prior.LEVELS) == pytest.approx((3, 40), rel=1e-3)
+
+
+def test_each_weekday_has_its_own_prior():
+    scenario = Scenario(series=1, kind="fraction", days=150, max_lag=20)
+    push = simulate(scenario)
+    push.rows.values[weekday(push.rows.reference) == 6, 0] *= 3
+    task = engine.Task(scenario.settings(target_lag=14), "quantile", 1)
+    [(alpha, size)] = prior.fit(task.triangle(push.history(), push.vintages[-1]))
+    assert (alpha / size)[6] > 2 * (alpha / size)[:6].max()
+
+
+def test_tuning_uses_only_the_past_and_shows_its_choice(light_service):
+    scenario = Scenario(series=2, days=130, max_lag=20, size=20)
+    push, settings = simulate(scenario), scenario.settings(target_lag=10, tune=True)
+    task, day = engine.Task(settings, "quantile", 1), int(push.vintages[-15])
+    whole, past = (engine.fit(task, part.history(), task.cutoff(day)) for part in (push, until(push, day)))
+    assert whole.summary == past.summary
+    assert whole.summary["tuned"]
+    assert whole.summary["lambda"] > 0.1  # Few, noisy rows want more penalty than the default.
+
+    light_service.create(target_lag=10, tune=True, methods=["quantile", "forest"])
+    light_service.push(as_csv(until(push, day), settings))
+    summaries = {model["method"]: model["blocks"][0]["summary"] for model in light_service.computed("/models")["items"]}
+    assert summaries["quantile"] == whole.summary
+    assert sum(share for name, share in summaries["forest"]["importances"].items() if name.startswith("lag")) > 0.5
+
+
+def test_the_stored_forest_routes_rows_as_scikit_learn_does():
+    random = np.random.default_rng(0)
+    x, new = random.normal(size=(2, 200, 3))
+    y = x[:, 0] + random.normal(size=200)
+    options = {"n_estimators": 5, "bootstrap": False, "max_features": 1}
+    forest, _ = grow(x, y, y, **options)
+    expected = RandomForestRegressor(random_state=0, **options).fit(x, y).predict(new)
+    np.testing.assert_allclose(forest.sample(new).mean(axis=1), expected, atol=1e-6)
+
+
+def test_the_forest_leaves_finished_dates_alone_and_lifts_a_report_of_zero():
+    scenario = Scenario(series=1, days=120, max_lag=12, mean_delay=3, retracted=0)
+    push = simulate(scenario)
+    push.rows.values[push.rows.report == push.rows.reference] = 0
+    [result] = nowcast(push.history(), scenario.settings(target_lag=25), "forest")
+    np.testing.assert_allclose(level(result, 0.5)[:10], result.reported[:10], rtol=1e-6)
+    assert result.reported[-1] == 0
+    assert result.reported[:10].min() / 5 < level(result, 0.5)[-1] < 5 * result.reported[:10].max()

@@ -1,0 +1,41 @@
+"""The client against a running service."""
+
+import pandas as pd
+import pytest
+
+import lagcast
+from lagcast import client as module
+from lagcast.core.errors import Conflict, Forbidden, NotFound, Unavailable
+
+
+def test_it_pushes_waits_reads_and_undoes(embedded, monkeypatch):
+    history = lagcast.simulate(series=2, days=70, max_lag=20, size=2)
+    with pytest.raises(Unavailable, match="cannot be reached"):
+        lagcast.Client(embedded.url, retries=0).signals()
+    embedded.serve(write_keys="k")
+    with pytest.raises(Forbidden, match="key="):
+        lagcast.Client(embedded.url).push("cases", history)
+    with lagcast.Client(embedded.url, key="k") as client:
+        with pytest.raises(NotFound, match=r'client.set_signal\("cases"\)'):
+            client.push("cases", history)
+        client.set_signal("cases", target_lag=14, methods=["ladder"])
+        client.push("cases", history)
+        monkeypatch.setattr(module, "POLL_SECONDS", 0.2)
+        expected = lagcast.nowcast(history, target_lag=14, method="ladder").to_frame()
+        pd.testing.assert_frame_equal(client.nowcast("cases").to_frame(), expected)
+
+        wrong = history.to_frame().tail(1).assign(value=9000)
+        with pytest.raises(Conflict, match="replace=True"):
+            client.push("cases", wrong)
+        with pytest.warns(lagcast.LagcastWarning, match="times those before"):
+            receipt = client.push("cases", wrong, replace=True)
+        spoiled = client.nowcast("cases", location="02")
+        assert spoiled.to_frame().reported.max() == 9000  # and not the stale one
+        assert len(spoiled.plot().axes) == 1
+        assert client.undo(receipt).revisions_changed == 1
+        assert [bool(one.undone_at) for one in client.pushes("cases")] == [True, False]
+
+        stored = client.history("cases")
+        pd.testing.assert_frame_equal(stored.to_frame(), history.to_frame())
+        pd.testing.assert_frame_equal(lagcast.nowcast(stored, method="ladder").to_frame(), expected)
+        assert client.signals()[["name", "target_lag"]].to_numpy().tolist() == [["cases", 14]]
