@@ -1,7 +1,7 @@
 """The library's functions. The commands call these, and the service runs the same engine, so all give the same numbers.
 
 Each takes a data frame or a path, in any shape that docs/files.md describes, or the result of `read`. Other keywords
-are the signal's settings, such as `cadence="week"` and `target_lag=28`, and reading options, such as `form="line_list"`.
+are the signal's settings, such as `cadence="week"` and `target_lag=28`, and reading options, such as `form`.
 """
 
 import os

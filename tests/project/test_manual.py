@@ -1,6 +1,5 @@
 """The manual's examples, run as they are written."""
 
-import json
 import re
 import shlex
 
@@ -13,13 +12,13 @@ DOCS = ROOT / "docs"
 
 def test_each_kind_of_file_is_stored_by_its_command(light_service):
     page = (DOCS / "files.md").read_text()
-    settings = dict(re.findall(r"/signals/(\w+) .* -d '(.*)'", page))
+    settings = dict(re.findall(r"lagcast signal set (\w+)(.*)", page))
     examples = re.findall(r"```csv\n(.*?)```\n```sh\nlagcast push (.*?)\n", page, re.DOTALL)
     assert len(examples) == page.count("```csv") > 0
     for number, (content, command) in enumerate(examples):
         filename, *flags = shlex.split(command.replace("--snapshot", "--snapshot true"))
         options = {flag[2:]: value for flag, value in zip(flags[::2], flags[1::2], strict=True)}
-        light_service.create(f"s{number}", **json.loads(settings[options.pop("signal")]))
+        light_service.create(f"s{number}", **dict(re.findall(r"--(\w+) (\w+)", settings[options.pop("signal")])))
         light_service.push(content, f"s{number}", filename=filename, **options)
         standing = frame(light_service.read("/history", f"s{number}", format="csv", as_of="2025-03-09"))
         value = standing.query("reference_date == '2025-03-01'").iloc[0, 4]
