@@ -21,7 +21,7 @@ from lagcast.formats.reader import HistoryFile
 from lagcast.methods import b2f, engine, ladder
 from lagcast.methods.b2f.network import Parts
 
-SETTINGS = Settings(cadence="week", retrain_days=56)
+SETTINGS = Settings(plain=True, cadence="week", retrain_days=56)
 ABLATIONS = {
     "b2f": Parts(),
     "no graph": Parts(graph=False),

@@ -22,7 +22,7 @@ from lagcast.core.arrays import Ints
 from lagcast.core.calendar import iso, to_day
 from lagcast.core.errors import InvalidInput, NotFound, Unavailable
 from lagcast.core.history import History, Rows
-from lagcast.core.nowcast import LEVELS, SeriesNowcast, Verdict
+from lagcast.core.nowcast import LEVELS, Flag, SeriesNowcast, Verdict
 from lagcast.core.signal import SeriesKey, Settings
 from lagcast.formats import frames
 from lagcast.formats.options import ReadOptions
@@ -245,6 +245,7 @@ def _series(one: dict[str, Any]) -> SeriesNowcast:
         references=_days([row["reference_date"] for row in rows]),
         reported=np.array([row["reported"] for row in rows], dtype=float),
         quantiles=np.array([row["values"] for row in rows], dtype=float).reshape(-1, len(LEVELS)),
+        flags=tuple(Flag(flag["code"], flag["reason"]) for flag in one.get("flags", ())),
     )
 
 

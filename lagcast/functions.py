@@ -22,7 +22,7 @@ from lagcast.core.signal import Cadence, Kind
 from lagcast.evaluation import scores, simulator
 from lagcast.evaluation.backtest import replay, steps, vintages_among, vintages_between
 from lagcast.evaluation.diagnostics import diagnose
-from lagcast.evaluation.fallbacks import Fallbacks
+from lagcast.evaluation.fallbacks import Fallbacks, flagged
 from lagcast.formats import disk
 from lagcast.formats.forecasts import joined
 from lagcast.formats.tables import nowcast_table
@@ -68,7 +68,7 @@ def nowcast(
         [(day, series)] = replay(task, source.history, days, advance)
     fallbacks = Fallbacks()
     fallbacks.add(day, series)
-    messages.warn(fallbacks.summary())
+    messages.warn([*fallbacks.summary(), *flagged(series)])
     return Nowcast(task, to_date(day), series, levels, lambda: source)
 
 

@@ -50,6 +50,7 @@ class Fitting(Measures, total=False):
     country: str | None
     tune: bool
     beta_prior: bool
+    plain: bool
     solver: Solver
 
 

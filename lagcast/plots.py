@@ -50,7 +50,7 @@ def nowcast(path: Path | None, task: Task, history: History, as_of: int, nowcast
     for panel, one in zip(panels, shown, strict=True):
         _fan(panel, one.between(dates[0], None))
         panel.plot(_when(dates), targets.reported([one.key] * len(dates), dates, as_of), color=ORANGE, label="reported")
-        _finish(panel, one.key)
+        _finish(panel, one.key, [flag.code for flag in one.flags])
     return _saved(figure, path)
 
 
@@ -168,10 +168,11 @@ def _fan(panel: Any, one: SeriesNowcast) -> None:
     panel.plot(_when(one.references), one.quantiles[:, MEDIAN], color=BLUE, label="median")
 
 
-def _finish(panel: Any, key: SeriesKey) -> None:
+def _finish(panel: Any, key: SeriesKey, flags: Sequence[str] = ()) -> None:
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-    panel.set_title(key.location + ("" if key.stratum == "all" else f", {key.stratum}"), parse_math=False)
+    name = key.location + ("" if key.stratum == "all" else f", {key.stratum}")
+    panel.set_title(name + f" (flagged: {', '.join(flags)})" * bool(flags), parse_math=False)
     panel.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=7))
     panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))
 

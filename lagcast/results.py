@@ -125,8 +125,13 @@ class Nowcast(_Shown):
                 low, median, high = one.at(np.array([0.025, 0.5, 0.975])).quantiles[at]
                 row |= {"reference_date": pd.Timestamp(iso(one.references[at])), "reported": one.reported[at]}
                 row |= {"median": median, "low_95": low, "high_95": high}
-            rows.append(row | one.verdict._asdict())
+            rows.append(row | one.verdict._asdict() | {"flags": ", ".join(flag.code for flag in one.flags)})
         return pd.DataFrame(rows)
+
+    def flags(self) -> pd.DataFrame:
+        """A row for each thing that is odd about a series' data, with its reason."""
+        rows = [(*one.key, *flag) for one in self.series for flag in one.flags]
+        return pd.DataFrame(rows, columns=["location", "stratum", "code", "reason"])
 
     @messages.public
     def plot(self, path: File = None) -> "Figure":
@@ -158,14 +163,22 @@ class Backtest(_Shown):
         return as_frame(pa.concat_tables(self.tables))
 
     @messages.public
-    def scores(self, by: Literal["lag", "series"] | None = None) -> pd.DataFrame:
+    def scores(self, by: Literal["lag", "series", "unreported"] | None = None) -> pd.DataFrame:
         """Mean scores over the cells whose targets are in the history: in one row, or by lag or by series.
 
-        docs/diagnostics.md defines them. The frame is empty if no replayed date has reached the target lag.
+        docs/diagnostics.md defines them. The frame is empty if no replayed date has reached the target lag. Dates
+        that had no report yet were forecast and not corrected, so they are left out. `"unreported"` gives them by lag.
         """
-        if by not in (None, "lag", "series"):
-            raise InvalidInput(f"The scores cannot be by {by!r}.", 'Use "lag" or "series".')
-        return self.record.overall() if by is None else self.record.by_lag() if by == "lag" else self.record.by_series()
+        record = self.record
+        views = {
+            None: record.overall,
+            "lag": record.by_lag,
+            "series": record.by_series,
+            "unreported": record.unreported,
+        }
+        if by not in views:
+            raise InvalidInput(f"The scores cannot be by {by!r}.", 'Use "lag", "series" or "unreported".')
+        return views[by]()
 
     @messages.public
     def plot(self, path: File = None) -> "Figure":

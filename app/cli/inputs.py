@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 reading = options.taking(ReadOptions, "Reading the file")
 describing = options.taking(Settings, "The signal", "kind", "cadence", "target_lag")
-fitting = options.taking(Settings, "Fitting", "retrain_days", "country", "tune", "beta_prior", "solver")
+fitting = options.taking(Settings, "Fitting", "retrain_days", "country", "tune", "beta_prior", "plain", "solver")
 
 
 def keywords(context: Context) -> dict[str, Any]:

@@ -103,5 +103,6 @@ def _print_scores(result: "Backtest") -> None:
             f"Nothing can be scored: no replayed date has reached lag {result.task.settings.target_lag} in this file."
         )
         return
-    table = pd.concat([by_lag, result.scores()]).rename_axis("lag").reset_index()
+    unreported = result.scores("unreported").rename(index="{} (no report)".format)
+    table = pd.concat([by_lag, unreported, result.scores()]).rename_axis("lag").reset_index()
     print(table.to_string(index=False, float_format="{:.4g}".format))

@@ -50,6 +50,7 @@ class MethodScores(BaseModel):
     overall: Score | None = Field(description="Null until a target arrives.")
     by_lag: list[LagScore]
     by_series: list[SeriesScore]
+    unreported: list[LagScore] = Field(description="Dates that had no report yet, which the other scores leave out.")
 
 
 class Scores(BaseModel):
@@ -90,7 +91,7 @@ def _score(
         return []
     days = [one.as_of for found in stored.values() for one in found]
     references = min(days) - plan.task.max_lag, max(days) + 7
-    by_lag: dict[str, list[pd.DataFrame]] = {method: [] for method in stored}
+    by_lag, unreported = ({method: list[pd.DataFrame]() for method in stored} for _ in range(2))
     by_series: dict[str, list[SeriesScore]] = {method: [] for method in stored}
     for some in history.chunks(series):
         known = history.load(connection, plan.signal, some, references)
@@ -99,20 +100,35 @@ def _score(
             read = ((one.as_of, nowcasts.read(connection, one.id, some)) for one in found)
             if scored := [scores.score_cells(targets, day, block) for day, block in read if block]:
                 cells = pd.concat(scored)
+                unreported[method].append(scores.totals(cells[cells["unreported"]], "lag"))
+                cells = cells[~cells["unreported"]]
                 by_lag[method].append(scores.totals(cells, "lag"))
                 rows = scores.means([scores.totals(cells, "series")]).reset_index().to_dict("records")
                 by_series[method] += [
                     SeriesScore.model_validate(row | some[row["series"]].key._asdict()) for row in rows
                 ]
-    return [_summary(method, stored[method], by_lag[method], by_series[method]) for method in stored]
+    return [_summary(one, stored[one], by_lag[one], by_series[one], unreported[one]) for one in stored]
 
 
 def _summary(
-    method: str, stored: list[Published], sums: list[pd.DataFrame], by_series: list[SeriesScore]
+    method: str,
+    stored: list[Published],
+    sums: list[pd.DataFrame],
+    by_series: list[SeriesScore],
+    unreported: list[pd.DataFrame],
 ) -> MethodScores:
-    overall = Score.model_validate(scores.overall(sums).iloc[0].to_dict()) if by_series else None
-    rows = scores.means(sums).reset_index().to_dict("records") if sums else []
-    by_lag = list(map(LagScore.model_validate, rows))
     served = sum(one.was_current for one in stored)
-    counts = {"nowcasts": len(stored), "served": served, "replayed": len(stored) - served}
-    return MethodScores(method=method, **counts, overall=overall, by_lag=by_lag, by_series=by_series)
+    return MethodScores(
+        method=method,
+        nowcasts=len(stored),
+        served=served,
+        replayed=len(stored) - served,
+        overall=Score.model_validate(scores.overall(sums).iloc[0].to_dict()) if by_series else None,
+        by_lag=_by_lag(sums),
+        by_series=by_series,
+        unreported=_by_lag(unreported),
+    )
+
+
+def _by_lag(sums: list[pd.DataFrame]) -> list[LagScore]:
+    return list(map(LagScore.model_validate, scores.means(sums).reset_index().to_dict("records") if sums else []))

@@ -93,7 +93,7 @@ def _on_another_scale(merged: Merged) -> str | None:
     befores, afters = (np.abs(rows.on(own.cells, own.report)) for rows in (merged.old, merged.new))
     for part, (before, after) in enumerate(zip(befores.T, afters.T, strict=True)):
         smallest, largest = (bound[own.series] for bound in _sizes(merged.old, part, own.series.max() + 1))
-        is_restated, is_first = (before > 0) & (after > 0), ~(before > 0) & (after > 0) & (largest > 0)
+        is_restated, is_first = (before > 0) & (after > 0), np.isnan(before) & (after > 0) & (largest > 0)
         if is_restated.sum() >= ENOUGH:
             ratios = after[is_restated] / before[is_restated]
             is_beyond = np.median(after[is_restated] / largest[is_restated]) > BEYOND or _agree(ratios)

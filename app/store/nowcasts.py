@@ -12,7 +12,7 @@ from app.store.database import upsert
 from app.store.models import Slot
 from app.store.signals import Series, Signal
 from lagcast.core.errors import Unavailable
-from lagcast.core.nowcast import LEVELS, SeriesNowcast, Verdict
+from lagcast.core.nowcast import LEVELS, Flag, SeriesNowcast, Verdict
 from lagcast.core.signal import SeriesKey
 
 _NOWCAST, _SERIES = schema.nowcasts.c, schema.nowcast_series.c
@@ -117,6 +117,7 @@ def save(
             "nowcast_id": nowcast_id,
             "series_id": ids[one.key],
             **one.verdict._asdict(),
+            "flags": one.flags or None,
             "trained_through": one.trained_through,
             "cells": np.column_stack([one.references, one.reported, one.quantiles]).astype("<f8").tobytes(),
         }
@@ -162,5 +163,8 @@ def read(connection: sa.Connection, nowcast_id: int, series: Sequence[Series]) -
             cells = np.frombuffer(row.cells, "<f8").reshape(-1, 2 + len(LEVELS))
             verdict = Verdict(row.method, row.status, row.reason)
             references = cells[:, 0].astype(np.int64)
-            found.append(SeriesNowcast(one.key, verdict, row.trained_through, references, cells[:, 1], cells[:, 2:]))
+            flags = tuple(Flag(*flag) for flag in row.flags or ())
+            found.append(
+                SeriesNowcast(one.key, verdict, row.trained_through, references, cells[:, 1], cells[:, 2:], flags)
+            )
     return found

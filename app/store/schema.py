@@ -219,6 +219,7 @@ nowcast_series = Table(
     Column("reason", sa.Text),
     Column("trained_through", Day),
     _required("cells", sa.LargeBinary),  # little-endian float64 rows: reference day, reported, the 23 levels
+    Column("flags", sa.JSON(none_as_null=True)),  # pairs of code and reason
 )
 
 forecasts = Table(

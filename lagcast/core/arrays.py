@@ -35,7 +35,7 @@ def divide(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
 
 def significant(values: Floats, digits: int) -> Floats:
     """Round to that many significant digits, but never beyond the decimal point."""
-    magnitude = np.ceil(np.log10(np.maximum(np.abs(values), 1e-12)))
+    magnitude = np.ceil(np.log10(np.maximum(np.abs(values), 1e-200)))
     scale = 10.0 ** np.maximum(digits - magnitude, 0)
     return np.asarray(np.round(values * scale) / scale)
 

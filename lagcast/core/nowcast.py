@@ -17,6 +17,7 @@ MEDIAN = 11
 DIGITS = 7
 
 Status = Literal["ok", "cold_start", "insufficient_history", "failed"]
+FlagCode = Literal["silent", "stall", "dump", "break", "delay_shift"]
 
 
 class Verdict(NamedTuple):
@@ -27,6 +28,13 @@ class Verdict(NamedTuple):
     reason: str | None = None
 
 
+class Flag(NamedTuple):
+    """Something odd about a series' data."""
+
+    code: FlagCode
+    reason: str
+
+
 @dataclass(frozen=True)
 class SeriesNowcast:
     key: SeriesKey
@@ -35,6 +43,7 @@ class SeriesNowcast:
     references: Ints  # (R,)
     reported: Floats  # (R,) NaN where nothing is reported
     quantiles: Floats  # (R, levels)
+    flags: tuple[Flag, ...] = ()
 
     def at(self, levels: Floats) -> "SeriesNowcast":
         if np.array_equal(levels, LEVELS):

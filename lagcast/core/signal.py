@@ -50,6 +50,9 @@ class Settings(BaseModel):
     )
     tune: bool = Field(False, description="Choose the `quantile` method's c, lambda and gamma at each refit.")
     beta_prior: bool = Field(True, description="Steady the `quantile` method's inputs, for a fraction.")
+    plain: bool = Field(
+        False, description="Run the papers' methods as published: on all the data, odd or not, and not recalibrated."
+    )
     solver: Solver = Field("interior_point", description="`cvxpy` selects the slow reference solver.")
 
     @field_validator("windows", "companions", "methods")

@@ -27,6 +27,7 @@ class Triangle:
     references: Ints  # (T,)
     parts: Floats  # (1, S, T, K), or (2, S, T, K) for numerator and denominator
     companions: dict[str, "Triangle"] = field(default_factory=dict)  # for the methods that read them
+    ignored: Bools | None = None  # (S, vintages) where a vintage is no evidence about a series
 
     @classmethod
     def build(cls, history: History, settings: Settings, as_of: int, days: int, max_lag: int) -> "Triangle":
@@ -77,7 +78,10 @@ class Triangle:
     @cached_property
     def observed(self) -> Bools:
         """(S, T, K) whether a vintage came out that day. Elsewhere an unchanged value is no evidence."""
-        return np.isin(self.reports, self.vintages) & (self.reports >= self.first_report[:, None, None])
+        found = np.isin(self.reports, self.vintages) & (self.reports >= self.first_report[:, None, None])
+        if self.ignored is not None and self.ignored.any():
+            found &= ~self.ignored[:, np.searchsorted(self.vintages, self.reports).clip(max=len(self.vintages) - 1)]
+        return found
 
     @property
     def watched(self) -> Bools:
@@ -102,6 +106,11 @@ class Triangle:
     def newest(self, array: Floats) -> Floats:
         """(..., R) what a (..., T, K) array holds today for the open reference dates."""
         return array[..., self.open, self.open_lags - self.settings.min_lag]
+
+    def latest(self, array: Floats) -> Floats:
+        """(..., T) what a (..., T, K) array holds today, or held at its last lag."""
+        lags = np.minimum(self.as_of - self.references - self.settings.min_lag, array.shape[-1] - 1)
+        return array[..., np.arange(len(lags)), lags]
 
     def trailing(self, array: Floats | Bools, periods: int) -> Floats:
         """Sum a (..., T, K) array over trailing reference periods, all from one vintage, with NaN as 0.
@@ -128,8 +137,12 @@ class Triangle:
         count = int((self.references <= as_of - self.settings.min_lag).sum())
         parts = np.where(self.reports[:count] <= as_of, self.parts[:, :, :count], np.nan)
         vintages = self.vintages[self.vintages <= as_of]
-        return replace(self, as_of=as_of, vintages=vintages, references=self.references[:count], parts=parts)
+        ignored = None if self.ignored is None else self.ignored[:, : len(vintages)]
+        return replace(
+            self, as_of=as_of, vintages=vintages, references=self.references[:count], parts=parts, ignored=ignored
+        )
 
     def only(self, positions: Ints) -> "Triangle":
         series = tuple(self.series[i] for i in positions)
-        return replace(self, series=series, first_report=self.first_report[positions], parts=self.parts[:, positions])
+        first_report, ignored = self.first_report[positions], None if self.ignored is None else self.ignored[positions]
+        return replace(self, series=series, first_report=first_report, parts=self.parts[:, positions], ignored=ignored)

@@ -32,3 +32,15 @@ class Fallbacks:
     def report(self) -> None:
         for line in self.summary():
             print(f"lagcast: {line}", file=sys.stderr)
+
+
+def flagged(nowcasts: Sequence[SeriesNowcast]) -> list[str]:
+    """A line for each sort of flag that some series carries."""
+    by_code: dict[str, list[str]] = {}
+    for one in nowcasts:
+        for flag in one.flags:
+            by_code.setdefault(flag.code, []).append(f"{one.key}: {flag.reason}")
+    return [
+        f"{len(found)} of {len(nowcasts)} series are flagged {code}. The first is {found[0]}"
+        for code, found in by_code.items()
+    ]

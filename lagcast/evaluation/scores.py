@@ -12,8 +12,9 @@ import pandas as pd
 from lagcast.core.arrays import Bools, Floats, Ints, divide, pinball
 from lagcast.core.calendar import today, without_strays
 from lagcast.core.history import History, pack
-from lagcast.core.nowcast import LEVELS, SeriesNowcast
+from lagcast.core.nowcast import LEVELS, MEDIAN, SeriesNowcast
 from lagcast.core.signal import SeriesKey, Settings
+from lagcast.methods.scale import to_log
 
 METRICS = ("wis", "log_wis", "median_error", "cover_50", "cover_95", "uncorrected_error", "uncorrected_log_error")
 
@@ -74,7 +75,7 @@ class Targets:
 
 
 def score_cells(targets: Targets, as_of: int, nowcasts: Sequence[SeriesNowcast]) -> pd.DataFrame:
-    """A row for each cell whose target is in: its series' number, its lag and `METRICS`."""
+    """A row for each cell whose target is in: its series' number, its lag, whether it had no report, and `METRICS`."""
     series = np.repeat([targets.numbers[one.key] for one in nowcasts], [len(one.references) for one in nowcasts])
     reference = np.concatenate([one.references for one in nowcasts])
     target = targets.of(series, reference)
@@ -87,8 +88,10 @@ def score_cells(targets: Targets, as_of: int, nowcasts: Sequence[SeriesNowcast])
     is_count = targets.settings.kind == "count"
     slack = 0.5 if is_count else 1e-9  # A count's quantile stands for its nearest whole number.
 
+    offset = np.ones(len(series)) if is_count else log_offsets(series, target, quantiles[:, MEDIAN])
+
     def log(values: Floats) -> Floats:
-        return np.log(np.maximum(values, 0) + (1 if is_count else 0.01))
+        return to_log(np.maximum(values.T, 0) if is_count else values.T, offset).T
 
     columns = (
         wis(quantiles, LEVELS, target),
@@ -99,7 +102,16 @@ def score_cells(targets: Targets, as_of: int, nowcasts: Sequence[SeriesNowcast])
         np.abs(reported - target),
         np.abs(log(reported) - log(target)),
     )
-    return pd.DataFrame({"series": series, "lag": as_of - reference, **dict(zip(METRICS, columns, strict=True))})
+    about = {"series": series, "lag": as_of - reference, "unreported": np.isnan(shown)}
+    return pd.DataFrame({**about, **dict(zip(METRICS, columns, strict=True))})
+
+
+def log_offsets(series: Ints, target: Floats, median: Floats) -> Floats:
+    """For each cell, a hundredth of its series' mean target, so that a log score does not depend on the unit."""
+    cells = np.maximum(np.bincount(series), 1)
+    of_targets, of_medians = (np.bincount(series, np.abs(values)) / cells for values in (target, median))
+    size = np.where(of_targets > 0, of_targets, np.where(of_medians > 0, of_medians, 1))
+    return size[series] / 100
 
 
 def totals(cells: pd.DataFrame, by: str) -> pd.DataFrame:
@@ -123,18 +135,23 @@ class Record:
 
     def __init__(self, targets: Targets) -> None:
         self.targets = targets
-        self.sums: dict[str, list[pd.DataFrame]] = {"lag": [], "series": []}
+        self.sums: dict[str, list[pd.DataFrame]] = {"lag": [], "series": [], "unreported": []}
 
     def add(self, as_of: int, nowcasts: Sequence[SeriesNowcast]) -> None:
         cells = score_cells(self.targets, as_of, nowcasts)
-        for by, sums in self.sums.items():
-            sums.append(totals(cells, by))
+        self.sums["unreported"].append(totals(cells[cells["unreported"]], "lag"))
+        for by in ("lag", "series"):
+            self.sums[by].append(totals(cells[~cells["unreported"]], by))
 
     def overall(self) -> pd.DataFrame:
         return overall(self.sums["lag"])
 
     def by_lag(self) -> pd.DataFrame:
         return means(self.sums["lag"]).rename_axis("lag")
+
+    def unreported(self) -> pd.DataFrame:
+        """By lag, for the dates that had no report yet. They are forecasts, and the other scores leave them out."""
+        return means(self.sums["unreported"]).rename_axis("lag")
 
     def by_series(self) -> pd.DataFrame:
         found = means(self.sums["series"])

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from lagcast.core.arrays import Floats, Ints
+from lagcast.core.arrays import Floats, Ints, divide
 from lagcast.core.calendar import to_day, weekday
 from lagcast.core.history import Rows
 from lagcast.core.push import Push
@@ -45,7 +45,7 @@ class Scenario:
     def hazard(self) -> Floats:
         """(lags,) the chance that a case not yet reported is reported at each lag, on an ordinary day."""
         waiting = 1 - self.share_reported()
-        return np.asarray(1 - waiting / np.append(1, waiting[:-1]))
+        return np.asarray(1 - divide(waiting, np.append(1, waiting[:-1]), 0))
 
     def share_reported(self) -> Floats:
         """(lags,) the delay curve: a quick majority and a slow tail."""

@@ -21,6 +21,11 @@ class Model:
     summary: dict[str, Any] = field(default_factory=dict)  # what `/models` shows
     failures: dict[SeriesKey, str] = field(default_factory=dict)
 
+    def part(self, name: str) -> "Model":
+        """The arrays whose names start with `name.`, for a method that is made of others."""
+        own = {key.removeprefix(f"{name}."): array for key, array in self.arrays.items() if key.startswith(f"{name}.")}
+        return Model(self.series, own)
+
     def positions(self, series: Sequence[SeriesKey]) -> Ints:
         """Where each series lies in this model's arrays, or -1 if it is newer than the fit."""
         known = {key: position for position, key in enumerate(self.series)}

@@ -13,8 +13,10 @@ from lagcast.core.history import History
 from lagcast.core.nowcast import DIGITS, LEVELS, SeriesNowcast, Verdict
 from lagcast.core.signal import SeriesKey, Settings
 from lagcast.core.triangle import Triangle
-from lagcast.methods import registry
+from lagcast.methods import doubts, registry
 from lagcast.methods.base import Model, Prediction
+from lagcast.methods.oddities import Oddities
+from lagcast.methods.plausible import Range
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +38,11 @@ class Task:
     @property
     def entry(self) -> registry.Entry:
         return registry.METHODS[self.method]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it takes the data as it is. Its series are flagged all the same."""
+        return self.method == "uncorrected" or (self.settings.plain and self.method not in ("auto", "ladder"))
 
     @property
     def max_lag(self) -> int:
@@ -78,6 +85,7 @@ def fit(task: Task, history: History, cutoff: int) -> Model:
     method = task.entry.load()
     if not triangle.series:
         return Model()
+    triangle = triangle if task.is_plain else _oddities(triangle).clean
     try:
         return method.fit(triangle, task.window)
     except NUMERICAL:
@@ -101,7 +109,14 @@ def nowcast(task: Task, model: Model, history: History, as_of: int) -> list[Seri
     reported = triangle.newest(triangle.summed(task.window).values)
     is_reported = np.isfinite(triangle.newest(triangle.parts[0]))
     has_row = is_reported | ((triangle.open_lags >= 0) & (task.settings.kind == "count"))
-    prediction, failures = _predict(task, model, triangle)
+    odd = _oddities(triangle)
+    prediction, failures = _predict(task, model, triangle if task.is_plain else odd.at_face_value)
+    estimates = prediction.quantiles
+    if not task.is_plain:
+        estimates = doubts.allowed_for(
+            estimates, odd, task.window, lambda then: _predict(task, model, then)[0].quantiles
+        )
+    tidied = _tidy(estimates, Range.of(triangle, task.window), reported)
     trained = set(model.series)
 
     results = []
@@ -121,10 +136,11 @@ def nowcast(task: Task, model: Model, history: History, as_of: int) -> list[Seri
         if verdict.method == "uncorrected":
             quantiles = np.repeat(np.nan_to_num(reported[s, rows, None]), len(LEVELS), axis=1)
         else:
-            quantiles = _tidy(quantiles, triangle, s)
+            quantiles = tidied[s, rows]
         through = task.cutoff(as_of) if key in trained and verdict.method != "uncorrected" else None
         shown = np.where(is_reported[s], reported[s], np.nan)[rows]
-        results.append(SeriesNowcast(key, verdict, through, triangle.references[triangle.open][rows], shown, quantiles))
+        references = triangle.references[triangle.open][rows]
+        results.append(SeriesNowcast(key, verdict, through, references, shown, quantiles, odd.flags[s]))
     return results
 
 
@@ -149,8 +165,15 @@ def _predict(task: Task, model: Model, triangle: Triangle) -> tuple[Prediction, 
     return whole, failures
 
 
-def _tidy(quantiles: Floats, triangle: Triangle, s: int) -> Floats:
-    """Ordered, and in range. A value that has never been negative is not predicted to be."""
-    low = -np.inf if (triangle.parts[0, s] < 0).any() else 0
-    high = 1 if triangle.settings.kind == "fraction" else np.inf
-    return np.sort(significant(np.clip(quantiles, low, high), DIGITS), axis=1) + 0.0
+def _oddities(triangle: Triangle) -> Oddities:
+    try:
+        return Oddities.of(triangle)
+    except NUMERICAL:
+        log.exception("The search for odd data failed; taking the data as it is")
+        return Oddities.none(triangle)
+
+
+def _tidy(quantiles: Floats, plausible: Range, reported: Floats) -> Floats:
+    """Ordered, and in range."""
+    low, high = plausible.limits(reported)
+    return np.sort(np.clip(significant(np.clip(quantiles, low, high), DIGITS), low, None)) + 0.0

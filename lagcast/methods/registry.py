@@ -37,10 +37,10 @@ class Entry:
 
 
 METHODS = {
-    "auto": Entry("auto"),
-    "quantile": Entry("quantile"),
-    "ladder": Entry("ladder"),
-    "forest": Entry("forest", kinds=("count", "value")),
+    "auto": Entry("auto", version=2),
+    "quantile": Entry("quantile", version=2),
+    "ladder": Entry("ladder", version=2),
+    "forest": Entry("forest", kinds=("count", "value"), version=2),
     "b2f": Entry("b2f", queue="gpu", block_size=1500, reads_companions=True, packages=("torch", "torch_geometric")),
     "uncorrected": Entry("uncorrected"),
 }

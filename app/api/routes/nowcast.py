@@ -11,7 +11,7 @@ from app.api.streams import AS_FILES, json_list, started, table_file
 from app.services import nowcasts
 from lagcast.core.calendar import iso, iso_list, optional_date, optional_day
 from lagcast.core.errors import Unavailable
-from lagcast.core.nowcast import SeriesNowcast, Status, parse_levels
+from lagcast.core.nowcast import FlagCode, SeriesNowcast, Status, parse_levels
 from lagcast.core.signal import Window
 from lagcast.formats.hubverse import Export, HubOptions
 from lagcast.formats.options import Date, Text
@@ -47,12 +47,18 @@ class NowcastRow(BaseModel):
     values: list[float] = Field(description="One for each of `quantiles`.")
 
 
+class SeriesFlag(BaseModel):
+    code: FlagCode
+    reason: str
+
+
 class NowcastSeries(BaseModel):
     location: str
     stratum: str
     method: str = Field(description="The method that really served this series.")
     status: Status
     reason: str | None = Field(description="Why the status is not `ok`.")
+    flags: list[SeriesFlag] = Field(description="What is odd about the series' data.")
     trained_through: date | None
     rows: list[NowcastRow]
 
@@ -71,6 +77,7 @@ EXAMPLE: dict[str, Any] = {
             "method": "auto",
             "status": "ok",
             "reason": None,
+            "flags": [],
             "trained_through": "2025-02-27",
             "rows": [{"reference_date": "2025-03-09", "lag": 1, "reported": 41, "values": [131, 164, 203]}],
         }
@@ -153,6 +160,7 @@ def _series(one: SeriesNowcast, as_of: int) -> dict[str, Any]:
     return {
         **one.key._asdict(),
         **one.verdict._asdict(),
+        "flags": [flag._asdict() for flag in one.flags],
         "trained_through": optional_date(one.trained_through),
         "rows": [dict(zip(NowcastRow.model_fields, row, strict=True)) for row in zip(*columns, strict=True)],
     }

@@ -131,6 +131,7 @@ async function draw(signal, query, turn) {
     quiet(footing(series, body, became)),
     body.stale && notice("Stale: newer data is in, and its nowcast is not ready yet."),
     series.reason != null && notice(series.reason, series.status === "failed" ? "error" : ""),
+    series.flags.map((flag) => notice(flag.reason)),
     chart(summary, traces.filter(Boolean), { tall: true, yaxis: { hoverformat: ",.4~r" } }),
     h("details", {}, h("summary", {}, "The numbers"), table("The nowcast", HEADERS, cells.toReversed())),
   );

@@ -53,14 +53,15 @@ function summarise(series, recent, isStale) {
   const [reported, median] = [sum((row) => row.reported ?? 0), sum((row) => row.values[1])];
   const added = median - reported;
   const share = added && added / Math.max(Math.abs(median), Math.abs(reported));
-  const marks = [isStale && "stale", MARKS[series.status]].filter(Boolean);
+  const flags = series.flags.map((flag) => flag.code.replace("_", " "));
+  const marks = [isStale && "stale", MARKS[series.status], ...flags].filter(Boolean);
   return { series, name: seriesName(series), reported, median, added, share, marks };
 }
 
 function tile({ series, name, reported, median, share, marks }) {
   return link(
     { ...here(), view: "nowcast", location: series.location, stratum: series.stratum, as_of: null },
-    { class: "card tile", title: series.reason },
+    { class: "card tile", title: series.reason ?? series.flags[0]?.reason },
     h("strong", {}, name),
     marks.map((mark) => [" ", h("span", { class: "mark" }, mark)]),
     spark(series.rows.slice(-28)),

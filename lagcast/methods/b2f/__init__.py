@@ -11,11 +11,11 @@ from lagcast.core.arrays import Floats, Ints
 from lagcast.core.calendar import weekday
 from lagcast.core.nowcast import LEVELS, MEDIAN
 from lagcast.core.triangle import Triangle
+from lagcast.methods import recalibration
 from lagcast.methods.b2f.network import Parts
 from lagcast.methods.b2f.panel import Panel
 from lagcast.methods.b2f.training import DEVICE, Examples, Network, Pretrained, Recipe, fine_tune, tensor
 from lagcast.methods.base import Model, Prediction, finished_dates, finished_dates_needed, shortfall, usual_memory
-from lagcast.methods.scale import from_log
 
 PERIODS = 7  # of history
 MAX_ROWS, MAX_NODE_CELLS = 60_000, 500_000
@@ -58,19 +58,23 @@ def fit(triangle: Triangle, window: int, parts: Parts | None = None) -> Model:
 
 def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
     learned, positions = model.arrays, model.positions(triangle.series)
-    t, k = triangle.open, triangle.open_lags - triangle.settings.min_lag
-    result = Prediction(np.full((len(positions), len(t), len(LEVELS)), np.nan))
+    result = Prediction(np.full((len(positions), len(triangle.open), len(LEVELS)), np.nan))
     for s, m in enumerate(positions):
         if m < 0 or "unit" not in learned:
             result.too_young[s] = shortfall(triangle.settings, learned["finished"][m] if m >= 0 else 0)
-    if "unit" in learned and len(t):
+    if "unit" in learned and len(triangle.open):
         base = Pretrained.load(learned)
         panel = base.panel(triangle, window)
-        examples = _examples(panel, t, k)
-        answers = Network(base, examples, RECIPE).restored(learned, "net.").answer(panel, examples)
-        growth = _ordered(answers).cpu().numpy() * learned["unit"][k, None, None]
-        logs = np.nan_to_num(panel.logs[: panel.own, t, k, None]) + growth.transpose(1, 0, 2)
-        result.quantiles[:] = from_log(logs, base.scaling.offset[: panel.own, None, None])[positions]
+
+        def logs(t: Ints, k: Ints) -> Floats:
+            examples = _examples(panel, t, k)
+            answers = Network(base, examples, RECIPE).restored(learned, "net.").answer(panel, examples)
+            growth = _ordered(answers).cpu().numpy() * learned["unit"][k, None, None]
+            found = (np.nan_to_num(panel.logs[: panel.own, t, k, None]) + growth.transpose(1, 0, 2))[positions]
+            found[list(result.too_young)] = np.nan
+            return found
+
+        result.quantiles[:] = recalibration.nowcast(triangle, window, base.scaling.offset[: panel.own][positions], logs)
     return result
 
 

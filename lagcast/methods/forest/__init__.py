@@ -11,9 +11,10 @@ from lagcast.core.nowcast import LEVELS
 from lagcast.core.parallel import thread_map
 from lagcast.core.signal import Settings
 from lagcast.core.triangle import Triangle
+from lagcast.methods import recalibration
 from lagcast.methods.base import Model, Prediction, finished_dates, finished_dates_needed, shortfall
 from lagcast.methods.forest.trees import Forest, grow
-from lagcast.methods.scale import from_log, offsets, to_log
+from lagcast.methods.scale import offsets, to_log
 
 COVARIATES = ("lag", "lag_squared", "lag_cubed", "reported", *(day.lower() for day in WEEKDAYS))
 TREES, MIN_LEAF, MAX_LEAVES, MAX_ROWS = 50, 5, 200, 3000
@@ -53,15 +54,23 @@ def fit(triangle: Triangle, window: int) -> Model:
 
 
 def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
-    learned, lags = model.arrays, triangle.open_lags
-    reported = triangle.newest(triangle.summed(window).zero_filled)
-    result = Prediction(np.full((*reported.shape, len(LEVELS)), np.nan))
-    for s, m in enumerate(model.positions(triangle.series)):
-        if f"{m}.roots" not in learned:
+    learned, positions, values = model.arrays, model.positions(triangle.series), triangle.summed(window).zero_filled
+    result, forests = Prediction(np.full((len(positions), len(triangle.open), len(LEVELS)), np.nan)), {}
+    for s, m in enumerate(positions):
+        if f"{m}.roots" in learned:
+            forests[s] = Forest(*(learned[f"{m}.{name}"] for name in Forest._fields))
+        else:
             result.too_young[s] = shortfall(triangle.settings, learned["finished"][m] if m >= 0 else 0)
-            continue
-        forest = Forest(*(learned[f"{m}.{name}"] for name in Forest._fields))
-        sample = forest.sample(covariates(lags, np.full(len(lags), triangle.as_of), reported[s]))
-        offset = learned["offset"][m]
-        result.quantiles[s] = from_log(to_log(reported[s], offset)[:, None] + np.quantile(sample, LEVELS, 1).T, offset)
+
+    def logs(t: Ints, k: Ints) -> Floats:
+        found = np.full((len(positions), len(t), len(LEVELS)), np.nan)
+        for s, forest in forests.items():
+            sample = forest.sample(covariates(triangle.lags[k], triangle.reports[t, k], values[s, t, k]))
+            found[s] = (
+                to_log(values[s, t, k], learned["offset"][positions[s]])[:, None] + np.quantile(sample, LEVELS, 1).T
+            )
+        return found
+
+    if forests:
+        result.quantiles[:] = recalibration.nowcast(triangle, window, learned["offset"][positions], logs)
     return result

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagcast.core.arrays import Floats, Ints
+from lagcast.methods.compiled import compiled
 
 DRAWS = 8
 """Training responses kept in each leaf. Pooled over the trees, they are a row's predictive distribution."""
@@ -18,17 +19,55 @@ class Forest(NamedTuple):
     feature: NDArray[np.int8]  # (nodes,) negative at a leaf
     threshold: NDArray[np.float32]  # (nodes,)
     onward: NDArray[np.int32]  # (nodes, 2) the two children; at a leaf, its row of `draws`
-    draws: NDArray[np.float32]  # (leaves, DRAWS)
+    draws: NDArray[np.float32]  # (leaves, DRAWS), or (leaves, kinds, DRAWS)
+
+    @classmethod
+    def of(cls, grown: Any, x: Floats, responses: Floats) -> "Forest":
+        """From a fitted scikit-learn forest. With (rows, kinds) responses, each leaf keeps draws of each kind."""
+        random = np.random.default_rng(0)
+        roots, features, thresholds, onwards, draws = [], [], [], [], []
+        nodes = leaves = 0
+        for estimator, reached in zip(grown.estimators_, grown.apply(x).T, strict=True):
+            tree = estimator.tree_
+            is_leaf = tree.feature < 0
+            onward = np.column_stack([tree.children_left, tree.children_right]) + nodes
+            onward[is_leaf] = leaves + np.arange(is_leaf.sum())[:, None]
+            rounded = tree.threshold.astype(np.float32)
+            roots.append(nodes)
+            features.append(tree.feature)
+            thresholds.append(np.where(rounded > tree.threshold, np.nextafter(rounded, np.float32(-np.inf)), rounded))
+            onwards.append(onward)
+            kept = [_stratified(kind, reached, random) for kind in np.atleast_2d(responses.T)]
+            draws.append(kept[0] if responses.ndim == 1 else np.stack(kept, axis=1))
+            nodes, leaves = nodes + tree.node_count, leaves + is_leaf.sum()
+        return cls(
+            np.array(roots, np.int32),
+            np.concatenate(features).astype(np.int8),
+            np.concatenate(thresholds),
+            np.concatenate(onwards).astype(np.int32),
+            np.concatenate(draws).astype(np.float32),
+        )
+
+    def leaves(self, x: Floats) -> Ints:
+        """(rows, trees) the row of `draws` that each row reaches in each tree."""
+        values = np.ascontiguousarray(x, np.float32)  # as scikit-learn compares them
+        return _descend(values, self.roots, self.feature, self.threshold, self.onward)
 
     def sample(self, x: Floats) -> Floats:
         """(rows, trees * DRAWS) responses of training rows that are like each row."""
-        node = np.tile(self.roots, (len(x), 1))
-        values = x.astype(np.float32)  # as scikit-learn compares them
-        while (inner := self.feature[node] >= 0).any():
-            at = node[inner]
-            goes_right = values[np.nonzero(inner)[0], self.feature[at]] > self.threshold[at]
-            node[inner] = self.onward[at, goes_right.astype(int)]
-        return self.draws[self.onward[node, 0]].reshape(len(x), len(self.roots) * DRAWS).astype(float)
+        return self.draws[self.leaves(x)].reshape(len(x), len(self.roots) * DRAWS).astype(float)
+
+
+@compiled
+def _descend(x: Floats, roots: Ints, feature: Ints, threshold: Floats, onward: Ints) -> Ints:
+    reached = np.empty((len(x), len(roots)), np.int64)
+    for tree, root in enumerate(roots):
+        for row in range(len(x)):
+            node = root
+            while feature[node] >= 0:
+                node = onward[node, 1 if x[row, feature[node]] > threshold[node] else 0]
+            reached[row, tree] = onward[node, 0]
+    return reached
 
 
 def grow(x: Floats, split_on: Floats, responses: Floats, **options: Any) -> tuple[Forest, Floats]:
@@ -36,29 +75,7 @@ def grow(x: Floats, split_on: Floats, responses: Floats, **options: Any) -> tupl
     from sklearn.ensemble import RandomForestRegressor  # A worker that only predicts never pays for this import.
 
     grown = RandomForestRegressor(random_state=0, **options).fit(x, split_on)
-    random = np.random.default_rng(0)
-    roots, features, thresholds, onwards, draws = [], [], [], [], []
-    nodes = leaves = 0
-    for estimator, reached in zip(grown.estimators_, grown.apply(x).T, strict=True):
-        tree = estimator.tree_
-        is_leaf = tree.feature < 0
-        onward = np.column_stack([tree.children_left, tree.children_right]) + nodes
-        onward[is_leaf] = leaves + np.arange(is_leaf.sum())[:, None]
-        rounded = tree.threshold.astype(np.float32)
-        roots.append(nodes)
-        features.append(tree.feature)
-        thresholds.append(np.where(rounded > tree.threshold, np.nextafter(rounded, np.float32(-np.inf)), rounded))
-        onwards.append(onward)
-        draws.append(_stratified(responses, reached, random))
-        nodes, leaves = nodes + tree.node_count, leaves + is_leaf.sum()
-    forest = Forest(
-        np.array(roots, np.int32),
-        np.concatenate(features).astype(np.int8),
-        np.concatenate(thresholds),
-        np.concatenate(onwards).astype(np.int32),
-        np.concatenate(draws).astype(np.float32),
-    )
-    return forest, grown.feature_importances_
+    return Forest.of(grown, x, responses), grown.feature_importances_
 
 
 def _stratified(responses: Floats, leaf: Ints, random: np.random.Generator) -> Floats:

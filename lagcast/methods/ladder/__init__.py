@@ -3,6 +3,8 @@
 docs/methods/ladder.md has the equations.
 """
 
+from typing import Any
+
 import numpy as np
 
 from lagcast.core.arrays import Floats, Ints
@@ -20,8 +22,11 @@ memory = usual_memory
 def fit(triangle: Triangle, window: int) -> Model:
     record = Record.of(triangle, window, offsets(triangle))
     calibration = Calibration.fit(record, LEVELS, triangle.as_of)
-    slopes = dict(zip(record.covariates, calibration.slopes.T.round(3).tolist(), strict=True))
-    return Model(triangle.series, calibration._asdict(), {"slopes_by_lag_band": slopes})
+    return Model(triangle.series, calibration._asdict(), summary(record, calibration))
+
+
+def summary(record: Record, calibration: Calibration) -> dict[str, Any]:
+    return {"slopes_by_lag_band": dict(zip(record.covariates, calibration.slopes.T.round(3).tolist(), strict=True))}
 
 
 def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
@@ -31,7 +36,12 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
     calibration = Calibration(**model.arrays) if model.arrays else Calibration.default(record, LEVELS)
     predicted = calibration.predict(record, triangle.open, triangle.open_lags - settings.min_lag)
     quantiles = from_log(predicted, offset[:, None, None])
-    result = Prediction(np.round(quantiles) if settings.kind == "count" else quantiles)
+    return with_statuses(triangle, np.round(quantiles) if settings.kind == "count" else quantiles)
+
+
+def with_statuses(triangle: Triangle, quantiles: Floats) -> Prediction:
+    """Marks the series whose history is too short to have checked their errors on."""
+    settings, result = triangle.settings, Prediction(quantiles)
     ages = triangle.as_of - triangle.first_report
     for s, age in enumerate(ages.tolist()):
         if ages.max() == 0:

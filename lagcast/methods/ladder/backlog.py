@@ -1,4 +1,4 @@
-"""Reports that are held up, by a holiday or a fault, and will come later.
+"""Hold-ups: reports that are delayed, by a holiday or a fault, and will come later.
 
 A plain ladder reads a quiet day twice wrongly: the value is lower, so it expects less, and reporting
 has slowed, so it expects less again. Here the shortfall is entered as owed, until later vintages pay it off.
@@ -13,49 +13,108 @@ STALLED = 0.3  # With no holiday, a vintage must bring less than this share of w
 DEVIATIONS = 4.0  # and fall short by this many standard deviations.
 LONGEST = 7  # vintages; a longer lull is taken as the new normal
 FADE = 0.9  # what remains, a period later, of a debt that is not being paid
+FIRST_WOBBLE = 0.5  # the usual size of log(arrived / expected), until the series has shown its own
+WOBBLE_VINTAGES = 20  # that the running mean of that size remembers
+LARGEST_MISS = 3.0  # that counts toward it, so that one dump does not hide the next hold-up
+MOST_GROWTH = 20.0  # times, in one day. A hazard near 1 would otherwise expect any amount.
 
 
 @compiled
-def owed(values: Floats, observed: Bools, hazard: Floats, released: Bools, holiday: Bools, step: int) -> Floats:
+def hold_ups(values: Floats, observed: Bools, hazard: Floats, released: Bools, holiday: Bools, step: int) -> Floats:
     """(S, T, K) what each count lacks because of hold-ups."""
     series, periods, lags = values.shape
     debt, due = np.zeros(values.shape), np.zeros(periods)
     vintages = np.flatnonzero(released)
     for s in range(series):
-        lull, wobble = 0, 0.5  # the usual size of log(arrived / expected)
+        lull, wobble = 0, FIRST_WOBBLE
         for v in range(1, len(vintages)):
             day, gap = vintages[v], vintages[v] - vintages[v - 1]
-            first, last = max(0, (day - lags) // step + 1), min(periods - 1, day // step)
-            expected = arrived = 0.0
-            for t in range(first, last + 1):
-                k = day - t * step
-                due[t] = np.nan
-                if k >= gap and observed[s, t, k - gap] and not np.isnan(values[s, t, k - gap] + values[s, t, k]):
-                    before = grown = values[s, t, k - gap] + debt[s, t, k - gap]
-                    for j in range(k - gap + 1, k + 1):
-                        grown /= max(1 - hazard[s, max(t + j // step - 7 // step, 0), j], 0.05)
-                    due[t] = grown - before
-                    expected += due[t]
-                    arrived += values[s, t, k] - values[s, t, k - gap]
-            is_short = 0 <= arrived < expected
-            miss = abs(np.log((max(arrived, 0) + 1) / (max(expected, 0) + 1)))
-            is_stalled = is_short and arrived < STALLED * expected and miss > DEVIATIONS * wobble
-            is_stalled = is_stalled and expected - arrived > DEVIATIONS * np.sqrt(expected)
-            lull = lull + 1 if is_stalled else 0
-            is_held = 0 < lull <= LONGEST or (is_short and holiday[day - gap + 1 : day + 1].any())
-            if expected > 0 and not is_held:
-                wobble += (min(miss, 3.0) - wobble) / 20
-            for t in range(first, last + 1):
-                k = day - t * step
-                if np.isnan(due[t]):
-                    # A first report may be held up like the rest, but only as far as it is below last week's.
-                    if is_held and observed[s, t, k] and t * step >= 7:
-                        dip = values[s, t - 7 // step, k] - values[s, t, k]
-                        if dip > 0:
-                            debt[s, t, k] = min(dip, values[s, t, k] * (expected / max(arrived, 1e-9) - 1))
-                elif is_held:
-                    debt[s, t, k] = debt[s, t, k - gap] + max(due[t], 0) * (1 - arrived / expected)
-                else:
-                    paid = max(values[s, t, k] - values[s, t, k - gap] - due[t], 0)
-                    debt[s, t, k] = max(debt[s, t, k - gap] - paid, 0) * FADE ** (gap / step)
+            dates = max(0, (day - lags) // step + 1), min(periods - 1, day // step) + 1
+            expected, arrived = _fall_due(values[s], debt[s], observed[s], hazard[s], day, gap, dates, step, due)
+            lull = lull + 1 if is_stalled(expected, arrived, wobble) else 0
+            is_held = 0 < lull <= LONGEST or (0 <= arrived < expected and holiday[day - gap + 1 : day + 1].any())
+            if is_held:
+                _borrow(values[s], debt[s], observed[s], day, gap, dates, step, due, arrived / expected)
+                continue
+            _repay(values[s], debt[s], day, gap, dates, step, due)
+            if expected > 0:
+                wobble += (min(_miss(expected, arrived), LARGEST_MISS) - wobble) / WOBBLE_VINTAGES
     return debt
+
+
+owed = hold_ups
+
+
+@compiled
+def is_stalled(expected: float, arrived: float, wobble: float) -> bool:
+    """Far less came than was expected, by the series' own habits and by Poisson's."""
+    is_short = 0 <= arrived < STALLED * expected and _miss(expected, arrived) > DEVIATIONS * wobble
+    return is_short and expected - arrived > DEVIATIONS * np.sqrt(expected)
+
+
+@compiled
+def _miss(expected: float, arrived: float) -> float:
+    return abs(np.log((max(arrived, 0) + 1) / (max(expected, 0) + 1)))
+
+
+@compiled
+def _fall_due(
+    values: Floats,
+    debt: Floats,
+    observed: Bools,
+    hazard: Floats,
+    day: int,
+    gap: int,
+    dates: tuple[int, int],
+    step: int,
+    due: Floats,
+) -> tuple[float, float]:
+    """Fill `due` with what the vintage should add to each date, by last week's hazards. NaN for a first report.
+
+    Returns the sum of that, and of what it did add.
+    """
+    expected = arrived = 0.0
+    for t in range(dates[0], dates[1]):
+        k = day - t * step
+        due[t] = np.nan
+        if k >= gap and observed[t, k - gap] and not np.isnan(values[t, k - gap] + values[t, k]):
+            before = grown = values[t, k - gap] + debt[t, k - gap]
+            for j in range(k - gap + 1, k + 1):
+                grown /= max(1 - hazard[max(t + j // step - 7 // step, 0), j], 1 / MOST_GROWTH)
+            due[t] = grown - before
+            expected += due[t]
+            arrived += values[t, k] - values[t, k - gap]
+    return expected, arrived
+
+
+@compiled
+def _borrow(
+    values: Floats,
+    debt: Floats,
+    observed: Bools,
+    day: int,
+    gap: int,
+    dates: tuple[int, int],
+    step: int,
+    due: Floats,
+    share_in: float,
+) -> None:
+    """Each date is owed the share of its due that the vintage as a whole failed to bring."""
+    for t in range(dates[0], dates[1]):
+        k = day - t * step
+        if not np.isnan(due[t]):
+            debt[t, k] = debt[t, k - gap] + max(due[t], 0) * (1 - share_in)
+        elif observed[t, k] and t * step >= 7:
+            # A first report may be held up like the rest, but only as far as it is below last week's.
+            dip = values[t - 7 // step, k] - values[t, k]
+            debt[t, k] = min(dip, values[t, k] * (1 / max(share_in, 1e-12) - 1)) if dip > 0 else 0.0
+
+
+@compiled
+def _repay(values: Floats, debt: Floats, day: int, gap: int, dates: tuple[int, int], step: int, due: Floats) -> None:
+    """What a vintage brings beyond its due pays the debt off, and the rest of the debt fades."""
+    for t in range(dates[0], dates[1]):
+        k = day - t * step
+        if not np.isnan(due[t]):
+            paid = max(values[t, k] - values[t, k - gap] - due[t], 0)
+            debt[t, k] = max(debt[t, k - gap] - paid, 0) * FADE ** (gap / step)

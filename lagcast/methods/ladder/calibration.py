@@ -9,12 +9,16 @@ from lagcast.core.arrays import Floats, Ints
 from lagcast.core.signal import Settings
 from lagcast.methods.ladder.record import Record
 
-RIDGE = 0.2
-MAX_ROWS, MIN_ROWS = 20_000, 20
+RIDGE = 0.2  # The signs of a bias overlap, and their slopes should not cancel each other out.
+MAX_ROWS, MIN_ROWS = 20_000, 20  # of a band: enough for its 1% level, and the fewest that say anything
+SETTLING_DAYS = 14  # The hazards of a series' first days rest on too little for its errors then to be typical.
+RIDGE_DATES = 180  # With this many finished dates the ridge is doubled, and with fewer it rises quickly.
+HUBER_CORNER = 0.5  # of a typical error. Larger ones count by their size, and not by its square.
+HUBER_STEPS, LEAST_TYPICAL = 6, 0.05
 PRIOR_DATES = 60  # With this many finished dates, the record counts as much as the default shape.
 DEFAULT_WIDTH = 1.3  # of that shape, which is Student's t with 4 degrees of freedom
 MARGIN = 1.1  # The future is less like the past than the past is like itself.
-EDGES = (1, 2, 4, 8, 15, 29)
+EDGES = (1, 2, 4, 8, 15, 29)  # periods at which a band of lags begins
 
 
 def bands(lags: Ints, settings: Settings) -> Ints:
@@ -37,7 +41,7 @@ class Calibration(NamedTuple):
         triangle, result = record.triangle, cls.default(record, levels)
         settings, lags = triangle.settings, triangle.lags[: record.error.shape[2] - 1]
         start = np.maximum(triangle.first_report, triangle.references[0])[:, None, None]
-        usable = np.isfinite(record.error[:, :, :-1]) & (triangle.reports[:, : len(lags)] > start + 14)
+        usable = np.isfinite(record.error[:, :, :-1]) & (triangle.reports[:, : len(lags)] > start + SETTLING_DAYS)
         usable[:, triangle.references + settings.target_lag > through] = False
         band = bands(lags, settings)
         for b in np.unique(band):
@@ -50,7 +54,7 @@ class Calibration(NamedTuple):
             scale, dates = record.scale[cells], len(np.unique(cells[1]))
             x = np.column_stack([column[cells] for column in record.covariates.values()]) / scale[:, None]
             y = record.error[cells] / scale
-            result.slopes[b] = _robust_ridge(x, y, RIDGE * (1 + (3 * PRIOR_DATES / dates) ** 2))
+            result.slopes[b] = _robust_ridge(x, y, RIDGE * (1 + (RIDGE_DATES / dates) ** 2))
             residuals, trust = y - x @ result.slopes[b], dates / (dates + PRIOR_DATES)
             for thin in (0, 1):
                 if len(alike := residuals[record.thin[cells] == thin]) < MIN_ROWS:
@@ -59,23 +63,33 @@ class Calibration(NamedTuple):
                 result.shapes[b, thin] = MARGIN * trust * shape + (1 - trust) * result.shapes[b, thin]
         return result
 
+    def centre(self, record: Record, t: Ints, k: Ints) -> Floats:
+        """(S, cells) the estimates without their foreseeable bias, on the log scale."""
+        band = bands(record.triangle.lags[k], record.triangle.settings)
+        pairs = zip(record.covariates.values(), self.slopes.T, strict=True)
+        return record.estimate[:, t, k] + sum(column[:, t, k] * slopes[band] for column, slopes in pairs)
+
+    def residuals(self, record: Record) -> Floats:
+        """(S, T, K) the errors that `centre` leaves, in units of scale."""
+        band = bands(record.triangle.lags[: record.error.shape[2]], record.triangle.settings)
+        bias = sum(
+            column * slopes[band] for column, slopes in zip(record.covariates.values(), self.slopes.T, strict=True)
+        )
+        return (record.error - bias) / record.scale
+
     def predict(self, record: Record, t: Ints, k: Ints) -> Floats:
         """(S, cells, levels) on the log scale."""
         band = bands(record.triangle.lags[k], record.triangle.settings)
-        bias = sum(
-            column[:, t, k] * slopes[band]
-            for column, slopes in zip(record.covariates.values(), self.slopes.T, strict=True)
-        )
         spread = record.scale[:, t, k, None] * self.shapes[band, record.thin[:, t, k].astype(int)]
-        return (record.estimate[:, t, k] + bias)[:, :, None] + spread
+        return self.centre(record, t, k)[:, :, None] + spread
 
 
 def _robust_ridge(x: Floats, y: Floats, ridge: float) -> Floats:
     """Huber regression through the origin, by reweighted least squares. Ridge suits covariates that overlap."""
     size = np.sqrt((x**2).mean(axis=0)) + 1e-9
-    x, slopes, typical = x / size, np.zeros(x.shape[1]), np.median(np.abs(y)) + 0.05
-    for _ in range(6):
-        weights = 1 / np.maximum(np.abs(y - x @ slopes) / typical, 0.5)
+    x, slopes, typical = x / size, np.zeros(x.shape[1]), np.median(np.abs(y)) + LEAST_TYPICAL
+    for _ in range(HUBER_STEPS):
+        weights = 1 / np.maximum(np.abs(y - x @ slopes) / typical, HUBER_CORNER)
         weighted = x.T * weights
         slopes = np.linalg.solve(weighted @ x + ridge * weights.sum() * np.eye(len(slopes)), weighted @ y)
     return slopes / size

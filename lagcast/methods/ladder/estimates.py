@@ -8,6 +8,7 @@ from lagcast.core.arrays import Floats, divide
 from lagcast.core.triangle import Triangle
 from lagcast.methods.ladder import backlog, development, hazards
 from lagcast.methods.ladder.schedule import Schedule, weekday_pattern
+from lagcast.methods.scale import crosses_zero
 
 LOOSE, STIFF = (0.012, 0.015), (0.003, 0.1)  # drift and jitter: the level follows the reports, or its own course
 
@@ -35,40 +36,50 @@ class Estimates:
 
 
 def _develop(triangle: Triangle, values: Floats, schedule: Schedule, window: int) -> Estimates:
+    """The manual's steps in order, for a count, a value or one part of a fraction."""
     settings, observed = triangle.settings, triangle.observed
     step, target = settings.step, settings.target_lag - settings.min_lag
-    steps = hazards.Steps.of(triangle, values)
+    can_grow = ~crosses_zero(triangle)[:, None, None]  # Growth by a share means nothing across zero.
+    is_placeholder = (values == 0) & (settings.kind == "value")
+    steps = hazards.Steps.of(triangle, np.where(can_grow & ~is_placeholder, values, np.nan))
     hazard, tail = hazards.usual(steps)
+    hazard = hazard * can_grow
     if settings.kind == "count":
-        debt = backlog.owed(values, observed, hazard, schedule.released, schedule.holiday, step)
-        values = values + debt
+        values = values + backlog.hold_ups(values, observed, hazard, schedule.released, schedule.holiday, step)
         steps = hazards.Steps.of(triangle, values)
+    surprise = hazards.surprise(steps, hazard)
+    expected, usual = (
+        development.shares(hazard, lately, observed, schedule.expected, step, target, window, steps.seen)
+        for lately in (surprise, np.zeros_like(surprise))
+    )
     pattern = weekday_pattern(triangle, values)
 
     def estimate(shares: Floats, level: tuple[float, float] | None) -> Floats:
         share = np.ascontiguousarray(shares[..., 0])
         if level is None:
-            own = np.nan_to_num(values) / np.maximum(share, 0.02)
+            single = np.nan_to_num(values) / np.maximum(share, development.LEAST_SHARE)
         else:
-            own = development.leaning(values, share, observed, pattern, step, *level)
-        total = own[:, :, : target + 1].copy()
-        for back in range(1, window):
-            later = np.s_[:, :-back, back * step : back * step + target + 1]
-            total[:, back:] += own[later] * share[later] / shares[..., back][later]
-        return total
+            single = development.kalman_level(values, share, observed, pattern, step, *level)
+        return window_sums(single, shares, step, target)
 
-    def shares(surprise: Floats) -> Floats:
-        return development.shares(hazard, surprise, observed, schedule.expected, step, target, window)
-
-    surprise = hazards.surprise(steps, hazard)
     loose = LOOSE if settings.kind == "count" else None
-    expected = shares(surprise)
     main = estimate(expected, loose)
-    unseen = np.abs(tail[:, target::-1]).cumsum(axis=1)[:, ::-1] - np.abs(tail[:, : target + 1])
+    smooth = main if settings.kind == "value" else estimate(expected, STIFF)
+    return Estimates(main, estimate(usual, loose), smooth, guessed_growth(tail, step, target))
+
+
+def window_sums(single: Floats, shares: Floats, step: int, target: int) -> Floats:
+    """(S, T, target + 1) a window's earlier periods are older by the time that it reaches its target, and so larger."""
+    total = single[:, :, : target + 1].copy()
+    for back in range(1, shares.shape[3]):
+        older = np.s_[:, :-back, back * step : back * step + target + 1]
+        total[:, back:] += single[older] * shares[..., 0][older] / shares[..., back][older]
+    return total
+
+
+def guessed_growth(tail: Floats, step: int, target: int) -> Floats:
+    """(T, target + 1) for each report, the sum of the guessed hazards that still lay ahead of it on its day."""
+    ahead = np.abs(tail[:, target::-1]).cumsum(axis=1)[:, ::-1] - np.abs(tail[:, : target + 1])
     k = np.arange(target + 1)
-    return Estimates(
-        main=main,
-        steady=estimate(shares(np.zeros_like(surprise)), loose),
-        smooth=main if settings.kind == "value" else estimate(expected, STIFF),
-        guessed=unseen[np.minimum(np.arange(len(tail))[:, None] + k // step, len(tail) - 1) - (step > 1), k],
-    )
+    period = np.minimum(np.arange(len(tail))[:, None] + k // step, len(tail) - 1)
+    return ahead[period - (step > 1), k]  # A week's row is complete only once the week is over.

@@ -21,6 +21,13 @@ SLOW, QUICK = 84, 2  # half-lives, in periods, of the usual hazards and of the s
 WEEKDAY_PRIOR, SERIES_PRIOR, SERIES_WEEKDAY_PRIOR, SURPRISE_PRIOR = 3, 20, 60, 30
 SIZE_POWER = 0.4  # Large counts are overdispersed, so a day's weight grows less than its size.
 SLOW_CAP, QUICK_CAP = 3.0, 1.0  # the most that one cell may exceed its expected gain by, as a multiple of it
+# How far evidence is shared between lags, on the log lag. A broader estimate has more evidence, and can be sharper.
+POOLED_WIDTH, SERIES_WIDTH, SERIES_WEEKDAY_WIDTH, SURPRISE_WIDTH = 0.08, 0.4, 0.15, 0.4
+AS_EVENTS = 300  # A value has no events to count, so each is weighted as a count of this size.
+FULL_WEIGHT = 100  # the count whose events each weigh 1
+NEIGHBOURS = 3  # the half-life, in periods, of the mean that stands in for a cell's own size
+HIGHEST = 0.999  # of a hazard. At 1, nothing that was reported the day before would count.
+TAIL_FROM = 0.6  # of the longest lag seen: the hazards from there on set the height of the guessed tail
 FEW = 10  # A first report up to this grew from zero. A larger one had merely not been published.
 
 
@@ -35,12 +42,17 @@ class Steps:
     @classmethod
     def of(cls, triangle: Triangle, values: Floats) -> "Steps":
         size, is_known = np.abs(np.nan_to_num(values)), np.isfinite(values)
-        if triangle.settings.kind == "value":  # It has no events to count, so every series counts as large.
-            weight, few = divide(300 * running_sum(is_known, SLOW), running_sum(size, SLOW), 0), 0
+        if triangle.settings.kind == "value":
+            weight, few = divide(AS_EVENTS * running_sum(is_known, SLOW), running_sum(size, SLOW), 0), 0
         else:  # A cell's own size is left out where it can be, or cells that grew would count for less.
-            earlier = divide(running_sum(size, 3) - size, running_sum(is_known, 3) - is_known - 1e-3)
-            weight, few = ((np.where(np.isnan(earlier), size, earlier) + 1) / 100) ** (SIZE_POWER - 1), FEW
+            earlier = divide(running_sum(size, NEIGHBOURS) - size, running_sum(is_known, NEIGHBOURS) - is_known - 1e-3)
+            weight, few = ((np.where(np.isnan(earlier), size, earlier) + 1) / FULL_WEIGHT) ** (SIZE_POWER - 1), FEW
         return cls(triangle, *_spread(values, triangle.observed, weight, triangle.settings.step, few))
+
+    @property
+    def seen(self) -> Bools:
+        """(U, K) whether any date had reached the lag by that period."""
+        return np.logical_or.accumulate(self.after.any(axis=0), axis=0)
 
     def pooled(self) -> "Steps":
         return Steps(self.triangle, self.gain.sum(axis=0, keepdims=True), self.after.sum(axis=0, keepdims=True))
@@ -57,7 +69,7 @@ class Steps:
 
     def refined(self, hazard: Floats, prior: float, width: float, season: int = 1) -> Floats:
         excess, expected = self.evidence(hazard, width, SLOW, SLOW_CAP, season)
-        return np.minimum(hazard + leeway(hazard) * excess / (expected + prior), 0.999)
+        return np.minimum(hazard + leeway(hazard) * excess / (expected + prior), HIGHEST)
 
 
 def leeway(hazard: Floats) -> Floats:
@@ -66,29 +78,28 @@ def leeway(hazard: Floats) -> Floats:
 
 
 def usual(steps: Steps) -> tuple[Floats, Floats]:
-    """The long-run hazards, and (U, K) the part of them that is a guess at lags that no cell has reached.
+    """The usual hazards, and (U, K) the part of them that is a guess at lags that no cell has reached.
 
     Each estimate refines a broader one: all series, by weekday, this series, this series by weekday.
     """
     pool, settings = steps.pooled(), steps.triangle.settings
     season = 7 // settings.step
-    sharing = across_lags(steps.triangle.lags, settings.step, 0.08)
-    seen = running_sum(pool.after[0], SLOW) > 0
+    sharing = across_lags(steps.triangle.lags, settings.step, POOLED_WIDTH)
     gain, after = (running_sum(part[0] @ sharing, SLOW) for part in (pool.gain, pool.after))
     hazard = divide(gain, after, 0)
-    guessed = _tail(hazard, seen)
+    guessed = _tail(hazard, steps.seen)
     hazard = np.where(guessed != 0, guessed, hazard)[None]
     if season > 1:
-        hazard = pool.refined(hazard, WEEKDAY_PRIOR, 0.08, season)
+        hazard = pool.refined(hazard, WEEKDAY_PRIOR, POOLED_WIDTH, season)
     if len(steps.gain) > 1:
-        hazard = steps.refined(hazard, SERIES_PRIOR, 0.4)
-        hazard = steps.refined(hazard, SERIES_WEEKDAY_PRIOR, 0.15, season)
+        hazard = steps.refined(hazard, SERIES_PRIOR, SERIES_WIDTH)
+        hazard = steps.refined(hazard, SERIES_WEEKDAY_PRIOR, SERIES_WEEKDAY_WIDTH, season)
     return hazard, guessed
 
 
 def surprise(steps: Steps, hazard: Floats) -> Floats:
     """How far the last few periods ran above the usual hazards, in units of `leeway`, shrunk toward all series'."""
-    excess, expected = steps.evidence(hazard, 0.4, QUICK, QUICK_CAP)
+    excess, expected = steps.evidence(hazard, SURPRISE_WIDTH, QUICK, QUICK_CAP)
     shared = excess.sum(axis=0) / (expected.sum(axis=0) + SURPRISE_PRIOR)
     return (excess + SURPRISE_PRIOR * shared) / (expected + SURPRISE_PRIOR) if len(excess) > 1 else shared[None]
 
@@ -97,7 +108,7 @@ def _tail(hazard: Floats, seen: Bools) -> Floats:
     """Beyond the longest lag seen, hazards are taken to fall with the square of the lag."""
     k = np.arange(hazard.shape[1])
     longest = (seen * k).max(axis=1, keepdims=True)
-    last = seen & (k >= 0.6 * longest)
+    last = seen & (k >= TAIL_FROM * longest)
     strength = divide((hazard * (k + 1) ** 2 * last).sum(axis=1, keepdims=True), last.sum(axis=1, keepdims=True), 0)
     return np.where(k > longest, strength / (k + 1) ** 2, 0)
 

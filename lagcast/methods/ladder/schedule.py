@@ -9,6 +9,12 @@ from lagcast.core.calendar import holidays, weekday
 from lagcast.core.triangle import Triangle
 from lagcast.methods.smoothing import running_sum
 
+WEEKS_BACK = 4  # A vintage is expected on a weekday that had one in at least half of this many weeks.
+SETTLED_LAG = 14  # by which the dates of a week are all about equally complete
+PATTERN_DAYS = 42  # the half-life of the weekday pattern
+PATTERN_PRIOR = 50  # cases that move a series' pattern halfway from its block's
+LEAST_PATTERN = 0.02  # so that a weekday with no cases can be divided by
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -19,7 +25,7 @@ class Schedule:
     @classmethod
     def of(cls, triangle: Triangle) -> "Schedule":
         days = np.arange(triangle.reports[0, 0], triangle.as_of + 1)
-        weeks_back = days[:, None, None] + np.arange(7)[:, None] - 7 * np.arange(1, 5)
+        weeks_back = days[:, None, None] + np.arange(7)[:, None] - 7 * np.arange(1, WEEKS_BACK + 1)
         chances = (weeks_back >= triangle.vintages[0]).sum(axis=2)
         expected = 2 * np.isin(weeks_back, triangle.vintages).sum(axis=2) >= chances
         expected[:, 0] = True
@@ -31,12 +37,21 @@ def weekday_pattern(triangle: Triangle, values: Floats) -> Floats:
     """(S, T) each reference date's usual size against its week's, from dates two weeks older. A holiday is a Sunday."""
     if triangle.settings.cadence == "week":
         return np.ones(values.shape[:2])
-    settled = np.pad(values[:, :, 14], ((0, 0), (21, 0)), constant_values=np.nan)[:, :-14]
-    is_whole_week = np.logical_or.accumulate(np.isfinite(settled), axis=1)[:, 1:-6]
-    totals = np.nancumsum(settled, axis=1)
-    parts = np.diff(totals)[:, 6:], (totals[:, 7:] - totals[:, :-7]) / 7
-    day, week = (running_sum((part * is_whole_week)[:, :, None], 42, season=7)[:, :, 0] for part in parts)
-    pattern = np.maximum((day + 50 * (day.sum(axis=0) + 1) / (week.sum(axis=0) + 1)) / (week + 50), 0.02)
+    day, week = (running_sum(part[:, :, None], PATTERN_DAYS, season=7)[:, :, 0] for part in _days_and_weeks(values))
+    of_block = (day.sum(axis=0) + 1) / (week.sum(axis=0) + 1)
+    pattern = np.maximum((day + PATTERN_PRIOR * of_block) / (week + PATTERN_PRIOR), LEAST_PATTERN)
     references = triangle.references
     is_holiday = np.isin(references, holidays(triangle.settings.country, int(references[0]), triangle.as_of))
-    return pattern[:, np.maximum(np.arange(len(references)) - is_holiday * ((weekday(references) + 1) % 7), 0)]
+    since_sunday = (weekday(references) + 1) % 7
+    return pattern[:, np.maximum(np.arange(len(references)) - is_holiday * since_sunday, 0)]
+
+
+def _days_and_weeks(values: Floats) -> tuple[Floats, Floats]:
+    """(S, T) for each date, the settled value of the date two weeks older, and the mean of the week that ends there.
+
+    Both are 0 until the series has had a whole week.
+    """
+    settled = np.pad(values[:, :, SETTLED_LAG], ((0, 0), (SETTLED_LAG + 6, 0)), constant_values=np.nan)
+    weeks = np.lib.stride_tricks.sliding_window_view(settled[:, :-SETTLED_LAG], 7, axis=1)
+    has_begun = np.logical_or.accumulate(np.isfinite(weeks[:, :, 0]), axis=1)
+    return np.nan_to_num(weeks[:, :, -1]) * has_begun, np.nansum(weeks, axis=2) / 7 * has_begun

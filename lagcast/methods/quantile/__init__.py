@@ -9,6 +9,7 @@ from lagcast.core.arrays import Floats, Ints
 from lagcast.core.nowcast import LEVELS
 from lagcast.core.parallel import thread_map
 from lagcast.core.triangle import Triangle
+from lagcast.methods import recalibration
 from lagcast.methods.base import Model, Prediction, finished_dates, finished_dates_needed, shortfall, usual_memory
 from lagcast.methods.quantile import prior, tuning
 from lagcast.methods.quantile.covariates import Covariates
@@ -39,18 +40,23 @@ def fit(triangle: Triangle, window: int) -> Model:
 
 def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
     settings, learned = triangle.settings, model.arrays
-    t, k = triangle.open, triangle.open_lags - settings.min_lag
-    result = Prediction(np.full((len(triangle.series), len(t), len(LEVELS)), np.nan))
+    result = Prediction(np.full((len(triangle.series), len(triangle.open), len(LEVELS)), np.nan))
     positions = model.positions(triangle.series)
     for s, m in enumerate(positions):
         if m < 0 or np.isnan(learned["bounds"][m]).any():
             result.too_young[s] = shortfall(settings, learned["finished"][m] if m >= 0 else 0)
     if model.series:
         inputs = Covariates.of(triangle, window, learned["offset"][positions], learned["pseudo_counts"][positions])
-        for s, (m, one) in enumerate(zip(positions, inputs, strict=True)):
-            if s not in result.too_young:
-                regression = Regression(*(learned[name][m] for name in Regression._fields))
-                result.quantiles[s] = from_log(regression.predict(one, t, k), one.offset)
+        regressions = [Regression(*(learned[name][m] for name in Regression._fields)) for m in positions]
+
+        def logs(t: Ints, k: Ints) -> Floats:
+            found = np.array(
+                [regression.predict(one, t, k) for regression, one in zip(regressions, inputs, strict=True)]
+            )
+            found[list(result.too_young)] = np.nan
+            return found
+
+        result.quantiles[:] = recalibration.nowcast(triangle, window, learned["offset"][positions], logs)
     return result
 
 

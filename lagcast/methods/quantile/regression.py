@@ -14,7 +14,7 @@ MIN_ROWS = 5
 
 
 class Knobs(NamedTuple):
-    pad: int = 1  # c: the lags on either side that a group also trains on
+    pad: int = 1  # c: the periods on either side that a group also trains on
     penalty: float = 0.1  # lambda
     focus: float = 0.1  # gamma
 
@@ -35,7 +35,8 @@ class Regression(NamedTuple):
 
         coefficients = np.zeros((len(edges) - 1, len(levels), x.shape[1]))
         bounds = np.full((len(edges) - 1, 2), np.nan)
-        starts, stops = np.searchsorted(k, edges[:-1] - knobs.pad), np.searchsorted(k, edges[1:] + knobs.pad)
+        pad = knobs.pad * settings.step
+        starts, stops = np.searchsorted(k, edges[:-1] - pad), np.searchsorted(k, edges[1:] + pad)
         fitted = np.flatnonzero(np.diff(np.searchsorted(k, edges)) >= MIN_ROWS)
         if not len(fitted):
             return cls(top, coefficients, bounds)

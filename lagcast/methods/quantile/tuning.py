@@ -39,9 +39,9 @@ def choose(triangle: Triangle, window: int) -> Knobs | None:
     def loss(knobs: Knobs) -> float:
         return float(np.nansum(np.concatenate(thread_map(lambda fold: fold.losses(knobs), folds))))
 
-    step, best = triangle.settings.step, Knobs()
+    best = Knobs()
     best = min([best, *(best._replace(penalty=penalty) for penalty in (0.01, 1, 10))], key=loss)
-    best = min([best, *(best._replace(pad=pad) for pad in (0, step, 2 * step))], key=loss)
+    best = min([best, *(best._replace(pad=pad) for pad in (0, 2))], key=loss)
     return min([best, *(best._replace(focus=focus) for focus in (0, 1, 10))], key=loss)
 
 

@@ -41,6 +41,11 @@ def restore(release, url, folder):
     return answers
 
 
+def is_refitted(url):
+    """The methods have changed since, so their stored nowcasts are served as stale until new ones are made."""
+    return url.startswith(("/nowcast?signal=weekly", "/leaderboard"))
+
+
 def within(new, old):
     """`new` without the fields that were added since `old`."""
     if isinstance(new, dict) and isinstance(old, dict):
@@ -56,7 +61,7 @@ def test_a_released_database_opens_whole_and_then_takes_pushes_and_undos(release
     with Service(database_url) as service:
         for url, old in answers.items():
             if not any(name in url for name in RESTORED):
-                new = service.get(url)
+                new, old = service.get(url), old.replace('"stale":false', '"stale":true') if is_refitted(url) else old
                 is_json = "json" in new.headers["content-type"]
                 assert (url, within(new.json(), json.loads(old)) if is_json else new.text) == (
                     url,

@@ -10,7 +10,11 @@ from lagcast.evaluation.simulator import Scenario, simulate
 from lagcast.methods import engine
 from lagcast.methods.forest.trees import grow
 from lagcast.methods.quantile import prior
-from tests.harness.data import as_csv, level, nowcast, until
+from lagcast.methods.quantile.covariates import Covariates
+from lagcast.methods.quantile.regression import Knobs, Regression
+from lagcast.methods.scale import offsets
+from lagcast.methods.solver import Problem
+from tests.harness.data import as_csv, level, nowcast, scored, until
 
 
 def test_a_beta_is_recovered_from_its_quantiles():
@@ -60,3 +64,63 @@ def test_the_forest_leaves_finished_dates_alone_and_lifts_a_report_of_zero():
     np.testing.assert_allclose(level(result, 0.5)[:10], result.reported[:10], rtol=1e-6)
     assert result.reported[-1] == 0
     assert result.reported[:10].min() / 5 < level(result, 0.5)[-1] < 5 * result.reported[:10].max()
+
+
+def covariates(scenario, **settings):
+    history, task = simulate(scenario).history(), engine.Task(scenario.settings(**settings), "quantile", 1)
+    triangle = task.triangle(history, int(history.vintages[-1]))
+    return Covariates.of(triangle, 1, offsets(triangle), prior.fit(triangle))[0]
+
+
+def problems(monkeypatch, inputs, knobs):
+    """The rows and weights of each lag group's regression."""
+    seen, standardised = [], Problem.standardised
+    monkeypatch.setattr(
+        Problem, "standardised", lambda x, y, w, penalty: seen.append(w) or standardised(x, y, w, penalty)
+    )
+    Regression.fit(inputs, knobs, np.array([0.5]))
+    monkeypatch.undo()
+    return seen
+
+
+@pytest.mark.parametrize("cadence", ["day", "week"])
+def test_c_counts_periods(monkeypatch, cadence):
+    step = 7 if cadence == "week" else 1
+    inputs = covariates(
+        Scenario(series=1, days=60 * step, cadence=cadence, max_lag=9 * step, skipped=0), target_lag=7 * step
+    )
+    alone, padded = (len(problems(monkeypatch, inputs, Knobs(pad=c))[3]) for c in (0, 1))
+    assert padded == 3 * alone
+
+
+def test_a_row_weighs_less_when_it_is_both_old_and_unlike_the_newest(monkeypatch):
+    inputs = covariates(Scenario(series=1, days=150, max_lag=12, skipped=0), target_lag=10)
+    weak, strong = (problems(monkeypatch, inputs, Knobs(pad=0, focus=gamma))[2] for gamma in (1, 3))
+    np.testing.assert_allclose(strong, weak**3)
+    assert weak[:40].min() < 0.7 < 0.9 < weak[-3:].min()
+
+
+def test_the_beta_prior_pulls_a_thin_fraction_s_inputs_toward_the_usual_share():
+    scenario = Scenario(series=1, kind="fraction", days=100, max_lag=12, size=3)
+    steadied, raw = (covariates(scenario, target_lag=10, beta_prior=one).smoothed[-60:, 0] for one in (True, False))
+    assert np.nanstd(steadied) < 0.5 * np.nanstd(raw)
+
+
+def test_the_forest_knows_on_which_weekday_reports_are_short():
+    scenario = Scenario(series=1, days=130, max_lag=12, weekdays=False, skipped=0, drift=0, size=2000)
+    push = simulate(scenario)
+    day = push.vintages[-12]
+    push.rows.values[(push.rows.report % 7 == day % 7) & (push.rows.report - push.rows.reference < 10)] *= 0.7
+    cells = scored(push.history(), scenario.settings(target_lag=10), "forest", [day])
+    assert cells.median_error.sum() < 0.15 * cells.uncorrected_error.sum()
+
+
+@pytest.mark.parametrize("method", ["quantile", "forest"])
+def test_recalibrated_intervals_hold_more_than_the_paper_s_plain_ones(method):
+    scenario = Scenario(series=2, days=110, max_lag=20, drift=0.2, size=3000, seed=2)
+    history = simulate(scenario).history()
+    served, plain = (
+        scored(history, scenario.settings(target_lag=10, plain=one), method, history.vintages[60:95:5])
+        for one in (False, True)
+    )
+    assert served.cover_95.mean() > max(0.88, plain.cover_95.mean() + 0.04)

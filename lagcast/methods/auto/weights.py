@@ -1,0 +1,57 @@
+"""How far each member is trusted, by how mixtures of them have done on the checks."""
+
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from lagcast.core.arrays import Bools, Floats, Ints
+
+PARTS = 4  # Mixtures are tried in quarters. Averaging the winners gives the shares in between.
+DRAWS = 40
+OWN = 0.4  # the share of a series' evidence that is its own. The rest is the block's.
+NEGLIGIBLE = 0.03  # of the block's loss. A series' own losses below this are all as good as none.
+SEEN = 0.2  # the share of the evidence that comes from finished dates. They are older, and the models have seen them.
+PRIOR_PULL = 1.0  # the log loss that a mixture pays for its squared distance from the prior, over the number of series
+
+
+class Evidence(NamedTuple):
+    """Each is (checks,)."""
+
+    dates: Ints
+    counts_for: Floats
+    is_seen: Bools
+
+
+@cache
+def mixtures(members: int) -> Floats:
+    """(mixtures, members) every way to share the weight."""
+    return np.array([parts for parts in product(range(PARTS + 1), repeat=members) if sum(parts) == PARTS]) / PARTS
+
+
+def losses(quantiles: Floats, levels: Floats, outcomes: Floats) -> Floats:
+    """(mixtures, S, checks) pinball losses, from members' (members, S, checks, levels). No outcome costs nothing."""
+    misses = np.nan_to_num(quantiles - outcomes[..., None])
+    mixed = (np.tensordot(mixture, misses, 1) for mixture in mixtures(len(quantiles)))
+    return np.array([np.maximum(miss, 0) @ np.ones(len(levels)) - miss @ levels for miss in mixed])
+
+
+def choose(loss: Floats, evidence: Evidence, prior: Floats) -> Floats:
+    """(S, members) the best mixture, averaged over random reweightings of the dates.
+
+    A mixture that wins by luck wins only some of these, so weak evidence gives weights in between.
+    """
+    distinct, date = np.unique(evidence.dates, return_inverse=True)
+    luck = evidence.counts_for[:, None] * np.random.default_rng(0).exponential(size=(len(distinct), DRAWS))[date]
+    tried, is_seen = mixtures(len(prior)), evidence.is_seen[:, None]
+    score = (1 - SEEN) * _log_loss(loss @ (luck * ~is_seen)) + SEEN * _log_loss(loss @ (luck * is_seen))
+    score += PRIOR_PULL / loss.shape[1] * ((tried - prior) ** 2).sum(axis=1)[:, None, None]
+    is_best = score <= score.min(axis=0) + 1e-7
+    return np.tensordot((is_best / is_best.sum(axis=0)).mean(axis=2), tried, (0, 0))
+
+
+def _log_loss(own: Floats) -> Floats:
+    """(mixtures, S, draws). On the log scale, a series that is never revised can outvote a block that often is."""
+    block = own.mean(axis=1, keepdims=True) + 1e-9
+    return OWN * np.log(np.maximum(own, 0) + NEGLIGIBLE * block.min(axis=0)) + (1 - OWN) * np.log(block)

@@ -1,0 +1,85 @@
+"""The scale: how large an error to expect of each estimate. Arrays are (S, T, K), on the log scale."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lagcast.core.arrays import Bools, Floats, divide
+from lagcast.core.triangle import Triangle
+from lagcast.methods.smoothing import across_lags, running_sum
+
+PROPORTIONAL = 0.12  # the error to expect, as a share of what is still to come, before any has been seen
+UNREPORTED = 0.15  # and more for a date with no report at all
+GUESSED = 0.7  # of the growth that rests on lags never seen, up to an error of 1
+UNKNOWN_WEEKDAYS, LEARNED_IN = 0.5, 21  # of what is to come, on a history's first day; and the days until that is 0
+LEAST = 1e-4  # so that errors can always be divided by it
+CORRECTIONS = 0.03  # the variance, for each root of a count, of the corrections that come even when nothing is due
+LATE_TESTS = 0.01  # the share of a denominator that may change even when none is due
+PRIOR_POSITIVES = 0.2  # added to a numerator, so that a share of 0 has some noise
+VALUE_NOISE, VALUE_PENDING = 0.1, 0.2  # A value has no events to count. `recent_movement` soon corrects these.
+
+HORIZONS = ((1, 14), (4, 42))  # weeks after which an estimate is checked, and the half-life of that check in periods
+LAG_WIDTH = 0.3  # on the log lag, over which checks are shared
+LARGEST_MOVE = 20  # scales; one wild cell must not widen all the rest for weeks
+BLOCK_PRIOR, SERIES_PRIOR = 3, 10  # checks that move a block halfway from 1, and a series halfway from its block
+LEAST_MOVEMENT = 0.02  # A series that has been still may yet move.
+
+
+class Noise(NamedTuple):
+    """What chance alone does to an estimate."""
+
+    size: Floats
+    pending: Floats  # roughly the share that is still to come, from 0 to 1
+    events: Floats  # the cases that are expected to come
+
+
+def of_count(estimate: Floats, reported: Floats, growth: Floats, time_left: Floats) -> Noise:
+    """Poisson noise in what is still to come. `time_left` is the share of the target lag that has not passed."""
+    events = np.abs(estimate - reported)
+    variance = events + CORRECTIONS * time_left * np.sqrt(estimate + 1)
+    return Noise(np.sqrt(variance) / (estimate + 1), np.tanh(np.abs(growth)), events)
+
+
+def of_fraction(estimate: Floats, denominator: Floats, reported_denominator: Floats, offset: Floats) -> Noise:
+    """Binomial noise in the part of the estimated denominator that is still to come."""
+    pending = np.abs(1 - divide(reported_denominator, denominator, 0))
+    share = (estimate * denominator + PRIOR_POSITIVES) / (denominator + 1)
+    variance = share * (1 - share) * (pending + LATE_TESTS) / (denominator + 1)
+    return Noise(np.sqrt(variance) / (share + offset), pending, share * denominator * pending)
+
+
+def of_value(shape: tuple[int, ...], time_left: Floats) -> Noise:
+    size, pending = VALUE_NOISE * np.sqrt(time_left), VALUE_PENDING * time_left**2
+    return Noise(np.broadcast_to(size, shape), np.broadcast_to(pending, shape), np.ones(shape))
+
+
+def expected_error(noise: Noise, growth: Floats) -> Floats:
+    """Before any error has been seen: chance, and a share of what is to come."""
+    return np.hypot(noise.size, PROPORTIONAL * np.tanh(np.abs(growth))) + LEAST
+
+
+def of_youth(triangle: Triangle, lags: int) -> Floats:
+    """(T, K) as a share of what is to come. Until each weekday has been seen often, any may be unlike the rest."""
+    age = triangle.reports[:, :lags] - triangle.first_report.min()
+    return UNKNOWN_WEEKDAYS * np.clip(1 - age / LEARNED_IN, 0, 1)
+
+
+def recent_movement(triangle: Triangle, latest: Floats, known: Bools, scale: Floats) -> Floats:
+    """How far recent estimates have since moved, in units of `scale`. Waiting for targets would be too slow.
+
+    `latest` is each date's newest estimate at every lag. A move counts from the period in which it could be seen.
+    """
+    step, k = triangle.settings.step, np.arange(scale.shape[2])
+    sharing = across_lags(np.maximum(triangle.lags[k], 0), 1, LAG_WIDTH)
+    period = np.arange(scale.shape[1])[:, None] + k // step  # of each report
+    product = np.ones(scale.shape)
+    for weeks, half_life in HORIZONS:
+        moved = np.abs(latest[:, :, np.minimum(k + 7 * weeks, k[-1])] - latest) / scale
+        checked = known & (k < k[-1])
+        checked_in = period + -(-np.minimum(7 * weeks, k[-1] - k) // step) + (step > 1)
+        sums = np.zeros((2, len(scale), checked_in.max() + 1, len(k)))
+        sums[:, :, checked_in, k] = np.where(checked, np.minimum(moved, LARGEST_MOVE), 0), checked
+        total, count = running_sum(sums @ sharing, half_life)
+        of_block = (total.sum(axis=0) + BLOCK_PRIOR) / (count.sum(axis=0) + BLOCK_PRIOR)
+        product *= ((total + SERIES_PRIOR * of_block) / (count + SERIES_PRIOR) + LEAST_MOVEMENT)[:, period, k]
+    return product ** (1 / len(HORIZONS))

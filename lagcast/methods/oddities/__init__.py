@@ -1,0 +1,99 @@
+"""Odd data: recognising it, saying so, and keeping methods from learning from it.
+
+docs/methods/oddities.md describes each flag.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lagcast.core.arrays import Bools, Floats, Ints
+from lagcast.core.nowcast import Flag
+from lagcast.core.triangle import Triangle
+from lagcast.methods.oddities import delay, flags, lulls
+from lagcast.methods.oddities.jumps import Jumps
+from lagcast.methods.oddities.releases import Releases
+from lagcast.methods.scale import part_offsets
+
+
+@dataclass(frozen=True)
+class Oddities:
+    """Arrays are (S,)."""
+
+    clean: Triangle  # with lulls ignored, and jumps spliced out
+    at_face_value: Triangle  # the same, but with the lulls that still last left as they are
+    flags: list[tuple[Flag, ...]]
+    heard_on: Ints  # the newest vintage before a lull that still lasts, or else today
+    made_up: Floats  # the chance that what such a lull lacks will still come
+    undoing: Floats  # the factor that takes back a jump which may not last, and otherwise 1
+    slowing: Floats  # how many times less the early reports lately hold, if that has shifted; otherwise 1
+
+    @classmethod
+    def none(cls, triangle: Triangle) -> "Oddities":
+        count = len(triangle.series)
+        return cls(
+            triangle,
+            triangle,
+            [()] * count,
+            np.full(count, triangle.as_of),
+            np.zeros(count),
+            np.ones(count),
+            np.ones(count),
+        )
+
+    @classmethod
+    def of(cls, triangle: Triangle) -> "Oddities":
+        # A fraction's denominator shows how much was reported. Its numerator moves with the epidemic too.
+        volume, count = Releases.of(triangle, triangle.parts[-1]), len(triangle.series)
+        if len(volume.days) < 2:
+            return cls.none(triangle)
+        is_wiped = lulls.wiped(volume)
+        is_quiet = lulls.quiet(volume, is_wiped)
+        still_lasts = np.logical_and.accumulate(is_quiet[:, ::-1], axis=1)[:, ::-1]
+        at_face_value, jumps = _cleaned(volume, is_quiet & ~still_lasts)
+        clean = _cleaned(volume, is_quiet)[0] if still_lasts.any() else at_face_value
+        heard = np.maximum((~still_lasts).sum(axis=1) - 1, 0)
+        lately, usually = delay.early_shares(clean, clean.parts[-1])
+        found = [
+            flags.of_lull(volume, s, int(heard[s]), is_wiped)
+            or (*flags.of_jumps(volume, jumps, s), *flags.of_delay(lately[s], usually[s]))
+            for s in range(count)
+        ]
+        top, bottom, *_ = (*(part.undoing(volume.recent) for part in jumps), 1)
+        is_heard = ~still_lasts[:, -1]
+        return cls(
+            clean=clean,
+            at_face_value=at_face_value,
+            flags=found,
+            heard_on=np.where(is_heard, triangle.as_of, volume.days[heard]),
+            made_up=lulls.chance_made_up(volume, is_quiet, heard),
+            undoing=np.where(is_heard, top / bottom, 1),
+            slowing=np.where(is_heard & (lately < usually), usually / lately, 1),
+        )
+
+
+def _cleaned(volume: Releases, is_quiet: Bools) -> tuple[Triangle, list[Jumps]]:
+    """The triangle without those lulls and without its jumps, and the jumps of each part."""
+    triangle = volume.triangle
+    ignored = np.pad(is_quiet, ((0, 0), (len(triangle.vintages) - len(volume.days), 0)))
+    frozen = replace(triangle, ignored=ignored, parts=_frozen_during(volume, is_quiet))
+    follows_lull = np.pad(is_quiet, ((0, 0), (1, 0)))[:, :-1]  # Catching up is ordinary growth, spread over the lull.
+    parts, jumps = [], []
+    for values, offset in zip(frozen.parts, part_offsets(frozen), strict=True):
+        releases = Releases.of(frozen, values)
+        jumps.append(Jumps.of(releases, offset, is_quiet | follows_lull))
+        parts.append(jumps[-1].spliced(releases, values, offset))
+    return replace(frozen, parts=np.array(parts)), jumps
+
+
+def _frozen_during(releases: Releases, is_quiet: Bools) -> Floats:
+    """The parts, with each series as it was before a lull for as long as that lasts."""
+    triangle, ends = releases.triangle, np.append(releases.days[1:], releases.triangle.as_of + 1)
+    parts = triangle.parts.copy() if is_quiet.any() else triangle.parts
+    for s in np.flatnonzero(is_quiet.any(axis=1)):
+        vintage = np.searchsorted(ends, triangle.reports, side="right")
+        is_frozen = np.append(is_quiet[s], False)[vintage] & (triangle.reports >= releases.days[0])
+        source = np.maximum.accumulate(np.where(is_frozen, -1, np.arange(is_frozen.shape[1])), axis=1)
+        padded = np.pad(parts[:, s], ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)
+        parts[:, s] = np.take_along_axis(padded, source[None], axis=2)
+    return parts

@@ -1,0 +1,102 @@
+"""Vintages in which a series says next to nothing: it has stopped, it is held up, or it was released as zeros."""
+
+import numpy as np
+
+from lagcast.core.arrays import Bools, Floats, Ints
+from lagcast.methods.compiled import compiled
+from lagcast.methods.oddities.releases import Releases
+
+MOSTLY = 0.75  # of a series' values, for a vintage to count as having wiped them out
+FEW_DATES = 3  # that had a value, without which a fall to zero is an ordinary revision
+NEXT_TO_NOTHING = 0.2  # of the least that the series' comparable vintages brought
+COMPARED = 4  # earlier vintages, of the same weekday where there are several a week
+ENOUGH_CASES = 15  # expected in a lull, for its lack of them to be no matter of chance
+RARELY, ENOUGH_DATES = 0.02, 3  # If more of a value's vintages bring no new date, a lull must lack this many.
+TRICKLE_DAYS = 14  # A lull in which a little still arrives is the series' new level after this long.
+MADE_UP = 0.3  # of the value before a lull, for a date in it to count as reported after all
+TOGETHER = 0.8  # before any is seen, the chance that a lull of most series at once is made up,
+ALONE = 0.5  # and that of a few series, in a signal whose every first report is revised
+HALF_LIFE = 7  # days, of that chance, once a lull has lasted a week
+PRIOR_LULLS = 2
+
+
+def wiped(releases: Releases) -> Bools:
+    """(S, V) vintages that set a series' past to zero or withdrew it, and those after them that left it so."""
+    has_value = np.nan_to_num(releases.after) != 0
+    had_value = np.nan_to_num(releases.before) != 0
+    had, lost = had_value.sum(axis=2), (had_value & ~has_value).sum(axis=2)
+    found = (had >= FEW_DATES) & (lost >= MOSTLY * had)
+    for v in range(1, found.shape[1]):
+        found[:, v] |= found[:, v - 1] & ~has_value[:, v].any(axis=1)
+    return found
+
+
+def quiet(releases: Releases, is_wiped: Bools) -> Bools:
+    """(S, V) vintages that brought next to nothing, where the comparable ones before them all brought much more."""
+    triangle = releases.triangle
+    is_frequent = len(releases.days) > 2 and np.median(np.diff(releases.days)) < 5
+    group = releases.days % 7 if is_frequent else np.zeros(len(releases.days), dtype=np.int64)
+    if triangle.settings.kind == "value":  # Its sizes say nothing, unless they are zero.
+        is_new = (np.nan_to_num(releases.before) == 0) & (np.nan_to_num(releases.after) != 0)
+        news = is_new.any(axis=2).astype(float)
+        has_resumed = np.logical_or.accumulate(news[:, ::-1] > 0, axis=1)[:, ::-1]
+        gaps = ((news == 0) & has_resumed & releases.is_followed).sum(axis=1)
+        enough = np.where(gaps > RARELY * releases.is_followed.sum(axis=1), ENOUGH_DATES, 1.0)
+    else:
+        news, enough = releases.moved, np.full(len(is_wiped), float(ENOUGH_CASES))
+    has_shrunk = (np.abs(releases.after) < np.abs(releases.before) / 2).sum(axis=2) >= FEW_DATES
+    news = np.where(is_wiped, 0, np.where(has_shrunk, np.nan, news))
+    return _lulls(news, releases.is_followed, releases.days, group, enough) | is_wiped
+
+
+@compiled
+def _lulls(news: Floats, is_followed: Bools, days: Ints, group: Ints, enough: Floats) -> Bools:
+    """A lull is compared with the vintages before it began. It counts once the cases that it lacks are `enough`.
+
+    `news` is NaN where the series' past shrank, as with a new unit. Nothing before that can be compared.
+    """
+    series, vintages = news.shape
+    found = np.zeros((series, vintages), np.bool_)
+    for s in range(series):
+        start, lacking = 0, 0.0
+        for v in range(vintages):
+            least, compared = np.inf, 0
+            for earlier in range(start - 1, -1, -1):
+                if compared == COMPARED or np.isnan(news[s, earlier]):
+                    break
+                if group[earlier] == group[v] and is_followed[s, earlier]:
+                    least, compared = min(least, news[s, earlier]), compared + 1
+            is_low = compared >= 2 and news[s, v] < NEXT_TO_NOTHING * least
+            if is_low and news[s, v] > 0 and days[v] - days[start] >= TRICKLE_DAYS:
+                found[s, start:v] = False
+                start, lacking = v + 1, 0.0
+            elif is_low:
+                lacking += least - news[s, v]
+                found[s, start : v + 1] = lacking >= enough[s]
+            elif start < v and news[s, v] == 0:  # A day on which it never reports does not end a lull.
+                found[s, v] = found[s, v - 1]
+            else:
+                start, lacking = v + 1, 0.0
+    return found
+
+
+def chance_made_up(releases: Releases, is_quiet: Bools, heard: Ints) -> Floats:
+    """(S,) that the values which a lull has given as zeros will still come. `heard` is its last vintage before.
+
+    Zeros are taken for real where they have stayed zeros before, where first reports are hardly ever revised, and
+    when the source keeps repeating them. A lull of most series at once is more likely a holiday or a fault.
+    """
+    triangle, has_value = releases.triangle, np.nan_to_num(releases.after) != 0
+    latest, week = np.abs(triangle.latest(triangle.parts[-1])), 7 // triangle.settings.step
+    began = is_quiet & ~np.pad(is_quiet, ((0, 0), (1, 0)))[:, :-1]
+    s, v = np.nonzero(began & (releases.days <= triangle.as_of - 7))
+    t = releases.t[v, has_value[s, v - 1].argmax(axis=1)]  # the date that was due for its first report
+    came = (latest[s, t] > MADE_UP * latest[s, np.maximum(t - week, 0)])[np.isfinite(latest[s, t])]
+
+    s, v, age = np.nonzero(has_value & np.isnan(releases.before) & releases.is_followed[:, :, None])
+    revised = (np.abs(releases.after[s, v, age]) != latest[s, releases.t[v, age]]).sum() / max(len(s), 1)
+    is_together = (heard == heard[:, None]).mean(axis=1) >= 0.5
+    prior = np.where(is_together, TOGETHER, ALONE * revised)
+    weeks_over = np.maximum(triangle.as_of - releases.days[heard] - 7, 0) / HALF_LIFE
+    from_record = (came.sum() + PRIOR_LULLS * prior) / (len(came) + PRIOR_LULLS)
+    return np.where(is_together, from_record, np.minimum(from_record, 2 * revised)) * 0.5**weeks_over
