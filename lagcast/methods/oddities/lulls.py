@@ -10,7 +10,9 @@ MOSTLY = 0.75  # of a series' values, for a vintage to count as having wiped the
 FEW_DATES = 3  # that had a value, without which a fall to zero is an ordinary revision
 NEXT_TO_NOTHING = 0.2  # of the least that the series' comparable vintages brought
 COMPARED = 4  # earlier vintages, of the same weekday where there are several a week
+WEEKLY_GAP = 5  # days between vintages, from which there is one a week
 ENOUGH_CASES = 15  # expected in a lull, for its lack of them to be no matter of chance
+MANY, ENOUGH_AMONG_MANY = 1 / 3, 1  # With this share of the series in a lull, a small one's is no chance.
 RARELY, ENOUGH_DATES = 0.02, 3  # If more of a value's vintages bring no new date, a lull must lack this many.
 TRICKLE_DAYS = 14  # A lull in which a little still arrives is the series' new level after this long.
 MADE_UP = 0.3  # of the value before a lull, for a date in it to count as reported after all
@@ -33,24 +35,34 @@ def wiped(releases: Releases) -> Bools:
 
 def quiet(releases: Releases, is_wiped: Bools) -> Bools:
     """(S, V) vintages that brought next to nothing, where the comparable ones before them all brought much more."""
-    triangle = releases.triangle
-    is_frequent = len(releases.days) > 2 and np.median(np.diff(releases.days)) < 5
-    group = releases.days % 7 if is_frequent else np.zeros(len(releases.days), dtype=np.int64)
-    if triangle.settings.kind == "value":  # Its sizes say nothing, unless they are zero.
-        is_new = (np.nan_to_num(releases.before) == 0) & (np.nan_to_num(releases.after) != 0)
-        news = is_new.any(axis=2).astype(float)
-        has_resumed = np.logical_or.accumulate(news[:, ::-1] > 0, axis=1)[:, ::-1]
-        gaps = ((news == 0) & has_resumed & releases.is_followed).sum(axis=1)
-        enough = np.where(gaps > RARELY * releases.is_followed.sum(axis=1), ENOUGH_DATES, 1.0)
-    else:
-        news, enough = releases.moved, np.full(len(is_wiped), float(ENOUGH_CASES))
+    settings, days = releases.triangle.settings, releases.days
+    gaps = np.diff(days, prepend=days[0] - 7)
+    is_frequent = len(days) > 2 and np.median(gaps[1:]) < WEEKLY_GAP
+    group = days % 7 if is_frequent else np.zeros(len(days), dtype=np.int64)
+    is_due = releases.is_followed & (is_frequent | (gaps >= WEEKLY_GAP))  # An extra release between two owes no news.
     has_shrunk = (np.abs(releases.after) < np.abs(releases.before) / 2).sum(axis=2) >= FEW_DATES
-    news = np.where(is_wiped, 0, np.where(has_shrunk, np.nan, news))
-    return _lulls(news, releases.is_followed, releases.days, group, enough) | is_wiped
+
+    def lulls(news: Floats, enough: Floats) -> Bools:
+        news = np.where(is_wiped, 0, np.where(has_shrunk, np.nan, news * is_due))
+        return _lulls(news, is_due, days, group, enough) | is_wiped
+
+    first_reports = np.abs(np.nan_to_num(releases.after) * (np.nan_to_num(releases.before) == 0)).sum(axis=2)
+    if settings.kind == "value":  # Its sizes say nothing, unless they are zero.
+        has_resumed = np.logical_or.accumulate(first_reports[:, ::-1] > 0, axis=1)[:, ::-1]
+        misses = ((first_reports == 0) & has_resumed & is_due).sum(axis=1)
+        return lulls(np.sign(first_reports), np.where(misses > RARELY * is_due.sum(axis=1), ENOUGH_DATES, 1.0))
+
+    def of_counts(enough: float) -> Bools:
+        found = lulls(releases.moved, least := np.full(len(is_wiped), float(enough)))
+        # A week that is released as next to nothing is a lull, even while earlier weeks go on being revised.
+        return found | lulls(first_reports, least) if settings.cadence == "week" else found
+
+    found = of_counts(ENOUGH_CASES)
+    return found | (of_counts(ENOUGH_AMONG_MANY) & (found.mean(axis=0) >= MANY))
 
 
 @compiled
-def _lulls(news: Floats, is_followed: Bools, days: Ints, group: Ints, enough: Floats) -> Bools:
+def _lulls(news: Floats, is_due: Bools, days: Ints, group: Ints, enough: Floats) -> Bools:
     """A lull is compared with the vintages before it began. It counts once the cases that it lacks are `enough`.
 
     `news` is NaN where the series' past shrank, as with a new unit. Nothing before that can be compared.
@@ -64,9 +76,9 @@ def _lulls(news: Floats, is_followed: Bools, days: Ints, group: Ints, enough: Fl
             for earlier in range(start - 1, -1, -1):
                 if compared == COMPARED or np.isnan(news[s, earlier]):
                     break
-                if group[earlier] == group[v] and is_followed[s, earlier]:
+                if group[earlier] == group[v] and is_due[s, earlier]:
                     least, compared = min(least, news[s, earlier]), compared + 1
-            is_low = compared >= 2 and news[s, v] < NEXT_TO_NOTHING * least
+            is_low = is_due[s, v] and compared >= 2 and news[s, v] < NEXT_TO_NOTHING * least
             if is_low and news[s, v] > 0 and days[v] - days[start] >= TRICKLE_DAYS:
                 found[s, start:v] = False
                 start, lacking = v + 1, 0.0

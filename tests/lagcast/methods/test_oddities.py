@@ -56,6 +56,16 @@ def test_an_incident_is_not_learned_from(incident, method):
         np.testing.assert_allclose(level(after, one) / after.reported, level(usual, one) / usual.reported, rtol=0.35)
 
 
+def test_a_week_released_as_zeros_is_a_stall_even_while_earlier_weeks_are_revised():
+    scenario = Scenario(series=4, days=300, cadence="week", max_lag=40, size=900, mean_delay=9, skipped=0)
+    push, settings = simulate(scenario), scenario.settings(target_lag=28)
+    day = int(push.vintages[-8])
+    week = push.rows.reference[push.rows.report == day].max()
+    push.rows.values[(push.rows.report == day) & (push.rows.reference == week)] = 0
+    assert [one.flags[0].code for one in nowcast(push.history(), settings, "auto", day)] == ["stall"] * 4
+    assert scored(push.history(), settings, "auto", [day]).cover_95.all()
+
+
 def test_zeros_that_go_on_are_taken_for_real():
     rows = PUSH.rows
     ended = replace(
