@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from lagcast.core.errors import LagcastError, LagcastWarning
     from lagcast.functions import backtest, diagnostics, nowcast, read, refine, simulate
     from lagcast.results import Backtest, Diagnostics, Nowcast, Refined, Revisions
+    from lagcast.trends import Trends
 
 __all__ = [
     "Backtest",
@@ -27,6 +28,7 @@ __all__ = [
     "Nowcast",
     "Refined",
     "Revisions",
+    "Trends",
     "backtest",
     "diagnostics",
     "nowcast",
@@ -34,7 +36,7 @@ __all__ = [
     "refine",
     "simulate",
 ]
-_HOMES = {"Client": "client", "LagcastError": "core.errors", "LagcastWarning": "core.errors"}
+_HOMES = {"Client": "client", "Trends": "trends", "LagcastError": "core.errors", "LagcastWarning": "core.errors"}
 
 
 def __dir__() -> list[str]:

@@ -25,8 +25,8 @@ from lagcast.evaluation.diagnostics import diagnose
 from lagcast.evaluation.fallbacks import Fallbacks, flagged
 from lagcast.formats import disk
 from lagcast.formats.forecasts import joined
-from lagcast.formats.tables import nowcast_table
 from lagcast.keywords import Day, Describing, Keywords
+from lagcast.methods import paths
 from lagcast.methods.engine import Task
 from lagcast.results import Backtest, Diagnostics, Nowcast, Refined, Revisions
 from lagcast.sources import Source, Table
@@ -53,19 +53,21 @@ def nowcast(
     window: int = 1,
     quantiles: Sequence[float] | str | None = None,
     signal: str | None = None,
+    places: Table | None = None,
     progress: bool = True,
     **options: Unpack[Keywords],
 ) -> Nowcast:
     """Quantiles of what each recent value will be at the target lag, from what had been published by `as_of`.
 
     `as_of` defaults to the newest vintage, and `quantiles` to the 23 levels that hubs use. With a `window` of 7, the
-    value is the sum over the last seven periods.
+    value is the sum over the last seven periods. `places` is a table whose column `parent` says which locations add up.
     """
     levels, last = keywords.levels(quantiles), keywords.day(as_of, "as_of")
+    parents = sources.parents(places)
     task, source = _prepared(data, method, window, signal, options)
     days = vintages_between(source.history, None, last)[-1:]
     with _as_in_a_worker(task), messages.progress("Nowcasting", steps(task, source.history, days), progress) as advance:
-        [(day, series)] = replay(task, source.history, days, advance)
+        [(day, series)] = replay(task, source.history, days, advance, parents)
     fallbacks = Fallbacks()
     fallbacks.add(day, series)
     messages.warn([*fallbacks.summary(), *flagged(series)])
@@ -85,6 +87,9 @@ def backtest(
     signal: str | None = None,
     out: str | os.PathLike[str] | None = None,
     keep: bool = True,
+    samples: int | None = None,
+    seed: int = 0,
+    places: Table | None = None,
     progress: bool = True,
     **options: Unpack[Keywords],
 ) -> Backtest:
@@ -92,12 +97,16 @@ def backtest(
 
     It replays the vintages from `start` to `end`, or only those in `dates`, which get the numbers of a full replay.
     `out` names a CSV or Parquet file for every nowcast. With `keep=False` they are not also held in memory.
+    With `samples`, both hold that many joint paths in place of quantiles.
     """
     levels, first, last = keywords.levels(quantiles), keywords.day(start, "start"), keywords.day(end, "end")
     if dates is not None and (start or end):
         raise InvalidInput(
             "Both a range and single dates were given.", "Leave out either the option `dates`, or the range."
         )
+    if samples is not None:
+        paths.check(samples, seed)
+    parents = sources.parents(places)
     task, source = _prepared(data, method, window, signal, options)
     history, named = source.history, [dates] if isinstance(dates, str) else dates
     if named is None:
@@ -110,14 +119,16 @@ def backtest(
 
     def tables() -> Iterator[pa.Table]:
         with messages.progress("Replaying vintages", steps(task, history, days), progress) as advance:
-            for day, series in replay(task, history, days, advance):
+            for day, series in replay(task, history, days, advance, parents):
                 fallbacks.add(day, series)
                 record.add(day, series)
                 if day in drawn:
                     drawn[day] = series
                 if out or keep:
-                    yield (table := nowcast_table([one.at(levels) for one in series], day, levels))
-                    kept.extend([table] * keep)
+                    result = Nowcast(task, to_date(day), series, levels, lambda: source)
+                    for table in result.sample_tables(samples, seed) if samples else [result.to_arrow()]:
+                        kept.extend([table] * keep)
+                        yield table
 
     with _as_in_a_worker(task):
         if out:

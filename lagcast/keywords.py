@@ -52,6 +52,8 @@ class Fitting(Measures, total=False):
     beta_prior: bool
     plain: bool
     solver: Solver
+    totals: Mapping[str, str] | None  # such as {"location": "DE"}
+    generation_time: Mapping[str, float] | tuple[float, float] | None  # its mean and sd, in days
 
 
 class Serving(Fitting, total=False):
@@ -60,6 +62,9 @@ class Serving(Fitting, total=False):
     windows: Sequence[int]
     methods: Sequence[str]
     companions: Sequence[str]
+    title: str | None
+    unit: str | None
+    source: str | None
 
 
 class Describing(Reading, Measures, total=False):
@@ -85,6 +90,7 @@ def check(given: Mapping[str, Any], known: type) -> None:
 def options(group: type[Model], given: Mapping[str, Any], **more: Any) -> Model:
     """A model from those of the keywords that are its fields."""
     named = {name: _plain(value) for name, value in given.items() if name in group.model_fields and value is not None}
+    named |= {name: _as_pairs(named[name]) for name in ("columns", "where") if isinstance(named.get(name), Mapping)}
     try:
         return group(**more | named)
     except ValidationError as error:
@@ -93,9 +99,11 @@ def options(group: type[Model], given: Mapping[str, Any], **more: Any) -> Model:
         raise InvalidInput(f"The option `{name}` cannot be {first['input']!r}.", f"{first['msg']}.") from None
 
 
+def _as_pairs(given: Mapping[str, str]) -> str:
+    return ",".join(f"{left}:{right}" for left, right in given.items())
+
+
 def _plain(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return ",".join(f"{left}:{right}" for left, right in value.items())
     return value.date() if isinstance(value, datetime) else value
 
 

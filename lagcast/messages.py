@@ -43,6 +43,7 @@ IN_PYTHON = {
     r"Set LAGCAST_KEY to a write key": "Give the client a key=, or set LAGCAST_KEY",
 }
 IN_FLAGS = {
+    r"--totals\b|(?<=in )`totals`": "--total",
     r"snapshot=true": "--snapshot",
     r"snapshot=false": "--no-snapshot",
     r"replace=true": "--replace",

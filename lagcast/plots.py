@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from lagcast.evaluation.scores import Targets
 
 FORMATS = ("png", "svg", "pdf")
-MAX_PANELS, FANS = 12, 6
+MAX_PANELS, MAX_BARS, FANS = 12, 40, 6
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#555555"  # Okabe and Ito's, which colour-blind readers can tell apart
 
 
@@ -49,7 +50,11 @@ def nowcast(path: Path | None, task: Task, history: History, as_of: int, nowcast
     dates = _dates(targets, as_of - max(2 * task.settings.target_lag, 16 * task.settings.step), as_of)
     for panel, one in zip(panels, shown, strict=True):
         _fan(panel, one.between(dates[0], None))
-        panel.plot(_when(dates), targets.reported([one.key] * len(dates), dates, as_of), color=ORANGE, label="reported")
+        if one.key in targets.numbers:
+            shown_dates, reported = dates, targets.reported([one.key] * len(dates), dates, as_of)
+        else:  # a derived total
+            shown_dates, reported = one.references, one.reported
+        panel.plot(_when(shown_dates), reported, color=ORANGE, label="reported")
         _finish(panel, one.key, [flag.code for flag in one.flags])
     return _saved(figure, path)
 
@@ -62,7 +67,7 @@ def backtest(
     by_lag: "pd.DataFrame",
 ) -> "Figure":
     first, last = min(drawn), max(drawn)
-    keys = [one.key for one in _largest(drawn[last])][: MAX_PANELS - 2]
+    keys = [one.key for one in _largest(drawn[last]) if one.key in targets.numbers][: MAX_PANELS - 2]
     figure, (error, cover, *panels) = _figure(
         len(keys) + 2, f"Backtest, {iso(first)} to {iso(last)}", len(drawn[last]), len(keys)
     )
@@ -126,6 +131,27 @@ def factors(path: Path | None, by_round: "pd.DataFrame") -> "Figure":
     return _saved(figure, path)
 
 
+def growth(path: Path | None, as_of: date, records: Sequence[Mapping[str, Any]]) -> "Figure":
+    told = [one for one in records if one["p_rising"] is not None and one["growth_rate"]]
+    if not told:
+        raise InvalidInput("No series has a growth rate to draw.", "The column `reason` says why.")
+    shown = sorted(told, key=lambda one: -one["newest"][-1])[:MAX_BARS]
+    shown.sort(key=lambda one: np.median(one["growth_rate"]))
+    figure, [panel] = _figure(1, f"Growth as of {as_of}", len(records), len(shown))
+    figure.set_figheight(2 + 0.25 * len(shown))
+    rates, rows = 100 * np.array([one["growth_rate"] for one in shown]), range(len(shown))
+    panel.hlines(rows, rates[:, 0], rates[:, -1], color=BLUE, alpha=0.4, lw=4, label="the outermost quantiles")
+    panel.plot(np.median(rates, axis=1), rows, "o", color=BLUE, label="the middle one")
+    panel.axvline(0, color=GREY, linestyle=":")
+    panel.set_yticks(rows, [_name(SeriesKey(one["location"], one["stratum"])) for one in shown], parse_math=False)
+    panel.set_xlabel("% a day")
+    return _saved(figure, path)
+
+
+def _name(key: SeriesKey) -> str:
+    return key.location + ("" if key.stratum == "all" else f", {key.stratum}")
+
+
 def _largest(nowcasts: Sequence[SeriesNowcast]) -> list[SeriesNowcast]:
     return sorted(nowcasts, key=lambda one: -np.abs(one.quantiles[:, MEDIAN]).sum())[:MAX_PANELS]
 
@@ -171,8 +197,7 @@ def _fan(panel: Any, one: SeriesNowcast) -> None:
 def _finish(panel: Any, key: SeriesKey, flags: Sequence[str] = ()) -> None:
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-    name = key.location + ("" if key.stratum == "all" else f", {key.stratum}")
-    panel.set_title(name + f" (flagged: {', '.join(flags)})" * bool(flags), parse_math=False)
+    panel.set_title(_name(key) + f" (flagged: {', '.join(flags)})" * bool(flags), parse_math=False)
     panel.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=7))
     panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))
 

@@ -1,11 +1,8 @@
 """What the functions and the client return. Each has `to_frame()` and `plot()`, and shows a summary in a notebook."""
 
-import html
-import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -19,51 +16,26 @@ from lagcast.core.errors import InvalidInput
 from lagcast.core.history import History
 from lagcast.core.nowcast import SeriesNowcast
 from lagcast.core.signal import Settings
+from lagcast.core.trend import DEFAULT_LEVELS
+from lagcast.display import File, Shown, checked, number
 from lagcast.evaluation import scores
 from lagcast.evaluation.diagnostics import report
+from lagcast.formats import trends
 from lagcast.formats.forecasts import typed
 from lagcast.formats.frames import as_frame
 from lagcast.formats.reader import ReadAs
-from lagcast.formats.tables import history_table, nowcast_table
+from lagcast.formats.tables import history_table, nowcast_table, sample_table
 from lagcast.keywords import Day
+from lagcast.methods import paths
 from lagcast.methods.engine import Task
+from lagcast.trends import Trends
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-File = str | os.PathLike[str] | None
-"""Where a chart is also saved: a .png, .svg or .pdf file."""
-SHOWN_ROWS = 20
-
-
-class _Shown:
-    """A heading and a small table, as text and as HTML."""
-
-    def _display(self) -> tuple[str, pd.DataFrame]:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        heading, table = self._display()
-        text = table.to_string(index=False, max_rows=SHOWN_ROWS, float_format=_number)
-        return heading if table.empty else f"{heading}\n{text}"
-
-    def _repr_html_(self) -> str:
-        heading, table = self._display()
-        shown = table.to_html(index=False, max_rows=SHOWN_ROWS, float_format=_number, border=0)
-        return f"<p>{html.escape(heading).replace(chr(10), '<br>')}</p>{'' if table.empty else shown}"
-
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-
-
-def _checked(path: File) -> Path | None:
-    plots.check(found := None if path is None else Path(path))
-    return found
-
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Revisions(_Shown):
+class Revisions(Shown):
     """A revision history: what each value was on each report date."""
 
     history: History
@@ -85,7 +57,7 @@ class Revisions(_Shown):
     @messages.public
     def plot(self, path: File = None) -> "Figure":
         """The curve as some of the vintages had it."""
-        return plots.vintages(_checked(path), self.history, self.settings)
+        return plots.vintages(checked(path), self.history, self.settings)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         history = self.history
@@ -98,7 +70,7 @@ class Revisions(_Shown):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Nowcast(_Shown):
+class Nowcast(Shown):
     """Quantiles of what each recent value will be at the target lag."""
 
     task: Task
@@ -115,6 +87,22 @@ class Nowcast(_Shown):
     def to_arrow(self, quantiles: Sequence[float] | None = None) -> pa.Table:
         levels = self.levels if quantiles is None else keywords.levels(quantiles)
         return nowcast_table([one.at(levels) for one in self.series], to_day(self.as_of), levels)
+
+    @messages.public
+    def samples(self, count: int = 1000, seed: int = 0) -> pd.DataFrame:
+        """Joint paths over dates and series. The rows with one `sample` are one draw, and a seed repeats its draws."""
+        return as_frame(pa.concat_tables(self.sample_tables(count, seed)))
+
+    def sample_tables(self, count: int, seed: int = 0) -> Iterator[pa.Table]:
+        """The same, a few series at a time."""
+        pieces = paths.of_all(self.series, self.task.settings, day := to_day(self.as_of), count, seed)
+        return (sample_table(piece, day, count) for piece in pieces)
+
+    @messages.public
+    def trend(self, quantiles: Sequence[float] | str = DEFAULT_LEVELS) -> Trends:
+        """For each series, the newest week against the one before, the chance that it is rising, and Rt."""
+        levels = keywords.levels(quantiles)
+        return Trends(self.as_of, levels, [trends.record(one, levels) for one in self.series])
 
     def summary(self) -> pd.DataFrame:
         """A row for each series: its newest reported date with a 95% interval, and how the series was served."""
@@ -136,7 +124,7 @@ class Nowcast(_Shown):
     @messages.public
     def plot(self, path: File = None) -> "Figure":
         """The largest series, each with its reported values and its 50% and 95% intervals."""
-        return plots.nowcast(_checked(path), self.task, self.source().history, to_day(self.as_of), self.series)
+        return plots.nowcast(checked(path), self.task, self.source().history, to_day(self.as_of), self.series)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         task = self.task
@@ -146,7 +134,7 @@ class Nowcast(_Shown):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Backtest(_Shown):
+class Backtest(Shown):
     """Past nowcasts, and how they did."""
 
     task: Task
@@ -163,11 +151,12 @@ class Backtest(_Shown):
         return as_frame(pa.concat_tables(self.tables))
 
     @messages.public
-    def scores(self, by: Literal["lag", "series", "unreported"] | None = None) -> pd.DataFrame:
+    def scores(self, by: Literal["lag", "series", "unreported", "trend"] | None = None) -> pd.DataFrame:
         """Mean scores over the cells whose targets are in the history: in one row, or by lag or by series.
 
         docs/diagnostics.md defines them. The frame is empty if no replayed date has reached the target lag. Dates
         that had no report yet were forecast and not corrected, so they are left out. `"unreported"` gives them by lag.
+        `"trend"` scores the chance of rising, beside the direction of the reported values.
         """
         record = self.record
         views = {
@@ -175,15 +164,16 @@ class Backtest(_Shown):
             "lag": record.by_lag,
             "series": record.by_series,
             "unreported": record.unreported,
+            "trend": record.trends,
         }
         if by not in views:
-            raise InvalidInput(f"The scores cannot be by {by!r}.", 'Use "lag", "series" or "unreported".')
+            raise InvalidInput(f"The scores cannot be by {by!r}.", 'Use "lag", "series", "unreported" or "trend".')
         return views[by]()
 
     @messages.public
     def plot(self, path: File = None) -> "Figure":
         """The score and the coverage by lag, and some of the nowcasts beside what the values became."""
-        return plots.backtest(_checked(path), self.task, self.record.targets, self.drawn, self.record.by_lag())
+        return plots.backtest(checked(path), self.task, self.record.targets, self.drawn, self.record.by_lag())
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         dates = self.report_dates
@@ -194,9 +184,7 @@ class Backtest(_Shown):
                 overall,
             )
         row = overall.iloc[0]
-        heading += (
-            f"The error (WIS) was {_number(row['wis'])}, against {_number(row['uncorrected_error'])} uncorrected. "
-        )
+        heading += f"The error (WIS) was {number(row['wis'])}, against {number(row['uncorrected_error'])} uncorrected. "
         heading += (
             f"The 95% intervals held {row['cover_95']:.0%} of the targets, and the 50% intervals {row['cover_50']:.0%}."
         )
@@ -204,7 +192,7 @@ class Backtest(_Shown):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Diagnostics(_Shown):
+class Diagnostics(Shown):
     """How a history backfills. `report` has every field of docs/diagnostics.md."""
 
     report: report.Diagnostics
@@ -229,7 +217,7 @@ class Diagnostics(_Shown):
     @messages.public
     def plot(self, path: File = None) -> "Figure":
         """The share that is reported by each lag."""
-        return plots.completeness(_checked(path), self.to_frame(), self.report.target_lag)
+        return plots.completeness(checked(path), self.to_frame(), self.report.target_lag)
 
     def findings(self) -> list[str]:
         def lag(days: int | None) -> str:
@@ -251,7 +239,7 @@ class Diagnostics(_Shown):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Refined(_Shown):
+class Refined(Shown):
     """Hub forecasts, corrected for the revisions of their target."""
 
     table: pa.Table  # in the forecasters' own columns, as text
@@ -269,7 +257,7 @@ class Refined(_Shown):
     @messages.public
     def plot(self, path: File = None) -> "Figure":
         """How far each forecaster's correction was trusted, round by round."""
-        return plots.factors(_checked(path), self.summary())
+        return plots.factors(checked(path), self.summary())
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         heading = f"{len(self.factors)} refined forecasts. A factor is the share of the correction that was applied."

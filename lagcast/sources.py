@@ -13,8 +13,9 @@ from lagcast import keywords, messages
 from lagcast.core.calendar import iso
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
+from lagcast.core.places import parents_of
 from lagcast.core.signal import Settings
-from lagcast.formats import disk, forecasts, frames
+from lagcast.formats import disk, forecasts, frames, places
 from lagcast.formats.options import ReadOptions
 from lagcast.formats.reader import HistoryFile
 from lagcast.results import Revisions
@@ -72,6 +73,12 @@ def revisions(
     others = file.companions(settings, signal) if with_companions else ()
     history = replace(own.push.history(), companions={name: (alike, push.history()) for name, alike, push in others})
     return Revisions(history, settings, signal or (name or "signal").split(".")[0], own.read_as, own.warnings)
+
+
+def parents(table: Table | None) -> dict[str, str]:
+    if table is None:
+        return {}
+    return parents_of(places.read(content(table)[0], places.PlaceOptions(), Limits.from_environment()))
 
 
 def hub_entries(table: Table, target: Revisions, given: Mapping[str, Any]) -> dict[tuple[int, str], forecasts.Entry]:

@@ -18,12 +18,12 @@ if TYPE_CHECKING:
 reading = options.taking(ReadOptions, "Reading the file")
 describing = options.taking(Settings, "The signal", "kind", "cadence", "target_lag")
 fitting = options.taking(Settings, "Fitting", "retrain_days", "country", "tune", "beta_prior", "plain", "solver")
+adding_up = options.taking(Settings, "Totals and Rt", "totals", "generation_time")
 
 
 def keywords(context: Context) -> dict[str, Any]:
     """The flags that the decorators above added, for the library's functions."""
-    names = ReadOptions.model_fields.keys() | Settings.model_fields.keys()
-    return {name: value for name, value in context.params.items() if name in names and value is not None}
+    return options.named(context, ReadOptions) | options.named(context, Settings)
 
 
 def client(url: str, key: str | None, retries: int = 2) -> "Client":

@@ -1,6 +1,7 @@
 """Looking after a running service's signals, and putting their histories right."""
 
 import json
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -37,11 +38,23 @@ def list_signals(url: Url = LOCAL, key: Key = None, as_json: AsJson = False) -> 
 @options.taking(Settings, "Settings. Separate the items of a list with commas", defaults=False)
 def set_signal(context: Context, name: Name, url: Url = LOCAL, key: Key = None) -> None:
     """Create a signal, or change the settings that are named and keep the rest. An empty value is the default."""
-    named = {field: value for field in Settings.model_fields if (value := context.params[field]) is not None}
+    named = options.named(context, Settings)
     named |= {field: [word.strip() for word in named[field].split(",")] for field in LISTS if named.get(field)}
-    changes: dict[str, Any] = {field: None if value == "" else value for field, value in named.items()}
+    changes: dict[str, Any] = {field: None if value in ("", ("",)) else value for field, value in named.items()}
     view = inputs.client(url, key).set_signal(name, **changes)
     print(f"{'Created' if view.created else 'Changed'} {name}: {json.dumps(view.settings)}")
+
+
+@signal.command("places")
+def set_places(
+    name: Name,
+    file: Annotated[Path, Argument(exists=True, dir_okay=False, help="A table or GeoJSON.")],
+    columns: Annotated[str | None, Option(help="Roles for its columns, such as location:GEOID,name:NAME.")] = None,
+    url: Url = LOCAL,
+    key: Key = None,
+) -> None:
+    """Give a signal's locations their names, populations, parents and shapes."""
+    print(f"{name} has {inputs.client(url, key).set_places(name, file, columns=columns).places:,} places.")
 
 
 @signal.command("delete")

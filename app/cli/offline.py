@@ -9,8 +9,10 @@ import lagcast
 from app.cli import inputs, options, output
 from lagcast import plots
 from lagcast.core.calendar import optional_date, to_day
+from lagcast.core.trend import DEFAULT_LEVELS
 from lagcast.formats.hubverse import Export, HubOptions
 from lagcast.formats.tables import csv_chunks, parquet_chunks
+from lagcast.methods import paths
 
 if TYPE_CHECKING:
     from lagcast.results import Backtest
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 @options.taking(HubOptions, "With --format hubverse")
 @inputs.reading
+@inputs.adding_up
 @inputs.fitting
 @inputs.describing
 def nowcast(
@@ -31,32 +34,69 @@ def nowcast(
     format: Annotated[Literal["csv", "parquet", "hubverse", "hubverse_parquet"], Option()] = "csv",
     out: Annotated[Path | None, Option(help="A file, or a folder for a hub's file. Default: standard output.")] = None,
     plot: options.Plot = None,
+    samples: options.Samples = None,
+    seed: options.Seed = 0,
+    places: options.Places = None,
 ) -> None:
     """Nowcast one file."""
     hub, is_for_hub = options.given(context, HubOptions), format.startswith("hubverse")
     plots.check(plot)
+    if samples is not None:
+        paths.check(samples, seed)
     last = hub.round if as_of is None and is_for_hub else optional_date(as_of)
     asked = inputs.keywords(context)
     result = lagcast.nowcast(
-        file, as_of=last, method=method, window=window, quantiles=quantiles, signal=signal, **asked
+        file, as_of=last, method=method, window=window, quantiles=quantiles, signal=signal, places=places, **asked
     )
     is_parquet = format.endswith("parquet") or output.is_parquet(out)
+    tables = result.sample_tables(samples, seed) if samples else iter([result.to_arrow()])
     if is_for_hub:
         source = result.source()
         has_strata = any(key.stratum != "all" for key in source.history.series)
         export = Export(hub, source.settings, source.name, to_day(result.as_of), source.history.anchor, has_strata)
-        table = export.table([one.at(result.levels) for one in result.series], result.levels)
+        tables = map(export.of, tables)
         if out and (out.is_dir() or not (out.suffix or out.exists() or str(out) == "-")):
             out.mkdir(parents=True, exist_ok=True)
             out /= f"{export.stem}.{'parquet' if is_parquet else 'csv'}"
-    else:
-        table = result.to_arrow()
-    output.write((parquet_chunks if is_parquet else csv_chunks)([table]), out)
+    output.write((parquet_chunks if is_parquet else csv_chunks)(tables), out)
     if plot:
         result.plot(plot)
 
 
 @inputs.reading
+@inputs.adding_up
+@inputs.fitting
+@inputs.describing
+def trend(
+    context: Context,
+    file: options.File,
+    as_of: Annotated[int | None, options.day("Default: the newest vintage.")] = None,
+    signal: options.Signal = None,
+    window: Annotated[int, Option(help="Compare sums over this many periods, in place of weeks.")] = 1,
+    method: options.Method = "auto",
+    quantiles: Annotated[str, Option(help="Levels, separated by commas.")] = DEFAULT_LEVELS,
+    format: Annotated[
+        Literal["table", "csv", "parquet"] | None, Option(help="Default: a table, or as --out ends.")
+    ] = None,
+    out: Annotated[Path | None, Option(help="A CSV or .parquet file. Default: standard output.")] = None,
+    plot: options.Plot = None,
+    places: options.Places = None,
+) -> None:
+    """Say whether each series is rising: its newest week against the one before, and Rt."""
+    plots.check(plot)
+    asked = inputs.keywords(context) | {"quantiles": quantiles, "signal": signal, "places": places}
+    found = lagcast.nowcast(file, as_of=optional_date(as_of), method=method, window=window, **asked).trend(quantiles)
+    if format == "table" or not (format or out):
+        output.write([found.as_text(rows=None).encode(), b"\n"], out)
+    else:
+        chunks = parquet_chunks if format == "parquet" or output.is_parquet(out) else csv_chunks
+        output.write(chunks([found.to_arrow()]), out)
+    if plot:
+        found.plot(plot)
+
+
+@inputs.reading
+@inputs.adding_up
 @inputs.fitting
 @inputs.describing
 def backtest(
@@ -74,6 +114,9 @@ def backtest(
         str | None,
         Option(help="Replay only these report dates, separated by commas. Each gets a full replay's numbers."),
     ] = None,
+    samples: options.Samples = None,
+    seed: options.Seed = 0,
+    places: options.Places = None,
 ) -> None:
     """Replay each vintage as the service would have seen it, and print scores by lag."""
     plots.check(plot)
@@ -88,6 +131,9 @@ def backtest(
         signal=signal,
         out=out,
         keep=False,
+        samples=samples,
+        seed=seed,
+        places=places,
         **inputs.keywords(context),
     )
     _print_scores(result)
@@ -106,3 +152,9 @@ def _print_scores(result: "Backtest") -> None:
     unreported = result.scores("unreported").rename(index="{} (no report)".format)
     table = pd.concat([by_lag, unreported, result.scores()]).rename_axis("lag").reset_index()
     print(table.to_string(index=False, float_format="{:.4g}".format))
+    for row in result.scores("trend").itertuples():
+        print(
+            f"\nThe direction of {row.trends:,} trends was right {row.right:.0%} of the time, against "
+            f"{row.right_reported:.0%} for the reported values. The Brier score was {row.brier:.3f}, against "
+            f"{row.brier_reported:.3f}."
+        )

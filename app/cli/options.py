@@ -35,6 +35,9 @@ Window = Annotated[int, Option(help="Predict the sum over this many trailing per
 Method = Annotated[str, Option(help="auto, ladder, quantile, forest, b2f or uncorrected.")]
 Quantiles = Annotated[str | None, Option(help="Levels, separated by commas. Default: the 23 hub levels.")]
 Plot = Annotated[Path | None, Option(help="Also draw it, to a .png, .svg or .pdf file.")]
+Samples = Annotated[int | None, Option(help="Write this many joint sample paths, in place of quantiles.")]
+Seed = Annotated[int, Option(help="Of the sample paths. The same seed gives the same draws.")]
+Places = Annotated[Path | None, Option(exists=True, dir_okay=False, help="A table of each location's parent.")]
 Url = Annotated[str, Option(envvar="LAGCAST_URL", help="Where the service is.")]
 Key = Annotated[str | None, Option(envvar="LAGCAST_KEY", help="A write key. The variable keeps it out of `ps`.")]
 LOCAL = "http://127.0.0.1:8000"
@@ -63,17 +66,27 @@ def taking(group: type[BaseModel], panel: str, *names: str, defaults: bool = Tru
 
 
 def _flag(name: str, field: Any, panel: str) -> inspect.Parameter:
+    if name == "totals":
+        told = "The total of the others, as location:NAME or stratum:NAME. Give it twice for both."
+        repeated = Annotated[list[str] | None, Option("--total", help=told, rich_help_panel=panel)]
+        return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=repeated)
     kinds = (field.annotation, *get_args(field.annotation))
     kind = next((kind for kind in kinds if kind in (bool, int) or get_origin(kind) is Literal), str)
     annotation = Annotated[kind | None, Option(help=field.description, rich_help_panel=panel)]  # type: ignore[valid-type]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=annotation)
 
 
+def named(context: Context, group: type[BaseModel]) -> dict[str, Any]:
+    """The flags that were given for a model's fields."""
+    return {
+        name: value for name, value in context.params.items() if name in group.model_fields and value not in (None, ())
+    }
+
+
 def given(context: Context, group: type[Group], **more: Any) -> Group:
-    named = {name: value for name, value in context.params.items() if name in group.model_fields and value is not None}
     try:
-        return group(**named | more)
+        return group(**named(context, group) | more)
     except ValidationError as error:
         first = error.errors()[0]
-        flag = str(first["loc"][0]).replace("_", "-").replace("windows", "window")
+        flag = str(first["loc"][0]).replace("_", "-").replace("windows", "window").replace("totals", "total")
         raise InvalidInput(f"--{flag} cannot be {first['input']!r}.", f"{first['msg']}.") from None

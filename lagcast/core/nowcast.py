@@ -1,7 +1,7 @@
 """A finished nowcast, and its quantile levels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 from typing import Literal, NamedTuple
 
@@ -9,11 +9,15 @@ import numpy as np
 
 from lagcast.core.arrays import Floats, Ints, significant
 from lagcast.core.errors import InvalidInput
+from lagcast.core.joint import Basis, Sum
 from lagcast.core.signal import SeriesKey
+from lagcast.core.trend import Trend
 
 LEVELS = np.array([0.01, 0.025, *(round(0.05 * k, 2) for k in range(1, 20)), 0.975, 0.99])
 """The 23 hub levels. Every nowcast is made at these, so asking for others never changes the fit."""
 MEDIAN = 11
+MASS = np.diff([0, *(LEVELS[1:] + LEVELS[:-1]) / 2, 1])
+"""The probability that each level stands for."""
 DIGITS = 7
 
 Status = Literal["ok", "cold_start", "insufficient_history", "failed"]
@@ -44,14 +48,23 @@ class SeriesNowcast:
     reported: Floats  # (R,) NaN where nothing is reported
     quantiles: Floats  # (R, levels)
     flags: tuple[Flag, ...] = ()
+    basis: Basis = field(default_factory=Basis)
+    trend: Trend | None = None
+    total: Sum | None = None  # if its paths are made from other series'
+    own: "SeriesNowcast | None" = None  # and then what the method made of this series alone, if it was pushed
+
+    def with_settled(self) -> "SeriesNowcast":
+        """Led by the settled dates of its basis, each with its value at every level."""
+        dates, values = self.basis.settled_dates, self.basis.settled
+        return replace(
+            self,
+            references=np.concatenate([dates, self.references]),
+            reported=np.concatenate([values, self.reported]),
+            quantiles=np.concatenate([values[:, None].repeat(self.quantiles.shape[1], axis=1), self.quantiles]),
+        )
 
     def at(self, levels: Floats) -> "SeriesNowcast":
-        if np.array_equal(levels, LEVELS):
-            return self
-        if np.isin(levels, LEVELS).all():
-            return replace(self, quantiles=self.quantiles[:, np.searchsorted(LEVELS, levels)])
-        between = significant(interpolate(self.quantiles, LEVELS, levels), DIGITS + 2)
-        return replace(self, quantiles=np.maximum.accumulate(between, axis=1))
+        return self if np.array_equal(levels, LEVELS) else replace(self, quantiles=at_levels(self.quantiles, levels))
 
     def between(self, start: int | None, end: int | None) -> "SeriesNowcast":
         first = 0 if start is None else np.searchsorted(self.references, start)
@@ -59,6 +72,14 @@ class SeriesNowcast:
         return replace(
             self, references=self.references[keep], reported=self.reported[keep], quantiles=self.quantiles[keep]
         )
+
+
+def at_levels(quantiles: Floats, levels: Floats) -> Floats:
+    """(rows, levels) from (rows, LEVELS)."""
+    at = np.searchsorted(LEVELS, levels)
+    if (LEVELS[at] == levels).all():
+        return quantiles[:, at]
+    return np.maximum.accumulate(significant(interpolate(quantiles, LEVELS, levels), DIGITS + 2), axis=1)
 
 
 def normal_scores(levels: Floats) -> Floats:

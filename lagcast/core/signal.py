@@ -2,10 +2,12 @@
 
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
+from lagcast.core.arrays import Ints
 from lagcast.core.calendar import holidays
 from lagcast.core.errors import InvalidInput
+from lagcast.core.limits import MAX_TEXT
 
 Kind = Literal["count", "fraction", "value"]
 Cadence = Literal["day", "week"]
@@ -15,6 +17,12 @@ NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,99}$"
 MAX_WINDOW = 31
 Name = Annotated[str, Field(pattern=NAME_PATTERN)]
 Window = Annotated[int, Field(ge=1, le=MAX_WINDOW)]
+Label = Annotated[str, Field(min_length=1, max_length=MAX_TEXT, pattern=r"^[^\x00-\x1f\x7f]*$")]
+
+LABELS = frozenset(["title", "unit", "source"])
+"""Settings that change no number."""
+AFTER_THE_FIT = frozenset(["totals", "generation_time"])
+"""Settings that change a nowcast, and not the model behind it."""
 
 
 class SeriesKey(NamedTuple):
@@ -23,6 +31,46 @@ class SeriesKey(NamedTuple):
 
     def __str__(self) -> str:
         return f"location {self.location!r}, stratum {self.stratum!r}"
+
+
+class Totals(BaseModel):
+    """The location that is the sum of the others, and likewise the stratum."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    location: Label | None = None
+    stratum: Label | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_words(cls, given: Any) -> Any:
+        """Such as `location:DE`, or a list of those."""
+        words = [given] if isinstance(given, str) else given
+        if not isinstance(words, list | tuple):
+            return given
+        found = dict(str(word).partition(":")[::2] for word in words)
+        if len(found) < len(words) or not found.keys() <= cls.model_fields.keys():
+            raise ValueError("name a total as location:NAME or stratum:NAME, and at most one of each")
+        return found
+
+
+class GenerationTime(BaseModel):
+    """The days from one infection to the next."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    mean: float = Field(ge=1, le=60)
+    sd: float = Field(gt=0, le=30, description="The standard deviation.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_pair(cls, given: Any) -> Any:
+        pair = given.split(",") if isinstance(given, str) else given
+        if not isinstance(pair, list | tuple):
+            return given
+        if len(pair) != 2:
+            raise ValueError("give the mean and the standard deviation in days, such as 3.2,1.3")
+        return dict(zip(cls.model_fields, pair, strict=True))
 
 
 class Settings(BaseModel):
@@ -34,7 +82,7 @@ class Settings(BaseModel):
     cadence: Cadence = Field("day", description="The spacing of reference dates.")
     target_lag: int = Field(60, ge=1, le=365, description="The lag, in days, of the value that is predicted.")
     windows: tuple[Window, ...] = Field(
-        (1,), min_length=1, max_length=4, description="Trailing sums kept nowcast. The first is served unless asked."
+        (1,), min_length=1, max_length=4, description="Trailing sums to keep ready. The first is the default."
     )
     retrain_days: int = Field(14, ge=1, le=365, description="Days between training cut-offs.")
     companions: tuple[Name, ...] = Field((), max_length=50, description="Other signals that `b2f` may read.")
@@ -54,6 +102,13 @@ class Settings(BaseModel):
         False, description="Run the papers' methods as published: on all the data, odd or not, and not recalibrated."
     )
     solver: Solver = Field("interior_point", description="`cvxpy` selects the slow reference solver.")
+    totals: Totals | None = Field(None, description="The location and the stratum that are the sums of the others.")
+    generation_time: GenerationTime | None = Field(
+        None, description="Its mean and standard deviation in days, such as `3.2,1.3`. With it, trends give Rt."
+    )
+    title: Label | None = Field(None, description="For charts, such as `Influenza admissions`.")
+    unit: Label | None = Field(None, description="For charts, such as `admissions`.")
+    source: Label | None = Field(None, description="For charts: who publishes the data.")
 
     @field_validator("windows", "companions", "methods")
     @classmethod
@@ -83,6 +138,10 @@ class Settings(BaseModel):
     def step(self) -> int:
         """Days from one reference date to the next."""
         return 7 if self.cadence == "week" else 1
+
+    def periods(self, days: Ints) -> Ints:
+        """Numbers that rise by one from each reference date to the next."""
+        return days // self.step
 
     @property
     def min_lag(self) -> int:

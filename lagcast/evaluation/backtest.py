@@ -1,6 +1,6 @@
 """Replaying a history vintage by vintage, exactly as the service would have seen it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from itertools import groupby
 
 import numpy as np
@@ -13,6 +13,7 @@ from lagcast.core.nowcast import SeriesNowcast
 from lagcast.core.parallel import thread_map
 from lagcast.methods import engine
 from lagcast.methods.base import Model
+from lagcast.methods.paths import totals
 
 
 def vintages_between(history: History, start: int | None, end: int | None) -> Ints:
@@ -44,15 +45,24 @@ def steps(task: engine.Task, history: History, days: Ints) -> int:
 
 
 def replay(
-    task: engine.Task, history: History, days: Ints, advance: Callable[[], None] = lambda: None
+    task: engine.Task,
+    history: History,
+    days: Ints,
+    advance: Callable[[], None] = lambda: None,
+    parents: Mapping[str, str] | None = None,
 ) -> Iterator[tuple[int, list[SeriesNowcast]]]:
     """Each day's nowcast of every series, refitting at each cut-off. No day depends on which others are replayed."""
     for cutoff, stretch in groupby(days.tolist(), task.cutoff):
-        yield from _replay_stretch(task, history, cutoff, list(stretch), advance)
+        yield from _replay_stretch(task, history, cutoff, list(stretch), advance, parents or {})
 
 
 def _replay_stretch(
-    task: engine.Task, history: History, cutoff: int, days: list[int], advance: Callable[[], None]
+    task: engine.Task,
+    history: History,
+    cutoff: int,
+    days: list[int],
+    advance: Callable[[], None],
+    parents: Mapping[str, str],
 ) -> Iterator[tuple[int, list[SeriesNowcast]]]:
     known, models = history.known_on(cutoff), []
     for block in task.blocks(known, known):
@@ -64,6 +74,6 @@ def _replay_stretch(
         for number, block in enumerate(task.blocks(known, history.known_on(day))):
             found += engine.nowcast(task, models[number] if known else Model(), history.only(block), day)
             advance()
-        return found
+        return totals.reconciled(found, task.settings, task.window, day, parents)
 
     return zip(days, thread_map(nowcast, days), strict=True)

@@ -14,9 +14,11 @@ from lagcast.core.calendar import today, without_strays
 from lagcast.core.history import History, pack
 from lagcast.core.nowcast import LEVELS, MEDIAN, SeriesNowcast
 from lagcast.core.signal import SeriesKey, Settings
+from lagcast.methods.paths import trend
 from lagcast.methods.scale import to_log
 
 METRICS = ("wis", "log_wis", "median_error", "cover_50", "cover_95", "uncorrected_error", "uncorrected_log_error")
+TREND_METRICS = ("brier", "brier_reported", "right", "right_reported")
 
 
 def wis(quantiles: Floats, levels: Floats, target: Floats) -> Floats:
@@ -68,6 +70,16 @@ class Targets:
         is_out = self.has_arrived(due) & (is_reported | (reference >= self.history.first_report[series]))
         return np.where(is_out, self.standing(series, reference, due), np.nan)
 
+    def over(self, series: Ints, references: Ints) -> Floats:
+        """(n,) the target of (n, dates) together: counts' sum, values' mean, or a fraction of the summed parts."""
+        series, dates = series.repeat(references.shape[1]), references.ravel()
+        targets = self.of(series, dates).reshape(references.shape)
+        if self.settings.kind != "fraction" or references.shape[1] == 1:
+            return targets.sum(axis=1) if self.settings.kind == "count" else targets.mean(axis=1)
+        parts = self.history.rows.on(pack(series, dates), dates + self.settings.target_lag)
+        top, bottom = np.nan_to_num(parts).reshape(*references.shape, 2).sum(axis=1).T
+        return np.where(self.has_arrived(references[:, -1] + self.settings.target_lag), divide(top, bottom), np.nan)
+
     def has_arrived(self, due: Ints) -> Bools:
         """Whether reporting went on past each date. A vintage in the future, or alone long after, does not show it."""
         vintages = without_strays(self.history.vintages[self.history.vintages <= today()])
@@ -76,6 +88,7 @@ class Targets:
 
 def score_cells(targets: Targets, as_of: int, nowcasts: Sequence[SeriesNowcast]) -> pd.DataFrame:
     """A row for each cell whose target is in: its series' number, its lag, whether it had no report, and `METRICS`."""
+    nowcasts = [one for one in nowcasts if one.key in targets.numbers]  # A derived total has no history of its own.
     series = np.repeat([targets.numbers[one.key] for one in nowcasts], [len(one.references) for one in nowcasts])
     reference = np.concatenate([one.references for one in nowcasts])
     target = targets.of(series, reference)
@@ -104,6 +117,32 @@ def score_cells(targets: Targets, as_of: int, nowcasts: Sequence[SeriesNowcast])
     )
     about = {"series": series, "lag": as_of - reference, "unreported": np.isnan(shown)}
     return pd.DataFrame({**about, **dict(zip(METRICS, columns, strict=True))})
+
+
+def score_trends(targets: Targets, nowcasts: Sequence[SeriesNowcast]) -> Floats:
+    """Sums, over the trends that gave a chance and whose outcome is in: their number, and each of `TREND_METRICS`.
+
+    The Brier score is `(chance - outcome)²`. No change counts as half a rise, and so as half right.
+    """
+    told = [
+        (targets.numbers[one.key], one.trend.end, one.trend.p_rising, *one.trend.reported)
+        for one in nowcasts
+        if one.trend and one.trend.p_rising is not None and one.key in targets.numbers
+    ]
+    series, end, chance, *reported = np.array(told, dtype=float).reshape(-1, 5).T
+    rows, apart = trend.span(targets.settings, targets.window)
+    week = end.astype(np.int64)[:, None] - targets.settings.step * np.arange(rows)[::-1]
+    newest, before = (targets.over(series.astype(np.int64), week - back * targets.settings.step) for back in (0, apart))
+    outcome, naive = trend.rose(newest, before), trend.rose(*reported)
+    said = (np.sign(chance - 0.5) + 1) / 2
+    found = [np.ones(len(told)), (chance - outcome) ** 2, (naive - outcome) ** 2]
+    found += [1 - np.abs(said - outcome), 1 - np.abs(naive - outcome)]
+    return np.array(found)[:, np.isfinite(outcome + naive)].sum(axis=1)
+
+
+def trend_means(sums: Floats) -> dict[str, float] | None:
+    """From `score_trends`, added up. None if there was none."""
+    return {"trends": int(sums[0]), **dict(zip(TREND_METRICS, sums[1:] / sums[0], strict=True))} if sums[0] else None
 
 
 def log_offsets(series: Ints, target: Floats, median: Floats) -> Floats:
@@ -136,9 +175,11 @@ class Record:
     def __init__(self, targets: Targets) -> None:
         self.targets = targets
         self.sums: dict[str, list[pd.DataFrame]] = {"lag": [], "series": [], "unreported": []}
+        self.trend_sums = np.zeros(1 + len(TREND_METRICS))
 
     def add(self, as_of: int, nowcasts: Sequence[SeriesNowcast]) -> None:
         cells = score_cells(self.targets, as_of, nowcasts)
+        self.trend_sums += score_trends(self.targets, nowcasts)
         self.sums["unreported"].append(totals(cells[cells["unreported"]], "lag"))
         for by in ("lag", "series"):
             self.sums[by].append(totals(cells[~cells["unreported"]], by))
@@ -157,3 +198,7 @@ class Record:
         found = means(self.sums["series"])
         keys = pd.DataFrame([self.targets.history.series[number] for number in found.index], columns=SeriesKey._fields)
         return found.set_axis(pd.MultiIndex.from_frame(keys))
+
+    def trends(self) -> pd.DataFrame:
+        found = trend_means(self.trend_sums)
+        return pd.DataFrame([found] if found else [], columns=["trends", *TREND_METRICS])

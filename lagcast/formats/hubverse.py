@@ -64,10 +64,16 @@ class Export:
         return f"{iso(self.round)}-{self.options.team}-{self.options.model}"
 
     def table(self, nowcasts: Sequence[SeriesNowcast], levels: Floats) -> pa.Table:
-        ours = nowcast_table(nowcasts, self.as_of, levels)
+        return self.of(nowcast_table(nowcasts, self.as_of, levels))
+
+    def of(self, ours: pa.Table) -> pa.Table:
+        """From Lagcast's own table of quantiles or of samples."""
+        output_type = "sample" if "sample" in ours.column_names else "quantile"
         horizon = (self.as_of - ours["lag"].to_numpy() - self.round) // self.settings.step
         is_rounded = self.settings.kind == "count" if self.options.rounding is None else self.options.rounding
-        ids = pa.array(levels if self.options.numeric_levels else list(map(repr, levels.tolist())))
+        distinct, which = np.unique(ours[output_type].to_numpy(), return_inverse=True)
+        ids = pa.array(list(map(repr, distinct.tolist())), pa.string())
+        ids = pa.array(distinct, pa.float64()) if self.options.numeric_levels else ids
         table = pa.table(
             {
                 "reference_date": dates(np.full(len(ours), self.round)),
@@ -76,8 +82,8 @@ class Export:
                 "target_end_date": ours["reference_date"],
                 "location": ours["location"],
                 **({"stratum": ours["stratum"]} if self.has_strata else {}),
-                "output_type": pa.repeat("quantile", len(ours)),
-                "output_type_id": ids.take(np.arange(len(ours)) % len(levels)),
+                "output_type": pa.repeat(output_type, len(ours)),
+                "output_type_id": ids.take(which),
                 "value": np.round(ours["value"].to_numpy()) + 0.0 if is_rounded else ours["value"],
             }
         )

@@ -41,16 +41,25 @@ def history_table(keys: Sequence[SeriesKey], rows: Rows, settings: Settings) -> 
 
 def nowcast_table(nowcasts: Sequence[SeriesNowcast], as_of: int, levels: Floats) -> pa.Table:
     """A row for each series, reference date and level. The nowcasts must be at those levels."""
+    return _long(nowcasts, as_of, "quantile", levels)
+
+
+def sample_table(drawn: Sequence[SeriesNowcast], as_of: int, samples: int) -> pa.Table:
+    """The same, for nowcasts that hold sample paths in place of quantiles. They are numbered from 1."""
+    return _long(drawn, as_of, "sample", np.arange(1, samples + 1))
+
+
+def _long(nowcasts: Sequence[SeriesNowcast], as_of: int, name: str, ids: Floats | Ints) -> pa.Table:
     sizes = np.array([one.quantiles.size for one in nowcasts], dtype=np.int64)
-    reference = np.concatenate([np.empty(0, np.int64), *(one.references for one in nowcasts)]).repeat(len(levels))
+    reference = np.concatenate([np.empty(0, np.int64), *(one.references for one in nowcasts)]).repeat(len(ids))
     return pa.table(
         {
             **_series_columns([one.key for one in nowcasts], np.arange(len(nowcasts)).repeat(sizes)),
             "reference_date": dates(reference),
             "as_of": dates(np.full(len(reference), as_of)),
             "lag": as_of - reference,
-            "reported": numbers(np.concatenate([[], *(one.reported for one in nowcasts)]).repeat(len(levels))),
-            "quantile": np.tile(levels, len(reference) // len(levels)),
+            "reported": numbers(np.concatenate([[], *(one.reported for one in nowcasts)]).repeat(len(ids))),
+            name: np.tile(ids, len(reference) // len(ids)),
             "value": np.concatenate([[], *(one.quantiles.ravel() for one in nowcasts)]),
         }
     )

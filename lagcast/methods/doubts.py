@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from lagcast.core.arrays import Floats
-from lagcast.core.nowcast import LEVELS, MEDIAN
+from lagcast.core.nowcast import LEVELS, MASS, MEDIAN
 from lagcast.core.triangle import Triangle
 from lagcast.methods.ahead import UNPUBLISHED, carried_forward
 from lagcast.methods.oddities import Oddities, delay
@@ -19,7 +19,6 @@ RESUMES = 0.95  # the chance that a series which has gone silent will ever repor
 REMOTE = 0.05  # a chance that no interval makes room for
 LOW = 0.8  # of the level. A report below this may still lack much, if reporting has slowed.
 OUTER = np.abs(LEVELS - 0.5) > 0.46  # the levels that make room for what is possible, but not expected
-MASS = np.diff([0, *(LEVELS[1:] + LEVELS[:-1]) / 2, 1])  # the probability that each level stands for
 
 Predict = Callable[[Triangle], Floats]
 """From any triangle to the method's quantiles for its open dates."""

@@ -16,6 +16,7 @@ from lagcast.core.triangle import Triangle
 from lagcast.methods import doubts, registry
 from lagcast.methods.base import Model, Prediction
 from lagcast.methods.oddities import Oddities
+from lagcast.methods.paths import basis, trend
 from lagcast.methods.plausible import Range
 
 log = logging.getLogger(__name__)
@@ -87,7 +88,7 @@ def fit(task: Task, history: History, cutoff: int) -> Model:
         return Model()
     triangle = triangle if task.is_plain else _oddities(triangle).clean
     try:
-        return method.fit(triangle, task.window)
+        return _with_dependence(method.fit(triangle, task.window), task, triangle)
     except NUMERICAL:
         log.exception("The %s fit failed; looking for the series at fault", task.method)
     failures = {}
@@ -98,6 +99,16 @@ def fit(task: Task, history: History, cutoff: int) -> Model:
             failures[key] = f"The {task.method} fit failed: {error}."
     sound = np.flatnonzero([key not in failures for key in triangle.series])
     return replace(method.fit(triangle.only(sound), task.window) if len(sound) else Model(), failures=failures)
+
+
+def _with_dependence(model: Model, task: Task, triangle: Triangle) -> Model:
+    """Sample paths need a record of errors. A method that keeps none borrows the ladder's."""
+    if "dependence" in model.arrays or task.method == "uncorrected" or not model.series:
+        return model
+    learned = registry.METHODS["ladder"].load().fit(triangle, task.window)
+    return replace(
+        model, arrays=model.arrays | {"dependence": learned.arrays["dependence"][learned.positions(model.series)]}
+    )
 
 
 def nowcast(task: Task, model: Model, history: History, as_of: int) -> list[SeriesNowcast]:
@@ -117,7 +128,7 @@ def nowcast(task: Task, model: Model, history: History, as_of: int) -> list[Seri
             estimates, odd, task.window, lambda then: _predict(task, model, then)[0].quantiles
         )
     tidied = _tidy(estimates, Range.of(triangle, task.window), reported)
-    trained = set(model.series)
+    trained, bases = set(model.series), basis.of_block(triangle, task.window, model, has_row)
 
     results = []
     for s, key in enumerate(triangle.series):
@@ -140,8 +151,8 @@ def nowcast(task: Task, model: Model, history: History, as_of: int) -> list[Seri
         through = task.cutoff(as_of) if key in trained and verdict.method != "uncorrected" else None
         shown = np.where(is_reported[s], reported[s], np.nan)[rows]
         references = triangle.references[triangle.open][rows]
-        results.append(SeriesNowcast(key, verdict, through, references, shown, quantiles, odd.flags[s]))
-    return results
+        results.append(SeriesNowcast(key, verdict, through, references, shown, quantiles, odd.flags[s], bases[s]))
+    return trend.added(results, task.settings, task.window, as_of)
 
 
 def _predict(task: Task, model: Model, triangle: Triangle) -> tuple[Prediction, dict[int, str]]:

@@ -29,7 +29,7 @@ def open_grid(content: bytes, options: FileOptions, known: Known, limits: Limits
     """`known` holds the column names by which the header is told from the lines above it."""
     notes = Notes()
     if content.startswith(b"\x1f\x8b"):
-        content, notes.facts["gzipped"] = _inflated(content, limits), True
+        content, notes.facts["gzipped"] = inflated(content, limits), True
     notes.facts["digest"] = hashlib.sha256(content).hexdigest()
     for mark, what in FOREIGN.items():
         if content.startswith(mark):
@@ -48,8 +48,10 @@ def open_grid(content: bytes, options: FileOptions, known: Known, limits: Limits
     return delimited.read(content, known, notes, limits)
 
 
-def _inflated(content: bytes, limits: Limits) -> bytes:
+def inflated(content: bytes, limits: Limits) -> bytes:
     """Measured first and kept second, so that refusing a bomb takes no memory."""
+    if not content.startswith(b"\x1f\x8b"):
+        return content
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
             size = 0

@@ -21,7 +21,7 @@ TRUNCATED, EMPTY = 2, -2
 
 
 def read(content: bytes, known: Known, notes: Notes, limits: Limits) -> Grid:
-    _check_size(content, limits)
+    check_size(content, limits)
     start = START.match(content)
     documents = _documents(content.decode(), len(start.group().decode()) if start else 0)
     notes.facts["container"] = "json" if len(documents) == 1 else "json lines"
@@ -44,7 +44,7 @@ def read(content: bytes, known: Known, notes: Notes, limits: Limits) -> Grid:
         raise InvalidInput("The JSON holds half of a surrogate pair.", "Write the character whole.") from None
 
 
-def _check_size(content: bytes, limits: Limits) -> None:
+def check_size(content: bytes, limits: Limits) -> None:
     """Before parsing, which takes many times the file's size in memory."""
     limits.check_cells(sum(map(content.count, (b",", b"[", b"{", b"\n"))) // 2, costly=True)
     limits.check_cells(content.count(b'"') // 8, costly=True)

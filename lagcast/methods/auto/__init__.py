@@ -19,6 +19,7 @@ from lagcast.methods.auto.regression import NEGLIGIBLE as NEGLIGIBLE
 from lagcast.methods.auto.regression import SHARPNESS as SHARPNESS
 from lagcast.methods.base import Model, Prediction, usual_memory
 from lagcast.methods.checks import Checks
+from lagcast.methods.ladder import dependence
 from lagcast.methods.ladder.calibration import Calibration
 from lagcast.methods.ladder.record import Record
 from lagcast.methods.plausible import Range
@@ -46,6 +47,7 @@ def fit(triangle: Triangle, window: int) -> Model:
     helper = regression.fit(triangle, window, record)
     parts = {"ladder": calibration._asdict(), "analogues": forest, "regression": helper.arrays}
     arrays = {f"{name}.{key}": array for name, part in parts.items() for key, array in part.items()}
+    arrays["dependence"] = dependence.fit(record, calibration)
     members = {"ladder": ladder.summary(record, calibration), **helper.summary["members"]}
     members |= {"analogues": {"trees": len(forest["roots"]), "leaves": len(forest["draws"])}} if forest else {}
     return Model(triangle.series, arrays, helper.summary | {"members": members})

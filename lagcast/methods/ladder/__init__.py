@@ -12,6 +12,7 @@ from lagcast.core.nowcast import LEVELS
 from lagcast.core.signal import Settings
 from lagcast.core.triangle import Triangle
 from lagcast.methods.base import Model, Prediction, finished_dates_needed, usual_memory
+from lagcast.methods.ladder import dependence
 from lagcast.methods.ladder.calibration import Calibration
 from lagcast.methods.ladder.record import Record
 from lagcast.methods.scale import from_log, offsets
@@ -22,7 +23,8 @@ memory = usual_memory
 def fit(triangle: Triangle, window: int) -> Model:
     record = Record.of(triangle, window, offsets(triangle))
     calibration = Calibration.fit(record, LEVELS, triangle.as_of)
-    return Model(triangle.series, calibration._asdict(), summary(record, calibration))
+    arrays = calibration._asdict() | {"dependence": dependence.fit(record, calibration)}
+    return Model(triangle.series, arrays, summary(record, calibration))
 
 
 def summary(record: Record, calibration: Calibration) -> dict[str, Any]:
@@ -33,7 +35,11 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
     """The hazards and the scale are learned anew from each vintage. Only the calibration waits for a cut-off."""
     settings, offset = triangle.settings, offsets(triangle)
     record = Record.of(triangle, window, offset)
-    calibration = Calibration(**model.arrays) if model.arrays else Calibration.default(record, LEVELS)
+    calibration = (
+        Calibration(model.arrays["slopes"], model.arrays["shapes"])
+        if model.arrays
+        else Calibration.default(record, LEVELS)
+    )
     predicted = calibration.predict(record, triangle.open, triangle.open_lags - settings.min_lag)
     quantiles = from_log(predicted, offset[:, None, None])
     return with_statuses(triangle, np.round(quantiles) if settings.kind == "count" else quantiles)

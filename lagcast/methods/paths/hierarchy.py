@@ -1,0 +1,74 @@
+"""Which series are the sums of which, by a signal's `totals` and its places' parents."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+from lagcast.core.signal import SeriesKey, Settings, Totals
+
+
+class Division(NamedTuple):
+    """The two ways in which a total may be divided. One of them may be empty."""
+
+    by_location: tuple[SeriesKey, ...]
+    by_stratum: tuple[SeriesKey, ...]
+
+
+def applies(settings: Settings, has_parents: bool) -> bool:
+    """A value may be a rate, which does not add up. So parents alone, which may be meant as labels, do not sum it."""
+    totals = settings.totals or Totals()
+    return bool(totals.location or totals.stratum) or (has_parents and settings.kind != "value")
+
+
+def divisions(pushed: Iterable[SeriesKey], totals: Totals, parents: Mapping[str, str]) -> dict[SeriesKey, Division]:
+    """Every total, pushed or not, after all of its parts."""
+    strata: dict[str, set[str]] = {}
+    for key in pushed:
+        strata.setdefault(key.location, set()).add(key.stratum)
+    children = _children(strata, totals.location, parents)
+    found = {}
+    for location in _from_the_leaves(children):
+        below, own = children.get(location, []), strata.setdefault(location, set())
+        by_location = {
+            stratum: tuple(SeriesKey(child, stratum) for child in below if stratum in strata[child])
+            for stratum in {stratum for child in below for stratum in strata[child]}
+            if stratum in own or _is_whole([strata[child] for child in below], stratum, totals.stratum)
+        }
+        own |= by_location.keys()
+        others = sorted(own - {totals.stratum})
+        found |= {SeriesKey(location, one): Division(by_location[one], ()) for one in others if one in by_location}
+        if totals.stratum and own:
+            by_stratum = tuple(SeriesKey(location, one) for one in others)
+            if any(division := Division(by_location.get(totals.stratum, ()), by_stratum)):
+                found[SeriesKey(location, totals.stratum)] = division
+            own.add(totals.stratum)
+    return found
+
+
+def _is_whole(strata: list[set[str]], stratum: str, total: str | None) -> bool:
+    """Whether the places that lack a stratum have had no case in it, rather than not being divided that way."""
+    if total is None:
+        return 2 * sum(stratum in own for own in strata) > len(strata)
+    return all(stratum in own or own - {total} for own in strata)
+
+
+def _children(locations: Iterable[str], top: str | None, parents: Mapping[str, str]) -> dict[str | None, list[str]]:
+    """By parent. The location that is the total adopts each that has no parent, and None has the roots."""
+    above = set(ancestors(top, parents)) if top else set()
+    children: dict[str | None, set[str]] = {}
+    for location in locations:
+        line = [location, *ancestors(location, parents)]
+        line += [top, *ancestors(top, parents)] if top and line[-1] not in {top, *above} else []
+        for child, parent in zip(line, [*line[1:], None], strict=True):
+            children.setdefault(parent, set()).add(child)
+    return {parent: sorted(found) for parent, found in children.items()}
+
+
+def ancestors(location: str, parents: Mapping[str, str]) -> Iterator[str]:
+    while location in parents:
+        yield (location := parents[location])
+
+
+def _from_the_leaves(children: Mapping[str | None, list[str]], location: str | None = None) -> Iterator[str]:
+    for child in children.get(location, ()):
+        yield from _from_the_leaves(children, child)
+        yield child
