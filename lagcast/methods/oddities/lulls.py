@@ -41,6 +41,7 @@ def quiet(releases: Releases, is_wiped: Bools) -> Bools:
     group = days % 7 if is_frequent else np.zeros(len(days), dtype=np.int64)
     is_due = releases.is_followed & (is_frequent | (gaps >= WEEKLY_GAP))  # An extra release between two owes no news.
     has_shrunk = (np.abs(releases.after) < np.abs(releases.before) / 2).sum(axis=2) >= FEW_DATES
+    has_shrunk &= settings.kind != "value"  # Whether a value has a new date does not depend on its unit.
 
     def lulls(news: Floats, enough: Floats) -> Bools:
         news = np.where(is_wiped, 0, np.where(has_shrunk, np.nan, news * is_due))
