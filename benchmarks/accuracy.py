@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import real_data
-from lagcast import read
-from lagcast.core.arrays import Floats
+from lagcast import Revisions, read
+from lagcast.core.arrays import Floats, Ints
 from lagcast.core.calendar import to_day
 from lagcast.core.history import pack
 from lagcast.core.nowcast import SeriesNowcast
@@ -50,14 +50,19 @@ def score(table: Floats, quantiles: Floats, task: dict[str, Any]) -> float:
     return float(scores.wis(scaled(quantiles), LEVELS, scaled(table[:, 0])).mean())
 
 
-def run(folder: Path, name: str, task: dict[str, Any], peers: dict[str, Any], method: str, keep: Path | None) -> float:
+def loaded(folder: Path, task: dict[str, Any]) -> tuple[Revisions, Ints]:
+    """A task's history, and the vintages that are scored."""
     settings = {setting: task[setting] for setting in ("kind", "cadence", "target_lag")}
     where = {"where": {"signal": task["signal"]}} if "signal" in task else {}
     source = read(folder / "data" / f"{task['data']}.csv.gz", **settings, **where)  # type: ignore[arg-type]
     wanted = pd.date_range(task["start"], task["end"], freq=f"{task['every']}D").difference(
         pd.to_datetime(task.get("skip", []))
     )
-    days = np.intersect1d([to_day(day.date()) for day in wanted], source.history.vintages)
+    return source, np.intersect1d([to_day(day.date()) for day in wanted], source.history.vintages)
+
+
+def run(folder: Path, name: str, task: dict[str, Any], peers: dict[str, Any], method: str, keep: Path | None) -> float:
+    source, days = loaded(folder, task)
     replayed = list(replay(Task(source.settings, method, task["window"]), source.history, days))
     if keep:
         tables = (nowcast_table([one.at(LEVELS) for one in nowcasts], day, LEVELS) for day, nowcasts in replayed)

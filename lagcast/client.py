@@ -3,8 +3,7 @@
 import gzip
 import os
 import sys
-import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cache
@@ -20,19 +19,19 @@ from lagcast import keywords, messages, sources
 from lagcast.connection import LOCAL, Connection
 from lagcast.core.arrays import Ints
 from lagcast.core.calendar import iso, to_day
-from lagcast.core.errors import InvalidInput, NotFound, Unavailable
+from lagcast.core.errors import InvalidInput, NotFound
 from lagcast.core.history import History, Rows
-from lagcast.core.nowcast import LEVELS, Flag, SeriesNowcast, Verdict
 from lagcast.core.signal import SeriesKey, Settings
 from lagcast.formats import frames
 from lagcast.formats.options import ReadOptions
+from lagcast.formats.places import PlaceOptions
 from lagcast.formats.tables import history_table
 from lagcast.keywords import Day, Reading, Serving
 from lagcast.methods.engine import Task
 from lagcast.results import Nowcast, Revisions
+from lagcast.served import Served, fresh, series_of
 
 PACKED = (b"\x1f\x8b", b"PK", b"PAR1")
-POLL_SECONDS = 20  # the longest that one request is held, which proxies allow
 
 
 class Answer(dict[str, Any]):
@@ -82,12 +81,28 @@ class Client:
     def set_signal(self, name: str, **settings: Unpack[Serving]) -> Answer:
         """Create a signal, or change the settings that are given and keep the rest. `created` says which it was."""
         keywords.check(settings, Serving)
-        keywords.options(Settings, settings)
+        checked = keywords.options(Settings, settings).model_dump(mode="json")
+        changes = {setting: None if value is None else checked[setting] for setting, value in settings.items()}
         try:
-            return Answer(self.connection.json("PATCH", _path(name), {}, json=settings), created=False)
+            return Answer(self.connection.json("PATCH", _path(name), {}, json=changes), created=False)
         except NotFound:
-            given = {setting: value for setting, value in settings.items() if value is not None}
+            given = {setting: value for setting, value in changes.items() if value is not None}
             return Answer(self.connection.json("PUT", _path(name), {}, json=given), created=True)
+
+    @messages.public
+    def set_places(
+        self, signal: str, places: sources.Table, *, columns: Mapping[str, str] | str | None = None
+    ) -> Answer:
+        """Replace a signal's places with a table of `location`, `name`, `population` and `parent`, or with GeoJSON."""
+        query = keywords.options(PlaceOptions, {"columns": columns}).model_dump(mode="json")
+        return self._warned(
+            self.connection.json("PUT", f"{_path(signal)}/places", query, content=sources.content(places)[0])
+        )
+
+    @messages.public
+    def places(self, signal: str) -> pd.DataFrame:
+        items = self.connection.json("GET", f"{_path(signal)}/places", {})["items"]
+        return pd.DataFrame(items, columns=["location", "name", "population", "parent"])
 
     @messages.public
     def delete_signal(self, name: str, *, confirm: str | None = None) -> Answer:
@@ -193,25 +208,18 @@ class Client:
         timeout: float = 3600,
     ) -> Nowcast:
         """The nowcast of the newest vintage up to `as_of`. It waits up to `timeout` seconds, and is never stale."""
-        levels, began = keywords.levels(quantiles), time.monotonic()
+        levels = keywords.levels(quantiles)
         query = {"signal": signal, "as_of": _iso(as_of, "as_of"), "method": method, "window": window}
         query |= {"location": location, "stratum": stratum}
-        while True:
-            asked = time.monotonic()
-            wait = max(min(POLL_SECONDS, began + timeout - asked), 0)
-            body = self.connection.json("GET", "/nowcast", query | {"wait": round(wait, 3)})
-            if not body.get("stale", True):
-                break
-            if (spent := time.monotonic() - began) >= timeout:
-                cause = f"The nowcast of {signal} was not ready after {timeout:g} s."
-                raise Unavailable(cause, "Ask again with a longer `timeout`. The service's /jobs and /ready say why.")
-            self.connection.warn(f"Waiting for the nowcast of {signal}: {spent:.0f} s so far.")
-            time.sleep(max(asked + min(wait, 2) - time.monotonic(), 0))  # No job may be there to wait for.
+        body = fresh(self.connection, "/nowcast", query, timeout)
         settings = _settings(self.signal(signal))
         task, day = Task(settings, method or settings.methods[0], body["window"]), date.fromisoformat(body["as_of"])
         start = iso(to_day(day) - 2 * task.max_lag - 16 * settings.step)
-        source = cache(lambda: self.history(signal, location=location, stratum=stratum, start=start))
-        return Nowcast(task, day, list(map(_series, body["series"])), levels, source)
+        is_derived = any(one.get("total") for one in body["series"])  # It may have no history of its own.
+        filters = {} if is_derived else {"location": location, "stratum": stratum}
+        source = cache(lambda: self.history(signal, start=start, **filters))
+        query |= {"as_of": body["as_of"], "method": task.method, "window": task.window}
+        return Served(task, day, list(map(series_of, body["series"])), levels, source, self.connection, query, timeout)
 
     @staticmethod
     def _warned(answer: dict[str, Any]) -> Answer:
@@ -234,19 +242,6 @@ def _days(dates: Any) -> Ints:
 def _settings(view: Answer) -> Settings:
     """A later release of the service may have more of them."""
     return Settings(**{name: value for name, value in view.settings.items() if name in Settings.model_fields})
-
-
-def _series(one: dict[str, Any]) -> SeriesNowcast:
-    rows, through = one["rows"], one["trained_through"]
-    return SeriesNowcast(
-        key=SeriesKey(one["location"], one["stratum"]),
-        verdict=Verdict(one["method"], one["status"], one["reason"]),
-        trained_through=through and to_day(date.fromisoformat(through)),
-        references=_days([row["reference_date"] for row in rows]),
-        reported=np.array([row["reported"] for row in rows], dtype=float),
-        quantiles=np.array([row["values"] for row in rows], dtype=float).reshape(-1, len(LEVELS)),
-        flags=tuple(Flag(flag["code"], flag["reason"]) for flag in one.get("flags", ())),
-    )
 
 
 def _restated(revisions: Revisions) -> bytes:

@@ -1,7 +1,7 @@
 """Commands that work on a file, with no server."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Context, Option
 
@@ -84,7 +84,7 @@ def trend(
 ) -> None:
     """Say whether each series is rising: its newest week against the one before, and Rt."""
     plots.check(plot)
-    asked = inputs.keywords(context) | {"quantiles": quantiles, "signal": signal, "places": places}
+    asked: dict[str, Any] = inputs.keywords(context) | {"quantiles": quantiles, "signal": signal, "places": places}
     found = lagcast.nowcast(file, as_of=optional_date(as_of), method=method, window=window, **asked).trend(quantiles)
     if format == "table" or not (format or out):
         output.write([found.as_text(rows=None).encode(), b"\n"], out)

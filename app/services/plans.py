@@ -13,9 +13,10 @@ from app.store.models import Slot
 from app.store.signals import Signal
 from lagcast.core.calendar import iso
 from lagcast.core.errors import InvalidInput, NotFound
-from lagcast.core.signal import Settings
+from lagcast.core.signal import AFTER_THE_FIT, LABELS, Settings
 from lagcast.methods import registry
 from lagcast.methods.engine import Task
+from lagcast.methods.paths import hierarchy
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Plan:
         task = Task(settings, method or settings.methods[0], window or settings.windows[0])
         return cls(signal, task, vintage_on(connection, signal, as_of))
 
-    def slot(self, connection: sa.Connection, day: int) -> Slot:
+    def slot(self, connection: sa.Connection, day: int, *more: object) -> Slot:
         """Where the result for `day` belongs.
 
         The stamp digests all that the result depends on: the settings, the method's version, and the
@@ -49,12 +50,21 @@ class Plan:
         read = [self.signal, *(signals.companions(connection, self.signal) if self.task.entry.reads_companions else ())]
         editions = [signals.vintages(connection, one, day).edition for one in read]
         stamp = digest(
-            _shaping(self.signal.settings), self.task.entry.version, editions, [one.settings.kind for one in read]
+            _shaping(self.signal.settings),
+            self.task.entry.version,
+            editions,
+            [one.settings.kind for one in read],
+            *more,
         )
         return Slot(self.signal.id, self.task.method, self.task.window, day, stamp)
 
     def nowcast_slot(self, connection: sa.Connection) -> Slot:
-        return self.slot(connection, self.as_of)
+        added = self.signal.settings.model_dump(include=set(AFTER_THE_FIT), exclude_defaults=True)
+        return self.slot(connection, self.as_of, *filter(None, (added, self.has_totals and self.signal.hierarchy)))
+
+    @property
+    def has_totals(self) -> bool:
+        return hierarchy.applies(self.signal.settings, self.signal.hierarchy is not None)
 
     def model_slot(self, connection: sa.Connection) -> Slot:
         return self.slot(connection, self.task.cutoff(self.as_of))
@@ -105,8 +115,8 @@ def vintage_on(connection: sa.Connection, signal: Signal, as_of: int | None) -> 
 
 
 def _shaping(settings: Settings) -> str:
-    """The settings that shape a result. Defaults are left out, so a new setting outdates nothing."""
-    return settings.model_dump_json(exclude={"methods", "windows"}, exclude_defaults=True)
+    """The settings that shape a model. Defaults are left out, so a new setting outdates nothing."""
+    return settings.model_dump_json(exclude={"methods", "windows", *LABELS, *AFTER_THE_FIT}, exclude_defaults=True)
 
 
 def standing_plans(connection: sa.Connection, signal: Signal, as_of: int) -> list[Plan]:

@@ -3,6 +3,7 @@
 from datetime import date
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
@@ -12,8 +13,10 @@ from app.services.runtime import Runtime
 from app.store import history, nowcasts, signals
 from app.store.nowcasts import Published
 from app.store.signals import Series
+from lagcast.core.arrays import Floats
 from lagcast.core.calendar import to_date, today
 from lagcast.evaluation import scores
+from lagcast.methods.paths import trend
 
 Source = Literal["all", "served", "replayed"]
 WERE_CURRENT = {"all": None, "served": True, "replayed": False}
@@ -42,6 +45,14 @@ class SeriesScore(Score):
     stratum: str
 
 
+class TrendScore(BaseModel):
+    trends: int = Field(description="Those that gave a chance of rising, and whose two weeks have their targets.")
+    brier: float = Field(description="The mean squared error of that chance. Lower is better.")
+    brier_reported: float
+    right: float = Field(description="How often the likelier direction was the true one.")
+    right_reported: float = Field(description="How often the direction of the reported values was.")
+
+
 class MethodScores(BaseModel):
     method: str
     nowcasts: int = Field(description="Stored nowcasts in the range. `POST /replay` makes more.")
@@ -51,6 +62,7 @@ class MethodScores(BaseModel):
     by_lag: list[LagScore]
     by_series: list[SeriesScore]
     unreported: list[LagScore] = Field(description="Dates that had no report yet, which the other scores leave out.")
+    trend: TrendScore | None
 
 
 class Scores(BaseModel):
@@ -90,15 +102,23 @@ def _score(
     if not stored:
         return []
     days = [one.as_of for found in stored.values() for one in found]
-    references = min(days) - plan.task.max_lag, max(days) + 7
+    references = (
+        min(days) - plan.task.max_lag - plan.task.settings.step * trend.reach(plan.task.settings, plan.task.window),
+        max(days) + 7,
+    )
     by_lag, unreported = ({method: list[pd.DataFrame]() for method in stored} for _ in range(2))
     by_series: dict[str, list[SeriesScore]] = {method: [] for method in stored}
+    trends = {method: np.zeros(1 + len(scores.TREND_METRICS)) for method in stored}
     for some in history.chunks(series):
         known = history.load(connection, plan.signal, some, references)
         targets = scores.Targets(known, plan.signal.settings, plan.task.window)
         for method, found in stored.items():
-            read = ((one.as_of, nowcasts.read(connection, one.id, some)) for one in found)
-            if scored := [scores.score_cells(targets, day, block) for day, block in read if block]:
+            scored = []
+            for one in found:
+                if block := nowcasts.read(connection, one.id, some, ("cells", "trend")):
+                    scored.append(scores.score_cells(targets, one.as_of, block))
+                    trends[method] += scores.score_trends(targets, block)
+            if scored:
                 cells = pd.concat(scored)
                 unreported[method].append(scores.totals(cells[cells["unreported"]], "lag"))
                 cells = cells[~cells["unreported"]]
@@ -107,7 +127,7 @@ def _score(
                 by_series[method] += [
                     SeriesScore.model_validate(row | some[row["series"]].key._asdict()) for row in rows
                 ]
-    return [_summary(one, stored[one], by_lag[one], by_series[one], unreported[one]) for one in stored]
+    return [_summary(one, stored[one], by_lag[one], by_series[one], unreported[one], trends[one]) for one in stored]
 
 
 def _summary(
@@ -116,6 +136,7 @@ def _summary(
     sums: list[pd.DataFrame],
     by_series: list[SeriesScore],
     unreported: list[pd.DataFrame],
+    trends: Floats,
 ) -> MethodScores:
     served = sum(one.was_current for one in stored)
     return MethodScores(
@@ -127,6 +148,7 @@ def _summary(
         by_lag=_by_lag(sums),
         by_series=by_series,
         unreported=_by_lag(unreported),
+        trend=TrendScore.model_validate(found) if (found := scores.trend_means(trends)) else None,
     )
 
 

@@ -14,15 +14,17 @@ import sqlalchemy as sa
 
 from app.services import refinement
 from app.services.plans import Plan
-from app.store import history, models, nowcasts, signals
+from app.store import history, models, nowcasts, places, signals
 from app.store.database import Database
 from app.store.jobs import Job, Order
 from app.store.models import Slot
 from app.store.signals import Series
 from lagcast.core.calendar import to_day
 from lagcast.core.history import History
+from lagcast.core.places import parents_of
 from lagcast.methods import engine
 from lagcast.methods.base import Model
+from lagcast.methods.paths import totals
 
 Needs = Sequence[Order] | None
 
@@ -64,7 +66,7 @@ class _Work:
 
 
 def nowcast(database: Database, job: Job) -> Needs:
-    """Fit what is due, predict every block, and publish. As a `train` job, it refits even what is not due."""
+    """Fit what is due, predict every block, add up and publish. As a `train` job, it refits what is not due."""
     with database.write() as connection:
         work = _Work.of(connection, job, lock=True)
         is_train = job.kind == "train"
@@ -79,6 +81,8 @@ def nowcast(database: Database, job: Job) -> Needs:
         saved = nowcasts.saved_series(connection, work.nowcast_slot)
         if due := [block for block in numbers if work.blocks[block][0].id not in saved]:
             return [work.plan.order("predict", work.nowcast_slot, block) for block in due]
+        if work.plan.has_totals and nowcasts.without_totals(connection, work.nowcast_slot):
+            return [work.plan.order("totals", work.nowcast_slot)]
         nowcasts.publish(connection, work.nowcast_slot, *marks)
     return None
 
@@ -117,10 +121,30 @@ def predict(database: Database, job: Job) -> Needs:
     return None
 
 
+def add_up(database: Database, job: Job) -> Needs:
+    """Make the totals from the parts of all blocks."""
+    with database.read() as connection:
+        work = _Work.of(connection, job)
+        if (nowcast_id := nowcasts.without_totals(connection, work.nowcast_slot)) is None:
+            return None
+        series = [one for block in work.blocks for one in block]
+        own = nowcasts.read_own(connection, nowcast_id, series)
+        parents = parents_of(places.of(connection, work.plan.signal))
+    if len(own) < len(series):  # The plan has changed, and the parent job will see.
+        return None
+    task = work.plan.task
+    found = [one for one in totals.reconciled(own, task.settings, task.window, work.plan.as_of, parents) if one.total]
+    with database.write() as connection:
+        if nowcasts.without_totals(connection, _Work.of(connection, job, lock=True).nowcast_slot) == nowcast_id:
+            nowcasts.save_totals(connection, nowcast_id, found, {one.key for one in own})
+    return None
+
+
 FUNCTIONS: dict[str, Callable[[Database, Job], Needs]] = {
     "nowcast": nowcast,
     "train": nowcast,
     "fit": fit,
     "predict": predict,
+    "totals": add_up,
     "refine": refinement.refine,
 }

@@ -1,21 +1,23 @@
 """Stored nowcasts. Blocks are saved as they finish, and readers see none until all are in."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from datetime import datetime
+from functools import cache
 from typing import Any, NamedTuple
 
-import numpy as np
 import sqlalchemy as sa
 
-from app.store import bulk, schema, signals
+from app.store import bulk, results, schema, signals
 from app.store.database import upsert
 from app.store.models import Slot
-from app.store.signals import Series, Signal
+from app.store.signals import Filter, Series, Signal
 from lagcast.core.errors import Unavailable
-from lagcast.core.nowcast import LEVELS, Flag, SeriesNowcast, Verdict
+from lagcast.core.nowcast import SeriesNowcast
 from lagcast.core.signal import SeriesKey
 
-_NOWCAST, _SERIES = schema.nowcasts.c, schema.nowcast_series.c
+_NOWCAST, _SERIES, _TOTAL = schema.nowcasts.c, schema.nowcast_series.c, schema.nowcast_totals.c
+FEW = 500  # names, which any database takes as parameters
+BLOBS = ("cells", "basis", "trend")
 
 
 class Published(NamedTuple):
@@ -26,6 +28,7 @@ class Published(NamedTuple):
     published_at: datetime
     was_current: bool = False
     on_record: bool = False
+    has_totals: bool = False
 
 
 def _alike(slot: Slot) -> sa.ColumnElement[bool]:
@@ -112,18 +115,31 @@ def save(
         upsert(connection, schema.nowcasts).values(**header, target_lag=target_lag).on_conflict_do_nothing()
     )
     nowcast_id = connection.scalar(_identified(slot))
-    rows = [
-        {
-            "nowcast_id": nowcast_id,
-            "series_id": ids[one.key],
-            **one.verdict._asdict(),
-            "flags": one.flags or None,
-            "trained_through": one.trained_through,
-            "cells": np.column_stack([one.references, one.reported, one.quantiles]).astype("<f8").tobytes(),
-        }
-        for one in block
-    ]
+    rows = [{"nowcast_id": nowcast_id, "series_id": ids[one.key], **results.encode(one)} for one in block]
     connection.execute(upsert(connection, schema.nowcast_series).on_conflict_do_nothing(), rows)
+
+
+def without_totals(connection: sa.Connection, slot: Slot) -> int | None:
+    """The slot's nowcast, if its totals have yet to be added up."""
+    return connection.scalar(_identified(slot).where(~_NOWCAST.has_totals))
+
+
+def save_totals(
+    connection: sa.Connection, nowcast_id: int, totals: Sequence[SeriesNowcast], pushed: Set[SeriesKey]
+) -> None:
+    rows = [
+        {"nowcast_id": nowcast_id, **one.key._asdict(), **results.encode(one), "is_derived": one.key not in pushed}
+        for one in totals
+    ]
+    if rows:
+        connection.execute(sa.insert(schema.nowcast_totals), rows)
+    connection.execute(sa.update(schema.nowcasts).where(_NOWCAST.id == nowcast_id).values(has_totals=True))
+
+
+def derived(connection: sa.Connection, nowcast_id: int, location: Filter, stratum: Filter) -> list[SeriesKey]:
+    query = sa.select(_TOTAL.location, _TOTAL.stratum).where(_TOTAL.nowcast_id == nowcast_id, _TOTAL.is_derived)
+    rows = connection.execute(query.where(*signals.filtered(schema.nowcast_totals, location, stratum)))
+    return [SeriesKey(*row) for row in rows]
 
 
 def publish(connection: sa.Connection, slot: Slot, on_record: bool = True, as_current: bool = False) -> None:
@@ -152,19 +168,35 @@ def require(connection: sa.Connection, nowcast_id: int) -> None:
         raise Unavailable("The nowcast was replaced by a newer one this instant.", "Ask again.")
 
 
-def read(connection: sa.Connection, nowcast_id: int, series: Sequence[Series]) -> list[SeriesNowcast]:
-    """In the order of `series`, leaving out those that the nowcast is older than."""
+def read(
+    connection: sa.Connection, nowcast_id: int, series: Sequence[Series], blobs: Sequence[str] = BLOBS
+) -> list[SeriesNowcast]:
+    """As they are served, in the order of `series`, leaving out those that the nowcast is older than."""
+    totals = read_totals(connection, nowcast_id, [one.key for one in series], blobs)
+    return [totals.get(one.key, one) for one in read_own(connection, nowcast_id, series, blobs)]
+
+
+def read_own(
+    connection: sa.Connection, nowcast_id: int, series: Sequence[Series], blobs: Sequence[str] = BLOBS
+) -> list[SeriesNowcast]:
+    """As `read`, but as the method made them, before any totals were added up."""
     wanted = bulk.among(connection, _SERIES.series_id, [one.id for one in series])
-    query = sa.select(schema.nowcast_series).where(_SERIES.nowcast_id == nowcast_id, wanted)
-    rows = {row.series_id: row for row in connection.execute(query)}
-    found = []
-    for one in series:
-        if row := rows.get(one.id):
-            cells = np.frombuffer(row.cells, "<f8").reshape(-1, 2 + len(LEVELS))
-            verdict = Verdict(row.method, row.status, row.reason)
-            references = cells[:, 0].astype(np.int64)
-            flags = tuple(Flag(*flag) for flag in row.flags or ())
-            found.append(
-                SeriesNowcast(one.key, verdict, row.trained_through, references, cells[:, 1], cells[:, 2:], flags)
-            )
-    return found
+    query = _selected(schema.nowcast_series, tuple(blobs)).where(_SERIES.nowcast_id == nowcast_id, wanted)
+    rows = {row["series_id"]: row for row in connection.execute(query).mappings()}
+    return [results.decode(one.key, rows[one.id]) for one in series if one.id in rows]
+
+
+def read_totals(
+    connection: sa.Connection, nowcast_id: int, keys: Sequence[SeriesKey] | None, blobs: Sequence[str] = BLOBS
+) -> dict[SeriesKey, SeriesNowcast]:
+    """Those of the keys that are totals, or all. A key's neighbours may come with it."""
+    query = _selected(schema.nowcast_totals, tuple(blobs)).where(_TOTAL.nowcast_id == nowcast_id)
+    if keys is not None and len(keys) <= FEW:
+        query = query.where(_TOTAL.location.in_({key.location for key in keys}))
+    rows = {SeriesKey(row["location"], row["stratum"]): row for row in connection.execute(query).mappings()}
+    return {key: results.decode(key, row) for key, row in rows.items()}
+
+
+@cache
+def _selected(table: sa.Table, blobs: tuple[str, ...]) -> sa.Select[*tuple[Any, ...]]:
+    return sa.select(*(column for column in table.c if column.name in blobs or column.name not in BLOBS))

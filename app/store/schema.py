@@ -75,6 +75,18 @@ signals = Table(
     _required("edition", sa.Integer),  # grows with every change to the history
     _required("created_at", Moment),
     Column("changes", sa.Integer, nullable=False, server_default="0"),  # counts new settings and nowcasts
+    Column("hierarchy", sa.Text),  # a digest of its places' parents, if any has one
+)
+
+places = Table(
+    "places",
+    metadata,
+    _owner("signal_id", "signals", primary_key=True),
+    Column("location", sa.Text, primary_key=True),
+    Column("name", sa.Text),
+    Column("population", sa.Double),
+    Column("parent", sa.Text),
+    Column("geometry", sa.JSON(none_as_null=True)),
 )
 
 series = Table(
@@ -205,21 +217,43 @@ nowcasts = Table(
     Column("published_at", Moment),  # null until every block is in
     _flag("was_current", False),  # it was published while its vintage was the newest, and so is kept for good
     _flag("on_record", False),  # the service or a writer ordered it, and not a reader, so `/scores` counts it
+    _flag("has_totals", False),  # they have been added up
     sa.UniqueConstraint("signal_id", "method", "window_size", "as_of", "stamp"),
     sqlite_autoincrement=True,
 )
 
-nowcast_series = Table(
+
+def _result() -> list[Column[Any]]:
+    """One series' nowcast. app.store.results has the blobs' formats."""
+    return [
+        _required("method", sa.Text),
+        _required("status", sa.Text),
+        Column("reason", sa.Text),
+        Column("trained_through", Day),
+        _required("cells", sa.LargeBinary),
+        Column("flags", sa.JSON(none_as_null=True)),  # pairs of code and reason
+        Column("basis", sa.LargeBinary),
+        Column("trend", sa.LargeBinary),
+    ]
+
+
+nowcast_series = Table(  # as the method made them
     "nowcast_series",
     metadata,
     _owner("nowcast_id", "nowcasts", primary_key=True),
     _owner("series_id", "series", primary_key=True),
-    _required("method", sa.Text),
-    _required("status", sa.Text),
-    Column("reason", sa.Text),
-    Column("trained_through", Day),
-    _required("cells", sa.LargeBinary),  # little-endian float64 rows: reference day, reported, the 23 levels
-    Column("flags", sa.JSON(none_as_null=True)),  # pairs of code and reason
+    *_result(),
+)
+
+nowcast_totals = Table(  # Each is served in place of its row above, which a derived total does not have.
+    "nowcast_totals",
+    metadata,
+    _owner("nowcast_id", "nowcasts", primary_key=True),
+    Column("location", sa.Text, primary_key=True),
+    Column("stratum", sa.Text, primary_key=True),
+    *_result(),
+    _required("total", sa.LargeBinary),
+    _required("is_derived", sa.Boolean),
 )
 
 forecasts = Table(

@@ -1,5 +1,6 @@
 """Signals, their series and their vintages."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -12,6 +13,9 @@ from lagcast.core.calendar import today
 from lagcast.core.errors import NotFound
 from lagcast.core.signal import SeriesKey, Settings
 
+Filter = str | Sequence[str] | None
+"""The locations or strata to keep. None keeps all."""
+
 
 @dataclass(frozen=True)
 class Signal:
@@ -19,6 +23,7 @@ class Signal:
     name: str
     settings: Settings
     edition: int
+    hierarchy: str | None = None  # a digest of its places' parents
 
 
 class Series(NamedTuple):
@@ -39,7 +44,7 @@ class Vintages(NamedTuple):
 
 
 def _signal(row: sa.Row[*tuple[Any, ...]]) -> Signal:
-    return Signal(row.id, row.name, Settings(**row.settings), row.edition)
+    return Signal(row.id, row.name, Settings(**row.settings), row.edition, row.hierarchy)
 
 
 def every(connection: sa.Connection) -> list[Signal]:
@@ -118,16 +123,15 @@ def version(database: Database) -> int:
 def series(
     connection: sa.Connection,
     signal: Signal,
-    location: str | None = None,
-    stratum: str | None = None,
+    location: Filter = None,
+    stratum: Filter = None,
     removed_too: bool = False,
 ) -> list[Series]:
     """Sorted here, because the database's collation would differ from one installation to the next."""
     table = schema.series
     query = sa.select(table).where(table.c.signal_id == signal.id)
     query = query if removed_too else query.where(table.c.standing)
-    query = query if location is None else query.where(table.c.location == location)
-    query = query if stratum is None else query.where(table.c.stratum == stratum)
+    query = query.where(*filtered(table, location, stratum))
     found = (Series(row.id, SeriesKey(row.location, row.stratum), *row[4:8]) for row in connection.execute(query))
     return sorted(found, key=lambda one: one.key)
 
@@ -135,18 +139,33 @@ def series(
 def matching(
     connection: sa.Connection,
     signal: Signal,
-    location: str | None,
-    stratum: str | None,
+    location: Filter,
+    stratum: Filter,
     known_on: int | None = None,
     removed_too: bool = False,
 ) -> list[Series]:
     """As `series`, but a filter that matches nothing is an error."""
     found = series(connection, signal, location, stratum, removed_too)
     found = [one for one in found if known_on is None or one.first_report <= known_on]
-    if not found and (location, stratum) != (None, None):
-        asked = " and ".join(f"{k} {v!r}" for k, v in (("location", location), ("stratum", stratum)) if v is not None)
-        raise NotFound(f"{signal.name} has no series with {asked}.", f"GET /signals/{signal.name} lists them.")
+    require_each(signal, [one.key for one in found], location, stratum)
     return found
+
+
+def names(given: Filter) -> Sequence[str]:
+    return [given] if isinstance(given, str) else given or ()
+
+
+def filtered(table: sa.Table, location: Filter, stratum: Filter) -> list[sa.ColumnElement[bool]]:
+    pairs = zip(SeriesKey._fields, map(names, (location, stratum)), strict=True)
+    return [table.c[role].in_(some) if len(some) > 1 else table.c[role] == some[0] for role, some in pairs if some]
+
+
+def require_each(signal: Signal, found: Sequence[SeriesKey], location: Filter, stratum: Filter) -> None:
+    """A misspelt name among several must not pass for a series with no data."""
+    asked = list(zip(SeriesKey._fields, map(names, (location, stratum)), strict=True))
+    unmet = [(role, sorted({*some} - {getattr(key, role) for key in found})) for role, some in asked if some]
+    if told := " and ".join(f"{role} {missing[0]!r}" for role, missing in unmet if missing):
+        raise NotFound(f"{signal.name} has no series with {told}.", f"GET /signals/{signal.name} lists them.")
 
 
 def vintages(connection: sa.Connection, signal: Signal, through: int | None = None) -> Vintages:

@@ -138,7 +138,7 @@ class Grid:
         self.fault(column.map(CONTROL.search), column, "holds a control character", "Remove it.")
         if blank is None:
             self.fault(column.map(lambda text: not text), column, "is empty", f"Fill in {column.name} on every row.")
-        else:
+        elif blank:
             self.warn(column.map(lambda text: not text), f"have no {column.name}, and are read as {blank!r}")
         texts = [label(text) or blank or "" for text in column.texts]
         numbers = {text: number for number, text in enumerate(sorted(set(texts)))}

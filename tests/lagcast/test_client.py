@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import lagcast
-from lagcast import client as module
+from lagcast import served as module
 from lagcast.core.errors import Conflict, Forbidden, NotFound, Unavailable
 
 
@@ -21,8 +21,12 @@ def test_it_pushes_waits_reads_and_undoes(embedded, monkeypatch):
         client.set_signal("cases", target_lag=14, methods=["ladder"])
         client.push("cases", history)
         monkeypatch.setattr(module, "POLL_SECONDS", 0.2)
-        expected = lagcast.nowcast(history, target_lag=14, method="ladder").to_frame()
-        pd.testing.assert_frame_equal(client.nowcast("cases").to_frame(), expected)
+        local, remote = lagcast.nowcast(history, target_lag=14, method="ladder"), client.nowcast("cases")
+        pd.testing.assert_frame_equal(remote.to_frame(), expected := local.to_frame())
+        pd.testing.assert_frame_equal(remote.samples(5, seed=1), local.samples(5, seed=1))
+        pd.testing.assert_frame_equal(remote.trend().to_frame(), local.trend().to_frame())
+        assert client.set_places("cases", pd.DataFrame({"location": ["01", "02"], "name": ["A", "B"]})).places == 2
+        assert client.places("cases").name.tolist() == ["A", "B"]
 
         wrong = history.to_frame().tail(1).assign(value=9000)
         with pytest.raises(Conflict, match="replace=True"):

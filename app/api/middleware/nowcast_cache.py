@@ -1,4 +1,4 @@
-"""Finished `/nowcast` answers, kept as bytes. One is served only after the database has said that nothing changed."""
+"""Finished nowcasts and trends, as bytes. One is served only after the database has said that nothing changed."""
 
 import asyncio
 import math
@@ -15,6 +15,7 @@ from app.store import signals
 from lagcast.core.calendar import today
 from lagcast.core.errors import Unavailable
 
+ROUTES = ("/nowcast", "/trend")
 TOTAL_BYTES, ANSWER_BYTES = 2**24, 2**20
 STALE_SECONDS = 1
 """How long a stale answer is kept. A read that finds one also sees to it that the newer one is being made."""
@@ -37,11 +38,11 @@ class NowcastCache:
         self.next_question: asyncio.Task[tuple[int, int] | None] | None = None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        is_nowcast = scope["type"] == "http" and (scope["method"], scope["path"]) == ("GET", "/nowcast")
+        is_nowcast = scope["type"] == "http" and scope["method"] == "GET" and scope["path"] in ROUTES
         if not is_nowcast or (version := await self._version()) is None:
             return await self.app(scope, receive, send)
         request = Headers(scope=scope)
-        key = scope["query_string"], "gzip" in request.get("accept-encoding", "")
+        key = scope["path"].encode() + b"?" + scope["query_string"], "gzip" in request.get("accept-encoding", "")
         if (answer := self._kept(key, version)) is None:
             return await self.app(scope, receive, self._keeping(key, version, scope, send))
         scope["route"] = answer.route

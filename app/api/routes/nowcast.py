@@ -1,3 +1,4 @@
+from collections.abc import Iterator
 from datetime import date
 from typing import Annotated, Any, Literal
 
@@ -5,51 +6,43 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 from starlette.concurrency import run_in_threadpool
 
-from app.api.middleware import etags
-from app.api.parameters import BEING_COMPUTED, Accepted, SeriesOptions, Service, Wait, awaited_nowcast
+from app.api.answers import SeriesFlag, WhichNowcast, answer
+from app.api.parameters import BEING_COMPUTED, Service
 from app.api.streams import AS_FILES, json_list, started, table_file
 from app.services import nowcasts
+from app.services.runtime import Runtime
+from lagcast.core.arrays import Floats
 from lagcast.core.calendar import iso, iso_list, optional_date, optional_day
 from lagcast.core.errors import Unavailable
-from lagcast.core.nowcast import FlagCode, SeriesNowcast, Status, parse_levels
-from lagcast.core.signal import Window
+from lagcast.core.nowcast import SeriesNowcast, Status, parse_levels
 from lagcast.formats.hubverse import Export, HubOptions
-from lagcast.formats.options import Date, Text
-from lagcast.formats.tables import nowcast_table
+from lagcast.formats.options import Date
+from lagcast.formats.tables import nowcast_table, sample_table
+from lagcast.methods.paths import MAX_SAMPLES
 
 router = APIRouter(tags=["nowcasts"])
 
 
-class NowcastOptions(HubOptions, SeriesOptions):
-    as_of: Date | None = Field(None, description="Use only what was published by then. Default: the newest vintage.")
-    method: Text | None = Field(None, description="Default: the first of the signal's `methods`.")
-    window: Window | None = Field(None, description="Default: the first of the signal's `windows`.")
+class NowcastOptions(HubOptions, WhichNowcast):
     quantiles: str | None = Field(None, description="Default: the 23 hub levels.", examples=["0.025,0.5,0.975"])
+    samples: int | None = Field(None, ge=1, le=MAX_SAMPLES, description="Give this many joint paths, and no quantiles.")
+    seed: int = Field(0, ge=0, lt=2**32, description="Of the paths. The same seed gives the same draws.")
     start: Date | None = Field(None, description="The first reference date.")
     end: Date | None = Field(None, description="The last reference date.")
-    served: bool = Field(
-        False, description="Give the nowcast as it was served while `as_of` was the newest vintage, and not a replay."
-    )
-    version: int | None = Field(
-        None,
-        ge=1,
-        le=10**6,
-        description="With `served`, if pushes changed that day's: 1 is the first. Default: the last.",
-    )
     format: Literal["json", "csv", "parquet", "hubverse", "hubverse_parquet"] = "json"
-    wait: Wait = 0
 
 
 class NowcastRow(BaseModel):
     reference_date: date
     lag: int
     reported: float | None
-    values: list[float] = Field(description="One for each of `quantiles`.")
+    values: list[float] = Field(description="One for each of `quantiles`, or for each of the `samples`.")
 
 
-class SeriesFlag(BaseModel):
-    code: FlagCode
-    reason: str
+class SeriesTotal(BaseModel):
+    parts: int = Field(description="How many series it is the sum of. It is 0 for one that is only adjusted.")
+    remainder: float = Field(description="The share of its recent reports that is in none of them.")
+    note: str
 
 
 class NowcastSeries(BaseModel):
@@ -60,6 +53,7 @@ class NowcastSeries(BaseModel):
     reason: str | None = Field(description="Why the status is not `ok`.")
     flags: list[SeriesFlag] = Field(description="What is odd about the series' data.")
     trained_through: date | None
+    total: SeriesTotal | None = Field(description="How it was made from other series, if it was.")
     rows: list[NowcastRow]
 
 
@@ -79,6 +73,7 @@ EXAMPLE: dict[str, Any] = {
             "reason": None,
             "flags": [],
             "trained_through": "2025-02-27",
+            "total": None,
             "rows": [{"reference_date": "2025-03-09", "lag": 1, "reported": 41, "values": [131, 164, 203]}],
         }
     ],
@@ -92,7 +87,8 @@ class NowcastBody(BaseModel):
     as_of: date
     target_lag: int
     window: int
-    quantiles: list[float]
+    quantiles: list[float] = Field(description="Empty with `samples`.")
+    samples: int | None = None
     stale: bool = Field(description="Newer data is in, and its nowcast is not ready yet.")
     series: list[NowcastSeries]
 
@@ -105,43 +101,35 @@ async def get_nowcast(runtime: Service, options: Annotated[NowcastOptions, Query
     A `round` without `as_of` is nowcast from the newest vintage up to that date.
     """
     levels, is_for_hub = parse_levels(options.quantiles), options.format.startswith("hubverse")
-    day = optional_day(options.as_of or (options.round if is_for_hub else None))
-    served = (options.version or 0) - 1 if options.served or options.version else None
-    wanted = nowcasts.Wanted(
-        options.signal, options.method, options.window, day, options.location, options.stratum, served
+    wanted = options.wanted(options.as_of or (options.round if is_for_hub else None))
+    ready = await answer(runtime, request, options, wanted, may_be_stale=not is_for_hub)  # Never last week's to a hub.
+    if isinstance(ready, Response):
+        return ready
+    as_of, samples, is_parquet = ready.as_of, options.samples, options.format.endswith("parquet")
+    export = _export(options, ready.found, as_of) if is_for_hub else None
+    chunks = await run_in_threadpool(started, _chunks(runtime, ready.found, options, levels))
+    if options.format == "json":
+        head = ready.head | ({"quantiles": [], "samples": samples} if samples else {"quantiles": levels.tolist()})
+        series = ([_series(one, as_of) for one in chunk] for chunk in chunks)
+        return json_list(head | {"stale": ready.found.is_stale}, "series", series, ready.headers)
+    tables = (
+        sample_table(chunk, as_of, samples) if samples else nowcast_table(chunk, as_of, levels) for chunk in chunks
     )
-    found = await awaited_nowcast(runtime, wanted, options.wait)
-    if found.job and (found.published is None or is_for_hub):  # A hub must never be sent last week's numbers.
-        return Accepted(job=found.job).response()
-    published = found.published
-    assert published
-
-    series_ids = [one.id for one in found.series]  # A removal takes a series out of a stale nowcast at once.
-    tag = etags.etag(
-        published.id, published.published_at, found.is_stale, series_ids, options.model_dump(exclude={"wait"})
-    )
-    if unchanged := etags.not_modified(request.headers, tag):
-        return unchanged
-    as_of, is_parquet = published.as_of, options.format.endswith("parquet")
-    headers = {"Lagcast-As-Of": iso(as_of), "Lagcast-Stale": str(found.is_stale).lower(), **etags.tagged(tag)}
-    export = _export(options, found, as_of) if is_for_hub else None
-    dates = optional_day(options.start), optional_day(options.end)
-    chunks = await run_in_threadpool(started, nowcasts.read(runtime, published.id, found.series, levels, *dates))
     if export:
-        return table_file((export.table(chunk, levels) for chunk in chunks), export.stem, is_parquet, headers)
-    if options.format != "json":
-        tables = (nowcast_table(chunk, as_of, levels) for chunk in chunks)
-        return table_file(tables, f"{options.signal}-{iso(as_of)}", is_parquet, headers)
-    head = {
-        "signal": options.signal,
-        "as_of": iso(as_of),
-        "target_lag": published.target_lag,
-        "window": found.plan.task.window,
-        "quantiles": levels.tolist(),
-        "stale": found.is_stale,
-    }
-    series = ([_series(one, as_of) for one in chunk] for chunk in chunks)
-    return json_list(head, "series", series, headers)
+        return table_file(map(export.of, tables), export.stem, is_parquet, ready.headers)
+    return table_file(tables, f"{options.signal}-{iso(as_of)}", is_parquet, ready.headers)
+
+
+def _chunks(
+    runtime: Runtime, found: nowcasts.Found, options: NowcastOptions, levels: Floats
+) -> Iterator[list[SeriesNowcast]]:
+    dates = optional_day(options.start), optional_day(options.end)
+    if options.samples:
+        for chunk in nowcasts.sampled(runtime, found, options.samples, options.seed):
+            yield [one.between(*dates) for one in chunk]
+    else:
+        for chunk in nowcasts.stored(runtime, found, "cells"):
+            yield [one.between(*dates).at(levels) for one in chunk]
 
 
 def _export(options: NowcastOptions, found: nowcasts.Found, as_of: int) -> Export:
@@ -149,10 +137,8 @@ def _export(options: NowcastOptions, found: nowcasts.Found, as_of: int) -> Expor
         raise Unavailable(
             "The newest data has no nowcast, and none is being made.", "GET /jobs and GET /ready say why."
         )
-    has_strata = options.stratum is None and any(one.key.stratum != "all" for one in found.series)
-    return Export(
-        options, found.plan.signal.settings, options.signal, as_of, found.series[0].first_reference, has_strata
-    )
+    has_strata = options.stratum is None and any(key.stratum != "all" for key in found.keys)
+    return Export(options, found.plan.signal.settings, options.signal, as_of, found.anchor, has_strata)
 
 
 def _series(one: SeriesNowcast, as_of: int) -> dict[str, Any]:
@@ -162,5 +148,7 @@ def _series(one: SeriesNowcast, as_of: int) -> dict[str, Any]:
         **one.verdict._asdict(),
         "flags": [flag._asdict() for flag in one.flags],
         "trained_through": optional_date(one.trained_through),
+        "total": one.total
+        and {"parts": len(one.total.parts), "remainder": one.total.remainder, "note": one.total.note},
         "rows": [dict(zip(NowcastRow.model_fields, row, strict=True)) for row in zip(*columns, strict=True)],
     }

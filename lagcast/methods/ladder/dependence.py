@@ -37,6 +37,7 @@ def fit(record: Record, calibration: Calibration) -> NDArray[Any]:
     common_fades = blended(fades(between), default.common_fades)
     overall = blended(fades(within), share * np.array(default.common_fades) + (1 - share) * np.array(default.own_fades))
     own_fades = fades(fading(np.arange(len(within), dtype=float)) @ (overall - share * common_fades))
+    own_fades = own_fades if np.isfinite(own_fades).all() else overall
     common = _by_series(x * weight, weight, share, dates)
     local = _local(x * weight, weight, [key.location for key in record.triangle.series], share, trust)
     return np.column_stack([common, local, np.tile([*common_fades, *own_fades], (len(x), 1))]).round(3)

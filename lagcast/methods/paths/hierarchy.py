@@ -25,7 +25,7 @@ def divisions(pushed: Iterable[SeriesKey], totals: Totals, parents: Mapping[str,
     for key in pushed:
         strata.setdefault(key.location, set()).add(key.stratum)
     children = _children(strata, totals.location, parents)
-    found = {}
+    found: dict[SeriesKey, Division] = {}
     for location in _from_the_leaves(children):
         below, own = children.get(location, []), strata.setdefault(location, set())
         by_location = {
@@ -33,7 +33,7 @@ def divisions(pushed: Iterable[SeriesKey], totals: Totals, parents: Mapping[str,
             for stratum in {stratum for child in below for stratum in strata[child]}
             if stratum in own or _is_whole([strata[child] for child in below], stratum, totals.stratum)
         }
-        own |= by_location.keys()
+        own.update(by_location)
         others = sorted(own - {totals.stratum})
         found |= {SeriesKey(location, one): Division(by_location[one], ()) for one in others if one in by_location}
         if totals.stratum and own:

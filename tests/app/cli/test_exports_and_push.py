@@ -34,8 +34,8 @@ def weekly(tmp_path_factory):
         yield service
 
 
-def exported(service, format):
-    answer = service.get("/nowcast", params={"signal": "cases", "format": format, **ROUND})
+def exported(service, format, **more):
+    answer = service.get("/nowcast", params={"signal": "cases", "format": format, **ROUND, **more})
     return answer.headers["content-disposition"].split('"')[1], answer.content
 
 
@@ -52,7 +52,8 @@ def test_a_round_s_file_follows_the_hub_s_rules(weekly):
 
 
 @pytest.mark.parametrize("format", ["hubverse", "hubverse_parquet"])
-def test_hubdata_loads_it(weekly, tmp_path, format):
+@pytest.mark.parametrize("more", [{}, {"samples": 23}])
+def test_hubdata_loads_it(weekly, tmp_path, format, more):
     ids = {
         "reference_date": ["2024-07-13"],
         "target": [ROUND["target"]],
@@ -62,13 +63,14 @@ def test_hubdata_loads_it(weekly, tmp_path, format):
     }
     outputs = {
         "quantile": {"output_type_id": {"required": list(map(float, LEVELS.split()))}, "value": {"type": "double"}},
+        "sample": {"output_type_id_params": {"type": "character", "max_length": 5}, "value": {"type": "double"}},
         "pmf": {"output_type_id": {"required": ["increase"]}, "value": {"type": "double"}},
     }
     task = {
         "task_ids": {name: {"required": None, "optional": values} for name, values in ids.items()},
         "output_type": outputs,
     }
-    name, content = exported(weekly, format)
+    name, content = exported(weekly, format, **more)
     files = {
         "hub-config/admin.json": json.dumps({"file_format": ["csv", "parquet"]}).encode(),
         "hub-config/model-metadata-schema.json": b"{}",
@@ -82,6 +84,7 @@ def test_hubdata_loads_it(weekly, tmp_path, format):
         (tmp_path / path).write_bytes(written)
     loaded = hubdata.connect_hub(tmp_path).to_table()
     assert (len(loaded), set(loaded["location"].to_pylist())) == (46, {"01", "02"})
+    assert set(loaded["output_type"].to_pylist()) == {"sample" if more else "quantile"}
     if name.endswith("parquet"):
         types = [pa.date32(), pa.string(), pa.int32(), pa.date32(), pa.string(), pa.string(), pa.string(), pa.float64()]
         assert pyarrow.parquet.read_schema(io.BytesIO(content)).types == types

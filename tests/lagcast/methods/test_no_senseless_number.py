@@ -1,5 +1,7 @@
 """On any history, quantiles are finite, ordered, in range, and no wider than the evidence supports."""
 
+import json
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from app.store import results
+from lagcast.core.signal import Settings
 from lagcast.evaluation.simulator import Scenario, simulate
+from lagcast.formats import trends
+from lagcast.methods import paths
 from lagcast.methods.registry import METHODS
 from tests.harness import incidents
 from tests.harness.data import nowcast, scored, until
@@ -69,6 +75,25 @@ def test_no_history_gives_a_senseless_number(method):
                 assert (quantiles[:, 0] >= np.nan_to_num(one.reported)).all()
 
     check()
+
+
+@settings(max_examples=int(os.environ.get("TEST_HISTORY_EXAMPLES", 40)))
+@given(histories(METHODS["ladder"].kinds), st.sampled_from([1, 1, 3]), st.sampled_from(["N", "01"]))
+def test_no_history_gives_a_senseless_total_path_or_trend(drawn, window, total):
+    history, chosen = drawn
+    chosen = Settings(**dict(chosen) | {"totals": {"location": total, "stratum": "T"}, "generation_time": (3, 2)})
+    found = nowcast(history, chosen, "ladder", window=window)
+    drawn = [one for piece in paths.of_all(found, chosen, history.vintages[-1], 20, 0) for one in piece]
+    for one in (*found, *drawn):
+        assert np.isfinite(one.quantiles).all()
+        assert chosen.kind == "value" or (one.quantiles >= 0).all()
+        assert chosen.kind != "fraction" or (one.quantiles <= 1).all()
+        assert chosen.kind != "count" or (one.quantiles % 1 == 0).all() or not one.total
+    for one in found:
+        assert (np.diff(one.quantiles) >= 0).all()
+        json.dumps(record := trends.record(one, np.array([0.03, 0.5])), allow_nan=False)
+        assert (record["p_rising"] is None) == (record["reason"] is not None)
+        assert results.decode(one.key, results.encode(one)).trend.category == record["category"]
 
 
 @pytest.mark.parametrize("method", ["auto", "ladder", "quantile", "forest"])

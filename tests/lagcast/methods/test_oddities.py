@@ -130,3 +130,15 @@ def test_flags_reach_the_api(service):
     service.push(as_csv(until(incidents.stopped(PUSH, DAY), DAY + 10), SETTINGS))
     [flag], nothing, _ = (one["flags"] for one in service.computed()["series"])
     assert (flag["code"], iso(DAY) in flag["reason"], nothing) == ("silent", True, [])
+
+
+def test_a_value_s_lull_lasts_through_a_release_that_shrinks_its_past():
+    scenario = Scenario(series=2, days=200, kind="value", cadence="week", skipped=0)
+    push = simulate(scenario)
+    rows, (first, second) = push.rows, push.vintages[-2:]
+    is_new = (rows.series == 0) & (rows.report >= first) & (rows.reference > first - 7)
+    is_shrunk = (rows.series == 0) & (rows.report == second) & (rows.reference > first - 35)
+    values = np.where(is_new, 0, np.where(is_shrunk, 0.1, 1))[:, None] * rows.values
+    history = replace(push, rows=replace(rows, values=values)).history()
+    odd = Oddities.of(engine.Task(scenario.settings(), "auto", 1).triangle(history, second))
+    assert odd.clean.ignored[:, -3:].tolist() == [[False, True, True], [False] * 3]

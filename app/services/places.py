@@ -1,0 +1,45 @@
+"""Giving a signal's locations their names, populations, parents and shapes."""
+
+from pydantic import BaseModel, Field
+
+from app.services import plans
+from app.services.runtime import Runtime
+from app.store import places, signals
+from lagcast.core.limits import Limits
+from lagcast.core.places import Place, parents_of
+from lagcast.formats import places as files
+from lagcast.formats.grid import listed
+from lagcast.methods.paths import hierarchy
+
+
+class PlacesStored(BaseModel):
+    signal: str
+    places: int
+    with_shapes: int
+    with_parents: int
+    warnings: list[str] = Field(description="Such as locations of the history that the file does not name.")
+
+
+def put(runtime: Runtime, name: str, content: bytes, options: files.PlaceOptions) -> PlacesStored:
+    """In place of those that it had."""
+    found = files.read(content, options, Limits.from_environment())
+    parents = parents_of(found)
+    with runtime.database.write() as connection:
+        places.replace(connection, signals.get(connection, name, lock=True), found)
+        signal = signals.get(connection, name)
+        unnamed = sorted({one.key.location for one in signals.series(connection, signal)} - {one[0] for one in found})
+        newest = signals.newest_vintage(connection, signal)
+        started = [] if newest is None else plans.order_missing(connection, signal, newest)
+    runtime.announce(started)
+    warnings = [f"The file does not name the locations {listed(unnamed)}."] if unnamed and found else []
+    if parents and not hierarchy.applies(signal.settings, True):
+        warnings.append("A value may be a rate, so it is summed over parents only once the setting `totals` is given.")
+    shapes = sum(one.geometry is not None for one in found)
+    return PlacesStored(
+        signal=name, places=len(found), with_shapes=shapes, with_parents=len(parents), warnings=warnings
+    )
+
+
+def get(runtime: Runtime, name: str, with_shapes: bool = False) -> list[Place]:
+    with runtime.database.read() as connection:
+        return places.of(connection, signals.get(connection, name), with_shapes)

@@ -1,0 +1,74 @@
+"""A nowcast that came from a service, which also draws its paths and gives its trends."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow.parquet import ParquetFile
+
+from lagcast import keywords, messages
+from lagcast.connection import Connection
+from lagcast.core.calendar import to_day
+from lagcast.core.errors import Unavailable
+from lagcast.core.nowcast import LEVELS, Flag, SeriesNowcast, Verdict
+from lagcast.core.signal import SeriesKey
+from lagcast.core.trend import DEFAULT_LEVELS
+from lagcast.methods import paths
+from lagcast.results import Nowcast
+from lagcast.trends import Trends
+
+POLL_SECONDS = 20  # the longest that one request is held, which proxies allow
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Served(Nowcast):
+    connection: Connection
+    query: dict[str, Any]
+    timeout: float
+
+    def sample_tables(self, count: int, seed: int = 0) -> Iterator[pa.Table]:
+        paths.check(count, seed)
+        fresh(self.connection, "/trend", self.query | {"quantiles": 0.5}, self.timeout)  # A push may have outdated it.
+        answer = self.connection.request(
+            "GET", "/nowcast", self.query | {"samples": count, "seed": seed, "format": "parquet"}
+        )
+        return iter([ParquetFile(pa.BufferReader(answer.content)).read()])
+
+    @messages.public
+    def trend(self, quantiles: Sequence[float] | str = DEFAULT_LEVELS) -> Trends:
+        levels = keywords.levels(quantiles)
+        query = self.query | {"quantiles": ",".join(map(str, levels.tolist()))}
+        return Trends(self.as_of, levels, fresh(self.connection, "/trend", query, self.timeout)["series"])
+
+
+def fresh(connection: Connection, route: str, query: dict[str, Any], timeout: float) -> dict[str, Any]:
+    """The route's answer, once it is neither being computed nor stale."""
+    began = time.monotonic()
+    while True:
+        asked = time.monotonic()
+        wait = max(min(POLL_SECONDS, began + timeout - asked), 0)
+        body: dict[str, Any] = connection.json("GET", route, query | {"wait": round(wait, 3)})
+        if not body.get("stale", True):
+            return body
+        if (spent := time.monotonic() - began) >= timeout:
+            cause = f"The nowcast of {query['signal']} was not ready after {timeout:g} s."
+            raise Unavailable(cause, "Ask again with a longer `timeout`. The service's /jobs and /ready say why.")
+        connection.warn(f"Waiting for the nowcast of {query['signal']}: {spent:.0f} s so far.")
+        time.sleep(max(asked + min(wait, 2) - time.monotonic(), 0))  # No job may be there to wait for.
+
+
+def series_of(one: dict[str, Any]) -> SeriesNowcast:
+    rows, through = one["rows"], one["trained_through"]
+    return SeriesNowcast(
+        key=SeriesKey(one["location"], one["stratum"]),
+        verdict=Verdict(one["method"], one["status"], one["reason"]),
+        trained_through=through and to_day(date.fromisoformat(through)),
+        references=np.array([row["reference_date"] for row in rows], dtype="datetime64[D]").astype(np.int64),
+        reported=np.array([row["reported"] for row in rows], dtype=float),
+        quantiles=np.array([row["values"] for row in rows], dtype=float).reshape(-1, len(LEVELS)),
+        flags=tuple(Flag(flag["code"], flag["reason"]) for flag in one.get("flags", ())),
+    )
