@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from lagcast.core.errors import LagcastError, LagcastWarning
     from lagcast.functions import backtest, diagnostics, nowcast, read, refine, simulate
     from lagcast.results import Backtest, Diagnostics, Nowcast, Refined, Revisions
+    from lagcast.submissions import Submission, submission
     from lagcast.trends import Trends
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "Nowcast",
     "Refined",
     "Revisions",
+    "Submission",
     "Trends",
     "backtest",
     "diagnostics",
@@ -35,8 +37,10 @@ __all__ = [
     "read",
     "refine",
     "simulate",
+    "submission",
 ]
 _HOMES = {"Client": "client", "Trends": "trends", "LagcastError": "core.errors", "LagcastWarning": "core.errors"}
+_HOMES |= {"Submission": "submissions", "submission": "submissions"}
 
 
 def __dir__() -> list[str]:

@@ -105,6 +105,11 @@ class Client:
         return pd.DataFrame(items, columns=["location", "name", "population", "parent"])
 
     @messages.public
+    def set_hub(self, signal: str, tasks: str | os.PathLike[str] | bytes) -> Answer:
+        """Have the signal's hubverse files follow a hub's tasks.json."""
+        return Answer(self.connection.json("PUT", f"{_path(signal)}/hub", {}, content=sources.content(tasks)[0]))
+
+    @messages.public
     def delete_signal(self, name: str, *, confirm: str | None = None) -> Answer:
         """Remove a signal with all that it holds, for good. `confirm` is its name again."""
         return Answer(self.connection.json("DELETE", _path(name), {"confirm": confirm}, once=True))
@@ -113,18 +118,20 @@ class Client:
     def push(
         self,
         signal: str,
-        data: sources.Source,
+        data: sources.Table | Revisions,
         *,
         replace: bool = False,
         strict: bool = False,
         dry_run: bool = False,
         wait: float = 0,
+        remember: bool = False,
         **options: Unpack[Reading],
     ) -> Answer:
         """Store a frame or a file, and return the receipt. Its `push` is the id that `undo` takes.
 
         `replace` corrects a stored vintage, and `strict` refuses data that would draw a warning. `wait` is the seconds
-        to wait for the nowcasts that the push starts; `nowcast` waits for them anyway.
+        to wait for the nowcasts that the push starts; `nowcast` waits for them anyway. With `remember`, the signal
+        keeps the reading options for later pushes.
         """
         keywords.check(options, Reading)
         content, name = (_restated(data), None) if isinstance(data, Revisions) else sources.content(data)
@@ -132,7 +139,15 @@ class Client:
             content = gzip.compress(content, 1)
         query = keywords.options(ReadOptions, options, filename=name).model_dump(mode="json")
         query |= {"signal": signal, "replace": replace, "strict": strict or None, "dry_run": dry_run, "wait": wait}
+        query["remember"] = remember or None
         return self._warned(self.connection.json("POST", "/ingest", query, content=content))
+
+    @messages.public
+    def push_all(self, signal: str, data: sources.Table | Sequence[sources.Table], **options: Any) -> list[Answer]:
+        """Several files, a folder or a zip archive, oldest first, with the keywords of `push`. Each is one push."""
+        files = sources.releases(data)
+        asked: list[dict[str, Any]] = [{"filename": one.name or None} | options for one in files]
+        return [self.push(signal, one.read(), **each) for one, each in zip(files, asked, strict=True)]
 
     @messages.public
     def pushes(self, signal: str | None = None, *, limit: int = 100) -> list[Answer]:

@@ -12,7 +12,8 @@ from lagcast.core.calendar import to_day
 from lagcast.core.errors import InvalidInput
 from lagcast.core.nowcast import parse_levels
 from lagcast.core.signal import Cadence, Kind, Solver
-from lagcast.formats.options import DateOrder, Decimal, Form, WeekSystem
+from lagcast.formats.options import DateOrder, Decimal, DelayUnit, Form, Repeats, WeekSystem
+from lagcast.formats.pairs import written
 
 Day = date | str
 """A date, a timestamp, or text such as `2025-03-01`."""
@@ -27,7 +28,7 @@ class Reading(TypedDict, total=False):
     report_date: Day | None
     location: str | None
     stratum: str | None
-    columns: Mapping[str, str] | str | None  # from a role to a column's name
+    columns: Mapping[str, str | Sequence[str]] | str | None  # from a role to a column's name, or to several
     where: Mapping[str, str] | str | None  # from a column's name to the text that the rows to read have in it
     date_order: DateOrder | None
     week_system: WeekSystem | None
@@ -35,6 +36,9 @@ class Reading(TypedDict, total=False):
     encoding: str | None
     sheet: str | None
     filename: str | None
+    delay_unit: DelayUnit | None
+    repeats: Repeats | None
+    skip_undated: bool | None
 
 
 class Measures(TypedDict, total=False):
@@ -65,6 +69,7 @@ class Serving(Fitting, total=False):
     title: str | None
     unit: str | None
     source: str | None
+    reading: str | None
 
 
 class Describing(Reading, Measures, total=False):
@@ -99,8 +104,9 @@ def options(group: type[Model], given: Mapping[str, Any], **more: Any) -> Model:
         raise InvalidInput(f"The option `{name}` cannot be {first['input']!r}.", f"{first['msg']}.") from None
 
 
-def _as_pairs(given: Mapping[str, str]) -> str:
-    return ",".join(f"{left}:{right}" for left, right in given.items())
+def _as_pairs(given: Mapping[str, Any]) -> str:
+    listed = ((left, right if isinstance(right, list | tuple) else [right]) for left, right in given.items())
+    return written((left, str(one)) for left, rights in listed for one in rights)
 
 
 def _plain(value: Any) -> Any:

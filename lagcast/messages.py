@@ -4,31 +4,34 @@ Messages name options as a URL has them, such as `form=line_list`. They are put 
 where they leave Lagcast.
 """
 
+import json
 import re
+import shlex
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import wraps
 from threading import Lock
 from typing import ParamSpec, TypeVar
+from urllib.parse import parse_qsl
 
-from lagcast.core.errors import LagcastError, LagcastWarning
+from lagcast.core.errors import SUGGESTION, LagcastError, LagcastWarning
+from lagcast.formats import pairs
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 QUIET_SECONDS = 5  # Shorter work shows no progress in a notebook or a log, and longer work a line this often or less.
 OPTION = r"(?:the )?option `(\w+)`"
+PAIRS = re.compile(r'\b(?:the option )?(columns|where)=((?:"[^"]*"|[^":,])+:(?:"[^"]*"|[^"])+?)(?=[.,](?: |$))')
 IN_PYTHON = {
     r"--signal NAME, or with the option where=signal:NAME": 'signal="NAME"',
     r"Set the cadence to (\w+)": r'Set cadence="\1"',
     r"set the cadence to (\w+)": r'set cadence="\1"',
     r"a signal of (kind|cadence) (\w+)": r'\1="\2"',
-    r"\b(?:the option )?columns=(\w+):(.+?)(?=[.,](?: |$))": r'columns={"\1": "\2"}',
-    r"\b(?:the option )?where=([^:]+):(.+?)(?=[.,](?: |$))": r'where={"\1": "\2"}',
-    r"\bform=(\w+)": r'form="\1"',
+    r"\b(form|repeats)=(\w+)": r'\1="\2"',
     r"=true\b": "=True",
     r"=false\b": "=False",
     OPTION + r" to (\w+) or (\w+)": r'\1="\2" or \1="\3"',
@@ -47,22 +50,47 @@ IN_FLAGS = {
     r"snapshot=true": "--snapshot",
     r"snapshot=false": "--no-snapshot",
     r"replace=true": "--replace",
-    r"\b(?:the option )?(columns|where|form)=": r"--\1 ",
+    r"\b(?:the option )?(columns|where|form|repeats)=": r"--\1 ",
+    r"skip_undated=true": "--skip-undated",
     r"PUT /signals/(\S+)\.": r"PUT /signals/\1 or `lagcast signal set \1`.",
 }
 
 
 def in_python(text: str) -> str:
+    text, _, query = text.partition(SUGGESTION)
     for pattern, words in IN_PYTHON.items():
         text = re.sub(pattern, words, text)
-    return text
+    text = PAIRS.sub(lambda match: f"{match[1]}={_as_python(match[1], match[2])}", text)
+    keywords = [f"{name}={_as_python(name, value)}" for name, value in parse_qsl(query)]
+    return f"{text} Try these keywords: {', '.join(keywords)}" if keywords else text
 
 
-def in_flags(remedy: str) -> str:
-    remedy = re.sub(OPTION, lambda match: f"--{match[1].replace('_', '-')}", remedy)
-    for pattern, words in IN_FLAGS.items():
-        remedy = re.sub(pattern, words, remedy)
-    return remedy
+def _as_python(name: str, value: str) -> str:
+    if name not in ("columns", "where"):
+        return json.dumps(value, ensure_ascii=False)
+    by_role: dict[str, list[str]] = {}
+    with suppress(LagcastError):
+        for role, column in pairs.parsed(value, name, ""):
+            by_role.setdefault(role, []).append(column)
+    return json.dumps({role: names if names[1:] else names[0] for role, names in by_role.items()}, ensure_ascii=False)
+
+
+def in_flags(remedy: str, command: Sequence[str] = ()) -> str:
+    """With a suggestion as the whole `command`, in which later flags win over earlier ones."""
+    remedy, _, query = remedy.partition(SUGGESTION)
+    remedy = re.sub(OPTION, lambda match: _flag(match[1]), remedy)
+    for pattern, flags in IN_FLAGS.items():
+        remedy = re.sub(pattern, flags, remedy)
+    suggested = dict(parse_qsl(query))
+    of_signal = [name for name in ("cadence", "kind") if name in suggested and "push" in command[:2]]
+    words = [word for name, value in suggested.items() if name not in of_signal for word in (_flag(name), value)]
+    if of_signal:
+        remedy += f" The signal needs {' '.join(f'{_flag(name)} {suggested[name]}' for name in of_signal)}."
+    return f"{remedy} Try:\n  {shlex.join([*command, *words])}" if words else remedy
+
+
+def _flag(option: str) -> str:
+    return f"--{option.replace('_', '-')}"
 
 
 def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

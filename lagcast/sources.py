@@ -1,8 +1,11 @@
 """From what a caller has, a frame or a path, to a history or to hub forecasts."""
 
 import os
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -10,19 +13,23 @@ import pandas as pd
 import pyarrow as pa
 
 from lagcast import keywords, messages
+from lagcast.core import together
 from lagcast.core.calendar import iso
-from lagcast.core.errors import InvalidInput
+from lagcast.core.errors import InvalidInput, LagcastError
 from lagcast.core.limits import Limits
 from lagcast.core.places import parents_of
+from lagcast.core.push import Push
 from lagcast.core.signal import Settings
 from lagcast.formats import disk, forecasts, frames, places
+from lagcast.formats.disk import Release
 from lagcast.formats.options import ReadOptions
-from lagcast.formats.reader import HistoryFile
+from lagcast.formats.reader import HistoryFile, Reading
 from lagcast.results import Revisions
 
 Table: TypeAlias = pd.DataFrame | str | os.PathLike[str] | bytes
 """A data frame, the path of a file, or a file's content. Any table that Arrow can take counts as a frame."""
-Source: TypeAlias = Table | Revisions
+Source: TypeAlias = Table | Sequence[Table] | Revisions
+"""A path may also be that of a folder or a zip archive of releases."""
 
 
 def content(table: Table) -> tuple[bytes, str | None]:
@@ -30,16 +37,26 @@ def content(table: Table) -> tuple[bytes, str | None]:
     if isinstance(table, bytes):
         return table, None
     if isinstance(table, str | os.PathLike):
-        try:
-            return Path(table).expanduser().read_bytes(), disk.printable(Path(table).name)
-        except OSError as error:
-            cause = f"The file {os.fspath(table)[:200]!r} cannot be read: {error.strerror}."
-            raise InvalidInput(cause, "Give the path of one file, or a data frame.") from None
+        path = Path(table).expanduser()
+        return disk.read(path), disk.telling(path.absolute().as_posix(), is_inside=False)
     if isinstance(table, pd.DataFrame):
         return frames.as_parquet(table), None
     if hasattr(table, "__arrow_c_stream__") and hasattr(table, "schema"):
         return frames.as_parquet(pa.table(table)), None
     raise InvalidInput(f"A {type(table).__name__} is not a table.", "Give a data frame, or the path of a file.")
+
+
+def releases(source: Table | Sequence[Table]) -> list[Release]:
+    tables = list(source) if isinstance(source, list | tuple) else [source]
+    if not tables:
+        raise InvalidInput("The list of files is empty.", "Check the pattern that made it.")
+    paths = [Path(one).expanduser() for one in tables if isinstance(one, str | os.PathLike)]
+    others = [Release("", partial(_bytes_of, one)) for one in tables if not isinstance(one, str | os.PathLike)]
+    return disk.releases(paths, Limits.from_environment()) + others
+
+
+def _bytes_of(table: Any) -> bytes:
+    return content(table)[0]
 
 
 def settings(source: Source, given: Mapping[str, Any], window: int = 1) -> Settings:
@@ -66,13 +83,51 @@ def revisions(
                 f"The option `{late[0]}` says how to read, and this history has been read.", "Give it to `read`."
             )
         return replace(source, settings=settings)
-    data, name = content(source)
-    file = HistoryFile(data, keywords.options(ReadOptions, given, filename=name), Limits.from_environment())
-    own = file.read(settings, signal, unnamed="all")
-    messages.warn(own.warnings)
-    others = file.companions(settings, signal) if with_companions else ()
-    history = replace(own.push.history(), companions={name: (alike, push.history()) for name, alike, push in others})
-    return Revisions(history, settings, signal or (name or "signal").split(".")[0], own.read_as, own.warnings)
+    limits, files, rows = Limits.from_environment(), releases(source), 0
+    readings, others = dict[str, Reading](), dict[str, tuple[Settings, dict[str, Push]]]()
+    for number, (name, read) in enumerate(files, 1):
+        label = name if name and name not in readings else f"{name or 'Table'} ({number})"
+        with _blaming(label) if len(files) > 1 else nullcontext():
+            file = HistoryFile(read(), keywords.options(ReadOptions, given, filename=name or None), limits)
+            readings[label] = file.read(settings, signal, unnamed="all")
+            limits.check_rows(rows := rows + len(readings[label].push.rows))
+            for other, alike, push in file.companions(settings, signal) if with_companions else ():
+                others.setdefault(other, (alike, {}))[1][label] = push
+    pushes, warnings = {label: one.push for label, one in readings.items()}, _warnings(readings)
+    _check_together(pushes, settings, limits)
+    messages.warn(warnings)
+    companions = {name: (alike, together.history(some)) for name, (alike, some) in others.items()}
+    stem = (files[0].name or "signal").rpartition("/")[2].split(".")[0] if len(files) == 1 else "signal"
+    history = replace(together.history(pushes), companions=companions)
+    return Revisions(history, settings, signal or stem, readings[label].read_as, warnings)
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except LagcastError as error:
+        raise type(error)(f"{name}: {error.cause}", error.remedy, **error.details) from None
+
+
+def _warnings(readings: Mapping[str, Reading]) -> list[str]:
+    """Of many files, the first that draws each sort of warning speaks for the rest."""
+    if len(readings) == 1:
+        return [warning for one in readings.values() for warning in one.warnings]
+    by_sort: dict[str, list[str]] = {}
+    for name, one in readings.items():
+        for warning in one.warnings:
+            by_sort.setdefault(re.sub(r"\d+", "", warning), []).append(f"{name}: {warning}")
+    return [first + f" So do {len(rest)} more files." * bool(rest) for first, *rest in by_sort.values()]
+
+
+def _check_together(pushes: Mapping[str, Push], settings: Settings, limits: Limits) -> None:
+    if not (firsts := {name: int(push.rows.reference[0]) for name, push in pushes.items() if len(push.rows)}):
+        raise InvalidInput("The file has no rows.", "Check the export that made it.")
+    limits.check_series(len({key for push in pushes.values() for key in push.series}))
+    if settings.cadence == "week" and len(named := {day % 7: name for name, day in firsts.items()}) > 1:
+        cause = f"{' and '.join(list(named.values())[:2])} name their weeks by different weekdays."
+        raise InvalidInput(cause, "Use the same weekday in all files. For cases by day, set the option `week_system`.")
 
 
 def parents(table: Table | None) -> dict[str, str]:

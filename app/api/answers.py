@@ -60,16 +60,19 @@ class Answer:
 
 
 async def answer(
-    runtime: Runtime, request: Request, options: WhichNowcast, wanted: nowcasts.Wanted, may_be_stale: bool = True
+    runtime: Runtime, request: Request, options: WhichNowcast, wanted: nowcasts.Wanted, hub: str | None = None
 ) -> Answer | Response:
-    """A response already, if the nowcast is being computed or the client holds it."""
+    """A response already, if the nowcast is being computed or the client holds it.
+
+    `hub` is a digest of the rules for a hub's file, which is never made from a stale nowcast.
+    """
     found = await awaited_nowcast(runtime, wanted, options.wait)
-    if found.job and (found.published is None or not may_be_stale):
+    if found.job and (found.published is None or hub):
         return Accepted(job=found.job).response()
     published = found.published
     assert published
     series_ids = [one.id for one in found.series]  # A removal takes a series out of a stale nowcast at once.
-    asked = request.url.path, options.model_dump(exclude={"wait"})
+    asked = request.url.path, options.model_dump(exclude={"wait"}), hub
     tag = etags.etag(published.id, published.published_at, found.is_stale, series_ids, asked)
     if unchanged := etags.not_modified(request.headers, tag):
         return unchanged

@@ -13,7 +13,20 @@ from app.api.middleware.access import OPEN_PATHS, Access
 from app.api.middleware.etags import ContentTags
 from app.api.middleware.nowcast_cache import NowcastCache
 from app.api.middleware.observing import Observing
-from app.api.routes import forecasts, history, ingest, insight, nowcast, places, probes, pushes, signals, trend, work
+from app.api.routes import (
+    forecasts,
+    history,
+    hubs,
+    ingest,
+    insight,
+    nowcast,
+    places,
+    probes,
+    pushes,
+    signals,
+    trend,
+    work,
+)
 from app.services.runtime import Runtime
 
 DESCRIPTION = "Push report vintages to `/ingest`, and read what each recent value will become from `/nowcast`."
@@ -51,7 +64,7 @@ def create(runtime: Runtime | None) -> FastAPI:
     api.state.runtime = runtime
     problems.install(api)
     api.include_router(probes.router)
-    for routes in (signals, places, ingest, history, pushes, nowcast, trend, insight, forecasts, work):
+    for routes in (signals, places, hubs, ingest, history, pushes, nowcast, trend, insight, forecasts, work):
         api.include_router(routes.router, responses=problems.documented(404, 422, 429, 503))
     pages.install(api)
     if runtime:  # Each wraps those before it.

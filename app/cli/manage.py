@@ -57,6 +57,18 @@ def set_places(
     print(f"{name} has {inputs.client(url, key).set_places(name, file, columns=columns).places:,} places.")
 
 
+@signal.command("hub")
+def set_hub(
+    name: Name,
+    file: Annotated[Path, Argument(exists=True, dir_okay=False, help="The hub's hub-config/tasks.json.")],
+    url: Url = LOCAL,
+    key: Key = None,
+) -> None:
+    """Have a signal's hubverse files follow a hub's own rules."""
+    hub = inputs.client(url, key).set_hub(name, file)
+    print(f"{name}'s hub has rounds from {hub.first_round} to {hub.last_round}, and the targets {hub.targets}.")
+
+
 @signal.command("delete")
 def delete_signal(
     name: Name,

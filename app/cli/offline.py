@@ -1,5 +1,6 @@
 """Commands that work on a file, with no server."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -8,9 +9,9 @@ from typer import Context, Option
 import lagcast
 from app.cli import inputs, options, output
 from lagcast import plots
-from lagcast.core.calendar import optional_date, to_day
+from lagcast.core.calendar import optional_date
 from lagcast.core.trend import DEFAULT_LEVELS
-from lagcast.formats.hubverse import Export, HubOptions
+from lagcast.formats.hubverse import HubOptions
 from lagcast.formats.tables import csv_chunks, parquet_chunks
 from lagcast.methods import paths
 
@@ -37,27 +38,24 @@ def nowcast(
     samples: options.Samples = None,
     seed: options.Seed = 0,
     places: options.Places = None,
+    tasks: Annotated[Path | None, Option(exists=True, dir_okay=False, help="The hub's tasks.json.")] = None,
 ) -> None:
     """Nowcast one file."""
-    hub, is_for_hub = options.given(context, HubOptions), format.startswith("hubverse")
+    hub, is_parquet = options.given(context, HubOptions), format.endswith("parquet") or output.is_parquet(out)
     plots.check(plot)
     if samples is not None:
         paths.check(samples, seed)
-    last = hub.round if as_of is None and is_for_hub else optional_date(as_of)
-    asked = inputs.keywords(context)
-    result = lagcast.nowcast(
-        file, as_of=last, method=method, window=window, quantiles=quantiles, signal=signal, places=places, **asked
-    )
-    is_parquet = format.endswith("parquet") or output.is_parquet(out)
-    tables = result.sample_tables(samples, seed) if samples else iter([result.to_arrow()])
-    if is_for_hub:
-        source = result.source()
-        has_strata = any(key.stratum != "all" for key in source.history.series)
-        export = Export(hub, source.settings, source.name, to_day(result.as_of), source.history.anchor, has_strata)
-        tables = map(export.of, tables)
+    asked: dict[str, Any] = inputs.keywords(context) | {"method": method, "window": window, "signal": signal}
+    asked |= {"places": places, "as_of": optional_date(as_of), "quantiles": quantiles}
+    if format.startswith("hubverse") or tasks:
+        found = lagcast.submission(file, tasks=tasks, samples=samples, seed=seed, **dict(hub), **asked)
+        result, tables = found.nowcast, iter([found.table])
         if out and (out.is_dir() or not (out.suffix or out.exists() or str(out) == "-")):
             out.mkdir(parents=True, exist_ok=True)
-            out /= f"{export.stem}.{'parquet' if is_parquet else 'csv'}"
+            out /= f"{found.name}.{'parquet' if is_parquet else 'csv'}"
+    else:
+        result = lagcast.nowcast(file, **asked)
+        tables = result.sample_tables(samples, seed) if samples else iter([result.to_arrow()])
     output.write((parquet_chunks if is_parquet else csv_chunks)(tables), out)
     if plot:
         result.plot(plot)
@@ -151,10 +149,11 @@ def _print_scores(result: "Backtest") -> None:
         return
     unreported = result.scores("unreported").rename(index="{} (no report)".format)
     table = pd.concat([by_lag, unreported, result.scores()]).rename_axis("lag").reset_index()
-    print(table.to_string(index=False, float_format="{:.4g}".format))
+    print(table.to_string(index=False, float_format="{:.4g}".format), flush=True)
     for row in result.scores("trend").itertuples():
         print(
-            f"\nThe direction of {row.trends:,} trends was right {row.right:.0%} of the time, against "
+            f"The direction of {row.trends:,} trends was right {row.right:.0%} of the time, against "
             f"{row.right_reported:.0%} for the reported values. The Brier score was {row.brier:.3f}, against "
-            f"{row.brier_reported:.3f}."
+            f"{row.brier_reported:.3f}.",
+            file=sys.stderr,
         )

@@ -29,7 +29,7 @@ def day(help: str) -> Any:
     return Option(parser=_day, metavar="DATE", help=help)
 
 
-File = Annotated[Path, Argument(exists=True, dir_okay=False, help="A revision history, in any shape.")]
+File = Annotated[list[Path], Argument(exists=True, help="A revision history: files, folders or zip archives.")]
 Signal = Annotated[str | None, Option(help="In a file with a signal column, the one to use. The rest are companions.")]
 Window = Annotated[int, Option(help="Predict the sum over this many trailing periods.")]
 Method = Annotated[str, Option(help="auto, ladder, quantile, forest, b2f or uncorrected.")]

@@ -1,9 +1,11 @@
 """Writing results, and telling the person at the terminal."""
 
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import Any, TypeVar
 
 from lagcast import messages
@@ -30,7 +32,16 @@ def warn(message: str) -> None:
 
 
 def explained(error: LagcastError) -> str:
-    return in_flags(" ".join(error.neutral)).replace("The --", "--")
+    return in_flags(" ".join(error.neutral), _command()).replace("The --", "--")
+
+
+def _command() -> list[str]:
+    """As it was typed, but for a key."""
+    words = ["lagcast", *map(printable, sys.argv[1:])]
+    return [
+        "KEY" if before == "--key" else re.sub(r"^--key=.*", "--key=KEY", word)
+        for before, word in pairwise(["", *words])
+    ]
 
 
 @contextmanager

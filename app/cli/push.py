@@ -14,7 +14,7 @@ from lagcast.formats.options import ReadOptions
 @inputs.reading
 def push(
     context: Context,
-    files: Annotated[list[Path], Argument(exists=True, help="Files, or folders of snapshots dated by name.")],
+    files: Annotated[list[Path], Argument(exists=True, help="Files, or folders or zip archives of them.")],
     signal: Annotated[str, Option(help="The signal to add them to.")],
     url: options.Url = options.LOCAL,
     key: options.Key = None,
@@ -24,20 +24,25 @@ def push(
     retries: Annotated[int, Option(min=0, max=20, help="For each file, while the service is away or busy.")] = 5,
     as_json: Annotated[bool, Option("--json", help="Print each receipt whole, as a line of JSON.")] = False,
     strict: Annotated[bool, Option("--strict", help="Refuse a file that would draw a warning.")] = False,
+    remember: Annotated[bool, Option("--remember", help="Keep the reading options for later pushes.")] = False,
 ) -> None:
     """Push files, oldest first. Exits with 0 if all are stored, 1 if one is refused, and 75 to try again later."""
-    from lagcast.formats import dates
+    from lagcast import sources
 
-    paths = sorted(inputs.files_in(files), key=lambda path: dates.in_name(path.name) or 0)
+    paths = sources.releases(files)
     client, asked, refused = inputs.client(url, key, retries), inputs.keywords(context), 0
     options.given(context, ReadOptions)  # A wrong flag is no fault of any one file.
     for path in output.with_progress(paths, len(paths), "Pushing"):
-        name, patience = output.printable(path.name), wait if path == paths[-1] else 0
+        name, patience = path.name, wait if path is paths[-1] else 0
         try:
             with output.warnings_as_lines(f"{name}: "):
-                receipt = client.push(
-                    signal, path, replace=replace, strict=strict, dry_run=dry_run, wait=patience, **asked
-                )
+                switches: dict[str, Any] = {
+                    "replace": replace,
+                    "strict": strict,
+                    "dry_run": dry_run,
+                    "remember": remember,
+                }
+                receipt = client.push(signal, path.read(), wait=patience, filename=name, **switches, **asked)
         except (Conflict, TooLarge, InvalidInput) as error:  # The fault is this file's, so the others still go.
             refused += 1
             output.warn(f"{name}: {output.explained(error)}")

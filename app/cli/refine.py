@@ -16,7 +16,7 @@ from lagcast.core.signal import Settings
 @inputs.describing
 def refine(
     context: Context,
-    file: Annotated[Path, Argument(exists=True, dir_okay=False, metavar="HISTORY", help="The target's revisions.")],
+    file: Annotated[Path, Argument(exists=True, metavar="HISTORY", help="The target's revisions.")],
     forecasts: Annotated[Path, Argument(exists=True, help="A hub model-output file, or a folder of them.")],
     start: Annotated[int | None, options.day("The first round to refine. Earlier ones are learned from.")] = None,
     end: Annotated[int | None, options.day("The last, inclusive.")] = None,

@@ -20,7 +20,7 @@ from lagcast.core.errors import Conflict, InvalidInput
 from lagcast.core.history import Rows
 from lagcast.core.log import Entry
 from lagcast.core.push import Push
-from lagcast.core.signal import SeriesKey
+from lagcast.core.signal import SeriesKey, Settings
 from lagcast.core.tally import Tally
 from lagcast.formats.checks import lookalikes
 from lagcast.formats.options import ReadOptions
@@ -39,8 +39,8 @@ class Receipt(Counts):
     vintages: int
     first_report_date: date
     last_report_date: date
-    first_reference_date: date
-    last_reference_date: date
+    first_reference_date: date | None = Field(description="Null for a day with no new cases.")
+    last_reference_date: date | None
     read_as: ReadAs | None = None
     preview: list[dict[str, Any]] = Field(description="A few of the rows, as they were understood.")
     warnings: list[str]
@@ -56,11 +56,16 @@ def receive(
     overrule: bool,
     dry_run: bool,
     strict: bool = False,
+    remember: bool = False,
 ) -> Receipt:
     with runtime.database.read() as connection:
         signal = signals.get(connection, name)
+    options = options.over(signal.settings.reading)
     file = HistoryFile(content, options, runtime.config.limits).read(signal.settings, name)
-    return store(runtime, signal, file.push, overrule=overrule, dry_run=dry_run, strict=strict, file=file)
+    reading = options.as_text() if remember else None
+    return store(
+        runtime, signal, file.push, overrule=overrule, dry_run=dry_run, strict=strict, file=file, reading=reading
+    )
 
 
 def store(
@@ -72,10 +77,12 @@ def store(
     dry_run: bool = False,
     strict: bool = False,
     file: Reading | None = None,
+    reading: str | None = None,
 ) -> Receipt:
     """`read_as` is the signal as it was when the push was read from `file`.
 
-    `overrule` lets the push win a contradiction, and `strict` refuses one that draws a warning.
+    `overrule` lets the push win a contradiction, and `strict` refuses one that draws a warning. `reading` becomes the
+    signal's setting of that name.
     """
     with runtime.database.write() as connection:
         signal = signals.get(connection, read_as.name, lock=True)
@@ -110,6 +117,10 @@ def store(
         if dry_run:
             connection.rollback()
         else:
+            if reading is not None:
+                signals.configure(
+                    connection, signal, Settings.checked(**dict(signal.settings) | {"reading": reading or None})
+                )
             replaced = Rows.join([tally.contradicted, tally.dropped])
             history.keep_replaced(connection, replaced, entry.id)
             log.describe(connection, entry.id, _details(push, file, overrule, counts, warnings))
@@ -126,10 +137,12 @@ def store(
         vintages=len(vintages),
         first_report_date=to_date(vintages[0]),
         last_report_date=to_date(vintages[-1]),
-        first_reference_date=to_date(push.rows.reference.min()),
-        last_reference_date=to_date(push.rows.reference.max()),
+        first_reference_date=to_date(push.rows.reference.min()) if push.series else None,
+        last_reference_date=to_date(push.rows.reference.max()) if push.series else None,
         read_as=file.read_as if file else None,
-        preview=history_table(push.series, push.rows[:: -(-len(push.rows) // PREVIEW)], signal.settings).to_pylist(),
+        preview=history_table(
+            push.series, push.rows[:: -(-len(push.rows) // PREVIEW) or 1], signal.settings
+        ).to_pylist(),
         warnings=warnings,
         job=views[0] if views else None,
         jobs=views,
@@ -176,11 +189,14 @@ def _check_fit(signal: Signal, read_as: Signal, series: list[Series], push: Push
     settings = signal.settings
     if (settings.kind, settings.cadence) != (read_as.settings.kind, read_as.settings.cadence):
         raise Conflict(f"The settings of {signal.name} changed during the push.", "Send it again.")
-    if settings.cadence == "week" and series:
+    if settings.cadence == "week" and series and push.series:
         stored, pushed = weekday(np.array([series[0].first_reference, push.rows.reference[0]]))
         if stored != pushed:
             cause = f"{signal.name} names its weeks by their {WEEKDAYS[stored]}, and this file by {WEEKDAYS[pushed]}."
-            raise InvalidInput(cause, "Move the file's reference dates to the same weekday.")
+            remedy = "Move the file's reference dates to the same weekday."
+            raise InvalidInput(
+                cause, "For cases by day, set the option `week_system`." if push.is_line_list else remedy
+            )
 
 
 def _contradiction(push: Push, keys: dict[int, SeriesKey], tally: Tally) -> Conflict:

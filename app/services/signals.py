@@ -16,6 +16,7 @@ from app.store.signals import Signal
 from lagcast.core.calendar import optional_date, to_date
 from lagcast.core.errors import Conflict, InvalidInput
 from lagcast.core.signal import Settings
+from lagcast.formats.options import ReadOptions
 from lagcast.methods import registry
 
 
@@ -86,6 +87,7 @@ def delete(runtime: Runtime, name: str, confirm: str | None) -> Deleted:
 
 def _completed(runtime: Runtime, settings: Settings) -> Settings:
     settings = settings.model_copy(update={"methods": settings.methods or runtime.config.default_methods(settings)})
+    ReadOptions().over(settings.reading)
     for method in settings.methods:
         registry.lookup(method, settings)
     return settings

@@ -12,6 +12,7 @@ from lagcast.core.merge import Merged, find
 from lagcast.core.push import Push
 from lagcast.core.signal import SeriesKey
 from lagcast.core.tally import Tally
+from lagcast.formats.forms import COLLAPSED
 
 MUCH = 0.2  # of the standing values; revisions that withdraw a few are ordinary
 RESCALED = 5  # times; a change of unit is 10 or more, and settled values hardly ever move this far together
@@ -28,7 +29,7 @@ def warnings(
         stray_report_date(push.vintages, np.array(vintages, dtype=np.int64)),
         _withdraws_much(push, merged, keys),
         _drops_much(merged, tally),
-        _on_another_scale(merged),
+        _on_another_scale(merged) or _lowers_most(push, merged),
         _lacks_earlier_cases(push, merged, tally),
     )
     return [warning for warning in found if warning]
@@ -99,15 +100,28 @@ def _on_another_scale(merged: Merged) -> str | None:
             is_beyond = np.median(after[is_restated] / largest[is_restated]) > BEYOND or _agree(ratios)
             is_odd = _mostly(ratios < 1 / RESCALED) or (_mostly(ratios > RESCALED) and is_beyond)
         else:
-            is_first |= is_restated
-            ratios = after[is_first] / np.sqrt(smallest * largest)[is_first]
             is_above, is_below = after > OUT_OF_RANGE * largest, after * OUT_OF_RANGE < smallest
+            is_first |= is_restated | ((before == 0) & is_above & (largest > 0))
+            ratios = after[is_first] / np.sqrt(smallest * largest)[is_first]
             is_odd = len(merged.old) >= ENOUGH and (_mostly(is_above[is_first]) or _mostly(is_below[is_first]))
         if is_odd:
             factor = float(np.median(ratios))
             size = f"{_rounded(factor):,} times" if factor > 1 else f"1/{_rounded(1 / factor):,} of"
             return f"The values of {iso(own.report[0])} are about {size} those before. Check the unit, and the signal."
     return None
+
+
+def _lowers_most(push: Push, merged: Merged) -> str | None:
+    """One day's increments, sent as totals. Nothing in such a file gives it away."""
+    own = merged.own.rows
+    before = merged.old.on(own.cells, own.report - 1)[:, -1]
+    is_restated = (before > 0) & (before % 1 == 0) & np.isfinite(own.values[:, -1])
+    is_lower = own.values[is_restated, -1] <= COLLAPSED * before[is_restated]
+    if push.additive or len(push.vintages) > 1 or is_lower.sum() < ENOUGH or is_lower.mean() <= 0.5:
+        return None
+    return (
+        f"The file lowers {is_lower.sum():,} of {len(is_lower):,} values by much. For increments, set form=increments."
+    )
 
 
 def _sizes(rows: Rows, part: int, count: int) -> tuple[Floats, Floats]:

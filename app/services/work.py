@@ -20,6 +20,7 @@ from app.store.jobs import Job, Order
 from app.store.models import Slot
 from app.store.signals import Series
 from lagcast.core.calendar import to_day
+from lagcast.core.errors import InvalidInput
 from lagcast.core.history import History
 from lagcast.core.places import parents_of
 from lagcast.methods import engine
@@ -53,6 +54,8 @@ class _Work:
         plan = Plan.of(connection, signal, arguments["method"], arguments["window"], as_of)
         model_slot = plan.model_slot(connection)
         series = {one.key: one for one in signals.series(connection, signal) if one.first_report <= as_of}
+        if not series:  # Its only vintages are days with no new cases.
+            raise InvalidInput(f"{signal.name} had no series by {arguments['as_of']}.", "Push some cases first.")
         at_cutoff = [key for key, one in series.items() if one.first_report <= model_slot.day]
         blocks = [[series[key] for key in block] for block in plan.task.blocks(at_cutoff, list(series))]
         return cls(plan, model_slot, plan.nowcast_slot(connection), blocks, bool(at_cutoff))

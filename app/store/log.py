@@ -80,7 +80,12 @@ class Pages:
         """
         table, based = _table(said), dict[str, Any](base_id=None, depth=0)
         newest = sa.select(_PAGE.id, _PAGE.depth).where(_PAGE.signal_id == self.signal.id).order_by(_PAGE.id.desc())
-        if is_alone and (last := self.connection.execute(newest.limit(1)).first()) and last.depth < LONGEST_CHAIN:
+        if (
+            is_alone
+            and len(said)
+            and (last := self.connection.execute(newest.limit(1)).first())
+            and last.depth < LONGEST_CHAIN
+        ):
             base = self.read(last.id, 0).rows
             at, is_copied = locate(base.cells, said.rows.cells)
             is_copied[is_copied] = same_rows(base.values[at[is_copied]], said.rows.values[is_copied])
@@ -111,7 +116,7 @@ def _digest(day: int, said: Statements) -> str:
 
 def add(connection: sa.Connection, signal: Signal, entry: Entry, scope: dict[str, str] | None = None) -> Entry:
     """Log an entry, and return it with its id. `scope` has the location or stratum that its omissions keep to."""
-    is_confined = not (entry.is_removal or entry.corrects or entry.omits)
+    is_confined = entry.series and not (entry.is_removal or entry.corrects or entry.omits)
     first_series, last_series = (min(entry.series), max(entry.series)) if is_confined else ALL_SERIES
     pages = np.array([(day, *page) for day, some in entry.pages.items() for page in some], dtype=float)
     insert = sa.insert(schema.pushes).values(

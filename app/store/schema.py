@@ -89,6 +89,8 @@ places = Table(
     Column("geometry", sa.JSON(none_as_null=True)),
 )
 
+hubs = Table("hubs", metadata, _owner("signal_id", "signals", primary_key=True), _required("tasks", sa.LargeBinary))
+
 series = Table(
     "series",
     metadata,

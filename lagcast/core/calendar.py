@@ -54,6 +54,21 @@ def week_of_month(days: Ints) -> Ints:
     return (days - first + (weekday(first) + 1) % 7) // 7
 
 
+def month_number(days: Ints) -> Ints:
+    """Months since January 1970."""
+    return np.asarray(days).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+
+
+def month_start(numbers: Ints) -> Ints:
+    return np.asarray(numbers).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+
+
+def months_later(days: Ints, months: Ints | int) -> Ints:
+    """The same day of a later month, or that month's last day."""
+    number = month_number(days)
+    return np.minimum(month_start(number + months) + days - month_start(number), month_start(number + months + 1) - 1)
+
+
 def cutoff(day: int, retrain_days: int) -> int:
     """The newest training cut-off on or before `day`.
 

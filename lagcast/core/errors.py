@@ -2,6 +2,9 @@
 
 from typing import Any
 
+SUGGESTION = " Try these options: "
+"""In a remedy, what follows this is options as in a URL."""
+
 
 class LagcastError(Exception):
     def __init__(self, cause: str, remedy: str, **details: Any) -> None:

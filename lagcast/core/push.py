@@ -35,10 +35,12 @@ class Push:
     zeros: Rows | None = None  # what increments imply of the dates that they leave out
     is_line_list: bool = False
     export: Export | None = None
+    day: int | None = None  # a last report date, which brought no new case
 
     @property
     def vintages(self) -> Ints:
-        return np.union1d(self.rows.report, np.array(self.export[:1] if self.export else (), dtype=np.int64))
+        days = [day for day in (self.export and self.export.day, self.day) if day is not None]
+        return np.union1d(self.rows.report, np.array(days, dtype=np.int64))
 
     def extent(self, days: Ints) -> tuple[Ints, Ints]:
         """The least and the greatest of a column of the rows, for each series."""
@@ -59,7 +61,8 @@ class Push:
                 yield day, Page(0, *EVER, Omits.ZERO), _totals(every, day)
                 continue
             said = every[order[start:stop]]
-            dates = [int(said.rows.reference.min()), int(said.rows.reference.max()), *self.snapshots.get(day, ())]
+            dates = [int(said.rows.reference.min()), int(said.rows.reference.max())] if len(said) else [day]
+            dates += self.snapshots.get(day, ())
             yield day, Page(0, min(dates), max(dates), Omits.WITHDRAWN if day in self.snapshots else 0), said
 
     def history(self) -> History:

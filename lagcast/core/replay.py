@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats, locate, same_rows
+from lagcast.core.arrays import Bools, Floats, Ints, locate, same_rows
 from lagcast.core.history import Rows, unpack
 from lagcast.core.log import Omits, Says, Statements, Voice
 
@@ -29,8 +29,7 @@ class Replay:
         if (is_implied := said.says == Says.IMPLIED_ZERO).any():
             said = said[~(is_implied & locate(self.cells, said.rows.cells)[1])]
         at, is_known = locate(self.cells, said.rows.cells)
-        before = np.full(said.rows.values.shape, np.nan)
-        before[is_known] = self.values[at[is_known]]
+        before = self._at(at, is_known)
         after = outcome(said, before)
         is_changed = ~same_rows(before, after)
         changes = [Rows(said.rows.series, said.rows.reference, said.rows.report, after)[is_changed]]
@@ -46,6 +45,14 @@ class Replay:
             self.cells = np.insert(self.cells, at[is_new], said.rows.cells[is_new])
             self.values = np.insert(self.values, at[is_new], after[is_new], axis=0)
         return Rows.join(changes)
+
+    def values_of(self, cells: Ints) -> Floats:
+        return self._at(*locate(self.cells, cells))
+
+    def _at(self, at: Ints, is_known: Bools) -> Floats:
+        found = np.full((len(at), self.values.shape[1]), np.nan)
+        found[is_known] = self.values[at[is_known]]
+        return found
 
     def _holding(self, first: int, last: int, scope: frozenset[int] | None) -> Bools:
         """Which cells have a value, in a range of reference dates and among some series."""

@@ -19,7 +19,7 @@ Name = Annotated[str, Field(pattern=NAME_PATTERN)]
 Window = Annotated[int, Field(ge=1, le=MAX_WINDOW)]
 Label = Annotated[str, Field(min_length=1, max_length=MAX_TEXT, pattern=r"^[^\x00-\x1f\x7f]*$")]
 
-LABELS = frozenset(["title", "unit", "source"])
+LABELS = frozenset(["title", "unit", "source", "reading"])
 """Settings that change no number."""
 AFTER_THE_FIT = frozenset(["totals", "generation_time"])
 """Settings that change a nowcast, and not the model behind it."""
@@ -109,6 +109,9 @@ class Settings(BaseModel):
     title: Label | None = Field(None, description="For charts, such as `Influenza admissions`.")
     unit: Label | None = Field(None, description="For charts, such as `admissions`.")
     source: Label | None = Field(None, description="For charts: who publishes the data.")
+    reading: Annotated[str, Field(max_length=5000, pattern=r"^[ -~]*$")] | None = Field(
+        None, description="Reading options for every push, such as `form=line_list&location=72`."
+    )
 
     @field_validator("windows", "companions", "methods")
     @classmethod

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from lagcast.formats import dates
+from lagcast.formats.containers import header
 from lagcast.formats.grid import PADDING, Grid, shortened, simplified
 
 TOTAL = re.compile(r"(grand|sub)?(totals?|sum|summe|gesamt|insgesamt|totaal|totale|somme)")
@@ -20,16 +21,18 @@ def removed(grid: Grid, key: int, dated: bool = True) -> Grid:
     )
     if keep.all():
         return grid
+    last = np.flatnonzero(keep).max(initial=-1) if dated else len(grid)
     is_empty = np.ones((~keep).sum(), dtype=bool)
     for cells in grid.only(~keep).table.columns:
         is_empty &= pc.equal(pc.utf8_trim(cells.fill_null(""), PADDING), "").to_numpy()
     rest = np.flatnonzero(~keep)[~is_empty]
     rest = rest[~column.map(lambda text: bool(text) and text == column.name)[rest]]
     keep[rest] = True
-    skipped = []
+    skipped, is_in_footer = [], False
     for row in rest[:EXAMINED].tolist():
         cells = [cell for cell in grid.row(row) if cell]
-        if _is_clutter(cells, is_first=row == 0):
+        is_in_footer |= row > last >= 0 and header.is_note(cells)
+        if is_in_footer or _is_clutter(cells, is_first=row == 0):
             keep[row] = False
             skipped.append(f"{grid.unit} {grid.lines[row]} ({shortened(cells[0])!r})")
     if skipped:

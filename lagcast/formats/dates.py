@@ -35,7 +35,14 @@ MONTHS = (
     "december dezember decembre diciembre",
 )
 
-TIME = re.compile(r"(?:t|,? +)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:[a-z]{1,5})? ?(?:[+-]\d\d:?\d{0,2})?$")
+TIME = re.compile(
+    r"(?:t|,? +|(?<=[a-z]{3}\d{4}):|(?<=[a-z]{3}\d\d):)"
+    r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:[a-z]{1,5})? ?(?:[+-]\d\d:?\d{0,2})?$"
+)
+CLOCK = re.compile(
+    r"(?:t|[ ]|[a-z]{3}\d{2,4}:)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:([+-]\d\d):?(\d\d)?)?"
+)
+WORDS = re.compile(r"^(?:week (?:\d\d?,? )?)?(?:end(?:ing|ed)|as of):? +| *\([a-z ]+\)$")  # as CDC WONDER writes them
 WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 YEAR_FIRST = re.compile(
     r"x?(\d{4})(?:[-/._\u5e74] ?(\d\d?)[-/._\u6708] ?(\d\d?)[.\u65e5]?|(\d\d)(\d\d)(?:\.0+|t\d{4,6}z?)?)"
@@ -43,7 +50,9 @@ YEAR_FIRST = re.compile(
 YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 DAY_MONTH = re.compile(r"(?P<day>\d\d?)(?:st|nd|rd|th)?[-/. ]*(?P<month>[a-z]{3,})[-/., ]*(?P<year>\d{4}|\d\d)")
 MONTH_DAY = re.compile(r"(?P<month>[a-z]{3,})[-/. ]*(?P<day>\d\d?)(?:st|nd|rd|th)?[-/, ]+(?P<year>\d{4}|\d\d)")
-WEEK = re.compile(r"(mmwr|ew)? ?(\d{4})(?:[- ]?(w|kw|ew|mmwr) ?(\d\d?)(?:-?([1-7]))?|(-)?(\d\d)(?:\.0+)?)")
+YEAR_MONTH = re.compile(r"(?P<year>\d{4})[-/. ]*(?P<month>[a-z]{3,})[-/. ]*(?P<day>\d\d?)")
+WEEK = re.compile(r"(mmwr|ew)? ?(\d{4})(?:[- ]?(w|kw|ew|mmwr) ?(\d\d?)(?:-?([1-7]))?|([-/])?(\d\d)(?:\.0+)?)")
+IN_NAME = re.compile(r"(?<!\d)([12]\d{3})[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
 NUMBER = re.compile(r"(\d{5}|\d{9,13})(?:[.,]\d+)?")
 
 
@@ -59,15 +68,36 @@ def looks_like_a_date(text: str) -> bool:
     return max(_readings(text, "mmwr")[:2]) != BAD
 
 
+def single(text: str, near: int) -> int:
+    """A text's date, by whichever reading is nearer to a day. Of bare numbers, only YYYYMMDD is one."""
+    if text.replace(".", "", 1).isdigit() and len(text) != 8:
+        return BAD
+    return min(_readings(text, "mmwr")[:2], key=lambda day: abs(day - near))
+
+
 def is_week(text: str) -> bool:
     return _readings(text, "mmwr").is_week
 
 
 def in_name(filename: str | None) -> int | None:
-    """The one date in a file's name, written year first."""
-    name = re.split(r"[/\\]", filename or "")[-1]
-    found = {_day(*map(int, parts)) for parts in re.findall(r"(?<!\d)([12]\d{3})[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)", name)}
-    return (found - {BAD}).pop() if len(found - {BAD}) == 1 else None
+    """That of a folder named `as_of=DATE`, or the one date in the file's name, or else that of its folder."""
+    *folders, name = re.split(r"[/\\]", filename or "")
+    partitions = [one for one in folders if re.match(r"(as_of|report_date|issue|version)=", one)]
+    for part in (*partitions[-1:], name, *folders[-1:]):
+        found = {_day(*map(int, digits)) for digits in IN_NAME.findall(part)} - {BAD}
+        if found:
+            return found.pop() if len(found) == 1 else None
+    return None
+
+
+def seconds(text: str) -> float:
+    """Since midnight in UTC, if the text has a time of day. It orders the versions of one day."""
+    if not (match := CLOCK.search(text[:60].casefold())):
+        return 0.0
+    hour, minute, second, half, zone, zone_minutes = match.groups("")
+    hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
+    offset = 60 * int(zone or 0) + int(zone[:1] + (zone_minutes or "0"))
+    return 60 * (60 * hours + int(minute) - offset) + float(second or 0)
 
 
 def week_system(name: str, options: FileOptions) -> WeekSystem | None:
@@ -108,7 +138,7 @@ def _order(texts: list[str], readings: Ints, options: FileOptions) -> int:
 @lru_cache(2**14)
 def _short_readings(text: str, system: WeekSystem | None) -> Readings:
     plain = "".join(sign for sign in unicodedata.normalize("NFKD", text) if not unicodedata.combining(sign))
-    plain = WEEKDAY.sub("", TIME.sub("", plain.casefold().strip("'")))
+    plain = WEEKDAY.sub("", TIME.sub("", WORDS.sub("", plain.casefold().strip("'"))))
     if match := YEAR_LAST.fullmatch(plain):
         first, second, year = int(match[1]), int(match[3]), _year(match[4])
         return Readings(_day(year, second, first), _day(year, first, second))
@@ -126,7 +156,7 @@ def _readings(text: str, system: WeekSystem | None) -> Readings:
 def _unambiguous(text: str) -> int:
     if match := YEAR_FIRST.fullmatch(text):
         return _day(*(int(part) for part in match.groups() if part))
-    if match := DAY_MONTH.fullmatch(text) or MONTH_DAY.fullmatch(text):
+    if match := DAY_MONTH.fullmatch(text) or MONTH_DAY.fullmatch(text) or YEAR_MONTH.fullmatch(text):
         months = [
             n for n, names in enumerate(MONTHS, 1) if any(name.startswith(match["month"]) for name in names.split())
         ]

@@ -1,28 +1,62 @@
 """Finding files, and writing them."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from itertools import takewhile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from lagcast.core.errors import InvalidInput
+from lagcast.core.limits import Limits
+from lagcast.formats import dates
+from lagcast.formats.containers import packed
+from lagcast.formats.containers.packed import SUFFIXES as SUFFIXES
 from lagcast.formats.tables import csv_chunks, parquet_chunks
-
-SUFFIXES = (".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".parquet", ".xlsx", ".gz")
 
 
 def files_in(paths: list[Path]) -> list[Path]:
     """Files as named, and the data files under each folder in the order of their names."""
     found = []
     for path in paths:
-        inside = (one for one in path.rglob("*") if one.is_file() and one.suffix.lower() in SUFFIXES)
-        visible = [
-            one for one in inside if not any(part.startswith((".", "~$")) for part in one.relative_to(path).parts)
-        ]
-        if path.is_dir() and not visible:
+        inside = [one for one in path.rglob("*") if one.is_file() and packed.is_data(one.relative_to(path).as_posix())]
+        if path.is_dir() and not inside:
             raise InvalidInput(f"The folder {path} holds no data files.", f"Their names end in {', '.join(SUFFIXES)}.")
-        found += sorted(visible, key=lambda one: one.name) if path.is_dir() else [path]
+        found += sorted(inside, key=lambda one: (one.name, one)) if path.is_dir() else [path]
     return found
+
+
+class Release(NamedTuple):
+    name: str  # with the folders that say something about it
+    read: Callable[[], bytes]
+
+
+def releases(paths: Sequence[Path], limits: Limits) -> list[Release]:
+    """The files, those in the folders and those in the zip archives, oldest first as far as their names tell."""
+    found = []
+    for path in files_in(list(paths)):
+        if path.suffix.lower() == ".zip" and packed.is_archive(content := read(path)):
+            members = packed.members(content, limits)
+            found += [Release(telling(f"{path.stem}/{name}"), partial(bytes, member)) for name, member in members]
+        else:
+            found.append(Release(telling(path.absolute().as_posix(), is_inside=path not in paths), partial(read, path)))
+    return sorted(found, key=lambda one: dates.in_name(one.name) or 0)
+
+
+def telling(path: str, is_inside: bool = True) -> str:
+    """A file's name, after any folders such as `as_of=DATE`. One found inside a dated folder keeps that too."""
+    *folders, name = printable(path).split("/")
+    kept = list(takewhile(lambda folder: "=" in folder, reversed(folders)))[::-1]
+    is_dated_by_folder = is_inside and not kept and dates.in_name(name) is None and dates.in_name(path) is not None
+    return "/".join([*(folders[-1:] if is_dated_by_folder else kept), name])
+
+
+def read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        cause = f"The file {str(path)[:200]!r} cannot be read: {error.strerror}."
+        raise InvalidInput(cause, "Give the path of a file or a folder, or a data frame.") from None
 
 
 def write(chunks: Iterable[bytes], out: Path | None) -> None:

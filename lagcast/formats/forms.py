@@ -13,6 +13,8 @@ from lagcast.formats.options import Form
 from lagcast.formats.roles import Roles
 
 ENOUGH_PAIRS, RARELY = 20, 0.1
+FEW, OFTEN = 3, 0.25
+COLLAPSED, SMALL = 2 / 3, 2  # of a value's peak; and cases
 
 
 def falls(rows: Rows) -> tuple[int, int]:
@@ -20,6 +22,25 @@ def falls(rows: Rows) -> tuple[int, int]:
     before, after = rows.values[:-1, -1], rows.values[1:, -1]
     followed = (np.diff(rows.cells) == 0) & (before > 0) & ~np.isnan(after)
     return int((followed & (after < before)).sum()), int(followed.sum())
+
+
+def look_like_increments(rows: Rows) -> str | None:
+    """Why sorted rows seem to be what each report added. Totals seldom collapse, and do not skip reports to repeat."""
+    fallen, pairs = falls(rows)
+    if pairs >= FEW and fallen > pairs / 2:
+        return f"Most values fall in the next report ({fallen} of {pairs})."
+    values, starts = np.nan_to_num(rows.values[:, -1]), np.flatnonzero(np.diff(rows.cells, prepend=-1))
+    ends = np.append(starts[1:], len(rows)) - 1
+    peak = np.maximum.reduceat(values, starts)
+    is_followed = (ends > starts) & (peak > 0) & ~np.isnan(rows.values[ends, -1])
+    collapsed = int((values[ends] <= COLLAPSED * peak)[is_followed].sum())
+    if collapsed >= max(FEW, OFTEN * is_followed.sum()):
+        return f"{collapsed} of {is_followed.sum()} values end well below an earlier report."
+    vintage, is_pair = np.unique(rows.report, return_inverse=True)[1], np.diff(rows.cells) == 0
+    repeated = int((is_pair & (np.diff(vintage) > 1) & (np.diff(values) == 0) & (values[1:] > 0)).sum())
+    if repeated >= max(FEW, OFTEN * is_pair.sum()) and np.median(values) <= SMALL:
+        return f"{repeated} small values are repeated after reports that skip them."
+    return None
 
 
 def inferred(rows: Rows, named: Roles, is_one_vintage: bool, notes: Notes) -> Form:

@@ -18,6 +18,7 @@ from lagcast.core.limits import MAX_TEXT
 from lagcast.formats.tables import FORMULA
 
 SHOWN = 10  # bad rows in a refusal
+FEW_ROWS, FEW_SHARE = 3, 0.2
 PADDING = " \t\r\n\x00\xa0\u202f\u3000\u200b\ufeff"
 NOTHING = frozenset(["", "na", "n/a", "nan", "nat", "null", "none", "<na>", "#n/a", "-", "\u2013", "\u2014", "."])
 CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
@@ -85,6 +86,7 @@ class Notes:
     facts: dict[str, Any] = field(default_factory=dict)  # the fields of the receipt's `read_as`
     warnings: list[str] = field(default_factory=list)
     encoding_doubt: InvalidInput | None = None  # raised if it comes to matter
+    is_one_release: bool = False  # its name is dated, and so is every row, alike
     faults: list[Fault] = field(default_factory=list)
     fault_count: int = 0
 
@@ -149,6 +151,14 @@ class Grid:
             self.notes.warnings.append(
                 f"{count} of the rows {what}. The first is {self.unit} {self.lines[rows].min()}."
             )
+
+    def without_few(self, rows: Bools, what: str, however_many: bool | None) -> "Grid":
+        """A few rows that cannot be dated are left out. Many would leave a history that is not the file's."""
+        if (count := int(rows.sum())) > max(FEW_ROWS, FEW_SHARE * len(self)) and not however_many:
+            cause = f"{count:,} of the {len(self):,} rows {what}. The first is {self.unit} {self.lines[rows].min()}."
+            raise InvalidInput(cause, "Check the date columns, or set skip_undated=true to leave those rows out.")
+        self.warn(rows, f"{what}, and were left out")
+        return self.only(~rows)
 
     def fault(self, rows: Bools, column: Column, problem: str, remedy: str) -> None:
         """Note bad rows. `check` then reports those of all columns together."""

@@ -16,7 +16,7 @@ from lagcast.core.signal import Settings
 from lagcast.formats.options import Date, Text
 from lagcast.formats.tables import dates, nowcast_table
 
-Abbreviation = Annotated[str, Field(pattern=r"^[A-Za-z0-9_+]{1,40}$")]
+Abbreviation = Annotated[str, Field(pattern=r"^[A-Za-z0-9_]{1,40}$")]
 
 
 class HubOptions(BaseModel):
@@ -29,6 +29,18 @@ class HubOptions(BaseModel):
     team: Abbreviation = Field("lagcast", description="For the file's name.")
     model: Abbreviation = Field("nowcast", description="For the file's name.")
     numeric_levels: bool = Field(False, description="In Parquet, write `output_type_id` as a number and not as text.")
+    due_days: int | None = Field(
+        None, ge=-30, le=60, description="Days before its date that a round closes. Default: 3 if weekly, or else 0."
+    )
+
+    def rounds(self, settings: Settings) -> bool:
+        return settings.kind == "count" if self.rounding is None else self.rounding
+
+
+def check_weekday(round: int, anchor: int, settings: Settings) -> None:
+    if (round - anchor) % settings.step:
+        day = WEEKDAYS[weekday(np.array([anchor]))[0]]
+        raise InvalidInput(f"The round {iso(round)} is not a {day}, as the weeks are.", f"Use a {day}.")
 
 
 @dataclass(frozen=True)
@@ -41,9 +53,7 @@ class Export:
     has_strata: bool
 
     def __post_init__(self) -> None:
-        if (self.round - self.anchor) % self.settings.step:
-            day = WEEKDAYS[weekday(np.array([self.anchor]))[0]]
-            raise InvalidInput(f"The round {iso(self.round)} is not a {day}, as the weeks are.", f"Use a {day}.")
+        check_weekday(self.round, self.anchor, self.settings)
         lags = self.as_of - self.round - self.horizons * self.settings.step
         if len(missing := self.horizons[(lags >= self.settings.target_lag) | (lags < self.settings.min_lag)]):
             cause = f"Horizon {missing[0]} of the round {iso(self.round)} is not nowcast as of {iso(self.as_of)}."
@@ -70,7 +80,7 @@ class Export:
         """From Lagcast's own table of quantiles or of samples."""
         output_type = "sample" if "sample" in ours.column_names else "quantile"
         horizon = (self.as_of - ours["lag"].to_numpy() - self.round) // self.settings.step
-        is_rounded = self.settings.kind == "count" if self.options.rounding is None else self.options.rounding
+        is_rounded = self.options.rounds(self.settings)
         distinct, which = np.unique(ours[output_type].to_numpy(), return_inverse=True)
         ids = pa.array(list(map(repr, distinct.tolist())), pa.string())
         ids = pa.array(distinct, pa.float64()) if self.options.numeric_levels else ids

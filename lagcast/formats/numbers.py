@@ -15,7 +15,14 @@ from lagcast.formats.options import FileOptions
 LARGEST = 1e15  # Beyond it, whole numbers lose digits and squares overflow.
 PLAIN = r"^[-+]?(\d+|\d*\.\d+|\d+\.)([eE][-+]?\d+)?$"
 THOUSANDS_OR_NOT = r"^[-+]?[1-9]\d{0,2}\.\d{3}$"
-SUPPRESSED = re.compile(r"[<>\u2264\u2265]=? ?\d+|\d+ ?(-|to) ?\d+|\*+|suppressed|masked|redacted")
+SUPPRESSED = re.compile(
+    r"[<>\u2264\u2265]=? ?\d+(\.\d+)?|\d+ ?(-|to) ?\d+|(less|fewer) than \d+"
+    r"|[*\u2020\u2021\xa7\u2026:^~]+|-{2,3}|\.{2,3}"
+    r"|[xsu]|[(\[][a-z][)\]]|ds|n[drp]|n\.[adp]\.?|(data )?suppressed|masked|redacted|unreliable|withheld|missing"
+    r"|not (applicable|available|reported)|insufficient data"
+)
+"""Marks that stand for a number which is not given. None of them is a zero or a withdrawal."""
+FOOTNOTE = re.compile(r"(?<=\d) ?([*\u2020\u2021\xa7]+|\((?:unreliable|provisional|[per])\)|\[[per]\])$")
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -60,6 +67,7 @@ def _readings(column: Column) -> Floats:
     both[:, 1] = np.where(matches(r"\."), np.nan, both[:, 0])
     for position, text in zip(np.flatnonzero(~plain), texts.filter(~plain).to_pylist(), strict=True):
         spelled = unicodedata.normalize("NFKC", text[:100]).replace("\u2212", "-").lstrip("'").lower()
+        spelled = FOOTNOTE.sub("", spelled)
         for mark, pattern in enumerate((POINT, COMMA)):
             if len(text) < 100 and (match := pattern.fullmatch(spelled)):
                 sign, whole, fraction, exponent = match.groups("")

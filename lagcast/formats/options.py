@@ -1,16 +1,23 @@
 """What a user can say about a file. The routes and the commands take the same options."""
 
+from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Literal
+from urllib.parse import parse_qsl, urlencode
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import MAX_TEXT
 
 Form = Literal["totals", "increments", "line_list"]
 DateOrder = Literal["day_first", "month_first"]
 WeekSystem = Literal["mmwr", "iso"]
 Decimal = Literal["point", "comma"]
+DelayUnit = Literal["day", "week", "month"]
+Repeats = Literal["refuse", "last"]
+
+OF_ONE_FILE = {"report_date", "filename"}
 
 
 def _calendar_date(text: object) -> object:
@@ -29,10 +36,12 @@ class FileOptions(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     date_order: DateOrder | None = Field(None, description="For dates such as 03/04/2021.")
-    week_system: WeekSystem | None = Field(None, description="For numbered weeks.")
+    week_system: WeekSystem | None = Field(
+        None, description="For numbered weeks, and for cases by day in a weekly signal."
+    )
     decimal: Decimal | None = Field(None, description="The decimal mark, for numbers such as 1,234.")
     encoding: Text | None = Field(None, description="The code page of text that is not Unicode, such as cp1251.")
-    sheet: Text | None = Field(None, description="Of a workbook. Default: the one that holds a table.")
+    sheet: Text | None = Field(None, description="Of a workbook, or an R file's data frame. Default: the only one.")
     filename: LongText | None = Field(None, description="The name that an upload would have had.")
 
 
@@ -50,3 +59,27 @@ class ReadOptions(FileOptions):
     )
     columns: LongText | None = Field(None, description="Roles for columns, such as `value:new_positive,location:fips`.")
     where: LongText | None = Field(None, description="Read only some rows, such as `target:wk inc flu hosp`.")
+    delay_unit: DelayUnit | None = Field(None, description="What a column of delays or lags counts.")
+    repeats: Repeats | None = Field(
+        None, description="With `last`, the later of two rows for one cell and report wins."
+    )
+    skip_undated: bool | None = Field(None, description="Leave out the rows without a usable date, however many.")
+
+    def as_text(self) -> str:
+        """Those that hold for every file of a feed, as in a URL."""
+        given = self.model_dump(mode="json", include=ReadOptions.model_fields.keys() - OF_ONE_FILE, exclude_none=True)
+        return as_query(given)
+
+    def over(self, text: str | None) -> "ReadOptions":
+        """With those of `as_text` for any that were not given."""
+        given = self.model_dump(include=set(ReadOptions.model_fields), exclude_none=True)
+        try:
+            return ReadOptions.model_validate(dict(parse_qsl(text or "", strict_parsing=bool(text))) | given)
+        except ValueError:
+            remedy = "Give reading options as in a URL, such as form=line_list&location=72."
+            raise InvalidInput(f"The setting reading cannot be {text!r}.", remedy) from None
+
+
+def as_query(options: Mapping[str, object]) -> str:
+    words = {name: str(value).lower() if isinstance(value, bool) else value for name, value in options.items()}
+    return urlencode(words, safe=":,|")

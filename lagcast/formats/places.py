@@ -10,7 +10,7 @@ from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
 from lagcast.core.places import Place
 from lagcast.formats import numbers, roles
-from lagcast.formats.containers import inflated, open_grid, records
+from lagcast.formats.containers import open_grid, packed, records
 from lagcast.formats.grid import Column, Grid, listed
 from lagcast.formats.options import FileOptions, LongText
 from lagcast.formats.roles import Roles
@@ -32,7 +32,7 @@ class PlaceOptions(FileOptions):
 def read(content: bytes, options: PlaceOptions, limits: Limits) -> list[Place]:
     """Sorted by location."""
     mapped = roles.pairs(options.columns, "columns", "location:GEOID,name:NAME")
-    content, shapes = _without_shapes(inflated(content, limits), limits)
+    content, shapes = _without_shapes(packed.inflated(content, limits), limits)
     grid = open_grid(content, options, roles.known_names(VOCABULARY, mapped), limits)
     if not len(grid):
         return []

@@ -1,6 +1,7 @@
 """The one reader of histories, behind `/ingest` and every command."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -14,10 +15,10 @@ from lagcast.core.history import Rows
 from lagcast.core.limits import Limits
 from lagcast.core.push import Export, Push
 from lagcast.core.signal import SeriesKey, Settings
-from lagcast.formats import checks, dates, forms, numbers, roles, shapes
+from lagcast.formats import advice, cases, checks, dates, forms, numbers, pairs, roles, shapes, tidying, timing
 from lagcast.formats.containers import open_grid
 from lagcast.formats.grid import Grid, Notes, label, listed
-from lagcast.formats.options import DateOrder, Decimal, Form, ReadOptions
+from lagcast.formats.options import DateOrder, Decimal, DelayUnit, Form, ReadOptions
 from lagcast.formats.roles import HISTORY, Roles
 from lagcast.formats.shapes import Layout
 
@@ -27,7 +28,7 @@ EPIDATA_DELETED = "4"
 class ReadAs(BaseModel):
     """How a file was understood."""
 
-    container: Literal["csv", "json", "json lines", "parquet", "xlsx"]
+    container: Literal["csv", "json", "json lines", "parquet", "xlsx", "rds", "rda"]
     gzipped: bool = False
     encoding: str | None = None
     delimiter: str | None = None
@@ -41,6 +42,8 @@ class ReadAs(BaseModel):
     date_order: DateOrder | None = None
     weeks: str | None = Field(None, description="How numbered weeks became dates.")
     decimal: Decimal | None = None
+    delay_unit: DelayUnit | None = None
+    superseded: int = Field(0, description="Rows that a later version of the same day took the place of.")
 
 
 @dataclass(frozen=True)
@@ -56,30 +59,56 @@ class Reading:
 class HistoryFile:
     """A file that has been opened. It may hold several signals."""
 
-    def __init__(self, content: bytes, options: ReadOptions, limits: Limits) -> None:
-        mapped = roles.pairs(options.columns, "columns", "value:new_positive,location:fips")
-        wanted = roles.pairs(options.where, "where", "target:wk inc flu hosp")
-        grid = open_grid(content, options, roles.known_names(HISTORY, mapped), limits)
-        if not len(grid):
-            raise InvalidInput("The file has no rows.", "Check the export that made it.")
-        for name, text in wanted.items():
-            grid = _rows_with(grid, roles.position(grid, name), text)
-        self.grid, self.options, self.limits = grid, options, limits
-        self.roles = Roles(grid, HISTORY, mapped)
+    def __init__(self, content: bytes, options: ReadOptions, limits: Limits, grid: Grid | None = None) -> None:
+        """`grid` stands in for the content, if that has been opened before."""
+        named = pairs.parsed(options.columns, "columns", "value:new_positive,location:fips")
+        known = roles.known_names(HISTORY, {str(number): name for number, (_, name) in enumerate(named)})
+        self.opened = open_grid(content, options, known, limits) if grid is None else grid
+        self.options, self.limits = options, limits
+        with self._advised(None, None, None) if grid is None else nullcontext():
+            self._tidy(named)
+
+    def _tidy(self, named: list[tuple[str, str]]) -> None:
+        grid, options = tidying.with_partitions(self.opened, self.options.filename), self.options
+        for name, texts in _filters(options.where).items() if len(grid) else ():
+            grid = _rows_with(grid, roles.position(grid, name), *texts)
+        self.grid, mapped = tidying.with_bare_dates(*tidying.with_whole_dates(*tidying.with_one_stratum(grid, named)))
+        self.roles = Roles(self.grid, HISTORY, mapped if len(grid) else {})
         self.signal = self.roles.get("signal")
-        self.signals = [] if self.signal is None else sorted({*grid[self.signal].texts} - {"", grid.names[self.signal]})
+        found = set() if self.signal is None else {*self.grid[self.signal].texts} - {self.grid.names[self.signal]}
+        self.signals = sorted(found - {""})
 
     def read(self, settings: Settings, signal: str | None = None, unnamed: str | None = None) -> Reading:
         """`signal` picks among several. `unnamed` is the location of a file that has none, and was given none."""
+        with self._advised(settings, signal, unnamed):
+            return self._read(settings, signal, unnamed)
+
+    def _read(self, settings: Settings, signal: str | None, unnamed: str | None) -> Reading:
         notes = self.grid.notes
         grid = replace(self.grid, notes=Notes(dict(notes.facts), list(notes.warnings), notes.encoding_doubt))
+        if not len(grid):
+            return _no_new_cases(grid, settings, self.options)
         if self.signal is not None and len(self.signals) > 1:
-            if signal not in self.signals:
+            if signal is None or signal not in self.signals:
                 remedy = "Pick one with --signal NAME, or with the option where=signal:NAME."
                 raise InvalidInput(f"The file holds the signals {listed(self.signals, 30)}.", remedy)
             grid = _rows_with(grid, self.signal, signal)
         layout = shapes.recognise(grid, self.roles, settings, self.options, self.limits)
+        if self.options.form == "line_list":
+            layout = cases.in_periods(layout, settings, self.options)
         return _reading(layout, self.roles, settings, self.options, self.limits, unnamed)
+
+    @contextmanager
+    def _advised(self, settings: Settings | None, signal: str | None, unnamed: str | None) -> Iterator[None]:
+        """A refusal lists the file's columns, and the options with which its first rows can be read."""
+
+        def attempt(sample: Grid, options: ReadOptions, chosen: Settings) -> None:
+            HistoryFile(b"", options, self.limits, sample)._read(chosen, signal, unnamed)
+
+        try:
+            yield
+        except InvalidInput as error:
+            raise advice.added(error, self.opened, self.options, settings, attempt) from None
 
     def companions(self, settings: Settings, signal: str | None) -> Iterator[tuple[str, Settings, Push]]:
         """The other signals. Nothing is known of them, so they are read as any numbers."""
@@ -89,11 +118,31 @@ class HistoryFile:
                 yield name, alike, self.read(alike, name, "all").push
 
 
-def _rows_with(grid: Grid, position: int, wanted: str) -> Grid:
-    column = grid[position]
-    if not (rows := column.map(lambda text: label(text) == label(wanted))).any():
-        raise InvalidInput(f"No row has {wanted!r} in the column {column.name!r}.", f"It holds {listed(column.texts)}.")
+def _filters(where: str | None) -> dict[str, list[str]]:
+    """A column that is named twice may hold either text."""
+    found: dict[str, list[str]] = {}
+    for name, text in pairs.parsed(where, "where", "target:wk inc flu hosp"):
+        found.setdefault(name, []).append(text)
+    return found
+
+
+def _rows_with(grid: Grid, position: int, *wanted: str) -> Grid:
+    column, labels = grid[position], set(map(label, wanted))
+    if not (rows := column.map(lambda text: label(text) in labels)).any():
+        raise InvalidInput(
+            f"No row has {listed(wanted)} in the column {column.name!r}.", f"It holds {listed(column.texts)}."
+        )
     return grid.only(rows)
+
+
+def _no_new_cases(grid: Grid, settings: Settings, options: ReadOptions) -> Reading:
+    """A header alone says that a day brought nothing, if the file would have held only what is new."""
+    if options.form not in ("line_list", "increments") or options.snapshot:
+        raise InvalidInput("The file has no rows.", "Check the export that made it.")
+    day, facts = timing.stated_day(grid, options), grid.notes.facts
+    push = Push((), Rows.empty(len(settings.value_columns)), True, is_line_list=options.form == "line_list", day=day)
+    read_as = ReadAs(**facts, shape="long", form=options.form, snapshot=False, columns={})
+    return Reading(push, read_as, grid.notes.warnings + checks.in_the_future(day), options.filename, facts["digest"])
 
 
 def _reading(
@@ -111,10 +160,13 @@ def _reading(
     if not np.isfinite(values[stated]).any() and not (form == "totals" and stated.any()):
         raise InvalidInput("The file has no rows with a value.", "Check the export that made it.")
     checks.dates(layout, stated, settings)
-    rows = forms.summed(rows[stated]) if form == "line_list" else checks.without_repeats(layout, rows, stated, form)
+    if form == "line_list":
+        rows = forms.summed(rows[stated])
+    else:
+        rows = checks.without_repeats(layout, rows, stated, form, options.repeats == "last")
 
     is_hub_data = named.name("report_date") == "asof" and named.name("value") == "observation"
-    is_whole = is_hub_data or facts.get("dated_by") == "name"
+    is_whole = is_hub_data or facts.get("dated_by") == "name" or grid.notes.is_one_release
     snapshot = form == "totals" and (is_whole if options.snapshot is None else options.snapshot)
     if options.snapshot and form == "increments":
         raise InvalidInput("A snapshot lists totals or cases, and this file has increments.", "Leave out `snapshot`.")
@@ -130,13 +182,15 @@ def _reading(
     push = Push(tuple(keys[i] for i in present), replace(rows, series=numbered), additive=form != "totals")
     if form == "line_list":
         push = replace(push, is_line_list=True, export=_export(push, layout, options) if options.snapshot else None)
+        if options.report_date and not options.snapshot and to_day(options.report_date) > push.rows.report.max():
+            push = replace(push, day=to_day(options.report_date))
     if snapshot:
         push = replace(push, snapshots=forms.spans_covered(push.rows))
     elif push.additive and layout.shape == "long":
         push = forms.with_implied_zeros(push, settings.step, limits)
     columns = {role: column.name for role, column in layout.columns.items() if column.name}
     read_as = ReadAs(**facts, shape=layout.shape, form=form, snapshot=snapshot or bool(push.export), columns=columns)
-    warnings = grid.notes.warnings + checks.warnings(push, settings)
+    warnings = grid.notes.warnings + checks.warnings(push, settings, options.form == "totals")
     return Reading(push, read_as, warnings, options.filename or None, facts["digest"], may_be_whole)
 
 
@@ -184,7 +238,7 @@ def _values(layout: Layout, settings: Settings, options: ReadOptions) -> tuple[F
 def _stated(layout: Layout, named: Roles, form: Form, is_blank: Bools, withheld: Bools) -> Bools:
     """The rows that say something. A blank total is a withdrawal, except where its source means "unknown" by it."""
     grid = layout.grid
-    grid.warn(withheld, "have a suppressed value such as <5, and were left out, since it is not a number")
+    grid.warn(withheld, "have a suppressed value such as <5 or X, and were left out, since it is not a number")
     is_blank = is_blank & ~withheld
     withdrawn = np.zeros(len(grid), dtype=bool)
     if form == "totals" and layout.shape == "long":

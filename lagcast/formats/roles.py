@@ -1,12 +1,17 @@
 """Which column is which."""
 
 from collections.abc import Mapping
+from functools import cache
 
 from lagcast.core.errors import InvalidInput
 from lagcast.formats.grid import Grid, listed, simplified
+from lagcast.formats.pairs import parsed, written
 
 Vocabulary = Mapping[str, tuple[str, ...]]
 """For each role, its names in groups of falling rank. Two columns from one group are a doubt."""
+
+STAMPS = "data_as_of data_as_of_date vintage_date date_of_publication date_published realtime_start"
+"""Names under which a file that is one release often repeats that release's date."""
 
 HISTORY: Vocabulary = {
     "reference_date": (
@@ -17,14 +22,19 @@ HISTORY: Vocabulary = {
         "date datum fecha",
         "week_start year_week epiweek mmwr_week iso_week",
         "week day",
+        "reference_time mmwr_week_code",
     ),
     "report_date": (
         "report_date",
         "as_of as_of_date issue issue_date version vintage report_week reporting_date reported_date date_reported "
         "date_report date_of_report publication_date publish_date published release_date snapshot_date datenstand",
+        "report_time",
+        STAMPS,
     ),
-    "delay": ("delay", "lag"),
+    "delay": ("delay", "lag", "delay_days delay_weeks delay_months lag_days lag_weeks lag_months reporting_delay"),
     "year": ("year mmwr_year iso_year epi_year",),
+    "month": ("month",),
+    "day": (),
     "location": (
         "location",
         "geo_value location_code",
@@ -42,15 +52,21 @@ HISTORY: Vocabulary = {
 
 def pairs(text: str | None, option: str, example: str) -> dict[str, str]:
     """An option such as `value:new_positive,location:fips`."""
-    parts = [part.partition(":") for part in (text or "").split(",") if part.strip()]
-    if not all(colon and left.strip() for left, colon, _ in parts):
-        raise InvalidInput(f"The option `{option}` cannot be {text!r}.", f"Write it like {example}.")
-    return {left.strip(): right.strip() for left, _, right in parts}
+    return dict(parsed(text, option, example))
 
 
 def known_names(vocabulary: Vocabulary, mapped: Mapping[str, str]) -> set[str]:
     names = [name for groups in vocabulary.values() for group in groups for name in group.split()]
     return set(map(simplified, [*names, *mapped.values()])) - {""}
+
+
+def is_name_of(name: str, role: str) -> bool:
+    return simplified(name) in _names_of(role)
+
+
+@cache
+def _names_of(role: str) -> set[str]:
+    return known_names({role: HISTORY[role]}, {})
 
 
 def position(grid: Grid, name: str) -> int:
@@ -82,7 +98,11 @@ class Roles:
         found = self.candidates[role]
         if len(found) > 1:
             names = [self.names[j] for j in found]
-            remedy = f"Pick one with columns={role}:{names[0]}." if len(set(names)) > 1 else "Rename one of them."
+            remedy = (
+                f"Pick one with columns={written([(role, names[0])])}."
+                if len(set(names)) > 1
+                else "Rename one of them."
+            )
             raise InvalidInput(f"The {role} could be any of the columns {listed(names)}.", remedy)
         return found[0] if found else None
 

@@ -7,18 +7,24 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lagcast.core.arrays import Ints
-from lagcast.core.calendar import to_day
+from lagcast.core.arrays import Bools, Ints
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
 from lagcast.core.signal import Settings
-from lagcast.formats import clutter, dates, numbers
-from lagcast.formats.grid import Column, Grid, simplified
-from lagcast.formats.options import Form, ReadOptions
+from lagcast.formats import clutter, dates, timing
+from lagcast.formats.grid import NOTHING, Column, Grid, simplified
+from lagcast.formats.options import DelayUnit, Form, ReadOptions
+from lagcast.formats.pairs import written
 from lagcast.formats.roles import Roles
 
 DELAY_COLUMN = re.compile(r"(value[_ ]|delay[_ ]?|lag[_ ]?|d|x)?(-?\d{1,3})([dw])?", re.IGNORECASE)
+NAMED_UNITS: dict[str, DelayUnit] = {"d": "day", "w": "week"}
 KIT_RELEASE = 4  # days from the Sunday that names a week to its first release
+UNKNOWN = ("unknown", "unk", "missing", "pending", "not available", "not reported", "asymptomatic", "?")
+OF_A_CASE = re.compile(
+    r"(^| |case|record|patient|row|uu|u)id$"
+    r"|^(age|age years|no|nr|row|index|unnamed 0|(case|record|row) (no|nr|number))$"
+)
 DATE_REMEDY = "Write dates as YYYY-MM-DD."
 
 
@@ -32,6 +38,11 @@ class Layout:
     report: Ints
     columns: dict[str, Column]  # by role
     form: Form | None = None  # where the shape itself says
+
+    def within(self, grid: Grid, rows: Bools) -> "Layout":
+        """`grid` has only those rows."""
+        columns = {role: replace(column, codes=column.codes[rows]) for role, column in self.columns.items()}
+        return replace(self, grid=grid, reference=self.reference[rows], report=self.report[rows], columns=columns)
 
 
 def recognise(grid: Grid, roles: Roles, settings: Settings, options: ReadOptions, limits: Limits) -> Layout:
@@ -47,26 +58,35 @@ def recognise(grid: Grid, roles: Roles, settings: Settings, options: ReadOptions
 
 
 def _long(grid: Grid, roles: Roles, settings: Settings, options: ReadOptions) -> Layout:
-    key = roles.require("reference_date")
-    grid = clutter.removed(_with_years(grid, roles, key, options), key)
-    timing = next((role for role in ("report_date", "delay") if roles.get(role) is not None), None)
-    if timing == "delay" and roles.name("delay") == "lag" and options.report_date:
-        timing = None
-    if options.form == "line_list":
-        is_undated = grid[key].is_blank | (grid[roles.require(timing)].is_blank if timing else False)
-        grid.warn(is_undated, "are cases without a date, and were left out")
-        grid = grid.only(~is_undated)
-    wanted = ["location", "stratum", "reference_date", *filter(None, [timing])]
+    key, source = roles.require("reference_date"), timing.source(roles, options)
+    grid, is_line_list = clutter.removed(_with_years(grid, roles, key, options), key), options.form == "line_list"
+    is_undated = grid[key].map(_is_unknown)
+    if source and is_line_list:
+        is_undated |= grid[roles.require(source)].map(_is_unknown)
+    elif is_undated.any() and options.snapshot is not False and not source:  # A snapshot would withdraw what they are.
+        is_undated &= is_line_list or bool(options.skip_undated)
+    grid = grid.without_few(
+        is_undated, "are cases without a date" if is_line_list else "have no date", options.skip_undated
+    )
+    wanted = ["location", "stratum", "reference_date", *filter(None, [source])]
     columns = {role: grid[j] for role in wanted if (j := roles.get(role)) is not None}
     columns |= {role: grid[j] for role, j in _value_positions(grid, roles, settings, options).items()}
     reference, *reported = _days(grid, [columns[role] for role in columns if role.endswith("_date")], options)
-    if timing == "delay":
-        report = reference + _delays(grid, columns["delay"], settings, options)
+    if source == "delay":
+        report = timing.delayed(grid, columns["delay"], columns["reference_date"], reference, settings, options)
+    elif reported:
+        report = timing.of_column(grid, columns["report_date"], reported[0], options)
     else:
-        report = reported[0] if reported else _stated_report(grid, options)
-    if timing and options.report_date and not (options.form == "line_list" and options.snapshot):
+        report = timing.stated(grid, options)
+        if len(grid) and not options.report_date:
+            timing.check_name(grid, roles, reference, int(report[0]))
+    if source and options.report_date and not is_line_list and "has not ended" not in grid.notes.facts.get("weeks", ""):
         grid.notes.warnings.append("The file dates its own rows, so the option `report_date` was not used.")
     return Layout("long", grid, reference, report, columns)
+
+
+def _is_unknown(text: str) -> bool:
+    return text.casefold() in NOTHING or text.casefold() in UNKNOWN
 
 
 def _value_positions(grid: Grid, roles: Roles, settings: Settings, options: ReadOptions) -> dict[str, int]:
@@ -77,7 +97,16 @@ def _value_positions(grid: Grid, roles: Roles, settings: Settings, options: Read
     if settings.kind == "fraction":
         return {role: roles.require(role) for role in settings.value_columns}
     if roles.get("value") is None and len(spare := roles.spare()) == 1 and not roles.candidates["numerator"]:
-        grid.notes.warnings.append(f"The values were taken from {grid.names[spare[0]]!r}, the only column left.")
+        if OF_A_CASE.search(
+            re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name := grid.names[spare[0]]).casefold().strip()
+        ):
+            remedy = f"If each row is one case, set form=line_list. If not, set columns={written([('value', name)])}."
+            raise InvalidInput(
+                f"The only column left for the values is {name!r}, which seems to describe a case.", remedy
+            )
+        grid.notes.warnings.append(
+            f"The values were taken from {name!r}, the only column left. If each row is one case, set form=line_list."
+        )
         return {"value": spare[0]}
     remedy = "Name it with columns=value:NAME, or set form=line_list if each row is one case."
     if roles.candidates["denominator"]:
@@ -107,25 +136,6 @@ def _days(grid: Grid, columns: list[Column], options: ReadOptions) -> list[Ints]
     return days
 
 
-def _delays(grid: Grid, column: Column, settings: Settings, options: ReadOptions) -> Ints:
-    """In days. A `delay` counts periods, unless every one is a whole number of weeks already."""
-    delays = numbers.parse(grid, [column], options, are_counts=True)[0][:, 0]
-    is_bad = ~(np.abs(delays) < 10_000)
-    is_bad[~is_bad] = delays[~is_bad] % 1 != 0
-    grid.fault(is_bad, column, "is not a delay", "Give whole days, or whole weeks for a weekly signal.")
-    whole = np.where(is_bad, 0, delays).astype(np.int64)
-    return whole * (settings.step if simplified(column.name) != "lag" and (whole % 7).any() else 1)
-
-
-def _stated_report(grid: Grid, options: ReadOptions) -> Ints:
-    day = to_day(options.report_date) if options.report_date else dates.in_name(options.filename)
-    if day is None or not dates.FIRST <= day <= dates.LAST:
-        remedy = "Set the option `report_date`, put the date in the file's name, or use columns=report_date:NAME."
-        raise InvalidInput("The file does not say when it was published: no column holds the report_date.", remedy)
-    grid.notes.facts["dated_by"] = "option" if options.report_date else "name"
-    return np.full(len(grid), day)
-
-
 def _melted(grid: Grid, roles: Roles, key: int | None, wide: list[int]) -> tuple[Grid, dict[str, Column], Ints]:
     kept = {role: j for role in ("location", "stratum") if (j := roles.get(role)) is not None and j != key}
     kept |= {} if key is None else {"key": key}
@@ -147,7 +157,7 @@ def _matrix(grid: Grid, roles: Roles, wide: list[int], settings: Settings, optio
     header = replace(header, codes=header.codes[source])
     if key is None:
         [reference] = _days(grid, [header], options)
-        return Layout("matrix", grid, reference, _stated_report(grid, options), columns | {"reference_date": header})
+        return Layout("matrix", grid, reference, timing.stated(grid, options), columns | {"reference_date": header})
     down = columns.pop("key")
     sides = list(zip((header, down), _days(grid, [header, down], options), strict=True))
     is_zero = columns["value"].map(lambda text: not text.strip("0.,"))
@@ -155,8 +165,7 @@ def _matrix(grid: Grid, roles: Roles, wide: list[int], settings: Settings, optio
     (references, reference), (reports, report) = sides[::-1] if ahead > 0 else sides  # No value precedes its date.
     real = ~is_zero | (report - reference >= settings.min_lag) | (report == dates.BAD)  # Some fill the future with 0.
     columns |= {"reference_date": references, "report_date": reports}
-    columns = {role: replace(column, codes=column.codes[real]) for role, column in columns.items()}
-    return Layout("matrix", grid.only(real), reference[real], report[real], columns)
+    return Layout("matrix", grid, reference, report, columns).within(grid.only(real), real)
 
 
 def _by_delay(grid: Grid, roles: Roles, wide: list[int], settings: Settings, options: ReadOptions) -> Layout:
@@ -166,12 +175,13 @@ def _by_delay(grid: Grid, roles: Roles, wide: list[int], settings: Settings, opt
     if not is_kit and options.form is None:
         cause = "The columns are delays, and their values could be totals or increments."
         raise InvalidInput(cause, "Set the option `form` to totals or increments.")
-    delays = np.array(
-        [
-            int(k) * {"d": 1, "w": 7, "": settings.step}[unit] + KIT_RELEASE * (is_kit and unit == "w")
-            for _, k, unit in parts
-        ]
-    )
+    if len(units := {unit for _, _, unit in parts}) > 1:
+        raise InvalidInput(
+            "The columns of delays are in more than one unit.", "Name them all in days, or all in weeks."
+        )
+    unit = NAMED_UNITS.get(units.pop()) or options.delay_unit or settings.cadence
+    delays, release = np.array([int(k) for _, k, _ in parts]), KIT_RELEASE * (is_kit and unit == "week")
+    grid.notes.facts["delay_unit"] = unit
     for name in grid.names:
         if name.lower().startswith(("value_>", "value >")):
             grid.notes.warnings.append(f"The column {name!r} has no report date, so it was left out.")
@@ -179,6 +189,5 @@ def _by_delay(grid: Grid, roles: Roles, wide: list[int], settings: Settings, opt
     grid, columns, source = _melted(_with_years(grid, roles, key, options), roles, key, wide)
     columns["reference_date"] = columns.pop("key")
     [reference] = _days(grid, [columns["reference_date"]], options)
-    return Layout(
-        "delay columns", grid, reference, reference + delays[source], columns, "increments" if is_kit else None
-    )
+    report = timing.later(reference, delays[source], unit) + release
+    return Layout("delay columns", grid, reference, report, columns, "increments" if is_kit else None)

@@ -18,7 +18,7 @@ READS = ("GET", "HEAD", "OPTIONS")
 OPEN_PATHS = ("/", "/health", "/ready", "/docs", "/openapi.json")  # None of them shows any data.
 OPEN_FOLDER = "/static/"
 UPLOADS, OTHER_BODIES = ("/ingest", "/forecasts"), 2**16
-PLACES = re.compile(r"/signals/[^/]+/places")
+OF_A_SIGNAL = re.compile(r"/signals/[^/]+/(places|hub)")
 
 
 def is_loopback(host: str) -> bool:
@@ -66,7 +66,7 @@ class Access:
         return refusal
 
     def _capped(self, scope: Scope, receive: Receive) -> Receive:
-        if scope["path"] in UPLOADS or PLACES.fullmatch(scope["path"]):
+        if scope["path"] in UPLOADS or OF_A_SIGNAL.fullmatch(scope["path"]):
             most, limit = self.config.max_body_mb * 2**20, f"{self.config.max_body_mb} MB"
             remedy = "Gzip it, send it in parts, or raise LAGCAST_MAX_BODY_MB."
         else:

@@ -24,6 +24,7 @@ class IngestOptions(ReadOptions):
     )
     dry_run: bool = Field(False, description="Answer with the receipt, and store nothing.")
     strict: bool = Field(False, description="Refuse a push that would draw a warning, with 409.")
+    remember: bool = Field(False, description="Keep these reading options for the signal's later pushes.")
     wait: Wait = 0
 
 
@@ -31,7 +32,6 @@ class IngestOptions(ReadOptions):
 async def push(runtime: Service, options: Annotated[IngestOptions, Query()], request: Request) -> Receipt:
     """Store one vintage or a whole history, and start its nowcasts."""
     content, options = await uploads.received(request, options)
-    receipt = await run_in_threadpool(
-        ingest.receive, runtime, options.signal, content, options, options.replace, options.dry_run, options.strict
-    )
+    switches = options.replace, options.dry_run, options.strict, options.remember
+    receipt = await run_in_threadpool(ingest.receive, runtime, options.signal, content, options, *switches)
     return await with_jobs_waited(runtime, receipt, options.wait)

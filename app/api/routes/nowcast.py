@@ -2,6 +2,7 @@ from collections.abc import Iterator
 from datetime import date
 from typing import Annotated, Any, Literal
 
+import pyarrow as pa
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 from starlette.concurrency import run_in_threadpool
@@ -9,13 +10,14 @@ from starlette.concurrency import run_in_threadpool
 from app.api.answers import SeriesFlag, WhichNowcast, answer
 from app.api.parameters import BEING_COMPUTED, Service
 from app.api.streams import AS_FILES, json_list, started, table_file
-from app.services import nowcasts
+from app.services import hubs, nowcasts
 from app.services.runtime import Runtime
 from lagcast.core.arrays import Floats
-from lagcast.core.calendar import iso, iso_list, optional_date, optional_day
+from lagcast.core.calendar import iso, iso_list, optional_date, optional_day, to_day
 from lagcast.core.errors import Unavailable
-from lagcast.core.nowcast import SeriesNowcast, Status, parse_levels
-from lagcast.formats.hubverse import Export, HubOptions
+from lagcast.core.nowcast import LEVELS, SeriesNowcast, Status, parse_levels
+from lagcast.formats import hub_files
+from lagcast.formats.hubverse import HubOptions, check_weekday
 from lagcast.formats.options import Date
 from lagcast.formats.tables import nowcast_table, sample_table
 from lagcast.methods.paths import MAX_SAMPLES
@@ -97,17 +99,17 @@ class NowcastBody(BaseModel):
 async def get_nowcast(runtime: Service, options: Annotated[NowcastOptions, Query()], request: Request) -> Response:
     """Quantiles of what each recent value will be at the target lag.
 
-    `round`, `target`, `horizons`, `rounding`, `team`, `model` and `numeric_levels` shape the two hubverse formats.
-    A `round` without `as_of` is nowcast from the newest vintage up to that date.
+    `round`, `target`, `horizons`, `rounding`, `team`, `model`, `numeric_levels` and `due_days` shape the two hubverse
+    formats. A `round` without `as_of` is nowcast from the newest vintage that was out by its due date.
     """
-    levels, is_for_hub = parse_levels(options.quantiles), options.format.startswith("hubverse")
-    wanted = options.wanted(options.as_of or (options.round if is_for_hub else None))
-    ready = await answer(runtime, request, options, wanted, may_be_stale=not is_for_hub)  # Never last week's to a hub.
+    levels = parse_levels(options.quantiles)
+    if options.format.startswith("hubverse"):
+        return await _for_a_hub(runtime, options, request)
+    ready = await answer(runtime, request, options, options.wanted(options.as_of))
     if isinstance(ready, Response):
         return ready
-    as_of, samples, is_parquet = ready.as_of, options.samples, options.format.endswith("parquet")
-    export = _export(options, ready.found, as_of) if is_for_hub else None
-    chunks = await run_in_threadpool(started, _chunks(runtime, ready.found, options, levels))
+    as_of, samples = ready.as_of, options.samples
+    chunks = await run_in_threadpool(started, _chunks(runtime, ready.found, options, levels, samples))
     if options.format == "json":
         head = ready.head | ({"quantiles": [], "samples": samples} if samples else {"quantiles": levels.tolist()})
         series = ([_series(one, as_of) for one in chunk] for chunk in chunks)
@@ -115,30 +117,48 @@ async def get_nowcast(runtime: Service, options: Annotated[NowcastOptions, Query
     tables = (
         sample_table(chunk, as_of, samples) if samples else nowcast_table(chunk, as_of, levels) for chunk in chunks
     )
-    if export:
-        return table_file(map(export.of, tables), export.stem, is_parquet, ready.headers)
-    return table_file(tables, f"{options.signal}-{iso(as_of)}", is_parquet, ready.headers)
+    return table_file(tables, f"{options.signal}-{iso(as_of)}", options.format == "parquet", ready.headers)
 
 
-def _chunks(
-    runtime: Runtime, found: nowcasts.Found, options: NowcastOptions, levels: Floats
-) -> Iterator[list[SeriesNowcast]]:
-    dates = optional_day(options.start), optional_day(options.end)
-    if options.samples:
-        for chunk in nowcasts.sampled(runtime, found, options.samples, options.seed):
-            yield [one.between(*dates) for one in chunk]
-    else:
-        for chunk in nowcasts.stored(runtime, found, "cells"):
-            yield [one.between(*dates).at(levels) for one in chunk]
-
-
-def _export(options: NowcastOptions, found: nowcasts.Found, as_of: int) -> Export:
+async def _for_a_hub(runtime: Runtime, options: NowcastOptions, request: Request) -> Response:
+    settings, hub, digest, anchor = await run_in_threadpool(hubs.destination, runtime, options.signal)
+    if options.round and anchor is not None:
+        check_weekday(to_day(options.round), anchor, settings)
+    wanted = options.wanted(options.as_of or hub_files.due_date(options, settings, options.signal, hub))
+    ready = await answer(runtime, request, options, wanted, digest)
+    if isinstance(ready, Response):
+        return ready
+    found, as_of = ready.found, ready.as_of
     if found.is_stale:
         raise Unavailable(
             "The newest data has no nowcast, and none is being made.", "GET /jobs and GET /ready say why."
         )
-    has_strata = options.stratum is None and any(key.stratum != "all" for key in found.keys)
-    return Export(options, found.plan.signal.settings, options.signal, as_of, found.anchor, has_strata)
+
+    def quantiles(levels: Floats) -> Iterator[pa.Table]:
+        return (nowcast_table(chunk, as_of, levels) for chunk in _chunks(runtime, found, options, levels, None))
+
+    def samples(count: int) -> Iterator[pa.Table]:
+        return (sample_table(chunk, as_of, count) for chunk in started(_chunks(runtime, found, options, LEVELS, count)))
+
+    source = hub_files.Source(
+        options.signal, settings, found.plan.task.window, as_of, found.anchor, found.keys, quantiles, samples
+    )
+    levels = parse_levels(options.quantiles) if options.quantiles else None
+    file = await run_in_threadpool(hub_files.make, source, options, hub, levels, options.samples)
+    tables = await run_in_threadpool(started, file.tables)
+    return table_file(tables, file.stem, options.format.endswith("parquet"), ready.headers)
+
+
+def _chunks(
+    runtime: Runtime, found: nowcasts.Found, options: NowcastOptions, levels: Floats, samples: int | None
+) -> Iterator[list[SeriesNowcast]]:
+    dates = optional_day(options.start), optional_day(options.end)
+    if samples:
+        for chunk in nowcasts.sampled(runtime, found, samples, options.seed):
+            yield [one.between(*dates) for one in chunk]
+    else:
+        for chunk in nowcasts.stored(runtime, found, "cells"):
+            yield [one.between(*dates).at(levels) for one in chunk]
 
 
 def _series(one: SeriesNowcast, as_of: int) -> dict[str, Any]:

@@ -1,23 +1,20 @@
 """From bytes to a grid of text. The container is told by the content, never by a name or a media type."""
 
-import gzip
 import hashlib
-import io
-import zlib
 
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
-from lagcast.formats.containers import delimited, parquet, records, text
+from lagcast.formats.containers import delimited, packed, parquet, records, text
 from lagcast.formats.containers.header import Known
 from lagcast.formats.grid import Grid, Notes
 from lagcast.formats.options import FileOptions
 
-ACCEPTED = "Send CSV, TSV, JSON, JSON Lines, Parquet or xlsx, plain or gzipped."
+ACCEPTED = "Send CSV, TSV, JSON, JSON Lines, Parquet, xlsx or R's rds or rda, plain or compressed."
 FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
     b"%PDF": "a PDF",
-    b"\x1f\x8b": "gzipped twice",
-    b"\xfd7zXZ": "packed with xz",
+    b"RDA3\n": "an R file that was saved as text",
+    b"A\n3\n": "an R file that was saved as text",
     b"\x28\xb5\x2f\xfd": "packed with zstd",
     b"<!DOCTYPE": "a web page",
     b"<!doctype": "a web page",
@@ -28,8 +25,15 @@ FOREIGN = {
 def open_grid(content: bytes, options: FileOptions, known: Known, limits: Limits) -> Grid:
     """`known` holds the column names by which the header is told from the lines above it."""
     notes = Notes()
-    if content.startswith(b"\x1f\x8b"):
-        content, notes.facts["gzipped"] = inflated(content, limits), True
+    if packed.is_archive(content):
+        (_, content), *others = packed.members(content, limits)
+        if others:
+            remedy = "Give it to `lagcast push` or to client.push_all, which send them one by one."
+            raise InvalidInput(f"The zip archive holds {len(others) + 1} files.", remedy)
+    if packed.is_packed(content):
+        content, notes.facts["gzipped"] = packed.inflated(content, limits), content.startswith(packed.GZIP)
+        if packed.is_packed(content) or packed.is_archive(content):
+            raise InvalidInput("The file is packed twice.", "Unpack it once.")
     notes.facts["digest"] = hashlib.sha256(content).hexdigest()
     for mark, what in FOREIGN.items():
         if content.startswith(mark):
@@ -40,24 +44,13 @@ def open_grid(content: bytes, options: FileOptions, known: Known, limits: Limits
         from lagcast.formats.containers import workbook
 
         return workbook.read(content, options.sheet, known, notes, limits)
+    if content.startswith((b"X\n\0\0\0", b"RDX2\nX\n", b"RDX3\nX\n")):
+        from lagcast.formats.containers import r_data
+
+        return r_data.read(content, options.sheet, notes, limits)
     content = text.as_utf8(content, options.encoding, notes)
     if not content or content.isspace():
         raise InvalidInput("The file is empty.", "Check the export that made it, and send it as the request's body.")
     if records.START.match(content):
         return records.read(content, known, notes, limits)
     return delimited.read(content, known, notes, limits)
-
-
-def inflated(content: bytes, limits: Limits) -> bytes:
-    """Measured first and kept second, so that refusing a bomb takes no memory."""
-    if not content.startswith(b"\x1f\x8b"):
-        return content
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
-            size = 0
-            while piece := stream.read(2**22):
-                limits.check_bytes(size := size + len(piece))
-            stream.rewind()
-            return stream.read(size)
-    except (OSError, EOFError, zlib.error):
-        raise InvalidInput("The gzip data is damaged or cut short.", "Pack the file again.") from None

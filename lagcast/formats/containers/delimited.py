@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 
@@ -28,14 +28,19 @@ def read(content: bytes, known: Known, notes: Notes, limits: Limits) -> Grid:
     heads = {delimiter: _head(content, delimiter) for delimiter in DELIMITERS}
     found = {delimiter: header.find(rows, known) for delimiter, rows in heads.items()}
     delimiter = max(DELIMITERS, key=lambda one: found[one][:3])
+    if content.startswith(b'"') and found[delimiter].recognised < 2 and b'" "' in content.partition(b"\n")[0]:
+        heads[delimiter := " "] = _head(content, " ")  # R's write.table separates by spaces, and quotes its header.
+        found[delimiter] = header.find(heads[delimiter], known)
     head, best = heads[delimiter], found[delimiter]
+    if best.position == 1 and not best.recognised and _has_row_names(head[0][1], head[1:]):
+        best = header.find(head[:1], known)
     if best.width < 2:
         first = shortened(content[:100].decode(errors="ignore").strip().partition("\n")[0])
         cause = f"No table was found in the file, which starts with {first!r}."
         raise InvalidInput(cause, "Send a header and rows, separated by commas, semicolons or tabs.")
     names, below = best.names, head[best.position + 1 :]
-    if below and all(len(cells) == len(names) + 1 and cells[0] == str(n + 1) for n, (_, cells) in enumerate(below)):
-        names = ["", *names]  # R's write.table numbers its rows, and gives that column no header.
+    if _has_row_names(names, below):
+        names = ["", *names]
     notes.facts |= {"container": "csv", "delimiter": delimiter, "header_line": head[best.position][0]}
 
     limits.check_cells(content.count(delimiter.encode()))
@@ -44,7 +49,17 @@ def read(content: bytes, known: Known, notes: Notes, limits: Limits) -> Grid:
     if table is None or len(table) != len(lines):
         rows = islice(_rows(content, delimiter), best.position + 1, None)
         table, lines = header.gather(names, rows, "line", limits)
-    return Grid(table.rename_columns(names), lines, notes, has_decimal_point=delimiter == ",")
+    return Grid(table.rename_columns(names), lines, notes, has_decimal_point=delimiter in ", ")
+
+
+def _has_row_names(names: Sequence[str], below: list[Row]) -> bool:
+    """R's write.table starts each row with a name of its own, and gives that column no header."""
+    rows = [cells for _, cells in below if any(cells)]
+    is_one_more = bool(rows) and all(len(cells) == len(names) + 1 for cells in rows)
+    is_numbered = is_one_more and all(cells[0] == str(number) for number, cells in enumerate(rows, 1))
+    return is_numbered or (
+        is_one_more and len({cells[0] for cells in rows}) == len(rows) and all(row[-1] for row in rows)
+    )
 
 
 def _head(content: bytes, delimiter: str) -> list[Row]:

@@ -1,5 +1,6 @@
 """Finding the header among the first rows, and gathering the rows below it."""
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 from itertools import islice
 from typing import NamedTuple
@@ -13,6 +14,11 @@ from lagcast.core.limits import Limits, check_columns
 from lagcast.formats.grid import PADDING, simplified
 
 SEARCHED = 50  # rows
+SENTENCE = 5  # words
+NOTE = re.compile(
+    r"[#*\u2020\u2021\xa7]|---|(foot)?notes?\b|(data )?sources?\b|(data )?as of\b|\d\d?\. +\w+ \w", re.IGNORECASE
+)
+NUMBER = re.compile(r"\s*[-+]?\d[\d.,\s]*")
 Known = Collection[str]
 Row = tuple[int, Sequence[str]]  # its line, and its cells
 
@@ -38,8 +44,16 @@ def find(rows: Sequence[Row], known: Known) -> Header:
         names = [cell.strip(PADDING) for cell in cells]
         recognised = len({name for name in map(simplified, names) if name in known})
         width = sum(map(bool, names[1:])) + 1 if any(names) else 0  # R leaves the first name empty.
+        width = min(width, 1) if NOTE.match("".join(names[:1])) and " " in names[0] and recognised < 2 else width
         candidates.append(Header(recognised if recognised > 1 else 0, width, -position, names))
     return max(candidates)
+
+
+def is_note(cells: Sequence[str]) -> bool:
+    """A sentence or a footnote, whose commas may have cut it into any number of cells."""
+    first = next((cell.strip(PADDING) for cell in cells if cell.strip(PADDING)), "")
+    is_sentence = len(first.split()) >= SENTENCE and not NUMBER.fullmatch(cells[-1] if len(cells) > 1 else "")
+    return is_sentence or bool(NOTE.match(first))
 
 
 def gather(names: Sequence[str], rows: Iterable[Row], unit: str, limits: Limits) -> tuple[pa.Table, Ints]:
@@ -51,7 +65,7 @@ def gather(names: Sequence[str], rows: Iterable[Row], unit: str, limits: Limits)
         limits.check_rows(count := count + len(batch))
         limits.check_cells(count * width)
         for line, cells in batch:
-            if len(cells) > width and any(cell.strip(PADDING) for cell in cells[width:]) and cells[0][:1] != "#":
+            if len(cells) > width and any(cell.strip(PADDING) for cell in cells[width:]) and not is_note(cells):
                 cause = f"{unit.title()} {line} has {len(cells)} cells, and the header has {width}."
                 remedy = "Name every column, and put quotes around any cell that holds the separator."
                 raise InvalidInput(cause, remedy, rows=[{"line": line, "problem": "has too many cells"}])

@@ -25,7 +25,7 @@ def read(content: bytes, notes: Notes, limits: Limits) -> Grid:
         batches, size = [pa.record_batch([pa.array([], pa.string())] * len(names), names)], 0
         for batch in file.iter_batches(columns=names):
             limits.check_bytes(size := size + sum(map(_text_bytes, batch.columns)))
-            batches.append(pa.record_batch(list(map(_as_text, batch.columns)), batch.schema.names))
+            batches.append(pa.record_batch(list(map(as_text, batch.columns)), batch.schema.names))
         table = pa.Table.from_batches(batches)
         table.validate(full=True)
     except (pa.ArrowException, OSError, ValueError) as error:
@@ -40,7 +40,7 @@ def _text_bytes(column: pa.Array) -> int:
     return int(column.nbytes)
 
 
-def _as_text(column: pa.Array) -> pa.Array:
+def as_text(column: pa.Array) -> pa.Array:
     text = column.cast(pa.string()).fill_null("")
     if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
         return pc.replace_substring_regex(text, r"(\.\d{3})$", r"\10")  # A fourth decimal: not a thousands separator.

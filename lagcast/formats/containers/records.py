@@ -38,7 +38,7 @@ def read(content: bytes, known: Known, notes: Notes, limits: Limits) -> Grid:
         names = list({name: None for row in rows for name in row})
         check_columns(len(names))
         limits.check_cells(len(names) * len(rows), costly=True)
-        columns = [pa.array([_text(row[name]) if name in row else None for row in rows], pa.string()) for name in names]
+        columns = [pa.array([_text(row.get(name)) for row in rows], pa.string()) for name in names]
         return Grid(pa.table(columns, names), np.arange(len(rows)) + 1, notes, "item", has_decimal_point=True)
     except UnicodeEncodeError:
         raise InvalidInput("The JSON holds half of a surrogate pair.", "Write the character whole.") from None

@@ -28,8 +28,6 @@ def read(content: bytes, sheet: str | None, known: Known, notes: Notes, limits: 
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             limits.check_bytes(XML_COST * sum(member.file_size for member in archive.infolist()))
-            if not any(name.startswith("xl/") for name in archive.namelist()):
-                raise InvalidInput("The file is a zip archive, but not an xlsx workbook.", "Send the table inside it.")
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
         sheets = {one.title: one for one in book.worksheets}
         heads = {name: list(islice(_rows(one, limits), header.SEARCHED)) for name, one in sheets.items()}
@@ -75,7 +73,7 @@ def _rows(sheet: Any, limits: Limits) -> Iterator[Row]:
 def _text(cell: Any) -> str:
     value = cell.value
     if isinstance(value, date):
-        return value.isoformat()[:10]
+        return value.isoformat().removesuffix("T00:00:00")
     if type(value) not in (int, float):
         return "" if value is None else str(value)
     if re.fullmatch("0{2,12}", cell.number_format or "") and value == int(value):

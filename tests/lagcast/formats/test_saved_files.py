@@ -194,12 +194,12 @@ def test_a_doubtful_code_page_does_not_matter_in_a_column_that_is_not_read():
 
 
 def test_a_refusal_lists_the_bad_rows_by_their_lines_in_the_file():
-    lines = ["A title", "", "location,date,as_of,value,note", '06,2021-01-02,2021-01-03,x,"a', 'b"', ""]
+    lines = ["A title", "", "location,date,as_of,value,note", '06,2021-01-02,2021-01-03,many,"a', 'b"', ""]
     content = "\n".join([*lines, "06,2021-13-02,2021-01-04,1,", "06,2021-01-02,2021-01-05"])
     with pytest.raises(InvalidInput) as refusal:
         read(content)
     rows = [(row["line"], row["column"], row["value"]) for row in refusal.value.details["rows"]]
-    assert rows == [(4, "value", "x"), (7, "date", "2021-13-02"), (8, "value", "")]
+    assert rows == [(4, "value", "many"), (7, "date", "2021-13-02"), (8, "value", "")]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,32 @@
+"""Options that are lists of pairs, such as `value:new_positive,location:fips` or `cause:"Flu, any type"`."""
+
+import re
+from collections.abc import Iterable
+
+from lagcast.core.errors import InvalidInput
+
+_QUOTED = r'"(?:[^"]|"")*+"'
+_PAIR = re.compile(rf"\s*+({_QUOTED}|[^:,]++)\s*+:\s*+({_QUOTED}(?=\s*+(?:,|\Z))|[^,]*+)[\s,]*+")
+
+
+def parsed(text: str | None, option: str, example: str) -> list[tuple[str, str]]:
+    found, rest = [], (text or "").strip(", ")
+    while rest:
+        if not (match := _PAIR.match(rest)) or not match[1].strip():
+            remedy = f"Write it like {example}, with double quotes around any text that has a comma."
+            raise InvalidInput(f"The option `{option}` cannot be {text!r}.", remedy)
+        found.append((_unquoted(match[1]), _unquoted(match[2])))
+        rest = rest[match.end() :]
+    return found
+
+
+def written(pairs: Iterable[tuple[str, str]]) -> str:
+    return ",".join(f"{_quoted(left, ':,')}:{_quoted(right, ',')}" for left, right in pairs)
+
+
+def _unquoted(text: str) -> str:
+    return text.strip()[1:-1].replace('""', '"') if re.fullmatch(_QUOTED, text.strip()) else text.strip()
+
+
+def _quoted(text: str, marks: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if text.startswith('"') or {*text} & {*marks} else text
