@@ -150,7 +150,8 @@ class _ByTerms:
         required = {*(task.choice("horizon").required or ())}
         if not asked or not required <= asked <= covered:
             cause = (
-                f"The hub takes the horizons {task.choice('horizon').allowed} and requires {list(required)}. "
+                f"The hub takes the horizons {task.choice('horizon').allowed} "
+                f"and requires {task.choice('horizon').required or 'none'}. "
                 f"Of those, the nowcast as of {iso(source.as_of)} covers {sorted(covered)}."
             )
             raise InvalidInput(cause, "Ask for those only. A nowcast cannot give a horizon that lies in the future.")

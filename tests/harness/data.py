@@ -1,7 +1,10 @@
 """Simulated histories in the forms that tests need."""
 
 import io
+import tempfile
+import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -78,3 +81,19 @@ def workbook(*sheets):
             sheet.append(row)
     book.save(out := io.BytesIO())
     return out.getvalue()
+
+
+def zipped(files):
+    with zipfile.ZipFile(out := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return out.getvalue()
+
+
+def saved_by_r(data, suffix="rds", **options):
+    """`data` is an object, or for rda a dict of them."""
+    import rdata
+
+    with tempfile.TemporaryDirectory() as folder:
+        getattr(rdata, f"write_{suffix}")(path := Path(folder) / "file", data, **{"compression": None} | options)
+        return path.read_bytes()

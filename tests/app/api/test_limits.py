@@ -1,8 +1,12 @@
 """Each limit at its default, against a real server whose memory is capped."""
 
+import bz2
 import gzip
 import io
+import lzma
+import struct
 import sys
+import tracemalloc
 import zipfile
 from datetime import date, timedelta
 from pathlib import Path
@@ -12,7 +16,11 @@ import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
-from tests.harness.data import HEADER, canonical, workbook
+from lagcast.core.errors import TooLarge
+from lagcast.core.limits import Limits
+from lagcast.formats.options import ReadOptions
+from lagcast.formats.reader import HistoryFile
+from tests.harness.data import HEADER, canonical, workbook, zipped
 from tests.harness.processes import Installation
 from tests.harness.service import Service
 
@@ -59,7 +67,22 @@ def sparse_cases():
     return canonical(*(f"{place},all,{days[place % 8]},2024-01-01,1" for place in range(5000)))
 
 
+def r_file(*numbers):
+    return b"X\n" + struct.pack(f">{3 + len(numbers)}i", 2, 262_912, 131_840, *numbers)
+
+
 PAST = {
+    "bombs in a zip": (
+        lambda: zipped(dict.fromkeys(["a.gz", "b.gz", "c.gz"], gzip.compress(b"0" * 16 * MB) * 30)),
+        413,
+        "unpacks to more than 1024 MB",
+    ),
+    "zip in a zip": (lambda: zipped({"a.csv": zipped({"b.csv": "0"})}), 422, "holds another"),
+    "zip in gzip": (lambda: gzip.compress(zipped({"a.csv": "0"})), 422, "packed twice"),
+    "zip members": (lambda: zipped(dict.fromkeys(map("{}.csv".format, range(20_001)), "")), 413, "20,000 files"),
+    "R lengths": (lambda: r_file(14, 2**31 - 1), 422, "no data frame"),
+    "R list lengths": (lambda: r_file(19, 2**31 - 1), 422, "damaged"),
+    "R nesting": (lambda: r_file(*[19, 1] * 100_000), 422, "damaged"),
     "gzip bomb": (lambda: gzip.compress(b"0" * 16 * MB) * 2000, 413, "unpacks to more than 1024 MB"),
     "xlsx bomb": (lambda: zipped_sheet(300), 413, "unpacks to more than"),
     "Parquet bomb": (
@@ -99,6 +122,26 @@ def test_a_file_past_a_limit_is_refused_and_the_server_lives(capped, limit):
     answer = capped.post("/ingest?signal=cases&form=increments", content=make(), timeout=PATIENCE)
     assert (answer.status_code, named in answer.json()["detail"]) == (status, True), answer.text
     assert capped.get("/signals/cases").json()["vintages"] == 0
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: bz2.compress(bytes(4 * MB)) * 1000,
+        lambda: lzma.compress(bytes(64 * MB), preset=0),
+        lambda: r_file(16, 400_000) + struct.pack(">ii", 9, 0) * 400_000,
+    ],
+    ids=["bzip2", "xz", "R's texts"],
+)
+def test_the_slower_readers_stop_at_a_lowered_limit_and_hold_little(make):
+    content = make()
+    tracemalloc.start()
+    try:
+        with pytest.raises(TooLarge):
+            HistoryFile(content, ReadOptions(), Limits(expanded_mb=8, rows=100_000))
+        assert tracemalloc.get_traced_memory()[1] < 40 * MB
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,10 @@
 """One table, saved in the ways that people and programs save it."""
 
+import bz2
 import gzip
 import io
 import json
+import lzma
 import random
 import unicodedata
 from datetime import date, datetime
@@ -12,7 +14,7 @@ import pandas as pd
 import pytest
 
 from lagcast.core.errors import InvalidInput, LagcastError
-from tests.harness.data import canonical, read, revisions, workbook
+from tests.harness.data import canonical, read, revisions, saved_by_r, workbook, zipped
 
 NAMES = ["location", "reference_date", "report_date", "value"]
 ROWS = [
@@ -34,6 +36,7 @@ def dated(pattern):
 
 
 CLEAN = text()
+AS_TEXT = pd.read_csv(io.StringIO(CLEAN), dtype={"location": object, "reference_date": object, "report_date": object})
 SAVED = {
     "clean": CLEAN,
     "byte-order mark": CLEAN.encode("utf-8-sig"),
@@ -46,6 +49,13 @@ SAVED = {
     "old Mac line ends": text(end="\r"),
     "no last line end": CLEAN.rstrip(),
     "gzip": gzip.compress(CLEAN.encode()),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+    "a zip of one file": zipped({"__MACOSX/._a.csv": "", "a.csv.gz": gzip.compress(CLEAN.encode())}),
+    "rds": saved_by_r(AS_TEXT),
+    "rds with factors, packed": saved_by_r(AS_TEXT.astype({"location": "category"}), compression="xz"),
+    "rds of a list that holds it": saved_by_r({"DT": AS_TEXT, "note": "made up"}),
+    "rda beside a vector": saved_by_r({"cases": AS_TEXT, "seed": 1.0}, "rda"),
     "pipes": text("|"),
     "spaces after commas": text(", "),
     "quotes after spaces": CLEAN.replace(",7", ', "7"'),
@@ -69,6 +79,10 @@ SAVED = {
     "two files joined": CLEAN.replace(",7\n", ",7\n" + ",".join(NAMES) + "\n"),
     "pandas' index": FRAME.to_csv(),
     "R's write.table": FRAME.set_axis([1, 2, 3]).to_csv(sep="\t", index_label=False),
+    "R's write.table with spaces": AS_TEXT.set_axis(["1", "2", "3"]).to_csv(sep=" ", quoting=2, index_label=False),
+    "WONDER's notes": "Notes," + CLEAN.replace("\n", "\n,")[:-1] + '"---"\n"Dataset: 2021, as of March 17, 2021"\n',
+    "footnotes with commas": CLEAN + "\n* Counts for 14 March, 2021, are low, as 2 of 5 labs, or 40%, were closed\n",
+    "marks after numbers": text(number="{}*".format),
     "a note over two lines": CLEAN.replace("value", "value,note").replace(",7", ',7,"one\ntwo"'),
     "month first": dated("{0.month}/{0.day}/{0.year}"),
     "day first": dated("{:%d/%m/%y}"),
@@ -79,6 +93,13 @@ SAVED = {
     "American timestamps": dated("{:%m/%d/%Y} 12:00:00 AM"),
     "month names": dated("{:%A, %B %d, %Y}"),
     "SAS dates": dated("{:%d%b%Y}"),
+    "SAS times": dated("{:%d%b%Y}:00:00:00"),
+    "Socrata dates": dated("{:%Y %b %d} 12:00:00 AM"),
+    "WONDER's dates": dated("Week 10 ending {:%B %d, %Y} (provisional)"),
+    "dates in three columns": text(
+        when="{0.year},{0.month},{0.day}".format,
+        names=["location", "Year,Month,Day", "report_year,report_month,report_day", "value"],
+    ),
     "German month names": dated("{0.day}. M\xe4rz {0.year}"),
     "Excel serials": text(when=lambda day: str((day - date(1899, 12, 30)).days)),
     "JSON Lines": FRAME.to_json(orient="records", lines=True, date_format="iso"),

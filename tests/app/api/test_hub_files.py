@@ -1,0 +1,155 @@
+"""Files that a hub's validator would pass. The hub here is made up."""
+
+import io
+import json
+import random
+
+import hubdata
+import pandas as pd
+import pyarrow.parquet
+import pytest
+
+import lagcast
+from lagcast.core.errors import LagcastError
+from lagcast.formats import hub_tasks
+from tests.harness.data import canonical, frame
+from tests.harness.service import Service
+from tests.lagcast.formats.test_saved_files import mutated
+
+pytestmark = pytest.mark.server
+ROUND = "2024-03-16"
+ROWS = [
+    f"{place},{age},2024-03-{week:02},2024-03-{day},{day + week}.4"
+    for place in ("06", "39", "XX")
+    for age in ("0-64", "65+")
+    for week in (2, 9)
+    for day in (12, 13, 15)  # Tuesday, Wednesday and Friday
+]
+
+
+def either(*values):
+    return {"required": None, "optional": list(values)}
+
+
+def tasks(due=-3, outputs=(), **ids):
+    task = {
+        "task_ids": {
+            "origin_date": either("2024-03-09", ROUND, "2024-03-23"),
+            "disease": either("flu"),
+            "target": either("admissions"),
+            "horizon": either(-1, 0, 1),
+            "location": either("06", "39", "US"),
+            "age_group": either("0-64", "65+"),
+            "target_end_date": either("2024-03-02", "2024-03-09", ROUND),
+        }
+        | ids,
+        "output_type": {
+            "quantile": {"output_type_id": {"required": [0.1, 0.5, 0.9]}, "value": {"type": "double", "minimum": 0}},
+            "sample": {
+                "output_type_id_params": {"type": "integer", "min_samples_per_task": 4, "max_samples_per_task": 4},
+                "value": {"type": "integer"},
+            },
+            **dict(outputs),
+        },
+        "target_metadata": [{"target_id": "adm", "target_keys": {"target": "admissions"}, "time_unit": "week"}],
+    }
+    task["task_ids"] = {name: choice for name, choice in task["task_ids"].items() if choice}
+    one = {"round_id_from_variable": True, "round_id": "origin_date", "model_tasks": [task]}
+    return json.dumps({"rounds": [one | {"submissions_due": {"relative_to": "origin_date", "start": -6, "end": due}}]})
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    with Service(f"sqlite:///{tmp_path_factory.mktemp('hub')}/lagcast.db") as service:
+        service.create(cadence="week", kind="value", target_lag=21)
+        service.push(canonical(*ROWS))
+        for day in (12, 13, 15):
+            service.computed(as_of=f"2024-03-{day}")
+        yield service
+
+
+def ask(service, rules=None, status=200, **options):
+    service.delete("/signals/cases/hub")
+    assert rules is None or service.put("/signals/cases/hub", content=rules).json()["targets"] == ["admissions"]
+    answer = service.read("/nowcast", status=status, **{"format": "hubverse", "round": ROUND} | options)
+    return frame(answer) if status == 200 else answer["detail"]
+
+
+def test_a_past_round_uses_only_what_was_out_by_its_due_date(stored):
+    def newest(*rules, **options):
+        return set(ask(stored, *rules, stratum="65+", horizons="-1", **options).value)
+
+    assert (newest(), newest(due_days=0), newest(due_days=4)) == ({22.4}, {24.4}, {21.4})
+    assert newest(tasks(due=-4)) == {21.4}
+    assert "was due on 2024-03-13" in ask(stored, tasks(), 422, as_of="2024-03-15")
+
+
+def test_without_tasks_it_refuses_what_every_hub_would(stored):
+    assert "'0-64', '65+'" in ask(stored, status=422)
+    assert "team" in ask(stored, status=422, team="a+b", stratum="65+")
+    assert "stratum" not in ask(stored, stratum="65+")
+
+
+def test_the_tasks_supply_columns_levels_horizons_locations_and_types(stored, tmp_path):
+    rows = ask(
+        stored,
+        rules := tasks(outputs={"median": {"is_required": True, "output_type_id": {}, "value": {"type": "double"}}}),
+        samples=4,
+    )
+    assert list(rows) == [*json.loads(rules)["rounds"][0]["model_tasks"][0]["task_ids"], *rows.columns[-3:]]
+    assert [set(rows[name]) for name in ("disease", "horizon", "location")] == [{"flu"}, {-1}, {"06", "39"}]
+    by_type = rows.groupby("output_type")
+    assert by_type.size().to_dict() == {"median": 4, "quantile": 12, "sample": 16}
+    assert by_type.value.max().to_dict() == {"median": 22.4, "quantile": 22.4, "sample": 22}
+    content = stored.get(f"/nowcast?signal=cases&format=hubverse_parquet&round={ROUND}").content
+    files = {"admin.json": '{"file_format": ["parquet"]}', "model-metadata-schema.json": "{}", "tasks.json": rules}
+    (tmp_path / "hub-config").mkdir()
+    for name, text in files.items():
+        (tmp_path / "hub-config" / name).write_text(text)
+    (tmp_path / "model-output").mkdir()
+    expected = hubdata.connect_hub(tmp_path).schema
+    assert {one.name: one.type for one in pyarrow.parquet.read_schema(io.BytesIO(content))} == {
+        one.name: one.type for one in expected if one.name != "model_id"
+    }
+
+
+@pytest.mark.parametrize(
+    ("rules", "options", "named"),
+    [
+        (tasks(), {"horizons": "-2"}, "takes the horizons [-1, 0, 1]"),
+        (tasks(horizon={"required": [-1, 1]}), {}, "requires [-1, 1]"),
+        (tasks(), {"quantiles": "0.5"}, "quantile levels"),
+        (tasks(), {"samples": 5}, "5 samples"),
+        (tasks(), {"target": "deaths"}, "'admissions'"),
+        (tasks(), {"round": "2024-03-30"}, "no round"),
+        (tasks(location={"required": ["US"]}), {}, "requires the location 'US'"),
+        (tasks(age_group=None), {}, "no column for the strata"),
+        (tasks(disease=either("flu", "rsv")), {}, "'disease' may be any"),
+        (tasks(outputs={"pmf": {"is_required": True}}), {}, "'pmf'"),
+    ],
+    ids=range(10),
+)
+def test_what_this_hub_would_refuse_is_refused(stored, rules, options, named):
+    assert named in ask(stored, rules, 422, **options)
+
+
+def test_new_tasks_change_the_tag_and_python_writes_the_same_file(stored, tmp_path):
+    tags = set()
+    for rules in (tasks(location=either("06")), tasks()):
+        rows = ask(stored, rules)
+        tags.add(stored.get(f"/nowcast?signal=cases&format=hubverse&round={ROUND}").headers["etag"])
+    settings = {"cadence": "week", "kind": "value", "target_lag": 21, "method": "uncorrected"}
+    with pytest.warns(lagcast.LagcastWarning, match="'XX/0-64'"):
+        made = lagcast.submission(canonical(*ROWS).encode(), tasks=tasks().encode(), round=ROUND, **settings)
+    assert (len(tags), made.save(tmp_path).name) == (2, f"{ROUND}-lagcast-nowcast.csv")
+    pd.testing.assert_frame_equal(frame(made.save(tmp_path).read_text()), rows)
+
+
+def test_damaged_tasks_are_read_or_refused_and_never_crash():
+    chance, outcomes = random.Random(0), set()
+    for _ in range(500):
+        try:
+            outcomes.add(bool(hub_tasks.read(mutated(tasks(), chance)).terms(None, "", None)))
+        except LagcastError:
+            outcomes.add(False)
+    assert outcomes == {True, False}
