@@ -22,8 +22,8 @@ def settings_of(rows: pd.DataFrame) -> Settings | None:
     spacing = pd.to_datetime(rows["reference_date"].drop_duplicates().sort_values()).diff().min().days
     is_count = "value" in rows and (rows["value"].dropna() % 1 == 0).all() and (rows["value"] < 0).mean() < 0.01
     kind = "fraction" if "numerator" in rows else "count" if is_count else "value"
-    cadence = {1: "day", 7: "week"}.get(spacing)
-    return Settings.checked(kind=kind, cadence=cadence, methods=["uncorrected"]) if cadence else None
+    cadence = {1: "day", 7: "week", 28: "month", 90: "quarter"}.get(spacing)
+    return Settings.checked(kind=kind, cadence=cadence, target_lag=365, methods=["uncorrected"]) if cadence else None
 
 
 def main() -> None:

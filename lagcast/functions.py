@@ -181,13 +181,14 @@ def refine(
     if not (wanted := [one for one in submissions if first is None or one.round >= first]):
         remedy = f"The rounds run from {iso(min(entries)[0])} to {iso(max(entries)[0])}."
         raise InvalidInput("No round is dated in that range.", remedy)
-    tables, factors = [], {}
+    tables, factors, replayed = [], {}, Replay(task.settings, source.history, submissions, due_days)
     with _as_in_a_worker(task), messages.progress("Refining rounds", len(wanted), progress) as advance:
-        for one, (gamma, factor) in Replay(task.settings, source.history, submissions, due_days).refine(wanted):
+        for one, (gamma, factor) in replayed.refine(wanted):
             entry, factors[one.model, to_date(one.round)] = entries[one.round, one.model], factor
             tables.append((entry, entry.refined(factor * gamma)))
             advance()
-    return Refined(joined(tables), factors)
+    reasons = {(model, to_date(day)): one.reason for (model, day), one in replayed.decisions.items()}
+    return Refined(joined(tables), factors, reasons)
 
 
 @messages.public

@@ -157,9 +157,8 @@ def _largest(nowcasts: Sequence[SeriesNowcast]) -> list[SeriesNowcast]:
 
 
 def _dates(targets: "Targets", first: int, last: int) -> Ints:
-    first, step = max(first, int(targets.history.rows.reference.min(initial=last))), targets.settings.step
-    first += (targets.history.anchor - first) % step
-    return np.arange(first, max(first, last) + 1, step)
+    first = max(first, int(targets.history.rows.reference.min(initial=last)))
+    return targets.settings.dates(targets.history.anchor, first, max(first + targets.settings.step - 1, last))
 
 
 def _when(days: Ints) -> Any:

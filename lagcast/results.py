@@ -244,15 +244,15 @@ class Refined(Shown):
 
     table: pa.Table  # in the forecasters' own columns, as text
     factors: Mapping[tuple[str, date], float]  # by forecaster and round: the share of the correction that was applied
+    reasons: Mapping[tuple[str, date], str | None] = field(default_factory=dict)  # why a factor is 0
 
     def to_frame(self) -> pd.DataFrame:
         """The forecasts in their own columns, with refined values."""
         return as_frame(typed(self.table))
 
     def summary(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            [(*key, factor) for key, factor in self.factors.items()], columns=["model", "round", "factor"]
-        )
+        rows = [(*key, factor, self.reasons.get(key)) for key, factor in self.factors.items()]
+        return pd.DataFrame(rows, columns=["model", "round", "factor", "reason"])
 
     @messages.public
     def plot(self, path: File = None) -> "Figure":

@@ -1,7 +1,9 @@
 """Storing hub forecasts, and ranking their makers."""
 
+from collections.abc import Sequence
 from datetime import date
 
+import pyarrow as pa
 from pydantic import BaseModel, Field
 
 from app.services import refinement
@@ -11,6 +13,7 @@ from app.services.runtime import Runtime
 from app.store import forecasts, history, nowcasts, signals
 from lagcast.core.calendar import iso, to_date, to_day
 from lagcast.core.errors import Busy, Conflict, NotFound, Unavailable
+from lagcast.core.forecasts import Submission
 from lagcast.evaluation import leaderboard
 from lagcast.evaluation.refinement import DUE_DAYS
 from lagcast.evaluation.scores import Targets
@@ -37,10 +40,14 @@ class Errors(BaseModel):
     mape: float | None = Field(description="In percent, over the values that are not zero.")
     wis: float
     rank: int = Field(description="By MAE.")
+    relative_wis: float | None = Field(description="Against the others, on shared cells. Below 1 is better than most.")
+    relative_rank: int
 
 
 class Standing(BaseModel):
     model: str
+    horizon: int | None = Field(None, description="With `by=horizon`.")
+    location: str | None = Field(None, description="With `by=location`.")
     cells: int
     reported: Errors
     rectified: Errors
@@ -114,7 +121,9 @@ def store(
     )
 
 
-def ranked(runtime: Runtime, found: Found, start: int | None, end: int | None) -> Leaderboard:
+def ranked(
+    runtime: Runtime, found: Found, start: int | None, end: int | None, by: leaderboard.By | None = None
+) -> Leaderboard:
     """Over the rounds in a range, on the series and as of the date of a nowcast that has been found."""
     published, signal = found.published, found.plan.signal
     assert published
@@ -129,18 +138,35 @@ def ranked(runtime: Runtime, found: Found, start: int | None, end: int | None) -
             known = history.load(connection, signal, found.series, (first, None), published.as_of)
             reported = leaderboard.reported(Targets(known, signal.settings, 1), published.as_of)
             rectified = leaderboard.rectified(reported, nowcasts.read(connection, published.id, found.series))
-            plain, better = (
-                leaderboard.standings(submissions, truth).astype(object) for truth in (reported, rectified)
-            )
-            rows = [table.where(table.notna(), None).to_dict("index") for table in (plain, better.sort_values("rank"))]
+            groups = leaderboard.grouped(submissions, by, signal.settings).items() if by else [(None, submissions)]
             return [
-                Standing.model_validate(
-                    {"model": model, "cells": row["cells"], "reported": rows[0][model], "rectified": row}
-                )
-                for model, row in rows[1].items()
+                one.model_copy(update={by: label} if by else None)
+                for label, some in groups
+                for one in _standings(some, reported, rectified)
             ]
 
-        key = "leaderboard", published.id, signal.edition, *(one.id for one in found.series), *rounds
+        key = "leaderboard", by, published.id, signal.edition, *(one.id for one in found.series), *rounds
         models = runtime.reports.get(key, standings)
     as_of, method = to_date(published.as_of), found.plan.task.method
     return Leaderboard(signal=signal.name, as_of=as_of, method=method, stale=found.is_stale, models=models)
+
+
+def _standings(submissions: Sequence[Submission], *truths: leaderboard.Truth) -> list[Standing]:
+    plain, better = (leaderboard.standings(submissions, truth).astype(object) for truth in truths)
+    reported, rectified = (one.where(one.notna(), None).to_dict("index") for one in (plain, better.sort_values("rank")))
+    return [
+        Standing.model_validate({"model": model, "cells": row["cells"], "reported": reported[model], "rectified": row})
+        for model, row in rectified.items()
+    ]
+
+
+def as_table(board: Leaderboard, by: leaderboard.By | None) -> pa.Table:
+    """A row for each standing. The columns of the reported values are named so, and the rest are rectified."""
+    columns = {
+        name: [getattr(one, name) for one in board.models] for name in ("model", *[by] * bool(by), "cells") if name
+    }
+    for prefix, side in (("", "rectified"), ("reported_", "reported")):
+        columns |= {
+            prefix + name: [getattr(getattr(one, side), name) for one in board.models] for name in Errors.model_fields
+        }
+    return pa.table(columns)

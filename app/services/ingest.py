@@ -104,7 +104,9 @@ def store(
         warnings = [
             *(file.warnings if file else ()),
             *lookalikes(set(push.series) - stored, stored - set(push.series)),
-            *suspicion.warnings(push, merged, tally, signals.report_dates(connection, signal), keys),
+            *suspicion.warnings(
+                push, merged, tally, signals.report_dates(connection, signal), keys, signal.settings.step
+            ),
         ]
         if strict and warnings:
             cause = f"The push is strict, and draws a warning. {' '.join(warnings)}"

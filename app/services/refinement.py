@@ -16,10 +16,22 @@ from app.store.forecasts import Correction, Listed
 from app.store.jobs import Job, Order
 from lagcast.core.calendar import iso, to_day
 from lagcast.core.errors import NotFound
-from lagcast.evaluation.refinement import Replay
+from lagcast.evaluation.refinement import Refinement, Replay
+from lagcast.evaluation.trust import Decision
 from lagcast.formats.forecasts import Entry
 
-Refined = tuple[Entry, pa.Table, float]  # the table has the refined values; the number is the factor
+
+class Refined(tuple[Entry, pa.Table, float]):
+    """What was sent, the same with refined values, and the factor."""
+
+    reason: str | None  # why the factor is 0
+
+    @classmethod
+    def of(cls, entry: Entry, correction: Correction) -> "Refined":
+        assert correction.applied is not None
+        found = cls((entry, entry.refined(correction.applied), correction.factor or 0))
+        found.reason = correction.reason
+        return found
 
 
 @dataclass(frozen=True)
@@ -61,7 +73,7 @@ class _State:
         self.current = {
             one: stored[one.id] for one in self.known if one.id in stored and stored[one.id].stamp == self.stamps[one]
         }
-        self.missing = [one for one in self.wanted if one not in self.current or self.current[one].factor is None]
+        self.missing = [one for one in self.wanted if one not in self.current]
 
 
 def find(runtime: Runtime, rounds: Rounds) -> list[Refined] | JobView:
@@ -69,8 +81,7 @@ def find(runtime: Runtime, rounds: Rounds) -> list[Refined] | JobView:
     with runtime.database.read() as connection:
         state = _State(connection, rounds)
         if not state.missing:
-            found = ((forecasts.load(connection, one), state.current[one]) for one in state.wanted)
-            return [(entry, entry.refined((factor or 0) * gamma), factor or 0) for entry, (_, gamma, factor) in found]
+            return [Refined.of(forecasts.load(connection, one), state.current[one]) for one in state.wanted]
     return jobs.ensure(runtime, _order(state, rounds))
 
 
@@ -97,14 +108,14 @@ def refine(database: Database, job: Job) -> None:
         known = history.with_companions(connection, signal, known, None, through)
         models = {one.model for one in state.missing}
         submissions = {one: forecasts.load(connection, one).submission() for one in state.known if one.model in models}
-    gammas = {(one.model, one.round): correction.gamma for one, correction in state.current.items()}
-    replay = Replay(signal.settings, known, list(submissions.values()), rounds.due_days, gammas)
-    refined, saved = replay.refine([submissions[one] for one in state.missing]), set(state.current)
-    for one, (_, refinement) in zip(state.missing, refined, strict=True):
+    replay = Replay(signal.settings, known, list(submissions.values()), rounds.due_days)
+    for one, (_, gamma, _, applied, reason) in state.current.items():
+        assert applied is not None
+        replay.gammas[one.model, one.round], replay.decisions[one.model, one.round] = gamma, Decision(applied, reason)
+    listed = {(one.model, one.round): one for one in submissions}
+    for sent, decision in replay.decide([submissions[one] for one in state.missing]):
+        one, gamma = listed[sent.model, sent.round], replay.gammas[sent.model, sent.round]
+        factor = Refinement.of(sent, gamma, decision.applied).factor
         with database.write() as connection:
-            for other in submissions:
-                if other == one or (other not in saved and (other.model, other.round) in gammas):
-                    factor = refinement.factor if other == one else None
-                    correction = Correction(state.stamps[other], gammas[other.model, other.round], factor)
-                    forecasts.save_correction(connection, other.id, rounds.due_days, correction)
-                    saved.add(other)
+            correction = Correction(state.stamps[one], gamma, factor, *decision)
+            forecasts.save_correction(connection, one.id, rounds.due_days, correction)

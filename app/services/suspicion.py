@@ -23,10 +23,10 @@ WHOLE_LIST_CELLS, WHOLE_LIST_SHARE = 5, 0.9
 
 
 def warnings(
-    push: Push, merged: Merged, tally: Tally, vintages: Sequence[int], keys: Mapping[int, SeriesKey]
+    push: Push, merged: Merged, tally: Tally, vintages: Sequence[int], keys: Mapping[int, SeriesKey], step: int = 1
 ) -> list[str]:
     found = (
-        stray_report_date(push.vintages, np.array(vintages, dtype=np.int64)),
+        stray_report_date(push.vintages, np.array(vintages, dtype=np.int64), step),
         _withdraws_much(push, merged, keys),
         _drops_much(merged, tally),
         _on_another_scale(merged) or _lowers_most(push, merged),
@@ -35,10 +35,10 @@ def warnings(
     return [warning for warning in found if warning]
 
 
-def stray_report_date(pushed: Ints, stored: Ints) -> str | None:
+def stray_report_date(pushed: Ints, stored: Ints, step: int = 1) -> str | None:
     """A few new report dates that lie far from all the others, before them or after."""
     every = np.union1d(pushed, stored)
-    gaps, new = long_gaps(every), np.setdiff1d(pushed, stored)
+    gaps, new = long_gaps(every, step), np.setdiff1d(pushed, stored)
     new = new[new <= today()]  # The reader warns of a date in the future.
     for start in gaps[::-1]:
         if len(every) - start <= FEW_VINTAGES and every[start] in new:

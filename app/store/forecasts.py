@@ -26,6 +26,8 @@ class Correction(NamedTuple):
     stamp: str
     gamma: Floats
     factor: float | None
+    applied: Floats | None = None
+    reason: str | None = None
 
 
 def listed(connection: sa.Connection, signal: Signal) -> list[Listed]:
@@ -57,10 +59,20 @@ def corrections(connection: sa.Connection, signal: Signal, due_days: int) -> dic
     """By forecast id, whatever they were made from."""
     query = sa.select(schema.refinements).join(schema.forecasts)
     rows = connection.execute(query.where(_FORECAST.signal_id == signal.id, _REFINEMENT.due_days == due_days))
-    return {row.forecast_id: Correction(row.stamp, np.frombuffer(row.gamma, "<f8"), row.factor) for row in rows}
+    return {
+        row.forecast_id: Correction(row.stamp, _array(row.gamma), row.factor, _array(row.applied or b""), row.reason)
+        for row in rows
+    }
+
+
+def _array(content: bytes) -> Floats:
+    return np.frombuffer(content, "<f8")
 
 
 def save_correction(connection: sa.Connection, forecast_id: int, due_days: int, correction: Correction) -> None:
-    content = correction._asdict() | {"gamma": correction.gamma.astype("<f8").tobytes()}
+    content = {
+        name: value.astype("<f8").tobytes() if isinstance(value, np.ndarray) else value
+        for name, value in correction._asdict().items()
+    }
     insert = upsert(connection, schema.refinements).values(forecast_id=forecast_id, due_days=due_days, **content)
     connection.execute(insert.on_conflict_do_update(index_elements=["forecast_id", "due_days"], set_=content))

@@ -281,7 +281,9 @@ refinements = Table(
     Column("due_days", sa.Integer, primary_key=True),
     _required("stamp", sa.Text),
     _required("gamma", sa.LargeBinary),  # little-endian float64
-    Column("factor", sa.Double),  # null while gamma has only served as a later round's record
+    Column("factor", sa.Double),  # the share of gamma that was applied
+    Column("applied", sa.LargeBinary),  # like gamma
+    Column("reason", sa.Text),  # why nothing is applied
 )
 
 ACTIVE = ("queued", "running", "waiting")

@@ -77,10 +77,10 @@ def cutoff(day: int, retrain_days: int) -> int:
     return day - day % retrain_days
 
 
-def long_gaps(vintages: Ints) -> Ints:
+def long_gaps(vintages: Ints, step: int = 1) -> Ints:
     """The positions of the sorted report dates that follow a silence far longer than the usual one."""
     gaps = np.diff(vintages)
-    usual = np.sort(gaps)[(len(gaps) - 1) // 2] if len(gaps) > 1 else FIRST_GAP
+    usual = np.sort(gaps)[(len(gaps) - 1) // 2] if len(gaps) > 1 else max(FIRST_GAP, step)
     return np.flatnonzero(gaps > max(LONG_GAP_DAYS, LONG_GAP_TIMES * usual)) + 1
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from lagcast.core.arrays import Floats, Ints
 from lagcast.core.signal import SeriesKey
 
+SEVERAL = 3  # series, from which a round's common error can be told from that of each
+
 
 @dataclass(frozen=True)
 class Submission:

@@ -2,19 +2,23 @@
 
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from lagcast.core.arrays import Ints
-from lagcast.core.calendar import holidays
+from lagcast.core.calendar import holidays, month_number, month_start
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import MAX_TEXT
 
 Kind = Literal["count", "fraction", "value"]
-Cadence = Literal["day", "week"]
+Cadence = Literal["day", "week", "month", "quarter"]
 Solver = Literal["interior_point", "cvxpy"]
 
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,99}$"
 MAX_WINDOW = 31
+MONTHS = {"month": 1, "quarter": 3}
+STEPS = {"day": 1, "week": 7, "month": 31, "quarter": 92}
+LONGEST_LAG, LONGEST_SLOW_LAG = 365, 1830  # days; the second is for months and quarters
 Name = Annotated[str, Field(pattern=NAME_PATTERN)]
 Window = Annotated[int, Field(ge=1, le=MAX_WINDOW)]
 Label = Annotated[str, Field(min_length=1, max_length=MAX_TEXT, pattern=r"^[^\x00-\x1f\x7f]*$")]
@@ -79,8 +83,15 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     kind: Kind = Field("count", description="A fraction has a numerator and a denominator; a value is any number.")
-    cadence: Cadence = Field("day", description="The spacing of reference dates.")
-    target_lag: int = Field(60, ge=1, le=365, description="The lag, in days, of the value that is predicted.")
+    cadence: Cadence = Field(
+        "day", description="The spacing of reference dates. A month or a quarter is named by its first day."
+    )
+    target_lag: int = Field(
+        60,
+        ge=1,
+        le=LONGEST_SLOW_LAG,
+        description="The lag, in days, of the value that is predicted. Over 365 only for months and quarters.",
+    )
     windows: tuple[Window, ...] = Field(
         (1,), min_length=1, max_length=4, description="Trailing sums to keep ready. The first is the default."
     )
@@ -118,6 +129,13 @@ class Settings(BaseModel):
     def _without_repeats(cls, items: tuple[Any, ...]) -> tuple[Any, ...]:
         return tuple(dict.fromkeys(items))
 
+    @field_validator("target_lag")
+    @classmethod
+    def _suits_the_cadence(cls, lag: int, others: ValidationInfo) -> int:
+        if lag > LONGEST_LAG and others.data.get("cadence") not in MONTHS:
+            raise ValueError(f"it may be over {LONGEST_LAG} only for the cadences month and quarter")
+        return lag
+
     @field_validator("country")
     @classmethod
     def _has_a_calendar(cls, country: str | None) -> str | None:
@@ -138,18 +156,35 @@ class Settings(BaseModel):
             raise InvalidInput(cause, f"{first['msg']}.") from None
 
     @property
-    def step(self) -> int:
-        """Days from one reference date to the next."""
-        return 7 if self.cadence == "week" else 1
+    def months(self) -> int:
+        """In a period, or 0 for days and weeks."""
+        return MONTHS.get(self.cadence, 0)
 
-    def periods(self, days: Ints) -> Ints:
+    @property
+    def step(self) -> int:
+        """Days from one reference date to the next. For months and quarters it is the most, so use `shifted`."""
+        return STEPS[self.cadence]
+
+    def periods(self, days: Ints | int) -> Ints:
         """Numbers that rise by one from each reference date to the next."""
-        return days // self.step
+        return month_number(np.asarray(days)) // self.months if self.months else np.asarray(days) // self.step
+
+    def shifted(self, days: Ints | int, periods: Ints | int) -> Ints:
+        """The reference dates that many periods later. Any day of a month or a quarter stands for its first."""
+        if self.months:
+            return month_start((self.periods(days) + periods) * self.months)
+        return np.asarray(days + np.asarray(periods) * self.step)
+
+    def dates(self, anchor: int, first: int, last: int) -> Ints:
+        """The reference dates in an inclusive range. `anchor` is any, and fixes a weekly signal's weekday."""
+        start, end = (int(self.periods(day) - self.periods(anchor)) for day in (first, last))
+        found = self.shifted(anchor, np.arange(start, end + 1))
+        return found[(found >= first) & (found <= last)]
 
     @property
     def min_lag(self) -> int:
         """A week may be reported before the day that names it."""
-        return 1 - self.step
+        return -6 if self.cadence == "week" else 0
 
     @property
     def value_columns(self) -> tuple[str, ...]:

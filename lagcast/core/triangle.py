@@ -1,11 +1,13 @@
 """The reporting triangle: every cell's standing value at every lag, as known on one date."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, Ints, divide
+from lagcast.core.clock import Clock
 from lagcast.core.history import History
 from lagcast.core.signal import SeriesKey, Settings
 
@@ -17,6 +19,8 @@ class Triangle:
     Lags are in days for weekly signals too, so a release that slips by a day needs no special case.
     A value is NaN when it is unreported, withdrawn, or would be published after `as_of`. That last
     rule is what keeps methods from looking ahead: the future is not in the array.
+
+    For months and quarters, `settings` and all dates and lags are in the ticks of `lagcast.core.clock`.
     """
 
     settings: Settings
@@ -28,10 +32,18 @@ class Triangle:
     parts: Floats  # (1, S, T, K), or (2, S, T, K) for numerator and denominator
     companions: dict[str, "Triangle"] = field(default_factory=dict)  # for the methods that read them
     ignored: Bools | None = None  # (S, vintages) where a vintage is no evidence about a series
+    clock: Clock | None = None  # if it is counted in ticks
+    published: Mapping[int, int] = field(default_factory=dict)  # the day of each vintage that is counted in ticks
 
     @classmethod
     def build(cls, history: History, settings: Settings, as_of: int, days: int, max_lag: int) -> "Triangle":
-        """The reference dates of the last `days` days, followed from their first lag to `max_lag`."""
+        """The reference dates of the last `days` days, followed from their first lag to `max_lag`. Those are ticks."""
+        if settings.months:
+            clock, vintages = Clock(settings), history.vintages[history.vintages <= as_of]
+            found = cls.build(clock.history(history, as_of), clock.inner, int(clock.ticks(as_of)), days, max_lag)
+            return replace(
+                found, clock=clock, published=dict(zip(clock.ticks(vintages).tolist(), vintages.tolist(), strict=True))
+            )
         step, min_lag = settings.step, settings.min_lag
         history = history.only(history.known_on(as_of))
         first = as_of - days + (history.anchor - as_of + days) % step
@@ -51,6 +63,18 @@ class Triangle:
         vintages = history.vintages[history.vintages <= as_of]
         parts = values.take(standing, axis=1)
         return cls(settings, as_of, history.series, history.first_report, vintages, references, parts)
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether its periods are months or quarters."""
+        return self.clock is not None
+
+    def ticks(self, days: Ints) -> Ints:
+        return self.clock.ticks(days) if self.clock else days
+
+    def day_of(self, vintage: int) -> int:
+        """By the calendar, for a message."""
+        return self.published.get(int(vintage), int(vintage))
 
     @property
     def lags(self) -> Ints:

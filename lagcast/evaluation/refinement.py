@@ -1,25 +1,28 @@
 """Refining hub rounds in order. The service and `lagcast refine` both go through here."""
 
 from collections.abc import Iterator, MutableMapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from lagcast.core.arrays import Floats
+from lagcast.core.calendar import long_gaps
 from lagcast.core.forecasts import Submission
 from lagcast.core.history import History
 from lagcast.core.signal import Settings
 from lagcast.evaluation import backtest, leaderboard
 from lagcast.evaluation.scores import Targets
+from lagcast.evaluation.trust import FACTORS as FACTORS
+from lagcast.evaluation.trust import HALF_LIFE as HALF_LIFE
+from lagcast.evaluation.trust import MIN_RECORD as MIN_RECORD
+from lagcast.evaluation.trust import RECORD as RECORD
+from lagcast.evaluation.trust import Decision, Past, decide
+from lagcast.evaluation.trust import trust as trust
 from lagcast.methods import engine
 from lagcast.methods.base import Model
 
 DUE_DAYS = 3  # before its date that a round is due, unless told
-RECORD = 16  # past rounds that decide how far a correction is trusted
-MIN_RECORD = 8  # Fewer can all lie on one rise of a wave, where "higher" is always right.
-HALF_LIFE = 6  # rounds
-FACTORS = np.linspace(0, 1, 21)
 
 
 class Refinement(NamedTuple):
@@ -27,6 +30,13 @@ class Refinement(NamedTuple):
 
     gamma: Floats  # for each row of the submission
     factor: float
+
+    @classmethod
+    def of(cls, one: Submission, proposed: Floats, applied: Floats) -> "Refinement":
+        """The factor is the share of the proposed change that was made."""
+        made, whole = (np.abs(gamma * one.medians).sum() for gamma in (applied, proposed))
+        factor = min(max(round(float(made / whole), 3), 0.001), 1.0) if made else 0.0
+        return cls(applied / factor if factor else proposed, factor)
 
 
 @dataclass
@@ -36,6 +46,8 @@ class Replay:
     submissions: Sequence[Submission]  # by round
     due_days: int
     gammas: MutableMapping[tuple[str, int], Floats] = field(default_factory=dict)  # by model and round
+    decisions: MutableMapping[tuple[str, int], Decision] = field(default_factory=dict)
+    seed: int = 0
 
     def __post_init__(self) -> None:
         self.task = engine.Task(self.settings, "b2f", 1)
@@ -45,9 +57,33 @@ class Replay:
         self.targets = Targets(self.history, self.settings, 1)
 
     def refine(self, wanted: Sequence[Submission]) -> Iterator[tuple[Submission, Refinement]]:
+        undecided = self.decide(wanted)
         for one in wanted:
-            record = [(past, self._gamma(past)) for past in self._up_to(one)[-RECORD - 1 : -1]]
-            yield one, Refinement(self._gamma(one), self._trust(record, one.round - self.due_days))
+            while (one.model, one.round) not in self.decisions:
+                next(undecided)
+            yield one, Refinement.of(one, self._gamma(one), self.decisions[one.model, one.round].applied)
+
+    def decide(self, wanted: Sequence[Submission]) -> Iterator[tuple[Submission, Decision]]:
+        """The decisions that are not known yet, oldest first. Each rests on those of its season before it."""
+        needed = {(past.model, past.round) for one in wanted for past in self._season(one)} - self.decisions.keys()
+        for one in self.submissions:
+            if (key := (one.model, one.round)) in needed:
+                self.decisions[key] = self._decide(one)
+                yield one, self.decisions[key]
+
+    def _decide(self, one: Submission) -> Decision:
+        season, gamma = [], self._gamma(one)
+        for past in self._season(one)[:-1] if gamma.any() else ():
+            truth = self._truth(one.round - self.due_days)
+            outcome, before = truth(past), truth(replace(past, dates=self.settings.shifted(past.dates, -1)))
+            applied = self.decisions[past.model, past.round].applied
+            season.append(Past(past, self._gamma(past), applied, outcome, bool(np.nansum(outcome - before) > 0)))
+        return decide(one, gamma, season)
+
+    def _season(self, last: Submission) -> list[Submission]:
+        """Its forecaster's rounds since the last long pause."""
+        rounds = self._up_to(last)
+        return rounds[int(long_gaps(np.array([one.round for one in rounds]), self.settings.step).max(initial=0)) :]
 
     def _up_to(self, last: Submission) -> list[Submission]:
         return [one for one in self.submissions if one.model == last.model and one.round <= last.round]
@@ -55,6 +91,7 @@ class Replay:
     def _gamma(self, one: Submission) -> Floats:
         """Out of sample: from the model of the cut-off before the round was due, and the data of that day."""
         from lagcast.methods.b2f import forecasters
+        from lagcast.methods.b2f.network import Parts
 
         if (one.model, one.round) not in self.gammas:
             due = one.round - self.due_days
@@ -62,7 +99,8 @@ class Replay:
             if cutoff not in self.models:
                 past = [other for other in self.submissions if other.round - self.due_days <= cutoff]
                 then = self.task.triangle(self.history, cutoff)
-                self.models[cutoff] = forecasters.fit(then, past, self.due_days) if past and then.series else Model()
+                parts, can_fit = Parts(seed=self.seed), len(past) >= forecasters.MIN_ROUNDS and then.series
+                self.models = {cutoff: forecasters.fit(then, past, self.due_days, parts) if can_fit else Model()}
             now = self.task.triangle(self.history, due)
             self.gammas[one.model, one.round] = forecasters.corrections(
                 self.models[cutoff], now, self._up_to(one), self.due_days
@@ -76,26 +114,3 @@ class Replay:
             [(_, nowcasts)] = backtest.replay(engine.Task(self.settings, "ladder", 1), self.history, newest)
             self.truths = {day: leaderboard.rectified(leaderboard.reported(self.targets, day), nowcasts)}
         return self.truths[day]
-
-    def _trust(self, record: list[tuple[Submission, Floats]], day: int) -> float:
-        errors = []
-        for one, gamma in record:
-            if gamma.any() and np.isfinite(outcome := self._truth(day)(one)).any():
-                errors.append(np.nansum(np.abs((1 + FACTORS[:, None] * gamma) * one.medians - outcome), axis=1))
-        return trust(np.array(errors))
-
-
-def trust(errors: Floats) -> float:
-    """The factor that would have done best, cut back as far as its gain could be luck.
-
-    `errors` is (rounds, FACTORS), oldest first. Rounds count by their relative error, and recent ones most.
-    """
-    if len(errors) < MIN_RECORD:
-        return 0.0
-    gains = 1 - (errors + 1e-12) / (errors[:, :1] + 1e-12)
-    weights = 0.5 ** (np.arange(len(gains))[::-1] / HALF_LIFE)
-    weights /= weights.sum()
-    best = int((weights @ gains).argmax())
-    gain = weights @ gains[:, best]
-    standard_error = np.sqrt(weights**2 @ (gains[:, best] - gain) ** 2) + 1e-9
-    return round(float(FACTORS[best] * np.clip(gain / standard_error / 2, 0, 1)), 3)

@@ -5,6 +5,7 @@ returns one number for each cell.
 """
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -50,7 +51,7 @@ class Targets:
     def standing(self, series: Ints, reference: Ints, on: Ints) -> Floats:
         """Each cell's value, summed over the window, on the dates `on`. An unreported count is 0."""
         rows, settings = self.history.rows, self.settings
-        periods = [rows.on(pack(series, reference - back * settings.step), on) for back in range(self.window)]
+        periods = [rows.on(pack(series, settings.shifted(reference, -back)), on) for back in range(self.window)]
         if settings.kind == "value":
             return np.where(np.isnan(periods[0][:, 0]), np.nan, np.nansum(periods, axis=0)[:, 0])
         total = np.nansum(np.maximum(periods, 0), axis=0)
@@ -58,10 +59,17 @@ class Targets:
 
     def reported(self, keys: Sequence[SeriesKey], reference: Ints, on: int) -> Floats:
         """As `standing`, by name and for one date, but NaN for a series or a date that had not been published."""
-        rows, series = self.history.rows, np.array([self.numbers.get(key, -1) for key in keys], dtype=np.int64)
-        is_out = np.isin(reference, rows.reference[rows.report <= on]) & (series >= 0)
+        series = np.array([self.numbers.get(key, -1) for key in keys], dtype=np.int64)
+        dates, first_out = self._first_reports
+        is_out = np.isin(reference, dates[first_out <= on]) & (series >= 0)
         is_out[is_out] = self.history.first_report[series[is_out]] <= on
         return np.where(is_out, self.standing(series, reference, np.full(len(series), on)), np.nan)
+
+    @cached_property
+    def _first_reports(self) -> tuple[Ints, Ints]:
+        """The reference dates, and when each was first published for any series."""
+        first = pd.Series(self.history.rows.report).groupby(self.history.rows.reference).min()
+        return first.index.to_numpy(), first.to_numpy()
 
     def of(self, series: Ints, reference: Ints) -> Floats:
         """NaN for a target that has not arrived, and for a date before its series began that was never reported."""
@@ -131,8 +139,10 @@ def score_trends(targets: Targets, nowcasts: Sequence[SeriesNowcast]) -> Floats:
     ]
     series, end, chance, *reported = np.array(told, dtype=float).reshape(-1, 5).T
     rows, apart = trend.span(targets.settings, targets.window)
-    week = end.astype(np.int64)[:, None] - targets.settings.step * np.arange(rows)[::-1]
-    newest, before = (targets.over(series.astype(np.int64), week - back * targets.settings.step) for back in (0, apart))
+    week = targets.settings.shifted(end.astype(np.int64)[:, None], np.arange(1 - rows, 1))
+    newest, before = (
+        targets.over(series.astype(np.int64), targets.settings.shifted(week, -back)) for back in (0, apart)
+    )
     outcome, naive = trend.rose(newest, before), trend.rose(*reported)
     said = (np.sign(chance - 0.5) + 1) / 2
     found = [np.ones(len(told)), (chance - outcome) ** 2, (naive - outcome) ** 2]

@@ -18,6 +18,7 @@ HORIZONS = 2
 class Forecaster(NamedTuple):
     bias: float = 1.0  # its medians are this many times the truth
     noise: float = 0.1  # on the log scale
+    later_bias: float | None = None  # in the second half of the rounds, if it changes
 
 
 def model_output(history: History, forecasters: Mapping[str, Forecaster], rounds: int, seed: int = 0) -> pa.Table:
@@ -27,7 +28,9 @@ def model_output(history: History, forecasters: Mapping[str, Forecaster], rounds
     back, model, series, horizon = np.indices(shape).reshape(4, -1)
     day = last - 7 * (rounds + HORIZONS - 2 - back)
     truth = Targets(history, Settings(cadence="week"), 1).standing(series, day + 7 * horizon, day + 10_000)
-    bias, noise = np.array(list(forecasters.values()))[model].T
+    habits = [(one.bias, one.noise, one.later_bias or one.bias) for one in forecasters.values()]
+    bias, noise, later_bias = np.array(habits)[model].T
+    bias = np.where(back >= rounds // 2, later_bias, bias)
     logs = noise[:, None] * (random.normal(size=(len(truth), 1)) + normal_scores(LEVELS))
     cells = pa.table(
         {

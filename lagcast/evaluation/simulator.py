@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from lagcast.core.arrays import Floats, Ints, divide
-from lagcast.core.calendar import to_day, weekday
+from lagcast.core.calendar import month_number, month_start, to_day, weekday
 from lagcast.core.history import Rows
 from lagcast.core.push import Push
 from lagcast.core.signal import Cadence, Kind, SeriesKey, Settings
@@ -36,7 +36,7 @@ class Scenario:
     backlogs: tuple[range, ...] = ()  # days on which most reports are held back, to be dumped on the next
     holidays: tuple[int, ...] = ()  # days on which little is processed
     holiday_effort: float = 0.15
-    release_weekday: int | None = None  # publish once a week; weekly data does so on Thursday unless told
+    release_weekday: int | None = None  # Unless told, weeks come out on Thursdays, and longer periods on each 15th.
     speed_changes: dict[int, float] = field(default_factory=dict)  # from that day on, reporting is this much faster
 
     def settings(self, **changes: object) -> Settings:
@@ -60,9 +60,9 @@ def simulate(scenario: Scenario) -> Push:
     random = np.random.default_rng(scenario.seed)
     first = to_day(scenario.start)
     step = scenario.settings().step
-    references = np.arange(0, scenario.days, step)
+    references = scenario.settings().dates(first, first, first + scenario.days - 1) - first
     sizes = scenario.size * np.exp(random.normal(0, 0.7, (scenario.series, 1)))
-    wave = _waves(random, scenario.series, references)
+    wave = _waves(random, scenario.series, references * min(step, 7) // step)
     if scenario.weekdays and step == 1:
         sizes = sizes * CASE_WEEKDAYS[weekday(first + references)]
     effort = _effort(random, scenario)
@@ -142,4 +142,6 @@ def _release_days(random: np.random.Generator, scenario: Scenario) -> Ints:
     release_weekday = 3 if scenario.release_weekday is None and scenario.cadence == "week" else scenario.release_weekday
     if release_weekday is not None:
         released &= weekday(to_day(scenario.start) + days) == release_weekday
+    elif scenario.settings().months:
+        released &= (dates := to_day(scenario.start) + days) == month_start(month_number(dates)) + 14
     return days[released & ~np.isin(days, [day for outage in scenario.outages for day in outage])]

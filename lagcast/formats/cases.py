@@ -18,10 +18,12 @@ NAMED_WEEKS = 4  # Cases on this many dates that all fall on one weekday are by 
 def in_periods(layout: Layout, settings: Settings, options: ReadOptions) -> Layout:
     """Each case in its reference period, without those that were reported before they began."""
     layout.grid.check()
-    are_days = settings.cadence == "day" or _are_days(layout, options)
+    are_days = settings.cadence != "week" or _are_days(layout, options)
     is_early = layout.report - layout.reference < (0 if are_days else settings.min_lag)
     grid = layout.grid.without_few(is_early, "are cases that were reported before their date", options.skip_undated)
     layout = layout.within(grid, ~is_early)
+    if settings.months:
+        return replace(layout, reference=settings.shifted(layout.reference, 0))
     if settings.cadence == "day" or not are_days:
         return layout
     assert options.week_system

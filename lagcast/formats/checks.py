@@ -111,6 +111,11 @@ def warnings(push: Push, settings: Settings, form_is_stated: bool = False) -> li
                 f"{negative} of the rows have a count below zero. They are stored as sent, and methods read them as 0."
             )
     found += _of_another_kind(rows.values[np.nan_to_num(rows.values[:, 0]) != 0], settings)
+    if settings.months and len(rows) and (first := int((rows.report - rows.reference).min())) >= settings.target_lag:
+        found.append(
+            f"No value is reported before lag {first}, so at a target lag of {settings.target_lag} days there is "
+            "nothing to nowcast. Set a longer target_lag."
+        )
     found += in_the_future(int(push.vintages[-1]))
     if settings.cadence == "day" and (cadence := _coarser(np.unique(rows.reference[:10_000]), push.is_line_list)):
         found.append(

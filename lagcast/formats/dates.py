@@ -13,27 +13,15 @@ from epiweeks import Week
 from lagcast.core.arrays import Ints
 from lagcast.core.calendar import to_date, to_day
 from lagcast.core.errors import InvalidInput
+from lagcast.formats import periods
 from lagcast.formats.grid import Column, Notes, simplified
 from lagcast.formats.options import FileOptions, WeekSystem
+from lagcast.formats.periods import MONTHS as MONTHS
 
 BAD = -(10**6)  # stands for a cell that is no date
 FIRST, LAST = to_day(date(1900, 1, 1)), to_day(date(2999, 12, 31))
 EXCEL_EPOCH = to_day(date(1899, 12, 30))
 SERIALS = range(29_221, 73_051)  # 1980 to 2099. Smaller numbers could as well be R's days since 1970.
-MONTHS = (
-    "january januar janvier enero",
-    "february februar fevrier febrero",
-    "march marz mrz mars marzo",
-    "april avril abril",
-    "may mai mayo",
-    "june juni juin junio",
-    "july juli juillet julio",
-    "august aout agosto",
-    "september septembre septiembre",
-    "october oktober octobre octubre",
-    "november novembre noviembre",
-    "december dezember decembre diciembre",
-)
 
 TIME = re.compile(
     r"(?:t|,? +|(?<=[a-z]{3}\d{4}):|(?<=[a-z]{3}\d\d):)"
@@ -65,7 +53,7 @@ class Readings(NamedTuple):
 
 
 def looks_like_a_date(text: str) -> bool:
-    return max(_readings(text, "mmwr")[:2]) != BAD
+    return max(_readings(text, "mmwr")[:2]) != BAD or periods.of(text, "/" in text or "-" in text) is not None
 
 
 def single(text: str, near: int) -> int:
@@ -157,10 +145,8 @@ def _unambiguous(text: str) -> int:
     if match := YEAR_FIRST.fullmatch(text):
         return _day(*(int(part) for part in match.groups() if part))
     if match := DAY_MONTH.fullmatch(text) or MONTH_DAY.fullmatch(text) or YEAR_MONTH.fullmatch(text):
-        months = [
-            n for n, names in enumerate(MONTHS, 1) if any(name.startswith(match["month"]) for name in names.split())
-        ]
-        return _day(_year(match["year"]), months[0], int(match["day"])) if len(months) == 1 else BAD
+        month = periods.month_named(match["month"])
+        return _day(_year(match["year"]), month, int(match["day"])) if month else BAD
     if match := NUMBER.fullmatch(text):
         number = int(match[1])
         if len(match[1]) == 5:

@@ -16,8 +16,8 @@ from lagcast.core.errors import InvalidInput
 from lagcast.core.forecasts import Submission
 from lagcast.core.history import pack
 from lagcast.core.limits import Limits
-from lagcast.core.signal import SeriesKey, Settings
-from lagcast.formats import clutter, dates, numbers, roles
+from lagcast.core.signal import LONGEST_SLOW_LAG, SeriesKey, Settings
+from lagcast.formats import clutter, dates, numbers, periods, roles
 from lagcast.formats.containers import open_grid
 from lagcast.formats.grid import NOTHING, Column, Grid, label, listed, simplified
 from lagcast.formats.options import FileOptions, LongText, Text
@@ -155,19 +155,21 @@ def _cells(
     origin, when = grid[named.require("reference_date")], named.get("target_end_date")
     timing = used[named.require("horizon") if when is None else when]
     rounds, *ends = dates.parse([origin, *([] if when is None else [timing])], options, grid.notes)
+    rounds = periods.read(origin, rounds, settings, True)
     grid.fault(rounds == dates.BAD, origin, "is not a date", "Write dates as YYYY-MM-DD.")
     level_column, value_column = (used[named.require(role)] for role in ("output_type_id", "value"))
     level, value = numbers.parse(used, [level_column, value_column], options, are_counts=False)[0].T
     used.fault(~((level > 0) & (level < 1)), level_column, "is not a level", "Give one between 0 and 1.")
     used.fault(np.isnan(value), value_column, "is not a number", "Correct it, or leave the row out.")
     if ends:
-        date = ends[0]
+        date = periods.read(timing, ends[0], settings, False)
+        date = settings.shifted(date, 0) if settings.months else date
     else:
         horizon = np.nan_to_num(numbers.parse(used, [timing], options, are_counts=True)[0][:, 0], nan=10**4)
-        date = rounds[is_used] + settings.step * horizon.clip(-(10**4), 10**4).astype(np.int64)
-    is_far = np.abs(date - rounds[is_used]) > MAX_HORIZON
-    used.fault(is_far, timing, f"is not a date within {MAX_HORIZON} days of its round", "Check both dates.")
-    if anchor is not None:
+        date = settings.shifted(rounds[is_used], horizon.clip(-(10**4), 10**4).astype(np.int64))
+    is_far = np.abs(date - rounds[is_used]) > (farthest := LONGEST_SLOW_LAG if settings.months else MAX_HORIZON)
+    used.fault(is_far, timing, f"is not a date within {farthest} days of its round", "Check both dates.")
+    if anchor is not None and not settings.months:
         day = WEEKDAYS[weekday(np.array([anchor]))[0]]
         is_off = ~is_far & ((date - anchor) % settings.step != 0)
         used.fault(is_off, timing, f"is not a {day}, as the signal's weeks are", "Name weeks by the same weekday.")

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lagcast.core.arrays import Ints
 from lagcast.core.errors import InvalidInput
 from lagcast.core.history import Rows, pack
 from lagcast.core.limits import Limits
@@ -73,10 +74,13 @@ def spans_covered(rows: Rows) -> Snapshots:
     return dict(zip(days.tolist(), zip(first.tolist(), last.tolist(), strict=True), strict=True))
 
 
-def with_implied_zeros(push: Push, step: int, limits: Limits) -> Push:
-    """Each date in the file's range is 0 from the first report that could have mentioned it, until one does."""
+def with_implied_zeros(push: Push, step: int, limits: Limits, dates: Ints | None = None) -> Push:
+    """Each date in the file's range is 0 from the first report that could have mentioned it, until one does.
+
+    The dates are `step` days apart, unless they are given.
+    """
     rows, vintages = push.rows, push.vintages
-    dates = np.arange(rows.reference.min(), rows.reference.max() + 1, step)
+    dates = np.arange(rows.reference.min(), rows.reference.max() + 1, step) if dates is None else dates
     limits.check_rows(len(push.series) * len(dates))
     series, reference = np.arange(len(push.series)).repeat(len(dates)), np.tile(dates, len(push.series))
     first = np.searchsorted(vintages, np.maximum(reference, push.extent(rows.report)[0][series]))

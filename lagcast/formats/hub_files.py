@@ -22,6 +22,7 @@ from lagcast.formats.tables import dates
 
 WEEKLY_DUE_DAYS = 3
 """Weekly hubs name a round by a Saturday, and close it on the Wednesday before. Daily ones close on the day."""
+NO_HORIZON = 10**6
 END_DATES = ("target_end_date", "target_date")
 PICK_A_STRATUM = "Pick one stratum, or give a tasks.json that has a column such as age_group."
 ID_TYPES = {"character": pa.string(), "double": pa.float64(), "integer": pa.int32()}
@@ -122,25 +123,25 @@ class _ByTerms:
             raise InvalidInput(f"The hub does not take {asked} samples.", f"Ask for {least}.")
         return asked or max(least, min(100, most or 100))
 
-    @cached_property
-    def step(self) -> int:
-        """Days from one horizon to the next. A daily signal serves a weekly target by its sums over seven days."""
-        unit, settings, window = self.terms.target.time_unit, self.source.settings, self.source.window
-        if (unit, settings.cadence, window) == ("week", "day", 7):
-            return 7
-        if unit not in (None, settings.cadence) or settings.cadence not in ("day", "week"):
+    def horizons(self, dates: Ints) -> Ints:
+        """A daily signal serves a weekly target by its sums over seven days."""
+        unit, settings = self.terms.target.time_unit, self.source.settings
+        ahead = settings.periods(dates) - settings.periods(self.terms.round)
+        if (unit, settings.cadence, self.source.window) == ("week", "day", 7):
+            return np.where(ahead % 7, NO_HORIZON, ahead // 7)
+        if unit not in (None, settings.cadence):
             remedy = "Use a signal of that cadence, or for weeks from days set the option `window` to 7."
             raise InvalidInput(f"The hub's target is by {unit}, and the signal by {settings.cadence}.", remedy)
-        return settings.step
+        return ahead
 
     @cached_property
     def lags(self) -> Ints:
         """Those of the hub's horizons or end dates that the nowcast covers."""
-        source, terms, task = self.source, self.terms, self.terms.task
-        check_weekday(terms.round, source.anchor, source.settings)
-        lags = np.arange(source.settings.min_lag, source.settings.target_lag)
-        lags = lags[(source.as_of - lags - terms.round) % self.step == 0]
-        by_horizon = dict(zip(((source.as_of - lags - terms.round) // self.step).tolist(), lags.tolist(), strict=True))
+        source, task, settings = self.source, self.terms.task, self.source.settings
+        check_weekday(self.terms.round, source.anchor, settings)
+        days = settings.dates(source.anchor, source.as_of - settings.target_lag + 1, source.as_of - settings.min_lag)
+        by_horizon = dict(zip(self.horizons(days).tolist(), (source.as_of - days).tolist(), strict=True))
+        by_horizon.pop(NO_HORIZON, None)
         covered = set(by_horizon)
         if "horizon" in task.task_ids:
             covered &= {*task.choice("horizon").allowed}
@@ -210,7 +211,7 @@ class _ByTerms:
         for part, name in enumerate(SeriesKey._fields):
             is_kept &= pc.is_in(ours[name], pa.array({key[part] for key in self.keys})).to_numpy()
         ours = ours.filter(is_kept)
-        horizon = (self.source.as_of - ours["lag"].to_numpy() - terms.round) // self.step
+        horizon = self.horizons(self.source.as_of - ours["lag"].to_numpy())
         columns = {name: _repeated(item, len(ours)) for name, item in self.constants.items()}
         columns |= dict.fromkeys(END_DATES, ours["reference_date"])
         columns |= {"horizon": horizon.astype(np.int32), "location": ours["location"]}

@@ -38,7 +38,7 @@ class HubOptions(BaseModel):
 
 
 def check_weekday(round: int, anchor: int, settings: Settings) -> None:
-    if (round - anchor) % settings.step:
+    if settings.cadence == "week" and (round - anchor) % 7:
         day = WEEKDAYS[weekday(np.array([anchor]))[0]]
         raise InvalidInput(f"The round {iso(round)} is not a {day}, as the weeks are.", f"Use a {day}.")
 
@@ -54,7 +54,7 @@ class Export:
 
     def __post_init__(self) -> None:
         check_weekday(self.round, self.anchor, self.settings)
-        lags = self.as_of - self.round - self.horizons * self.settings.step
+        lags = self.as_of - self.settings.shifted(self.round, self.horizons)
         if len(missing := self.horizons[(lags >= self.settings.target_lag) | (lags < self.settings.min_lag)]):
             cause = f"Horizon {missing[0]} of the round {iso(self.round)} is not nowcast as of {iso(self.as_of)}."
             raise InvalidInput(cause, "A nowcast covers the dates up to `as_of` that are younger than the target lag.")
@@ -63,7 +63,7 @@ class Export:
     def round(self) -> int:
         if self.options.round:
             return to_day(self.options.round)
-        return self.as_of + (self.anchor - self.as_of) % self.settings.step
+        return self.as_of + (self.anchor - self.as_of) % 7 * (self.settings.cadence == "week")
 
     @property
     def horizons(self) -> Ints:
@@ -79,7 +79,7 @@ class Export:
     def of(self, ours: pa.Table) -> pa.Table:
         """From Lagcast's own table of quantiles or of samples."""
         output_type = "sample" if "sample" in ours.column_names else "quantile"
-        horizon = (self.as_of - ours["lag"].to_numpy() - self.round) // self.settings.step
+        horizon = self.settings.periods(self.as_of - ours["lag"].to_numpy()) - self.settings.periods(self.round)
         is_rounded = self.options.rounds(self.settings)
         distinct, which = np.unique(ours[output_type].to_numpy(), return_inverse=True)
         ids = pa.array(list(map(repr, distinct.tolist())), pa.string())

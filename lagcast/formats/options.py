@@ -14,7 +14,7 @@ Form = Literal["totals", "increments", "line_list"]
 DateOrder = Literal["day_first", "month_first"]
 WeekSystem = Literal["mmwr", "iso"]
 Decimal = Literal["point", "comma"]
-DelayUnit = Literal["day", "week", "month"]
+DelayUnit = Literal["day", "week", "month", "quarter"]
 Repeats = Literal["refuse", "last"]
 
 OF_ONE_FILE = {"report_date", "filename"}

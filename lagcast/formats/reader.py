@@ -187,7 +187,8 @@ def _reading(
     if snapshot:
         push = replace(push, snapshots=forms.spans_covered(push.rows))
     elif push.additive and layout.shape == "long":
-        push = forms.with_implied_zeros(push, settings.step, limits)
+        first, last = int(rows.reference.min()), int(rows.reference.max())
+        push = forms.with_implied_zeros(push, settings.step, limits, settings.dates(first, first, last))
     columns = {role: column.name for role, column in layout.columns.items() if column.name}
     read_as = ReadAs(**facts, shape=layout.shape, form=form, snapshot=snapshot or bool(push.export), columns=columns)
     warnings = grid.notes.warnings + checks.warnings(push, settings, options.form == "totals")

@@ -23,6 +23,8 @@ HISTORY: Vocabulary = {
         "week_start year_week epiweek mmwr_week iso_week",
         "week day",
         "reference_time mmwr_week_code",
+        "observation_date time_period period year_month year_quarter",
+        "month quarter",
     ),
     "report_date": (
         "report_date",

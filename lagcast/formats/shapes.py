@@ -11,7 +11,7 @@ from lagcast.core.arrays import Bools, Ints
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
 from lagcast.core.signal import Settings
-from lagcast.formats import clutter, dates, timing
+from lagcast.formats import clutter, dates, periods, timing
 from lagcast.formats.grid import NOTHING, Column, Grid, simplified
 from lagcast.formats.options import DelayUnit, Form, ReadOptions
 from lagcast.formats.pairs import written
@@ -53,8 +53,13 @@ def recognise(grid: Grid, roles: Roles, settings: Settings, options: ReadOptions
         if settings.kind == "fraction":
             raise InvalidInput("A table with a column for each date or delay has no denominators.", "Send long rows.")
         limits.check_rows(len(wide) * len(grid))
-        return (_matrix if dated else _by_delay)(grid, roles, wide, settings, options)
-    return _long(grid, roles, settings, options)
+        layout = (_matrix if dated else _by_delay)(grid, roles, wide, settings, options)
+    else:
+        layout = _long(grid, roles, settings, options)
+    if not settings.months or options.form == "line_list":
+        return layout
+    layout.grid.check()
+    return replace(layout, reference=periods.by_first_day(layout.grid, layout.reference, settings))
 
 
 def _long(grid: Grid, roles: Roles, settings: Settings, options: ReadOptions) -> Layout:
@@ -71,7 +76,7 @@ def _long(grid: Grid, roles: Roles, settings: Settings, options: ReadOptions) ->
     wanted = ["location", "stratum", "reference_date", *filter(None, [source])]
     columns = {role: grid[j] for role in wanted if (j := roles.get(role)) is not None}
     columns |= {role: grid[j] for role, j in _value_positions(grid, roles, settings, options).items()}
-    reference, *reported = _days(grid, [columns[role] for role in columns if role.endswith("_date")], options)
+    reference, *reported = _days(grid, [columns[role] for role in columns if role.endswith("_date")], settings, options)
     if source == "delay":
         report = timing.delayed(grid, columns["delay"], columns["reference_date"], reference, settings, options)
     elif reported:
@@ -129,10 +134,16 @@ def _with_years(grid: Grid, roles: Roles, key: int, options: ReadOptions) -> Gri
     return replace(grid, table=grid.table.set_column(key, week.name, joined))
 
 
-def _days(grid: Grid, columns: list[Column], options: ReadOptions) -> list[Ints]:
-    days = dates.parse(columns, options, grid.notes)
-    for column, found in zip(columns, days, strict=True):
-        grid.fault(found == dates.BAD, column, "is not a date", DATE_REMEDY)
+def _days(grid: Grid, columns: list[Column], settings: Settings, options: ReadOptions, report: int = 1) -> list[Ints]:
+    """`report` is the position of the column of report dates, if there is one."""
+    days, weeks = dates.parse(columns, options, grid.notes), grid.notes.facts.pop("weeks", None)
+    grid.notes.facts |= {"weeks": weeks} if weeks and not settings.months else {}
+    for number, column in enumerate(columns):
+        days[number] = periods.read(column, days[number], settings, number == report)
+        if len(grid) and (days[number] == dates.BAD).all() and all(periods.of(text, True) for text in column.texts):
+            cause = f"The dates, such as {column.texts[0]!r}, could be months or weeks."
+            raise InvalidInput(cause, "Set the cadence to month. For weeks, set the option `week_system`.")
+        grid.fault(days[number] == dates.BAD, column, "is not a date", DATE_REMEDY)
     return days
 
 
@@ -156,13 +167,16 @@ def _matrix(grid: Grid, roles: Roles, wide: list[int], settings: Settings, optio
     grid, columns, source = _melted(grid, roles, key, wide)
     header = replace(header, codes=header.codes[source])
     if key is None:
-        [reference] = _days(grid, [header], options)
+        [reference] = _days(grid, [header], settings, options)
         return Layout("matrix", grid, reference, timing.stated(grid, options), columns | {"reference_date": header})
     down = columns.pop("key")
-    sides = list(zip((header, down), _days(grid, [header, down], options), strict=True))
     is_zero = columns["value"].map(lambda text: not text.strip("0.,"))
-    ahead = np.sign(sides[0][1] - sides[1][1])[~is_zero].sum()
-    (references, reference), (reports, report) = sides[::-1] if ahead > 0 else sides  # No value precedes its date.
+    across, along = (
+        periods.read(column, days, settings, True)
+        for column, days in zip((header, down), dates.parse([header, down], options, grid.notes), strict=True)
+    )
+    references, reports = (down, header) if np.sign(across - along)[~is_zero].sum() > 0 else (header, down)
+    reference, report = _days(grid, [references, reports], settings, options)  # No value precedes its date.
     real = ~is_zero | (report - reference >= settings.min_lag) | (report == dates.BAD)  # Some fill the future with 0.
     columns |= {"reference_date": references, "report_date": reports}
     return Layout("matrix", grid, reference, report, columns).within(grid.only(real), real)
@@ -188,6 +202,6 @@ def _by_delay(grid: Grid, roles: Roles, wide: list[int], settings: Settings, opt
     key = roles.require("reference_date") if roles.candidates["reference_date"] or wide[0] != 1 else 0
     grid, columns, source = _melted(_with_years(grid, roles, key, options), roles, key, wide)
     columns["reference_date"] = columns.pop("key")
-    [reference] = _days(grid, [columns["reference_date"]], options)
+    [reference] = _days(grid, [columns["reference_date"]], settings, options)
     report = timing.later(reference, delays[source], unit) + release
     return Layout("delay columns", grid, reference, report, columns, "increments" if is_kit else None)

@@ -19,6 +19,7 @@ BETWEEN_STRATA = " / "
 DATE_PARTS = ("year", "month", "day")
 PART = re.compile(r"(.*?)(year|month|day)(.*)")
 DECORATED = re.compile(r"([^\W\d][^\d]*?)[ _.:(-]*(\d[-\w/.: ]{2,22}\d)\)?")
+OF_A_PERIOD = re.compile(r"([A-Za-z]\w*?)_?((?:19|20)?\d\d[QM]\d\d?)")  # such as ROUTPUT25Q1
 
 
 def with_partitions(grid: Grid, filename: str | None) -> Grid:
@@ -65,14 +66,30 @@ def with_whole_dates(grid: Grid, mapped: Mapped) -> tuple[Grid, Mapped]:
             positions = [roles.position(grid, names[found[part]]) for part in DATE_PARTS]
             parts = [pc.replace_substring_regex(_trimmed(grid, j), r"\.0+$", "") for j in positions]
             grid = _merged(grid, positions, name, parts, "-")
-    return grid, mapped
+    return _with_whole_periods(grid, mapped), mapped
+
+
+def _with_whole_periods(grid: Grid, mapped: Mapped) -> Grid:
+    """A `year` and a `month` or a `quarter`, where nothing else dates the rows, become `period`."""
+    known = roles.Roles(grid, roles.HISTORY, mapped)
+    name, years = known.name("reference_date"), known.candidates["year"]
+    if "reference_date" in mapped or name not in ("month", "quarter") or len(years) != 1:
+        return grid
+    positions = [years[0], known.candidates["reference_date"][0]]
+    if any(map(dates.looks_like_a_date, grid[positions[1]].texts[:5])):
+        return grid
+    year, part = (pc.replace_substring_regex(_trimmed(grid, j), r"\.0+$", "") for j in positions)
+    part = pc.replace_substring_regex(part, r"^(\d)", rf"{name[0]}\1")
+    return _merged(grid, positions, "period", [year, part], " ")
 
 
 def with_bare_dates(grid: Grid, mapped: Mapped) -> tuple[Grid, Mapped]:
     """Headers such as `CLAIMS_20250306` become their dates. Of several such families, the value's name picks one."""
     families: dict[str, dict[int, str]] = {}
     for j, name in enumerate(grid.names):
-        if (match := DECORATED.fullmatch(name.strip()[:100])) and not dates.looks_like_a_date(name):
+        if (
+            match := OF_A_PERIOD.fullmatch(short := name.strip()[:100]) or DECORATED.fullmatch(short)
+        ) and not dates.looks_like_a_date(name):
             day = match[2]
             if dates.looks_like_a_date(day) and (not day.isdigit() or len(day) == 8):
                 families.setdefault(match[1].strip(), {})[j] = day
@@ -98,6 +115,6 @@ def _trimmed(grid: Grid, position: int) -> pa.ChunkedArray:
 def _merged(grid: Grid, positions: list[int], name: str, parts: list[pa.ChunkedArray], between: str) -> Grid:
     """With one column in place of several. It is empty where all of them are."""
     joined = pc.binary_join_element_wise(*parts, between)
-    joined = pc.if_else(pc.match_substring_regex(joined, "^(NA)?-(NA)?-(NA)?$"), "", joined)
+    joined = pc.if_else(pc.match_substring_regex(joined, "^(NA)?(-(NA)?-| )(NA)?$"), "", joined)
     kept = [j for j in range(len(grid.names)) if j not in positions]
     return replace(grid, table=grid.table.select(kept).add_column(min(positions), name, joined))

@@ -7,7 +7,7 @@ import numpy as np
 from lagcast.core.arrays import Ints
 from lagcast.core.calendar import iso, months_later, to_day, today
 from lagcast.core.errors import InvalidInput
-from lagcast.core.signal import Settings
+from lagcast.core.signal import MONTHS, STEPS, Settings
 from lagcast.formats import dates, numbers, roles
 from lagcast.formats.grid import Column, Grid, simplified
 from lagcast.formats.options import DelayUnit, ReadOptions
@@ -15,7 +15,7 @@ from lagcast.formats.pairs import written
 from lagcast.formats.roles import Roles
 
 STAMPS = roles.known_names({"": (roles.STAMPS,)}, {})
-UNITS: tuple[DelayUnit, ...] = ("day", "week", "month")
+UNITS: tuple[DelayUnit, ...] = ("day", "week", "month", "quarter")
 
 
 def source(named: Roles, options: ReadOptions) -> str | None:
@@ -57,7 +57,11 @@ def of_column(grid: Grid, column: Column, days: Ints, options: ReadOptions) -> I
         if named != days[0]:
             told = f"The file was dated {iso(days[0])} by its column {column.name!r}, and not {iso(named)} by its name."
             grid.notes.warnings.append(told)
-    return brought_forward(grid, days, options) if any(map(dates.is_week, column.texts[:5])) else days
+    return brought_forward(grid, days, options) if "weeks" in grid.notes.facts and _are_weeks(column) else days
+
+
+def _are_weeks(column: Column) -> bool:
+    return any(map(dates.is_week, column.texts[:5]))
 
 
 def brought_forward(grid: Grid, week_ends: Ints, options: ReadOptions) -> Ints:
@@ -75,7 +79,7 @@ def delayed(grid: Grid, column: Column, by: Column, reference: Ints, settings: S
     is_bad = ~(np.abs(delays) < 10_000)
     is_bad[~is_bad] = delays[~is_bad] % 1 != 0
     grid.fault(is_bad, column, "is not a delay", "Give whole days, or whole weeks for a weekly signal.")
-    whole, are_weeks = np.where(is_bad, 0, delays).astype(np.int64), any(map(dates.is_week, by.texts[:5]))
+    whole, are_weeks = np.where(is_bad, 0, delays).astype(np.int64), not settings.months and _are_weeks(by)
     unit = options.delay_unit or _unit(grid, simplified(column.name), whole, are_weeks, settings)
     grid.notes.facts["delay_unit"] = unit
     report = later(reference, whole, unit)
@@ -83,7 +87,7 @@ def delayed(grid: Grid, column: Column, by: Column, reference: Ints, settings: S
 
 
 def later(reference: Ints, delays: Ints, unit: DelayUnit) -> Ints:
-    return months_later(reference, delays) if unit == "month" else reference + delays * (7 if unit == "week" else 1)
+    return months_later(reference, delays * MONTHS[unit]) if unit in MONTHS else reference + delays * STEPS[unit]
 
 
 def _unit(grid: Grid, name: str, delays: Ints, are_weeks: bool, settings: Settings) -> DelayUnit:
@@ -95,8 +99,9 @@ def _unit(grid: Grid, name: str, delays: Ints, are_weeks: bool, settings: Settin
         return "day"
     if are_weeks and name == "lag":  # as in Epidata
         return "week"
-    if not (distinct % 7).any() or (len(distinct) > 1 and not (np.diff(distinct) % 7).any()):
-        return "day"  # They are whole weeks apart.
-    unit = "day" if name == "lag" else "week"
+    are_whole_weeks = not (distinct % 7).any() or (len(distinct) > 1 and not (np.diff(distinct) % 7).any())
+    if are_whole_weeks and not settings.months:
+        return "day"
+    unit = "day" if name == "lag" else settings.cadence
     grid.notes.warnings.append(f"The delays were read as {unit}s. If they are not, set the option `delay_unit`.")
     return unit

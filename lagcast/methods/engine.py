@@ -4,14 +4,17 @@ import logging
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from lagcast.core import calendar
 from lagcast.core.arrays import Floats, significant
+from lagcast.core.clock import Clock
+from lagcast.core.companions import aligned
 from lagcast.core.history import History
 from lagcast.core.nowcast import DIGITS, LEVELS, SeriesNowcast, Verdict
-from lagcast.core.signal import SeriesKey, Settings
+from lagcast.core.signal import Kind, SeriesKey, Settings
 from lagcast.core.triangle import Triangle
 from lagcast.methods import doubts, registry
 from lagcast.methods.base import Model, Prediction
@@ -45,25 +48,40 @@ class Task:
         """Whether it takes the data as it is. Its series are flagged all the same."""
         return self.method == "uncorrected" or (self.settings.plain and self.method not in ("auto", "ladder"))
 
+    @cached_property
+    def clock(self) -> Clock:
+        return Clock(self.settings)
+
     @property
     def max_lag(self) -> int:
-        return self.settings.target_lag + (self.window - 1) * self.settings.step + LOOKBACK
+        """In days."""
+        return self.clock.span(self._reach()[1])
 
     @property
     def days(self) -> int:
         """How far before a date the reference dates go that a fit or a nowcast on that date reads."""
-        return self.max_lag + self.entry.load().memory(self.settings)
+        return self.clock.span(self._reach(self.entry.load().memory(self.clock.inner))[0])
+
+    def _reach(self, memory: int = 0) -> tuple[int, int]:
+        """In ticks: how far back the dates go, and the lag to which they are followed."""
+        inner = self.clock.inner
+        max_lag = inner.target_lag + (self.window - 1) * inner.step + LOOKBACK
+        return max_lag + memory, max_lag
 
     def cutoff(self, as_of: int) -> int:
         return calendar.cutoff(as_of, self.settings.retrain_days)
 
     def triangle(self, history: History, as_of: int) -> Triangle:
+        def built(some: History, kind: Kind) -> Triangle:
+            return Triangle.build(some, self.settings.model_copy(update={"kind": kind}), as_of, *reach)
+
+        reach = self._reach(self.entry.load().memory(self.clock.inner))
         companions = {
-            name: Triangle.build(other, settings, as_of, self.days, self.max_lag + 7)
-            for name, (settings, other) in sorted(history.companions.items())
+            name: built(aligned(other, its, self.settings, history.anchor), its.kind)
+            for name, (its, other) in sorted(history.companions.items())
             if self.entry.reads_companions
         }
-        return replace(Triangle.build(history, self.settings, as_of, self.days, self.max_lag), companions=companions)
+        return replace(built(history, self.settings.kind), companions=companions)
 
     def blocks(self, at_cutoff: Sequence[SeriesKey], now: Sequence[SeriesKey]) -> list[list[SeriesKey]]:
         """Split the sorted series into the groups that are fitted together, one job each.
@@ -152,7 +170,26 @@ def nowcast(task: Task, model: Model, history: History, as_of: int) -> list[Seri
         shown = np.where(is_reported[s], reported[s], np.nan)[rows]
         references = triangle.references[triangle.open][rows]
         results.append(SeriesNowcast(key, verdict, through, references, shown, quantiles, odd.flags[s], bases[s]))
+    if task.settings.months:
+        results = [_by_the_calendar(one, task, as_of) for one in results]
     return trend.added(results, task.settings, task.window, as_of)
+
+
+def _by_the_calendar(one: SeriesNowcast, task: Task, as_of: int) -> SeriesNowcast:
+    """From ticks. A date that reached its target lag within the last tick is settled."""
+    dates, settled_dates = task.clock.days(one.references), task.clock.days(one.basis.settled_dates)
+    done = int((as_of - dates >= task.settings.target_lag).sum())
+    settled = np.append(one.basis.settled, np.nan_to_num(one.reported[:done]))
+    basis = replace(one.basis, settled_dates=np.append(settled_dates, dates[:done]), settled=settled)
+    verdict = one.verdict
+    if verdict.status in ("cold_start", "insufficient_history"):  # The methods' own words would count in ticks.
+        reason = f"Too few {task.settings.cadence}s have been followed to the target lag. Push older vintages."
+        verdict = verdict._replace(
+            reason=reason + " Until then, intervals are wide." * (verdict.status == "cold_start")
+        )
+    return replace(one, verdict=verdict, basis=basis, references=dates).between(
+        as_of - task.settings.target_lag + 1, None
+    )
 
 
 def _predict(task: Task, model: Model, triangle: Triangle) -> tuple[Prediction, dict[int, str]]:

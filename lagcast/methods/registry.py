@@ -41,7 +41,9 @@ METHODS = {
     "quantile": Entry("quantile", version=2),
     "ladder": Entry("ladder", version=2),
     "forest": Entry("forest", kinds=("count", "value"), version=2),
-    "b2f": Entry("b2f", queue="gpu", block_size=1500, reads_companions=True, packages=("torch", "torch_geometric")),
+    "b2f": Entry(
+        "b2f", queue="gpu", block_size=1500, version=2, reads_companions=True, packages=("torch", "torch_geometric")
+    ),
     "uncorrected": Entry("uncorrected"),
 }
 

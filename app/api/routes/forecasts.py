@@ -23,6 +23,7 @@ from app.services import forecasts, nowcasts, refinement
 from app.services.forecasts import ForecastReceipt, Leaderboard
 from app.services.jobs import JobView
 from lagcast.core.calendar import iso, optional_day
+from lagcast.evaluation.leaderboard import By
 from lagcast.evaluation.refinement import DUE_DAYS
 from lagcast.formats import forecasts as files
 from lagcast.formats.options import Date, Text
@@ -57,6 +58,8 @@ class LeaderboardOptions(SeriesOptions):
     method: Text | None = Field(None, description="What rectifies. Default: the first of the signal's `methods`.")
     start: Date | None = Field(None, description="The first round.")
     end: Date | None = Field(None, description="The last round.")
+    by: By | None = Field(None, description="Rank within each horizon or each location.")
+    format: Literal["json", "csv"] = "json"
     wait: Wait = 0
 
 
@@ -64,6 +67,7 @@ class RefinedForecast(BaseModel):
     model: str
     round: date
     factor: float = Field(ge=0, le=1, description="How much of the correction was applied, by its past record.")
+    reason: str | None = Field(description="Why the factor is 0.")
     rows: list[dict[str, Any]] = Field(description="In the forecaster's own columns.")
 
 
@@ -101,15 +105,18 @@ async def get_refined(runtime: Service, options: Annotated[RefinedOptions, Query
     if options.format != "json":
         table, is_parquet = files.joined([one[:2] for one in found]), options.format == "parquet"
         return table_file([files.typed(table) if is_parquet else table], f"{options.signal}-refined", is_parquet)
-    items = (
-        [{"model": entry.model, "round": iso(entry.round), "factor": factor, "rows": files.typed(table).to_pylist()}]
-        for entry, table, factor in found
-    )
+    items = ([_forecast(one)] for one in found)
     head = {"signal": options.signal, "due_days": options.due_days}
     return json_list(head, "forecasts", items)
 
 
-@router.get("/leaderboard", response_model=Leaderboard, responses=BEING_COMPUTED)
+def _forecast(refined: refinement.Refined) -> dict[str, Any]:
+    entry, table, factor = refined
+    about = {"model": entry.model, "round": iso(entry.round), "factor": factor, "reason": refined.reason}
+    return about | {"rows": files.typed(table).to_pylist()}
+
+
+@router.get("/leaderboard", response_model=Leaderboard, responses=AS_FILES | BEING_COMPUTED)
 async def get_leaderboard(runtime: Service, options: Annotated[LeaderboardOptions, Query()]) -> Leaderboard | Response:
     """Each forecaster's errors against the reported values, and against what those are expected to become."""
     wanted = nowcasts.Wanted(
@@ -118,6 +125,8 @@ async def get_leaderboard(runtime: Service, options: Annotated[LeaderboardOption
     found = await awaited_nowcast(runtime, wanted, options.wait)
     if found.job and found.published is None:
         return Accepted(job=found.job).response()
-    return await run_in_threadpool(
-        forecasts.ranked, runtime, found, optional_day(options.start), optional_day(options.end)
-    )
+    rounds = optional_day(options.start), optional_day(options.end)
+    board = await run_in_threadpool(forecasts.ranked, runtime, found, *rounds, options.by)
+    if options.format == "json":
+        return board
+    return table_file([forecasts.as_table(board, options.by)], f"{options.signal}-leaderboard", False)

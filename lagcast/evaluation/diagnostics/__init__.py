@@ -6,11 +6,13 @@ import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, divide
 from lagcast.core.calendar import WEEKDAYS, to_date, weekday
+from lagcast.core.clock import Clock
 from lagcast.core.history import History
 from lagcast.core.signal import Settings
 from lagcast.core.triangle import Triangle
 from lagcast.evaluation.diagnostics import incidents, report
-from lagcast.evaluation.diagnostics.sequences import SETTLED, backfill_error, shapes, stability_time
+from lagcast.evaluation.diagnostics.sequences import backfill_error, shapes, stability_time
+from lagcast.evaluation.diagnostics.slow import by_the_calendar
 
 BANDS = [0.1, 0.25, 0.5, 0.75, 0.9]
 SAMPLE = 20_000  # cells behind the bands
@@ -19,20 +21,25 @@ RECENT_DATES = 90
 
 def reach(settings: Settings) -> tuple[int, int]:
     """How many days of reference dates are examined, and to which lag."""
+    days, max_lag = map((clock := Clock(settings)).span, _reach(clock.inner))
+    return days, max_lag
+
+
+def _reach(settings: Settings) -> tuple[int, int]:
     max_lag = 2 * settings.target_lag + 30
     return max_lag + (365 if settings.cadence == "day" else 3 * 364), max_lag
 
 
 def diagnose(chunks: Iterable[History], series: int, settings: Settings, as_of: int) -> report.Diagnostics:
     """`chunks` hold `series` series between them, and at least one is known on `as_of`."""
-    tally = None
+    tally, clock = None, Clock(settings)
     for history in chunks:
-        triangle = Triangle.build(history, settings, as_of, *reach(settings))
+        triangle = Triangle.build(history, settings, as_of, *_reach(clock.inner))
         if triangle.series:
             tally = tally or _Tally(triangle, series)
             tally.add(triangle)
     assert tally
-    return tally.result()
+    return by_the_calendar(tally.result(), clock, tally.frame, as_of) if settings.months else tally.result()
 
 
 class _Tally:
@@ -45,6 +52,7 @@ class _Tally:
         self.followed_to = min(int(first.lags[-1]), 2 * oldest // 3)
         self.stride = series * len(self.age) // SAMPLE + 1
         self.reported, self.final, self.revised, self.released, self.added = np.zeros((5, *first.reports.shape))
+        self.is_real = first.lags >= 0  # A lag before the reference date counts only if something came that early.
         self.sample: list[Floats] = []
         self.series: list[report.SeriesBackfill] = []
         self.dumps: list[report.Dump] = []
@@ -56,6 +64,7 @@ class _Tally:
         watched &= np.isfinite(triangle.values).any(axis=2)
         used = watched[:, :, None] & np.isfinite(values) & (triangle.reports >= triangle.first_report[:, None, None])
         released = used & triangle.observed
+        self.is_real |= np.isfinite(triangle.values).any(axis=(0, 1))
         size, revised = (np.where(used, np.abs(part), 0) for part in (final[:, :, None], values - final[:, :, None]))
         self.reported += np.where(used, values * np.sign(final[:, :, None]), 0).sum(axis=0)
         self.final += size.sum(axis=0)
@@ -84,6 +93,7 @@ class _Tally:
         frame, target_lag = self.frame, self.frame.settings.target_lag
         sample, releases = np.concatenate(self.sample), self.released.sum(axis=0)
         shown = (frame.lags <= self.followed_to) & (releases > releases.max() / 10) & np.isfinite(sample).any(axis=0)
+        shown &= self.is_real
         sample, lags = sample[:, shown], frame.lags[shown]
         revised = divide(self.revised.sum(axis=0), self.final.sum(axis=0))
         after_target = _optional(revised[target_lag - frame.lags[0]]) if self.followed_to >= target_lag else None
@@ -112,7 +122,7 @@ class _Tally:
             settles_at=_optional_lag(stability_time(revised, frame.lags)),
             suggested_target_lag=suggested,
             revised_after_target=after_target,
-            warnings=_warnings(target_lag, after_target, suggested),
+            warnings=report.advice(target_lag, after_target, suggested),
             by_lag=by_lag,
             by_weekday=[
                 report.WeekdayShares(weekday=WEEKDAYS[day], shares=shares(days == day))
@@ -133,22 +143,13 @@ class _Tally:
         frame = self.frame
         dates = np.flatnonzero(frame.references > frame.vintages[0] - 7)[-RECENT_DATES:]
         released = np.isin(frame.reports[dates], frame.vintages[1:])
-        shown = released.any(axis=0) & (frame.lags <= frame.settings.target_lag)
+        shown = released.any(axis=0) & self.is_real & (frame.lags <= frame.settings.target_lag)
         added = np.where(released, self.added[dates], np.nan)[:, shown]
         return report.RecentTriangle(
             reference_dates=list(map(to_date, frame.references[dates])),
             lags=frame.lags[shown].tolist(),
             added=[list(map(_optional, row)) for row in added],
         )
-
-
-def _warnings(target_lag: int, after_target: float | None, suggested: int | None) -> list[str]:
-    if after_target is None:
-        return [f"The history is too short to tell how much is revised after lag {target_lag}."]
-    if after_target >= SETTLED:
-        advice = f"a target_lag of {suggested}" if suggested else "a longer target_lag"
-        return [f"{after_target:.0%} of the final values is revised after lag {target_lag}. Consider {advice}."]
-    return []
 
 
 def _backfilled(sequences: Floats) -> Floats:

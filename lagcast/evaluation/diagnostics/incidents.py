@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lagcast.core.arrays import Floats, Ints
-from lagcast.core.calendar import to_date, weekday
+from lagcast.core.calendar import long_gaps, to_date, weekday
 from lagcast.core.triangle import Triangle
 from lagcast.evaluation.diagnostics.report import Dump
 
@@ -16,6 +16,11 @@ def missed_vintages(vintages: Ints) -> Ints:
     days = np.arange(vintages[0], vintages[-1] + 1)
     released = pd.Series(np.isin(days, vintages), dtype=float)
     usual = released.groupby(weekday(days)).transform(lambda same: same.rolling(13, 1, center=True).mean()) > 0.5
+    for resumed in long_gaps(vintages):  # Within a long pause, what is usual is what was so before it.
+        before = vintages[:resumed][vintages[:resumed] > vintages[resumed - 1] - 13 * 7]
+        by_weekday = np.bincount(weekday(before), minlength=7)
+        is_paused = (days > before[-1]) & (days < vintages[resumed])
+        usual[is_paused] = (by_weekday > by_weekday.max() / 2)[weekday(days[is_paused])]
     missed = days[(usual & (released == 0)).to_numpy()]
     if len(missed) and np.median(np.diff(vintages)) >= 7:  # A weekly release that slips by a few days is only late.
         missed = missed[np.searchsorted(vintages, missed - 3) == np.searchsorted(vintages, missed + 4)]

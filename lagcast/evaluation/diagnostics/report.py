@@ -4,6 +4,8 @@ from datetime import date
 
 from pydantic import BaseModel, Field
 
+SETTLED = 0.05
+
 
 class LagShare(BaseModel):
     lag: int
@@ -67,3 +69,12 @@ class Diagnostics(BaseModel):
     missed_vintages: list[date]
     dumps: list[Dump]
     triangle: RecentTriangle
+
+
+def advice(target_lag: int, after_target: float | None, suggested: int | None) -> list[str]:
+    if after_target is None:
+        return [f"The history is too short to tell how much is revised after lag {target_lag}."]
+    if after_target >= SETTLED:
+        advice = f"a target_lag of {suggested}" if suggested else "a longer target_lag"
+        return [f"{after_target:.0%} of the final values is revised after lag {target_lag}. Consider {advice}."]
+    return []

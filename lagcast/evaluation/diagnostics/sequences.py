@@ -1,12 +1,10 @@
 """Backfill sequences, as Kamarthi, Rodríguez and Prakash (2022) define them: one cell's values, release by release."""
 
 import numpy as np
-from dtaidistance import dtw
 
 from lagcast.core.arrays import Floats, Ints, divide
-from lagcast.evaluation.diagnostics.report import Shape
+from lagcast.evaluation.diagnostics.report import SETTLED, Shape
 
-SETTLED = 0.05
 SHAPES, MAX_SEQUENCES, POINTS = 5, 600, 16
 
 
@@ -27,6 +25,8 @@ def stability_time(errors: Floats, lags: Ints, tolerance: float = SETTLED) -> Fl
 
 def shapes(sequences: Floats, lags: Ints) -> list[Shape]:
     """The canonical shapes of (n, K) sequences: k-medoids under dynamic time warping, most common first."""
+    from lagcast.methods import warping  # The API loads numba only if it is asked for diagnostics.
+
     points = np.unique(np.linspace(0, len(lags) - 1, min(POINTS, len(lags))).round().astype(int))
     sequences = sequences[:, points]
     sequences = sequences[np.ptp(sequences, axis=1) > 0] if len(points) else sequences[:0]
@@ -34,7 +34,7 @@ def shapes(sequences: Floats, lags: Ints) -> list[Shape]:
         return []
     sequences = sequences[:: len(sequences) // MAX_SEQUENCES + 1]
     scaled = (sequences - sequences.min(axis=1, keepdims=True)) / np.ptp(sequences, axis=1, keepdims=True)
-    distance = dtw.distance_matrix(np.ascontiguousarray(scaled), use_c=True, parallel=False)
+    distance = warping.distances(np.ascontiguousarray(scaled))
     medoids = _medoids(distance)
     sizes = np.bincount(distance[medoids].argmin(axis=0), minlength=len(medoids))
     return [

@@ -34,6 +34,7 @@ PRIOR = {"report": 0, "ladder": 3, "ladder_by_analogues": 2, "arrivals": 2, "ana
 TAIL = np.maximum(np.abs(nowcast.normal_scores(nowcast.LEVELS)) - 1.28, 0) / (1.96 - 1.28)
 """How far each level is in a tail: 0 within the 80% interval, and 1 at the ends of the 95% one."""
 NEARLY_FINISHED = 0.75  # of the target lag. Only dates this old show how wide an interval must be.
+LATE = 0.25  # of all revision. If more than this comes late, the members that learn from targets count alike.
 WIDENING = 1.15, 1.6  # of the 95% interval. Errors that are only partly in favour thin tails, so it is never 1.
 
 memory = usual_memory
@@ -62,12 +63,31 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
 
     k = triangle.open_lags - settings.min_lag
     today = members.at(triangle.open, k, np.arange(len(nowcast.LEVELS)))
-    shares, wider = _checked(triangle, members, today, k)
+    if triangle.is_slow and is_revised_late(record.triangle, likeness.logs):
+        equal = np.array([name not in ("report", "arrivals") for name in today])
+        shares, wider = np.broadcast_to(equal / equal.sum(), (len(offset), len(k), len(today))), WIDENING[0]
+    else:
+        shares, wider = _checked(triangle, members, today, k)
     today["ladder"] = regression.blended(today["ladder"], model.part("regression"), triangle, window)
     mixed = np.sort(np.einsum("srm,msrq->srq", shares, np.array(list(today.values()))))
     mixed = mixed[..., MEDIAN, None] + (1 + (wider - 1) * TAIL) * (mixed - mixed[..., MEDIAN, None])
     quantiles = from_log(mixed, offset[:, None, None])
     return ladder.with_statuses(triangle, np.round(quantiles) if settings.kind == "count" else quantiles)
+
+
+def is_revised_late(triangle: Triangle, logs: Floats) -> bool:
+    """Whether much of the revision comes in the second half of the target lag, as with a yearly benchmark.
+
+    A check against a later vintage cannot see that part, and would favour leaving the report alone.
+    """
+    target = triangle.settings.target_lag - triangle.settings.min_lag
+    is_out = triangle.observed[..., :target] & np.isfinite(triangle.values[..., :target])
+    first = is_out.argmax(axis=2)[..., None]
+    whole, late = (
+        np.abs(logs[..., target] - np.take_along_axis(logs, k, axis=2)[..., 0]) for k in (first, (first + target) // 2)
+    )
+    used = triangle.watched & is_out.any(axis=2) & np.isfinite(whole + late)
+    return bool(late[used].sum() > LATE * whole[used].sum())
 
 
 def _checked(triangle: Triangle, members: Members, today: dict[str, Floats], k: Ints) -> tuple[Floats, float]:

@@ -12,6 +12,7 @@ from lagcast.core.calendar import weekday
 from lagcast.core.nowcast import LEVELS, MEDIAN
 from lagcast.core.triangle import Triangle
 from lagcast.methods import recalibration
+from lagcast.methods.b2f.messages import Listening, typical_size
 from lagcast.methods.b2f.network import Parts
 from lagcast.methods.b2f.panel import Panel
 from lagcast.methods.b2f.training import DEVICE, Examples, Network, Pretrained, Recipe, fine_tune, tensor
@@ -19,7 +20,7 @@ from lagcast.methods.base import Model, Prediction, finished_dates, finished_dat
 
 PERIODS = 7  # of history
 MAX_ROWS, MAX_NODE_CELLS = 60_000, 500_000
-RECIPE = Recipe(outputs=len(LEVELS), depth=1.0, updates=200, decay=0.05, rows_per_batch=1500)
+RECIPE = Recipe(outputs=len(LEVELS), depth=1.0, updates=600, decay=0.05, rows_per_batch=1500)
 
 memory = usual_memory
 
@@ -36,7 +37,7 @@ def fit(triangle: Triangle, window: int, parts: Parts | None = None) -> Model:
     t, k = _sample(panel, *np.nonzero(np.isfinite(growth).any(axis=0)))
     if not len(t):
         return Model(triangle.series, {"finished": 0 * finished})
-    unit = _typical_growth(growth.astype(float))
+    unit = typical_size(growth.astype(float))
     wanted, units, levels = tensor(growth[:, t, k].T), tensor(unit[k, None, None]), tensor(LEVELS)
 
     def pinball(answers: Tensor, cells: Tensor) -> Tensor:
@@ -44,16 +45,19 @@ def fit(triangle: Triangle, window: int, parts: Parts | None = None) -> Model:
         miss = (_ordered(answers) - wanted[cells].nan_to_num()[..., None] / units[cells]) * units[cells].sqrt()
         return torch.maximum((1 - levels) * miss, -levels * miss)[known].mean()
 
-    network = fine_tune(base, panel, _examples(panel, t, k), RECIPE, pinball)
+    listening = Listening.learn(panel, base.edges, growth[:, t, k].astype(float), t, k)
+    network = fine_tune(base, panel, _examples(panel, t, k, listening.at(panel, t, k)), RECIPE, pinball)
     summary = {
         "device": DEVICE.type,
         "nodes": len(panel.nodes),
         "edges": base.edges.shape[1],
         "companions": [name for name, part in triangle.companions.items() if part.series],
+        "companions_heard": listening.companions(panel),
+        "hidden_units": base.width,
+        "updates": network.updates,
     }
-    return Model(
-        triangle.series, {"finished": finished, "unit": unit, **base.arrays(), **network.arrays("net.")}, summary
-    )
+    arrays = {"finished": finished, "unit": unit, **listening._asdict(), **base.arrays(), **network.arrays("net.")}
+    return Model(triangle.series, arrays, summary)
 
 
 def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
@@ -64,10 +68,10 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
             result.too_young[s] = shortfall(triangle.settings, learned["finished"][m] if m >= 0 else 0)
     if "unit" in learned and len(triangle.open):
         base = Pretrained.load(learned)
-        panel = base.panel(triangle, window)
+        panel, listening = base.panel(triangle, window), Listening(*(learned[name] for name in Listening._fields))
 
         def logs(t: Ints, k: Ints) -> Floats:
-            examples = _examples(panel, t, k)
+            examples = _examples(panel, t, k, listening.at(panel, t, k))
             answers = Network(base, examples, RECIPE).restored(learned, "net.").answer(panel, examples)
             growth = _ordered(answers).cpu().numpy() * learned["unit"][k, None, None]
             found = (np.nan_to_num(panel.logs[: panel.own, t, k, None]) + growth.transpose(1, 0, 2))[positions]
@@ -84,7 +88,7 @@ def _ordered(answers: Tensor) -> Tensor:
     return answers[..., MEDIAN, None] + steps - steps[..., MEDIAN, None]
 
 
-def _examples(panel: Panel, t: Ints, k: Ints) -> Examples:
+def _examples(panel: Panel, t: Ints, k: Ints, heard: Floats) -> Examples:
     """The history of a cell is the dates before it: what each was at this lag, and what it is now."""
     logs, settings = panel.logs[: panel.own], panel.triangle.settings
     back = np.arange(PERIODS, 0, -1)
@@ -95,7 +99,9 @@ def _examples(panel: Panel, t: Ints, k: Ints) -> Examples:
     level = (value - panel.scaling.mean[: panel.own, None, None]) / panel.scaling.deviation[: panel.own, None, None]
     report_day = weekday(panel.triangle.reports[t, k])[:, None] == np.arange(7 if settings.step == 1 else 0)
     when = np.column_stack([panel.clock(t, k), report_day, k[:, None] // settings.step == np.arange(3)])
-    context = np.concatenate([level, np.exp(-np.abs(value) / 2), np.broadcast_to(when, (panel.own, *when.shape))], -1)
+    context = np.concatenate(
+        [level, np.exp(-np.abs(value) / 2), heard, np.broadcast_to(when, (panel.own, *when.shape))], -1
+    )
     return Examples(t, k, np.arange(panel.own), *(np.nan_to_num(x).swapaxes(0, 1) for x in (history, context)))
 
 
@@ -105,10 +111,3 @@ def _sample(panel: Panel, t: Ints, k: Ints) -> tuple[Ints, Ints]:
     luck = np.random.default_rng(0).exponential(size=len(t)) * (1 + k / panel.triangle.settings.step)
     chosen = np.sort(np.argsort(luck)[:room])
     return t[chosen], k[chosen]
-
-
-def _typical_growth(growth: Floats) -> Floats:
-    """(K,) the unit of the network's answer at each lag. A lag never seen takes its neighbours'."""
-    count = np.isfinite(growth).sum(axis=(0, 1))
-    seen = np.flatnonzero(count)
-    return np.interp(np.arange(len(count)), seen, np.nansum(np.abs(growth), axis=(0, 1))[seen] / count[seen]) + 1e-4

@@ -9,16 +9,17 @@ from torch_geometric.nn.conv.gcn_conv import gcn_norm
 
 from lagcast.methods.b2f.panel import CLOCK, Scaling
 
-HIDDEN, NODE_HEAD = 16, 4
+HIDDEN, HIDDEN_ON_A_GPU, NODE_HEAD = 16, 64, 4
 ROLL = 5  # the paper's l
 
 
 class Parts(NamedTuple):
-    """The paper's ablations. With neither sequences nor history, what is left is its plain feed-forward network."""
+    """The paper's ablations, and the seed. With no sequences and no history, it is a plain feed-forward network."""
 
     graph: bool = True
     sequences: bool = True
     history: bool = True
+    seed: int = 0
 
 
 def squash(change: Tensor) -> Tensor:
@@ -34,14 +35,14 @@ class SequenceEncoder(nn.Module):
     edges: Tensor
     weights: Tensor
 
-    def __init__(self, scaling: Scaling, pairs: Tensor) -> None:
+    def __init__(self, scaling: Scaling, pairs: Tensor, width: int = HIDDEN) -> None:
         super().__init__()
         nodes = len(scaling.mean)
-        self.start = nn.Parameter(torch.zeros(nodes, HIDDEN))
-        self.cell = nn.GRUCell(2 + CLOCK, HIDDEN)
-        self.convolution = GCNConv(HIDDEN, HIDDEN, normalize=False)
-        self.gate = nn.Parameter(torch.full((HIDDEN,), -1.5))
-        self.head_in = nn.Parameter(torch.randn(1, HIDDEN, NODE_HEAD).repeat(nodes, 1, 1) / HIDDEN**0.5)
+        self.start = nn.Parameter(torch.zeros(nodes, width))
+        self.cell = nn.GRUCell(2 + CLOCK, width)
+        self.convolution = GCNConv(width, width, normalize=False)
+        self.gate = nn.Parameter(torch.full((width,), -1.5))
+        self.head_in = nn.Parameter(torch.randn(1, width, NODE_HEAD).repeat(nodes, 1, 1) / width**0.5)
         self.head_out = nn.Parameter(torch.zeros(nodes, NODE_HEAD))
         edges, weights = gcn_norm(torch.cat([pairs, pairs.flip(0)], dim=1), num_nodes=nodes)
         constants = {"mean": scaling.mean, "deviation": scaling.deviation, "weights": weights}
@@ -99,15 +100,17 @@ class SequenceEncoder(nn.Module):
 class Refiner(nn.Module):
     """ModelPredEnc (equation 2), attention over the nodes (equation 3), and the feed-forward network on both."""
 
-    def __init__(self, history: int, context: int, outputs: int, parts: Parts, depth: float) -> None:
-        """`depth` weighs the deep answer against one that is linear in the context. Few examples want it low."""
+    def __init__(
+        self, history: int, context: int, outputs: int, parts: Parts, depth: float, width: int = HIDDEN
+    ) -> None:
+        """`depth` weighs the deep answer against one that is linear in the context."""
         super().__init__()
         self.parts, self.depth = parts, depth
         self.linear = nn.Linear(context - 1, outputs)
-        self.history_encoder = nn.GRU(history, HIDDEN, batch_first=True)
-        self.attention = nn.Linear(HIDDEN, 1, bias=False)
-        self.hidden = nn.Linear(context + HIDDEN * (2 * parts.sequences + parts.history), 2 * HIDDEN)
-        self.out = nn.Linear(2 * HIDDEN, outputs)
+        self.history_encoder = nn.GRU(history, width, batch_first=True)
+        self.attention = nn.Linear(width, 1, bias=False)
+        self.hidden = nn.Linear(context + width * (2 * parts.sequences + parts.history), 2 * width)
+        self.out = nn.Linear(2 * width, outputs)
         for weights in (*self.out.parameters(), *self.linear.parameters()):
             nn.init.zeros_(weights)  # It starts from "no correction".
 
@@ -119,6 +122,6 @@ class Refiner(nn.Module):
             scores = (context[..., :1] * self.attention(encodings).transpose(1, 2)).masked_fill(absent, -30)
             features += [encodings[:, node], scores.softmax(dim=-1) @ encodings]
         if self.parts.history:
-            features.append(self.history_encoder(history.flatten(0, 1))[1].view(*context.shape[:2], HIDDEN))
+            features.append(self.history_encoder(history.flatten(0, 1))[1].view(*context.shape[:2], -1))
         deep = self.out(nn.functional.gelu(self.hidden(torch.cat(features, dim=-1))))
         return self.linear(context[..., 1:]) + self.depth * deep

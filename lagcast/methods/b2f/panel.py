@@ -1,6 +1,6 @@
 """Every series of a signal and its companions as the nodes of one graph, on one grid of dates and lags."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from lagcast.core.arrays import Floats, Ints, divide
 from lagcast.core.calendar import weekday
 from lagcast.core.triangle import Triangle
-from lagcast.methods.scale import offsets, to_log
+from lagcast.methods.scale import crosses_zero, offsets, to_log
 
 Node = tuple[str, str, str]  # the companion's name, or "" for the signal itself; location; stratum
 CLOCK = 3  # features that say when a step is
@@ -33,10 +33,10 @@ class Panel:
 
     @classmethod
     def learn(cls, triangle: Triangle, window: int) -> "Panel":
-        own, parts = triangle.summed(window), {"": triangle, **triangle.companions}
+        parts = {"": triangle, **triangle.companions}
         nodes = tuple((name, *key) for name, part in parts.items() for key in part.series)
-        offset = np.concatenate([offsets(part) for part in parts.values()])
-        logs = _logs(triangle, own, nodes, offset)
+        own, offset = triangle.summed(window), _offsets(list(parts.values()), nodes)
+        logs = _logs(triangle, window, nodes, offset)
         sample = logs[:, :, :: own.settings.step].reshape(len(nodes), -1).astype(float)
         count = np.isfinite(sample).sum(axis=1)
         mean = divide(np.nansum(sample, axis=1), count, 0)
@@ -46,8 +46,7 @@ class Panel:
     @classmethod
     def like(cls, nodes: tuple[Node, ...], scaling: Scaling, triangle: Triangle, window: int) -> "Panel":
         """Later data on the nodes of a fit. A node that has gone is masked, and a new one is left out."""
-        own = triangle.summed(window)
-        return cls(own, nodes, scaling, _logs(triangle, own, nodes, scaling.offset))
+        return cls(triangle.summed(window), nodes, scaling, _logs(triangle, window, nodes, scaling.offset))
 
     @property
     def own(self) -> int:
@@ -83,17 +82,45 @@ def _steps(triangle: Triangle) -> Ints:
     return np.append(steps[steps < end], end)
 
 
-def _logs(triangle: Triangle, own: Triangle, nodes: tuple[Node, ...], offset: Floats) -> NDArray[np.float32]:
-    logs = np.full((len(nodes), *own.reports.shape), np.nan, np.float32)
+def partners(nodes: tuple[Node, ...]) -> Ints:
+    """(2, pairs) each of the signal's own series, with each companion's series of the same place.
+
+    That is the one of the same stratum, or else all of the location. A companion with one location serves every place.
+    """
+    places: dict[str, dict[str, dict[str, int]]] = {}
+    for number, (name, location, stratum) in enumerate(nodes):
+        places.setdefault(name, {}).setdefault(location, {})[stratum] = number
+    pairs: list[tuple[int, int]] = []
+    for location, strata in places.pop("", {}).items():
+        for companion in places.values():
+            there = companion.get(location) or (next(iter(companion.values())) if len(companion) == 1 else {})
+            for stratum, own in strata.items():
+                pairs += [(own, other) for other in ([there[stratum]] if stratum in there else there.values())]
+    return np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+
+
+def _offsets(parts: list[Triangle], nodes: tuple[Node, ...]) -> Floats:
+    """A companion's is to its size as its partner's is, so that two series in proportion have the same logs."""
+    offset = np.concatenate([offsets(part) for part in parts])
+    latest = np.abs(np.concatenate([part.latest(part.values) for part in parts]))
+    is_signed, (own, other) = np.concatenate([crosses_zero(part) for part in parts]), partners(nodes)
+    both = np.isfinite(latest[own] + latest[other])
+    theirs, ours = (np.where(both, latest[side], 0).sum(axis=1) for side in (other, own))
+    ratio = divide(theirs, ours, 0)
+    is_alike = (ratio > 0) & (is_signed[own] == is_signed[other])
+    offset[other[is_alike]] = (offset[own] * ratio)[is_alike]
+    return offset
+
+
+def _logs(triangle: Triangle, window: int, nodes: tuple[Node, ...], offset: Floats) -> NDArray[np.float32]:
+    """Companions are on the signal's own dates and lags already."""
+    reports = triangle.summed(window).reports
+    logs = np.full((len(nodes), *reports.shape), np.nan, np.float32)
     place = {node: position for position, node in enumerate(nodes)}
-    for name, part in {"": own, **triangle.companions}.items():
-        # A companion may have another cadence or weekday: take its nearest date, as published on the same day.
-        t = np.clip(np.round((own.references - part.references[0]) / part.settings.step), 0, len(part.references) - 1)
-        t = t.astype(np.int64)[:, None]
-        k = own.reports - part.references[t] - part.settings.min_lag
-        inside = (k >= 0) & (k < part.parts.shape[3])
+    for name, part in {"": triangle, **triangle.companions}.items():
+        summed = replace(part.summed(window))  # a copy, so that what it caches is let go
         for s, key in enumerate(part.series):
             if (n := place.get((name, *key))) is not None:
-                values = (part.values if name else part.zero_filled)[s, t, np.where(inside, k, 0)]
-                logs[n] = np.where(inside & (own.reports >= part.first_report[s]), to_log(values, offset[n]), np.nan)
+                values = (summed.values if name else summed.zero_filled)[s]
+                logs[n] = np.where(reports >= part.first_report[s], to_log(values, offset[n]), np.nan)
     return logs

@@ -1,8 +1,9 @@
 """Pre-training the encoder once, and fine-tuning a copy of it with a refiner for each task."""
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,16 +11,18 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from lagcast.core.arrays import Floats, Ints
+from lagcast.core.arrays import Bools, Floats, Ints
 from lagcast.core.parallel import thread_count
 from lagcast.core.triangle import Triangle
-from lagcast.methods.b2f import graph
-from lagcast.methods.b2f.network import HIDDEN, Parts, Refiner, SequenceEncoder
+from lagcast.methods.b2f import graph, stopping
+from lagcast.methods.b2f.network import HIDDEN, HIDDEN_ON_A_GPU, Parts, Refiner, SequenceEncoder
 from lagcast.methods.b2f.panel import Node, Panel, Scaling
 
 DEVICE = torch.device("cuda" if torch.cuda.is_available() else "cpu")
-PRETRAINING, END_TO_END = 50, 10  # updates
-NODES_PER_BATCH = 6000
+WIDTH, EFFORT = (HIDDEN_ON_A_GPU, 10) if DEVICE.type == "cuda" else (HIDDEN, 1)
+PRETRAINING, END_TO_END = 60 * EFFORT, 20 * EFFORT  # the most updates
+NODES_PER_BATCH = 4000 * EFFORT
+HELD_OUT = 4  # One stretch of dates in this many is not trained on, and says when to stop.
 Arrays = dict[str, NDArray[Any]]
 
 
@@ -32,9 +35,10 @@ class Recipe(NamedTuple):
 
     outputs: int
     depth: float
-    updates: int
+    updates: int  # the most
     decay: float
     rows_per_batch: int
+    rate: float = 0.01
 
 
 @dataclass(frozen=True)
@@ -58,17 +62,17 @@ class Pretrained:
 
     @classmethod
     def on(cls, panel: Panel, parts: Parts) -> "Pretrained":
-        random = _seeded(panel)
-        edges = graph.edges(panel) if parts.graph and parts.sequences else np.empty((2, 0), np.int64)
-        encoder = SequenceEncoder(panel.scaling, torch.as_tensor(edges)).to(DEVICE)
+        random = _seeded(panel, parts.seed)
+        edges = graph.edges(panel) if parts.graph else np.empty((2, 0), np.int64)
+        encoder = SequenceEncoder(panel.scaling, torch.as_tensor(edges), WIDTH).to(DEVICE)
         dates = np.flatnonzero(np.isfinite(panel.logs).any(axis=(0, 2)))
-        if parts.sequences and len(dates):
-            values, clocks = map(tensor, panel.sequences(dates, np.full(len(dates), panel.scaling.steps[-1])))
-            size = min(max(NODES_PER_BATCH // len(panel.nodes), 2), 48)
-            for update, learn in enumerate(_updates([encoder], PRETRAINING, 0.02, 0.01)):
-                batch = tensor(random.permutation(len(dates))[:size])
-                learn(encoder.pretraining_loss(values[:, batch], clocks[:, batch], teacher=update < PRETRAINING / 2))
+        if parts.sequences and len(dates) > HELD_OUT:
+            _pretrain(encoder, panel, dates, random)
         return cls(panel.nodes, panel.scaling, edges, encoder, parts)
+
+    @property
+    def width(self) -> int:
+        return self.encoder.start.shape[1]
 
     def panel(self, triangle: Triangle, window: int) -> Panel:
         return Panel.like(self.nodes, self.scaling, triangle, window)
@@ -76,27 +80,56 @@ class Pretrained:
     def arrays(self) -> Arrays:
         """All but the encoder, of which each fine-tuned network has its own."""
         names = np.frombuffer("\0".join(part for node in self.nodes for part in node).encode(), np.uint8)
-        return {**self.scaling._asdict(), "nodes": names, "edges": self.edges, "parts": np.array(self.parts)}
+        return {
+            **self.scaling._asdict(),
+            "nodes": names,
+            "edges": self.edges,
+            "parts": np.array([*self.parts, self.width]),
+        }
 
     @classmethod
     def load(cls, arrays: Arrays) -> "Pretrained":
         scaling = Scaling(*(arrays[name] for name in Scaling._fields))
         names = arrays["nodes"].tobytes().decode().split("\0")
         nodes = tuple(zip(names[::3], names[1::3], names[2::3], strict=True))
-        encoder = SequenceEncoder(scaling, torch.as_tensor(np.array(arrays["edges"]))).to(DEVICE)
-        return cls(nodes, scaling, arrays["edges"], encoder, Parts(*arrays["parts"].tolist()))
+        *parts, width = arrays["parts"].tolist()  # A model from a GPU keeps its width on any device.
+        encoder = SequenceEncoder(scaling, torch.as_tensor(np.array(arrays["edges"])), width).to(DEVICE)
+        return cls(nodes, scaling, arrays["edges"], encoder, Parts(*parts))
+
+
+def _pretrain(encoder: SequenceEncoder, panel: Panel, dates: Ints, random: np.random.Generator) -> None:
+    """First on the true releases, and then on its own predictions."""
+    values, clocks = map(tensor, panel.sequences(dates, np.full(len(dates), panel.scaling.steps[-1])))
+    size, is_held = min(max(NODES_PER_BATCH // 4 // len(panel.nodes), 2), 48), held_out(panel, dates)
+    checked = random.permutation(np.flatnonzero(is_held))[: 2 * size]
+
+    def loss(teacher: bool, some: Ints | None = None) -> Tensor:
+        batch = tensor(random.permutation(np.flatnonzero(~is_held))[:size] if some is None else some)
+        return encoder.pretraining_loss(values[:, batch], clocks[:, batch], teacher)
+
+    for teacher, most in ((True, PRETRAINING), (False, PRETRAINING // 4)):
+        losses = partial(loss, teacher), partial(loss, teacher, checked)
+        stopping.train(encoder, *losses, most=most, rate=0.02 if teacher else 0.005, decay=0.01, every=10, patience=2)
+
+
+def held_out(panel: Panel, t: Ints) -> Bools:
+    """Whole weeks, since a date's reports share its target, and neighbouring days share their releases."""
+    stretch = np.unique(t * panel.triangle.settings.step // 7, return_inverse=True)[1]
+    if stretch.max() < HELD_OUT:
+        stretch = np.unique(t, return_inverse=True)[1]
+    return np.asarray((stretch.max() - stretch) % HELD_OUT == 1)
 
 
 class Network(nn.Module):
     def __init__(self, base: Pretrained, examples: Examples, recipe: Recipe) -> None:
         super().__init__()
-        self.encoder = copy.deepcopy(base.encoder)
+        self.encoder, self.updates = copy.deepcopy(base.encoder), 0
         sizes = examples.history.shape[-1], examples.context.shape[-1], recipe.outputs
-        self.refiner = Refiner(*sizes, base.parts, recipe.depth).to(DEVICE)
+        self.refiner = Refiner(*sizes, base.parts, recipe.depth, base.width).to(DEVICE)
 
     def encode(self, panel: Panel, t: Ints, k: Ints) -> Tensor:
         if not self.refiner.parts.sequences:
-            return torch.zeros(len(t), 0, HIDDEN, device=DEVICE)
+            return torch.zeros(len(t), 0, 0, device=DEVICE)
         order = np.argsort(k, kind="stable")  # Cells of like lag share a batch, which then stops early.
         batches = np.array_split(order, -(-len(t) // max(4 * NODES_PER_BATCH // len(panel.nodes), 1)))
         encodings = torch.cat([self.encoder(*map(tensor, panel.sequences(t[some], k[some]))) for some in batches])
@@ -126,47 +159,46 @@ def fine_tune(
     recipe: Recipe,
     loss: Callable[[Tensor, Tensor], Tensor],
     start: float = 0.0,
+    is_held: Bools | None = None,
 ) -> Network:
     """Train a refiner on fixed encodings, which is quick, and then everything end to end.
 
     `loss` takes the (B, M, outputs) answers for some cells, and those cells' positions. Every answer begins
-    as `start`.
+    as `start`. The cells that are `is_held` only say when to stop.
     """
-    random = _seeded(panel)
+    random = _seeded(panel, base.parts.seed)
     network = Network(base, examples, recipe)
     nn.init.constant_(network.refiner.linear.bias, start)
     node, history, context = map(tensor, (examples.node, examples.history, examples.context))
-    cells, size = len(examples.t), min(max(recipe.rows_per_batch // len(node), 6), 256)
+    is_held = held_out(panel, examples.t) if is_held is None else is_held
+    if is_held.all() or not is_held.any():
+        return network
+    seen, unseen = np.flatnonzero(~is_held), random.permutation(np.flatnonzero(is_held))
+    size = min(max(EFFORT * recipe.rows_per_batch // len(node), 6), 256)
     with torch.no_grad():
         encodings = network.encode(panel, examples.t, examples.k)
-    for learn in _updates([network.refiner], recipe.updates, 0.01, recipe.decay):
-        batch = tensor(random.permutation(cells)[:size])
-        learn(loss(network.refiner(encodings[batch], node, history[batch], context[batch]), batch))
-    for learn in _updates([network], END_TO_END, 0.001, 0):
-        some = random.permutation(cells)[: min(size, max(NODES_PER_BATCH // len(panel.nodes), 2))]
-        batch, encoded = tensor(some), network.encode(panel, examples.t[some], examples.k[some])
-        learn(loss(network.refiner(encoded, node, history[batch], context[batch]), batch))
+
+    def of(some: Ints, is_fixed: bool) -> Tensor:
+        batch = tensor(some)
+        encoded = encodings[batch] if is_fixed else network.encode(panel, examples.t[some], examples.k[some])
+        return loss(network.refiner(encoded, node, history[batch], context[batch]), batch)
+
+    network.updates = stopping.train(
+        network.refiner,
+        lambda: of(random.permutation(seen)[:size], True),
+        lambda: of(unseen[: 4 * size], True),
+        most=EFFORT * recipe.updates,
+        rate=recipe.rate,
+        decay=recipe.decay,
+    )
+    few = min(size, max(NODES_PER_BATCH // len(panel.nodes), 2))
+    if base.parts.sequences and network.updates:
+        losses = lambda: of(random.permutation(seen)[:few], False), lambda: of(unseen[: 4 * few], False)
+        network.updates += stopping.train(network, *losses, most=END_TO_END, rate=5e-4, decay=0, every=5, patience=1)
     return network
 
 
-def _seeded(panel: Panel) -> np.random.Generator:
-    torch.manual_seed(0)
+def _seeded(panel: Panel, seed: int) -> np.random.Generator:
+    torch.manual_seed(seed)
     torch.set_num_threads(thread_count() if len(panel.nodes) > 200 else 1)  # Small graphs lose by threads.
-    return np.random.default_rng(0)
-
-
-def _updates(modules: list[nn.Module], count: int, rate: float, decay: float) -> Iterator[Callable[[Tensor], None]]:
-    """Yields a function that takes one AdamW step on a loss, `count` times, at a rate that falls to 0."""
-    parameters = [weights for module in modules for weights in module.parameters()]
-    optimiser = torch.optim.AdamW(parameters, rate, weight_decay=decay, fused=True)
-    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, count)
-
-    def learn(loss: Tensor) -> None:
-        optimiser.zero_grad()
-        torch.autograd.backward(loss)
-        nn.utils.clip_grad_norm_(parameters, 1.0)
-        optimiser.step()
-        schedule.step()
-
-    for _ in range(count):
-        yield learn
+    return np.random.default_rng(seed)

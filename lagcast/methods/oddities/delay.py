@@ -23,7 +23,8 @@ def early_shares(triangle: Triangle, values: Floats) -> tuple[Floats, Floats]:
     first = int(np.median(is_out.argmax(axis=2)[is_out.any(axis=2)])) if is_out.any() else 0
     dates = np.flatnonzero(triangle.reports[:, min(first + wait, values.shape[2] - 1)] <= triangle.as_of)
     dates, nothing = dates[-size * (BASELINE + 2) :], np.full(len(values), np.nan)
-    if len(dates) < size * (BASELINE + 2) or first + wait >= values.shape[2]:
+    is_signed = triangle.is_slow and settings.kind == "value" and bool((values < 0).any())  # It has no shares.
+    if len(dates) < size * (BASELINE + 2) or first + wait >= values.shape[2] or is_signed:
         return nothing, nothing
     counted = (triangle.reports[dates, first] > triangle.first_report[:, None]) & triangle.observed[:, dates, first]
     early, late = (

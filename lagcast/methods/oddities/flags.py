@@ -15,7 +15,7 @@ def of_lull(releases: Releases, s: int, heard: int, is_wiped: Bools) -> tuple[Fl
     days = releases.days
     if heard == len(days) - 1:
         return ()
-    since = iso(days[heard + 1])
+    since = iso(releases.triangle.day_of(days[heard + 1]))
     if is_wiped[s, -1] and not (releases.after[s, -1] == 0).any():
         return (Flag("silent", f"Its values were withdrawn on {since}. Check that the file of that day was whole."),)
     if is_wiped[s, -1]:
@@ -28,11 +28,12 @@ def of_lull(releases: Releases, s: int, heard: int, is_wiped: Bools) -> tuple[Fl
 
 def of_jumps(releases: Releases, parts: list[Jumps], s: int) -> tuple[Flag, ...]:
     """The newest jump, of a fraction's denominator before its numerator."""
+    day_of = releases.triangle.day_of
     for jumps in parts[::-1]:
         for v in np.flatnonzero(jumps.found[s] & releases.recent)[-1:].tolist():
-            vintage, change = f"The vintage of {iso(releases.days[v])}", f"{jumps.change[s, v]:+.0%}"
+            vintage, change = f"The vintage of {iso(day_of(releases.days[v]))}", f"{jumps.change[s, v]:+.0%}"
             if (slip := jumps.repaired(s, v)) is not None:
-                cause = f"{vintage} repaired a slip in that of {iso(releases.days[slip])}."
+                cause = f"{vintage} repaired a slip in that of {iso(day_of(releases.days[slip]))}."
                 return (Flag("break", f"{cause} Disregard what was read from that one."),)
             if jumps.is_dump[s, v]:
                 cause = f"{vintage} added far more to earlier dates than usual ({change}), as a cleared backlog does."
@@ -45,6 +46,6 @@ def of_jumps(releases: Releases, parts: list[Jumps], s: int) -> tuple[Flag, ...]
 def of_delay(lately: float, usually: float) -> tuple[Flag, ...]:
     if np.isnan(lately):
         return ()
-    shares = f"first reports lately hold {lately:.0%} of the values some days on, and usually {usually:.0%}"
+    shares = f"first reports lately hold {lately:.0%} of the values a little later, and usually {usually:.0%}"
     how = "slower" if lately < usually else "faster"
     return (Flag("delay_shift", f"Reporting has become {how}: {shares}. Treat the newest dates with care."),)

@@ -6,7 +6,7 @@ import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, divide
 from lagcast.methods.oddities.releases import Releases, quantile_of
-from lagcast.methods.scale import from_log, to_log
+from lagcast.methods.scale import crosses_zero, from_log, to_log
 
 HABIT = 0.85  # The size of a series' ordinary vintages is this quantile, so that a weekly rhythm is ordinary.
 TIMES_HABIT = 5  # A jump is this many times larger,
@@ -17,6 +17,8 @@ SLIP = 5  # or changing one this many times. Less is a correction, which interva
 FEW_VINTAGES = 6  # Until there are this many, nothing is known of a habit.
 LARGEST_UNDOING = 3  # times. A bound far above all of today's values would only hide the chart, and the flag must do.
 REPAIRED_WITHIN = 3  # vintages
+REBASED = 0.15  # Months and quarters are revised wholesale every year. A jump must also resize their past by this much.
+SIGNED = 4  # times that, for changes and growth rates, which no new base resizes
 WHOLE_PAST = 0.75  # of the dates must move alike, for a jump to be a rescaling and not late reports
 
 
@@ -47,6 +49,10 @@ class Jumps:
         is_more_than_a_correction = (is_moved.sum(axis=2) >= FEW_DATES) | (np.abs(excess).max(axis=2) > np.log(SLIP))
         found = (size > np.maximum(TIMES_HABIT * habit, MATERIAL)) & is_more_than_a_correction
         found &= np.isfinite(size).sum(axis=1, keepdims=True) >= FEW_VINTAGES
+        if releases.triangle.is_slow:
+            before, after = (np.where(np.isfinite(moved), one, 0).sum(axis=2) for one in sizes)
+            least = REBASED * np.where(crosses_zero(releases.triangle), SIGNED, 1)[:, None]
+            found &= np.abs(after - before) > least * before
         if are_counts:
             found &= np.abs(surplus).sum(axis=2) > DEVIATIONS * np.sqrt(level + 1)
 

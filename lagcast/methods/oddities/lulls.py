@@ -5,6 +5,7 @@ import numpy as np
 from lagcast.core.arrays import Bools, Floats, Ints
 from lagcast.methods.compiled import compiled
 from lagcast.methods.oddities.releases import Releases
+from lagcast.methods.scale import crosses_zero
 
 MOSTLY = 0.75  # of a series' values, for a vintage to count as having wiped them out
 FEW_DATES = 3  # that had a value, without which a fall to zero is an ordinary revision
@@ -48,7 +49,9 @@ def quiet(releases: Releases, is_wiped: Bools) -> Bools:
         return _lulls(news, is_due, days, group, enough) | is_wiped
 
     first_reports = np.abs(np.nan_to_num(releases.after) * (np.nan_to_num(releases.before) == 0)).sum(axis=2)
-    if settings.kind == "value":  # Its sizes say nothing, unless they are zero.
+    if settings.kind == "value":  # Its sizes say nothing, unless they are zero in a series that never crosses it.
+        is_new = np.isfinite(releases.after) & np.isnan(releases.before)
+        first_reports += is_new.sum(axis=2) * (crosses_zero(releases.triangle) & releases.triangle.is_slow)[:, None]
         has_resumed = np.logical_or.accumulate(first_reports[:, ::-1] > 0, axis=1)[:, ::-1]
         misses = ((first_reports == 0) & has_resumed & is_due).sum(axis=1)
         return lulls(np.sign(first_reports), np.where(misses > RARELY * is_due.sum(axis=1), ENOUGH_DATES, 1.0))

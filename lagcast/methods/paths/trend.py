@@ -14,8 +14,9 @@ from lagcast.methods.paths.copula import Copula
 
 FEWEST_CASES = 20  # in the two weeks together. With fewer, chance alone can double a week.
 HALF_A_CASE = 0.5  # added to both weeks' counts, so that a week with none has a growth rate
-RT_DATES = {"day": 28, "week": 8}  # the newest, for which Rt is given
-LATEST = {"day": 8, "week": 3}  # periods that may have passed since the newest report, and leave enough settled dates
+RT_DATES = {"day": 28, "week": 8, "month": 6, "quarter": 4}  # the newest, for which Rt is given
+LATEST = {"day": 8, "week": 3, "month": 3, "quarter": 3}
+"""Periods that may have passed since the newest report, and leave enough settled dates."""
 DIGITS = 4
 
 
