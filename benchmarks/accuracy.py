@@ -53,8 +53,7 @@ def score(table: Floats, quantiles: Floats, task: dict[str, Any]) -> float:
 def loaded(folder: Path, task: dict[str, Any]) -> tuple[Revisions, Ints]:
     """A task's history, and the vintages that are scored."""
     settings = {setting: task[setting] for setting in ("kind", "cadence", "target_lag")}
-    where = {"where": {"signal": task["signal"]}} if "signal" in task else {}
-    source = read(folder / "data" / f"{task['data']}.csv.gz", **settings, **where)  # type: ignore[arg-type]
+    source = read(folder / "data" / f"{task['data']}.csv.gz", signal=task.get("signal"), **settings)
     wanted = pd.date_range(task["start"], task["end"], freq=f"{task['every']}D").difference(
         pd.to_datetime(task.get("skip", []))
     )

@@ -27,9 +27,9 @@ ABLATIONS = {
     "no graph": Parts(graph=False),
     "no sequences": Parts(sequences=False),
     "no history": Parts(history=False),
-    "feed-forward": Parts(sequences=False, history=False),
+    "feed-forward": Parts(graph=False, sequences=False, history=False),
 }
-WARM_UP = 24  # vintages
+WARM_UP, SEEDS = 24, 3  # vintages
 
 
 def deaths(path: Path) -> History:
@@ -45,7 +45,7 @@ def training(path: Path) -> float:
     return time.perf_counter() - began
 
 
-def replay(history: History) -> pd.DataFrame:
+def replay(history: History, seed: int) -> pd.DataFrame:
     """Errors of each week's first report, and of what each variant makes of it."""
     task, targets = engine.Task(SETTINGS, "b2f", 1), Targets(history, SETTINGS, 1)
     days = history.vintages[WARM_UP:][history.vintages[WARM_UP:] + SETTINGS.target_lag <= history.vintages[-1]]
@@ -53,7 +53,7 @@ def replay(history: History) -> pd.DataFrame:
     for day in days.tolist():
         if (cutoff := task.cutoff(day)) not in models:
             then = task.triangle(history, cutoff)
-            models[cutoff] = {name: b2f.fit(then, 1, parts) for name, parts in ABLATIONS.items()}
+            models[cutoff] = {name: b2f.fit(then, 1, parts._replace(seed=seed)) for name, parts in ABLATIONS.items()}
             simple[cutoff] = ladder.fit(then, 1)
         now = task.triangle(history, day)
         newest = np.flatnonzero(now.open_lags >= 0)[-1]
@@ -74,7 +74,8 @@ def main() -> None:
     [path] = real_data.find("covds.csv.gz")
     seconds, megabytes = isolated(training, path)
     print(f"One full training: {seconds:.0f} s, {megabytes:.0f} MB", flush=True)
-    print(replay(deaths(path)).round(2).to_string())
+    for seed in range(SEEDS):
+        print(f"Seed {seed}", replay(deaths(path), seed).round(2).to_string(), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

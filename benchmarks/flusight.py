@@ -1,20 +1,19 @@
 """Refinement and the leaderboard on two FluSight seasons, states only: `python -m benchmarks.flusight FOLDER`."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
-from benchmarks import real_data
+import lagcast
+from benchmarks import real_data, refining
+from lagcast import sources
 from lagcast.core.calendar import to_date
 from lagcast.core.forecasts import Submission
 from lagcast.core.history import History
-from lagcast.core.limits import Limits
 from lagcast.core.signal import Settings
 from lagcast.evaluation import backtest, leaderboard
-from lagcast.evaluation.refinement import DUE_DAYS, Replay
 from lagcast.evaluation.scores import Targets
-from lagcast.formats import forecasts
-from lagcast.formats.options import ReadOptions
-from lagcast.formats.reader import HistoryFile
 from lagcast.methods.engine import Task
 
 SETTINGS = Settings(cadence="week")
@@ -23,20 +22,6 @@ SETTINGS = Settings(cadence="week")
 def season(day: int) -> str:
     year = to_date(day - 212).year
     return f"{year}-{(year + 1) % 100}"
-
-
-def gains(history: History, submissions: list[Submission], final: leaderboard.Truth) -> pd.DataFrame:
-    """How much lower each forecaster's MAE is after refinement, in percent."""
-    rows = []
-    for one, (gamma, factor) in Replay(SETTINGS, history, submissions, DUE_DAYS).refine(submissions):
-        errors = np.nansum(np.abs(one.medians * (1 + np.outer([0, factor, 1], gamma)) - final(one)), axis=1)
-        rows.append((season(one.round), one.model, *errors))
-    sums = (
-        pd.DataFrame(rows, columns=["season", "model", "sent", "refined", "unscaled"])
-        .groupby(["season", "model"])
-        .sum()
-    )
-    return 100 * (1 - sums[["refined", "unscaled"]].div(sums["sent"], axis=0))
 
 
 def mae(submissions: list[Submission], truth: leaderboard.Truth, week: int) -> "pd.Series[float]":
@@ -65,19 +50,17 @@ def distances(
 
 def main() -> None:
     admissions, hub = real_data.find("us-flu-admissions.csv.gz", "us-flu-forecasts.csv.gz")
-    history = HistoryFile(admissions.read_bytes(), ReadOptions(), Limits()).read(SETTINGS).push.history()
-    entries, _ = forecasts.read(hub.read_bytes(), SETTINGS, history.anchor, forecasts.ForecastOptions(), Limits())
-    submissions = [entry.submission() for entry in entries]
+    warnings.simplefilter("ignore")
+    source = lagcast.read(admissions, cadence="week")
+    entries, history = sources.hub_entries(hub, source, {}), source.history
+    submissions = [entries[key].submission() for key in sorted(entries)]
     states = Targets(history.only([key for key in history.series if key.location != "US"]), SETTINGS, 1)
     final = leaderboard.reported(states, int(history.vintages[-1]))
-    table = gains(history, submissions, final)
-    print(table.round(2).to_string(), table.groupby("season").mean().round(2).to_string(), sep="\n\n", flush=True)
-    for method in ("auto", "b2f"):
-        print(
-            f"\nLeaderboard rectified by {method}",
-            distances(history, submissions, final, states, method).round(2),
-            sep="\n",
-        )
+    print(distances(history, submissions, final, states, "auto").round(2), flush=True)
+    for name, variant in {**{f"seed {n}": {"seed": n} for n in range(refining.SEEDS)}, **refining.BASELINES}.items():
+        found = refining.errors(source, submissions, final, variant)  # type: ignore[arg-type]
+        table = refining.gains(found.assign(season=found["round"].map(season)), ["season", "model"])
+        print(name, table.round(2).to_string(), table.groupby("season").mean().round(2), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

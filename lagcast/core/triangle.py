@@ -162,8 +162,9 @@ class Triangle:
         parts = np.where(self.reports[:count] <= as_of, self.parts[:, :, :count], np.nan)
         vintages = self.vintages[self.vintages <= as_of]
         ignored = None if self.ignored is None else self.ignored[:, : len(vintages)]
+        then = replace(self, as_of=as_of, vintages=vintages, references=self.references[:count], parts=parts)
         return replace(
-            self, as_of=as_of, vintages=vintages, references=self.references[:count], parts=parts, ignored=ignored
+            then, ignored=ignored, companions={name: one.earlier(as_of) for name, one in self.companions.items()}
         )
 
     def only(self, positions: Ints) -> "Triangle":

@@ -1,8 +1,8 @@
 """Refining hub rounds in order. The service and `lagcast refine` both go through here."""
 
-from collections.abc import Iterator, MutableMapping, Sequence
+from collections.abc import Iterator, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class Replay:
     due_days: int
     gammas: MutableMapping[tuple[str, int], Floats] = field(default_factory=dict)  # by model and round
     decisions: MutableMapping[tuple[str, int], Decision] = field(default_factory=dict)
-    seed: int = 0
+    variant: Mapping[str, Any] = field(default_factory=dict)  # for experiments: the fields of `b2f.network.Parts`
 
     def __post_init__(self) -> None:
         self.task = engine.Task(self.settings, "b2f", 1)
@@ -99,7 +99,7 @@ class Replay:
             if cutoff not in self.models:
                 past = [other for other in self.submissions if other.round - self.due_days <= cutoff]
                 then = self.task.triangle(self.history, cutoff)
-                parts, can_fit = Parts(seed=self.seed), len(past) >= forecasters.MIN_ROUNDS and then.series
+                parts, can_fit = Parts(**self.variant), len(past) >= forecasters.MIN_ROUNDS and then.series
                 self.models = {cutoff: forecasters.fit(then, past, self.due_days, parts) if can_fit else Model()}
             now = self.task.triangle(self.history, due)
             self.gammas[one.model, one.round] = forecasters.corrections(

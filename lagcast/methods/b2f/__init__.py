@@ -3,6 +3,8 @@
 docs/methods/b2f.md has the equations. This package is the only one that imports torch.
 """
 
+from collections import Counter
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -12,14 +14,17 @@ from lagcast.core.calendar import weekday
 from lagcast.core.nowcast import LEVELS, MEDIAN
 from lagcast.core.triangle import Triangle
 from lagcast.methods import recalibration
+from lagcast.methods.b2f import graph
 from lagcast.methods.b2f.messages import Listening, typical_size
 from lagcast.methods.b2f.network import Parts
 from lagcast.methods.b2f.panel import Panel
-from lagcast.methods.b2f.training import DEVICE, Examples, Network, Pretrained, Recipe, fine_tune, tensor
+from lagcast.methods.b2f.restraint import restrained
+from lagcast.methods.b2f.training import DEVICE, EFFORT, Examples, Network, Pretrained, Recipe, fine_tune, tensor
 from lagcast.methods.base import Model, Prediction, finished_dates, finished_dates_needed, shortfall, usual_memory
 
 PERIODS = 7  # of history
-MAX_ROWS, MAX_NODE_CELLS = 60_000, 500_000
+MAX_ROWS, MAX_NODE_CELLS = 60_000, 150_000 * EFFORT
+COMPANION_NODES = 200 * EFFORT
 RECIPE = Recipe(outputs=len(LEVELS), depth=1.0, updates=600, decay=0.05, rows_per_batch=1500)
 
 memory = usual_memory
@@ -30,13 +35,14 @@ def fit(triangle: Triangle, window: int, parts: Parts | None = None) -> Model:
     if finished.max() < finished_dates_needed(triangle.settings):
         return Model(triangle.series, {"finished": finished})
     panel = Panel.learn(triangle, window)
-    base = Pretrained.on(panel, parts or Parts())
     target = triangle.settings.target_lag - triangle.settings.min_lag
     growth = panel.logs[: panel.own, :, target, None] - panel.logs[: panel.own, :, :target]
     growth = np.where(panel.triangle.observed[:, :, :target], growth, np.nan)
-    t, k = _sample(panel, *np.nonzero(np.isfinite(growth).any(axis=0)))
-    if not len(t):
+    if not np.isfinite(growth).any():
         return Model(triangle.series, {"finished": 0 * finished})
+    panel = _affordable(panel, growth.astype(float))
+    base = Pretrained.on(panel, parts or Parts())
+    t, k = _sample(panel, *np.nonzero(np.isfinite(growth).any(axis=0)))
     unit = typical_size(growth.astype(float))
     wanted, units, levels = tensor(growth[:, t, k].T), tensor(unit[k, None, None]), tensor(LEVELS)
 
@@ -78,8 +84,26 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
             found[list(result.too_young)] = np.nan
             return found
 
-        result.quantiles[:] = recalibration.nowcast(triangle, window, base.scaling.offset[: panel.own][positions], logs)
+        offset = panel.scaling.offset[: panel.own][positions]
+        result.quantiles[:] = recalibration.nowcast(
+            triangle, window, offset, restrained(logs, triangle, window, offset)
+        )
     return result
+
+
+def _affordable(panel: Panel, growth: Floats) -> Panel:
+    """With the companions that are heard, and then those most like the signal, as far as the device has room."""
+    if len(panel.nodes) - panel.own <= COMPANION_NODES:
+        return panel
+    edges, (t, k) = graph.edges(panel), _sample(panel, *np.nonzero(np.isfinite(growth).any(axis=0)))
+    heard = Listening.learn(panel, edges, growth[:, t, k], t, k).companions(panel)
+    names = np.array([node[0] for node in panel.nodes])
+    links = Counter(names[edges[1, edges[0] < panel.own]].tolist())
+    kept, room = [""], COMPANION_NODES
+    for name in sorted({*names.tolist()} - {""}, key=lambda name: (name not in heard, -links[name], name)):
+        if (size := int((names == name).sum())) <= room or (name in heard and room > 0):
+            kept, room = [*kept, name], room - size
+    return panel.only(np.flatnonzero(np.isin(names, kept)))
 
 
 def _ordered(answers: Tensor) -> Tensor:

@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 
 from lagcast.core.arrays import Floats, Ints, divide
 from lagcast.core.calendar import weekday
+from lagcast.core.signal import SeriesKey
 from lagcast.core.triangle import Triangle
 from lagcast.methods.scale import crosses_zero, offsets, to_log
 
 Node = tuple[str, str, str]  # the companion's name, or "" for the signal itself; location; stratum
+RESCALED = 3  # times
 CLOCK = 3  # features that say when a step is
 
 
@@ -45,8 +47,20 @@ class Panel:
 
     @classmethod
     def like(cls, nodes: tuple[Node, ...], scaling: Scaling, triangle: Triangle, window: int) -> "Panel":
-        """Later data on the nodes of a fit. A node that has gone is masked, and a new one is left out."""
+        """Later data on the nodes of a fit. A node that has gone is masked, and a new one is left out.
+
+        A series whose unit has changed since takes a new offset, which keeps its logs as they were.
+        """
+        now = dict(zip(triangle.series, offsets(triangle).tolist(), strict=True))
+        offset = np.array([now.get(SeriesKey(*node[1:]), np.nan) if not node[0] else np.nan for node in nodes])
+        is_rescaled = np.abs(np.log(offset / scaling.offset)) > np.log(RESCALED)
+        scaling = scaling._replace(offset=np.where(is_rescaled, offset, scaling.offset))
         return cls(triangle.summed(window), nodes, scaling, _logs(triangle, window, nodes, scaling.offset))
+
+    def only(self, nodes: Ints) -> "Panel":
+        offset, mean, deviation, steps = self.scaling
+        scaling = Scaling(offset[nodes], mean[nodes], deviation[nodes], steps)
+        return Panel(self.triangle, tuple(self.nodes[n] for n in nodes), scaling, self.logs[nodes])
 
     @property
     def own(self) -> int:
@@ -118,6 +132,8 @@ def _logs(triangle: Triangle, window: int, nodes: tuple[Node, ...], offset: Floa
     logs = np.full((len(nodes), *reports.shape), np.nan, np.float32)
     place = {node: position for position, node in enumerate(nodes)}
     for name, part in {"": triangle, **triangle.companions}.items():
+        if not any(node[0] == name for node in nodes):
+            continue
         summed = replace(part.summed(window))  # a copy, so that what it caches is let go
         for s, key in enumerate(part.series):
             if (n := place.get((name, *key))) is not None:

@@ -1,4 +1,4 @@
-"""Back2Future: its graph, refined forecasts, the leaderboard and the GPU queue."""
+"""Back2Future in the service: refined forecasts, the leaderboard and the GPU queue."""
 
 import io
 import sys
@@ -11,15 +11,9 @@ import pytest
 
 import lagcast
 from lagcast.core.calendar import iso
-from lagcast.core.history import Rows
-from lagcast.core.limits import Limits
-from lagcast.core.push import Push
-from lagcast.core.signal import SeriesKey
-from lagcast.evaluation.refinement import Replay
 from lagcast.evaluation.simulated_hub import Forecaster, model_output
 from lagcast.evaluation.simulator import Scenario, simulate
-from lagcast.formats import forecasts
-from lagcast.methods import engine, registry
+from lagcast.methods import registry
 from tests.harness.data import as_csv, csv_of, frame, until
 from tests.harness.processes import run
 from tests.harness.servers import eventually
@@ -47,38 +41,8 @@ def filled(service, **settings):
     return service
 
 
-def test_the_graph_joins_series_that_revise_alike():
-    from lagcast.methods.b2f import graph
-    from lagcast.methods.b2f.panel import Panel
-
-    groups = [simulate(replace(SCENARIO, series=8, mean_delay=delay, seed=delay, drift=0.05)) for delay in (2, 6, 15)]
-    rows = Rows.join([group.rows.renumbered(np.arange(8) + 8 * number) for number, group in enumerate(groups)])
-    history = Push(tuple(SeriesKey(f"{number:02}", "all") for number in range(24)), rows).history()
-    one, other = graph.edges(Panel.learn(engine.Task(SETTINGS, "b2f", 1).triangle(history, history.vintages[-1]), 1))
-    assert np.mean(one // 8 == other // 8) > 0.95
-    assert set(one // 8) == {0, 1, 2}
-
-
-def test_refinement_removes_most_of_a_bias_and_leaves_a_fair_forecaster_alone():
-    submissions = [
-        entry.submission()
-        for entry in forecasts.read(csv_of(HUB), SETTINGS, None, forecasts.ForecastOptions(), Limits())[0]
-    ]
-    replay, ratios, errors = Replay(SETTINGS, HISTORY, submissions, 3), [], np.zeros(2)
-    for one, (gamma, factor) in replay.refine(submissions[-20:]):
-        truth, refined = (
-            replay.targets.reported(one.series, one.dates, HISTORY.vintages[-1]),
-            one.medians * (1 + factor * gamma),
-        )
-        if one.model == "low":
-            ratios.extend(refined / truth)
-        else:
-            errors += np.abs(np.array([one.medians, refined]) - truth).sum(axis=1)
-    assert abs(np.median(ratios) - 1) < 0.1
-    assert errors[1] == pytest.approx(errors[0], rel=0.01)
-
-
-def test_the_service_and_the_command_refine_alike_and_neither_looks_ahead(light_service, tmp_path):
+@pytest.mark.usefixtures("brief_training")
+def test_the_service_and_the_function_refine_alike_and_neither_looks_ahead(light_service):
     hub = HUB.filter(np.array(HUB["model_id"]) == "low")
     day = int(HISTORY.rows.reference.max()) - 28
     post(filled(light_service), csv_of(hub))
@@ -89,10 +53,9 @@ def test_the_service_and_the_command_refine_alike_and_neither_looks_ahead(light_
     pd.testing.assert_frame_equal(frame(served).drop(columns="value"), sent.drop(columns="value"))
     assert (frame(served).value > sent.value).all()
 
-    (tmp_path / "history.csv").write_bytes(as_csv(until(PUSH, day - 3), SETTINGS))
-    (tmp_path / "hub.csv").write_bytes(csv_of(hub))
-    flags = "--cadence", "week", "--target-lag", 28, "--retrain-days", 112, "--start", iso(day), "--end", iso(day)
-    assert run("refine", tmp_path / "history.csv", tmp_path / "hub.csv", *flags).stdout == served
+    settings = {"cadence": "week", "target_lag": 28, "retrain_days": 112, "start": iso(day), "end": iso(day)}
+    local = lagcast.refine(as_csv(until(PUSH, day - 3), SETTINGS), csv_of(hub), **settings)
+    assert csv_of(local.table).decode() == served
 
 
 def test_a_hub_file_comes_back_in_its_own_columns_with_ordered_quantiles(service):
@@ -108,6 +71,7 @@ def test_a_hub_file_comes_back_in_its_own_columns_with_ordered_quantiles(service
     assert "'99'" in " ".join(answer.json()["warnings"])
     expected = ["cases,0,2024-12-09,01,quantile,0.75,9,'=a", "cases,0,2024-12-09,01,quantile,0.25,8,", *rows[2:]]
     assert service.computed("/refined", format="csv") == hub_file(*expected)
+    assert "Too few of its earlier rounds" in service.read("/refined")["forecasts"][0]["reason"]
     table = pd.read_parquet(io.BytesIO(service.get("/refined?signal=cases&format=parquet").content))
     assert (table.value.tolist(), table.horizon.isna().sum()) == ([9, 8, 3, 0.25, 70], 1)
 
@@ -147,6 +111,15 @@ def test_the_rectified_leaderboard_sees_through_backfill(light_service):
     ]
     assert [row["cells"] for row in board] == [6, 6]
     assert light_service.computed("/leaderboard", **asked)["models"][0]["reported"]["mape"] < 15
+    table = frame(light_service.read("/leaderboard", by="horizon", format="csv"))
+    assert table[["horizon", "model", "relative_rank"]].to_numpy().tolist() == [
+        [horizon, model, rank] for horizon in (0, 1) for rank, model in enumerate(("fair", "low"), 1)
+    ]
+    assert [row["location"] for row in light_service.read("/leaderboard", by="location")["models"]][:3] == [
+        "01",
+        "01",
+        "02",
+    ]
 
 
 @pytest.mark.usefixtures("brief_training")
@@ -202,3 +175,9 @@ def test_the_function_takes_frames_and_gives_the_forecasts_back_in_their_columns
     result = lagcast.refine(history, sent)
     assert (list(result.to_frame()), len(result.to_frame())) == (list(sent), len(sent))
     assert (len(result.plot().axes[0].lines[0].get_xdata()), "3 refined" in repr(result)) == (3, True)
+
+
+def test_the_command_writes_the_forecasts_back(tmp_path):
+    (tmp_path / "history.csv").write_bytes(as_csv(PUSH, SETTINGS))
+    (tmp_path / "hub.csv").write_text(sent := hub_file("cases,0,2024-12-09,01,quantile,0.5,8,"))
+    assert run("refine", tmp_path / "history.csv", tmp_path / "hub.csv", "--cadence", "week").stdout == sent
