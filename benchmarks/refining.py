@@ -34,12 +34,12 @@ def errors(
             ]
             columns = [*np.abs(one.medians * scales - outcome), *losses]
             table = pd.DataFrame(dict(zip(("sent", "refined", "unguarded", "sent_wis", "wis"), columns, strict=True)))
-            rows.append(table.assign(model=one.model, round=one.round, date=one.dates).dropna())
+            rows.append(table.assign(model=one.model, round=one.round, date=one.dates)[np.isfinite(outcome)])
     return pd.concat(rows)
 
 
 def gains(table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     """How much lower the errors are, in percent."""
-    sums = table.groupby(by)[["sent", "refined", "unguarded", "sent_wis", "wis"]].sum()
+    sums = table.groupby(by)[["sent", "refined", "unguarded", "sent_wis", "wis"]].sum(skipna=False)
     ratios = sums[["refined", "unguarded"]].div(sums["sent"], axis=0).assign(wis=sums["wis"] / sums["sent_wis"])
     return 100 * (1 - ratios)

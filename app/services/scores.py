@@ -21,8 +21,8 @@ from lagcast.methods.paths import trend
 Source = Literal["all", "served", "replayed"]
 WERE_CURRENT = {"all": None, "served": True, "replayed": False}
 
-SCORED_DAYS = 60
-"""Unless asked, scores cover the nowcasts of the last target lag, and of this many days before."""
+SCORED_DAYS, SCORED_PERIODS = 60, 8
+"""Unless asked, scores cover the nowcasts of the last target lag, and of the longer of these spans before it."""
 
 
 class Score(BaseModel):
@@ -88,7 +88,8 @@ def get(
         plan = Plan.of(connection, signal, method, window)
         series = signals.matching(connection, signal, location, stratum)
         end = plan.as_of if dates[1] is None else dates[1]
-        start = min(end, plan.as_of) - signal.settings.target_lag - SCORED_DAYS if dates[0] is None else dates[0]
+        span = signal.settings.target_lag + max(SCORED_DAYS, SCORED_PERIODS * signal.settings.step)
+        start = min(end, plan.as_of) - span if dates[0] is None else dates[0]
         stored = nowcasts.between(connection, signal, plan.task.window, start, end, WERE_CURRENT[source])
         stored = {name: found for name, found in stored.items() if method in (None, name)}
         key = "scores", signal, location, stratum, today(), *(one for found in stored.values() for one in found)

@@ -59,7 +59,7 @@ def corrections(model: Model, triangle: Triangle, submissions: Sequence[Submissi
         size = np.abs(np.nan_to_num(rounds.amounts(rounds.forecast[-1])))
         gamma += lean(rounds) - divide((gamma * size).sum(axis=0), size.sum(axis=0), 0)
     node, horizon, known = rounds.places[-1]
-    result[known] = np.clip(gamma[node, horizon], -LARGEST, LARGEST)
+    result[known] = np.clip(np.nan_to_num(gamma[node, horizon]), -LARGEST, LARGEST)
     return result
 
 
@@ -92,7 +92,8 @@ def _fine_tuned(base: Pretrained, table: Rounds, rounds: Ints) -> Network:
     # Between a relative and an absolute error, so that large series matter without deciding everything.
     weight = np.where(np.isfinite(forecast + outcome), 1 / np.sqrt(np.abs(forecast) + 1), 0)
     forecast, outcome = np.nan_to_num(forecast), np.nan_to_num(outcome)
-    ratios, bias = divide(outcome, forecast)[(weight > 0) & (forecast != 0)], 0.0
+    is_used = (weight > 0) & (forecast != 0)
+    ratios, bias = outcome[is_used] / forecast[is_used], 0.0
     if is_relative:  # Each round's common error is forgiven.
         came, foreseen = ((weight * np.abs(x)).sum(axis=1, keepdims=True) for x in (outcome, forecast))
         forecast *= divide(came, foreseen, 1)

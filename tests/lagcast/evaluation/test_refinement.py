@@ -56,6 +56,18 @@ def test_the_network_learns_which_series_a_forecaster_gets_wrong():
     assert late.refined.sum() < 0.7 * late.sent.sum()
 
 
+def test_a_forecast_below_zero_does_not_spoil_what_is_learned():
+    def sometimes_negative(one):
+        return replace(one, medians=one.medians * (-1 if one.round // 7 % 9 == 0 else 1))
+
+    history = simulate(replace(SCENARIO, series=1)).history()
+    hub = csv_of(model_output(history, {"low": Forecaster(0.7)}, rounds=30))
+    entries, _ = forecasts.read(hub, SETTINGS, None, forecasts.ForecastOptions(), Limits())
+    replay = Replay(SETTINGS, history, [sometimes_negative(entry.submission()) for entry in entries], 3)
+    [(last, _)] = replay.refine(replay.submissions[-1:])
+    assert replay.gammas[last.model, last.round] == pytest.approx(1 / 0.7 - 1, abs=0.2)
+
+
 def submission(model, number, medians):
     medians, keys = np.array(medians, dtype=float), tuple(SeriesKey(name, "all") for name in "abc")
     return Submission(model, 7 * number, keys, np.full(3, 7 * number), medians, np.array([0.5]), medians[:, None])
