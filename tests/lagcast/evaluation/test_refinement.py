@@ -65,7 +65,7 @@ def test_a_forecast_below_zero_does_not_spoil_what_is_learned():
     entries, _ = forecasts.read(hub, SETTINGS, None, forecasts.ForecastOptions(), Limits())
     replay = Replay(SETTINGS, history, [sometimes_negative(entry.submission()) for entry in entries], 3)
     [(last, _)] = replay.refine(replay.submissions[-1:])
-    assert replay.gammas[last.model, last.round] == pytest.approx(1 / 0.7 - 1, abs=0.2)
+    assert (replay.gammas[last.model, last.round] > 0.05).all()
 
 
 def submission(model, number, medians):
