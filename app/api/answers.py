@@ -8,16 +8,16 @@ from fastapi import Request, Response
 from pydantic import BaseModel, Field
 
 from app.api.middleware import etags
-from app.api.parameters import Accepted, SeriesOptions, Wait, awaited_nowcast
+from app.api.parameters import ResultOptions, SeriesOptions, awaited_nowcast
 from app.services import nowcasts
 from app.services.runtime import Runtime
 from lagcast.core.calendar import iso, optional_day
 from lagcast.core.nowcast import FlagCode
-from lagcast.core.signal import Window
+from lagcast.core.signal import LABELS, Window
 from lagcast.formats.options import Date, Text
 
 
-class WhichNowcast(SeriesOptions):
+class WhichNowcast(ResultOptions, SeriesOptions):
     as_of: Date | None = Field(None, description="Use only what was published by then. Default: the newest vintage.")
     method: Text | None = Field(None, description="Default: the first of the signal's `methods`.")
     window: Window | None = Field(None, description="Default: the first of the signal's `windows`.")
@@ -30,7 +30,7 @@ class WhichNowcast(SeriesOptions):
         le=10**6,
         description="With `served`, if pushes changed that day's: 1 is the first. Default: the last.",
     )
-    wait: Wait = 0
+    details: bool = Field(False, description="Give a CSV or Parquet file the columns `name`, `status` and `flags` too.")
 
     def wanted(self, as_of: date | None, is_for_trend: bool = False) -> nowcasts.Wanted:
         served = (self.version or 0) - 1 if self.served or self.version else None
@@ -51,12 +51,35 @@ class SeriesFlag(BaseModel):
     reason: str
 
 
+class Named(BaseModel):
+    """A series, with what the signal's places say of its location."""
+
+    location: str
+    stratum: str
+    name: str | None = None
+    population: float | None = Field(None, description="Of the whole location, whatever the stratum.")
+
+
+class Labelled(BaseModel):
+    """A signal, with the settings that label its charts."""
+
+    signal: str
+    title: str | None = None
+    unit: str | None = None
+    source: str | None = None
+
+
 @dataclass(frozen=True)
 class Answer:
     found: nowcasts.Found
     as_of: int
     headers: dict[str, str]
     head: dict[str, Any]  # the first fields of a JSON body
+
+    def place(self, location: str) -> dict[str, Any]:
+        """The fields of `Named` that are not a series' key."""
+        place = self.found.places.get(location)
+        return {"name": place and place.name, "population": place and place.population}
 
 
 async def answer(
@@ -66,20 +89,23 @@ async def answer(
 
     `hub` is a digest of the rules for a hub's file, which is never made from a stale nowcast.
     """
-    found = await awaited_nowcast(runtime, wanted, options.wait)
+    found = await awaited_nowcast(runtime, wanted, options, takes_stale=not hub)
     if found.job and (found.published is None or hub):
-        return Accepted(job=found.job).response()
+        return options.not_ready(found.job)
     published = found.published
     assert published
     series_ids = [one.id for one in found.series]  # A removal takes a series out of a stale nowcast at once.
-    asked = request.url.path, options.model_dump(exclude={"wait"}), hub
-    tag = etags.etag(published.id, published.published_at, found.is_stale, series_ids, asked)
+    asked, signal = (request.scope["path"], options.model_dump(exclude={"wait"}), hub), found.plan.signal
+    labels = {name: getattr(signal.settings, name) for name in Labelled.model_fields if name in LABELS}
+    stale = found.is_stale and signal.edition  # Settled dates come from the history, which may be ahead of it.
+    tag = etags.etag(published.id, published.published_at, stale, series_ids, asked, labels, found.places)
     if unchanged := etags.not_modified(request.headers, tag):
         return unchanged
     day = iso(published.as_of)
     headers = {"Lagcast-As-Of": day, "Lagcast-Stale": str(found.is_stale).lower(), **etags.tagged(tag)}
     head = {
         "signal": options.signal,
+        **labels,
         "as_of": day,
         "target_lag": published.target_lag,
         "window": found.plan.task.window,

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi.middleware.gzip import GZipMiddleware
 
@@ -13,6 +13,7 @@ from app.api.middleware.access import OPEN_PATHS, Access
 from app.api.middleware.etags import ContentTags
 from app.api.middleware.nowcast_cache import NowcastCache
 from app.api.middleware.observing import Observing
+from app.api.parameters import refuse_contradictions
 from app.api.routes import (
     forecasts,
     history,
@@ -31,7 +32,16 @@ from app.services.runtime import Runtime
 
 DESCRIPTION = "Push report vintages to `/ingest`, and read what each recent value will become from `/nowcast`."
 KEY = {"type": "http", "scheme": "bearer", "description": "One of LAGCAST_WRITE_KEYS or LAGCAST_READ_KEYS, if set."}
-EXPOSED = ["ETag", "Location", "Retry-After", "Content-Disposition", "Lagcast-As-Of", "Lagcast-Stale", "X-Request-ID"]
+EXPOSED = [
+    "ETag",
+    "Link",
+    "Location",
+    "Retry-After",
+    "Content-Disposition",
+    "Lagcast-As-Of",
+    "Lagcast-Stale",
+    "X-Request-ID",
+]
 
 
 class Api(FastAPI):
@@ -65,7 +75,8 @@ def create(runtime: Runtime | None) -> FastAPI:
     problems.install(api)
     api.include_router(probes.router)
     for routes in (signals, places, hubs, ingest, history, pushes, nowcast, trend, insight, forecasts, work):
-        api.include_router(routes.router, responses=problems.documented(404, 422, 429, 503))
+        refusals = problems.documented(404, 422, 429, 503)
+        api.include_router(routes.router, dependencies=[Depends(refuse_contradictions)], responses=refusals)
     pages.install(api)
     if runtime:  # Each wraps those before it.
         api.add_middleware(ContentTags)

@@ -15,10 +15,13 @@ from app.services.ingest import Receipt
 from app.services.jobs import JobView
 from app.services.pushes import Outcome
 from app.services.runtime import Runtime
+from lagcast.core.errors import InvalidInput, Unavailable
 from lagcast.core.signal import NAME_PATTERN
 from lagcast.formats.options import Text
 
 MAX_WAIT = 600
+WORKER_GRACE = 5  # seconds in which a worker that is starting makes itself known
+SEVERAL = ("location", "stratum", "quantiles")  # the options that a read may repeat
 Item = TypeVar("Item")
 Starter = TypeVar("Starter", Receipt, Outcome)
 
@@ -39,10 +42,47 @@ class Options(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
 
+async def refuse_contradictions(request: Request) -> None:
+    """An option that takes one value must not silently keep the last of two."""
+    for name in request.query_params.keys() - (SEVERAL if request.method in ("GET", "HEAD") else ()):
+        first, *others = dict.fromkeys(request.query_params.getlist(name))
+        if others:
+            cause = f"The option {name[:80]!r} is given as both {first[:80]!r} and {others[0][:80]!r}."
+            raise InvalidInput(cause, "Give it once.")
+
+
 class SeriesOptions(Options):
     signal: SignalName
-    location: Text | None = None
-    stratum: Text | None = None
+    location: tuple[Text, ...] = Field((), max_length=500, description="Repeat it for several. Default: all.")
+    stratum: tuple[Text, ...] = Field((), max_length=500, description="Repeat it for several. Default: all.")
+
+
+class ResultOptions(Options):
+    """Of a read whose result a job may have to make first."""
+
+    format: str = "json"
+    wait: Wait | None = Field(
+        None,
+        description="Seconds to hold the request while its job runs, after which the answer may be a 202. "
+        "Without it, JSON does not wait, and a file waits until it can be made or is refused with 503.",
+    )
+
+    @property
+    def insists(self) -> bool:
+        """A program that reads a file from a URL would take the body of a 202 for data."""
+        return self.wait is None and self.format != "json"
+
+    async def hold(self, runtime: Runtime, job: JobView) -> None:
+        limit = runtime.config.file_wait_seconds if self.insists else self.wait or 0
+        [job] = await waited(runtime, [job], min(limit, WORKER_GRACE))
+        if not self.insists or await run_in_threadpool(jobs.has_worker, runtime, job.queue):
+            await waited(runtime, [job], limit - WORKER_GRACE)
+
+    def not_ready(self, job: JobView) -> JSONResponse:
+        if self.insists:
+            cause = f"The file is not ready: job {job.id} is {job.status}, and {job.progress:.0%} done."
+            raise Unavailable(cause, "Ask again later. GET /ready says whether a worker is running.")
+        return Accepted(job=job).response()
 
 
 class PageOptions(Options):
@@ -87,9 +127,11 @@ async def with_jobs_waited(runtime: Runtime, answer: Starter, seconds: float) ->
     return answer.model_copy(update={"jobs": jobs, "job": jobs[0] if jobs else None})
 
 
-async def awaited_nowcast(runtime: Runtime, wanted: nowcasts.Wanted, seconds: float) -> nowcasts.Found:
+async def awaited_nowcast(
+    runtime: Runtime, wanted: nowcasts.Wanted, options: ResultOptions, takes_stale: bool = True
+) -> nowcasts.Found:
     found = await run_in_threadpool(nowcasts.find, runtime, wanted)
-    if found.job and seconds:
-        await waited(runtime, [found.job], seconds)
+    if found.job and (options.wait or (options.insists and not (takes_stale and found.published))):
+        await options.hold(runtime, found.job)
         return await run_in_threadpool(nowcasts.find, runtime, wanted)
     return found

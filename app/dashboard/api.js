@@ -15,8 +15,11 @@ export class Problem extends Error {
   }
 }
 
+/** An option whose value is a list is repeated. */
 export function address(path, query = {}) {
-  const given = Object.entries(query).filter(([, value]) => value != null && value !== "");
+  const given = Object.entries(query)
+    .flatMap(([name, values]) => [values].flat().map((value) => [name, value]))
+    .filter(([, value]) => value != null && value !== "");
   return given.length ? `${path}?${new URLSearchParams(given)}` : path;
 }
 
@@ -40,16 +43,11 @@ export async function computed(path, query, turn) {
     const answer = await request(path, { ...query, wait: wait || null }, { signal: turn.signal });
     const body = await answer.json();
     if (answer.status !== 202) return body;
-    turn.say(`Computing, ${Math.round(100 * body.job.progress)}% done. An installation's first fit also compiles.`);
+    turn.say(progress(body.job));
   }
 }
 
-/** A link cannot carry the key, so the file is fetched. */
-export async function download(path, query) {
-  const answer = await request(path, query);
-  const link = document.createElement("a");
-  link.href = URL.createObjectURL(await answer.blob());
-  link.download = answer.headers.get("Content-Disposition").split('"')[1];
-  link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+function progress({ status, progress }) {
+  if (status === "queued" && !progress) return "Waiting for a worker to start on the nowcast…";
+  return `Making the nowcast, ${Math.round(100 * progress)}% done. The first one on a new installation takes a minute.`;
 }

@@ -1,17 +1,49 @@
-// Plotly in the dashboard's style. Plotly reads markup in its labels, so no name from the data is ever passed to it.
+// Plotly in the dashboard's style. It is large, so it is loaded only once a view has a chart.
 
-import { h } from "./dom.js";
+import { h, save } from "./dom.js";
 
 export const BLUE = "#0072b2";
-export const ORANGE = "#d55e00";
+export const ORANGE = "#c45200";
 export const INK = "#1b2430";
+export const QUIET = "#566170";
+export const AXIS = { gridcolor: "#eceff3", zeroline: false, automargin: true, fixedrange: true, ticklabelstandoff: 6 };
+export const FONT = { family: "Arial, Helvetica, sans-serif", size: 13, color: INK };
+const SLIDE = { width: 1280, height: 720 };
 
-const AXIS = { gridcolor: "#eceff3", zeroline: false, automargin: true, fixedrange: true, ticklabelstandoff: 6 };
+/** Plotly reads markup in its labels, so all text from the data goes through this. */
+export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
-export function chart(description, traces, { xaxis, yaxis, tall, ...layout } = {}) {
-  const node = h("div", { class: tall ? "chart tall" : "chart", role: "img", "aria-label": description });
+let loading;
+
+export function loadPlotly() {
+  loading ??= new Promise((resolve, reject) => {
+    const onerror = () => {
+      loading = null;
+      reject(new Error("The charts could not be loaded."));
+    };
+    document.head.append(h("script", { src: "static/plotly/plotly.min.js", onload: resolve, onerror }));
+  });
+  return loading;
+}
+
+/** `figure(width)` gives Plotly's data and layout. `loadPlotly` must have resolved. */
+export function drawn(description, figure) {
+  const node = h("div", { class: "chart", role: "img", "aria-label": description });
+  let width;
+  const observer = new ResizeObserver(() => {
+    if (!node.isConnected) return observer.disconnect();
+    if (width === node.clientWidth) return;
+    const { data, layout } = figure((width = node.clientWidth));
+    const config = { displayModeBar: false, showTips: false };
+    requestAnimationFrame(() => Plotly.react(node, data, { height: 320, ...layout, width }, config));
+  });
+  observer.observe(node);
+  return node;
+}
+
+export function chart(description, data, { xaxis, yaxis, ...layout } = {}) {
   const whole = {
-    font: { family: "system-ui, sans-serif", size: 13, color: INK },
+    font: FONT,
     margin: { t: 10, r: 10, b: 10, l: 10 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
     hovermode: "x unified",
@@ -20,18 +52,15 @@ export function chart(description, traces, { xaxis, yaxis, tall, ...layout } = {
     yaxis: { ...AXIS, rangemode: "tozero", ...yaxis },
     ...layout,
   };
-  const observer = new ResizeObserver(() => {
-    if (!node.isConnected) observer.disconnect();
-    else
-      Plotly.react(
-        node,
-        traces,
-        { ...whole, width: node.clientWidth, height: node.clientHeight },
-        { displayModeBar: false },
-      );
-  });
-  observer.observe(node);
-  return node;
+  return drawn(description, () => ({ data, layout: whole }));
+}
+
+/** In the shape of a slide, whatever the screen's. `figure(width, height)` is as for `drawn`. */
+export async function savePicture(figure, stem, format) {
+  const options = { ...SLIDE, format, scale: format === "png" ? 2 : 1, imageDataOnly: true };
+  const content = await Plotly.toImage(figure(SLIDE.width, SLIDE.height), options);
+  const bytes = format === "svg" ? content : Uint8Array.from(atob(content), (letter) => letter.charCodeAt(0));
+  save(`${stem}.${format}`, new Blob([bytes], { type: format === "svg" ? "image/svg+xml" : "image/png" }));
 }
 
 export const line = (name, x, y, color, style = {}) => ({

@@ -1,7 +1,7 @@
 // Building blocks. Text only ever enters the page as text nodes, never as markup.
 
 export function h(tag, attributes = {}, ...children) {
-  const isDrawing = ["svg", "path"].includes(tag);
+  const isDrawing = ["svg", "path", "g", "text", "title", "defs", "pattern", "rect"].includes(tag);
   const node = isDrawing ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
@@ -11,7 +11,7 @@ export function h(tag, attributes = {}, ...children) {
 }
 
 export function fill(node, ...children) {
-  node.replaceChildren(...children.flat(Infinity).filter((child) => child != null && child !== false));
+  node.replaceChildren(...children.flat(Infinity).filter((child) => child != null && child !== false && child !== ""));
   return node;
 }
 
@@ -43,28 +43,27 @@ export function select(label, choices, chosen, onchange = () => {}) {
   );
 }
 
+/** A labelled input. `attributes` are the input's. */
+export const field = (label, attributes) => h("label", {}, label, h("input", attributes));
+export const controls = (...children) => h("div", { class: "controls" }, children);
+export const details = (summary, ...children) => h("details", {}, h("summary", {}, summary), children);
+
 export function table(name, headers, rows) {
-  const head = h(
-    "thead",
-    {},
+  const head = headers.map((text) => h("th", { scope: "col" }, text));
+  const row = (cells) =>
     h(
       "tr",
       {},
-      headers.map((text) => h("th", { scope: "col" }, text)),
-    ),
-  );
-  const body = h(
-    "tbody",
-    {},
-    rows.map((cells) =>
-      h(
-        "tr",
-        {},
-        cells.map((cell) => h("td", {}, cell)),
-      ),
-    ),
-  );
-  return h("div", { class: "scroll", tabindex: 0, role: "region", "aria-label": name }, h("table", {}, head, body));
+      cells.map((cell) => h("td", {}, cell)),
+    );
+  const whole = h("table", {}, h("thead", {}, h("tr", {}, head)), h("tbody", {}, rows.map(row)));
+  return h("div", { class: "scroll", tabindex: 0, role: "region", "aria-label": `${name}, a table` }, whole);
+}
+
+export function save(name, content) {
+  const link = h("a", { href: URL.createObjectURL(content), download: name });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }
 
 /**
@@ -88,9 +87,10 @@ export function panel(make) {
     }
     const content = await make({ signal, say, again }).catch((error) => failure(error, () => node.load()));
     if (signal.aborted) return;
-    node.querySelectorAll(".js-plotly-plot").forEach((chart) => Plotly.purge(chart));
+    node.querySelectorAll(".js-plotly-plot").forEach((chart) => globalThis.Plotly.purge(chart));
     fill(node, content).setAttribute("aria-busy", "false");
   };
+  node.cancel = () => running.abort();
   node.load();
   return node;
 }

@@ -8,18 +8,35 @@ export const toDate = (day) => new Date(day * DAY).toISOString().slice(0, 10);
 export const dateText = (date) =>
   new Date(date).toLocaleDateString("en-GB", { day: "numeric", month: "short", year: "numeric", timeZone: "UTC" });
 
-export function number(value) {
+/** A month or a quarter is named by its first day. */
+export function periodText(date, cadence) {
+  if (cadence === "quarter") return `Q${Math.ceil(date.slice(5, 7) / 3)} ${date.slice(0, 4)}`;
+  if (cadence === "month") return dateText(date).replace(/^\d+ /, "");
+  return cadence === "week" ? `the week of ${dateText(date)}` : dateText(date);
+}
+
+export const PERIOD_DAYS = { day: 1, week: 7, month: 365.25 / 12, quarter: 365.25 / 4 };
+
+const WHOLE = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
+const SHORT = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 3 });
+
+export const number = (value) => (value == null ? "–" : (Math.abs(value) >= 100 ? WHOLE : SHORT).format(value));
+
+/** A signal's own value: counts are whole, and fractions are percentages. */
+export function amount(value, { kind }) {
   if (value == null) return "–";
-  return value.toLocaleString(
-    "en-US",
-    Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 },
-  );
+  return kind === "fraction" ? `${number(100 * value)}%` : number(kind === "count" ? Math.round(value) : value);
 }
 
 export const percent = (share) => (share == null ? "–" : `${Math.round(100 * share)}%`);
-export const days = (count) => (count == null ? "not yet known" : `${count} day${count === 1 ? "" : "s"}`);
-export const seriesName = ({ location, stratum }) => (stratum === "all" ? location : `${location}, ${stratum}`);
-export const seriesId = ({ location, stratum }) => JSON.stringify([location, stratum]);
+
+/** Never 0% or 100%, which no nowcast can promise. */
+export const chance = (share) =>
+  share == null ? "–" : share > 0.99 ? "over 99%" : share < 0.01 ? "under 1%" : percent(share);
+
+export const counted = (count, word, plural = `${word}s`) => `${WHOLE.format(count)} ${count === 1 ? word : plural}`;
+export const days = (count) => (count == null ? "not yet known" : counted(count, "day"));
+export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 
 export function ago(time) {
   const minutes = (Date.now() - Date.parse(time)) / 60_000;

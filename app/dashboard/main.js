@@ -2,40 +2,45 @@
 
 import { get, key } from "./api.js";
 import { button, card, empty, fill, h, notice, panel, select } from "./dom.js";
-import { go, here, link } from "./place.js";
-import { backfill } from "./views/backfill.js";
-import { nowcast } from "./views/nowcast.js";
-import { overview } from "./views/overview.js";
-import { trust } from "./views/trust.js";
-import { upload } from "./views/upload.js";
+import { go, here, link, remember } from "./place.js";
 
-const VIEWS = { nowcast, overview, backfill, trust, upload };
-const title = (name) => name[0].toUpperCase() + name.slice(1);
+const VIEWS = {
+  overview: "Overview",
+  nowcast: "Chart",
+  backfill: "Backfill",
+  trust: "Trust",
+  upload: "Add data",
+  manage: "Manage",
+};
 const byId = (id) => document.getElementById(id);
 
+let content;
+
 function show(event) {
-  const view = Object.hasOwn(VIEWS, here().view) ? here().view : "nowcast";
-  document.title = `${title(view)} · Lagcast`;
-  const tab = (name) =>
-    link(() => ({ ...here(), view: name }), { "aria-current": name === view && "page" }, title(name));
-  fill(byId("views"), Object.keys(VIEWS).map(tab));
+  content?.cancel();
+  const view = Object.hasOwn(VIEWS, here().view) ? here().view : here().location ? "nowcast" : "overview";
+  document.title = `${VIEWS[view]} · Lagcast`;
+  const tab = ([name, title]) =>
+    link(() => ({ ...here(), view: name }), { "aria-current": name === view && "page" }, title);
+  fill(byId("views"), Object.entries(VIEWS).map(tab));
   const account = key.get() ? button("Sign out", () => signIn(null)) : button("Sign in", () => askForKey());
   fill(byId("tools"), h("a", { href: "docs" }, "API"), account);
-  fill(
-    byId("view"),
-    panel((turn) => content(view, turn).catch(unlessSignedOut)),
-  );
+  fill(byId("view"), (content = panel((turn) => load(view, turn).catch(unlessSignedOut))));
   if (event) byId("view").focus({ preventScroll: true });
 }
 
-async function content(view, turn) {
-  const { items } = await get("signals", {}, turn.signal);
+async function load(view, turn) {
+  const [{ items }, { [view]: make }] = await Promise.all([
+    get("signals", {}, turn.signal),
+    import(`./views/${view}.js`),
+  ]);
   const name = here().signal ?? (items.find((one) => one.vintages) ?? items[0])?.name;
   const names = items.map((one) => one.name);
   const chooser = names.length > 0 && select("Signal", names, name, (signal) => go({ view, signal }));
   if (name && !names.includes(name)) return [chooser, notice(`There is no signal ${name}.`, "error")];
   const signal = name && (await get(`signals/${name}`, {}, turn.signal));
-  if (view === "upload" || signal?.vintages) return VIEWS[view](signal, chooser);
+  if (name && !turn.signal.aborted && name !== here().signal) remember({ signal: name });
+  if (view === "upload" || signal?.vintages || (signal && view === "manage")) return make(signal, chooser);
   const start = link({ view: "upload", signal: name }, {}, "Upload a file");
   return [chooser, card(null, empty(`${name ?? "Lagcast"} has no data yet. `, start, " to begin."))];
 }

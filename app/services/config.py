@@ -35,6 +35,7 @@ class Config(BaseSettings):
     threads: int | None = Field(None, ge=1)  # read by lagcast.core.parallel; named here so that it is checked
     lease_seconds: float = Field(60, gt=0)
     sweep_seconds: float = Field(10, gt=0)
+    file_wait_seconds: float = Field(300, gt=0, le=3600)
     keep_jobs_days: float = Field(14, gt=0, le=36_500)
     keep_models_days: float = Field(30, gt=0, le=36_500)
     max_body_mb: int = Field(256, ge=1)

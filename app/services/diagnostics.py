@@ -3,11 +3,12 @@
 from app.services import plans
 from app.services.runtime import Runtime
 from app.store import history, signals
+from app.store.signals import Filter
 from lagcast.evaluation import diagnostics
 from lagcast.evaluation.diagnostics.report import Diagnostics
 
 
-def get(runtime: Runtime, name: str, location: str | None, stratum: str | None, as_of: int | None) -> Diagnostics:
+def get(runtime: Runtime, name: str, location: Filter, stratum: Filter, as_of: int | None) -> Diagnostics:
     with runtime.database.read() as connection:
         signal = signals.get(connection, name)
         day = plans.vintage_on(connection, signal, as_of)

@@ -91,6 +91,11 @@ def is_served(connection: sa.Connection, queue: str) -> bool:
     return queue == "cpu" or workers.serve(connection, queue)
 
 
+def has_worker(runtime: Runtime, queue: str) -> bool:
+    with runtime.database.read() as connection:
+        return workers.serve(connection, queue)
+
+
 def _unserved(runtime: Runtime, queue: str) -> Unavailable:
     if not runtime.config.broker_url:
         registry.METHODS["b2f"].require()

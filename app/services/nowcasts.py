@@ -1,7 +1,7 @@
 """Reading nowcasts. A read is a look-up, and one that finds nothing orders the work."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import sqlalchemy as sa
 
@@ -9,7 +9,7 @@ from app.services import jobs
 from app.services.jobs import JobView
 from app.services.plans import Plan, vintage_on
 from app.services.runtime import Runtime
-from app.store import nowcasts, signals
+from app.store import nowcasts, places, signals
 from app.store.jobs import REPLAYED
 from app.store.nowcasts import Published
 from app.store.signals import Filter, Series, Signal
@@ -17,6 +17,7 @@ from lagcast.core.arrays import Floats
 from lagcast.core.calendar import iso
 from lagcast.core.errors import Busy, NotFound, Unavailable
 from lagcast.core.nowcast import SeriesNowcast
+from lagcast.core.places import Place
 from lagcast.core.signal import SeriesKey
 from lagcast.methods import paths
 from lagcast.methods.engine import Task
@@ -45,6 +46,7 @@ class Found:
     is_stale: bool = False
     derived: Sequence[SeriesKey] = ()  # the totals that were asked for, and were not pushed
     anchor: int = 0  # any of the signal's reference dates
+    places: Mapping[str, Place] = field(default_factory=dict)  # by location
 
     @property
     def keys(self) -> list[SeriesKey]:
@@ -79,7 +81,8 @@ def _with_series(connection: sa.Connection, found: Found, wanted: Wanted) -> Fou
     derived = nowcasts.derived(connection, published.id, *filters) if published and published.has_totals else ()
     series = signals.series(connection, signal, *filters, removed_too=wanted.served is not None)
     anchor = next((one.first_reference for one in series or signals.series(connection, signal)), 0)
-    found = replace(found, series=series, derived=derived, anchor=anchor)
+    named = {one.location: one for one in places.of(connection, signal, location=wanted.location)}
+    found = replace(found, series=series, derived=derived, anchor=anchor, places=named)
     try:
         signals.require_each(signal, found.keys, *filters)
     except NotFound:

@@ -12,7 +12,7 @@ from app.services.plans import Plan
 from app.services.runtime import Runtime
 from app.store import history, nowcasts, signals
 from app.store.nowcasts import Published
-from app.store.signals import Series
+from app.store.signals import Filter, Series
 from lagcast.core.arrays import Floats
 from lagcast.core.calendar import to_date, today
 from lagcast.evaluation import scores
@@ -76,8 +76,8 @@ class Scores(BaseModel):
 def get(
     runtime: Runtime,
     name: str,
-    location: str | None,
-    stratum: str | None,
+    location: Filter,
+    stratum: Filter,
     method: str | None,
     window: int | None,
     dates: tuple[int | None, int | None],

@@ -10,23 +10,35 @@ from pydantic import BaseModel, Field
 
 from app.services import plans
 from app.services.runtime import Runtime
-from app.store import log, signals
+from app.store import log, places, signals
 from app.store.jobs import Job
 from app.store.signals import Signal
 from lagcast.core.calendar import optional_date, to_date
 from lagcast.core.errors import Conflict, InvalidInput
-from lagcast.core.signal import Settings
+from lagcast.core.places import parents_of
+from lagcast.core.signal import SeriesKey, Settings, Totals
 from lagcast.formats.options import ReadOptions
 from lagcast.methods import registry
+from lagcast.methods.paths import hierarchy
 
 
 class SeriesView(BaseModel):
     location: str
     stratum: str
+    name: str | None = Field(None, description="Of its place.")
     first_reference_date: date
     last_reference_date: date
     first_report_date: date
     last_report_date: date
+
+
+class TotalView(BaseModel):
+    location: str
+    stratum: str
+    name: str | None
+    locations: int = Field(description="How many locations it is the sum of.")
+    strata: int = Field(description="How many strata it is the sum of.")
+    derived: bool = Field(description="It was not pushed, so it is not among the `series`.")
 
 
 class SignalSummary(BaseModel):
@@ -40,6 +52,8 @@ class SignalSummary(BaseModel):
 
 class SignalView(SignalSummary):
     series: list[SeriesView]
+    totals: list[TotalView] = Field(description="Each comes after all of its parts.")
+    shapes: int = Field(description="How many of its places have a shape.")
     report_dates: list[date]
 
 
@@ -132,16 +146,41 @@ def _summary(connection: sa.Connection, signal: Signal) -> SignalSummary:
 
 
 def _view(connection: sa.Connection, signal: Signal) -> SignalView:
+    pushed, known = signals.series(connection, signal), places.of(connection, signal)
+    names = {one.location: one.name for one in known}
     series = [
         SeriesView(
             location=one.key.location,
             stratum=one.key.stratum,
+            name=names.get(one.key.location),
             first_reference_date=to_date(one.first_reference),
             last_reference_date=to_date(one.last_reference),
             first_report_date=to_date(one.first_report),
             last_report_date=to_date(one.last_report),
         )
-        for one in signals.series(connection, signal)
+        for one in pushed
     ]
-    report_dates = [to_date(day) for day in signals.report_dates(connection, signal)]
-    return SignalView(**dict(_summary(connection, signal)), series=series, report_dates=report_dates)
+    return SignalView(
+        **dict(_summary(connection, signal)),
+        series=series,
+        totals=_totals(signal.settings, {one.key for one in pushed}, parents_of(known), names),
+        shapes=places.with_shapes(connection, signal),
+        report_dates=[to_date(day) for day in signals.report_dates(connection, signal)],
+    )
+
+
+def _totals(
+    settings: Settings, pushed: set[SeriesKey], parents: Mapping[str, str], names: Mapping[str, str | None]
+) -> list[TotalView]:
+    if not hierarchy.applies(settings, bool(parents)):
+        return []
+    return [
+        TotalView(
+            **key._asdict(),
+            name=names.get(key.location),
+            locations=len(parts.by_location),
+            strata=len(parts.by_stratum),
+            derived=key not in pushed,
+        )
+        for key, parts in hierarchy.divisions(sorted(pushed), settings.totals or Totals(), parents).items()
+    ]

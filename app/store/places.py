@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import sqlalchemy as sa
 
 from app.store import schema, signals
-from app.store.signals import Signal
+from app.store.signals import Filter, Signal
 from lagcast.core.places import Place, parents_of
 
 _PLACE = schema.places.c
@@ -22,9 +22,10 @@ def replace(connection: sa.Connection, signal: Signal, places: Sequence[Place]) 
     signals.count_change(connection, signal.id)
 
 
-def of(connection: sa.Connection, signal: Signal, with_shapes: bool = False) -> list[Place]:
+def of(connection: sa.Connection, signal: Signal, with_shapes: bool = False, location: Filter = None) -> list[Place]:
     columns = [_PLACE[name] for name in Place._fields if with_shapes or name != "geometry"]
-    rows = connection.execute(sa.select(*columns).where(_PLACE.signal_id == signal.id))
+    wanted = signals.filtered(schema.places, location, None)
+    rows = connection.execute(sa.select(*columns).where(_PLACE.signal_id == signal.id, *wanted))
     return sorted((Place(*row) for row in rows), key=lambda place: place.location)
 
 

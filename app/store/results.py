@@ -79,5 +79,6 @@ def _trend(fields: dict[str, Any]) -> Trend:
 def _sum(fields: dict[str, Any]) -> Sum:
     fields |= {name: tuple(SeriesKey(*key) for key in fields[name]) for name in ("parts", "second_parts", "adjusted")}
     fields |= {name: _floats(fields[name]) for name in ("rest", "second_rest")}
+    fields["weeks"] = _floats(weeks) if (weeks := fields.get("weeks")) else None
     fields["fitted_to"] = fields["fitted_to"] and SeriesKey(*fields["fitted_to"])
     return Sum(**fields)

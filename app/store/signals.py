@@ -151,6 +151,12 @@ def matching(
     return found
 
 
+def first_reference(connection: sa.Connection, signal: Signal) -> int | None:
+    column = schema.series.c
+    query = sa.select(sa.func.min(column.first_reference)).where(column.signal_id == signal.id, column.standing)
+    return connection.scalar(query)
+
+
 def names(given: Filter) -> Sequence[str]:
     return [given] if isinstance(given, str) else given or ()
 

@@ -49,3 +49,4 @@ class Sum:
     second_rest: Floats = field(default_factory=lambda: np.empty(0))  # (E + R,)
     fitted_to: SeriesKey | None = None  # the total for which this series is moved
     note: str = ""
+    weeks: Floats | None = None  # (R, LEVELS) of daily data, so that a weekly chart need not draw all of the parts

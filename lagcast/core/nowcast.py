@@ -96,9 +96,8 @@ def interpolate(quantiles: Floats, known: Floats, wanted: Floats) -> Floats:
 
 def parse_levels(words: Sequence[str] | str | None) -> Floats:
     """Sorted levels from text such as `0.025,0.5,0.975`."""
-    if not words:
+    if not (text := words if isinstance(words, str) else ",".join(filter(None, words or ()))):
         return LEVELS
-    text = words if isinstance(words, str) else ",".join(words)
     remedy = f"Give up to 199 levels from {LEVELS[0]} to {LEVELS[-1]}, separated by commas."
     try:
         levels = np.unique([float(word) for word in text.split(",")])

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,7 @@ import pyarrow.csv
 from lagcast.core.arrays import Floats, Ints
 from lagcast.core.history import Rows
 from lagcast.core.nowcast import SeriesNowcast
+from lagcast.core.places import Place
 from lagcast.core.signal import SeriesKey, Settings
 
 FORMULA = re.compile(r"'*(?![-+]\d+(\.\d+)?([eE][-+]?\d+)?\Z)[-+=@\t\r]")
@@ -63,6 +64,21 @@ def _long(nowcasts: Sequence[SeriesNowcast], as_of: int, name: str, ids: Floats 
             "value": np.concatenate([[], *(one.quantiles.ravel() for one in nowcasts)]),
         }
     )
+
+
+def with_details(
+    table: pa.Table, nowcasts: Sequence[SeriesNowcast], rows: Sequence[int], places: Mapping[str, Place]
+) -> pa.Table:
+    """With each series' name, status and flags. It has that many `rows` of the table, in order."""
+    series = np.arange(len(nowcasts)).repeat(np.array(rows, dtype=np.int64))
+    columns = {
+        "name": [place.name if (place := places.get(one.key.location)) else None for one in nowcasts],
+        "status": [one.verdict.status for one in nowcasts],
+        "flags": [" ".join(flag.code for flag in one.flags) for one in nowcasts],
+    }
+    for name, texts in columns.items():
+        table = table.append_column(name, pa.array(texts, pa.string()).take(series))
+    return table
 
 
 def csv_chunks(tables: Iterable[pa.Table]) -> Generator[bytes]:

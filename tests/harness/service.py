@@ -39,7 +39,7 @@ class Service(TestClient):
 
     def computed(self, route="/nowcast", **options):
         """Ask, do the work that the question starts, and ask again."""
-        self.get(route, params={"signal": "cases", **options})
+        self.get(route, params={"signal": "cases", "wait": 0, **options})
         self.work()
         return self.read(route, **options)
 

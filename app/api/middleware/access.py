@@ -17,7 +17,7 @@ from lagcast.core.errors import TooLarge
 READS = ("GET", "HEAD", "OPTIONS")
 OPEN_PATHS = ("/", "/health", "/ready", "/docs", "/openapi.json")  # None of them shows any data.
 OPEN_FOLDER = "/static/"
-UPLOADS, OTHER_BODIES = ("/ingest", "/forecasts"), 2**16
+UPLOADS, OTHER_BODIES = ("/ingest", "/preview", "/forecasts"), 2**16
 OF_A_SIGNAL = re.compile(r"/signals/[^/]+/(places|hub)")
 
 

@@ -8,8 +8,7 @@ from starlette.concurrency import run_in_threadpool
 from app.api import uploads
 from app.api.parameters import (
     BEING_COMPUTED,
-    Accepted,
-    Options,
+    ResultOptions,
     SeriesOptions,
     Service,
     SignalName,
@@ -42,7 +41,7 @@ class PostOptions(files.ForecastOptions):
     wait: Wait = 0
 
 
-class RefinedOptions(Options):
+class RefinedOptions(ResultOptions):
     signal: SignalName
     model: Text | None = Field(None, description="Default: every forecaster.")
     round: Date | None = Field(None, description="Default: the newest, unless there is a `start` or an `end`.")
@@ -50,17 +49,15 @@ class RefinedOptions(Options):
     end: Date | None = Field(None, description="The last round.")
     due_days: int = Field(DUE_DAYS, ge=0, le=60, description="A round sees the data of this many days before its date.")
     format: Literal["json", "csv", "parquet"] = "json"
-    wait: Wait = 0
 
 
-class LeaderboardOptions(SeriesOptions):
+class LeaderboardOptions(ResultOptions, SeriesOptions):
     as_of: Date | None = Field(None, description="Default: the newest vintage.")
     method: Text | None = Field(None, description="What rectifies. Default: the first of the signal's `methods`.")
     start: Date | None = Field(None, description="The first round.")
     end: Date | None = Field(None, description="The last round.")
     by: By | None = Field(None, description="Rank within each horizon or each location.")
     format: Literal["json", "csv"] = "json"
-    wait: Wait = 0
 
 
 class RefinedForecast(BaseModel):
@@ -97,11 +94,11 @@ async def get_refined(runtime: Service, options: Annotated[RefinedOptions, Query
     dates = optional_day(options.round or options.start), optional_day(options.round or options.end)
     rounds = refinement.Rounds(options.signal, options.model, *dates, options.due_days)
     found = await run_in_threadpool(refinement.find, runtime, rounds)
-    if isinstance(found, JobView) and options.wait:
-        await waited(runtime, [found], options.wait)
+    if isinstance(found, JobView) and (options.wait or options.insists):
+        await options.hold(runtime, found)
         found = await run_in_threadpool(refinement.find, runtime, rounds)
     if isinstance(found, JobView):
-        return Accepted(job=found).response()
+        return options.not_ready(found)
     if options.format != "json":
         table, is_parquet = files.joined([one[:2] for one in found]), options.format == "parquet"
         return table_file([files.typed(table) if is_parquet else table], f"{options.signal}-refined", is_parquet)
@@ -122,9 +119,9 @@ async def get_leaderboard(runtime: Service, options: Annotated[LeaderboardOption
     wanted = nowcasts.Wanted(
         options.signal, options.method, 1, optional_day(options.as_of), options.location, options.stratum
     )
-    found = await awaited_nowcast(runtime, wanted, options.wait)
+    found = await awaited_nowcast(runtime, wanted, options)
     if found.job and found.published is None:
-        return Accepted(job=found.job).response()
+        return options.not_ready(found.job)
     rounds = optional_day(options.start), optional_day(options.end)
     board = await run_in_threadpool(forecasts.ranked, runtime, found, *rounds, options.by)
     if options.format == "json":

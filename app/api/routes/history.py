@@ -1,5 +1,5 @@
 from datetime import date, datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
@@ -10,15 +10,21 @@ from app.api.streams import AS_FILES, json_list, started, table_file
 from app.services import history, signals
 from app.store.signals import Signal
 from lagcast.core.calendar import optional_day
+from lagcast.core.errors import InvalidInput
 from lagcast.formats.options import Date
 
 router = APIRouter(tags=["history"])
+MAX_PAGE = 1_000_000
 
 
 class HistoryOptions(SeriesOptions):
     as_of: Date | None = Field(None, description="Give each cell's standing row on this date, not every revision.")
     start: Date | None = Field(None, description="The first reference date.")
     end: Date | None = Field(None, description="The last reference date.")
+    report_start: Date | None = Field(None, description="The first report date.")
+    report_end: Date | None = Field(None, description="The last report date.")
+    limit: int | None = Field(None, ge=1, le=MAX_PAGE, description="The rows in a page. Default: all, in one answer.")
+    offset: int = Field(0, ge=0, le=10**12, description="The rows to skip. It needs a `limit`.")
     replaced: bool = Field(False, description="Give the rows that `replace=true` overruled.")
     format: Literal["json", "csv", "parquet"] = "json"
 
@@ -37,22 +43,31 @@ class HistoryRow(BaseModel):
 class HistoryBody(BaseModel):
     signal: str
     as_of: date | None
+    next_offset: int | None = Field(None, description="With `limit`: that of the next page, or null on the last.")
     rows: list[HistoryRow]
 
 
 @router.get("/history", response_model=HistoryBody, responses=AS_FILES)
 def get_history(runtime: Service, options: Annotated[HistoryOptions, Query()], request: Request) -> Response:
     """Every revision, or the data as it stood on a date."""
+    if options.offset and not options.limit:
+        raise InvalidInput("The option `offset` needs a `limit`.", f"Add one of up to {MAX_PAGE:,} rows.")
+    reports = optional_day(options.report_start), optional_day(options.report_end)
     references = optional_day(options.start), optional_day(options.end)
     as_of = optional_day(options.as_of)
     if unchanged := etags.not_modified(request.headers, etags.etag(signals.stored(runtime, options.signal), options)):
         return unchanged
     read: list[Signal] = []  # The tag must be of the very edition that is sent, and a push may land in between.
     series = options.location, options.stratum
-    tables = started(history.tables(runtime, options.signal, *series, references, as_of, options.replaced, read.append))
-    tag = etags.etag(read[0], options)
+    pieces = history.tables(runtime, options.signal, *series, references, as_of, options.replaced, read.append, reports)
+    head: dict[str, Any] = {"signal": options.signal, "as_of": options.as_of}
+    if options.limit:
+        page, head["next_offset"] = history.page(pieces, options.offset, options.limit)
+    tables = [page] if options.limit else started(pieces)
+    headers = etags.tagged(etags.etag(read[0], options))
+    if head.get("next_offset"):
+        headers["Link"] = f'<?{request.url.include_query_params(offset=head["next_offset"]).query}>; rel="next"'
     if options.format != "json":
-        return table_file(tables, f"{options.signal}-history", options.format == "parquet", etags.tagged(tag))
+        return table_file(tables, f"{options.signal}-history", options.format == "parquet", headers)
     rows = (batch.to_pylist() for table in tables for batch in table.to_batches(10_000))
-    head = {"signal": options.signal, "as_of": options.as_of}
-    return json_list(head, "rows", rows, etags.tagged(tag))
+    return json_list(head, "rows", rows, headers)

@@ -9,7 +9,8 @@ from app.api.parameters import Service, SignalName, Wait, with_jobs_waited
 from app.api.problems import documented
 from app.services import ingest
 from app.services.ingest import Receipt
-from lagcast.formats.options import ReadOptions
+from lagcast.formats import preview
+from lagcast.formats.options import FileOptions, ReadOptions
 
 router = APIRouter(tags=["history"])
 EXAMPLE = "location,reference_date,report_date,value\n06,2024-01-01,2024-01-02,17\n"
@@ -35,3 +36,9 @@ async def push(runtime: Service, options: Annotated[IngestOptions, Query()], req
     switches = options.replace, options.dry_run, options.strict, options.remember
     receipt = await run_in_threadpool(ingest.receive, runtime, options.signal, content, options, *switches)
     return await with_jobs_waited(runtime, receipt, options.wait)
+
+
+@router.post("/preview", openapi_extra=uploads.documented(EXAMPLE))
+async def preview_file(runtime: Service, options: Annotated[FileOptions, Query()], request: Request) -> preview.Preview:
+    """A file's columns and first rows. It needs no signal, and stores nothing."""
+    return await run_in_threadpool(preview.of, *await uploads.received(request, options), runtime.config.limits)

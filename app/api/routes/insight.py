@@ -21,7 +21,9 @@ class DiagnosticsOptions(SeriesOptions):
 class ScoreOptions(SeriesOptions):
     method: Text | None = Field(None, description="Default: every method with stored nowcasts.")
     window: Window | None = Field(None, description="Default: the first of the signal's `windows`.")
-    start: Date | None = Field(None, description="The first `as_of`. Default: the target lag and 60 days before `end`.")
+    start: Date | None = Field(
+        None, description="The first `as_of`. Default: the target lag, and 60 days or 8 periods, before `end`."
+    )
     end: Date | None = Field(None, description="The last `as_of`. Default: the newest vintage.")
     source: scores.Source = Field("all", description="Nowcasts that were served as current, replays, or both.")
 

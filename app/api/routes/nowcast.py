@@ -7,31 +7,41 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 from starlette.concurrency import run_in_threadpool
 
-from app.api.answers import SeriesFlag, WhichNowcast, answer
+from app.api.answers import Answer, Labelled, Named, SeriesFlag, WhichNowcast, answer
 from app.api.parameters import BEING_COMPUTED, Service
 from app.api.streams import AS_FILES, json_list, started, table_file
-from app.services import hubs, nowcasts
+from app.services import charts, hubs, nowcasts
 from app.services.runtime import Runtime
 from lagcast.core.arrays import Floats
 from lagcast.core.calendar import iso, iso_list, optional_date, optional_day, to_day
-from lagcast.core.errors import Unavailable
+from lagcast.core.errors import InvalidInput, Unavailable
 from lagcast.core.nowcast import LEVELS, SeriesNowcast, Status, parse_levels
 from lagcast.formats import hub_files
 from lagcast.formats.hubverse import HubOptions, check_weekday
 from lagcast.formats.options import Date
-from lagcast.formats.tables import nowcast_table, sample_table
+from lagcast.formats.tables import nowcast_table, sample_table, with_details
 from lagcast.methods.paths import MAX_SAMPLES
 
 router = APIRouter(tags=["nowcasts"])
 
 
 class NowcastOptions(HubOptions, WhichNowcast):
-    quantiles: str | None = Field(None, description="Default: the 23 hub levels.", examples=["0.025,0.5,0.975"])
+    quantiles: tuple[str, ...] = Field((), description="Separated by commas, or repeated. Default: the 23 hub levels.")
     samples: int | None = Field(None, ge=1, le=MAX_SAMPLES, description="Give this many joint paths, and no quantiles.")
     seed: int = Field(0, ge=0, lt=2**32, description="Of the paths. The same seed gives the same draws.")
     start: Date | None = Field(None, description="The first reference date.")
     end: Date | None = Field(None, description="The last reference date.")
+    past: int | None = Field(
+        None, ge=0, le=100_000, description="Give the settled dates too, from this many days before `as_of`."
+    )
+    weekly: bool = Field(False, description="For daily data, give the week up to each date, as `/trend` has it.")
     format: Literal["json", "csv", "parquet", "hubverse", "hubverse_parquet"] = "json"
+
+    def check(self) -> None:
+        if self.format.startswith("hubverse") and (self.past or self.weekly or self.details):
+            raise InvalidInput("A hub's file has a fixed shape.", "Leave out `past`, `weekly` and `details`.")
+        if self.weekly and self.samples:
+            raise InvalidInput("Paths are not given by week.", "Leave out `weekly`, and add up each path's days.")
 
 
 class NowcastRow(BaseModel):
@@ -47,9 +57,7 @@ class SeriesTotal(BaseModel):
     note: str
 
 
-class NowcastSeries(BaseModel):
-    location: str
-    stratum: str
+class NowcastSeries(Named):
     method: str = Field(description="The method that really served this series.")
     status: Status
     reason: str | None = Field(description="Why the status is not `ok`.")
@@ -82,10 +90,9 @@ EXAMPLE: dict[str, Any] = {
 }
 
 
-class NowcastBody(BaseModel):
+class NowcastBody(Labelled):
     model_config = ConfigDict(json_schema_extra={"examples": [EXAMPLE]})
 
-    signal: str
     as_of: date
     target_lag: int
     window: int
@@ -102,22 +109,26 @@ async def get_nowcast(runtime: Service, options: Annotated[NowcastOptions, Query
     `round`, `target`, `horizons`, `rounding`, `team`, `model`, `numeric_levels` and `due_days` shape the two hubverse
     formats. A `round` without `as_of` is nowcast from the newest vintage that was out by its due date.
     """
+    options.check()
     levels = parse_levels(options.quantiles)
     if options.format.startswith("hubverse"):
         return await _for_a_hub(runtime, options, request)
-    ready = await answer(runtime, request, options, options.wanted(options.as_of))
+    ready = await answer(runtime, request, options, options.wanted(options.as_of, is_for_trend=options.weekly))
     if isinstance(ready, Response):
         return ready
     as_of, samples = ready.as_of, options.samples
     chunks = await run_in_threadpool(started, _chunks(runtime, ready.found, options, levels, samples))
     if options.format == "json":
         head = ready.head | ({"quantiles": [], "samples": samples} if samples else {"quantiles": levels.tolist()})
-        series = ([_series(one, as_of) for one in chunk] for chunk in chunks)
+        series = ([_series(one, ready) for one in chunk] for chunk in chunks)
         return json_list(head | {"stale": ready.found.is_stale}, "series", series, ready.headers)
-    tables = (
-        sample_table(chunk, as_of, samples) if samples else nowcast_table(chunk, as_of, levels) for chunk in chunks
-    )
-    return table_file(tables, f"{options.signal}-{iso(as_of)}", options.format == "parquet", ready.headers)
+
+    def table(chunk: list[SeriesNowcast]) -> pa.Table:
+        plain = sample_table(chunk, as_of, samples) if samples else nowcast_table(chunk, as_of, levels)
+        rows = [one.quantiles.size for one in chunk]
+        return with_details(plain, chunk, rows, ready.found.places) if options.details else plain
+
+    return table_file(map(table, chunks), f"{options.signal}-{iso(as_of)}", options.format == "parquet", ready.headers)
 
 
 async def _for_a_hub(runtime: Runtime, options: NowcastOptions, request: Request) -> Response:
@@ -143,7 +154,7 @@ async def _for_a_hub(runtime: Runtime, options: NowcastOptions, request: Request
     source = hub_files.Source(
         options.signal, settings, found.plan.task.window, as_of, found.anchor, found.keys, quantiles, samples
     )
-    levels = parse_levels(options.quantiles) if options.quantiles else None
+    levels = parse_levels(options.quantiles) if any(options.quantiles) else None
     file = await run_in_threadpool(hub_files.make, source, options, hub, levels, options.samples)
     tables = await run_in_threadpool(started, file.tables)
     return table_file(tables, file.stem, options.format.endswith("parquet"), ready.headers)
@@ -152,19 +163,27 @@ async def _for_a_hub(runtime: Runtime, options: NowcastOptions, request: Request
 def _chunks(
     runtime: Runtime, found: nowcasts.Found, options: NowcastOptions, levels: Floats, samples: int | None
 ) -> Iterator[list[SeriesNowcast]]:
-    dates = optional_day(options.start), optional_day(options.end)
-    if samples:
-        for chunk in nowcasts.sampled(runtime, found, samples, options.seed):
-            yield [one.between(*dates) for one in chunk]
-    else:
-        for chunk in nowcasts.stored(runtime, found, "cells"):
-            yield [one.between(*dates).at(levels) for one in chunk]
+    start, end, weekly = (
+        optional_day(options.start),
+        optional_day(options.end),
+        options.weekly and charts.is_daily(found),
+    )
+    blobs = ("cells", "basis", "trend") if weekly else ("cells",)
+    chunks = (
+        nowcasts.sampled(runtime, found, samples, options.seed) if samples else nowcasts.stored(runtime, found, *blobs)
+    )
+    if weekly or options.past:
+        chunks = map(charts.Chart(runtime, found, options.past, start, weekly).extended, chunks)
+    for chunk in chunks:
+        yield [one.between(start, end) if samples else one.between(start, end).at(levels) for one in chunk]
 
 
-def _series(one: SeriesNowcast, as_of: int) -> dict[str, Any]:
+def _series(one: SeriesNowcast, ready: Answer) -> dict[str, Any]:
+    as_of = ready.as_of
     columns = iso_list(one.references), (as_of - one.references).tolist(), one.reported.tolist(), one.quantiles.tolist()
     return {
         **one.key._asdict(),
+        **ready.place(one.key.location),
         **one.verdict._asdict(),
         "flags": [flag._asdict() for flag in one.flags],
         "trained_through": optional_date(one.trained_through),

@@ -4,12 +4,12 @@ from fastapi import APIRouter, Path, Query
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
-from app.api.parameters import Options, Page, PageOptions, SeriesOptions, Service, Wait, with_jobs_waited
+from app.api.parameters import Options, Page, PageOptions, Service, SignalName, Wait, with_jobs_waited
 from app.api.problems import documented
 from app.services import pushes
 from app.services.pushes import Outcome, PushView
 from lagcast.core.calendar import optional_day
-from lagcast.formats.options import Date
+from lagcast.formats.options import Date, Text
 
 router = APIRouter(tags=["history"])
 Id = Annotated[int, Path(ge=1, le=2**31 - 1, description="The receipt's `push`.")]
@@ -20,7 +20,10 @@ class UndoOptions(Options):
     wait: Wait = 0
 
 
-class RemovalOptions(UndoOptions, SeriesOptions):
+class RemovalOptions(UndoOptions):
+    signal: SignalName
+    location: Text | None = None
+    stratum: Text | None = None
     report_date: Date | None = Field(None, description="The vintage to remove.")
 
 

@@ -1,19 +1,21 @@
 from datetime import date
 from typing import Annotated, Literal
 
+import pyarrow as pa
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 
-from app.api.answers import SeriesFlag, WhichNowcast, answer
+from app.api.answers import Labelled, Named, SeriesFlag, WhichNowcast, answer
 from app.api.parameters import BEING_COMPUTED, Service
 from app.api.streams import AS_FILES, json_list, started, table_file
 from app.services import nowcasts
 from lagcast.core.calendar import iso
-from lagcast.core.nowcast import Status, parse_levels
+from lagcast.core.nowcast import SeriesNowcast, Status, parse_levels
 from lagcast.core.signal import Window
 from lagcast.core.trend import DEFAULT_LEVELS, Category, RtMethod
 from lagcast.formats import trends
+from lagcast.formats.tables import with_details
 
 router = APIRouter(tags=["nowcasts"])
 Quantiles = list[float] | None
@@ -21,7 +23,7 @@ Quantiles = list[float] | None
 
 class TrendOptions(WhichNowcast):
     window: Window | None = Field(None, description="Default: 1 if the signal keeps it ready, and else its first.")
-    quantiles: str = Field(DEFAULT_LEVELS, description="Levels, separated by commas.")
+    quantiles: tuple[str, ...] = Field((DEFAULT_LEVELS,), description="Levels, separated by commas or repeated.")
     format: Literal["json", "csv", "parquet"] = "json"
 
 
@@ -30,9 +32,7 @@ class RtRow(BaseModel):
     values: list[float]
 
 
-class TrendSeries(BaseModel):
-    location: str
-    stratum: str
+class TrendSeries(Named):
     status: Status
     flags: list[SeriesFlag]
     start: date | None = Field(description="The first reference date of the newest week.")
@@ -53,8 +53,7 @@ class TrendSeries(BaseModel):
     rt_by_date: list[RtRow] = Field(description="For the weeks that end on the newest reference dates.")
 
 
-class TrendBody(BaseModel):
-    signal: str
+class TrendBody(Labelled):
     as_of: date
     target_lag: int
     window: int
@@ -66,14 +65,21 @@ class TrendBody(BaseModel):
 @router.get("/trend", response_model=TrendBody, responses=AS_FILES | BEING_COMPUTED)
 async def get_trend(runtime: Service, options: Annotated[TrendOptions, Query()], request: Request) -> Response:
     """For each series, the newest week against the one before, the chance that it is rising, and Rt."""
-    levels = parse_levels(options.quantiles or DEFAULT_LEVELS)
+    levels = parse_levels(options.quantiles if any(options.quantiles) else DEFAULT_LEVELS)
     ready = await answer(runtime, request, options, options.wanted(options.as_of, is_for_trend=True))
     if isinstance(ready, Response):
         return ready
     chunks = await run_in_threadpool(started, nowcasts.stored(runtime, ready.found, "trend"))
-    records = ([trends.record(one, levels) for one in chunk] for chunk in chunks)
+
+    def records(chunk: list[SeriesNowcast]) -> list[trends.Record]:
+        return [one.key._asdict() | ready.place(one.key.location) | trends.record(one, levels) for one in chunk]
+
+    def table(chunk: list[SeriesNowcast]) -> pa.Table:
+        plain = trends.table(records(chunk), ready.as_of, levels)
+        return with_details(plain, chunk, [len(levels)] * len(chunk), ready.found.places) if options.details else plain
+
     if options.format == "json":
         head = ready.head | {"quantiles": levels.tolist(), "stale": ready.found.is_stale}
-        return json_list(head, "series", records, ready.headers)
-    tables = (trends.table(some, ready.as_of, levels) for some in records)
-    return table_file(tables, f"{options.signal}-trend-{iso(ready.as_of)}", options.format == "parquet", ready.headers)
+        return json_list(head, "series", map(records, chunks), ready.headers)
+    stem = f"{options.signal}-trend-{iso(ready.as_of)}"
+    return table_file(map(table, chunks), stem, options.format == "parquet", ready.headers)

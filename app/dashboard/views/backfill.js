@@ -1,38 +1,40 @@
 // How reports come in, and what has gone wrong with them.
 
 import { get } from "../api.js";
-import { BLUE, band, chart, line } from "../charts.js";
+import { BLUE, band, chart, line, loadPlotly } from "../charts.js";
 import { chosenSeries, seriesChoice } from "../choices.js";
-import { card, empty, figures, h, notice, panel, quiet, table } from "../dom.js";
-import { dateText, days, number, percent, seriesName } from "../format.js";
+import { card, controls, empty, figures, h, notice, panel, quiet, table } from "../dom.js";
+import { PERIOD_DAYS, counted, dateText, days, number, percent } from "../format.js";
+import { seriesId, seriesName } from "../series.js";
 
 export function backfill(signal, chooser) {
+  const { settings, series } = signal;
   const result = panel(async (turn) => {
-    const { location, stratum } = chosenSeries(signal) ?? {};
-    const found = await get("diagnostics", { signal: signal.name, location, stratum }, turn.signal);
-    return [
-      summary(found),
-      h("div", { class: "pair" }, triangle(found), completeness(found), missed(found), dumps(found)),
-    ];
+    const { location, stratum } = chosenSeries(series) ?? {};
+    const [found] = await Promise.all([
+      get("diagnostics", { signal: signal.name, location, stratum }, turn.signal),
+      loadPlotly(),
+    ]);
+    const charts = [triangle(found, settings), completeness(found, settings)];
+    return [summary(found, settings), h("div", { class: "pair" }, charts, missed(found, signal), dumps(found, signal))];
   });
   return [
-    h(
-      "div",
-      { class: "controls" },
+    controls(
       chooser,
-      seriesChoice(signal, () => result.load(), { orAll: true }),
+      seriesChoice(series, settings, () => result.load(), { orAll: true }),
     ),
     result,
   ];
 }
 
-function summary(found) {
-  const [first] = found.by_lag;
+function summary(found, { kind }) {
+  const [share, error] = [found.first_report_share, found.first_report_error];
+  const first =
+    kind === "count" ? `holds ${percent(share)} of its final count` : `is off by ${percent(error)} of its final size`;
   return card(
     null,
-    h("h1", {}, "How reports come in"),
+    h("h1", {}, share == null ? "How reports come in" : `A date's first report ${first}`),
     figures({
-      [first ? `Reported at lag ${first.lag}` : "Reported at first"]: percent(first?.share),
       "Within 5% after": days(found.settles_at),
       [`Revised after lag ${found.target_lag}`]: percent(found.revised_after_target),
       "Suggested target lag": days(found.suggested_target_lag),
@@ -41,10 +43,18 @@ function summary(found) {
   );
 }
 
-function triangle({ triangle: { reference_dates: x, lags: y, added } }) {
+/** Releases of weeks and months fall on few of the days, so their lags are put together by period. */
+function byPeriod({ reference_dates: dates, lags, added }, cadence) {
+  const periods = Map.groupBy(lags.keys(), (k) => Math.max(Math.floor(lags[k] / PERIOD_DAYS[cadence]), 0));
+  const sum = (row, some) => some.reduce((total, k) => (row[k] == null ? total : total + row[k]), null);
+  const values = [...periods.values()].map((some) => added.map((row) => sum(row, some)));
+  return { x: dates, y: [...periods.keys()], values };
+}
+
+function triangle(found, { cadence, kind }) {
   const title = "The reporting triangle";
+  const { x, y, values } = byPeriod(found.triangle, cadence);
   if (!y.length) return card(title, empty("It takes two vintages to see a revision."));
-  const values = y.map((_, lag) => added.map((row) => row[lag]));
   const largest = Math.max(...values.flat().map(Math.abs)) || 1;
   const shade = (value) => (value == null ? null : Math.sign(value) * Math.sqrt(Math.abs(value) / largest));
   const ticks = [-largest, -largest / 4, 0, largest / 4, largest];
@@ -68,22 +78,24 @@ function triangle({ triangle: { reference_dates: x, lags: y, added } }) {
   };
   const layout = {
     hovermode: "closest",
-    plot_bgcolor: "#d5d9de",
+    plot_bgcolor: "#e4e7eb",
     xaxis: { showgrid: false },
-    yaxis: { title: { text: "Lag in days" }, showgrid: false },
+    yaxis: { title: { text: `Lag in ${cadence}s` }, showgrid: false },
   };
   return card(
     title,
-    quiet("What each vintage added to each date. Grey had no vintage, and a dark diagonal is a dump."),
+    quiet(
+      `What each vintage ${kind === "value" ? "changed in" : "added to"} each date. Grey had no vintage, and a dark diagonal is a backlog.`,
+    ),
     chart(title, [map], layout),
   );
 }
 
-function completeness({ by_lag: all, target_lag: targetLag }) {
+function completeness({ by_lag: all, target_lag: targetLag }, { cadence }) {
   const title = "Completeness by lag";
   const rows = all.filter((row) => row.lag <= targetLag);
   if (rows.length < 2) return card(title, empty("No date has been followed for long enough yet."));
-  const lags = rows.map((row) => row.lag);
+  const lags = rows.map((row) => row.lag / PERIOD_DAYS[cadence]);
   const level = (position) => rows.map((row) => row.bands[position]);
   const traces = [
     band("80% of dates", lags, level(0), level(4), 0.16),
@@ -95,23 +107,29 @@ function completeness({ by_lag: all, target_lag: targetLag }) {
       BLUE,
     ),
   ];
-  const layout = { xaxis: { title: { text: "Lag in days" } }, yaxis: { tickformat: ".0%" } };
+  const layout = {
+    xaxis: { title: { text: `Lag in ${cadence}s` }, hoverformat: ".1~f" },
+    yaxis: { tickformat: ".0%" },
+  };
   return card(title, quiet("The share of the final value that had been reported."), chart(title, traces, layout));
 }
 
-function missed({ missed_vintages: dates }) {
-  const weekday = (date) => new Date(date).toLocaleDateString("en", { weekday: "long", timeZone: "UTC" });
-  const rows = dates.toReversed().map((date) => [dateText(date), weekday(date)]);
-  return card(
-    "Missed vintages",
-    rows.length ? table("Missed vintages", ["Expected on", "Weekday"], rows) : empty("None."),
-  );
+/** Those with no vintage between them are one pause. */
+function missed({ missed_vintages: dates }, { report_dates: vintages }) {
+  const pauses = [...Map.groupBy(dates, (date) => vintages.findLast((vintage) => vintage < date)).values()].reverse();
+  const span = (pause) => [...new Set([pause[0], pause.at(-1)])].map(dateText).join(" to ");
+  const rows = pauses.map((pause) => [span(pause), counted(pause.length, "vintage")]);
+  return card("Missed vintages", rows.length ? table("Missed vintages", ["Expected", "Missed"], rows) : empty("None."));
 }
 
-function dumps(found) {
+function dumps(found, { series, settings }) {
+  const name = (one) => seriesName(series.find((other) => seriesId(other) === seriesId(one)) ?? one, settings);
   const rows = found.dumps
     .toReversed()
-    .map((one) => [dateText(one.report_date), number(one.added), number(one.expected), one.series, seriesName(one)]);
-  const headers = ["Published", "Added", "Usual", "Series", "Largest in"];
-  return card("Backlog dumps", rows.length ? table("Backlog dumps", headers, rows) : empty("None."));
+    .map((one) => [dateText(one.report_date), number(one.added), number(one.expected), one.series, name(one)]);
+  const headers = ["Published", "Changed by", "Usual", "Series", "Largest in"];
+  return card(
+    "Unusually large revisions",
+    rows.length ? table("Unusually large revisions", headers, rows) : empty("None."),
+  );
 }

@@ -1,41 +1,178 @@
-// One series: what was reported, what it will become, and, for a past date, what it did become.
+// A chart fit for a slide: what was reported, what it will become, and, for a past date, what it has become.
 
-import { computed, download, get } from "../api.js";
-import { BLUE, INK, ORANGE, band, chart, line } from "../charts.js";
-import { chosenSeries, methodChoice, seriesChoice, windowChoice } from "../choices.js";
-import { button, card, empty, h, notice, panel, quiet, table } from "../dom.js";
-import { dateText, number, percent, seriesName, toDate, toDay } from "../format.js";
+import { drawn, loadPlotly, savePicture } from "../charts.js";
+import { chosenSeries, kept, methodChoice, named, seriesChoice, windowChoice } from "../choices.js";
+import { csv } from "../csv.js";
+import { button, card, controls, details, empty, fill, h, notice, panel, quiet, save, select, table } from "../dom.js";
+import { amount, dateText, number, percent, toDate, toDay } from "../format.js";
+import { LEVELS, picture } from "../picture.js";
 import { here, remember } from "../place.js";
-import { Revisions } from "../revisions.js";
+import { PER, everySeries, seriesId, seriesName } from "../series.js";
+import { slide } from "../slide.js";
 
-const QUANTILES = "0.025,0.25,0.5,0.75,0.975";
-const HEADERS = ["Date", "Reported", "2.5%", "25%", "Median", "75%", "97.5%", "Became"];
+const MOST_PANELS = 9;
+const EVERYTHING = 50_000; // days
+const SPANS = [
+  [42, "6 weeks"],
+  [91, "3 months"],
+  [182, "6 months"],
+  [365, "1 year"],
+  [730, "2 years"],
+  [1826, "5 years"],
+  [3652, "10 years"],
+  [EVERYTHING, "Everything"],
+];
+const USUAL_PERIODS = { day: 91, week: 182, month: 730, quarter: 1826 };
+
+/** The days that the chart may reach back. Open dates are always shown, so shorter spans are left out. */
+function spans({ cadence, target_lag: lag }) {
+  const choices = SPANS.filter(([days]) => days >= lag);
+  return { choices, usual: choices.find(([days]) => days >= Math.max(USUAL_PERIODS[cadence], 1.5 * lag))[0] };
+}
+
+function asked({ settings }) {
+  const { method, window, as_of, past, measure, by } = here();
+  const isWeekly = by !== "day" && window !== "1";
+  return {
+    method,
+    as_of,
+    isWeekly,
+    window: isWeekly ? window : 1,
+    past: Number(past) || spans(settings).usual,
+    measure: ["rate", "rt"].includes(measure) ? measure : "amount",
+  };
+}
+
+function compared(all) {
+  const ids = here().beside?.split("\n") ?? [];
+  return ids.map((id) => all.find((one) => seriesId(one) === id)).filter(Boolean);
+}
 
 export function nowcast(signal, chooser) {
-  const query = () => {
-    const { location, stratum } = chosenSeries(signal) ?? signal.series[0];
-    const { method, window, as_of } = here();
-    return { signal: signal.name, location, stratum, method, window, as_of };
-  };
-  const result = panel((turn) => draw(signal, query(), turn));
+  const { settings } = signal;
+  const all = everySeries(signal);
+  const chosen = () => [...new Set([chosenSeries(all) ?? all[0], ...compared(all)])].slice(0, MOST_PANELS);
+  const result = panel(async (turn) => {
+    const [shown] = await Promise.all([picture(signal, chosen(), asked(signal), turn), loadPlotly()]);
+    if (shown.isStale) turn.again(3);
+    return shownAsCard(signal, shown);
+  });
   const reload = () => result.load();
-  const save = () =>
-    download("nowcast", { ...query(), format: "csv", wait: 600 }).catch((error) =>
-      result.prepend(notice(error.message, "error")),
-    );
+  const measures = [
+    ["amount", settings.kind === "count" ? "Counts" : "Values"],
+    settings.kind === "count" && ["rate", `Rate per ${number(PER)}`],
+    settings.generation_time && ["rt", "Rt"],
+  ].filter(Boolean);
+  const steps = [
+    ["week", "By week"],
+    ["day", "By day"],
+  ];
+  const setStep = (by) => (remember({ by, window: null }), reload());
   return [
-    h(
-      "div",
-      { class: "controls" },
+    controls(
       chooser,
-      seriesChoice(signal, reload),
-      windowChoice(signal, reload),
+      seriesChoice(all, settings, reload),
+      measures.length > 1 && kept("Show", "measure", measures, reload),
+      settings.cadence === "day"
+        ? select("Step", steps, asked(signal).isWeekly ? "week" : "day", setStep)
+        : windowChoice(signal, reload, settings.windows.includes(1) && 1),
+      kept("Reach back", "past", spans(settings).choices, reload, spans(settings).usual),
       methodChoice(signal, reload),
-      button("Download CSV", save),
     ),
+    all.length > 1 && comparison(all, settings, reload),
     result,
     card(null, timeControls(signal, reload)),
   ];
+}
+
+function comparison(all, settings, changed) {
+  const chips = h("span", { class: "controls" });
+  const keep = (ids) => {
+    remember({ beside: [...new Set(ids)].slice(1 - MOST_PANELS).join("\n") });
+    list();
+    changed();
+  };
+  const ids = () => compared(all).map(seriesId);
+  const without = (one) => () => (
+    keep(ids().filter((id) => id !== seriesId(one))),
+    adding.querySelector("select").focus()
+  );
+  const chip = (one) =>
+    button(`${seriesName(one, settings)} ✕`, without(one), { "aria-label": `Remove ${seriesName(one, settings)}` });
+  const list = () => fill(chips, compared(all).map(chip));
+  const adding = select("Compare with", named(all, settings), seriesId(all[1]));
+  list();
+  return controls(
+    adding,
+    button("Add", () => keep([...ids(), adding.querySelector("select").value])),
+    chips,
+  );
+}
+
+function shownAsCard(signal, shown) {
+  const { panels, missing } = shown;
+  if (!panels.length)
+    return card(
+      null,
+      h("h1", {}, "Nothing to draw"),
+      missing.map((text) => empty(text)),
+    );
+  const picture = drawn(`${shown.title}. ${shown.subtitle} ${shown.notes.join(" ")}`, (width) => slide(shown, width));
+  const stem = `${signal.name}-${shown.asOf}`;
+  const zoomed = (width, height) => slide({ ...shown, range: picture.layout?.xaxis.range }, width, height);
+  const saving = (format) => button(`Save as ${format.toUpperCase()}`, () => savePicture(zoomed, stem, format));
+  return card(
+    null,
+    h("h1", { class: "unseen" }, shown.title),
+    missing.map((text) => notice(text)),
+    picture,
+    controls(
+      saving("png"),
+      saving("svg"),
+      button("Save as CSV", () => save(`${stem}.csv`, csv(records(shown)))),
+      h("span", { class: "quiet mouse" }, "Drag across the chart to zoom, and double-click to go back."),
+    ),
+    hindsight(shown),
+    details("The numbers", numbers(shown)),
+  );
+}
+
+function records({ panels, asOf, unit }) {
+  const header = [
+    "location",
+    "stratum",
+    "name",
+    "reference_date",
+    "as_of",
+    "unit",
+    "reported",
+    ...LEVELS.map((level) => `q${level}`),
+  ];
+  const rows = panels.flatMap(({ series: { location, stratum, name }, rows }) =>
+    rows.map((row) => [location, stratum, name, row.date, asOf, unit, row.reported, ...row.values]),
+  );
+  return [header, ...rows];
+}
+
+function numbers({ panels }) {
+  const rows = panels.flatMap(({ name, rows, shownAs }) =>
+    rows
+      .slice(-400)
+      .toReversed()
+      .map((row) => [name, row.date, ...[row.reported, ...row.values].map((value) => amount(value, shownAs))]),
+  );
+  return table("The nowcast", ["Series", "Date", "Reported", "2.5%", "25%", "Median", "75%", "97.5%"], rows);
+}
+
+function hindsight({ panels, settledBy }) {
+  const known = panels.flatMap((one) => one.rows).filter((row) => row.today != null && row.date <= settledBy);
+  const held = known.filter(({ values, today }) => values[0] <= today && today <= values[4]).length;
+  return (
+    known.length > 0 &&
+    quiet(
+      `The 95% interval holds ${held} of the ${known.length} values that have settled since (${percent(held / known.length)}).`,
+    )
+  );
 }
 
 function timeControls({ report_dates: dates, settings }, changed) {
@@ -75,85 +212,4 @@ function timeControls({ report_dates: dates, settings }, changed) {
     button(`How did it do ${settings.target_lag} days ago?`, () => moveTo(scored, 0)),
     button("Newest", () => moveTo(last, 0)),
   );
-}
-
-async function draw(signal, query, turn) {
-  const { settings } = signal;
-  const body = await computed("nowcast", { ...query, quantiles: QUANTILES }, turn);
-  const [series] = body.series;
-  if (body.stale) turn.again(3);
-  if (!series?.rows.length) return card(null, empty(`This series had no recent reports on ${dateText(body.as_of)}.`));
-
-  const step = settings.cadence === "week" ? 7 : 1;
-  const [asOf, newest] = [body.as_of, signal.last_report_date].map(toDay);
-  const end = toDay(series.rows.at(-1).reference_date);
-  const count = Math.ceil(Math.max(body.target_lag, 16 * step, 28) / step);
-  const span = Array.from({ length: count }, (_, n) => end - (count - 1 - n) * step);
-  const range = { start: toDate(span[0] - body.window * step), end: toDate(end) };
-  const { rows } = await get(
-    "history",
-    { signal: signal.name, location: query.location, stratum: query.stratum, ...range },
-    turn.signal,
-  );
-  const revisions = new Revisions(rows, settings);
-  const target = (day) =>
-    day + body.target_lag <= newest ? revisions.standing(day, day + body.target_lag, body.window) : null;
-
-  const dates = series.rows.map((row) => row.reference_date);
-  const level = (position) => series.rows.map((row) => row.values[position]);
-  const became = dates.map((date) => target(toDay(date)));
-  const isUnripe = (day) => day + body.target_lag > newest && asOf < newest;
-  const soFar = dates.map(toDay).map((day) => (isUnripe(day) ? revisions.standing(day, newest, body.window) : null));
-  const dots = (name, y, symbol) =>
-    y.some((value) => value != null) && { name, x: dates, y, mode: "markers", marker: { color: INK, size: 6, symbol } };
-  const traces = [
-    band("95% interval", dates, level(0), level(4), 0.16),
-    band("50% interval", dates, level(1), level(3), 0.3),
-    line("Nowcast", dates, level(2), BLUE, { width: 2.5 }),
-    line(
-      "Reported",
-      span.map(toDate),
-      span.map((day) => revisions.standing(day, asOf, body.window)),
-      ORANGE,
-      { dash: "dot" },
-    ),
-    dots("What it became", became, "circle"),
-    dots("Reported since, still open", soFar, "circle-open"),
-  ];
-  const summary = headline(series, body, settings);
-  const cells = series.rows.map((row, n) => [
-    row.reference_date,
-    ...[row.reported, ...row.values, became[n]].map(number),
-  ]);
-  return card(
-    null,
-    h("h1", {}, summary),
-    quiet(footing(series, body, became)),
-    body.stale && notice("Stale: newer data is in, and its nowcast is not ready yet."),
-    series.reason != null && notice(series.reason, series.status === "failed" ? "error" : ""),
-    series.flags.map((flag) => notice(flag.reason)),
-    chart(summary, traces.filter(Boolean), { tall: true, yaxis: { hoverformat: ",.4~r" } }),
-    h("details", {}, h("summary", {}, "The numbers"), table("The nowcast", HEADERS, cells.toReversed())),
-  );
-}
-
-function headline(series, { window }, { cadence }) {
-  const row = series.rows.findLast((one) => one.reported != null) ?? series.rows.at(-1);
-  const [low, , median, , high] = row.values.map(number);
-  const period = window > 1 ? `the ${window} ${cadence}s to ` : cadence === "week" ? "the week of " : "";
-  const reported = `${row.reported == null ? "Nothing" : number(row.reported)} reported for ${period}${dateText(row.reference_date)}.`;
-  return series.method === "uncorrected"
-    ? reported
-    : `${reported} Expect ${median} (${low} to ${high}) in the end.`;
-}
-
-function footing(series, body, became) {
-  const scored = series.rows.map((row, n) => [row.values, became[n]]).filter(([, value]) => value != null);
-  const held = scored.filter(([values, value]) => values[0] <= value && value <= values[4]).length;
-  return [
-    `Series ${seriesName(series)}, as of ${dateText(body.as_of)}: values at lag ${body.target_lag}, by ${series.method}`,
-    series.trained_through ? `, trained through ${dateText(series.trained_through)}. ` : ". ",
-    scored.length > 0 &&
-      `The 95% interval held ${held} of the ${scored.length} values that are now known (${percent(held / scored.length)}).`,
-  ];
 }

@@ -1,18 +1,20 @@
 // How past nowcasts and forecasters did, and the state of the models.
 
 import { computed, get, send } from "../api.js";
-import { BLUE, ORANGE, chart, line } from "../charts.js";
+import { BLUE, ORANGE, chart, line, loadPlotly } from "../charts.js";
 import { chosenSeries, methodChoice, seriesChoice, windowChoice } from "../choices.js";
 import { button, card, empty, figures, h, notice, panel, quiet, table } from "../dom.js";
-import { ago, dateText, days, number, percent, toDay } from "../format.js";
+import { PERIOD_DAYS, ago, dateText, days, number, percent, toDay } from "../format.js";
 import { here } from "../place.js";
 
 export function trust(signal, chooser) {
   const query = () => {
-    const { location, stratum } = chosenSeries(signal) ?? {};
+    const { location, stratum } = chosenSeries(signal.series) ?? {};
     return { signal: signal.name, location, stratum, method: here().method ?? signal.settings.methods[0] };
   };
-  const record = panel((turn) => scores({ ...query(), window: here().window }, turn, () => work.load()));
+  const record = panel((turn) =>
+    scores({ ...query(), window: here().window }, signal.settings, turn, () => work.load()),
+  );
   const board = panel((turn) => leaderboard(query(), turn));
   let wasBusy = false;
   const work = panel(async (turn) => {
@@ -31,15 +33,34 @@ export function trust(signal, chooser) {
   });
   const reload = () => [record, board].forEach((one) => one.load());
   const choices = [
-    seriesChoice(signal, reload, { orAll: true }),
+    seriesChoice(signal.series, signal.settings, reload, { orAll: true }),
     windowChoice(signal, reload),
     methodChoice(signal, reload),
   ];
   return [h("div", { class: "controls" }, chooser, choices), record, board, work];
 }
 
-async function scores(query, turn, onReplay) {
-  const found = await get("scores", query, turn.signal);
+function verdict({ wis, uncorrected_error: uncorrected }) {
+  const ratio = wis / uncorrected;
+  if (ratio < 0.95)
+    return `Correcting has helped: the nowcasts' error was ${percent(1 - ratio)} lower than the reports'`;
+  if (ratio > 1.05 && uncorrected)
+    return `Correcting has not helped: the nowcasts' error was ${percent(ratio - 1)} higher than the reports'`;
+  return uncorrected
+    ? "Correcting has made little difference: the nowcasts erred about as much as the reports"
+    : "There was nothing to correct: no report was revised";
+}
+
+/** Mean scores for each whole period of lag, since releases of weeks and months fall on scattered days. */
+function byPeriod(rows, cadence) {
+  const periods = Map.groupBy(rows, (row) => Math.max(Math.floor(row.lag / PERIOD_DAYS[cadence]), 0));
+  const total = (some, part) => some.reduce((sum, row) => sum + row.cells * part(row), 0);
+  const mean = (some, name) => total(some, (row) => row[name]) / total(some, () => 1);
+  return { lags: [...periods.keys()], by: (name) => [...periods.values()].map((some) => mean(some, name)) };
+}
+
+async function scores(query, { cadence }, turn, onReplay) {
+  const [found] = await Promise.all([get("scores", query, turn.signal), loadPlotly()]);
   const [{ overall, by_lag: rows, nowcasts, served, replayed } = {}] = found.methods;
   const replay = ({ target }) =>
     send("POST", "replay", {
@@ -55,19 +76,13 @@ async function scores(query, turn, onReplay) {
       (error) => target.after(notice(error.message, "error")),
     );
   const offer = button(`Replay every vintage since ${dateText(found.start)}`, replay);
-  if (!overall)
-    return card("No scores yet", h("p", {}, `No stored nowcast by ${query.method} has reached its target.`), offer);
+  if (!overall) {
+    const why = `No stored nowcast by ${query.method} has reached its target yet. A replay makes them for past vintages.`;
+    return card(null, h("h1", {}, "It is not known yet whether correcting helps this signal"), h("p", {}, why), offer);
+  }
 
-  const lags = rows.map((row) => row.lag);
-  const by = (name) => rows.map((row) => row[name]);
-  const xaxis = { title: { text: "Lag in days" } };
-  const ratio = overall.wis / overall.uncorrected_error;
-  const verdict =
-    ratio < 0.995
-      ? `${percent(1 - ratio)} lower than`
-      : ratio > 1.005
-        ? `${percent(ratio - 1)} higher than`
-        : "the same as";
+  const { lags, by } = byPeriod(rows, cadence);
+  const xaxis = { title: { text: `Lag in ${cadence}s` } };
   const aims = [0.5, 0.95].map((y) => ({
     type: "line",
     xref: "paper",
@@ -88,7 +103,7 @@ async function scores(query, turn, onReplay) {
   return [
     card(
       null,
-      h("h1", {}, `The nowcasts' error was ${verdict} that of the reported values`),
+      h("h1", {}, verdict(overall)),
       quiet(
         `From ${nowcasts} nowcasts by ${query.method} since ${dateText(found.start)}, each made from what was known on its day: ` +
           `${served} as they were served at the time, and ${replayed} replayed since.`,
@@ -122,21 +137,23 @@ async function leaderboard(query, turn) {
       title,
       quiet("No forecasts of this signal can be scored. They go to ", h("code", {}, "POST /forecasts"), "."),
     );
-  const rows = standings.map(({ model, cells, reported, rectified }) => [
-    rectified.rank,
-    model,
-    ...[rectified.mae, rectified.wis].map(number),
-    reported.rank,
-    ...[reported.mae, reported.wis, cells].map(number),
-  ]);
+  const rows = standings
+    .toSorted((a, b) => a.rectified.relative_rank - b.rectified.relative_rank)
+    .map(({ model, cells, reported, rectified }) => [
+      rectified.relative_rank,
+      model,
+      ...[rectified.relative_wis, rectified.mae].map(number),
+      reported.relative_rank,
+      ...[reported.relative_wis, reported.mae, cells].map(number),
+    ]);
   const headers = [
     "Rank",
     "Forecaster",
+    "Relative WIS",
     "MAE",
-    "WIS",
     "Rank as reported",
+    "Relative WIS as reported",
     "MAE as reported",
-    "WIS as reported",
     "Forecasts",
   ];
   return card(

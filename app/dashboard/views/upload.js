@@ -1,86 +1,115 @@
-// Drop a file, read how it would be taken, confirm.
+// From a file to a chart: drop it, say which column is which, choose the signal, read how it would be taken, confirm.
 
 import { send } from "../api.js";
-import { button, card, figures, h, notice, panel, quiet, select, table } from "../dom.js";
-import { dateText, number } from "../format.js";
-import { go, link } from "../place.js";
+import {
+  button,
+  card,
+  controls,
+  details,
+  field,
+  figures,
+  fill,
+  h,
+  notice,
+  panel,
+  quiet,
+  select,
+  table,
+} from "../dom.js";
+import { counted, dateText, number } from "../format.js";
+import { link, remember } from "../place.js";
+import { settingsForm } from "../settings.js";
 
+const ROLES = {
+  reference_date: "Date that the value is for",
+  report_date: "Date that it was published",
+  location: "Place",
+  stratum: "Group, such as age",
+  value: "Value",
+  numerator: "Numerator",
+  denominator: "Denominator",
+};
 const CHOSEN = {
   form: ["Form", "totals", "increments", "line_list"],
   snapshot: ["Withdraw absent rows", "true", "false"],
   date_order: ["Date order", "day_first", "month_first"],
   week_system: ["Week system", "mmwr", "iso"],
   decimal: ["Decimal mark", "point", "comma"],
+  repeats: ["Of repeated rows, keep the", "last"],
   replace: ["Replace stored values", "true"],
 };
 const TYPED = {
-  report_date: "Report date",
-  location: "Location",
-  columns: "Columns",
-  where: "Where",
-  encoding: "Encoding",
-  sheet: "Sheet",
+  report_date: ["Published on, if no column says", { type: "date" }],
+  location: ["Place, if no column says"],
+  where: ["Only rows where", { placeholder: "target:admissions" }],
+  encoding: ["Encoding"],
+  sheet: ["Sheet"],
 };
-const HINTS = { columns: "value:new_positive", where: "target:admissions" };
+const OPENING = ["encoding", "sheet"]; // the options that a preview needs
+const quoted = (text) => `"${text.replaceAll('"', '""')}"`;
 
-export function upload(signal, chooser) {
-  if (!signal) return newSignal(true);
-  let file;
+export function upload(existing, chooser) {
+  let [signal, file, roles] = [existing, null, {}];
   const options = {};
-  const set = (name) => (value) => {
+  const more = optionsForm((name, value) => {
     options[name] = value;
-    result.load();
-  };
-  const more = h(
-    "details",
-    {},
-    h("summary", {}, "Options, for a file that leaves a doubt"),
-    h(
-      "div",
-      { class: "controls" },
-      Object.entries(CHOSEN).map(([name, [label, ...values]]) =>
-        select(label, [["", "Default"], ...values], "", set(name)),
-      ),
-      Object.entries(TYPED).map(([name, label]) =>
-        h(
-          "label",
-          {},
-          label,
-          h("input", {
-            type: name === "report_date" ? "date" : "text",
-            placeholder: HINTS[name],
-            onchange: (event) => set(name)(event.target.value),
-          }),
-        ),
-      ),
-    ),
-  );
-
-  const result = panel(async () => {
-    if (!file) return null;
-    const [sent, query] = [file, { signal: signal.name, filename: file.name, ...options }];
-    const receipt = await send("POST", "ingest", { ...query, dry_run: true }, sent).catch((error) => {
-      more.open ||= [409, 422].includes(error.status);
-      throw error;
-    });
-    const store = async () => {
-      await send("POST", "ingest", query, sent);
-      return h(
-        "div",
-        {},
-        notice(`Stored in ${signal.name}.`, "good"),
-        link({ signal: signal.name }, {}, "See the nowcast"),
-      );
-    };
-    const confirm = button(`Store in ${signal.name}`, () => confirm.replaceWith(panel(store)), { class: "primary" });
-    return card(`How ${sent.name} was read`, described(receipt), h("p"), confirm);
+    (OPENING.includes(name) ? preview : check).load();
   });
 
-  const take = (files) => {
-    [file] = files;
-    result.load();
+  const preview = panel(async () => {
+    if (!file) return null;
+    const opening = Object.fromEntries(OPENING.map((name) => [name, options[name]]));
+    roles = {};
+    check.load();
+    const found = await send("POST", "preview", { filename: file.name, ...opening }, file).catch(opened);
+    return columnChoices(found, (role, column) => ((roles[role] = column), check.load()));
+  });
+
+  const check = panel(async () => {
+    if (!file || !signal) return null;
+    const columns = Object.entries(roles)
+      .filter(([, column]) => column)
+      .map(([role, column]) => `${role}:${quoted(column)}`);
+    const query = { signal: signal.name, filename: file.name, columns: columns.join(), ...options };
+    const receipt = await send("POST", "ingest", { ...query, dry_run: true }, file).catch(opened);
+    return card(`4. Check how ${file.name} was read`, described(receipt), confirmation(query, file));
+  });
+
+  function opened(error) {
+    more.open ||= [409, 422].includes(error.status);
+    throw error;
+  }
+
+  const target = h("div");
+  const use = (stored) => {
+    signal = stored;
+    remember({ signal: signal.name });
+    fill(target, signalChoice(signal, use));
+    if (chooser) chooser.hidden ||= signal.name !== existing.name;
+    check.load();
   };
-  return [h("div", { class: "controls" }, chooser), dropZone(take), more, result, newSignal(false)];
+  fill(target, signalChoice(signal, use));
+  const take = (files) => (([file] = files), preview.load());
+  return [
+    chooser && controls(chooser),
+    h("h1", {}, "Add data"),
+    card("1. Choose a file", dropZone(take)),
+    preview,
+    target,
+    more,
+    check,
+  ];
+}
+
+function optionsForm(set) {
+  const chosen = ([name, [label, ...values]]) =>
+    select(label, [["", "Default"], ...values], "", (value) => set(name, value));
+  const typed = ([name, [label, attributes]]) =>
+    field(label, { ...attributes, onchange: (event) => set(name, event.target.value) });
+  return details(
+    "Options, for a file that leaves a doubt",
+    controls(Object.entries(CHOSEN).map(chosen), Object.entries(TYPED).map(typed)),
+  );
 }
 
 function dropZone(take) {
@@ -90,20 +119,74 @@ function dropZone(take) {
     zone.classList.toggle("over", isOver);
     if (event.type === "drop") take((input.files = event.dataTransfer.files));
   };
-  const text = "Drop a CSV, JSON, Parquet or xlsx file here, or choose one. Nothing is stored until you confirm.";
+  const text = "Drop a CSV, Excel, JSON, Parquet or R file here, or choose one. Nothing is stored until you confirm.";
   const zone = h(
     "label",
-    { class: "card drop", ondragover: over(true), ondragleave: over(false), ondrop: over(false) },
+    { class: "drop", ondragover: over(true), ondragleave: over(false), ondrop: over(false) },
     text,
     input,
   );
   return zone;
 }
 
+function columnChoices({ columns, rows, roles, total_rows: count }, chosen) {
+  const choice = ([role, label]) =>
+    select(
+      label,
+      [["", roles[role] ? `${roles[role]} (by its name)` : "None"], ...columns.filter(Boolean)],
+      "",
+      (column) => chosen(role, column),
+    );
+  return card(
+    "2. Say which column is which",
+    quiet(
+      `The file has ${counted(count, "row")}. A fraction needs a numerator and a denominator, and anything else a value.`,
+    ),
+    table(
+      "The top of the file",
+      columns.map((name) => name || "(no name)"),
+      rows,
+    ),
+    h("p"),
+    controls(Object.entries(ROLES).map(choice)),
+  );
+}
+
+function signalChoice(signal, use) {
+  if (!signal) return card("3. Create a signal for it", settingsForm(null, use));
+  const { kind, cadence } = signal.settings;
+  return card(
+    "3. Check its signal",
+    h("p", {}, "It will go to ", h("strong", {}, signal.name), `, which holds a ${kind} for each ${cadence}.`),
+    details("Change its settings", settingsForm(signal, use)),
+    details("Create another signal", settingsForm(null, use)),
+  );
+}
+
+function confirmation(query, file) {
+  const remembering = field("Read this signal's later files in the same way", { type: "checkbox" });
+  const store = async () => {
+    await send("POST", "ingest", { ...query, remember: remembering.querySelector("input").checked }, file);
+    const to = (view, text) => link({ signal: query.signal, view }, { class: "button" }, text);
+    return [
+      notice(`Stored in ${query.signal}.`, "good"),
+      controls(to("nowcast", "See the chart"), to("overview", "See every place"), to("manage", "Undo it")),
+    ];
+  };
+  const node = controls(
+    button(`Store in ${query.signal}`, () => node.replaceWith(panel(store)), { class: "primary" }),
+    remembering,
+  );
+  return node;
+}
+
 function described(receipt) {
   const how = receipt.read_as;
   const span = (name) =>
-    [...new Set([receipt[`first_${name}_date`], receipt[`last_${name}_date`]])].map(dateText).join(" to ");
+    [...new Set([receipt[`first_${name}_date`], receipt[`last_${name}_date`]])]
+      .filter(Boolean)
+      .map(dateText)
+      .join(" to ");
   const read = [
     how.container,
     how.encoding,
@@ -121,42 +204,11 @@ function described(receipt) {
     h("p", {}, `Values for ${span("reference")}, published ${span("report")}.`),
     quiet(`Read as ${read.filter(Boolean).join(", ").replaceAll("_", " ")}; ${columns.join(", ")}.`),
     receipt.warnings.map((text) => notice(text)),
-    table(
-      "Some of the rows",
-      Object.keys(receipt.preview[0]),
-      receipt.preview.map((row) => Object.values(row).map((cell) => cell ?? "withdrawn")),
-    ),
+    receipt.preview.length > 0 &&
+      table(
+        "Some of the rows",
+        Object.keys(receipt.preview[0]),
+        receipt.preview.map((row) => Object.values(row).map((cell) => cell ?? "withdrawn")),
+      ),
   ];
-}
-
-function newSignal(isFirst) {
-  const settings = { kind: "count", cadence: "day" };
-  const name = h("input", {
-    required: true,
-    pattern: "[A-Za-z0-9][A-Za-z0-9_.\\-]{0,99}",
-    title: "Letters, digits, dots, dashes and underscores",
-  });
-  const outcome = h("div");
-  const create = async (event) => {
-    event.preventDefault();
-    try {
-      const { items } = await send("GET", "signals");
-      if (items.some((one) => one.name === name.value)) throw new Error(`There is already a signal ${name.value}.`);
-      await send("PUT", `signals/${name.value}`, {}, JSON.stringify(settings), "application/json");
-      go({ view: "upload", signal: name.value });
-    } catch (error) {
-      outcome.replaceChildren(notice(error.message, "error"));
-    }
-  };
-  const form = h(
-    "form",
-    { class: "controls", onsubmit: create },
-    h("label", {}, "Name", name),
-    select("Kind", ["count", "fraction", "value"], "count", (kind) => (settings.kind = kind)),
-    select("Cadence", ["day", "week"], "day", (cadence) => (settings.cadence = cadence)),
-    h("button", { class: isFirst && "primary" }, "Create"),
-  );
-  return isFirst
-    ? card("First, create a signal", form, outcome)
-    : h("details", {}, h("summary", {}, "Create another signal"), form, outcome);
 }

@@ -53,6 +53,7 @@ class _Tally:
         self.stride = series * len(self.age) // SAMPLE + 1
         self.reported, self.final, self.revised, self.released, self.added = np.zeros((5, *first.reports.shape))
         self.is_real = first.lags >= 0  # A lag before the reference date counts only if something came that early.
+        self.at_first = np.zeros(3)  # in each cell's first report: what was there, what was off, and the final size
         self.sample: list[Floats] = []
         self.series: list[report.SeriesBackfill] = []
         self.dumps: list[report.Dump] = []
@@ -76,6 +77,7 @@ class _Tally:
 
         errors = np.where(released & np.isfinite(triangle.values), backfill_error(values, final), np.nan)
         first_error = np.take_along_axis(errors, np.isfinite(errors).argmax(axis=2)[:, :, None], 2)[:, :, 0]
+        self.at_first += _at_first(values, released & np.isfinite(triangle.values), final)
         stable = stability_time(errors, lags)
         settles = stability_time(divide(revised.sum(axis=1), size.sum(axis=1)), lags)
         for key, *columns, settled in zip(triangle.series, first_error, stable, settles, strict=True):
@@ -114,11 +116,14 @@ class _Tally:
             )
             for lag, share, ratios in zip(lags.tolist(), shares(slice(None)), sample.T, strict=True)
         ]
+        first_share, first_error = map(_optional, divide(self.at_first[:2], self.at_first[2]))
         has_dates, days, weeks = self.final.any(axis=1), weekday(frame.references), (frame.references + 3) // 7
         return report.Diagnostics(
             as_of=to_date(frame.as_of),
             target_lag=target_lag,
             followed_to=self.followed_to,
+            first_report_share=first_share,
+            first_report_error=first_error,
             settles_at=_optional_lag(stability_time(revised, frame.lags)),
             suggested_target_lag=suggested,
             revised_after_target=after_target,
@@ -150,6 +155,13 @@ class _Tally:
             lags=frame.lags[shown].tolist(),
             added=[list(map(_optional, row)) for row in added],
         )
+
+
+def _at_first(values: Floats, is_reported: Bools, final: Floats) -> Floats:
+    first = np.take_along_axis(values, is_reported.argmax(axis=2)[:, :, None], 2)[:, :, 0]
+    return np.array([first * np.sign(final), np.abs(first - final), np.abs(final)])[:, is_reported.any(axis=2)].sum(
+        axis=1
+    )
 
 
 def _backfilled(sequences: Floats) -> Floats:

@@ -57,6 +57,8 @@ class Diagnostics(BaseModel):
     as_of: date
     target_lag: int
     followed_to: int = Field(description="Shares use the reference dates that are at least this many days old.")
+    first_report_share: float | None = Field(None, description="Of the final values, in each date's first report.")
+    first_report_error: float | None = Field(None, description="How far off those reports were, as a share.")
     settles_at: int | None
     suggested_target_lag: int | None = Field(description="Whole weeks after which under 1% is still revised.")
     revised_after_target: float | None = Field(description="The share of the final values that changed later.")

@@ -13,7 +13,7 @@ from lagcast.core.arrays import Bools, Floats, Ints, divide, significant
 from lagcast.core.joint import Basis, Sum
 from lagcast.core.nowcast import DIGITS, LEVELS, Flag, SeriesNowcast, Verdict
 from lagcast.core.signal import SeriesKey, Settings, Totals
-from lagcast.methods.paths import SUMMARY_SAMPLES, Paths, amounts, hierarchy, trend
+from lagcast.methods.paths import SUMMARY_SAMPLES, Paths, amounts, hierarchy, past, trend
 
 MATERIAL = 0.05  # A remainder of this share has a course of its own, which only the total's own nowcast has seen.
 EXACT = 0.005  # Two divisions whose remainders are below this share are taken to hold the same cases.
@@ -38,7 +38,10 @@ def reconciled(
             return one
         drawn = paths.with_settled(one.key)
         ordered = np.sort(drawn[len(one.basis.settled) :])[:, (LEVELS * SUMMARY_SAMPLES).astype(int)]
-        return replace(one, quantiles=significant(ordered, DIGITS), trend=trend.of(one, drawn, settings, window, end))
+        is_daily = settings.cadence == "day" and window == 1
+        weeks = past.open_weeks(one, drawn[len(one.basis.settled) :], settings) if is_daily else None
+        one = replace(one, quantiles=significant(ordered, DIGITS), total=replace(one.total, weeks=weeks))
+        return replace(one, trend=trend.of(one, drawn, settings, window, end))
 
     return sorted(map(restated, planner.found.values()), key=lambda one: one.key)
 

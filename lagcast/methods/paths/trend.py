@@ -72,6 +72,8 @@ def of(one: SeriesNowcast, paths: Floats, settings: Settings, window: int, usual
     offset = HALF_A_CASE * (settings.kind == "count")
     rate = growth_rate(newest + offset, before + offset, days)
     quantiles = summarised(np.array([newest, before, newest - before, rate]), settings.kind == "count")
+    if rows == 1:  # Each is one row of the nowcast, with which it must agree.
+        quantiles[:2] = one.with_settled().quantiles[recent][run][[-1, -1 - apart]]
     first, second = significant(shown, DIGITS + 3).tolist()
     found = Trend(int(dates[-rows]), int(dates[-1]), (first, second), quantiles)
     if reason := _reason(one, np.inf if settings.kind == "value" else float(np.median(cases.sum(axis=0)))):

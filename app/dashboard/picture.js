@@ -1,0 +1,114 @@
+// What the chart view shows, as numbers and words. `slide.js` draws it.
+
+import { computed } from "./api.js";
+import { amount, capitalised, dateText, number, toDate, toDay } from "./format.js";
+import {
+  PER,
+  TRENDS,
+  estimate,
+  filterFor,
+  published,
+  rateFactor,
+  rowText,
+  seriesId,
+  seriesName,
+  spanText,
+  trendText,
+} from "./series.js";
+
+export const LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975];
+const MOST_NOTES = 4;
+const middle = (values) => [values[0], values[2], values[4]];
+
+/** `asked` has the `method`, `window`, `as_of`, `past` and `measure`, and whether daily data `isWeekly`. */
+export async function picture(signal, chosen, asked, turn) {
+  const { settings } = signal;
+  const { method, window, past, isWeekly, measure } = asked;
+  const query = { signal: signal.name, ...filterFor(chosen), method, window, quantiles: LEVELS.join() };
+  const [body, trends] = await Promise.all([
+    computed("nowcast", { ...query, as_of: asked.as_of, past, weekly: isWeekly }, turn),
+    computed("trend", { ...query, as_of: asked.as_of }, turn),
+  ]);
+  const since = toDay(signal.last_report_date) - toDay(body.as_of);
+  const later = { past: past + since, end: body.as_of, weekly: isWeekly, quantiles: 0.5 };
+  const today = asked.as_of && since > 0 ? await computed("nowcast", { ...query, ...later }, turn) : { series: [] };
+
+  const found = chosen
+    .map((one) => [body, trends, today].map(({ series }) => series.find((other) => seriesId(other) === seriesId(one))))
+    .filter(([series, trend]) => series && trend)
+    .map(([series, trend, now]) => panel(series, trend, now, body, settings, asked));
+  const panels = found.filter((one) => one.rows.length);
+  const [first] = panels;
+  const isOne = panels.length === 1;
+  const title = settings.title ?? signal.name;
+  const unit = unitText(settings, measure, spanText(settings, body.window, isWeekly));
+  const warnings = panels.flatMap(({ name, warnings }) => warnings.map((text) => (isOne ? text : `${name}: ${text}`)));
+  const more = warnings.length - MOST_NOTES;
+  return {
+    asOf: body.as_of,
+    isStale: body.stale,
+    unit,
+    title: isOne ? `${title}: ${first.name}` : title,
+    subtitle: [`${unit}.`, isOne && first.summary].filter(Boolean).join(" "),
+    notes: [
+      ...warnings.slice(0, MOST_NOTES).map((text) => `Note: ${text}`),
+      more > 0 && `There are ${more} more notes, which each place's own chart gives.`,
+      body.stale && "Newer data is in, and its nowcast is not ready yet.",
+      `${settings.source ? `Source: ${settings.source.replace(/\.$/, "")}. ` : ""}Data as of ${dateText(body.as_of)}. ` +
+        `The nowcast is what each value is expected to be once it is ${body.target_lag} days old.`,
+    ].filter(Boolean),
+    panels: panels.map((one) => ({
+      ...one,
+      name: isOne ? one.name : `${one.name}: ${TRENDS[one.trend.category].words.toLowerCase()}`,
+    })),
+    missing: found.filter((one) => !one.rows.length).map((one) => `${one.name}: ${one.lack}`),
+    settledBy: toDate(toDay(signal.last_report_date) - body.target_lag),
+    isRt: measure === "rt",
+    isShared: measure !== "amount",
+    tickformat: measure === "amount" && settings.kind === "fraction" ? "~%" : undefined,
+  };
+}
+
+function unitText({ unit, kind }, measure, span) {
+  if (measure === "rt") return "Reproduction number, Rt, by reference date";
+  if (kind !== "count")
+    return `${capitalised(unit ?? (kind === "fraction" ? "share" : "value"))}, ${/^\d/.test(span) ? "over" : "by"} ${span}`;
+  const per = measure === "rate" ? ` per ${number(PER)} people` : "";
+  return `${capitalised(unit ?? "count")}${per} ${/^\d/.test(span) ? "in" : "in each"} ${span}`;
+}
+
+function panel(series, trend, now, body, settings, { measure, isWeekly }) {
+  const factor = measure === "rate" ? rateFactor(series, settings) : 1;
+  const shownAs = measure === "amount" ? settings : { kind: "value" };
+  const scaled = (value) => (value == null ? null : value * factor);
+  const today = new Map(now?.rows.map((row) => [row.reference_date, row.reported]));
+  const firstOpen = toDate(toDay(body.as_of) - body.target_lag + 1);
+  const source = measure === "rt" ? trend.rt_by_date : factor ? published(series.rows, trend) : [];
+  const rows = source.map(({ reference_date: date, values, reported }) => ({
+    date,
+    values: values.map(scaled),
+    text: estimate(middle(values.map(scaled)), shownAs),
+    reported: scaled(reported),
+    today: measure !== "rt" && date >= firstOpen ? scaled(today.get(date)) : null,
+  }));
+  const last = rows.at(-1);
+  const when = last && rowText(last.date, settings, body.window, isWeekly || measure === "rt");
+  const isCorrected = series.method !== "uncorrected";
+  const soFar =
+    isCorrected && last?.reported != null ? `, against ${amount(last.reported, shownAs)} reported so far` : "";
+  return {
+    series,
+    trend,
+    rows,
+    shownAs,
+    name: seriesName(series, settings),
+    summary: last && `${isCorrected ? "Expected" : "Reported"} for ${when}: ${last.text}${soFar}. ${trendText(trend)}`,
+    warnings: [series.reason, ...series.flags.map((flag) => flag.reason)].filter(Boolean),
+    lack:
+      measure === "rt"
+        ? (trend.reason ?? "It has no Rt.")
+        : factor
+          ? `It had no reports in this time.`
+          : "It has no rate, which needs the population of a whole place.",
+  };
+}

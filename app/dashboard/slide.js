@@ -1,0 +1,128 @@
+// The nowcast as a picture that stands by itself: a title, a panel for each series, its warnings and its source.
+
+import { AXIS, BLUE, FONT, INK, ORANGE, QUIET, band, line, plain } from "./charts.js";
+
+const LETTER = 0.53; // its mean width, as a share of the font's size
+const LEADING = 1.3;
+
+function wrapped(text, width, size) {
+  const most = Math.floor(width / (LETTER * size));
+  return text.match(new RegExp(`\\S.{0,${most - 1}}(?=\\s|$)|\\S{1,${most}}`, "g")) ?? [];
+}
+
+function block(texts, width, size, color) {
+  const lines = texts.flatMap((text) => wrapped(text, width, size));
+  const note = { text: lines.map(plain).join("<br>"), font: { size, color }, align: "left", showarrow: false };
+  return {
+    height: lines.length * size * LEADING + 4,
+    note: { ...note, xref: "paper", yref: "paper", xanchor: "left" },
+  };
+}
+
+function traces({ rows }, isRt) {
+  const x = rows.map((row) => row.date);
+  const level = (position, some = rows) => some.map((row) => row.values[position]);
+  const open = rows.slice(Math.max(rows.findIndex((row) => row.values[0] < row.values[4]) - 1, 0));
+  const when = open.map((row) => row.date);
+  const median = line(isRt ? "Rt" : "Nowcast", x, level(2), BLUE, { width: 2.5 });
+  const hover = { text: rows.map((row) => row.text), hovertemplate: "%{text}" };
+  const reported = line(
+    "Reported",
+    x,
+    rows.map((row) => row.reported),
+    ORANGE,
+    { dash: "dot" },
+  );
+  const today = { name: "As reported today", x, y: rows.map((row) => row.today), mode: "markers" };
+  return [
+    band("95% interval", when, level(0, open), level(4, open), 0.16),
+    band("50% interval", when, level(1, open), level(3, open), 0.3),
+    { ...median, ...hover, mode: rows.length > 1 ? "lines" : "markers" },
+    !isRt && reported,
+    today.y.some((value) => value != null) && { ...today, marker: { color: INK, size: 5 } },
+  ].filter(Boolean);
+}
+
+/**
+ * `panels` have a `name` and `rows` of `{date, values, text, reported, today}`, with five levels in `values`.
+ * Without a `height`, the picture is as tall as it needs.
+ */
+export function slide({ title, subtitle, notes, panels, isRt, isShared, tickformat, range }, width, height) {
+  const size = height ? 17 : width < 500 ? 12 : 13;
+  const [left, right] = [4.4 * size, 1.5 * size];
+  const indent = height ? 16 : 0;
+  const [head, sub, foot] = [
+    block([title], width - 2 * indent, 1.45 * size, INK),
+    block([subtitle], width - 2 * indent, size, QUIET),
+    block(notes, width - 2 * indent, 0.9 * size, QUIET),
+  ];
+  const columns = width < 640 ? 1 : Math.min(panels.length, panels.length === 4 ? 2 : 3);
+  const rows = Math.ceil(panels.length / columns);
+  const isGrid = panels.length > 1;
+  const legend = (width < 640 ? 5.2 : 2.6) * size;
+  const [top, bottom] = [indent + head.height + sub.height + legend, 3.2 * size + foot.height + indent];
+  const plot = height ? height - top - bottom : isGrid ? 230 * rows : width < 500 ? 240 : 380;
+  const [across, down, heading] = [left / (width - left - right), (3.4 * size) / plot, (isGrid * 1.8 * size) / plot];
+
+  const layout = {
+    font: { ...FONT, size },
+    height: top + plot + bottom,
+    margin: { t: top, b: bottom, l: left, r: right, autoexpand: false },
+    legend: { orientation: "h", x: 0, y: 1 + 6 / plot, yanchor: "bottom", traceorder: "normal" },
+    hovermode: "x unified",
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // A finger must be able to scroll past.
+    shapes: [],
+    annotations: [
+      { ...head.note, x: 0, xshift: indent - left, y: 1, yanchor: "top", yshift: top - indent },
+      { ...sub.note, x: 0, xshift: indent - left, y: 1, yanchor: "top", yshift: top - indent - head.height },
+      { ...foot.note, x: 0, xshift: indent - left, y: 0, yanchor: "bottom", yshift: indent - bottom },
+    ],
+  };
+  const data = panels.flatMap((panel, n) => {
+    const [id, column, row] = [n ? n + 1 : "", n % columns, Math.floor(n / columns)];
+    const [wide, tall] = [(1 + across) / columns, (1 + down) / rows];
+    const xs = [column * wide, Math.min((column + 1) * wide - across, 1)];
+    const ys = [Math.max(1 - (row + 1) * tall + down, 0), 1 - row * tall - heading];
+    const axis = { ...AXIS, automargin: false };
+    layout[`xaxis${id}`] = { ...axis, type: "date", domain: xs, anchor: `y${id}`, fixedrange: false, tickangle: 0 };
+    layout[`yaxis${id}`] = { ...axis, domain: ys, anchor: `x${id}`, tickformat, hoverformat: tickformat ?? ",.4~r" };
+    Object.assign(layout[`xaxis${id}`], n ? { matches: "x" } : { range }, {
+      nticks: Math.floor(width / columns / (6 * size)),
+    });
+    Object.assign(
+      layout[`yaxis${id}`],
+      n && isShared && { matches: "y" },
+      !isRt && { rangemode: "tozero", zeroline: true, zerolinecolor: "#c3cad3" },
+    );
+    if (isRt)
+      layout.shapes.push({
+        type: "line",
+        xref: `x${id} domain`,
+        yref: `y${id}`,
+        x0: 0,
+        x1: 1,
+        y0: 1,
+        y1: 1,
+        line: { width: 1, dash: "dash", color: QUIET },
+      });
+    if (isGrid) {
+      const [name = ""] = wrapped(panel.name, (width - left) / columns - size, size);
+      layout.annotations.push({
+        ...sub.note,
+        text: plain(name),
+        font: { size, color: INK, weight: 700 },
+        x: xs[0],
+        y: ys[1],
+        yanchor: "bottom",
+      });
+    }
+    return traces(panel, isRt).map((trace) => ({
+      ...trace,
+      xaxis: `x${id}`,
+      yaxis: `y${id}`,
+      showlegend: !n,
+      legendgroup: trace.name,
+    }));
+  });
+  return { data, layout };
+}
