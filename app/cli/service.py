@@ -55,7 +55,7 @@ def serve(
             simulated.load(runtime)
         print(f"Lagcast's dashboard is at {url} (API reference: {url}/docs)", flush=True)
         if demo:
-            query = "signal=simulated-cases&location=01&quantiles=0.025,0.5,0.975&format=csv&wait=120"
+            query = "signal=simulated-cases&location=01&quantiles=0.025,0.5,0.975&format=csv"
             print(f"The demo's data is simulated. Try:\n  curl '{url}/nowcast?{query}'", flush=True)
         config = uvicorn.Config(
             application.create(runtime), log_config=None, access_log=False, timeout_graceful_shutdown=20

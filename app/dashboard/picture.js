@@ -53,6 +53,9 @@ export async function picture(signal, chosen, asked, turn) {
     notes: [
       ...warnings.slice(0, MOST_NOTES).map((text) => `Note: ${text}`),
       more > 0 && `There are ${more} more notes, which each place's own chart gives.`,
+      today.series.length > 0 &&
+        measure !== "rt" &&
+        `The dots are from ${dateText(today.as_of)}, and include any changes after a value was ${body.target_lag} days old.`,
       body.stale && "Newer data is in, and its nowcast is not ready yet.",
       `${settings.source ? `Source: ${settings.source.replace(/\.$/, "")}. ` : ""}Data as of ${dateText(body.as_of)}. ` +
         `The nowcast is what each value is expected to be once it is ${body.target_lag} days old.`,
@@ -62,7 +65,6 @@ export async function picture(signal, chosen, asked, turn) {
       name: isOne ? one.name : `${one.name}: ${TRENDS[one.trend.category].words.toLowerCase()}`,
     })),
     missing: found.filter((one) => !one.rows.length).map((one) => `${one.name}: ${one.lack}`),
-    settledBy: toDate(toDay(signal.last_report_date) - body.target_lag),
     isRt: measure === "rt",
     isShared: measure !== "amount",
     tickformat: measure === "amount" && settings.kind === "fraction" ? "~%" : undefined,

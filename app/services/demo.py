@@ -17,7 +17,7 @@ START, SATURDAY = date(2025, 1, 6), date(2025, 1, 4)  # Hubs name their weeks by
 CASES, WEEKLY = "simulated-cases", "simulated-weekly-admissions"
 SIGNALS: dict[str, tuple[Scenario, dict[str, object]]] = {
     CASES: (
-        Scenario(series=9, days=330, start=START, seed=11, outages=(range(268, 271),), backlogs=(range(290, 294),)),
+        Scenario(series=9, days=322, start=START, seed=11, outages=(range(268, 271),), backlogs=(range(290, 294),)),
         {"title": "Simulated cases", "unit": "cases", "windows": [1, 7], "generation_time": "3.2,1.3"},
     ),
     WEEKLY: (

@@ -2,7 +2,7 @@
 
 import { get, send } from "../api.js";
 import { button, card, controls, empty, field, fill, h, notice, panel, quiet } from "../dom.js";
-import { ago, counted, dateText } from "../format.js";
+import { ago, counted, dateText, number } from "../format.js";
 import { settingsForm } from "../settings.js";
 
 const PAGE = 10;
@@ -50,7 +50,7 @@ function entry(push, undone) {
   const { rows, added, changed, withdrawn, replaced } = push.counts ?? {};
   const counts =
     push.counts &&
-    `${counted(rows, "row")}: ${added} added, ${changed} changed, ${withdrawn} withdrawn, ${replaced} replaced. `;
+    `${counted(rows, "row")}: ${number(added)} added, ${number(changed)} changed, ${number(withdrawn)} withdrawn, ${number(replaced)} replaced. `;
   const what = { upgrade: "What was stored before pushes were logged", removal: "A removal" }[push.kind];
   const action = h("div");
   const offer = () =>

@@ -4,7 +4,7 @@ import { drawn, loadPlotly, savePicture } from "../charts.js";
 import { chosenSeries, kept, methodChoice, named, seriesChoice, windowChoice } from "../choices.js";
 import { csv } from "../csv.js";
 import { button, card, controls, details, empty, fill, h, notice, panel, quiet, save, select, table } from "../dom.js";
-import { amount, dateText, number, percent, toDate, toDay } from "../format.js";
+import { amount, dateText, number, toDate, toDay } from "../format.js";
 import { LEVELS, picture } from "../picture.js";
 import { here, remember } from "../place.js";
 import { PER, everySeries, seriesId, seriesName } from "../series.js";
@@ -78,8 +78,8 @@ export function nowcast(signal, chooser) {
         : windowChoice(signal, reload, settings.windows.includes(1) && 1),
       kept("Reach back", "past", spans(settings).choices, reload, spans(settings).usual),
       methodChoice(signal, reload),
+      all.length > 1 && comparison(all, settings, reload),
     ),
-    all.length > 1 && comparison(all, settings, reload),
     result,
     card(null, timeControls(signal, reload)),
   ];
@@ -132,7 +132,6 @@ function shownAsCard(signal, shown) {
       button("Save as CSV", () => save(`${stem}.csv`, csv(records(shown)))),
       h("span", { class: "quiet mouse" }, "Drag across the chart to zoom, and double-click to go back."),
     ),
-    hindsight(shown),
     details("The numbers", numbers(shown)),
   );
 }
@@ -162,17 +161,6 @@ function numbers({ panels }) {
       .map((row) => [name, row.date, ...[row.reported, ...row.values].map((value) => amount(value, shownAs))]),
   );
   return table("The nowcast", ["Series", "Date", "Reported", "2.5%", "25%", "Median", "75%", "97.5%"], rows);
-}
-
-function hindsight({ panels, settledBy }) {
-  const known = panels.flatMap((one) => one.rows).filter((row) => row.today != null && row.date <= settledBy);
-  const held = known.filter(({ values, today }) => values[0] <= today && today <= values[4]).length;
-  return (
-    known.length > 0 &&
-    quiet(
-      `The 95% interval holds ${held} of the ${known.length} values that have settled since (${percent(held / known.length)}).`,
-    )
-  );
 }
 
 function timeControls({ report_dates: dates, settings }, changed) {

@@ -55,7 +55,7 @@ function changeText({ newest, before, change, p_rising: rising }, settings) {
   const size = isRelative
     ? `${number(Math.round(Math.abs(100 * (newest[1] / before[1] - 1))))}%`
     : amount(Math.abs(change[1]), settings).replace("%", " points");
-  return `${(isRelative ? newest[1] - before[1] : change[1]) < 0 ? "−" : "+"}${size}`;
+  return parseFloat(size) === 0 ? size : `${(isRelative ? newest[1] - before[1] : change[1]) < 0 ? "−" : "+"}${size}`;
 }
 
 /** `sparks(page)` resolves to a function that draws each of those series. */

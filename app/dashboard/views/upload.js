@@ -49,30 +49,39 @@ const OPENING = ["encoding", "sheet"]; // the options that a preview needs
 const quoted = (text) => `"${text.replaceAll('"', '""')}"`;
 
 export function upload(existing, chooser) {
-  let [signal, file, roles] = [existing, null, {}];
+  let [signal, file, roles, isSettled] = [existing, null, {}, false];
   const options = {};
+  const recheck = (atOnce) => {
+    isSettled = atOnce;
+    check.load();
+  };
   const more = optionsForm((name, value) => {
     options[name] = value;
-    (OPENING.includes(name) ? preview : check).load();
+    OPENING.includes(name) ? preview.load() : recheck(true);
   });
 
   const preview = panel(async () => {
     if (!file) return null;
     const opening = Object.fromEntries(OPENING.map((name) => [name, options[name]]));
     roles = {};
-    check.load();
+    recheck(false);
     const found = await send("POST", "preview", { filename: file.name, ...opening }, file).catch(opened);
-    return columnChoices(found, (role, column) => ((roles[role] = column), check.load()));
+    recheck(Boolean(found.roles.reference_date && (found.roles.value || found.roles.numerator)));
+    return columnChoices(found, (role, column) => {
+      roles[role] = column;
+      recheck(false);
+    });
   });
 
   const check = panel(async () => {
     if (!file || !signal) return null;
+    if (!isSettled) return controls(button("Check the file", () => recheck(true), { class: "primary" }));
     const columns = Object.entries(roles)
       .filter(([, column]) => column)
       .map(([role, column]) => `${role}:${quoted(column)}`);
     const query = { signal: signal.name, filename: file.name, columns: columns.join(), ...options };
     const receipt = await send("POST", "ingest", { ...query, dry_run: true }, file).catch(opened);
-    return card(`4. Check how ${file.name} was read`, described(receipt), confirmation(query, file));
+    return card(`Check how ${file.name} was read`, described(receipt), confirmation(query, file));
   });
 
   function opened(error) {
@@ -86,14 +95,14 @@ export function upload(existing, chooser) {
     remember({ signal: signal.name });
     fill(target, signalChoice(signal, use));
     if (chooser) chooser.hidden ||= signal.name !== existing.name;
-    check.load();
+    recheck(true);
   };
   fill(target, signalChoice(signal, use));
   const take = (files) => (([file] = files), preview.load());
   return [
     chooser && controls(chooser),
     h("h1", {}, "Add data"),
-    card("1. Choose a file", dropZone(take)),
+    card("Choose a file", dropZone(take)),
     preview,
     target,
     more,
@@ -138,7 +147,7 @@ function columnChoices({ columns, rows, roles, total_rows: count }, chosen) {
       (column) => chosen(role, column),
     );
   return card(
-    "2. Say which column is which",
+    "Say which column is which",
     quiet(
       `The file has ${counted(count, "row")}. A fraction needs a numerator and a denominator, and anything else a value.`,
     ),
@@ -153,10 +162,10 @@ function columnChoices({ columns, rows, roles, total_rows: count }, chosen) {
 }
 
 function signalChoice(signal, use) {
-  if (!signal) return card("3. Create a signal for it", settingsForm(null, use));
+  if (!signal) return card("Create a signal for it", settingsForm(null, use));
   const { kind, cadence } = signal.settings;
   return card(
-    "3. Check its signal",
+    "Check its signal",
     h("p", {}, "It will go to ", h("strong", {}, signal.name), `, which holds a ${kind} for each ${cadence}.`),
     details("Change its settings", settingsForm(signal, use)),
     details("Create another signal", settingsForm(null, use)),

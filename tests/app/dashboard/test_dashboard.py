@@ -1,20 +1,26 @@
 """The dashboard, the API reference and other people's pages, in a real browser."""
 
 import http.server
+import json
+import re
 import threading
 from functools import partial
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
+from lagcast.evaluation.simulator import Scenario, simulate
 from tests.harness.browser import chromium, watched_page
-from tests.harness.data import canonical, frame
-from tests.harness.processes import Installation
+from tests.harness.data import as_csv, canonical, frame
+from tests.harness.processes import ROOT, Installation
 
 expect.set_options(timeout=180_000)
 pytestmark = pytest.mark.xdist_group("browser")
-HOSTILE = "<img src=x onerror=alert(1)>"
+HOSTILE = '<img src=x onerror=alert(1)><b>&amp;"</b>'
+CASES = "/?signal=simulated-cases"
 
 
 @pytest.fixture(scope="module")
@@ -53,76 +59,171 @@ def traces(page):
     return {trace["name"]: trace["y"] for trace in page.evaluate("document.querySelector('.js-plotly-plot').data")}
 
 
-def test_the_nowcast_view_draws_the_api_s_numbers_and_the_slider_replays_history(page, demo):
-    page.goto("/?signal=simulated-cases&location=02")
-    expect(page.get_by_role("heading", level=1)).to_contain_text("Expect")
-    served = frame(demo.client.get("/nowcast?signal=simulated-cases&location=02&format=csv").text)
+def saved(page, suffix):
+    with page.expect_download() as download:
+        page.get_by_role("button", name=f"Save as {suffix}").click()
+    return Path(download.value.path()).read_bytes()
+
+
+def words_of(svg):
+    root = ElementTree.fromstring(svg)
+    assert not {node.tag.rpartition("}")[2] for node in root.iter()} & {"img", "image", "script", "a", "b"}
+    return " ".join(root.itertext())
+
+
+def serious_faults(page):
+    expect(page.locator("[aria-busy=true]")).to_have_count(0)
+    page.wait_for_timeout(400)  # Text fades back in, and has too little contrast meanwhile.
+    found = Axe().run(page).response["violations"]
+    return [(one["id"], one["nodes"][0]["html"]) for one in found if one["impact"] in ("serious", "critical")]
+
+
+def test_from_the_overview_to_the_fastest_rising_place_and_a_saved_picture(page, demo):
+    trends = demo.client.get("/trend?signal=simulated-cases&wait=170").json()["series"]
+    fastest = max((one for one in trends if one["category"] == "rising"), key=lambda one: one["growth_rate"][2])
+    low, _, median, _, high = (f"{value:,.0f}" for value in fastest["newest"])
+    page.goto("/")
+    expect(page.get_by_role("heading", level=1)).to_contain_text("of 9 places")
+    expect(page.locator(".map .area")).to_have_count(9)
+    expect(page.locator(".spark .median")).to_have_count(10)
+    first = page.locator(".places tbody tr").first
+    expect(first).to_contain_text(f"{median} ({low} to {high})")
+    rate = first.locator(".rate").inner_text()
+    assert float(rate) == pytest.approx(1e5 * fastest["newest"][2] / fastest["population"], rel=0.005)
+
+    first.get_by_role("link", name=fastest["name"]).press("Enter")
+    assert traces(page)["Nowcast"][-1] == fastest["newest"][2]
+    assert saved(page, "PNG").startswith(b"\x89PNG")
+    words = words_of(saved(page, "SVG"))
+    for text in (f"Simulated cases: {fastest['name']}", "Cases in 7 days", "simulator", "as of 23 Nov 2025", median):
+        assert text in words
+    assert frame(saved(page, "CSV").decode())["q0.5"].tolist() == traces(page)["Nowcast"]
+    page.get_by_label("Show").select_option("rate")
+    expect(page.locator(".chart")).to_contain_text(f"2025: {rate} (")
+    page.get_by_label("Show").select_option("rt")
+    expect(page.locator(".chart")).to_contain_text("Reproduction number")
+    assert traces(page)["Rt"][-1] == fastest["rt"][2]
+
+
+def test_the_overview_is_sorted_and_searched_by_keyboard(page):
+    page.goto(CASES)
+    names = page.locator(".places tbody a")
+    page.get_by_role("button", name="Place").press("Enter")
+    expect(names.first).to_have_text("Centre")
+    page.keyboard.press("Enter")
+    expect(names.first).to_have_text("Whole country")
+    page.get_by_label("Find a place").fill("southE")
+    expect(names).to_have_text(["Southeast"])
+
+
+def test_the_chart_draws_the_api_s_numbers_side_by_side_and_the_slider_replays_history(page, demo):
+    page.goto(f"{CASES}&location=02&by=day")
+    served = frame(demo.client.get("/nowcast?signal=simulated-cases&location=02&format=csv&past=91").text)
     medians = served.query("quantile == 0.5")
     assert (traces(page)["Nowcast"], traces(page)["Reported"]) == (medians.value.tolist(), medians.reported.tolist())
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Download CSV").click()
-    assert frame(Path(download.value.path()).read_text()).equals(served)
 
-    page.get_by_role("slider").press("ArrowLeft")
-    expect(page.get_by_role("heading", level=1)).to_contain_text("30 Nov 2025")
-    assert "as_of=2025-11-30" in page.url
     page.get_by_role("button", name="How did it do").click()
-    expect(page.get_by_text("of the 60 values that are now known")).to_be_visible()
-    page.get_by_label("Window").select_option("7")
-    expect(page.get_by_role("heading", level=1)).to_contain_text("the 7 days to 30 Sep")
-    before = traces(page)
-    standing = demo.client.get("/history?signal=simulated-cases&location=02&format=csv&as_of=2025-11-29&end=2025-09-30")
-    assert before["What it became"][-1] == frame(standing.text).value.tail(7).sum()
+    expect(page.locator(".chart")).to_contain_text("Data as of 24 Sep")
+    standing = demo.client.get("/history?signal=simulated-cases&location=02&format=csv&as_of=2025-11-23&end=2025-09-24")
+    assert traces(page)["As reported today"][-1] == frame(standing.text).value.iloc[-1]
+    page.get_by_label("Compare with").select_option(label="South")
+    page.get_by_role("button", name="Add").click()
     page.reload()
-    assert traces(page) == before
+    expect(page.locator(".subplot")).to_have_count(2)
+    assert {*frame(saved(page, "CSV").decode()).name} == {"North", "South"}
 
 
 @pytest.mark.parametrize("width", [1200, 360])
-def test_each_view_shows_the_demo_and_fits_the_screen(page, demo, width):
-    demo.client.get("/nowcast?signal=simulated-weekly-admissions&as_of=2025-09-01&wait=200")  # So there are scores.
+def test_each_view_fits_the_screen_and_has_no_serious_fault_of_accessibility(page, demo, width):
+    demo.client.post("/replay?signal=simulated-weekly-admissions&start=2025-09-01&end=2025-09-07&wait=200")
     page.set_viewport_size({"width": width, "height": 800})
     page.goto("/?signal=simulated-weekly-admissions")
     for view, text, charts in (
-        ("Overview", "6 series as of", 0),
-        ("Backfill", "The reporting triangle", 2),
-        ("Trust", "simulated-noisy", 2),
-        ("Upload", "Nothing is stored until you confirm", 0),
-        ("Nowcast", "reported for the week of", 1),
+        ("Backfill", "first report holds", 2),
+        ("Trust", "Correcting has helped", 2),
+        ("Add data", "Nothing is stored until you confirm", 0),
+        ("Manage", "with a shape", 0),
+        ("Chart", "Admissions in each week", 1),
+        ("Overview", "of 6 places", 0),
     ):
         page.get_by_role("link", name=view, exact=True).press("Enter")
-        expect(page.get_by_text(text)).to_be_visible()
+        expect(page.get_by_text(text).first).to_be_visible()
         expect(page.locator(".js-plotly-plot")).to_have_count(charts)
+        assert serious_faults(page) == []
         assert page.evaluate("document.documentElement.scrollWidth") <= width
     page.go_back()
-    expect(page.get_by_text("Nothing is stored until you confirm")).to_be_visible()
+    expect(page.get_by_role("slider")).to_be_visible()
 
 
-def test_an_upload_is_stored_only_once_confirmed_and_its_names_stay_text(page, demo):
-    page.goto("/?view=upload")
-    page.get_by_text("Create another signal").click()
-    page.get_by_label("Name").fill("uploaded")
-    page.get_by_role("button", name="Create").click()
-    page.wait_for_url("**/*signal=uploaded")
-    rows = [f"{HOSTILE},all,2024-01-0{t},2024-01-0{r},{r}" for t in (1, 2) for r in (2, 3)] + [
-        "b,all,2024-01-01,2024-01-02,0"
-    ]
-    page.set_input_files(
-        "[type=file]", {"name": f"{HOSTILE}.csv", "mimeType": "text/csv", "buffer": canonical(*rows).encode()}
-    )
-    expect(page.get_by_role("cell", name=HOSTILE).first).to_be_visible()
-    assert demo.client.get("/signals/uploaded").json()["vintages"] == 0
-    page.get_by_role("button", name="Store in uploaded").click()
-    page.get_by_role("link", name="See the nowcast").click()
-    expect(page.get_by_text(f"Series {HOSTILE}, as of 3 Jan 2024")).to_be_visible()
+def drop(page, name, content):
+    page.set_input_files("[type=file]", {"name": name, "mimeType": "text/plain", "buffer": content})
+
+
+def test_from_an_empty_service_and_odd_columns_to_a_chart_and_a_wrong_push_undone(browser, embedded):
+    embedded.serve(methods="ladder")
+    scenario = Scenario(series=2, days=700, cadence="month", max_lag=90, mean_delay=20)
+    table = frame(as_csv(simulate(scenario), scenario.settings()).decode()).drop(columns="stratum")
+    odd = table.set_axis(["Gebiet", "Monat", "Stand", "Fälle, neu"], axis=1)
+    with watched_page(browser, embedded.url) as page:
+        page.goto("/")
+        page.get_by_role("link", name="Upload a file").click()
+        drop(page, "export.csv", odd.to_csv(index=False).encode())
+        labels = "Place", "Date that the value is for", "Date that it was published", "Value"
+        for label, column in zip(labels, odd, strict=True):
+            page.get_by_label(label, exact=True).select_option(column)
+        page.get_by_label("Name", exact=True).fill("monthly")
+        page.get_by_label("One value for each").select_option("month")
+        page.get_by_label("Final after").fill("90")
+        page.get_by_role("button", name="Create the signal").click()
+        expect(page.get_by_text("Values for 1 Jan 2024")).to_be_visible()
+        assert embedded.client.get("/signals/monthly").json()["vintages"] == 0
+        assert serious_faults(page) == []
+        page.get_by_role("button", name="Store in monthly").click()
+        page.get_by_role("link", name="See the chart").click()
+        expect(page.locator(".chart")).to_contain_text("Count in each month. Expected for Nov 2025")
+        assert len(traces(page)["Nowcast"]) == 23
+
+        before = embedded.client.get("/history?signal=monthly&format=csv").text
+        wrong = table.tail(20).drop_duplicates("reference_date").assign(report_date="2025-12-15", value=90_000)
+        page.get_by_role("link", name="Add data").click()
+        drop(page, "wrong.csv", wrong.to_csv(index=False).encode())
+        page.get_by_role("button", name="Store in monthly").click()
+        page.get_by_role("link", name="Undo it").click()
+        expect(page.locator(".log li").first).to_contain_text("wrong.csv")
+        expect(page.locator(".log li").first.locator(".notice").first).to_contain_text("times")
+        page.get_by_role("button", name="Undo push 2").click()
+        expect(page.get_by_text("1 vintage removed")).to_be_visible()
+        assert embedded.client.get("/history?signal=monthly&format=csv").text != before
+        page.get_by_role("button", name="Take it back").click()
+        expect(page.get_by_text("Push 2 was taken back")).to_be_visible()
+        assert embedded.client.get("/history?signal=monthly&format=csv").text == before
+        assert page.faults == []
+
+
+def test_markup_in_a_name_a_title_or_a_shape_stays_text(page, demo):
+    demo.client.put("/signals/text", json={"unit": HOSTILE, "source": HOSTILE})
+    rows = [f"{place},all,2024-01-{t:02},2024-01-20,{t}" for place in ("<i>a", "=b") for t in range(1, 20)]
+    demo.client.post("/ingest", params={"signal": "text", "filename": HOSTILE}, content=canonical(*rows))
+    square = {"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [1, 1], [0, 0]]]}
+    feature = {"type": "Feature", "properties": {"location": "=b", "name": HOSTILE}, "geometry": square}
+    page.goto("/?signal=text&view=manage")
+    expect(page.locator(".log")).to_contain_text(HOSTILE)
+    page.get_by_label("Title").fill(HOSTILE)
+    page.get_by_role("button", name="Save the settings").click()
+    expect(page.get_by_text("The settings are saved")).to_be_visible()
+    drop(page, "places.json", json.dumps({"type": "FeatureCollection", "features": [feature]}).encode())
+    expect(page.get_by_text("Stored 1 place")).to_be_visible()
 
     page.get_by_role("link", name="Overview").click()
-    expect(page.locator(".tile").first).to_contain_text(f"{HOSTILE} cold start")
-    page.get_by_label("Sort by").select_option("marked")
-    expect(page.locator(".tile").first).to_contain_text("b stale")
-    for view, text in (("Backfill", "too short to tell"), ("Trust", "No scores yet")):
-        page.get_by_role("link", name=view).click()
-        expect(page.get_by_text(text)).to_be_visible()
-    assert page.locator("main img").count() == 0
+    expect(page.get_by_role("heading", level=1)).to_contain_text(HOSTILE)
+    expect(page.locator(".map title")).to_contain_text(HOSTILE)
+    page.locator(".map .area").dispatch_event("click")
+    expect(page.locator(".chart")).to_contain_text("<img")
+    words = words_of(saved(page, "SVG"))
+    assert words.count("<img src=x onerror=alert(1)><b>") == 4  # the title, the name, the unit and the source
+    assert "Note: " in words
+    assert saved(page, "CSV").splitlines()[1].startswith(b"'=b,")
+    assert page.locator("main img, main b, main i").count() == 0
 
 
 def test_the_api_reference_needs_no_other_host(page):
@@ -130,7 +231,7 @@ def test_the_api_reference_needs_no_other_host(page):
     expect(page.locator(".opblock-summary-path", has_text="/nowcast")).to_be_visible()
 
 
-@pytest.mark.parametrize(("host", "outcome"), [("127.0.0.1", "6 series, tagged"), ("localhost", "TypeError")])
+@pytest.mark.parametrize(("host", "outcome"), [("127.0.0.1", "10 series, tagged"), ("localhost", "TypeError")])
 def test_another_origin_reads_only_if_it_is_allowed(browser, demo, other_site, host, outcome):
     script = """url => fetch(url).then(
         async (answer) => `${(await answer.json()).series.length} series, ${answer.headers.has("ETag") && "tagged"}`,
@@ -149,13 +250,25 @@ def test_signing_in_an_empty_service_a_refused_file_and_an_outage(browser, embed
             page.keyboard.press("Enter")
             expect(page.get_by_text(answer)).to_be_visible()
         page.get_by_role("link", name="Upload a file").click()
-        page.get_by_label("Name").fill("cases")
+        page.get_by_label("Name", exact=True).fill("cases")
         page.keyboard.press("Enter")
         content = canonical("06,all,01/02/2024,03/04/2024,1").encode()
-        page.set_input_files("[type=file]", {"name": "a.csv", "mimeType": "text/csv", "buffer": content})
+        expect(page.get_by_text("It will go to")).to_be_visible()
+        drop(page, "a.csv", content)
         expect(page.get_by_role("alert")).to_contain_text("date_order")
         page.get_by_label("Date order").select_option("day_first")
         expect(page.get_by_text("Values for 1 Feb 2024")).to_be_visible()
         embedded.kill(server)
         page.get_by_role("link", name="Overview").click()
         expect(page.get_by_role("alert")).to_contain_text("cannot be reached")
+
+
+def test_the_manual_s_calls_get_all_that_a_chart_needs(page, demo):
+    manual = (ROOT / "docs/api.md").read_text().replace("http://localhost:8000", demo.url)
+    code = dict(re.findall(r"```(js|python)\n(.*?)```", manual, re.DOTALL))
+    exec(code["python"], names := {})
+    page.goto("/")
+    title, series = page.evaluate(f"async () => {{ {code['js']} return [title, series]; }}")
+    assert (title, [one["name"] for one in series]) == ("Simulated cases", [*names["rows"].name.unique()])
+    assert [value for one in series for row in one["rows"] for value in row["values"]] == names["rows"].value.tolist()
+    assert len(series[0]["rows"]) == 183
