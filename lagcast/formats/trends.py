@@ -23,10 +23,11 @@ BY_LEVEL = (*QUANTITIES, "rt")
 COLUMNS = {**FACTS, **dict.fromkeys(("quantile", *BY_LEVEL), _NUMBER), "reason": _TEXT}
 
 
-def record(one: SeriesNowcast, levels: Floats) -> Record:
+def record(one: SeriesNowcast, levels: Floats, rt_by_date: bool = True) -> Record:
     trend = one.trend or Trend(reason="This nowcast was stored before Lagcast gave trends.")
     rows = [] if trend.quantiles is None else _at(trend.quantiles, levels)
-    rt = _at(trend.rt, levels) if len(trend.rt) else []
+    rt = _at(trend.rt if rt_by_date else trend.rt[-1:], levels) if len(trend.rt) else []
+    dated = zip(iso_list(trend.rt_dates), rt, strict=True) if rt_by_date else ()
     newest, before = (None if np.isnan(value) else value for value in trend.reported)
     return {
         **one.key._asdict(),
@@ -45,15 +46,15 @@ def record(one: SeriesNowcast, levels: Floats) -> Record:
         **dict(zip(QUANTITIES, rows, strict=False)),
         "rt": rt[-1] if rt else None,
         "rt_method": trend.rt_method,
-        "rt_by_date": [
-            {"reference_date": day, "values": row} for day, row in zip(iso_list(trend.rt_dates), rt, strict=True)
-        ],
+        "rt_by_date": [{"reference_date": day, "values": row} for day, row in dated],
     }
 
 
 def _at(quantiles: Floats, levels: Floats) -> list[list[float] | None]:
+    if not (is_void := np.isnan(quantiles[:, 0])).any():
+        return list(at_levels(quantiles, levels).tolist())
     rows = at_levels(np.nan_to_num(quantiles), levels).tolist()
-    return [None if is_void else row for row, is_void in zip(rows, np.isnan(quantiles[:, 0]), strict=True)]
+    return [None if void else row for row, void in zip(rows, is_void, strict=True)]
 
 
 def table(records: Sequence[Record], as_of: int, levels: Floats) -> pa.Table:

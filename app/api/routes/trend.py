@@ -24,6 +24,7 @@ Quantiles = list[float] | None
 class TrendOptions(WhichNowcast):
     window: Window | None = Field(None, description="Default: 1 if the signal keeps it ready, and else its first.")
     quantiles: tuple[str, ...] = Field((DEFAULT_LEVELS,), description="Levels, separated by commas or repeated.")
+    rt_by_date: bool = Field(True, description="With `false`, that list is left empty, which makes JSON much shorter.")
     format: Literal["json", "csv", "parquet"] = "json"
 
 
@@ -72,7 +73,10 @@ async def get_trend(runtime: Service, options: Annotated[TrendOptions, Query()],
     chunks = await run_in_threadpool(started, nowcasts.stored(runtime, ready.found, "trend"))
 
     def records(chunk: list[SeriesNowcast]) -> list[trends.Record]:
-        return [one.key._asdict() | ready.place(one.key.location) | trends.record(one, levels) for one in chunk]
+        return [
+            one.key._asdict() | ready.place(one.key.location) | trends.record(one, levels, options.rt_by_date)
+            for one in chunk
+        ]
 
     def table(chunk: list[SeriesNowcast]) -> pa.Table:
         plain = trends.table(records(chunk), ready.as_of, levels)

@@ -35,7 +35,11 @@ export function overview(signal, chooser) {
   const result = panel(async (turn) => {
     const group = here().group ?? usual;
     const query = { signal: signal.name, method: here().method, quantiles: QUANTILES };
-    const body = await computed("trend", { ...query, stratum: group === EVERY_STRATUM ? null : group }, turn);
+    const body = await computed(
+      "trend",
+      { ...query, stratum: group === EVERY_STRATUM ? null : group, rt_by_date: false },
+      turn,
+    );
     const wholes = new Set(signal.totals.filter((one) => one.locations).map((one) => one.location));
     const series = body.series.map((one) => described(one, settings, wholes));
     const table = placeTable(settings, spanText(settings, body.window, true), (page) =>
