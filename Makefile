@@ -16,7 +16,7 @@ quick:
 	$(MAKE) --no-print-directory --jobs 3 lint serverless
 
 serverless: compiled
-	$(BIN)/pytest -n 2 -m "not server" $(ARGS)
+	$(BIN)/pytest -n 2 -m "not server and not slow" $(ARGS)
 
 pytest: browser compiled
 	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)

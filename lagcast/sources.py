@@ -43,7 +43,9 @@ def content(table: Table) -> tuple[bytes, str | None]:
         return frames.as_parquet(table), None
     if hasattr(table, "__arrow_c_stream__") and hasattr(table, "schema"):
         return frames.as_parquet(pa.table(table)), None
-    raise InvalidInput(f"A {type(table).__name__} is not a table.", "Give a data frame, or the path of a file.")
+    raise InvalidInput(
+        f"An object of the type {type(table).__name__} is not a table.", "Give a data frame, or the path of a file."
+    )
 
 
 def releases(source: Table | Sequence[Table]) -> list[Release]:

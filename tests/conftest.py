@@ -15,13 +15,19 @@ for name in [name for name in os.environ if name.startswith("LAGCAST_")]:
 os.environ["OMP_WAIT_POLICY"] = "passive"  # Tests share the cores, so a thread that spins slows another test.
 
 SERVERS = {"postgres_server", "redis_url", "sqlite_url", "database_url", "embedded", "browser", "capped", "weekly"}
+SLOW = (
+    "project/test_set_ups test_manual test_hard_weeks test_back2future test_b2f_graph test_refinement test_no_senseless "
+    "b2f- test_many_files damaged_files test_rt_holds test_exports_and_push test_months_and_quarters"
+)
 
 
 def pytest_collection_modifyitems(items):
-    """`make quick` leaves out the tests that need a server of any sort, Lagcast's own included."""
+    """`make quick` leaves out the tests that need a server of any sort, and those that train or replay at length."""
     for item in items:
         if SERVERS.intersection(item.fixturenames):
             item.add_marker("server")
+        if any(part in item.nodeid for part in SLOW.split()):
+            item.add_marker("slow")
 
 
 @pytest.fixture(scope="session")

@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,11 +17,13 @@ from lagcast.core.history import History
 from lagcast.core.nowcast import DIGITS, LEVELS, SeriesNowcast, Verdict
 from lagcast.core.signal import Kind, SeriesKey, Settings
 from lagcast.core.triangle import Triangle
-from lagcast.methods import doubts, registry
+from lagcast.methods import registry
 from lagcast.methods.base import Model, Prediction
-from lagcast.methods.oddities import Oddities
 from lagcast.methods.paths import basis, trend
 from lagcast.methods.plausible import Range
+
+if TYPE_CHECKING:  # It loads numba, which the API and most commands never need.
+    from lagcast.methods.oddities import Oddities
 
 log = logging.getLogger(__name__)
 
@@ -131,6 +134,8 @@ def _with_dependence(model: Model, task: Task, triangle: Triangle) -> Model:
 
 def nowcast(task: Task, model: Model, history: History, as_of: int) -> list[SeriesNowcast]:
     """Nowcast one block. A series that the method cannot serve gets its reported values, and says so."""
+    from lagcast.methods import doubts
+
     assert as_of in history.vintages, "Methods read today's values from today's vintage."
     triangle = task.triangle(history, as_of)
     if not triangle.series:
@@ -213,7 +218,9 @@ def _predict(task: Task, model: Model, triangle: Triangle) -> tuple[Prediction, 
     return whole, failures
 
 
-def _oddities(triangle: Triangle) -> Oddities:
+def _oddities(triangle: Triangle) -> "Oddities":
+    from lagcast.methods.oddities import Oddities
+
     try:
         return Oddities.of(triangle)
     except NUMERICAL:

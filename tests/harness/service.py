@@ -12,6 +12,7 @@ from app.services.runtime import Runtime
 
 class Service(TestClient):
     def __init__(self, url, **settings):
+        settings = {"file_wait_seconds": 1, **settings}  # Its jobs run only when a test says so.
         self.runtime = Runtime(Config(database_url=url, broker_url=None, **settings))
         self.runtime.database.migrate()
         self.duty = ExitStack()

@@ -67,7 +67,7 @@ def test_frames_are_read_whatever_their_types_and_index(frame, options):
         (SIMULATED, {"cadence": "week"}, "to `read`"),
         (SIMULATED, {"form": "totals"}, "to `read`"),
         ("missing.csv", {}, "No such file"),
-        ([1, 2], {}, "A list is not a table"),
+        ([1, 2], {}, "the type int is not a table"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -52,7 +52,7 @@ def test_embedded_celery_the_commands_and_the_functions_give_the_same_numbers(em
 
 
 def test_a_command_explains_a_bad_file_without_a_traceback(tmp_path):
-    (tmp_path / "bad.csv").write_text(canonical("06,all,2024-01-01,2024-01-02,x"))
+    (tmp_path / "bad.csv").write_text(canonical("06,all,2024-01-01,2024-01-02,many"))
     result = run("nowcast", tmp_path / "bad.csv", "--out", tmp_path / "out.csv")
     assert result.returncode == 1
     assert result.stderr.startswith("lagcast: ")

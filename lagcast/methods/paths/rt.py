@@ -1,7 +1,6 @@
 """The reproduction number on each sample path, so that it carries the nowcast's uncertainty."""
 
 import numpy as np
-from scipy.special import gammainc, gammaincinv
 
 from lagcast.core.arrays import Floats, divide
 from lagcast.core.signal import GenerationTime
@@ -20,6 +19,8 @@ def generation_weights(generation: GenerationTime, step: float) -> Floats:
 
     An infection falls anywhere within its period, so each delay is shared between the two nearest whole numbers.
     """
+    from scipy.special import gammainc, gammaincinv  # Every command would pay for it at the top.
+
     shape, scale = (generation.mean / generation.sd) ** 2, generation.sd**2 / generation.mean / step
     edges = np.arange(np.ceil(scale * gammaincinv(shape, 0.995)) + 2)
     shortfall = edges * gammainc(shape, edges / scale) - shape * scale * gammainc(shape + 1, edges / scale)

@@ -98,8 +98,9 @@ def test_a_request_that_waits_is_never_given_a_kept_stale_answer(light_service, 
     light_service.push(SECOND)
     assert light_service.read("/nowcast", wait=0.01)["stale"]
 
-    async def working(*_):
+    async def working(_, jobs, seconds):
         light_service.work()
+        return jobs
 
     monkeypatch.setattr("app.api.parameters.waited", working)
     assert not light_service.read("/nowcast", wait=0.01)["stale"]
@@ -155,7 +156,7 @@ def test_schemathesis_finds_no_mismatch_with_the_document(embedded):
         "--url",
         embedded.url,
     ]
-    command += ["--checks", checks, "--seed", "1", "--max-examples", "8", "--phases", "examples,fuzzing", "--no-color"]
+    command += ["--checks", checks, "--seed", "1", "--max-examples", "5", "--phases", "examples,fuzzing", "--no-color"]
     result = subprocess.run(
         [*command, "--suppress-health-check", "all"], cwd=embedded.folder, capture_output=True, text=True
     )

@@ -41,7 +41,7 @@ def other_site(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory, other_site):
-    settings = {"cors_origins": f"http://127.0.0.1:{other_site}", "methods": "auto", "workers": 1}
+    settings = {"cors_origins": f"http://127.0.0.1:{other_site}", "methods": "ladder", "workers": 1}
     with Installation(tmp_path_factory.mktemp("demo"), **settings) as installation:
         installation.serve("--demo")
         yield installation

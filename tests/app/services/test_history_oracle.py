@@ -115,6 +115,7 @@ class Pushes(RuleBasedStateMachine):
             [
                 place,
                 "all",
+                None,
                 *(end(row[part] for row in mentions if row[0] == place) for part in (1, 2) for end in (min, max)),
             ]
             for place in sorted({row[0] for row in mentions})

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from app.store.database import Database
 from lagcast.core.calendar import to_date
-from tests.harness.data import canonical
+from tests.harness.data import canonical, frame
 from tests.harness.processes import ROOT
 from tests.harness.service import Service
 
@@ -60,7 +60,7 @@ def test_a_released_database_opens_whole_and_then_takes_pushes_and_undos(release
     answers = restore(release, database_url, tmp_path)
     with Service(database_url) as service:
         for url, old in answers.items():
-            if not any(name in url for name in RESTORED):
+            if not any(name in url for name in (*RESTORED, "/refined")):
                 new, old = service.get(url), old.replace('"stale":false', '"stale":true') if is_refitted(url) else old
                 is_json = "json" in new.headers["content-type"]
                 assert (url, within(new.json(), json.loads(old)) if is_json else new.text) == (
@@ -75,6 +75,12 @@ def test_a_released_database_opens_whole_and_then_takes_pushes_and_undos(release
             assert service.read("/nowcast", name)["stale"]
         [scores] = service.read("/scores", "weekly", method="auto")["methods"]
         assert (scores["served"], scores["replayed"]) == (2, 2)
+
+        old, new = (
+            answers["/refined?signal=weekly&format=csv"],
+            service.computed("/refined", signal="weekly", format="csv"),
+        )
+        assert frame(new).drop(columns="value").equals(frame(old).drop(columns="value"))  # B2F is fitted again.
 
         for name in ("weekly", "fraction", "cases", "corrected", "parts", *RESTORED):
             before = service.history(signal=name), service.get(f"/signals/{name}").json()["series"]
