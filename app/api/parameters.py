@@ -128,8 +128,10 @@ async def with_jobs_waited(runtime: Runtime, answer: Starter, seconds: float) ->
 
 
 async def awaited_nowcast(
-    runtime: Runtime, wanted: nowcasts.Wanted, options: ResultOptions, takes_stale: bool = True
+    runtime: Runtime, wanted: nowcasts.Wanted, seconds: ResultOptions | float, takes_stale: bool = True
 ) -> nowcasts.Found:
+    """`seconds` to wait for it, or the options that say how long."""
+    options = seconds if isinstance(seconds, ResultOptions) else ResultOptions(wait=seconds)
     found = await run_in_threadpool(nowcasts.find, runtime, wanted)
     if found.job and (options.wait or (options.insists and not (takes_stale and found.published))):
         await options.hold(runtime, found.job)

@@ -26,16 +26,26 @@ export function loadPlotly() {
   return loading;
 }
 
-/** `figure(width)` gives Plotly's data and layout. `loadPlotly` must have resolved. */
+/** `figure(width, range)` gives Plotly's data and layout, for the range of x that is zoomed to. Plotly must be loaded. */
 export function drawn(description, figure) {
   const node = h("div", { class: "chart", role: "img", "aria-label": description });
   let width;
+  const draw = () => {
+    const { data, layout } = figure(width, node.zoom);
+    const config = { displayModeBar: false, showTips: false, doubleClick: "autosize" };
+    return Plotly.react(node, data, { height: 320, ...layout, width }, config);
+  };
+  const zoomed = (change) => {
+    const ends = Object.keys(change).filter((name) => /^xaxis\d*\.range\[/.test(name));
+    node.zoom = ends.length ? [...node.layout[ends[0].split(".")[0]].range] : undefined;
+    draw();
+  };
   const observer = new ResizeObserver(() => {
     if (!node.isConnected) return observer.disconnect();
     if (width === node.clientWidth) return;
-    const { data, layout } = figure((width = node.clientWidth));
-    const config = { displayModeBar: false, showTips: false };
-    requestAnimationFrame(() => Plotly.react(node, data, { height: 320, ...layout, width }, config));
+    const isFirst = width === undefined;
+    width = node.clientWidth;
+    requestAnimationFrame(() => draw().then(() => isFirst && node.on?.("plotly_relayout", zoomed)));
   });
   observer.observe(node);
   return node;
@@ -55,7 +65,7 @@ export function chart(description, data, { xaxis, yaxis, ...layout } = {}) {
   return drawn(description, () => ({ data, layout: whole }));
 }
 
-/** In the shape of a slide, whatever the screen's. `figure(width, height)` is as for `drawn`. */
+/** In the shape of a slide, whatever the screen's. `figure(width, height)` gives Plotly's data and layout. */
 export async function savePicture(figure, stem, format) {
   const options = { ...SLIDE, format, scale: format === "png" ? 2 : 1, imageDataOnly: true };
   const content = await Plotly.toImage(figure(SLIDE.width, SLIDE.height), options);

@@ -43,6 +43,19 @@ function traces({ rows }, isRt) {
   ].filter(Boolean);
 }
 
+/** Of the values within the dates that are zoomed to. It always holds zero, or for Rt one. */
+function extent(panels, range, isRt) {
+  const isShown = ({ date }) => !range || (range[0] <= date && date <= range[1]);
+  const values = panels.flatMap(({ rows }) =>
+    rows.filter(isShown).flatMap((row) => [row.values[0], row.values[4], row.reported, row.today]),
+  );
+  const [low, high] = [Math.min, Math.max].map((end) =>
+    values.reduce((found, value) => end(found, value ?? found), Number(isRt)),
+  );
+  const room = 0.05 * (high - low || 1);
+  return [low && low - room, high + room];
+}
+
 /**
  * `panels` have a `name` and `rows` of `{date, values, text, reported, today}`, with five levels in `values`.
  * Without a `height`, the picture is as tall as it needs.
@@ -89,11 +102,11 @@ export function slide({ title, subtitle, notes, panels, isRt, isShared, tickform
     Object.assign(layout[`xaxis${id}`], n ? { matches: "x" } : { range }, {
       nticks: Math.floor(width / columns / (6 * size)),
     });
-    Object.assign(
-      layout[`yaxis${id}`],
-      n && isShared && { matches: "y" },
-      !isRt && { rangemode: "tozero", zeroline: true, zerolinecolor: "#c3cad3" },
-    );
+    Object.assign(layout[`yaxis${id}`], {
+      range: extent(isShared ? panels : [panel], range, isRt),
+      zeroline: true,
+      zerolinecolor: "#c3cad3",
+    });
     if (isRt)
       layout.shapes.push({
         type: "line",

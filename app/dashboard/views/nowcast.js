@@ -117,9 +117,11 @@ function shownAsCard(signal, shown) {
       h("h1", {}, "Nothing to draw"),
       missing.map((text) => empty(text)),
     );
-  const picture = drawn(`${shown.title}. ${shown.subtitle} ${shown.notes.join(" ")}`, (width) => slide(shown, width));
+  const picture = drawn(`${shown.title}. ${shown.subtitle} ${shown.notes.join(" ")}`, (width, range) =>
+    slide({ ...shown, range }, width),
+  );
   const stem = `${signal.name}-${shown.asOf}`;
-  const zoomed = (width, height) => slide({ ...shown, range: picture.layout?.xaxis.range }, width, height);
+  const zoomed = (width, height) => slide({ ...shown, range: picture.zoom }, width, height);
   const saving = (format) => button(`Save as ${format.toUpperCase()}`, () => savePicture(zoomed, stem, format));
   return card(
     null,

@@ -16,6 +16,7 @@ from lagcast.evaluation.simulator import Scenario, simulate
 from tests.harness.browser import chromium, watched_page
 from tests.harness.data import as_csv, canonical, frame
 from tests.harness.processes import ROOT, Installation
+from tests.harness.servers import eventually
 
 expect.set_options(timeout=180_000)
 pytestmark = pytest.mark.xdist_group("browser")
@@ -131,6 +132,13 @@ def test_the_chart_draws_the_api_s_numbers_side_by_side_and_the_slider_replays_h
     page.reload()
     expect(page.locator(".subplot")).to_have_count(2)
     assert {*frame(saved(page, "CSV").decode()).name} == {"North", "South"}
+
+    top = "document.querySelector('.js-plotly-plot').layout.yaxis.range[1]"
+    whole, area = page.evaluate(top), page.locator(".nsewdrag").first
+    area.drag_to(area, source_position={"x": 380, "y": 50}, target_position={"x": 430, "y": 50}, force=True)
+    eventually(lambda: page.evaluate(top) < whole / 2)
+    lines = ElementTree.fromstring(saved(page, "SVG")).findall(".//*[@class='js-line']")
+    assert len(lines) >= 4
 
 
 @pytest.mark.parametrize("width", [1200, 360])
