@@ -15,7 +15,8 @@ from lagcast.evaluation.simulator import Scenario, simulate
 from lagcast.methods.engine import Task
 from lagcast.methods.paths import rt, trend
 from tests.harness import incidents
-from tests.harness.data import nowcast
+from tests.harness.data import as_csv, frame, nowcast
+from tests.harness.processes import run
 
 GENERATION = GenerationTime(mean=4, sd=2)
 
@@ -123,3 +124,12 @@ def test_a_backtest_scores_the_direction_beside_the_reported_one():
     assert 50 < found.trends < 70
     assert found.brier < found.brier_reported / 2
     assert found.right > found.right_reported == pytest.approx(1 - found.brier_reported, abs=0.02)
+
+
+def test_the_command_gives_the_function_s_trends(tmp_path):
+    scenario = Scenario(series=2, days=60, max_lag=20)
+    (path := tmp_path / "history.csv").write_bytes(as_csv(simulate(scenario), scenario.settings()))
+    result = run("trend", path, "--target-lag", 14, "--method", "ladder", "--out", tmp_path / "trend.csv")
+    assert result.returncode == 0, result.stderr
+    expected = lagcast.nowcast(path, target_lag=14, method="ladder").trend().to_frame()
+    assert set(frame((tmp_path / "trend.csv").read_text()).p_rising) == set(expected.p_rising)
