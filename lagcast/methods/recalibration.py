@@ -8,13 +8,15 @@ from collections.abc import Callable
 import numpy as np
 
 from lagcast.core.arrays import Floats, Ints
-from lagcast.core.nowcast import LEVELS, MEDIAN
+from lagcast.core.nowcast import LEVELS, MEDIAN, normal_scores
 from lagcast.core.triangle import Triangle
 from lagcast.methods.checks import Checks
 from lagcast.methods.ladder.calibration import bands
 from lagcast.methods.scale import from_log, to_log
 
-MARGIN = 1.5  # A check cannot see the revisions that are still to come, and the future differs from the past.
+MARGIN = 1.5  # of the 95% interval. A check cannot see the revisions that are still to come.
+TAIL = np.maximum(np.abs(normal_scores(LEVELS)) - 1.28, 0) / (1.96 - 1.28)
+"""How far each level is in a tail: 0 within the 80% interval, and 1 at the ends of the 95% one."""
 FEW_CHECKS = 30  # A band of lags with fewer borrows the others'.
 LEAST_UNIT = 0.002  # on the log scale, so that an interval of no width can be widened too
 TENTH, NINE_TENTHS = np.searchsorted(LEVELS, [0.1, 0.9])
@@ -33,16 +35,24 @@ def nowcast(triangle: Triangle, window: int, offset: Floats, predict: Callable[[
 
 
 def widened(today: Floats, band: Ints, past: Floats, past_band: Ints, outcomes: Floats) -> Floats:
-    """`today`'s quantiles, with each level moved by the same quantile of `past`'s misses, and never inward."""
-    misses, result = (outcomes[..., None] - past) / _unit(past, past_band), today.copy()
+    """`today`'s quantiles, with each level moved by the same quantile of `past`'s misses, and never inward.
+
+    Misses count in widths, and one of a thousand narrow widths must not blow up a wide interval. So no level moves
+    further than the largest miss itself. And a fall to zero is no evidence that a series can fall below it.
+    """
+    raw, result = outcomes[..., None] - past, today.copy()
+    misses, outward = raw / _unit(past, past_band), np.sign(LEVELS - 0.5)
     is_checked, unit = np.isfinite(misses).all(axis=2), _unit(today, band)
     for one in np.unique(band) if is_checked.any() else ():
         alike = is_checked & (past_band == one)
-        found = np.sort(misses[alike if alike.sum() >= FEW_CHECKS else is_checked], axis=0)
-        shift = found[(LEVELS * len(found)).astype(int), np.arange(len(LEVELS))]
-        outward = np.sign(LEVELS - 0.5)
-        result[:, band == one] += outward * np.maximum(outward * shift, 0) * unit[:, band == one]
-    return result[..., MEDIAN, None] + MARGIN * (result - result[..., MEDIAN, None])
+        used = alike if alike.sum() >= FEW_CHECKS else is_checked
+        shift = np.sort(misses[used], axis=0)[(LEVELS * used.sum()).astype(int), np.arange(len(LEVELS))]
+        move = np.minimum(outward * shift * unit[:, band == one], (outward * raw[used]).max(axis=0))
+        result[:, band == one] += outward * np.maximum(move, 0)
+    result, plain = (
+        x[..., MEDIAN, None] + (1 + (MARGIN - 1) * TAIL) * (x - x[..., MEDIAN, None]) for x in (result, today)
+    )
+    return np.maximum(result, np.minimum(plain, np.fmin.reduce(outcomes, axis=1, initial=0)[:, None, None]))
 
 
 def _unit(quantiles: Floats, band: Ints) -> Floats:

@@ -23,6 +23,7 @@ from lagcast.methods.ladder import dependence
 from lagcast.methods.ladder.calibration import Calibration
 from lagcast.methods.ladder.record import Record
 from lagcast.methods.plausible import Range
+from lagcast.methods.recalibration import TAIL
 from lagcast.methods.scale import from_log, offsets, to_log
 
 CHECKED = np.searchsorted(nowcast.LEVELS, [0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
@@ -31,8 +32,6 @@ YOUNG_DAYS = {"day": 3, "week": 14}  # Younger reports are mostly a matter of gr
 OTHER_AGE = 0.3  # what a check of an older report counts for a younger one, and the reverse
 PRIOR = {"report": 0, "ladder": 3, "ladder_by_analogues": 2, "arrivals": 2, "analogues": 1}
 """The ladder's estimate is the report itself until revisions have been seen, so the report needs no prior weight."""
-TAIL = np.maximum(np.abs(nowcast.normal_scores(nowcast.LEVELS)) - 1.28, 0) / (1.96 - 1.28)
-"""How far each level is in a tail: 0 within the 80% interval, and 1 at the ends of the 95% one."""
 NEARLY_FINISHED = 0.75  # of the target lag. Only dates this old show how wide an interval must be.
 LATE = 0.25  # of all revision. If more than this comes late, the members that learn from targets count alike.
 WIDENING = 1.15, 1.6  # of the 95% interval. Errors that are only partly in favour thin tails, so it is never 1.

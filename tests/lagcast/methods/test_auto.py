@@ -68,4 +68,13 @@ def test_recalibration_widens_intervals_that_were_too_narrow_and_narrows_none():
     for width, expected in ((0.2, 1), (3, 3)):
         past = width * NORMAL + np.zeros((1, 4000, 1))
         found = recalibration.widened(past[:, :1], bands[:1], past, bands, outcomes)
-        np.testing.assert_allclose(found[0, 0], recalibration.MARGIN * expected * NORMAL, atol=0.15)
+        np.testing.assert_allclose(found[0, 0, 3:-3], expected * NORMAL[3:-3], atol=0.15)
+        np.testing.assert_allclose(found[0, 0, [1, -2]], 1.5 * expected * NORMAL[[1, -2]], atol=0.2)
+
+
+def test_a_miss_of_many_narrow_widths_does_not_blow_up_a_wide_interval():
+    """Values at 5 fell to zero, where the method had been sure. Today's are at 5 and at zero, and less sure."""
+    past, bands = 5 + 1e-5 * NORMAL + np.zeros((2, 40, 1)), np.zeros(40, int)
+    today = np.array([5, 0])[:, None, None] + 0.1 * NORMAL
+    found = recalibration.widened(today, bands[:1], past, bands, np.zeros((2, 40)))
+    assert found[:, 0, 1] == pytest.approx([0, -0.294], abs=0.01)
