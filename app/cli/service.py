@@ -1,5 +1,6 @@
 """Commands that run the service."""
 
+import gc
 import signal
 import socket
 import sys
@@ -60,6 +61,7 @@ def serve(
         config = uvicorn.Config(
             application.create(runtime), log_config=None, access_log=False, timeout_graceful_shutdown=20
         )
+        gc.freeze()  # Or else a long answer's many small objects have the collector walk every loaded module.
         uvicorn.Server(config).run([listener])
 
 
