@@ -3,6 +3,8 @@ BIN := .venv/bin
 # Byte code is written only for what is imported, which makes installing quicker.
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile
 unexport PYTHONDONTWRITEBYTECODE
+# Tests share the cores already, and OpenBLAS's idle threads spin.
+pytest serverless: export OPENBLAS_NUM_THREADS = 1
 
 .PHONY: run test quick serverless pytest lint browser compiled openapi
 

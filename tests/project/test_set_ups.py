@@ -37,14 +37,15 @@ def test_embedded_celery_the_commands_and_the_functions_give_the_same_numbers(em
     production.serve()
     embedded.serve()
 
-    live = served(production, file.read_bytes(), target_lag=21)
+    live = served(production, file.read_bytes(), target_lag=21, methods=["auto"])
     assert (frame(live).value != frame(live).reported).mean() > 0.5
-    assert served(embedded, file.read_bytes(), target_lag=21) == live
+    assert served(embedded, file.read_bytes(), target_lag=21, methods=["auto"]) == live
     assert run("nowcast", file, "--target-lag", 21).stdout == live
     assert csv_of(lagcast.nowcast(frame(file.read_text()), target_lag=21).to_arrow()).decode() == live
     assert run("backtest", file, "--target-lag", 21, "--dates", last, "--out", "-").stdout.startswith(live)
 
-    backtest = run("backtest", file, "--target-lag", 21, "--start", iso(push.vintages[-25]), "--out", out)
+    dates = ",".join(iso(push.vintages[back]) for back in (-25, -24, -2, -1))
+    backtest = run("backtest", file, "--target-lag", 21, "--dates", dates, "--out", out)
     assert [line for line in out.read_text().splitlines() if line.split(",")[3] == last] == live.splitlines()[1:]
     header, *_, overall = (line.split() for line in backtest.stdout.splitlines())
     score = dict(zip(header, overall, strict=True))

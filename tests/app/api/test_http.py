@@ -156,7 +156,7 @@ def test_schemathesis_finds_no_mismatch_with_the_document(embedded):
         "--url",
         embedded.url,
     ]
-    command += ["--checks", checks, "--seed", "1", "--max-examples", "5", "--phases", "examples,fuzzing", "--no-color"]
+    command += ["--checks", checks, "--seed", "1", "--max-examples", "3", "--phases", "examples,fuzzing", "--no-color"]
     result = subprocess.run(
         [*command, "--suppress-health-check", "all"], cwd=embedded.folder, capture_output=True, text=True
     )

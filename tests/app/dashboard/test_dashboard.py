@@ -143,7 +143,7 @@ def test_the_chart_draws_the_api_s_numbers_side_by_side_and_the_slider_replays_h
 
 @pytest.mark.parametrize("width", [1200, 360])
 def test_each_view_fits_the_screen_and_has_no_serious_fault_of_accessibility(page, demo, width):
-    demo.client.post("/replay?signal=simulated-weekly-admissions&start=2025-09-01&end=2025-09-07&wait=200")
+    demo.client.post("/replay?signal=simulated-weekly-admissions&start=2025-07-30&end=2025-08-06&wait=200")
     page.set_viewport_size({"width": width, "height": 800})
     page.goto("/?signal=simulated-weekly-admissions")
     for view, text, charts in (

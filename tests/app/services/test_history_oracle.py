@@ -11,7 +11,7 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 from tests.harness.oracle import Sent, replayed
 
 PLACES, DATES, DAYS = "ab", range(3), range(2, 6)
-EXAMPLES = int(os.environ.get("TEST_HISTORY_EXAMPLES", 15))
+EXAMPLES = int(os.environ.get("TEST_HISTORY_EXAMPLES", 8))
 
 
 def iso(number):

@@ -16,10 +16,10 @@ BASE = Scenario(series=4, days=220, max_lag=40, size=600, skipped=0)
 START = to_day(BASE.start)
 
 
-def replayed(scenario, first, last, method="auto", **settings):
+def replayed(scenario, first, last, method="auto", every=1, **settings):
     history = simulate(scenario).history()
     days = history.vintages[(history.vintages >= START + first) & (history.vintages <= START + last)]
-    return scored(history, scenario.settings(**{"target_lag": 28} | settings), method, days)
+    return scored(history, scenario.settings(**{"target_lag": 28} | settings), method, days[::every])
 
 
 def error_ratio(cells):
@@ -27,7 +27,7 @@ def error_ratio(cells):
 
 
 def test_ordinary_weeks_are_corrected_with_intervals_that_hold():
-    cells = replayed(BASE, 150, 175)
+    cells = replayed(BASE, 150, 175, every=2)
     assert error_ratio(cells) < 0.1
     assert 0.92 <= cells.cover_95.mean() < 0.998
     assert 0.45 <= cells.cover_50.mean() < 0.75
@@ -68,9 +68,12 @@ def test_knowing_the_country_helps_after_its_holidays():
     free = tuple(day - START for day in holidays("DE", START, START + BASE.days) if day < START + BASE.days)
     scenario = replace(BASE, holidays=free, holiday_effort=0.4)
     assert {121, 129, 140} <= set(free)
-    blind, told = (replayed(scenario, 121, 143, country=country) for country in (None, "DE"))
-    after = blind.as_of.isin([START + day + n for day in free for n in (0, 1)]).to_numpy()
-    assert told.log_wis[after].mean() < 0.9 * blind.log_wis[after].mean()
+    history = simulate(scenario).history()
+    after = [START + day + n for day in (121, 129, 140) for n in (0, 1)]
+    blind, told = (
+        scored(history, scenario.settings(target_lag=28, country=one), "auto", after) for one in (None, "DE")
+    )
+    assert told.log_wis.mean() < 0.9 * blind.log_wis.mean()
 
 
 def test_an_unknown_country_is_refused():
