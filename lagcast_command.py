@@ -4,6 +4,8 @@ Other projects have an `app`, a `workers` or a `migrations` too, and `PYTHONPATH
 are looked for beside this file only. That starts on import, since a spawned worker imports this and calls nothing.
 """
 
+import atexit
+import gc
 import sys
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
@@ -18,6 +20,9 @@ class _Beside(MetaPathFinder):
 
 
 sys.meta_path.insert(0, _Beside())
+# A fifth of a short command's time would go on searching its imported modules for garbage.
+gc.set_threshold(20_000)
+atexit.register(gc.freeze)
 
 
 def main() -> None:

@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -13,6 +14,7 @@ settings.load_profile("seeded")
 for name in [name for name in os.environ if name.startswith("LAGCAST_")]:
     del os.environ[name]  # A developer's own installation is never the one under test.
 os.environ["OMP_WAIT_POLICY"] = "passive"  # Tests share the cores, so a thread that spins slows another test.
+gc.set_threshold(20_000)  # as the command has it
 
 SERVERS = {"postgres_server", "redis_url", "sqlite_url", "database_url", "embedded", "browser", "capped", "weekly"}
 SLOW = (

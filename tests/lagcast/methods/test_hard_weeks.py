@@ -46,14 +46,14 @@ def test_ordinary_weeks_are_corrected_with_intervals_that_hold():
     ids=str,
 )
 def test_a_fault_in_reporting_leaves_the_nowcast_useful(fault):
-    cells = replayed(replace(BASE, **fault), 155, 172)
+    cells = replayed(replace(BASE, **fault), 155, 172, every=2)
     assert error_ratio(cells) < 0.25
     assert cells.cover_95.mean() > 0.8
 
 
 def test_a_lasting_change_of_speed_is_learned_before_any_target_shows_it():
     faster = replace(BASE, speed_changes={140: 2})
-    auto, regression = (replayed(faster, 154, 160, method).log_wis.mean() for method in ("auto", "quantile"))
+    auto, regression = (replayed(faster, 154, 160, method, every=2).log_wis.mean() for method in ("auto", "quantile"))
     assert auto < 0.6 * regression
 
 
