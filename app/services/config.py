@@ -28,6 +28,7 @@ class Config(BaseSettings):
     write_keys: Words = Field((), repr=False)
     read_keys: Words = Field((), repr=False)
     cors_origins: Words = ()
+    root_path: str = Field("", pattern=r"^(/[A-Za-z0-9_.~-]+)*/?$")
     log_format: Literal["json", "text"] | None = None
     data_dir: Path = Path("lagcast-data")
     methods: Words = ("auto", "quantile", "forest")
@@ -38,6 +39,7 @@ class Config(BaseSettings):
     file_wait_seconds: float = Field(300, gt=0, le=3600)
     keep_jobs_days: float = Field(14, gt=0, le=36_500)
     keep_models_days: float = Field(30, gt=0, le=36_500)
+    keep_nowcasts_days: float = Field(7, gt=0, le=36_500)
     max_body_mb: int = Field(256, ge=1)
     max_expanded_mb: int = Field(Limits.expanded_mb, ge=1)
     max_rows: int = Field(Limits.rows, ge=1)

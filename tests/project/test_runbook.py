@@ -1,4 +1,4 @@
-"""Deploying, backing up, restoring, moving and upgrading, as docs/operations.md tells them."""
+"""Deploying, backing up, restoring, moving and upgrading, as docs/deploying.md tells them."""
 
 import re
 import subprocess
