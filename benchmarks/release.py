@@ -1,0 +1,41 @@
+"""The last release's code, to be measured beside today's."""
+
+import io
+import shlex
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+COMMIT = "f1940c4"
+ROOT = Path(__file__).parents[1]
+
+
+@contextmanager
+def released() -> Iterator[Path]:
+    """A temporary folder with that commit's files. Without git or the commit, the benchmark ends and says so."""
+    try:
+        archive = subprocess.run(["git", "-C", ROOT, "archive", COMMIT], capture_output=True, check=True).stdout
+    except (OSError, subprocess.CalledProcessError):
+        print(f"Skipped: this needs git, and a clone that has the commit {COMMIT}. Try `git fetch --unshallow`.")
+        raise SystemExit(0) from None
+    with tempfile.TemporaryDirectory(prefix="lagcast-release-") as folder:
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extraction_filter = getattr(tarfile, "data_filter", None)  # Python has it from 3.11.4.
+            files.extractall(folder)
+        yield Path(folder)
+
+
+def program(code: Path) -> str:
+    """A script that stands in for `lagcast`: the command of the code in that folder, with this Python's packages.
+
+    It runs in that folder, so give it absolute paths.
+    """
+    folder, python = shlex.quote(str(code)), shlex.quote(sys.executable)
+    script = code / "lagcast.sh"
+    script.write_text(f'#!/bin/sh\ncd {folder} && PYTHONPATH={folder} exec {python} -m app.cli.main "$@"\n')
+    script.chmod(0o755)
+    return str(script)
