@@ -9,12 +9,14 @@ import numpy as np
 import safetensors.numpy
 import sqlalchemy as sa
 
-from app.store import schema
+from app.store import schema, spares
 from app.store.database import upsert
-from lagcast.core.signal import SeriesKey
+from lagcast.core.calendar import today
+from lagcast.core.signal import SeriesKey, Settings
 from lagcast.methods.base import Model
 
 _MODEL = schema.models.c
+ROOM = spares.Room(most=100, bytes=2**29)  # for the models that only readers caused
 
 
 class Slot(NamedTuple):
@@ -46,13 +48,12 @@ def decode(row: Any) -> Model:
     )
 
 
+def _alike(slot: Slot) -> sa.ColumnElement[bool]:
+    return sa.and_(_MODEL.signal_id == slot.signal_id, _MODEL.method == slot.method, _MODEL.window_size == slot.window)
+
+
 def _in(slot: Slot) -> sa.ColumnElement[bool]:
-    return sa.and_(
-        _MODEL.signal_id == slot.signal_id,
-        _MODEL.method == slot.method,
-        _MODEL.window_size == slot.window,
-        _MODEL.cutoff == slot.day,
-    )
+    return _alike(slot) & (_MODEL.cutoff == slot.day)
 
 
 def save(connection: sa.Connection, slot: Slot, block: int, model: Model, version: int, seconds: float) -> None:
@@ -65,9 +66,21 @@ def save(connection: sa.Connection, slot: Slot, block: int, model: Model, versio
         "block": block,
     }
     content = encode(model) | {"stamp": slot.stamp, "format": version, "fitted_at": schema.now(), "seconds": seconds}
-    insert = upsert(connection, schema.models).values(key | content)
+    insert = upsert(connection, schema.models).values(key | content | {"on_record": False})
     renewed = {name: insert.excluded[name] for name in content}
     connection.execute(insert.on_conflict_do_update(index_elements=list(key), set_=renewed))
+    if block == 0:
+        _trim(connection, slot.signal_id)
+
+
+def put_on_record(connection: sa.Connection, nowcast: Slot) -> None:
+    """Mark the model that a nowcast was made from as more than a reader's."""
+    cutoff = connection.scalar(
+        sa.select(sa.func.max(_MODEL.cutoff)).where(_alike(nowcast), _MODEL.cutoff <= nowcast.day)
+    )
+    if cutoff is not None:
+        unmarked = sa.update(schema.models).where(_in(nowcast._replace(day=cutoff)), ~_MODEL.on_record)
+        connection.execute(unmarked.values(on_record=True))
 
 
 def load(connection: sa.Connection, slot: Slot, block: int) -> Model | None:
@@ -104,8 +117,31 @@ def newest_fits(connection: sa.Connection) -> list[tuple[int, str, int, datetime
 
 
 def forget(connection: sa.Connection, before: datetime) -> None:
-    """Drop old fits that a later cut-off has superseded. Any can be fitted again, to the same numbers."""
+    """Drop old fits that are superseded or only a reader's. Any can be fitted again, to the same numbers."""
     later = schema.models.alias("later").c
     alike = (later[name] == _MODEL[name] for name in ("signal_id", "method", "window_size"))
-    superseded = sa.exists().where(*alike, later.cutoff > _MODEL.cutoff)
-    connection.execute(sa.delete(schema.models).where(_MODEL.fitted_at < before, superseded))
+    superseded = sa.exists().where(*alike, later.cutoff > _MODEL.cutoff, later.on_record)
+    connection.execute(sa.delete(schema.models).where(_MODEL.fitted_at < before, _MODEL.on_record, superseded))
+    for signal_id in spares.owners(connection, schema.models):
+        _trim(connection, signal_id, before)
+
+
+def _trim(connection: sa.Connection, signal_id: int, before: datetime | None = None) -> None:
+    """Of a locked signal's spares, keep the newest that have room, the standing ones, and those that a job will use."""
+    by, own = (_MODEL.method, _MODEL.window_size, _MODEL.cutoff), _MODEL.signal_id == signal_id
+    size, fitted_at = sa.func.sum(sa.func.length(_MODEL.arrays)), sa.func.max(_MODEL.fitted_at)
+    query = sa.select(*by, size.label("bytes"), fitted_at.label("fitted_at")).where(own, ~_MODEL.on_record)
+    rows = connection.execute(query.group_by(*by).order_by(fitted_at.desc())).all()
+    fitting = ROOM.fitting([row.bytes for row in rows])
+    gone = {row[:3] for number, row in enumerate(rows) if number >= fitting or (before and row.fitted_at < before)}
+    if not gone:
+        return
+    signal = schema.signals.c
+    settings = Settings(**connection.execute(sa.select(signal.settings).where(signal.id == signal_id)).scalar_one())
+    standing = {(method, window, today()) for method in settings.methods for window in settings.windows}
+    stored = connection.execute(sa.select(*by).distinct().where(own)).all()
+    for method, window, day in standing | spares.under_way(connection, signal_id):
+        cutoffs = [one.cutoff for one in stored if one[:2] == (method, window) and one.cutoff <= day]
+        gone.discard((method, window, max(cutoffs, default=None)))
+    for method, window, cutoff in gone:
+        connection.execute(sa.delete(schema.models).where(_in(Slot(signal_id, method, window, cutoff, ""))))

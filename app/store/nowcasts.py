@@ -1,13 +1,13 @@
 """Stored nowcasts. Blocks are saved as they finish, and readers see none until all are in."""
 
 from collections.abc import Mapping, Sequence, Set
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cache
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from app.store import bulk, results, schema, signals
+from app.store import bulk, models, results, schema, signals, spares
 from app.store.database import upsert
 from app.store.models import Slot
 from app.store.signals import Filter, Series, Signal
@@ -18,6 +18,10 @@ from lagcast.core.signal import SeriesKey
 _NOWCAST, _SERIES, _TOTAL = schema.nowcasts.c, schema.nowcast_series.c, schema.nowcast_totals.c
 FEW = 500  # names, which any database takes as parameters
 BLOBS = ("cells", "basis", "trend")
+ROOM = spares.Room(most=1000, bytes=2**28)
+"""For readers' nowcasts of past vintages, and as much again for those of what was then the newest."""
+GRACE = timedelta(minutes=5)  # in which a new one stays whatever the room, so that whoever asked can fetch it
+ROW_BYTES = 100  # about what a row takes besides its blobs
 
 
 class Published(NamedTuple):
@@ -145,7 +149,7 @@ def derived(connection: sa.Connection, nowcast_id: int, location: Filter, stratu
 def publish(connection: sa.Connection, slot: Slot, on_record: bool = True, as_current: bool = False) -> None:
     """Show this nowcast, and drop those for the same day that it outdates.
 
-    One that was served as current is never dropped, and a reader's nowcast drops none that is on the record.
+    One that was served as current is not outdated, and a reader's nowcast drops none that is on the record.
     """
     same_day = _alike(slot) & (_NOWCAST.as_of == slot.day)
     outdated = sa.delete(schema.nowcasts).where(same_day, _NOWCAST.stamp != slot.stamp, ~_NOWCAST.was_current)
@@ -154,7 +158,43 @@ def publish(connection: sa.Connection, slot: Slot, on_record: bool = True, as_cu
     connection.execute(own.where(_NOWCAST.published_at.is_(None)).values(published_at=schema.now()))
     if marks := {name: True for name, is_set in (("on_record", on_record), ("was_current", as_current)) if is_set}:
         connection.execute(own.values(marks))
+    if on_record:
+        models.put_on_record(connection, slot)
+    else:
+        _trim(connection, slot.signal_id)
     signals.count_change(connection, slot.signal_id)
+
+
+def forget(connection: sa.Connection, before: datetime) -> None:
+    """Drop the half-made nowcasts that were abandoned, and the readers' that are older than that or have no room."""
+    for signal_id in spares.owners(connection, schema.nowcasts):
+        if _trim(connection, signal_id, before):
+            signals.count_change(connection, signal_id)
+
+
+def _trim(connection: sa.Connection, signal_id: int, before: datetime | None = None) -> bool:
+    """Whether any of a locked signal's went. A half-made one is abandoned once no job works towards it."""
+    spare = (_NOWCAST.signal_id == signal_id) & ~_NOWCAST.on_record
+    unsized = sa.update(schema.nowcasts).where(spare, _NOWCAST.published_at.is_not(None), _NOWCAST.bytes.is_(None))
+    connection.execute(unsized.values(bytes=_size(schema.nowcast_series) + _size(schema.nowcast_totals)))
+    query = sa.select(schema.nowcasts).where(spare).order_by(_NOWCAST.published_at.desc(), _NOWCAST.id.desc())
+    rows, recent = connection.execute(query).all(), schema.now() - GRACE
+    gone = [row for row in rows if not row.published_at]
+    for was_current in (False, True):
+        alike = [row for row in rows if row.published_at and row.was_current == was_current]
+        fitting = ROOM.fitting([row.bytes for row in alike])
+        gone += [row for row in alike[fitting:] if row.published_at < recent]
+        gone += [row for row in alike if before and row.published_at < before and not was_current]
+    busy = spares.under_way(connection, signal_id) if gone else ()
+    if ids := [row.id for row in gone if (row.method, row.window_size, row.as_of) not in busy]:
+        connection.execute(sa.delete(schema.nowcasts).where(bulk.among(connection, _NOWCAST.id, ids)))
+    return bool(ids)
+
+
+def _size(table: sa.Table) -> sa.ScalarSelect[Any]:
+    blobs = (sa.func.coalesce(sa.func.length(one), 0) for one in table.c if isinstance(one.type, sa.LargeBinary))
+    total = sa.func.coalesce(sa.func.sum(sum(blobs, sa.literal(ROW_BYTES))), 0)
+    return sa.select(total).where(table.c.nowcast_id == _NOWCAST.id).scalar_subquery()
 
 
 def drop_orphans(connection: sa.Connection, signal: Signal) -> None:

@@ -203,6 +203,7 @@ models = Table(
     _required("arrays", sa.LargeBinary),  # safetensors
     _required("fitted_at", Moment),
     _required("seconds", sa.Double),
+    _flag("on_record", True),  # a nowcast on the record was made from it, so it is not only a reader's
     sa.UniqueConstraint("signal_id", "method", "window_size", "cutoff", "block"),
 )
 
@@ -217,9 +218,10 @@ nowcasts = Table(
     _required("stamp", sa.Text),
     _required("target_lag", sa.Integer),
     Column("published_at", Moment),  # null until every block is in
-    _flag("was_current", False),  # it was published while its vintage was the newest, and so is kept for good
+    _flag("was_current", False),  # it was published while its vintage was the newest
     _flag("on_record", False),  # the service or a writer ordered it, and not a reader, so `/scores` counts it
     _flag("has_totals", False),  # they have been added up
+    Column("bytes", sa.BigInteger),  # of its rows, if only readers asked for it
     sa.UniqueConstraint("signal_id", "method", "window_size", "as_of", "stamp"),
     sqlite_autoincrement=True,
 )
