@@ -9,10 +9,13 @@ from fastapi.middleware.gzip import GZipMiddleware
 
 from app import __version__
 from app.api import pages, problems
-from app.api.middleware.access import OPEN_PATHS, Access
+from app.api.middleware.access import OPEN_FOLDER, OPEN_PATHS, Access
 from app.api.middleware.etags import ContentTags
+from app.api.middleware.head import Head
 from app.api.middleware.nowcast_cache import NowcastCache
 from app.api.middleware.observing import Observing
+from app.api.middleware.prefix import Prefix
+from app.api.middleware.vary import Vary
 from app.api.parameters import refuse_contradictions
 from app.api.routes import (
     forecasts,
@@ -63,10 +66,12 @@ class Api(FastAPI):
 
 def create(runtime: Runtime | None) -> FastAPI:
     """Without a runtime, the API can only describe itself."""
+    prefix = runtime.config.root_path.rstrip("/") if runtime else ""
     api = Api(
         title="Lagcast",
         version=__version__,
         description=DESCRIPTION,
+        servers=[{"url": prefix}] if prefix else None,
         docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
@@ -82,11 +87,15 @@ def create(runtime: Runtime | None) -> FastAPI:
         api.add_middleware(ContentTags)
         api.add_middleware(GZipMiddleware, compresslevel=3)
         api.add_middleware(NowcastCache, runtime=runtime)
+        api.add_middleware(Head)
         api.add_middleware(Access, config=runtime.config)
         if origins := [origin.rstrip("/").lower() for origin in runtime.config.cors_origins]:
             api.add_middleware(
                 CORSMiddleware, origins, allow_methods=["*"], allow_headers=["*"], expose_headers=EXPOSED
             )
+        api.add_middleware(Vary, config=runtime.config)
+        paths = [*api.openapi()["paths"], *OPEN_PATHS, OPEN_FOLDER] if prefix else []
+        api.add_middleware(Prefix, prefix=prefix, paths=paths)
         api.add_middleware(Observing)
     return api
 

@@ -12,6 +12,9 @@ from starlette.types import Scope
 DASHBOARD = Path(__file__).parent.parent / "dashboard"
 POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; frame-ancestors 'none'"
 
+TYPES = {".js": "text/javascript; charset=utf-8", ".css": "text/css; charset=utf-8", ".svg": "image/svg+xml"}
+"""Python asks Windows' registry, which may say text/plain. A browser refuses such a script or style sheet."""
+
 
 class _Revalidated(StaticFiles):
     """So that a browser never mixes the scripts of two releases."""
@@ -19,6 +22,8 @@ class _Revalidated(StaticFiles):
     async def get_response(self, path: str, scope: Scope) -> Response:
         response = await super().get_response(path, scope)
         response.headers["Cache-Control"] = "no-cache"
+        if response.status_code == 200 and Path(path).suffix in TYPES:
+            response.headers["Content-Type"] = TYPES[Path(path).suffix]
         return response
 
 
@@ -31,9 +36,8 @@ def _installed(package: str) -> Path:
 def install(api: FastAPI) -> None:
     @api.get("/", include_in_schema=False)
     def dashboard() -> Response:
-        return FileResponse(
-            DASHBOARD / "index.html", headers={"Content-Security-Policy": POLICY, "Cache-Control": "no-cache"}
-        )
+        headers = {"Content-Security-Policy": POLICY, "Cache-Control": "no-cache"}
+        return FileResponse(DASHBOARD / "index.html", headers=headers, media_type="text/html")
 
     @api.get("/docs", include_in_schema=False)
     def reference() -> Response:

@@ -1,6 +1,7 @@
 """Commands that run the service."""
 
 import gc
+import logging
 import signal
 import socket
 import sys
@@ -35,12 +36,12 @@ def serve(
     import uvicorn
 
     from app.api import application
-    from app.api.middleware.access import is_loopback
+    from app.api.middleware import access
     from app.services import demo as simulated
     from workers import embedded
 
     runtime = _runtime()
-    if not runtime.config.write_keys and not is_loopback(host):
+    if not runtime.config.write_keys and not access.is_loopback(host):
         cause = f"With no write key, anyone who can reach {host or 'this machine'} could change the data."
         raise InvalidInput(cause, "Set LAGCAST_WRITE_KEYS, or leave out --host.")
     is_embedded = not runtime.config.broker_url
@@ -52,12 +53,15 @@ def serve(
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # Uvicorn raises it again once it has drained.
     with embedded.pool(runtime) if is_embedded else nullcontext():
         url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+        url += runtime.config.root_path.rstrip("/")
         if demo:
             simulated.load(runtime)
         print(f"Lagcast's dashboard is at {url} (API reference: {url}/docs)", flush=True)
         if demo:
             query = "signal=simulated-cases&location=01&quantiles=0.025,0.5,0.975&format=csv"
             print(f"The demo's data is simulated. Try:\n  curl '{url}/nowcast?{query}'", flush=True)
+        for warning in access.warnings(runtime.config, host):
+            logging.getLogger("lagcast.access").warning(warning)
         config = uvicorn.Config(
             application.create(runtime), log_config=None, access_log=False, timeout_graceful_shutdown=20
         )
@@ -85,7 +89,7 @@ def worker(
 
 
 def scheduler() -> None:
-    """Run Celery beat, which starts due refits and recovers lost jobs."""
+    """Start due refits, recover lost jobs and delete what has expired, every LAGCAST_SWEEP_SECONDS."""
     from workers import distributed
 
     distributed.schedule(_runtime())

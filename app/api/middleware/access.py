@@ -4,7 +4,7 @@ import hashlib
 import hmac
 import ipaddress
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from fastapi import Response
 from starlette.datastructures import Headers
@@ -19,6 +19,7 @@ OPEN_PATHS = ("/", "/health", "/ready", "/docs", "/openapi.json")  # None of the
 OPEN_FOLDER = "/static/"
 UPLOADS, OTHER_BODIES = ("/ingest", "/preview", "/forecasts"), 2**16
 OF_A_SIGNAL = re.compile(r"/signals/[^/]+/(places|hub)")
+FORWARDING = re.compile(r"via|cdn-loop|(x-)?forwarded.*|x-(original|envoy)-.*|.*-(real|client|connecting)-ip")
 
 
 def is_loopback(host: str) -> bool:
@@ -48,7 +49,10 @@ class Access:
     def _refusal(self, scope: Scope) -> Response | None:
         headers, path, is_write = Headers(scope=scope), scope["path"], scope["method"] not in READS
         if is_write and not self.write_keys:
-            return _unless_local(headers)
+            if reason := _closed(self.config) or _not_local(scope, headers):
+                cause = f"The write is refused: there is no write key, and {reason}."
+                return problems.response(403, cause, "Set LAGCAST_WRITE_KEYS, and send one of them.")
+            return None
         if not is_write and (not self.read_keys or path in OPEN_PATHS or path.startswith(OPEN_FOLDER)):
             return None
         scheme, _, key = headers.get("authorization", "").partition(" ")
@@ -84,11 +88,36 @@ class Access:
         return counted
 
 
-def _unless_local(headers: Headers) -> Response | None:
-    """A page on any site can make a browser post to loopback, or point its own name there."""
-    host, origin = headers.get("host", ""), headers.get("origin")
-    name = host if host.endswith("]") or ":" not in host else host.rpartition(":")[0]
-    if is_loopback(name) and origin in (None, f"http://{host}") and headers.get("sec-fetch-site") != "cross-site":
-        return None
-    cause = "With no write key, writes are taken only at a loopback address, and not from other sites' pages."
-    return problems.response(403, cause, "Set LAGCAST_WRITE_KEYS, and send one of them.")
+def _closed(config: Config) -> str | None:
+    """Why nobody may write while there is no write key: these settings say that others can reach the service."""
+    if config.read_keys:
+        return "LAGCAST_READ_KEYS is set"
+    return "LAGCAST_ROOT_PATH says that there is a proxy" if config.root_path.strip("/") else None
+
+
+def _not_local(scope: Scope, headers: Headers) -> str | None:
+    """What shows that a request may be a stranger's, although it came to a loopback address."""
+    if sign := next(filter(FORWARDING.fullmatch, headers), None):
+        return f"the header {sign[:80]} shows that this came through a proxy"
+    if scope["http_version"] == "1.0":
+        return "this came as HTTP/1.0, as a proxy sends it"
+    host, (address, port) = headers.get("host", ""), scope.get("server") or ("", None)
+    name, _, asked = (host, "", "80") if host.endswith("]") or ":" not in host else host.rpartition(":")
+    if not (is_loopback(address) and is_loopback(name) and asked == str(port)):  # Any site can point its name here.
+        return "this was not sent to the loopback address and port that Lagcast listens on"
+    if headers.get("origin") not in (None, f"http://{host}") or headers.get("sec-fetch-site") == "cross-site":
+        return "this came from another site's page"
+    return None
+
+
+def warnings(config: Config, host: str) -> Iterator[str]:
+    """What the settings leave open or shut that may not be meant, for a server that listens on `host`."""
+    if not config.write_keys and (reason := _closed(config)):
+        yield f"Every write will be refused: there is no write key, and {reason}. Set LAGCAST_WRITE_KEYS."
+    elif not config.write_keys:
+        yield (
+            "With no write key, anyone on this machine can change the data, and so can anyone whom a tunnel or an "
+            "undetected proxy lets in. Set LAGCAST_WRITE_KEYS before you share the service."
+        )
+    if not config.read_keys and (_closed(config) or not is_loopback(host)):
+        yield "With no read key, anyone who can reach the service can read it all. To stop that, set LAGCAST_READ_KEYS."

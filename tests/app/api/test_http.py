@@ -2,13 +2,17 @@
 
 import gzip
 import json
+import mimetypes
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from fastapi.responses import StreamingResponse
 from prometheus_client.parser import text_string_to_metric_families
 
+from app.api.middleware import access
+from app.services.config import Config
 from lagcast.evaluation.simulated_hub import Forecaster, model_output
 from lagcast.evaluation.simulator import Scenario, simulate
 from tests.harness.data import as_csv, canonical, csv_of, frame
@@ -43,19 +47,40 @@ def test_a_cached_nowcast_needs_a_key_too(sqlite_url):
         assert service.get("/nowcast?signal=cases", headers=bearer("")).status_code == 401
 
 
-@pytest.mark.parametrize(
-    ("headers", "status"),
-    [
-        ({"Origin": "http://127.0.0.1"}, 201),
-        ({"Host": "[::1]:8000"}, 201),
-        ({"Origin": "http://127.0.0.1:9"}, 403),
-        ({"Origin": "null"}, 403),
-        ({"Host": "rebound.example", "Origin": "http://rebound.example"}, 403),
-        ({"Host": "127.0.0.1.example"}, 403),
-    ],
-)
-def test_with_no_key_only_local_writes_are_taken(light_service, headers, status):
-    assert light_service.put("/signals/cases", json={}, headers=headers).status_code == status
+def test_with_no_key_only_local_writes_are_taken(light_service):
+    local = [{}, {"Origin": "http://127.0.0.1"}, {"Host": "[::1]"}, {"Host": "localhost:80"}]
+    others = [
+        {"Origin": "http://127.0.0.1:9"},
+        {"Origin": "null"},
+        {"Sec-Fetch-Site": "cross-site"},
+        {"Host": "rebound.example", "Origin": "http://rebound.example"},
+        {"Host": "127.0.0.1.example"},
+        {"Host": "127.0.0.1:8080"},
+        *({name: "192.0.2.1"} for name in ("Forwarded", "X-Forwarded-Host", "X-Real-IP", "Via", "CF-Connecting-IP")),
+    ]
+    light_service.create()
+    statuses = [light_service.put("/signals/cases", json={}, headers=one).status_code for one in local + others]
+    assert statuses == [200] * len(local) + [403] * len(others)
+    elsewhere = light_service.put("http://192.0.2.1/signals/cases", json={}, headers={"Host": "127.0.0.1"})
+    assert elsewhere.status_code == 403
+
+
+@pytest.mark.parametrize("setting", [{"read_keys": ("reader",)}, {"root_path": "/lagcast"}])
+def test_a_service_that_is_set_up_for_others_takes_no_write_without_a_write_key(sqlite_url, setting):
+    with Service(sqlite_url, **setting) as service:
+        for key in {}, bearer("reader"):
+            refusal = service.put("/signals/cases", json={}, headers=key)
+            assert (refusal.status_code, next(iter(setting)).upper() in refusal.text) == (403, True)
+        assert service.get("/signals", headers=bearer("reader")).json()["items"] == []
+
+
+def test_the_start_warns_of_what_is_left_open_or_shut():
+    def warned(host="127.0.0.1", **settings):
+        return [line.split()[-1] for line in access.warnings(Config(**settings), host)]
+
+    assert warned(write_keys="w") == warned("0.0.0.0", write_keys="w", read_keys="r") == []
+    assert warned("0.0.0.0", write_keys="w") == warned(write_keys="w", root_path="/a") == ["LAGCAST_READ_KEYS."]
+    assert warned(read_keys="r") == ["LAGCAST_WRITE_KEYS."]
 
 
 def test_with_no_key_the_server_stays_on_loopback(tmp_path):
@@ -74,6 +99,47 @@ def test_an_etag_holds_until_the_answer_changes(service, url):
     assert [service.get(url, headers=held).status_code for _ in range(2)] == [304, 304]
     service.push(SECOND)
     assert service.get(url, headers=held).status_code == 200
+
+
+def test_head_has_the_headers_of_get(light_service):
+    light_service.create()
+    light_service.push(FIRST)
+    light_service.computed()
+    light_service.headers["X-Request-ID"] = "same"
+    files = "/history?signal=cases&format=csv", "/history?signal=cases&format=parquet"
+    for url in ("/", "/static/main.js", "/health", "/signals/cases", "/signals/none", "/nowcast?signal=cases", *files):
+        _, get, head = (light_service.request(method, url) for method in ("GET", "GET", "HEAD"))
+        assert (url, head.status_code, head.headers) == (url, get.status_code, get.headers)
+    assert light_service.head(url, headers={"If-None-Match": head.headers["etag"]}).status_code == 304
+    assert 'method="HEAD",route="/history",status="200"' in light_service.get("/metrics").text
+
+
+def test_head_does_not_make_the_whole_download(light_service):
+    pieces = iter([b"row\n"] * 1000)
+    light_service.app.add_api_route("/download", lambda: StreamingResponse(pieces))
+    assert light_service.head("/download").status_code == 200
+    assert len(list(pieces)) > 990
+
+
+def test_vary_names_all_that_an_answer_depends_on(sqlite_url):
+    origin = "https://example.org"
+    with Service(sqlite_url, write_keys=("writer",), read_keys=("reader",), cors_origins=(origin,)) as service:
+        service.headers.update(bearer("writer"))
+        service.create()
+        service.push(FIRST)
+        service.work()
+        for url in "/nowcast?signal=cases", "/signals":
+            held = {"If-None-Match": service.get(url).headers["etag"]}
+            answers = [service.get(url, headers=one) for one in ({}, {"Origin": origin}, held, bearer("wrong"))]
+            assert [one.status_code for one in answers] == [200, 200, 304, 401]
+            assert {one.headers["vary"] for one in answers} == {"Accept-Encoding, Origin, Authorization"}
+
+
+def test_scripts_and_styles_keep_their_types_whatever_the_system_says(light_service, monkeypatch):
+    mimetypes.init()
+    for name, kind in ("main.js", "text/javascript"), ("style.css", "text/css"), ("icon.svg", "image/svg+xml"):
+        monkeypatch.setitem(mimetypes.types_map, Path(name).suffix, "text/plain")  # as Windows' registry can
+        assert light_service.get(f"/static/{name}").headers["content-type"].startswith(kind)
 
 
 def test_a_cached_nowcast_gives_way_to_a_push_and_is_compressed_only_if_asked(service):

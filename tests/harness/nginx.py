@@ -1,0 +1,48 @@
+"""A real nginx in front of the service."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from tests.harness.processes import ROOT
+from tests.harness.servers import eventually, free_port
+
+PROGRAM = shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")
+needed = pytest.mark.skipif(not PROGRAM, reason="nginx is not installed")
+
+
+def as_in_the_manual(port):
+    [block] = re.findall(r"```nginx\n(.*?)```", (ROOT / "docs/deploying.md").read_text(), re.DOTALL)
+    return block.replace(":8000", f":{port}")
+
+
+@contextmanager
+def serving(locations):
+    """The URL of a server with these `location` blocks."""
+    port, kinds = free_port(), ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    with tempfile.TemporaryDirectory(prefix="lagcast-nginx-") as folder:
+        Path(folder, "nginx.conf").write_text(f"""
+            daemon off; master_process off; pid nginx.pid; error_log stderr; events {{}}
+            http {{
+                access_log off; {" ".join(f"{kind}_temp_path {kind};" for kind in kinds)}
+                server {{ listen 127.0.0.1:{port}; {locations} }}
+            }}""")
+        with subprocess.Popen([PROGRAM, "-p", folder + os.sep, "-c", "nginx.conf", "-e", "stderr"]) as process:
+
+            def listens():
+                assert process.poll() is None, "nginx did not start"
+                with socket.socket() as probe:
+                    return probe.connect_ex(("127.0.0.1", port)) == 0
+
+            try:
+                eventually(listens)
+                yield f"http://127.0.0.1:{port}"
+            finally:
+                process.kill()
