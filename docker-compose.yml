@@ -8,9 +8,28 @@ x-lagcast: &lagcast
   security_opt: ["no-new-privileges:true"]
   stop_grace_period: 30s
   environment: &environment
-    LAGCAST_DATABASE_URL: postgresql://lagcast:${POSTGRES_PASSWORD:?set it in .env}@postgres/lagcast
+    LAGCAST_DATABASE_URL: postgresql://lagcast@postgres/lagcast
+    PGPASSWORD: ${POSTGRES_PASSWORD:?set it in .env}  # Not in the URL, where @, /, : and % would need escaping.
     LAGCAST_BROKER_URL: redis://redis:6379/0
     LAGCAST_METHODS: ${LAGCAST_METHODS:-auto,quantile,forest,b2f}
+    # A name with no value is passed on from .env or the shell, if it is set there.
+    LAGCAST_DATABASE_TIMEOUT_SECONDS:
+    LAGCAST_FILE_WAIT_SECONDS:
+    LAGCAST_KEEP_ASKED_SECONDS:
+    LAGCAST_KEEP_JOBS_DAYS:
+    LAGCAST_KEEP_MODELS_DAYS:
+    LAGCAST_KEEP_NOWCASTS_DAYS:
+    LAGCAST_LEASE_SECONDS:
+    LAGCAST_LOG_FORMAT:
+    LAGCAST_MAX_ASKED_JOBS:
+    LAGCAST_MAX_BODY_MB:
+    LAGCAST_MAX_EXPANDED_MB:
+    LAGCAST_MAX_PENDING_JOBS:
+    LAGCAST_MAX_ROWS:
+    LAGCAST_MAX_SERIES:
+    LAGCAST_SWEEP_SECONDS:
+    LAGCAST_THREADS:
+    LAGCAST_UPLOAD_WAIT_SECONDS:
   depends_on:
     migrate: {condition: service_completed_successfully}
     redis: {condition: service_healthy}
@@ -29,9 +48,10 @@ services:
     environment:
       <<: *environment
       LAGCAST_WRITE_KEYS: ${LAGCAST_WRITE_KEYS:?set it in .env}
-      LAGCAST_READ_KEYS: ${LAGCAST_READ_KEYS:-}
-      LAGCAST_CORS_ORIGINS: ${LAGCAST_CORS_ORIGINS:-}
-    ports: ["${LAGCAST_PORT:-8000}:8000"]
+      LAGCAST_READ_KEYS:
+      LAGCAST_CORS_ORIGINS:
+      LAGCAST_ROOT_PATH:
+    ports: ["${LAGCAST_BIND:-127.0.0.1}:${LAGCAST_PORT:-8000}:8000"]
     healthcheck:
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/ready')"]
       interval: 15s

@@ -1,13 +1,25 @@
 FROM python:3.12-slim
-
+ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
 WORKDIR /source
+
+# The locked packages come before the source, so that an upgrade which leaves the lock alone downloads none of them.
+COPY docker/requirements.txt docker/constraints.txt ./
+RUN pip install --no-deps -r requirements.txt
+
+# EXTRAS="[b2f]" adds torch. PyPI's build brings gigabytes of CUDA, so only docker/compose.gpu.yml asks for that one.
+ARG EXTRAS=""
+ARG TORCH_INDEX=https://download.pytorch.org/whl/cpu
+RUN if [ -n "$EXTRAS" ]; then \
+      pip install -c constraints.txt --no-deps --index-url "$TORCH_INDEX" torch && \
+      pip install -c constraints.txt torch torch-geometric; \
+    fi
+
 COPY pyproject.toml README.md lagcast_command.py ./
 COPY lagcast lagcast
 COPY app app
 COPY workers workers
 COPY migrations migrations
-ARG EXTRAS=""
-RUN pip install --no-cache-dir ".${EXTRAS}" && useradd --create-home --uid 10001 lagcast
+RUN pip install -c constraints.txt ".${EXTRAS}" && useradd --create-home --uid 10001 lagcast
 
 USER lagcast
 WORKDIR /home/lagcast

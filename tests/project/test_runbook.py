@@ -2,11 +2,16 @@
 
 import re
 import subprocess
+import tomllib
 
+import psycopg
 import pytest
 import sqlalchemy as sa
 import yaml
+from packaging.requirements import Requirement
+from prometheus_client.parser import text_string_to_metric_families
 
+from app.services.config import Config
 from app.store import schema
 from lagcast.evaluation.simulated_hub import Forecaster, model_output
 from lagcast.evaluation.simulator import Scenario, simulate
@@ -16,32 +21,93 @@ from tests.harness.processes import ROOT, Installation, run
 from tests.harness.service import Service
 
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+PASSWORD = "p@ss/w:rd%41?#"
 SCENARIO = Scenario(series=2, days=140, cadence="week", max_lag=21)
 PUSH = simulate(SCENARIO)
 READS = ("/history?format=csv&", "/history?replaced=true&", "/nowcast?format=csv&", "/leaderboard?", "/models?")
 
 
-def test_compose_has_no_default_secret_and_publishes_only_the_api():
+def interpolated(text, **variables):
+    """As Compose fills in `${NAME:-default}` and `${NAME:?error}`."""
+    return re.sub(r"\$\{(\w+):(?:-(.*?)|\?.*?)\}", lambda m: variables[m[1]] if m[2] is None else m[2], text)
+
+
+@pytest.fixture(scope="module")
+def own_postgres():
+    with servers.Postgres() as server:
+        yield server
+
+
+def test_compose_has_no_default_secret_and_publishes_only_the_api_on_loopback():
     variables = {name: str(value) for one in SERVICES.values() for name, value in one.get("environment", {}).items()}
-    assert all(":?" in variables[name] for name in ("POSTGRES_PASSWORD", "LAGCAST_WRITE_KEYS", "LAGCAST_DATABASE_URL"))
-    assert [name for name, one in SERVICES.items() if "ports" in one] == ["api"]
+    assert all(":?" in variables[name] for name in ("POSTGRES_PASSWORD", "LAGCAST_WRITE_KEYS", "PGPASSWORD"))
+    ports = [(name, interpolated(port)) for name, one in SERVICES.items() for port in one.get("ports", ())]
+    assert ports == [("api", "127.0.0.1:8000:8000")]
     assert all("build" in one or one["user"] != "root" for one in SERVICES.values())
     assert "\nUSER lagcast\n" in (ROOT / "docker" / "Dockerfile").read_text()
 
 
-def test_compose_s_own_commands_give_a_nowcast(tmp_path, postgres_url, redis_url):
+def test_compose_passes_on_every_setting():
+    wanted = {f"LAGCAST_{name.upper()}" for name in Config.model_fields.keys() - {"data_dir", "workers"}}
+    assert wanted - SERVICES["api"]["environment"].keys() == set(), "list them in docker-compose.yml"
+
+
+def test_the_image_s_lock_meets_the_requirements():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    tested_torch = [line for line in extras["dev"] if line.startswith("torch==")]
+    base, whole = (
+        dict(re.findall(r"^(\S+)==(\S+)", (ROOT / "docker" / name).read_text(), re.MULTILINE))
+        for name in ("requirements.txt", "constraints.txt")
+    )
+    assert base.items() <= whole.items()
+    assert "torch" not in base
+    for pins, lines in (base, project["dependencies"]), (whole, extras["b2f"] + tested_torch):
+        unmet = [one for one in map(Requirement, lines) if pins.get(one.name, "0") not in one.specifier]
+        assert unmet == [], "run `make lock`"
+
+
+def test_the_alerts_name_only_what_is_served_and_all_that_the_manual_lists(light_service):
+    light_service.create(retrain_days=1)
+    light_service.push(canonical("06,all,2024-01-01,2024-01-02,5"))
+    light_service.work()
+    served = [
+        one for family in text_string_to_metric_families(light_service.get("/metrics").text) for one in family.samples
+    ]
+    [group] = yaml.safe_load((ROOT / "docker" / "alerts.yml").read_text())["groups"]
+    named = re.findall(r"(lagcast_\w+)(?:\{(.*?)\})?", " ".join(rule["expr"] for rule in group["rules"]))
+    for name, labels in named:
+        wanted = dict(re.findall(r'(\w+)="(.*?)"', labels))
+        assert any(one.name == name and wanted.items() <= one.labels.items() for one in served), (name, labels)
+    table = (ROOT / "docs" / "operations.md").read_text().partition("| Alert when |")[2].partition("\n\n")[0]
+    rows = [re.findall(r"`(\w+)", cell) for cell in re.findall(r"^\| (`.*?) \| \S.* \|$", table, re.MULTILINE)]
+    assert len(rows) >= 4
+    assert [row for row in rows if not any(name.removeprefix("lagcast_") in row for name, _ in named)] == []
+
+
+@pytest.mark.xdist_group("own_postgres")
+def test_compose_s_own_commands_give_a_nowcast(tmp_path, own_postgres, redis_url, monkeypatch):
     """Only the addresses differ from the file's."""
+    rules = own_postgres.folder / "data" / "pg_hba.conf"
+    rules.write_text(f"host all lagcast 127.0.0.1/32 scram-sha-256\n{rules.read_text()}")
+    with psycopg.connect(own_postgres.url, autocommit=True) as connection:
+        connection.execute(f"CREATE ROLE lagcast LOGIN PASSWORD '{PASSWORD}'")
+        connection.execute("CREATE DATABASE lagcast OWNER lagcast")
+        connection.execute("SELECT pg_reload_conf()")
     with Installation(tmp_path) as installation:
         local = {"0.0.0.0": "127.0.0.1", "8000": installation.port}
         for name, one in SERVICES.items():
             if "build" in one:
                 program, *words = (local.get(word, word) for word in one["command"])
                 settings = {
-                    key.removeprefix("LAGCAST_").lower(): re.sub(
-                        r"\$\{\w+:(?:-(.*?)|\?.*?)\}", lambda m: "secret" if m[1] is None else m[1], value
+                    key.removeprefix("LAGCAST_").lower(): interpolated(
+                        value, POSTGRES_PASSWORD=PASSWORD, LAGCAST_WRITE_KEYS="secret"
                     )
                     for key, value in one["environment"].items()
+                    if value
                 }
+                monkeypatch.setenv("PGPASSWORD", settings.pop("pgpassword"))
+                postgres_url = settings["database_url"].replace("@postgres/", f"@127.0.0.1:{own_postgres.port}/")
                 process = installation.start(
                     *words, **settings | {"database_url": postgres_url, "broker_url": redis_url}
                 )
@@ -88,12 +154,9 @@ def assert_restored(url, expected):
 
 
 @pytest.mark.server
-def test_a_postgresql_backup_restores_the_same_history():
-    with (
-        servers.Postgres() as server,
-        servers.new_database(server.url) as url,
-        servers.new_database(server.url) as empty,
-    ):
+@pytest.mark.xdist_group("own_postgres")
+def test_a_postgresql_backup_restores_the_same_history(own_postgres):
+    with servers.new_database(own_postgres.url) as url, servers.new_database(own_postgres.url) as empty:
         with Service(url) as service:
             expected = fill(service)
         dump = subprocess.check_output([servers.postgres_program("pg_dump"), "-Fc", url])
