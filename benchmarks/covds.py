@@ -29,7 +29,8 @@ ABLATIONS = {
     "no history": Parts(history=False),
     "feed-forward": Parts(graph=False, sequences=False, history=False),
 }
-WARM_UP, SEEDS = 24, 3  # vintages
+WARM_UP = 24  # vintages
+SEEDS = 3
 
 
 def deaths(path: Path) -> History:

@@ -55,8 +55,8 @@ def main() -> None:
     panel = [nearest(entries[key].submission()) for key in sorted(entries) if FIRST <= key[0] < LAST]
     submissions = [one for sent in panel for one in (autoregression(source, sent), sent)]
     targets = Targets(source.history, settings, 1)
-    for name, variant in {**{f"seed {n}": {"seed": n} for n in range(3)}, **refining.BASELINES}.items():
-        found = refining.errors(source, submissions, lambda one: targets.of(0 * one.dates, one.dates), variant)  # type: ignore[arg-type]
+    for name, variant in refining.variants(seeds=3).items():
+        found = refining.errors(source, submissions, lambda one: targets.of(0 * one.dates, one.dates), variant)
         found = found[found["round"] >= SCORED]
         is_2020 = found["date"].map(lambda day: to_date(day).year == 2020)
         both = refining.gains(found, ["model"]).join(

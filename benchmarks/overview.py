@@ -12,6 +12,9 @@ from tests.harness.browser import chromium, watched_page
 
 SIZES, VISITS = (50, 3000), 5
 SCENARIO = Scenario(days=60, max_lag=14, mean_delay=2, skipped=0)
+SHOWN = """(part) => new Promise(function look(found) {
+    requestAnimationFrame(() => (document.querySelector(part) ? setTimeout(found) : look(found)));
+})"""
 
 
 def load(installation: Any, series: int) -> None:
@@ -33,11 +36,6 @@ def visit(browser: Any, url: str, series: int) -> list[float]:
                 page.evaluate(SHOWN, part)
             seconds.append(time.perf_counter() - began)
         return seconds
-
-
-SHOWN = """(part) => new Promise(function look(found) {
-    requestAnimationFrame(() => (document.querySelector(part) ? setTimeout(found) : look(found)));
-})"""
 
 
 def main() -> None:

@@ -21,6 +21,11 @@ BASELINES = {  # by the paper's names
 }
 
 
+def variants(seeds: int = SEEDS) -> dict[str, Mapping[str, Any]]:
+    """The whole model with each seed, and then the baselines."""
+    return {**{f"seed {n}": {"seed": n} for n in range(seeds)}, **BASELINES}
+
+
 def errors(
     source: Revisions, submissions: Sequence[Submission], truth: leaderboard.Truth, variant: Mapping[str, Any]
 ) -> pd.DataFrame:

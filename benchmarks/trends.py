@@ -27,11 +27,8 @@ def is_held(draws: Floats, truth: float, random: np.random.Generator) -> bool:
 def run(folder: Path, name: str, task: dict[str, Any]) -> None:
     source, days = accuracy.loaded(folder, task)
     settings = source.settings.model_copy(update={"totals": Totals.model_validate(task["paths"]["totals"])})
-    targets, random, rows = (
-        scores.Targets(source.history, settings, 1),
-        np.random.default_rng(0),
-        trend.span(settings, 1)[0],
-    )
+    targets, random = scores.Targets(source.history, settings, 1), np.random.default_rng(0)
+    rows = trend.span(settings, 1)[0]
     record, sums, growths, totals = scores.Record(targets), [], [], []
     for day, nowcasts in replay(Task(settings, "auto", 1), source.history, days):
         record.add(day, nowcasts)

@@ -1,4 +1,7 @@
-"""From a command's options to its settings and data."""
+"""From a command's options to the library's keywords.
+
+No command uses `settings`, `history`, `task` or the names passed on from `disk`. They stay because they were released.
+"""
 
 from typing import TYPE_CHECKING, Any
 

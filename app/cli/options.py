@@ -40,7 +40,7 @@ Seed = Annotated[int, Option(help="Of the sample paths. The same seed gives the 
 Places = Annotated[Path | None, Option(exists=True, dir_okay=False, help="A table of each location's parent.")]
 Url = Annotated[str, Option(envvar="LAGCAST_URL", help="Where the service is.")]
 Key = Annotated[str | None, Option(envvar="LAGCAST_KEY", help="A write key. The variable keeps it out of `ps`.")]
-LOCAL = "http://127.0.0.1:8000"
+LOCAL = "http://127.0.0.1:8000"  # as in lagcast.connection, which would load httpx for every command
 
 
 def taking(group: type[BaseModel], panel: str, *names: str, defaults: bool = True) -> Callable[[Command], Command]:

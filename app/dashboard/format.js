@@ -8,6 +8,9 @@ export const toDate = (day) => new Date(day * DAY).toISOString().slice(0, 10);
 export const dateText = (date) =>
   new Date(date).toLocaleDateString("en-GB", { day: "numeric", month: "short", year: "numeric", timeZone: "UTC" });
 
+/** From one date to another. They may be the same, or missing. */
+export const datesText = (first, last) => [...new Set([first, last])].filter(Boolean).map(dateText).join(" to ");
+
 /** A month or a quarter is named by its first day. */
 export function periodText(date, cadence) {
   if (cadence === "quarter") return `Q${Math.ceil(date.slice(5, 7) / 3)} ${date.slice(0, 4)}`;
@@ -16,6 +19,7 @@ export function periodText(date, cadence) {
 }
 
 export const PERIOD_DAYS = { day: 1, week: 7, month: 365.25 / 12, quarter: 365.25 / 4 };
+export const wholePeriods = (lag, cadence) => Math.max(Math.floor(lag / PERIOD_DAYS[cadence]), 0);
 
 const WHOLE = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
 const SHORT = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 3 });

@@ -15,6 +15,8 @@ function bounds(points) {
   return box;
 }
 
+const area = ([left, low, right, high]) => (right - left) * (high - low);
+
 /** Degrees are narrowed as they are at the middle latitude. Any other coordinates are taken as already projected. */
 function projection(points) {
   const [west, south, east, north] = bounds(points);
@@ -33,7 +35,6 @@ function projection(points) {
 }
 
 function sign(outlines, category) {
-  const area = (box) => (box[2] - box[0]) * (box[3] - box[1]);
   const box = outlines.map(bounds).reduce((largest, one) => (area(one) > area(largest) ? one : largest));
   const size = Math.min(Math.max(Math.sqrt(area(box)) / 4, 12), 40);
   return h(
@@ -53,18 +54,11 @@ const stripes = (id, angle) =>
 
 /** `about(location)` gives a place's `{category, text, open}`, or nothing if it has no series. */
 export function map(features, about) {
-  const parents = new Set(
-    features.filter((one) => one.geometry && about(one.properties.location)).map((one) => one.properties.parent),
-  );
-  const shaped = features.filter(
-    (one) => one.geometry && about(one.properties.location) && !parents.has(one.properties.location),
-  );
+  const drawable = features.filter((one) => one.geometry && about(one.properties.location));
+  const parents = new Set(drawable.map((one) => one.properties.parent));
+  const shaped = drawable.filter((one) => !parents.has(one.properties.location));
   if (!shaped.length) return null;
-  const size = new Map(
-    shaped
-      .map((one) => [one, bounds(rings(one.geometry).flat())])
-      .map(([one, box]) => [one, (box[2] - box[0]) * (box[3] - box[1])]),
-  );
+  const size = new Map(shaped.map((one) => [one, area(bounds(rings(one.geometry).flat()))]));
   const { project, viewBox } = projection(shaped.flatMap((one) => rings(one.geometry).flat()));
   const signs = [];
   const shapes = shaped

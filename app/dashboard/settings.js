@@ -1,6 +1,6 @@
 // The form for a signal's settings.
 
-import { send } from "./api.js";
+import { get, send } from "./api.js";
 import { controls, details, field, h, notice, select } from "./dom.js";
 
 const KINDS = [
@@ -76,7 +76,7 @@ const write = (method, name, entries) =>
 const change = (name, given) => write("PATCH", name, settingsOf(given));
 
 async function create(name, given) {
-  const { items } = await send("GET", "signals");
+  const { items } = await get("signals");
   if (items.some((one) => one.name === name))
     throw new Error(`There is already a signal ${name}. Choose another name.`);
   return write(

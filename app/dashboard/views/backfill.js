@@ -4,7 +4,7 @@ import { get } from "../api.js";
 import { BLUE, band, chart, line, loadPlotly } from "../charts.js";
 import { chosenSeries, seriesChoice } from "../choices.js";
 import { card, controls, empty, figures, h, notice, panel, quiet, table } from "../dom.js";
-import { PERIOD_DAYS, counted, dateText, days, number, percent } from "../format.js";
+import { PERIOD_DAYS, counted, dateText, datesText, days, number, percent, wholePeriods } from "../format.js";
 import { seriesId, seriesName } from "../series.js";
 
 export function backfill(signal, chooser) {
@@ -45,7 +45,7 @@ function summary(found, { kind }) {
 
 /** Releases of weeks and months fall on few of the days, so their lags are put together by period. */
 function byPeriod({ reference_dates: dates, lags, added }, cadence) {
-  const periods = Map.groupBy(lags.keys(), (k) => Math.max(Math.floor(lags[k] / PERIOD_DAYS[cadence]), 0));
+  const periods = Map.groupBy(lags.keys(), (k) => wholePeriods(lags[k], cadence));
   const sum = (row, some) => some.reduce((total, k) => (row[k] == null ? total : total + row[k]), null);
   const values = [...periods.values()].map((some) => added.map((row) => sum(row, some)));
   return { x: dates, y: [...periods.keys()], values };
@@ -117,8 +117,7 @@ function completeness({ by_lag: all, target_lag: targetLag }, { cadence }) {
 /** Those with no vintage between them are one pause. */
 function missed({ missed_vintages: dates }, { report_dates: vintages }) {
   const pauses = [...Map.groupBy(dates, (date) => vintages.findLast((vintage) => vintage < date)).values()].reverse();
-  const span = (pause) => [...new Set([pause[0], pause.at(-1)])].map(dateText).join(" to ");
-  const rows = pauses.map((pause) => [span(pause), counted(pause.length, "vintage")]);
+  const rows = pauses.map((pause) => [datesText(pause[0], pause.at(-1)), counted(pause.length, "vintage")]);
   return card("Missed vintages", rows.length ? table("Missed vintages", ["Expected", "Missed"], rows) : empty("None."));
 }
 

@@ -2,7 +2,7 @@
 
 import { get, send } from "../api.js";
 import { button, card, controls, empty, field, fill, h, notice, panel, quiet } from "../dom.js";
-import { ago, counted, dateText, number } from "../format.js";
+import { ago, counted, datesText, number } from "../format.js";
 import { settingsForm } from "../settings.js";
 
 const PAGE = 10;
@@ -43,10 +43,7 @@ function log(signal) {
 }
 
 function entry(push, undone) {
-  const dates = [...new Set([push.first_report_date, push.last_report_date])]
-    .filter(Boolean)
-    .map(dateText)
-    .join(" to ");
+  const dates = datesText(push.first_report_date, push.last_report_date);
   const { rows, added, changed, withdrawn, replaced } = push.counts ?? {};
   const counts =
     push.counts &&

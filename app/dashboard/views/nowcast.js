@@ -195,9 +195,7 @@ function timeControls({ report_dates: dates, settings }, changed) {
   slider.addEventListener("input", () => moveTo(Number(slider.value), 250));
   label();
   const scored = upTo(toDate(toDay(dates[last]) - settings.target_lag));
-  return h(
-    "div",
-    { class: "controls" },
+  return controls(
     h("label", { class: "wide" }, h("span", {}, "Replay history: as it looked on ", shown), slider),
     button(`How did it do ${settings.target_lag} days ago?`, () => moveTo(scored, 0)),
     button("Newest", () => moveTo(last, 0)),

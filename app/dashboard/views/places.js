@@ -12,7 +12,7 @@ const descending =
   (a, b) =>
     parts.map((part) => (part(b) ?? -1e300) - (part(a) ?? -1e300)).find(Boolean) ?? 0;
 
-export const ORDERS = {
+const ORDERS = {
   name: (a, b) => NAMES.compare(a.label, b.label),
   trend: descending(
     (one) => TRENDS[one.category].rank,

@@ -3,8 +3,8 @@
 import { computed, get, send } from "../api.js";
 import { BLUE, ORANGE, chart, line, loadPlotly } from "../charts.js";
 import { chosenSeries, methodChoice, seriesChoice, windowChoice } from "../choices.js";
-import { button, card, empty, figures, h, notice, panel, quiet, table } from "../dom.js";
-import { PERIOD_DAYS, ago, dateText, days, number, percent, toDay } from "../format.js";
+import { button, card, controls, empty, figures, h, notice, panel, quiet, table } from "../dom.js";
+import { ago, dateText, days, number, percent, toDay, wholePeriods } from "../format.js";
 import { here } from "../place.js";
 
 export function trust(signal, chooser) {
@@ -37,7 +37,7 @@ export function trust(signal, chooser) {
     windowChoice(signal, reload),
     methodChoice(signal, reload),
   ];
-  return [h("div", { class: "controls" }, chooser, choices), record, board, work];
+  return [controls(chooser, choices), record, board, work];
 }
 
 function verdict({ wis, uncorrected_error: uncorrected }) {
@@ -53,7 +53,7 @@ function verdict({ wis, uncorrected_error: uncorrected }) {
 
 /** Mean scores for each whole period of lag, since releases of weeks and months fall on scattered days. */
 function byPeriod(rows, cadence) {
-  const periods = Map.groupBy(rows, (row) => Math.max(Math.floor(row.lag / PERIOD_DAYS[cadence]), 0));
+  const periods = Map.groupBy(rows, (row) => wholePeriods(row.lag, cadence));
   const total = (some, part) => some.reduce((sum, row) => sum + row.cells * part(row), 0);
   const mean = (some, name) => total(some, (row) => row[name]) / total(some, () => 1);
   return { lags: [...periods.keys()], by: (name) => [...periods.values()].map((some) => mean(some, name)) };

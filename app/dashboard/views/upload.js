@@ -16,7 +16,7 @@ import {
   select,
   table,
 } from "../dom.js";
-import { counted, dateText, number } from "../format.js";
+import { counted, datesText, number } from "../format.js";
 import { link, remember } from "../place.js";
 import { settingsForm } from "../settings.js";
 
@@ -191,11 +191,7 @@ function confirmation(query, file) {
 
 function described(receipt) {
   const how = receipt.read_as;
-  const span = (name) =>
-    [...new Set([receipt[`first_${name}_date`], receipt[`last_${name}_date`]])]
-      .filter(Boolean)
-      .map(dateText)
-      .join(" to ");
+  const span = (name) => datesText(receipt[`first_${name}_date`], receipt[`last_${name}_date`]);
   const read = [
     how.container,
     how.encoding,
