@@ -8,13 +8,17 @@ from fastapi import Request, Response
 from pydantic import BaseModel, Field
 
 from app.api.middleware import etags
+from app.api.middleware.nowcast_cache import VERSION
 from app.api.parameters import ResultOptions, SeriesOptions, awaited_nowcast
+from app.api.turns import LONG, SHORT, Turns
 from app.services import nowcasts
 from app.services.runtime import Runtime
 from lagcast.core.calendar import iso, optional_day
 from lagcast.core.nowcast import FlagCode
 from lagcast.core.signal import LABELS, Window
 from lagcast.formats.options import Date, Text
+
+FEW = 16  # series, which make a short answer
 
 
 class WhichNowcast(ResultOptions, SeriesOptions):
@@ -76,6 +80,10 @@ class Answer:
     headers: dict[str, str]
     head: dict[str, Any]  # the first fields of a JSON body
 
+    def turns(self, adds_up: bool = False) -> Turns:
+        """`adds_up` if a derived total takes the history of all its parts."""
+        return LONG if len(self.found.keys) > FEW or (adds_up and self.found.derived) else SHORT
+
     def place(self, location: str) -> dict[str, Any]:
         """The fields of `Named` that are not a series' key."""
         place = self.found.places.get(location)
@@ -89,13 +97,13 @@ async def answer(
 
     `hub` is a digest of the rules for a hub's file, which is never made from a stale nowcast.
     """
-    found = await awaited_nowcast(runtime, wanted, options, takes_stale=not hub)
+    found = await awaited_nowcast(runtime, wanted, options, not hub, request.scope.get(VERSION))
     if found.job and (found.published is None or hub):
         return options.not_ready(found.job)
     published = found.published
     assert published
     series_ids = [one.id for one in found.series]  # A removal takes a series out of a stale nowcast at once.
-    asked, signal = (request.scope["path"], options.model_dump(exclude={"wait"}), hub), found.plan.signal
+    asked, signal = (request.scope["path"], options.model_dump_json(exclude={"wait"}), hub), found.plan.signal
     labels = {name: getattr(signal.settings, name) for name in Labelled.model_fields if name in LABELS}
     stale = found.is_stale and signal.edition  # Settled dates come from the history, which may be ahead of it.
     tag = etags.etag(published.id, published.published_at, stale, series_ids, asked, labels, found.places)

@@ -1,18 +1,20 @@
 """What several routes take, and waiting for jobs."""
 
-import asyncio
 import time
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from typing import Annotated, Any, Generic, TypeVar
 
 from fastapi import Depends, Request
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from starlette.concurrency import run_in_threadpool
 
+from app.api import waiting
 from app.services import jobs, nowcasts
 from app.services.ingest import Receipt
 from app.services.jobs import JobView
+from app.services.memory import Version
 from app.services.pushes import Outcome
 from app.services.runtime import Runtime
 from lagcast.core.errors import InvalidInput, Unavailable
@@ -23,6 +25,7 @@ MAX_WAIT = 600
 WORKER_GRACE = 5  # seconds in which a worker that is starting makes itself known
 SEVERAL = ("location", "stratum", "quantiles")  # the options that a read may repeat
 Item = TypeVar("Item")
+Model = TypeVar("Model", bound=BaseModel)
 Starter = TypeVar("Starter", Receipt, Outcome)
 
 
@@ -49,6 +52,32 @@ async def refuse_contradictions(request: Request) -> None:
         if others:
             cause = f"The option {name[:80]!r} is given as both {first[:80]!r} and {others[0][:80]!r}."
             raise InvalidInput(cause, "Give it once.")
+
+
+def parsed(model: type[Model]) -> Callable[[Request], Awaitable[Model]]:
+    """In place of `Query()`, whose walk over a model's fields takes longer than a whole short read. See `described`."""
+
+    async def options(request: Request) -> Model:
+        query = request.query_params
+        try:
+            return model.model_validate(
+                {name: query.getlist(name) if name in SEVERAL else query[name] for name in query}
+            )
+        except ValidationError as error:
+            raise RequestValidationError([one | {"loc": ("query", *one["loc"])} for one in error.errors()]) from None
+
+    return options
+
+
+def described(model: type[BaseModel]) -> dict[str, Any]:
+    """The `openapi_extra` of a route whose options are `parsed`."""
+    schema = model.model_json_schema()
+    parameters = [
+        {"name": name, "in": "query", "required": name in schema["required"], "schema": one}
+        | {"description": one.get("description")}
+        for name, one in schema["properties"].items()
+    ]
+    return {"parameters": parameters}
 
 
 class SeriesOptions(Options):
@@ -114,10 +143,9 @@ class Page(BaseModel, Generic[Item]):
 
 async def waited(runtime: Runtime, views: list[JobView], seconds: float) -> list[JobView]:
     """The jobs once all have ended, or the time is up. No thread is held meanwhile."""
-    deadline, pause = time.monotonic() + seconds, 0.02
-    while any(view.finished_at is None for view in views) and (left := deadline - time.monotonic()) > 0:
-        await asyncio.sleep(min(pause, left))
-        pause = min(1.3 * pause, 0.5)
+    deadline = time.monotonic() + seconds
+    while (going := {view.id for view in views if not view.finished_at}) and (left := deadline - time.monotonic()) > 0:
+        await waiting.until_ended(runtime, going, min(left, 5))
         views = await run_in_threadpool(jobs.get, runtime, [view.id for view in views])
     return views
 
@@ -128,11 +156,17 @@ async def with_jobs_waited(runtime: Runtime, answer: Starter, seconds: float) ->
 
 
 async def awaited_nowcast(
-    runtime: Runtime, wanted: nowcasts.Wanted, seconds: ResultOptions | float, takes_stale: bool = True
+    runtime: Runtime,
+    wanted: nowcasts.Wanted,
+    seconds: ResultOptions | float,
+    takes_stale: bool = True,
+    version: Version | None = None,
 ) -> nowcasts.Found:
     """`seconds` to wait for it, or the options that say how long."""
     options = seconds if isinstance(seconds, ResultOptions) else ResultOptions(wait=seconds)
-    found = await run_in_threadpool(nowcasts.find, runtime, wanted)
+    found = nowcasts.recall(runtime, wanted, version) if version else None
+    if found is None or (found.is_stale and (options.wait or not takes_stale)):
+        found = await run_in_threadpool(nowcasts.find, runtime, wanted, version)
     if found.job and (options.wait or (options.insists and not (takes_stale and found.published))):
         await options.hold(runtime, found.job)
         return await run_in_threadpool(nowcasts.find, runtime, wanted)

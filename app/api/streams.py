@@ -1,16 +1,26 @@
 """Long answers, sent in pieces."""
 
-from collections.abc import Generator, Iterable, Iterator
+import asyncio
+import math
+from collections import deque
+from collections.abc import AsyncIterator, Callable, Generator, Iterable, Iterator
 from itertools import chain
 from typing import Any, TypeVar
 
 import orjson
 import pyarrow as pa
-from fastapi.responses import StreamingResponse
-from starlette.types import Receive, Scope, Send
+from fastapi.responses import Response, StreamingResponse
+from starlette.requests import ClientDisconnect
+from starlette.types import Message, Receive, Scope, Send
 
+from app.api.turns import DRAWING, LONG, Turns
+from lagcast.core.errors import Busy
 from lagcast.formats.tables import csv_chunks, parquet_chunks
 
+SHORT_BYTES = 2**18  # An answer up to this size is sent whole, and a longer one in pieces of this size.
+FEW_DRAWS = 30_000
+DOWNLOADS = Turns("downloads of paths", 3)  # of more draws than that. Each holds its series in memory until it ends.
+QUEUE_SECONDS, STALL_SECONDS = 30, 60  # for which such a download waits for its turn, and then for its reader
 Piece = TypeVar("Piece")
 PARQUET = "application/vnd.apache.parquet"
 AS_FILES: dict[int | str, dict[str, Any]] = {
@@ -27,14 +37,76 @@ class Stream(StreamingResponse):
     """Lets go of its source, and any connection that it holds, as soon as the client does."""
 
     def __init__(self, pieces: Generator[bytes], media_type: str, headers: dict[str, str] | None = None) -> None:
-        super().__init__(pieces, 200, headers, media_type)
-        self.pieces = pieces
+        super().__init__((), 200, headers, media_type)
+        self.pieces, self.made, self.turns, self.has_ended = pieces, deque[bytes](), LONG, False
+        self.slot: object = None  # its place among the DOWNLOADS
+
+    def make(self, least: float = SHORT_BYTES) -> None:
+        """So many bytes of it, or the rest."""
+        size = 0
+        for piece in self.pieces:
+            self.made.extend(piece[at : at + SHORT_BYTES] for at in range(0, len(piece), SHORT_BYTES))
+            if (size := size + len(piece)) > least:
+                return
+        self.has_ended = True
+
+    async def _sent(self) -> AsyncIterator[bytes]:
+        while self.made or not self.has_ended:
+            if self.made:
+                yield self.made.popleft()
+            else:
+                await self.turns.run(self.make)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def impatient(message: Message) -> None:
+            try:
+                async with asyncio.timeout(STALL_SECONDS):
+                    await send(message)
+            except TimeoutError:
+                raise ClientDisconnect from None
+
+        self.body_iterator = self._sent()
         try:
-            await super().__call__(scope, receive, send)
+            await super().__call__(scope, receive, impatient if self.slot else send)
         finally:
             self.pieces.close()
+            self.made.clear()
+            if self.slot:
+                DOWNLOADS.limiter.release_on_behalf_of(self.slot)
+
+
+async def begun(stream: Callable[[], Stream], turns: Turns, least: float = SHORT_BYTES) -> Response:
+    """In one turn on a thread: a short answer whole, or the start of a long one. Errors come before the status."""
+
+    def begin() -> Response:
+        answer = stream()
+        answer.turns = turns
+        answer.make(least)
+        if answer.has_ended and sum(map(len, answer.made)) <= SHORT_BYTES:
+            return Response(b"".join(answer.made), 200, answer.headers)
+        return answer
+
+    return await turns.run(begin)
+
+
+async def drawn(stream: Callable[[], Stream], draws: int) -> Response:
+    """As `begun`, for sample paths. A few are drawn at once, so that a slow reader holds only the bytes."""
+    if draws <= FEW_DRAWS:
+        return await begun(stream, DRAWING, math.inf)
+    slot, answer = object(), None
+    try:
+        async with asyncio.timeout(QUEUE_SECONDS):
+            await DOWNLOADS.limiter.acquire_on_behalf_of(slot)
+    except TimeoutError:
+        cause = f"{DOWNLOADS.at_once} large downloads of sample paths are under way, which is the limit."
+        raise Busy(cause, "Ask again later, or for fewer series or samples.") from None
+    try:
+        return (answer := await begun(stream, DRAWING))
+    finally:
+        if isinstance(answer, Stream):
+            answer.slot = slot
+        else:
+            DOWNLOADS.limiter.release_on_behalf_of(slot)
 
 
 def started(pieces: Iterator[Piece]) -> Iterator[Piece]:
@@ -52,14 +124,12 @@ def json_list(
 
 
 def _json_chunks(head: dict[str, Any], field: str, pieces: Iterable[list[Any]]) -> Generator[bytes]:
-    """Each chunk costs a turn on a thread, so a short answer is one."""
-    held, separator = orjson.dumps({**head, field: []})[:-2], b""
-    for items in filter(None, pieces):
-        if separator:
-            yield held
-            held = b""
-        held, separator = held + separator + orjson.dumps(items)[1:-1], b","
-    yield held + b"]}"
+    yield orjson.dumps({**head, field: []})[:-2]
+    separator = b""
+    for text in map(orjson.dumps, filter(None, pieces)):
+        yield separator + text[1:-1]
+        separator = b","
+    yield b"]}"
 
 
 def table_file(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, Field
 
+from app.services import memory
 from app.services.runtime import Runtime
 from app.store import hubs, signals
 from lagcast.core.calendar import to_date
@@ -27,6 +28,7 @@ class Destination(NamedTuple):
     hub: Hub | None
     digest: str
     anchor: int | None  # any reference date
+    bytes: int  # about what it takes in memory
 
 
 def put(runtime: Runtime, name: str, content: bytes) -> HubView:
@@ -49,12 +51,18 @@ def delete(runtime: Runtime, name: str) -> HubView:
     return view
 
 
-def destination(runtime: Runtime, name: str) -> Destination:
+def destination(runtime: Runtime, name: str, version: memory.Version | None = None) -> Destination:
+    """With a version, it is looked up once."""
+    look_ups = memory.of(runtime).look_ups if version else memory.Memory()
+    return look_ups.get((version, name, "hub"), lambda: _destination(runtime, name), lambda one: one.bytes)
+
+
+def _destination(runtime: Runtime, name: str) -> Destination:
     with runtime.database.read() as connection:
         signal = signals.get(connection, name)
-        tasks, series = hubs.of(connection, signal), signals.series(connection, signal)
-    hub, digest = hub_tasks.read(tasks) if tasks else None, hashlib.sha256(tasks or b"").hexdigest()
-    return Destination(signal.settings, hub, digest, series[0].first_reference if series else None)
+        tasks, anchor = hubs.of(connection, signal) or b"", signals.first_reference(connection, signal)
+    hub, digest = hub_tasks.read(tasks) if tasks else None, hashlib.sha256(tasks).hexdigest()
+    return Destination(signal.settings, hub, digest, anchor, 4000 + 20 * len(tasks))
 
 
 def _view(name: str, hub: Hub) -> HubView:

@@ -1,17 +1,23 @@
 """Reading nowcasts. A read is a look-up, and one that finds nothing orders the work."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import time
+from collections.abc import Hashable, Iterator, Mapping, Sequence, Set
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from app.services import jobs
+from app.services import jobs, memory
+from app.services.catalogue import ITEM_BYTES, Catalogue
 from app.services.jobs import JobView
+from app.services.memory import Version
 from app.services.plans import Plan, vintage_on
 from app.services.runtime import Runtime
-from app.store import nowcasts, places, signals
-from app.store.jobs import REPLAYED
-from app.store.nowcasts import Published
+from app.store import awaited, nowcasts, results, signals
+from app.store.jobs import REPLAYED, Order
+from app.store.nowcasts import Published, Row
 from app.store.signals import Filter, Series, Signal
 from lagcast.core.arrays import Floats
 from lagcast.core.calendar import iso
@@ -22,7 +28,11 @@ from lagcast.core.signal import SeriesKey
 from lagcast.methods import paths
 from lagcast.methods.engine import Task
 
-CHUNK = 256
+CHUNK, BATCH = 64, 512  # series that are unpacked at a time, and that one statement reads
+AHEAD_BYTES = 2**22
+PLAN_BYTES = 4000  # about what one takes in memory
+STALE_SECONDS = 1
+"""How long a stale nowcast is served before a read sees to it again that the newer one is being made."""
 
 
 @dataclass(frozen=True)
@@ -47,44 +57,124 @@ class Found:
     derived: Sequence[SeriesKey] = ()  # the totals that were asked for, and were not pushed
     anchor: int = 0  # any of the signal's reference dates
     places: Mapping[str, Place] = field(default_factory=dict)  # by location
+    totals: Mapping[SeriesKey, bool] = field(default_factory=dict)  # all that it has, and whether each is derived
+    catalogue: Catalogue = field(default_factory=Catalogue)
 
-    @property
+    @cached_property
     def keys(self) -> list[SeriesKey]:
-        return sorted({*(one.key for one in self.series), *self.derived})
+        return sorted([*(one.key for one in self.series), *{*self.derived}.difference(one.key for one in self.series)])
 
 
-def find(runtime: Runtime, wanted: Wanted) -> Found:
-    with runtime.database.read() as connection:
-        signal = signals.get(connection, wanted.signal)
-        window = wanted.window or (1 if wanted.is_for_trend and 1 in signal.settings.windows else None)
-        if wanted.served is not None:
-            return _as_served(connection, signal, replace(wanted, window=window), wanted.served)
-        plan = Plan.of(connection, signal, wanted.method, window, wanted.as_of)
-        slot = plan.nowcast_slot(connection)
-        published = nowcasts.newest(connection, slot)
-        if published and (published.as_of, published.stamp) == (slot.day, slot.stamp):
-            return _with_series(connection, Found(plan, [], published, None), wanted)
-        if published and wanted.as_of is not None and published.as_of != plan.as_of:
-            published = None  # Another day's nowcast stands in only for "the newest".
-        found = _with_series(connection, Found(plan, [], published, None, is_stale=True), wanted)
-        order = plan.asked_for(connection, slot)
+class _Choice(NamedTuple):
+    """The nowcast that answers a read, whichever series it asks for."""
+
+    plan: Plan
+    published: Published | None
+    order: Order | None = None  # unless that is the one that was asked for
+    totals: Mapping[SeriesKey, bool] = {}
+    derived: Sequence[SeriesKey] = ()
+
+
+def find(runtime: Runtime, wanted: Wanted, version: Version | None = None) -> Found:
+    """`version` must have been read after the request came, so that nothing older is served."""
+    with suppress(Unavailable):  # A glance does not renew a broken connection, and a read does.
+        version = version or memory.version(runtime)
+    look_ups = memory.of(runtime).look_ups if version else memory.Memory()
+    of_choice, of_catalogue = _names(wanted, version)
+    choice = look_ups.get(
+        of_choice, lambda: _choose(runtime, wanted), lambda one: PLAN_BYTES + ITEM_BYTES * len(one.totals)
+    )
+    catalogue = look_ups.get(
+        of_catalogue,
+        lambda: Catalogue.of(runtime, choice.plan.signal, wanted.served is not None),
+        lambda one: one.bytes,
+    )
+    found = _with_series(choice, catalogue, wanted)
+    if choice.order is None:
+        return found
     try:
-        return replace(found, job=jobs.ensure(runtime, order))
+        job = jobs.ensure(runtime, choice.order)
     except (Unavailable, Busy):
         if not found.published:
             raise
+        job = None
+    look_ups.keep((of_choice, "job"), (job, time.monotonic() + STALE_SECONDS), PLAN_BYTES)
+    return replace(found, job=job)
+
+
+def recall(runtime: Runtime, wanted: Wanted, version: Version) -> Found | None:
+    """As `find`, if there is something to serve and that is known without the database. It never blocks."""
+    look_ups, (of_choice, of_catalogue) = memory.of(runtime).look_ups, _names(wanted, version)
+    choice, catalogue = look_ups.recall(of_choice), look_ups.recall(of_catalogue)
+    if choice is None or catalogue is None:
+        return None
+    found = _with_series(choice, catalogue, wanted)
+    if choice.order is None:
         return found
+    job, until = look_ups.recall((of_choice, "job")) or (None, 0)
+    return replace(found, job=job) if found.published and time.monotonic() < until else None
 
 
-def _with_series(connection: sa.Connection, found: Found, wanted: Wanted) -> Found:
-    signal, published, filters = found.plan.signal, found.published, (wanted.location, wanted.stratum)
-    derived = nowcasts.derived(connection, published.id, *filters) if published and published.has_totals else ()
-    series = signals.series(connection, signal, *filters, removed_too=wanted.served is not None)
-    anchor = next((one.first_reference for one in series or signals.series(connection, signal)), 0)
-    named = {one.location: one for one in places.of(connection, signal, location=wanted.location)}
-    found = replace(found, series=series, derived=derived, anchor=anchor, places=named)
+def _names(wanted: Wanted, version: Version | None) -> tuple[Hashable, Hashable]:
+    """Under which its choice and its catalogue are kept."""
+    choice = wanted.method, wanted.window, wanted.as_of, wanted.served, wanted.is_for_trend
+    return (version, wanted.signal, choice), (version, wanted.signal, wanted.served is None)
+
+
+def _choose(runtime: Runtime, wanted: Wanted) -> _Choice:
+    with runtime.database.read() as connection:
+        signal = signals.get(connection, wanted.signal)
+        window = wanted.window or (1 if wanted.is_for_trend and 1 in signal.settings.windows else None)
+        choice = (_as_it_stands if wanted.served is None else _as_served)(
+            connection, signal, replace(wanted, window=window)
+        )
+        if not (choice.published and choice.published.has_totals):
+            return choice
+        totals = nowcasts.totals(connection, choice.published.id)
+    return choice._replace(totals=totals, derived=[key for key, is_derived in totals.items() if is_derived])
+
+
+def _as_it_stands(connection: sa.Connection, signal: Signal, wanted: Wanted) -> _Choice:
+    plan = Plan.of(connection, signal, wanted.method, wanted.window, wanted.as_of)
+    slot = plan.nowcast_slot(connection)
+    published = nowcasts.newest(connection, slot)
+    if published and (published.as_of, published.stamp) == (slot.day, slot.stamp):
+        return _Choice(plan, published)
+    if published and wanted.as_of is not None and published.as_of != plan.as_of:
+        published = None  # Another day's nowcast stands in only for "the newest".
+    return _Choice(plan, published, plan.asked_for(connection, slot))
+
+
+def _as_served(connection: sa.Connection, signal: Signal, wanted: Wanted) -> _Choice:
+    """From the record, whatever has become of the history since. Its vintage and its series may be gone."""
+    settings, number = signal.settings, wanted.served or 0
+    task = Task(settings, wanted.method or settings.methods[0], wanted.window or settings.windows[0])
+    plan = Plan(signal, task, vintage_on(connection, signal, None) if wanted.as_of is None else wanted.as_of)
+    found = nowcasts.served(connection, plan.nowcast_slot(connection))
+    if not -len(found) <= number < len(found):
+        cause = f"{len(found)} nowcasts by {task.method} were served while {iso(plan.as_of)} was the newest vintage."
+        raise NotFound(cause, "Leave out `served` to get one that is made from the history as it stands now.")
+    return _Choice(plan, found[number])
+
+
+def _with_series(choice: _Choice, catalogue: Catalogue, wanted: Wanted) -> Found:
+    series = catalogue.matching(*(filters := (wanted.location, wanted.stratum)))
+    locations, strata = ({*signals.names(given)} for given in filters)
+    derived = [key for key in choice.derived if not locations or key.location in locations]
+    found = Found(
+        choice.plan,
+        series,
+        choice.published,
+        None,
+        is_stale=choice.order is not None,
+        derived=[key for key in derived if not strata or key.stratum in strata],
+        anchor=series[0].first_reference if series else catalogue.earliest,
+        places=catalogue.named(wanted.location),
+        totals=choice.totals,
+        catalogue=catalogue,
+    )
     try:
-        signals.require_each(signal, found.keys, *filters)
+        signals.require_each(choice.plan.signal, found.keys, *filters)
     except NotFound:
         if not (found.is_stale and found.plan.has_totals):
             raise
@@ -92,51 +182,62 @@ def _with_series(connection: sa.Connection, found: Found, wanted: Wanted) -> Fou
     return found
 
 
-def _as_served(connection: sa.Connection, signal: Signal, wanted: Wanted, number: int) -> Found:
-    """From the record, whatever has become of the history since. Its vintage and its series may be gone."""
-    settings = signal.settings
-    task = Task(settings, wanted.method or settings.methods[0], wanted.window or settings.windows[0])
-    plan = Plan(signal, task, vintage_on(connection, signal, None) if wanted.as_of is None else wanted.as_of)
-    found = nowcasts.served(connection, plan.nowcast_slot(connection))
-    if not -len(found) <= number < len(found):
-        cause = f"{len(found)} nowcasts by {task.method} were served while {iso(plan.as_of)} was the newest vintage."
-        raise NotFound(cause, "Leave out `served` to get one that is made from the history as it stands now.")
-    return _with_series(connection, Found(plan, [], found[number], None), wanted)
+def unfinished(runtime: Runtime, job_ids: Set[int]) -> set[int]:
+    with runtime.database.read() as connection:
+        return awaited.unfinished(connection, job_ids)
 
 
 def read(
     runtime: Runtime, nowcast_id: int, series: list[Series], levels: Floats, start: int | None, end: int | None
 ) -> Iterator[list[SeriesNowcast]]:
     """Some pushed series of a nowcast, at those levels and dates."""
-    for chunk in _chunks(runtime, nowcast_id, series, [one.key for one in series], ("cells",), True):
+    for first in range(0, max(len(series), 1), CHUNK):
+        with runtime.database.read() as connection:
+            nowcasts.require(connection, nowcast_id)
+            chunk = nowcasts.read(connection, nowcast_id, series[first : first + CHUNK], ("cells",))
         yield [one.between(start, end).at(levels) for one in chunk]
 
 
 def stored(runtime: Runtime, found: Found, *blobs: str) -> Iterator[list[SeriesNowcast]]:
-    """All that was found, derived totals included, with only the named blobs."""
-    assert found.published
-    return _chunks(runtime, found.published.id, found.series, found.keys, blobs, found.published.has_totals)
+    """All that was found, derived totals included, with only the named blobs. There is always one chunk.
+
+    Rows are read well ahead and unpacked a few at a time. So a long answer needs little memory, a slow reader holds no
+    connection, and thousands of counties are sent whole even if their nowcast is dropped meanwhile.
+    """
+    ahead: list[tuple[SeriesKey, Row]] = []
+    size, pushed = 0, {one.key: one for one in found.series}
+    for first in range(0, max(len(found.keys), 1), BATCH):
+        rows = _rows(runtime, found, found.keys[first : first + BATCH], pushed, blobs)
+        ahead += [(key, row) for key, row in rows.items() if row]
+        if first + BATCH >= len(found.keys) or (size := size + sum(map(_size, rows.values()))) > AHEAD_BYTES:
+            for at in range(0, max(len(ahead), 1), CHUNK):
+                yield [results.decode(key, row) for key, row in ahead[at : at + CHUNK]]
+            ahead, size = [], 0
 
 
-def _chunks(
-    runtime: Runtime,
-    nowcast_id: int,
-    series: list[Series],
-    keys: list[SeriesKey],
-    blobs: Sequence[str],
-    has_totals: bool,
-) -> Iterator[list[SeriesNowcast]]:
-    """In chunks, so that a long answer needs little memory and a slow reader holds no connection."""
-    by_key = {one.key: one for one in series}
-    for first in range(0, max(len(keys), 1), CHUNK):
-        some = keys[first : first + CHUNK]
+def _rows(
+    runtime: Runtime, found: Found, keys: list[SeriesKey], pushed: Mapping[SeriesKey, Series], blobs: tuple[str, ...]
+) -> dict[SeriesKey, Row]:
+    """That of a series which is newer than the nowcast is empty."""
+    published = found.published
+    assert published
+    numbers, name = memory.of(runtime).numbers, (published.id, published.published_at, blobs)
+    rows = {key: numbers.recall((name, key)) for key in keys}
+    if missing := [key for key, row in rows.items() if row is None]:
+        own, totals = [pushed[key] for key in missing if key not in found.totals], found.totals.keys() & missing
         with runtime.database.read() as connection:
-            own = nowcasts.read_own(connection, nowcast_id, [by_key[key] for key in some if key in by_key], blobs)
-            chunk = {one.key: one for one in own}
-            chunk |= nowcasts.read_totals(connection, nowcast_id, some, blobs) if has_totals else {}
-            if not chunk:
-                nowcasts.require(connection, nowcast_id)
-        yield [chunk[key] for key in some if key in chunk]
+            read = nowcasts.own_rows(connection, published.id, own, blobs) if own else {}
+            read |= nowcasts.total_rows(connection, published.id, [*totals], blobs) if totals else {}
+            if not read:
+                nowcasts.require(connection, published.id)
+        for key in missing:
+            rows[key] = read.get(key, {})
+            numbers.keep((name, key), rows[key], _size(rows[key]))
+    return rows
+
+
+def _size(row: Row) -> int:
+    return sum(len(value) for value in row.values() if isinstance(value, bytes))
 
 
 def sampled(runtime: Runtime, found: Found, samples: int, seed: int) -> Iterator[list[SeriesNowcast]]:
@@ -145,9 +246,8 @@ def sampled(runtime: Runtime, found: Found, samples: int, seed: int) -> Iterator
     assert published
     with runtime.database.read() as connection:
         nowcasts.require(connection, published.id)
-        totals = (
-            nowcasts.read_totals(connection, published.id, None, ("cells", "basis")) if published.has_totals else {}
-        )
+        has_totals = not found.totals.keys().isdisjoint(found.keys)
+        totals = nowcasts.read_totals(connection, published.id, None, ("cells", "basis")) if has_totals else {}
         needed = paths.needed(found.keys, totals)
         paths.check(samples, seed, len(needed) * -(-published.target_lag // settings.step))
         every = signals.series(connection, found.plan.signal, removed_too=True) if totals else found.series

@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from app.store import bulk, models, results, schema, signals, spares
-from app.store.database import upsert
+from app.store.database import is_postgresql, upsert
 from app.store.models import Slot
-from app.store.signals import Filter, Series, Signal
+from app.store.signals import Series, Signal
 from lagcast.core.errors import Unavailable
 from lagcast.core.nowcast import SeriesNowcast
 from lagcast.core.signal import SeriesKey
 
 _NOWCAST, _SERIES, _TOTAL = schema.nowcasts.c, schema.nowcast_series.c, schema.nowcast_totals.c
 FEW = 500  # names, which any database takes as parameters
+Row = dict[str, Any]  # for app.store.results to decode
 BLOBS = ("cells", "basis", "trend")
 ROOM = spares.Room(most=1000, bytes=2**28)
 """For readers' nowcasts of past vintages, and as much again for those of what was then the newest."""
@@ -140,10 +141,10 @@ def save_totals(
     connection.execute(sa.update(schema.nowcasts).where(_NOWCAST.id == nowcast_id).values(has_totals=True))
 
 
-def derived(connection: sa.Connection, nowcast_id: int, location: Filter, stratum: Filter) -> list[SeriesKey]:
-    query = sa.select(_TOTAL.location, _TOTAL.stratum).where(_TOTAL.nowcast_id == nowcast_id, _TOTAL.is_derived)
-    rows = connection.execute(query.where(*signals.filtered(schema.nowcast_totals, location, stratum)))
-    return [SeriesKey(*row) for row in rows]
+def totals(connection: sa.Connection, nowcast_id: int) -> dict[SeriesKey, bool]:
+    """Its totals, and whether each is derived."""
+    query = sa.select(_TOTAL.location, _TOTAL.stratum, _TOTAL.is_derived).where(_TOTAL.nowcast_id == nowcast_id)
+    return {SeriesKey(location, stratum): is_derived for location, stratum, is_derived in connection.execute(query)}
 
 
 def publish(connection: sa.Connection, slot: Slot, on_record: bool = True, as_current: bool = False) -> None:
@@ -220,21 +221,48 @@ def read_own(
     connection: sa.Connection, nowcast_id: int, series: Sequence[Series], blobs: Sequence[str] = BLOBS
 ) -> list[SeriesNowcast]:
     """As `read`, but as the method made them, before any totals were added up."""
-    wanted = bulk.among(connection, _SERIES.series_id, [one.id for one in series])
-    query = _selected(schema.nowcast_series, tuple(blobs)).where(_SERIES.nowcast_id == nowcast_id, wanted)
-    rows = {row["series_id"]: row for row in connection.execute(query).mappings()}
-    return [results.decode(one.key, rows[one.id]) for one in series if one.id in rows]
+    rows = own_rows(connection, nowcast_id, series, blobs)
+    return [results.decode(key, row) for key, row in rows.items()]
+
+
+def own_rows(
+    connection: sa.Connection, nowcast_id: int, series: Sequence[Series], blobs: Sequence[str]
+) -> dict[SeriesKey, Row]:
+    ids, takes_arrays = [one.id for one in series], is_postgresql(connection)
+    given = {"nowcast": nowcast_id, "ids": ids if takes_arrays else str(ids)}
+    rows = {row["series_id"]: row for row in _rows(connection.execute(_own(tuple(blobs), takes_arrays), given))}
+    return {one.key: rows[one.id] for one in series if one.id in rows}
 
 
 def read_totals(
     connection: sa.Connection, nowcast_id: int, keys: Sequence[SeriesKey] | None, blobs: Sequence[str] = BLOBS
 ) -> dict[SeriesKey, SeriesNowcast]:
     """Those of the keys that are totals, or all. A key's neighbours may come with it."""
+    return {key: results.decode(key, row) for key, row in total_rows(connection, nowcast_id, keys, blobs).items()}
+
+
+def total_rows(
+    connection: sa.Connection, nowcast_id: int, keys: Sequence[SeriesKey] | None, blobs: Sequence[str]
+) -> dict[SeriesKey, Row]:
     query = _selected(schema.nowcast_totals, tuple(blobs)).where(_TOTAL.nowcast_id == nowcast_id)
     if keys is not None and len(keys) <= FEW:
         query = query.where(_TOTAL.location.in_({key.location for key in keys}))
-    rows = {SeriesKey(row["location"], row["stratum"]): row for row in connection.execute(query).mappings()}
-    return {key: results.decode(key, row) for key, row in rows.items()}
+    return {SeriesKey(row["location"], row["stratum"]): row for row in _rows(connection.execute(query))}
+
+
+def _rows(result: sa.Result[*tuple[Any, ...]]) -> list[Row]:
+    names = list(result.keys())
+    return [dict(zip(names, row, strict=True)) for row in result]
+
+
+@cache
+def _own(blobs: tuple[str, ...], takes_arrays: bool) -> sa.Select[*tuple[Any, ...]]:
+    """Built once, which is most of the cost of a small read."""
+    if takes_arrays:
+        wanted = _SERIES.series_id == sa.any_(sa.bindparam("ids", type_=sa.ARRAY(sa.Integer)))
+    else:
+        wanted = _SERIES.series_id.in_(sa.select(sa.func.json_each(sa.bindparam("ids")).table_valued("value")))
+    return _selected(schema.nowcast_series, blobs).where(_SERIES.nowcast_id == sa.bindparam("nowcast"), wanted)
 
 
 @cache

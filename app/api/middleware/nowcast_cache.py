@@ -10,19 +10,19 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.middleware.etags import not_modified
+from app.services import memory
+from app.services.memory import Version
+from app.services.nowcasts import STALE_SECONDS
 from app.services.runtime import Runtime
-from app.store import signals
-from lagcast.core.calendar import today
 from lagcast.core.errors import Unavailable
 
 ROUTES = ("/nowcast", "/trend")
 TOTAL_BYTES, ANSWER_BYTES = 2**24, 2**20
-STALE_SECONDS = 1
-"""How long a stale answer is kept. A read that finds one also sees to it that the newer one is being made."""
+VERSION = "lagcast.version"  # where in its scope a request carries it to the route
 
 
 class _Answer(NamedTuple):
-    version: tuple[int, int]
+    version: Version
     expires: float
     route: Any
     headers: list[tuple[bytes, bytes]]
@@ -32,10 +32,10 @@ class _Answer(NamedTuple):
 
 class NowcastCache:
     def __init__(self, app: ASGIApp, runtime: Runtime) -> None:
-        self.app, self.database = app, runtime.database
+        self.app, self.runtime = app, runtime
         self.answers: LRUCache[tuple[bytes, bool], _Answer] = LRUCache(TOTAL_BYTES, lambda one: len(one.body) + 4096)
         self.asking = asyncio.Lock()
-        self.next_question: asyncio.Task[tuple[int, int] | None] | None = None
+        self.next_question: asyncio.Task[Version | None] | None = None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         is_nowcast = scope["type"] == "http" and scope["method"] == "GET" and scope["path"] in ROUTES
@@ -44,6 +44,7 @@ class NowcastCache:
         request = Headers(scope=scope)
         key = scope["path"].encode() + b"?" + scope["query_string"], "gzip" in request.get("accept-encoding", "")
         if (answer := self._kept(key, version)) is None:
+            scope[VERSION] = version
             return await self.app(scope, receive, self._keeping(key, version, scope, send))
         scope["route"] = answer.route
         if unchanged := not_modified(request, answer.tag):
@@ -51,7 +52,7 @@ class NowcastCache:
         await send({"type": "http.response.start", "status": 200, "headers": list(answer.headers)})
         return await send({"type": "http.response.body", "body": answer.body})
 
-    def _kept(self, key: tuple[bytes, bool], version: tuple[int, int]) -> _Answer | None:
+    def _kept(self, key: tuple[bytes, bool], version: Version) -> _Answer | None:
         if (answer := self.answers.get(key)) is None or answer.version != version:
             return None
         if answer.expires < time.monotonic():  # This request renews it, and the others go on reading.
@@ -59,20 +60,20 @@ class NowcastCache:
             return None
         return answer
 
-    async def _version(self) -> tuple[int, int] | None:
+    async def _version(self) -> Version | None:
         """Requests share a question, but only one that was put after they arrived. So a push is seen at once."""
         self.next_question = self.next_question or asyncio.create_task(self._ask())
         return await asyncio.shield(self.next_question)
 
-    async def _ask(self) -> tuple[int, int] | None:
+    async def _ask(self) -> Version | None:
         async with self.asking:
             self.next_question = None
             try:
-                return await asyncio.get_running_loop().run_in_executor(None, signals.version, self.database), today()
+                return await asyncio.get_running_loop().run_in_executor(None, memory.version, self.runtime)
             except Unavailable:
                 return None
 
-    def _keeping(self, key: tuple[bytes, bool], version: tuple[int, int], scope: Scope, send: Send) -> Send:
+    def _keeping(self, key: tuple[bytes, bool], version: Version, scope: Scope, send: Send) -> Send:
         headers, body = Headers(), bytearray()
         lifetimes = {"false": math.inf} | ({} if b"wait" in scope["query_string"] else {"true": STALE_SECONDS})
 

@@ -1,19 +1,22 @@
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 from typing import Annotated, Any, Literal
 
+import numpy as np
+import orjson
 import pyarrow as pa
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Depends, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 from starlette.concurrency import run_in_threadpool
 
 from app.api.answers import Answer, Labelled, Named, SeriesFlag, WhichNowcast, answer
-from app.api.parameters import BEING_COMPUTED, Service
-from app.api.streams import AS_FILES, json_list, started, table_file
+from app.api.middleware.nowcast_cache import VERSION
+from app.api.parameters import BEING_COMPUTED, Service, described, parsed
+from app.api.streams import AS_FILES, Stream, begun, drawn, json_list, started, table_file
 from app.services import charts, hubs, nowcasts
 from app.services.runtime import Runtime
 from lagcast.core.arrays import Floats
-from lagcast.core.calendar import iso, iso_list, optional_date, optional_day, to_day
+from lagcast.core.calendar import iso, optional_date, optional_day, to_day
 from lagcast.core.errors import InvalidInput, Unavailable
 from lagcast.core.nowcast import LEVELS, SeriesNowcast, Status, parse_levels
 from lagcast.formats import hub_files
@@ -23,6 +26,8 @@ from lagcast.formats.tables import nowcast_table, sample_table, with_details
 from lagcast.methods.paths import MAX_SAMPLES
 
 router = APIRouter(tags=["nowcasts"])
+TABLE_ROWS = 100_000  # of one series, at a time
+HUB_SAMPLES = 100  # about what a hub may demand unasked
 
 
 class NowcastOptions(HubOptions, WhichNowcast):
@@ -102,8 +107,12 @@ class NowcastBody(Labelled):
     series: list[NowcastSeries]
 
 
-@router.get("/nowcast", response_model=NowcastBody, responses=AS_FILES | BEING_COMPUTED)
-async def get_nowcast(runtime: Service, options: Annotated[NowcastOptions, Query()], request: Request) -> Response:
+@router.get(
+    "/nowcast", response_model=NowcastBody, responses=AS_FILES | BEING_COMPUTED, openapi_extra=described(NowcastOptions)
+)
+async def get_nowcast(
+    runtime: Service, options: Annotated[NowcastOptions, Depends(parsed(NowcastOptions))], request: Request
+) -> Response:
     """Quantiles of what each recent value will be at the target lag.
 
     `round`, `target`, `horizons`, `rounding`, `team`, `model`, `numeric_levels` and `due_days` shape the two hubverse
@@ -116,8 +125,19 @@ async def get_nowcast(runtime: Service, options: Annotated[NowcastOptions, Query
     ready = await answer(runtime, request, options, options.wanted(options.as_of, is_for_trend=options.weekly))
     if isinstance(ready, Response):
         return ready
+    return await _sent(lambda: _stream(runtime, ready, options, levels), ready, options, options.samples)
+
+
+async def _sent(stream: Callable[[], Stream], ready: Answer, options: NowcastOptions, samples: int | None) -> Response:
+    if not samples:
+        return await begun(stream, ready.turns(adds_up=bool(options.past or options.weekly)))
+    dates = max(ready.head["target_lag"], options.past or 0) // ready.found.plan.signal.settings.step + 1
+    return await drawn(stream, len(ready.found.keys) * dates * samples)
+
+
+def _stream(runtime: Runtime, ready: Answer, options: NowcastOptions, levels: Floats) -> Stream:
     as_of, samples = ready.as_of, options.samples
-    chunks = await run_in_threadpool(started, _chunks(runtime, ready.found, options, levels, samples))
+    chunks = _chunks(runtime, ready.found, options, levels, samples)
     if options.format == "json":
         head = ready.head | ({"quantiles": [], "samples": samples} if samples else {"quantiles": levels.tolist()})
         series = ([_series(one, ready) for one in chunk] for chunk in chunks)
@@ -128,11 +148,13 @@ async def get_nowcast(runtime: Service, options: Annotated[NowcastOptions, Query
         rows = [one.quantiles.size for one in chunk]
         return with_details(plain, chunk, rows, ready.found.places) if options.details else plain
 
-    return table_file(map(table, chunks), f"{options.signal}-{iso(as_of)}", options.format == "parquet", ready.headers)
+    stem = f"{options.signal}-{iso(as_of)}"
+    return table_file(map(table, _by_dates(chunks)), stem, options.format == "parquet", ready.headers)
 
 
 async def _for_a_hub(runtime: Runtime, options: NowcastOptions, request: Request) -> Response:
-    settings, hub, digest, anchor = await run_in_threadpool(hubs.destination, runtime, options.signal)
+    version = request.scope.get(VERSION)
+    settings, hub, digest, anchor, _ = await run_in_threadpool(hubs.destination, runtime, options.signal, version)
     if options.round and anchor is not None:
         check_weekday(to_day(options.round), anchor, settings)
     wanted = options.wanted(options.as_of or hub_files.due_date(options, settings, options.signal, hub))
@@ -155,9 +177,13 @@ async def _for_a_hub(runtime: Runtime, options: NowcastOptions, request: Request
         options.signal, settings, found.plan.task.window, as_of, found.anchor, found.keys, quantiles, samples
     )
     levels = parse_levels(options.quantiles) if any(options.quantiles) else None
-    file = await run_in_threadpool(hub_files.make, source, options, hub, levels, options.samples)
-    tables = await run_in_threadpool(started, file.tables)
-    return table_file(tables, file.stem, options.format.endswith("parquet"), ready.headers)
+
+    def stream() -> Stream:
+        file = hub_files.make(source, options, hub, levels, options.samples)
+        return table_file(file.tables, file.stem, options.format.endswith("parquet"), ready.headers)
+
+    may_draw = hub is not None and any(one.output_type_id_params for one in hub.outputs)
+    return await _sent(stream, ready, options, options.samples or HUB_SAMPLES * may_draw)
 
 
 def _chunks(
@@ -173,15 +199,29 @@ def _chunks(
         nowcasts.sampled(runtime, found, samples, options.seed) if samples else nowcasts.stored(runtime, found, *blobs)
     )
     if weekly or options.past:
-        chunks = map(charts.Chart(runtime, found, options.past, start, weekly).extended, chunks)
+        chunks = charts.Chart(runtime, found, options.past, start, weekly).extended(chunks)
     for chunk in chunks:
         yield [one.between(start, end) if samples else one.between(start, end).at(levels) for one in chunk]
 
 
-def _series(one: SeriesNowcast, ready: Answer) -> dict[str, Any]:
-    as_of = ready.as_of
-    columns = iso_list(one.references), (as_of - one.references).tolist(), one.reported.tolist(), one.quantiles.tolist()
-    return {
+def _by_dates(chunks: Iterable[list[SeriesNowcast]]) -> Iterator[list[SeriesNowcast]]:
+    """A series with many paths is cut up, because a table takes ten times the memory of its values."""
+    for chunk in chunks:
+        if all(one.quantiles.size <= TABLE_ROWS for one in chunk):
+            yield chunk
+            continue
+        for one in chunk:
+            step = max(TABLE_ROWS // one.quantiles.shape[1], 1)
+            for at in range(0, len(one.references), step):
+                yield [one.between(*one.references[at : at + step][[0, -1]])]
+
+
+def _series(one: SeriesNowcast, ready: Answer) -> orjson.Fragment:
+    """As text already, which takes far less memory than the objects."""
+    dates, lags = one.references.astype("datetime64[D]").tolist(), (ready.as_of - one.references).tolist()
+    is_wide = one.quantiles.shape[1] > len(LEVELS)
+    values = np.ascontiguousarray(one.quantiles) if is_wide else one.quantiles.tolist()
+    fields = {
         **one.key._asdict(),
         **ready.place(one.key.location),
         **one.verdict._asdict(),
@@ -189,5 +229,9 @@ def _series(one: SeriesNowcast, ready: Answer) -> dict[str, Any]:
         "trained_through": optional_date(one.trained_through),
         "total": one.total
         and {"parts": len(one.total.parts), "remainder": one.total.remainder, "note": one.total.note},
-        "rows": [dict(zip(NowcastRow.model_fields, row, strict=True)) for row in zip(*columns, strict=True)],
+        "rows": [
+            {"reference_date": day, "lag": lag, "reported": reported, "values": row}
+            for day, lag, reported, row in zip(dates, lags, one.reported.tolist(), values, strict=True)
+        ],
     }
+    return orjson.Fragment(orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY))

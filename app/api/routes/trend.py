@@ -2,13 +2,12 @@ from datetime import date
 from typing import Annotated, Literal
 
 import pyarrow as pa
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Depends, Request, Response
 from pydantic import BaseModel, Field
-from starlette.concurrency import run_in_threadpool
 
 from app.api.answers import Labelled, Named, SeriesFlag, WhichNowcast, answer
-from app.api.parameters import BEING_COMPUTED, Service
-from app.api.streams import AS_FILES, json_list, started, table_file
+from app.api.parameters import BEING_COMPUTED, Service, described, parsed
+from app.api.streams import AS_FILES, Stream, begun, json_list, table_file
 from app.services import nowcasts
 from lagcast.core.calendar import iso
 from lagcast.core.nowcast import SeriesNowcast, Status, parse_levels
@@ -63,14 +62,18 @@ class TrendBody(Labelled):
     series: list[TrendSeries]
 
 
-@router.get("/trend", response_model=TrendBody, responses=AS_FILES | BEING_COMPUTED)
-async def get_trend(runtime: Service, options: Annotated[TrendOptions, Query()], request: Request) -> Response:
+@router.get(
+    "/trend", response_model=TrendBody, responses=AS_FILES | BEING_COMPUTED, openapi_extra=described(TrendOptions)
+)
+async def get_trend(
+    runtime: Service, options: Annotated[TrendOptions, Depends(parsed(TrendOptions))], request: Request
+) -> Response:
     """For each series, the newest week against the one before, the chance that it is rising, and Rt."""
     levels = parse_levels(options.quantiles if any(options.quantiles) else DEFAULT_LEVELS)
     ready = await answer(runtime, request, options, options.wanted(options.as_of, is_for_trend=True))
     if isinstance(ready, Response):
         return ready
-    chunks = await run_in_threadpool(started, nowcasts.stored(runtime, ready.found, "trend"))
+    chunks = nowcasts.stored(runtime, ready.found, "trend")
 
     def records(chunk: list[SeriesNowcast]) -> list[trends.Record]:
         return [
@@ -82,8 +85,11 @@ async def get_trend(runtime: Service, options: Annotated[TrendOptions, Query()],
         plain = trends.table(records(chunk), ready.as_of, levels)
         return with_details(plain, chunk, [len(levels)] * len(chunk), ready.found.places) if options.details else plain
 
-    if options.format == "json":
-        head = ready.head | {"quantiles": levels.tolist(), "stale": ready.found.is_stale}
-        return json_list(head, "series", map(records, chunks), ready.headers)
-    stem = f"{options.signal}-trend-{iso(ready.as_of)}"
-    return table_file(map(table, chunks), stem, options.format == "parquet", ready.headers)
+    def stream() -> Stream:
+        if options.format == "json":
+            head = ready.head | {"quantiles": levels.tolist(), "stale": ready.found.is_stale}
+            return json_list(head, "series", map(records, chunks), ready.headers)
+        stem = f"{options.signal}-trend-{iso(ready.as_of)}"
+        return table_file(map(table, chunks), stem, options.format == "parquet", ready.headers)
+
+    return await begun(stream, ready.turns())

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lagcast.core.arrays import Floats, Ints, divide, significant
-from lagcast.core.history import History, pack
 from lagcast.core.nowcast import DIGITS, SeriesNowcast
 from lagcast.core.signal import Settings
 from lagcast.methods.paths import amounts, rt, trend
@@ -32,12 +31,9 @@ class Settled(NamedTuple):
         return self.parts[:, 0] if self.parts.shape[1] == 1 else np.minimum(divide(*self.parts.T), 1)
 
 
-def standing(history: History, settings: Settings, dates: Ints, as_of: int) -> Floats:
-    """(S, D, parts) as the values stood on a day. A count below zero is read as zero, as the methods read it."""
-    series = np.arange(len(history.series)).repeat(len(dates))
-    found = history.rows.on(pack(series, np.tile(dates, len(history.series))), np.full(len(series), as_of))
-    found = found.reshape(len(history.series), len(dates), len(settings.value_columns))
-    return found if settings.kind == "value" else np.maximum(found, 0)
+def as_read(parts: Floats, settings: Settings) -> Floats:
+    """A copy, in which a count below zero is zero, as the methods read it."""
+    return parts.copy() if settings.kind == "value" else np.maximum(parts, 0)
 
 
 def added(first: Floats, second: Floats) -> Floats:

@@ -1,0 +1,27 @@
+"""Threads for making answers. Each sort has its own few, so none waits behind another, and pushes behind none."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from anyio import CapacityLimiter, to_thread
+from anyio.lowlevel import RunVar
+
+Result = TypeVar("Result")
+
+
+class Turns:
+    def __init__(self, name: str, at_once: int) -> None:
+        self.at_once, self._limiter = at_once, RunVar[CapacityLimiter](name)
+
+    @property
+    def limiter(self) -> CapacityLimiter:
+        """Each event loop has its own."""
+        if (limiter := self._limiter.get(None)) is None:
+            self._limiter.set(limiter := CapacityLimiter(self.at_once))
+        return limiter
+
+    async def run(self, work: Callable[[], Result]) -> Result:
+        return await to_thread.run_sync(work, limiter=self.limiter)
+
+
+SHORT, LONG, DRAWING = Turns("short", 3), Turns("long", 3), Turns("drawing", 2)
