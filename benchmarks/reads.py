@@ -1,65 +1,133 @@
-"""`/nowcast` for one series beside `/health`, under load from wrk: `python -m benchmarks.reads`."""
+"""Reads under load from wrk, with the last release beside today's code: `python -m benchmarks.reads`.
 
+No URL is repeated unless a row says so. They differ in the series, the vintage, the levels and the first date.
+"""
+
+import os
+import random
 import re
 import shutil
 import subprocess
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from benchmarks.installation import SIGNAL, groups, production, published, pushed, trained
+from benchmarks import release
+from benchmarks.installation import SIGNAL, groups, production, published, pushed
+from lagcast.core.calendar import iso
+from lagcast.core.push import Push
 
-SERIES, DAYS, CONNECTIONS, SECONDS = 250, 600, 16, 8
-ONE_SERIES = f"/nowcast?signal={SIGNAL}&location=00007"
-NEVER_THE_SAME = """n = 0
-request = function() n = n + 1; return wrk.format(nil, wrk.path .. "&wait=0.000" .. n) end"""
+SERIES, DAYS, VINTAGES, CONNECTIONS, SECONDS = 250, 150, 16, 16, 5
+LEVELS = ("0.025,0.5,0.975", "0.05,0.25,0.5,0.75,0.95", "0.025,0.1,0.25,0.5,0.75,0.9,0.975", "0.1,0.5,0.9", "")
+IN_TURN = """paths, n = {}, 0
+function init(arguments) for line in io.lines(arguments[1]) do paths[#paths + 1] = line end end
+function request() n = n + 1; return wrk.format(nil, paths[(n - 1) % #paths + 1]) end"""
+
+
+class Served(NamedTuple):
+    installation: Any
+    server: subprocess.Popen[bytes]
 
 
 class Load(NamedTuple):
     rate: float
     p99: str
     errors: int
+    cpu: float  # milliseconds of the API's process, for a request
+
+    def __str__(self) -> str:
+        return f"{self.rate:6.0f}/s {self.cpu:5.2f} ms CPU, p99 {self.p99:>8}, {self.errors} errors"
 
 
-def load(installation: Any, path: str, *options: object) -> Load:
-    words = "wrk", "-t1", f"-c{CONNECTIONS}", f"-d{SECONDS}", "--latency", "-H", "Accept-Encoding: gzip", *options
-    report = subprocess.check_output([*map(str, words), installation.url + path], text=True)
+@contextmanager
+def loaded(pushes: Sequence[Push], days: Sequence[int], **settings: object) -> Iterator[Served]:
+    """With the nowcasts of those days made, and the API started afresh, so that its peak is that of serving."""
+    with production(threads=1, methods="ladder", **settings) as installation:
+        server, client = installation.serve(), installation.client
+        client.put(f"/signals/{SIGNAL}", json={"retrain_days": 28}).raise_for_status()
+        for push in pushes:
+            pushed(installation, published(push, last=days[-1]))
+        worker = installation.start("worker", "--concurrency", 2)
+        client.post(f"/replay?signal={SIGNAL}&start={iso(days[0])}").raise_for_status()
+        for day in days:
+            assert not client.get(f"/nowcast?signal={SIGNAL}&location=00000&as_of={iso(day)}&wait=280").json()["stale"]
+        installation.kill(worker)
+        installation.kill(server)
+        yield Served(installation, installation.serve())
+
+
+def cpu_seconds(process: subprocess.Popen[bytes]) -> float:
+    fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def load(served: Served, paths: Sequence[str], seconds: int = SECONDS) -> Load:
+    installation, server = served
+    (script := installation.folder / "in_turn.lua").write_text(IN_TURN)
+    (listed := installation.folder / "paths").write_text("\n".join(paths))
+    words = "wrk", "-t1", f"-c{CONNECTIONS}", f"-d{seconds}", "--latency", "-H", "Accept-Encoding: gzip", "-s", script
+    before = cpu_seconds(server)
+    report = subprocess.check_output([*map(str, words), installation.url, "--", listed], text=True)
     errors = re.findall(r"(?:connect|read|write|timeout|responses:) (\d+)\b", report.partition("requests in")[2])
     [rate], [p99] = re.findall(r"Requests/sec: +(\S+)", report), re.findall(r"99% +(\S+)", report)
-    return Load(float(rate), p99, sum(map(int, errors)))
+    count = int(re.findall(r"(\d+) requests in", report)[0])
+    assert len(paths) == 1 or count < len(paths), "Some URLs were repeated. Raise VINTAGES."
+    return Load(float(rate), p99, sum(map(int, errors)), 1000 * (cpu_seconds(server) - before) / count)
 
 
-def show(name: str, found: Load, health: Load) -> None:
-    ratio = found.rate / health.rate
-    print(f"{name:34}{found.rate:6.0f} a second {ratio:5.2f} x /health, p99 {found.p99:>9}, {found.errors} errors")
+def varied(route: str, days: Sequence[int | None], options: Sequence[str], levels: Sequence[str] = LEVELS) -> list[str]:
+    """Every series on every day, with each of the options and of the levels, shuffled."""
+    asked = [f"{route}?signal={SIGNAL}" + (f"&as_of={iso(day)}" if day else "") for day in days]
+    chosen = [f"&quantiles={one}" if one else "" for one in levels]
+    paths = [f"{a}&location={n:05}{b}&{c}" for a, n, b, c in product(asked, range(SERIES), chosen, options)]
+    return random.Random(0).sample(paths, min(len(paths), 50_000))
+
+
+def compare(name: str, old: Served | None, new: Served, paths: Sequence[str], seconds: int = SECONDS) -> None:
+    before, now = old and load(old, paths, seconds), load(new, paths, seconds)
+    beside = f" | {release.COMMIT} {before} | {now.rate / before.rate:4.1f} times" if before else ""
+    print(f"{name:42}{now}{beside}", flush=True)
+
+
+def measure(old: Served, new: Served, days: Sequence[int]) -> None:
+    starts = [f"start={iso(days[-1] - back)}" for back in range(28, 76)]
+    compare("/health", old, new, ["/health"])
+    compare("/nowcast, one URL", old, new, [f"/nowcast?signal={SIGNAL}&location=00007"])
+    compare("/nowcast, no series and vintage twice", old, new, varied("/nowcast", days, ["format=json"], LEVELS[:1]), 2)
+    compare("/nowcast", old, new, varied("/nowcast", days, starts))
+    compare("/nowcast as CSV", old, new, varied("/nowcast", days, [f"format=csv&{one}" for one in starts]))
+    compare("/trend", None, new, varied("/trend", days, ["rt_by_date=false", "rt_by_date=true"]))
+    pasts = [f"past={back}" for back in range(80, 140)]
+    compare("/nowcast with `past`", None, new, varied("/nowcast", [None], pasts))
+    compare(
+        "/nowcast with `past` and `weekly`", None, new, varied("/nowcast", [None], [f"{a}&weekly=1" for a in pasts])
+    )
 
 
 def main() -> None:
     if not shutil.which("wrk"):
         raise SystemExit("This needs wrk on the PATH. Debian and Homebrew have a package of that name.")
-    with production(threads=1, methods="auto") as installation:
-        server, client, newest = installation.serve(), installation.client, []
-        client.put(f"/signals/{SIGNAL}", json={"retrain_days": 1})  # So the next vintage starts a refit.
-        for push in groups(SERIES, DAYS):
-            pushed(installation, published(push, last=push.vintages[-2]))
-            newest.append(published(push, push.vintages[-1]))
-        installation.kill(server)  # The peak below is that of serving, not of the first load.
-        server = installation.serve()
+    pushes = list(groups(SERIES, DAYS))
+    *days, newest = pushes[0].vintages[-VINTAGES - 1 :].tolist()
+    with (
+        release.released() as code,
+        loaded(pushes, days, program=release.program(code)) as old,
+        loaded(pushes, days) as new,
+    ):
+        measure(old, new, days)
+        first, *others = (published(push, newest) for push in pushes)
+        for installation, _ in (old, new):
+            pushed(installation, first + b"".join(content.partition(b"\n")[2] for content in others))
+        paths = varied("/nowcast", [None], [f"start={iso(newest - back)}" for back in range(28, 76)])
+        compare("/nowcast, stale after a push", old, new, paths)
+
+        installation, server = new
         installation.start("worker")
-        trained(installation)
-
-        client.get(ONE_SERIES).raise_for_status()
-        health = load(installation, "/health")
-        show("/health", health, health)
-        show("/nowcast", load(installation, ONE_SERIES), health)
-        (script := installation.folder / "vary.lua").write_text(NEVER_THE_SAME)
-        show("/nowcast, never the same URL", load(installation, ONE_SERIES, "-s", script), health)
-
-        pushed(installation, newest[0] + b"".join(content.partition(b"\n")[2] for content in newest[1:]))
-        busy = load(installation, ONE_SERIES), load(installation, "/health")
-        assert client.get(ONE_SERIES).json()["stale"], "The refit ended before the load did."
-        show("/health while a refit runs", busy[1], busy[1])
-        show("/nowcast while a refit runs", *busy)
-        client.get(f"/nowcast?signal={SIGNAL}").raise_for_status()
+        installation.client.get(f"/nowcast?signal={SIGNAL}&wait=280").raise_for_status()
+        installation.client.post(f"/replay?signal={SIGNAL}&start={iso(days[0] - 60)}").raise_for_status()
+        compare("/nowcast, while a worker publishes others", None, new, paths)
         [peak] = re.findall(r"VmHWM:\s+(\d+)", Path(f"/proc/{server.pid}/status").read_text())
         print(f"The API's peak, with a daily push and a read of all {SERIES} series: {int(peak) / 1024:.0f} MB")
 
