@@ -26,6 +26,8 @@ def released() -> Iterator[Path]:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extraction_filter = getattr(tarfile, "data_filter", None)  # Python has it from 3.11.4.
             files.extractall(folder)
+        # Its API imports a package that is no longer installed, and that only its diagnostics call.
+        (Path(folder) / "dtaidistance.py").write_text("dtw = None\n")
         yield Path(folder)
 
 
