@@ -6,6 +6,7 @@ import pytest
 from lagcast.core.calendar import iso
 from lagcast.evaluation.simulator import Scenario, simulate
 from tests.harness.data import as_csv, canonical, frame
+from tests.harness.service import Service
 
 SCENARIO = Scenario(series=2, days=100, max_lag=20, mean_delay=3, skipped=0)
 PUSH = simulate(SCENARIO)
@@ -21,19 +22,19 @@ def trained(service):
 
 
 def test_refits_follow_the_cadence_and_every_vintage_gets_a_nowcast(service):
-    service.create(target_lag=14, methods=["quantile"])
-    service.push(vintages(0, LAST - 30))
+    service.create(target_lag=14, methods=["quantile"], retrain_days=3)
+    service.push(vintages(0, LAST - 6))
     service.work()
-    for day in range(LAST - 29, LAST + 1):
+    for day in range(LAST - 5, LAST + 1):
         before = trained(service)
         service.push(vintages(day, day))
         service.work()
-        assert dict(trained(service).items() - before.items()).keys() == ({iso(day)} if day % 14 == 0 else set())
+        assert dict(trained(service).items() - before.items()).keys() == ({iso(day)} if day % 3 == 0 else set())
     assert len(trained(service)) == 3
-    for day in range(LAST - 29, LAST + 1):
+    for day in range(LAST - 5, LAST + 1):
         body = service.read("/nowcast", as_of=iso(day))
         assert (body["as_of"], body["stale"]) == (iso(day), False)
-        assert {(one["status"], one["trained_through"]) for one in body["series"]} == {("ok", iso(day - day % 14))}
+        assert {(one["status"], one["trained_through"]) for one in body["series"]} == {("ok", iso(day - day % 3))}
 
 
 def test_a_late_vintage_refits_and_gives_the_answer_of_the_ordered_history(service):
@@ -103,6 +104,15 @@ def test_a_new_target_lag_outdates_the_nowcast(light_service):
     assert light_service.put("/signals/cases", json={"cadence": "week"}).status_code == 409
 
 
+@pytest.fixture(scope="module")
+def one_row(tmp_path_factory):
+    with Service(f"sqlite:///{tmp_path_factory.mktemp('one_row')}/lagcast.db") as service:
+        service.create("empty")
+        service.create()
+        service.push(canonical("06,all,2024-01-02,2024-01-04,5"))
+        yield service
+
+
 @pytest.mark.parametrize(
     ("url", "status", "named"),
     [
@@ -113,15 +123,13 @@ def test_a_new_target_lag_outdates_the_nowcast(light_service):
         ("/nowcast?signal=cases&asof=2024-01-04", 422, "no option 'asof'"),
         ("/nowcast?signal=cases&as_of=2020-01-01", 422, "2024-01-04 or later"),
         ("/nowcast?signal=cases&quantiles=50", 422, "0.01 to 0.99"),
+        ("/trend?signal=cases&window=0", 422, "window cannot be '0'"),
         ("/nowcast", 422, "signal is required"),
         ("/jobs/999", 404, "no job 999"),
     ],
 )
-def test_errors_are_problem_documents_that_name_the_cause(light_service, url, status, named):
-    light_service.create("empty")
-    light_service.create()
-    light_service.push(canonical("06,all,2024-01-02,2024-01-04,5"))
-    answer = light_service.get(url)
+def test_errors_are_problem_documents_that_name_the_cause(one_row, url, status, named):
+    answer = one_row.get(url)
     assert (answer.status_code, answer.headers["content-type"]) == (status, "application/problem+json")
     assert named in answer.json()["detail"]
 

@@ -6,16 +6,16 @@ from lagcast.core.calendar import iso
 from lagcast.evaluation.simulator import Scenario, simulate
 from tests.harness.data import as_csv, canonical
 
-SCENARIO = Scenario(series=1, days=24, max_lag=8, skipped=0)
+SCENARIO = Scenario(series=1, days=12, max_lag=8, skipped=0)
 PUSH = simulate(SCENARIO)
 DAYS = PUSH.vintages.tolist()
 
 
 @pytest.fixture
 def running(service):
-    """Loaded to its 20th day, and pushed daily since."""
+    """Loaded to its 8th day, and pushed daily since."""
     service.create(target_lag=3)
-    for keep in (PUSH.rows.report <= DAYS[19], *(PUSH.rows.report == day for day in DAYS[20:])):
+    for keep in (PUSH.rows.report <= DAYS[7], *(PUSH.rows.report == day for day in DAYS[8:])):
         service.push(as_csv(PUSH, SCENARIO.settings(), keep))
         service.work()
     return service
@@ -27,22 +27,22 @@ def counts(service, **options):
 
 def test_no_read_changes_a_score_and_replays_are_told_apart(running):
     before = running.read("/scores")
-    running.computed(as_of=iso(DAYS[10]))
+    running.computed(as_of=iso(DAYS[4]))
     running.computed(method="ladder")
     assert (running.read("/scores"), counts(running)) == (before, [(5, 0)])
-    running.post("/replay", params={"signal": "cases", "start": iso(DAYS[10])})
+    running.post("/replay", params={"signal": "cases", "start": iso(DAYS[4])})
     running.work()
-    assert [counts(running, source=one) for one in ("all", "served", "replayed")] == [[(5, 9)], [(5, 0)], [(0, 9)]]
+    assert [counts(running, source=one) for one in ("all", "served", "replayed")] == [[(5, 3)], [(5, 0)], [(0, 3)]]
     assert running.read("/scores", source="served") == before
 
-    running.push(canonical(f"01,all,{iso(DAYS[9])},{iso(DAYS[10])},9000"), replace=True)
+    running.push(canonical(f"01,all,{iso(DAYS[3])},{iso(DAYS[4])},9000"), replace=True)
     before = running.computed("/scores")
-    running.computed(as_of=iso(DAYS[10]))
+    running.computed(as_of=iso(DAYS[4]))
     assert running.read("/scores") == before
 
 
 def test_a_nowcast_is_kept_as_it_was_served_when_a_late_push_changes_its_day(running):
-    day = iso(DAYS[20])
+    day = iso(DAYS[8])
     served, scores = running.read("/nowcast", as_of=day), running.read("/scores")
     running.push(canonical(f"01,all,{day},{day},9000"), replace=True)
     running.post("/replay", params={"signal": "cases", "start": day})
@@ -62,8 +62,8 @@ def test_each_of_a_day_s_nowcasts_is_kept(running):
     assert [running.read("/nowcast", served=True, **more) for more in ({"version": 1}, {})] == [first, second]
 
 
-@pytest.mark.parametrize("year", ["2025", "2925"])
-def test_a_mistyped_report_year_scores_no_date_before_its_target_is_out(running, year):
+def test_a_mistyped_report_year_scores_no_date_before_its_target_is_out(running):
     before = running.read("/scores", start=iso(DAYS[0]), end=iso(DAYS[-1]))
-    running.push(canonical(f"01,all,{iso(DAYS[0])},{year}-01-20,1"))
-    assert running.read("/scores", start=iso(DAYS[0]), end=iso(DAYS[-1])) == before
+    for year in ("2925", "2025"):
+        running.push(canonical(f"01,all,{iso(DAYS[0])},{year}-01-20,{year}"))
+        assert running.read("/scores", start=iso(DAYS[0]), end=iso(DAYS[-1])) == before

@@ -56,7 +56,9 @@ def within(new, old):
 
 
 @pytest.mark.parametrize("release", RELEASES)
-def test_a_released_database_opens_whole_and_then_takes_pushes_and_undos(release, database_url, tmp_path):
+def test_a_released_database_opens_whole_and_then_takes_pushes_and_undos(
+    release, database_url, tmp_path, brief_training
+):
     answers = restore(release, database_url, tmp_path)
     with Service(database_url) as service:
         for url, old in answers.items():

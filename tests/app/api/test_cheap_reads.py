@@ -1,0 +1,158 @@
+"""A read asks the database little, is never behind it, and holds nothing while it waits."""
+
+import asyncio
+from contextlib import contextmanager
+
+import pytest
+import sqlalchemy as sa
+
+from app.api import parameters, streams, turns
+from app.api.routes import nowcast
+from app.services import charts, jobs, memory, nowcasts
+from app.store import schema
+from lagcast.core.errors import Unavailable
+from tests.harness.data import canonical
+from tests.harness.service import Service
+
+ROWS = [f"{name},all,2024-01-{day:02},2024-01-{day:02},{day}" for name in "abc" for day in range(1, 10)]
+
+
+def loaded(service, **settings):
+    service.create(target_lag=3, **settings)
+    service.push(canonical(*ROWS))
+    service.work()
+    return service
+
+
+@contextmanager
+def statements(service):
+    found = []
+
+    def note(connection, cursor, statement, *_):
+        found.append(statement)
+
+    sa.event.listen(service.runtime.database.engine, "before_cursor_execute", note)
+    yield found
+    sa.event.remove(service.runtime.database.engine, "before_cursor_execute", note)
+
+
+def reported(body):
+    return {one["location"]: [row["reported"] for row in one["rows"]] for one in body["series"]}
+
+
+def test_a_series_is_read_once_and_another_process_s_changes_are_seen_at_once(service, database_url):
+    assert reported(loaded(service).read("/nowcast", location="a", past=4)) == {"a": [5, 6, 7, 8, 9]}
+    with statements(service) as asked:
+        assert reported(service.read("/nowcast", location="a", past=3, quantiles="0.5")) == {"a": [6, 7, 8, 9]}
+        assert asked == []
+        service.read("/nowcast", location="b")
+        assert len([one for one in asked if one != "BEGIN"]) == 1
+    assert reported(service.read("/nowcast", location="a", past=5)) == {"a": [4, 5, 6, 7, 8, 9]}
+    with Service(database_url) as other:
+        other.push(canonical("a,all,2024-01-05,2024-01-09,", "a,all,2024-01-06,2024-01-09,60"))
+        body = service.read("/nowcast", location="a", past=5)
+        assert (body["stale"], reported(body)) == (True, {"a": [4, 60, 7, 8, 9]})
+        other.delete("/history?signal=cases&location=b")
+        other.put("/signals/cases/places", content="location,name\nc,Sea\n")
+        other.work()
+    body = service.read("/nowcast")
+    assert (body["stale"], [one["name"] for one in body["series"]]) == (False, [None, "Sea"])
+
+
+def test_a_fraction_s_past_is_what_stood_on_the_day(service):
+    service.create(target_lag=1, kind="fraction")
+    rows = ["01,01,1,4", "01,02,2,4", "02,02,3,4", "03,03,1,8", "01,04,4,4"]
+    lines = "".join(f"a,2024-01-{row[:3]}2024-01-{row[3:]}\n" for row in rows)
+    service.push("location,reference_date,report_date,numerator,denominator\n" + lines)
+    assert reported(service.computed(as_of="2024-01-03", past=9)) == {"a": [0.5, 0.75, 0.125]}
+
+
+def test_memory_keeps_to_its_size_and_keeps_no_failure(monkeypatch):
+    monkeypatch.setattr(memory, "BYTES", 10_000)
+    kept = memory.Memory()
+    for number, size in enumerate((4000, 4000, 4000, 20_000)):
+        assert kept.get(number, lambda: "made", lambda _, size=size: size) == "made"
+    assert [kept.recall(number) for number in range(4)] == [None, "made", "made", None]
+    with pytest.raises(ZeroDivisionError):
+        kept.get("key", lambda: 1 / 0, int)
+    assert kept.get("key", lambda: 1, int) == 1
+
+
+@pytest.mark.parametrize("ahead", [2**22, 0])
+def test_an_answer_outlasts_its_nowcast_or_fails_but_is_never_cut_short(light_service, monkeypatch, ahead):
+    runtime = loaded(light_service).runtime
+    for name, value in {"CHUNK": 1, "BATCH": 1, "AHEAD_BYTES": ahead}.items():
+        monkeypatch.setattr(nowcasts, name, value)
+    chunks = nowcasts.stored(runtime, nowcasts.find(runtime, nowcasts.Wanted("cases")), "cells")
+    next(chunks)
+    with runtime.database.write() as connection:
+        connection.execute(sa.delete(schema.nowcasts))
+    if ahead:
+        assert [one.key.location for [one] in chunks] == ["b", "c"]
+    else:
+        with pytest.raises(Unavailable):
+            next(chunks)
+
+
+def test_an_answer_in_many_pieces_is_the_same(light_service, monkeypatch):
+    service = loaded(light_service, totals={"location": "sum"})
+    asked = [{"format": "csv", "samples": 30, "past": 6}, {"samples": 30}, {"past": 6}, {"format": "csv"}]
+    whole = [service.read("/nowcast", **options) for options in asked]
+    assert whole[1]["series"][-1]["rows"][-1]["values"] == [27] * 30
+    for module, name in ((streams, "SHORT_BYTES"), (nowcast, "TABLE_ROWS"), (charts, "PIECE")):
+        monkeypatch.setattr(module, name, 70)
+    monkeypatch.setattr(nowcasts, "CHUNK", 3)
+    assert [service.read("/nowcast", signal="cases", seed=0, **options) for options in asked] == whole
+    monkeypatch.setattr(charts, "MAX_VALUES", 100)
+    assert "less of the `past`" in service.read("/nowcast", samples=31, past=6, status=422)["remedy"]
+
+
+async def stalled(service, query):
+    """The task of a request whose reader has taken the status and then stopped."""
+    scope = {"type": "http", "method": "GET", "path": "/nowcast", "query_string": query.encode(), "headers": []}
+    status = asyncio.Future()
+
+    async def send(message):
+        if "status" in message:
+            status.set_result(message["status"])
+        elif status.result() == 200:
+            await asyncio.Future()
+
+    task = asyncio.create_task(service.app(scope, asyncio.Future, send))
+    return task, await status
+
+
+def test_slow_readers_hold_no_thread_or_connection_and_only_a_few_hold_paths(light_service, monkeypatch):
+    service = loaded(light_service)
+    monkeypatch.setattr(streams, "QUEUE_SECONDS", 0.01)
+    plain, paths = "signal=cases&format=csv&samples=2000", "signal=cases&format=csv&samples=4000"
+
+    async def read():
+        held = [await stalled(service, query) for query in [plain] * 4 + [paths] * 4]
+        assert [status for _, status in held] == [200] * 7 + [429]
+        assert (service.runtime.database.engine.pool.checkedout(), turns.DRAWING.limiter.borrowed_tokens) == (0, 0)
+        held[4][0].cancel()
+        await asyncio.wait([held[4][0]])
+        monkeypatch.setattr(streams, "STALL_SECONDS", 0.01)
+        for _ in range(2):  # One place is free, and is free again when its reader is cut off.
+            task, status = await stalled(service, paths)
+            assert (status, await asyncio.wait_for(task, 60)) == (200, None)
+
+    asyncio.run(read())
+
+
+def test_requests_that_wait_share_their_questions(light_service):
+    service = light_service
+    service.create()
+    [job] = jobs.get(service.runtime, [service.push(canonical(ROWS[0]))["job"]["id"]])
+
+    async def wait():
+        with statements(service) as asked:
+            waiting = [asyncio.create_task(parameters.waited(service.runtime, [job], 60)) for _ in range(20)]
+            while len(asked) < 6:
+                await asyncio.sleep(0.001)
+        assert not any("job_needs" in one for one in asked)
+        await asyncio.to_thread(service.work)
+        return {view.status for [view] in await asyncio.gather(*waiting)}
+
+    assert asyncio.run(wait()) == {"succeeded"}
