@@ -3,3 +3,5 @@
 from numba import njit
 
 compiled = njit(cache=True, nogil=True, fastmath={"reassoc", "contract", "nsz", "arcp"}, error_model="numpy")
+compiled_finite = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+"""For a loop whose caller checks for NaN. Only so can a running maximum be vectorised."""

@@ -14,8 +14,9 @@ one system in `X' D X`, where `D = 1 / (z / a + w / s)`.
 import numpy as np
 
 from lagcast.core.arrays import Bools, Floats
-from lagcast.methods.compiled import compiled
-from lagcast.methods.solver.linear_algebra import TILE, factorise, gram, substitute, times, transposed_times
+from lagcast.methods.compiled import compiled, compiled_finite
+from lagcast.methods.solver import screening
+from lagcast.methods.solver.linear_algebra import TILE, factorise, gram, padded, substitute, times, transposed_times
 from lagcast.methods.solver.problem import Problem
 
 MAX_STEPS = 80
@@ -27,13 +28,14 @@ def solve(problem: Problem, levels: Floats) -> tuple[Floats, Bools]:
     """(levels, columns) coefficients, and which levels were solved to the tolerance."""
     rows, columns = problem.x.shape
     penalised = np.flatnonzero(problem.penalties)
-    x = np.zeros((-(-columns // TILE) * TILE, rows + len(penalised)))
+    x = np.zeros((-(-columns // TILE) * TILE, padded(rows + len(penalised))))
     np.multiply(problem.x.T, problem.weights, out=x[:columns, :rows])
     x[penalised, rows + np.arange(len(penalised))] = 2 * problem.penalties[penalised]
     y = np.zeros(x.shape[1])
     y[:rows] = problem.y * problem.weights
-    coefficients, finished = _solve_levels(x, y, rows, np.ascontiguousarray(levels, dtype=np.float64))
-    return coefficients[:, :columns], finished
+    rising, place = np.unique(np.asarray(levels, dtype=np.float64), return_inverse=True)
+    coefficients, finished = _solve_levels(x, y, rows, rising)
+    return coefficients[place, :columns], finished[place]
 
 
 @compiled
@@ -51,21 +53,67 @@ def _solve_levels(x: Floats, y: Floats, rows: int, levels: Floats) -> tuple[Floa
     factorise(normal)
     transposed_times(x, y, coefficients[middle])
     substitute(normal, coefficients[middle])
-    tau = np.full(n, 0.5)
-    for turn in range(len(levels)):
-        k = middle + turn if middle + turn < len(levels) else len(levels) - 1 - turn
-        inner = k - np.sign(k - middle)
-        if finished[inner]:
-            for j in range(columns):
-                coefficients[k, j] = coefficients[inner, j]
-        tau[:rows] = levels[k]
-        finished[k] = _solve_level(x, y, tau, coefficients[k])
+    tau, reach = np.full(n, 0.5), screening.leverage(x, normal)
+    tau[:rows] = levels[middle]
+    finished[middle] = _solve_level(x, y, tau, coefficients[middle], n)
+    is_still = finished[middle] and _is_zero(x, y, coefficients[middle])
+    if is_still:
+        coefficients[middle, :] = 0.0
+    for way, end in ((1, len(levels)), (-1, -1)):
+        inner = _last_at_zero(x, y, tau, rows, levels, middle, end) if is_still else middle
+        for k in range(inner + way, end, way):
+            for j in range(columns * finished[k - way]):
+                coefficients[k, j] = coefficients[k - way, j]
+            tau[:rows] = levels[k]
+            finished[k] = _solve_near(x, y, tau, rows, reach, levels[k - way], coefficients[k])
+            finished[k] = finished[k] or _solve_level(x, y, tau, coefficients[k], n)
     return coefficients, finished
 
 
 @compiled
-def _solve_level(x: Floats, y: Floats, tau: Floats, b: Floats) -> bool:
-    """Move `b` to the optimum, and say whether it got there."""
+def _last_at_zero(x: Floats, y: Floats, tau: Floats, rows: int, levels: Floats, inner: int, end: int) -> int:
+    """The furthest level toward `end` whose solution is 0, as it is at most levels where most rows are never revised.
+
+    The least loss is concave in the level, so what is best at two levels is best between them, and bisection finds it.
+    """
+    while abs(end - inner) > 1:
+        k, b = (inner + end + (end > inner)) // 2, np.zeros(len(x))
+        tau[:rows] = levels[k]
+        inner, end = (k, end) if _solve_level(x, y, tau, b, len(y)) and _is_zero(x, y, b) else (inner, k)
+    return inner
+
+
+@compiled
+def _is_zero(x: Floats, y: Floats, b: Floats) -> bool:
+    """Whether the fit is too small to change the loss by more than the tolerance."""
+    fit, moved, size = np.empty(len(y)), 0.0, 0.0
+    times(x, b, fit)
+    for i in range(len(y)):
+        moved, size = moved + abs(fit[i]), size + abs(y[i])
+    return moved <= TOLERANCE * size
+
+
+@compiled
+def _solve_near(x: Floats, y: Floats, tau: Floats, rows: int, reach: Floats, solved: float, b: Floats) -> bool:
+    """From the solution `b` of the level `solved`, by the rows near it alone. If that fails, `b` stays as it was."""
+    side, trial = screening.sides(x, y, rows, reach, b, solved, tau[0]), b.copy()
+    for _ in range(screening.ROUNDS):
+        kept = np.flatnonzero(side == 0)
+        if len(kept) > screening.WORTHWHILE * len(y):
+            return False
+        few_x, few_y, few_tau = screening.reduced(x, y, tau, side, kept)
+        if not _solve_level(few_x, few_y, few_tau, trial, len(kept)):
+            return False
+        if screening.mend(x, y, trial, side, TOLERANCE):
+            for j in range(len(b)):
+                b[j] = trial[j]
+            return True
+    return False
+
+
+@compiled
+def _solve_level(x: Floats, y: Floats, tau: Floats, b: Floats, typical: int) -> bool:
+    """Move `b` to the optimum, and say whether it got there. The first `typical` rows set the starting point."""
     columns, n = x.shape
     work = np.empty((12, n))
     a, s, z, w, d, r = work[0], work[1], work[2], work[3], work[4], work[5]
@@ -74,8 +122,8 @@ def _solve_level(x: Floats, y: Floats, tau: Floats, b: Floats) -> bool:
 
     times(x, b, v)
     spread = size = 0.0
-    for i in range(n):
-        spread += abs(y[i] - v[i]) / n
+    for i in range(typical):
+        spread += abs(y[i] - v[i]) / typical
         size += abs(y[i])
     for i in range(n):
         a[i], s[i] = 1 - tau[i], tau[i]
@@ -144,7 +192,7 @@ def _newton(x: Floats, factor: Floats, v: Floats, db: Floats) -> None:
     times(x, db, v)
 
 
-@compiled
+@compiled_finite
 def _step_lengths(
     over_a: Floats, over_s: Floats, z: Floats, w: Floats, da: Floats, dz: Floats, dw: Floats
 ) -> tuple[float, float]:
@@ -152,10 +200,7 @@ def _step_lengths(
     primal = dual = TO_BOUNDARY
     for i in range(len(z)):
         primal = max(primal, max(-da[i] * over_a[i], da[i] * over_s[i]))
-        if -dz[i] > dual * z[i]:
-            dual = -dz[i] / z[i]
-        if -dw[i] > dual * w[i]:
-            dual = -dw[i] / w[i]
+        dual = max(dual, max(-dz[i] / z[i], -dw[i] / w[i]))
     return TO_BOUNDARY / primal, TO_BOUNDARY / dual
 
 

@@ -9,6 +9,13 @@ from lagcast.core.arrays import Floats
 from lagcast.methods.compiled import compiled
 
 TILE = 4  # The number of columns must be a multiple of this.
+LANES = 16
+
+
+@compiled
+def padded(rows: int) -> int:
+    """Rows of zeros change no solution, and spare each vectorised loop its slow remainder."""
+    return -(-rows // LANES) * LANES
 
 
 @compiled
