@@ -33,6 +33,11 @@ def divide(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
     return np.divide(top, bottom, out=out, where=bottom > 0)
 
 
+def filled(values: Floats) -> Floats:
+    """With NaN as 0. NumPy's own looks for infinities too, which takes three times as long."""
+    return np.where(np.isnan(values), 0.0, values)
+
+
 def significant(values: Floats, digits: int) -> Floats:
     """Round to that many significant digits, but never beyond the decimal point."""
     magnitude = np.ceil(np.log10(np.maximum(np.abs(values), 1e-200)))

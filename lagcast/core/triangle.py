@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats, Ints, divide
+from lagcast.core.arrays import Bools, Floats, Ints, divide, filled
 from lagcast.core.clock import Clock
 from lagcast.core.history import History
 from lagcast.core.signal import SeriesKey, Settings
@@ -141,11 +141,11 @@ class Triangle:
 
         An earlier period is at a later lag, so the last `(periods - 1) * step` lags come out short.
         """
-        filled = np.nan_to_num(array).astype(float, copy=False)
-        total = filled.copy()
+        each = filled(np.asarray(array, dtype=float))
+        total = each.copy()
         for back in range(1, periods):
             shift = back * self.settings.step
-            total[..., back:, :-shift] += filled[..., :-back, shift:]
+            total[..., back:, :-shift] += each[..., :-back, shift:]
         return total
 
     def summed(self, window: int) -> "Triangle":
@@ -166,6 +166,12 @@ class Triangle:
         return replace(
             then, ignored=ignored, companions={name: one.earlier(as_of) for name, one in self.companions.items()}
         )
+
+    def since(self, position: int) -> "Triangle":
+        """Without the dates before that one."""
+        if not position:
+            return self
+        return replace(self, references=self.references[position:], parts=self.parts[:, :, position:].copy())
 
     def only(self, positions: Ints) -> "Triangle":
         series = tuple(self.series[i] for i in positions)

@@ -31,8 +31,8 @@ def allowed_for(quantiles: Floats, odd: Oddities, window: int, predict: Predict)
     curves, result = _Curves(triangle, np.sort(quantiles), window, triangle), np.sort(quantiles)
     reported = np.nan_to_num(triangle.newest(triangle.summed(window).values))
     for s in range(len(result)):
-        if triangle.settings.kind == "count" and curves.level(s) >= UNPUBLISHED * window:
-            is_ahead = triangle.open > (last := curves.last_reported(s))
+        is_ahead = triangle.open > (last := curves.last_reported(s))
+        if triangle.settings.kind == "count" and is_ahead.any() and curves.level(s) >= UNPUBLISHED * window:
             result[s, is_ahead] = curves.carried(s, last, otherwise=result[s])[is_ahead]
         if odd.slowing[s] > 1:
             result[s] = _with_room_for_the_level(result[s], reported[s], curves, s, odd.slowing[s])
@@ -67,27 +67,29 @@ def _before_the_lull(then: Triangle, window: int, predict: Predict, now: Triangl
 
 
 class _Curves:
-    """Whole series as a triangle knew them, on the log scale: their targets, and then their nowcasts."""
+    """Whole series as a triangle knew them: their targets, and then their nowcasts."""
 
     def __init__(self, then: Triangle, quantiles: Floats, window: int, now: Triangle) -> None:
         self.now, self.window, self.offset = now, window, offsets(then)
-        known = np.full((len(quantiles), len(now.references), len(LEVELS)), np.nan)
-        known[:, : len(then.references)] = then.summed(window).targets[..., None]
-        known[:, then.open] = quantiles
-        self.logs = to_log(known, self.offset[:, None, None])
-        self.is_reported = np.isfinite(then.latest(then.parts[0]) + known[:, : len(then.references), MEDIAN])
+        self.open, self.quantiles, self.medians = then.open, quantiles, then.summed(window).targets.copy()
+        self.medians[:, then.open] = quantiles[..., MEDIAN]
+        self.is_reported = np.isfinite(then.latest(then.parts[0]) + self.medians)
 
     def last_reported(self, s: int) -> int:
         return int(np.flatnonzero(self.is_reported[s]).max(initial=-1))
 
     def level(self, s: int) -> float:
-        return float(from_log(self.logs[s, self.last_reported(s), MEDIAN], self.offset[s]))
+        last = self.last_reported(s)
+        return float(self.medians[s, last]) if last >= 0 else np.nan
 
     def carried(self, s: int, last: int, otherwise: Floats) -> Floats:
         """(R, LEVELS) for today's open dates, of which those after position `last` are foretold."""
         if last < 0:
             return otherwise
-        logs = carried_forward(self.logs[s], last, self.now.settings, self.window)[self.now.open]
+        known = np.full((len(self.now.references), len(LEVELS)), np.nan)
+        known[: self.medians.shape[1]] = self.medians[s, :, None]
+        known[self.open] = self.quantiles[s]
+        logs = carried_forward(to_log(known, self.offset[s]), last, self.now.settings, self.window)[self.now.open]
         quantiles = from_log(logs, self.offset[s])
         return np.where(np.isfinite(quantiles), quantiles, otherwise)
 

@@ -37,9 +37,9 @@ class Entry:
 
 
 METHODS = {
-    "auto": Entry("auto", version=2),
-    "quantile": Entry("quantile", version=2),
-    "ladder": Entry("ladder", version=2),
+    "auto": Entry("auto", version=3),
+    "quantile": Entry("quantile", version=3),
+    "ladder": Entry("ladder", version=3),
     "forest": Entry("forest", kinds=("count", "value"), version=2),
     "b2f": Entry(
         "b2f", queue="gpu", block_size=1500, version=2, reads_companions=True, packages=("torch", "torch_geometric")

@@ -33,6 +33,8 @@ def part_offsets(triangle: Triangle) -> Floats:
 
 def crosses_zero(triangle: Triangle) -> Bools:
     """(S,)"""
+    if triangle.settings.kind != "value":  # A triangle reads a negative count as zero.
+        return np.zeros(len(triangle.series), dtype=bool)
     return np.asarray((triangle.parts[0] < 0).any(axis=(1, 2)) & (triangle.parts[0] > 0).any(axis=(1, 2)))
 
 

@@ -9,10 +9,13 @@ from lagcast.core.arrays import Floats, Ints
 from lagcast.methods.compiled import compiled
 
 
-def running_sum(x: NDArray[Any], half_life: float, season: int = 1) -> Floats:
-    """Down the rows of (..., rows, columns), each row plus the faded sum from `season` rows before."""
+def running_sum(x: NDArray[Any], half_life: float, season: int = 1, done: int = 0) -> Floats:
+    """Down the rows of (..., rows, columns), each row plus the faded sum from `season` rows before.
+
+    The first `done` rows are such sums already.
+    """
     sums = np.array(x, dtype=float, order="C")
-    _accumulate(sums.reshape(-1, *x.shape[-2:]), 0.5 ** (season / half_life), season)
+    _accumulate(sums.reshape(-1, *x.shape[-2:]), 0.5 ** (season / half_life), season, max(season, done))
     return sums
 
 
@@ -27,8 +30,9 @@ def across_lags(lags: Ints, step: int, width: float) -> Floats:
 
 
 @compiled
-def _accumulate(sums: Floats, fade: float, season: int) -> None:
+def _accumulate(sums: Floats, fade: float, season: int, first: int) -> None:
     for block in sums:
-        for row in range(season, len(block)):
-            for column in range(block.shape[1]):
-                block[row, column] += fade * block[row - season, column]
+        for row in range(first, len(block)):
+            now, before = block[row], block[row - season]
+            for column in range(len(now)):
+                now[column] += fade * before[column]

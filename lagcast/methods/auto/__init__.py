@@ -21,6 +21,7 @@ from lagcast.methods.base import Model, Prediction, usual_memory
 from lagcast.methods.checks import Checks
 from lagcast.methods.ladder import dependence
 from lagcast.methods.ladder.calibration import Calibration
+from lagcast.methods.ladder.carry import Carry
 from lagcast.methods.ladder.record import Record
 from lagcast.methods.plausible import Range
 from lagcast.methods.recalibration import TAIL
@@ -40,33 +41,34 @@ memory = usual_memory
 
 
 def fit(triangle: Triangle, window: int) -> Model:
-    offset = offsets(triangle)
-    record = Record.of(triangle, window, offset)
+    offset, settings = offsets(triangle), triangle.settings
+    carry = Carry.to_put_down(triangle, settings.target_lag + SEEN_DAYS[settings.cadence] - settings.min_lag)
+    record = Record.of(triangle, window, offset, carry)
     calibration = Calibration.fit(record, nowcast.LEVELS, triangle.as_of)
-    forest = analogues.fit(analogues.Likeness(record, offset), calibration.residuals(record))
+    forest = analogues.fit(analogues.Likeness(record, offset, carry), calibration.residuals(record))
     helper = regression.fit(triangle, window, record)
     parts = {"ladder": calibration._asdict(), "analogues": forest, "regression": helper.arrays}
     arrays = {f"{name}.{key}": array for name, part in parts.items() for key, array in part.items()}
-    arrays["dependence"] = dependence.fit(record, calibration)
+    arrays |= {"dependence": dependence.fit(record, calibration)} | carry.arrays
     members = {"ladder": ladder.summary(record, calibration), **helper.summary["members"]}
     members |= {"analogues": {"trees": len(forest["roots"]), "leaves": len(forest["draws"])}} if forest else {}
     return Model(triangle.series, arrays, helper.summary | {"members": members})
 
 
 def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
-    offset, settings = offsets(triangle), triangle.settings
-    record, learned = Record.of(triangle, window, offset), model.part("ladder").arrays
+    offset, settings, carry = offsets(triangle), triangle.settings, Carry.taken_up(model, triangle)
+    record, learned = Record.of(triangle, window, offset, carry), model.part("ladder").arrays
     calibration = Calibration(**learned) if learned else Calibration.default(record, nowcast.LEVELS)
-    likeness, forest = analogues.Likeness(record, offset), model.part("analogues").arrays
+    likeness, forest = analogues.Likeness(record, offset, carry), model.part("analogues").arrays
     members = Members(likeness, offset, calibration, forest, Range.of(triangle, window))
 
     k = triangle.open_lags - settings.min_lag
-    today = members.at(triangle.open, k, np.arange(len(nowcast.LEVELS)))
+    today = members.at(record.triangle.open, k, np.arange(len(nowcast.LEVELS)))
     if triangle.is_slow and is_revised_late(record.triangle, likeness.logs):
         equal = np.array([name not in ("report", "arrivals") for name in today])
         shares, wider = np.broadcast_to(equal / equal.sum(), (len(offset), len(k), len(today))), WIDENING[0]
     else:
-        shares, wider = _checked(triangle, members, today, k)
+        shares, wider = _checked(carry.recent(triangle), members, today, k)
     today["ladder"] = regression.blended(today["ladder"], model.part("regression"), triangle, window)
     mixed = np.sort(np.einsum("srm,msrq->srq", shares, np.array(list(today.values()))))
     mixed = mixed[..., MEDIAN, None] + (1 + (wider - 1) * TAIL) * (mixed - mixed[..., MEDIAN, None])

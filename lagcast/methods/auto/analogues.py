@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from lagcast.core.arrays import Floats, Ints, divide
 from lagcast.core.calendar import weekday
 from lagcast.methods.forest.trees import Forest
+from lagcast.methods.ladder.carry import Carry
 from lagcast.methods.ladder.record import Record
 from lagcast.methods.scale import to_log
-from lagcast.methods.smoothing import running_sum
 
 TREES, LEAF, MAX_LEAVES = 40, 15, 400
 MAX_ROWS = 16_000
@@ -30,11 +30,11 @@ DIGITS = 5  # Rounding keeps the last bits, which depend on the signal's unit, f
 class Likeness:
     """The traits by which reports are compared. Each uses only what was known on the report's day."""
 
-    def __init__(self, record: Record, offset: Floats) -> None:
+    def __init__(self, record: Record, offset: Floats, carry: Carry) -> None:
         self.record, triangle = record, record.triangle
         self.logs = to_log(triangle.zero_filled, offset[:, None, None])
         lags, first = record.error.shape[2], triangle.reports[0, 0]
-        moved, count = np.abs(np.nan_to_num(np.diff(self.logs[:, :, :lags]))), triangle.as_of - first + 1
+        moved, count = np.fmax(np.abs(np.diff(self.logs[:, :, :lags])), 0), triangle.as_of - first + 1
         days = (triangle.reports[:, 1:lags] - first).ravel()
         by_day = np.array(
             [
@@ -43,7 +43,8 @@ class Likeness:
             ]
         )
         # For each half-life, (2, S, days): by how much, and in how many dates, a series has lately been revised.
-        self.activity = [running_sum(by_day[..., None], half_life)[..., 0] / half_life for half_life in (QUICK, SLOW)]
+        day = carry.whole * triangle.settings.step
+        self.activity = [carry.running_sum(by_day[..., None], day, life)[..., 0] / life for life in (QUICK, SLOW)]
 
     def traits(self, s: Ints, t: Ints, k: Ints) -> Floats:
         """(cells, traits)."""

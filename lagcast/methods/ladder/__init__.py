@@ -14,6 +14,7 @@ from lagcast.core.triangle import Triangle
 from lagcast.methods.base import Model, Prediction, finished_dates_needed, usual_memory
 from lagcast.methods.ladder import dependence
 from lagcast.methods.ladder.calibration import Calibration
+from lagcast.methods.ladder.carry import Carry
 from lagcast.methods.ladder.record import Record
 from lagcast.methods.scale import from_log, offsets
 
@@ -21,9 +22,9 @@ memory = usual_memory
 
 
 def fit(triangle: Triangle, window: int) -> Model:
-    record = Record.of(triangle, window, offsets(triangle))
+    record = Record.of(triangle, window, offsets(triangle), carry := Carry.to_put_down(triangle))
     calibration = Calibration.fit(record, LEVELS, triangle.as_of)
-    arrays = calibration._asdict() | {"dependence": dependence.fit(record, calibration)}
+    arrays = calibration._asdict() | {"dependence": dependence.fit(record, calibration)} | carry.arrays
     return Model(triangle.series, arrays, summary(record, calibration))
 
 
@@ -34,13 +35,13 @@ def summary(record: Record, calibration: Calibration) -> dict[str, Any]:
 def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
     """The hazards and the scale are learned anew from each vintage. Only the calibration waits for a cut-off."""
     settings, offset = triangle.settings, offsets(triangle)
-    record = Record.of(triangle, window, offset)
+    record = Record.of(triangle, window, offset, Carry.taken_up(model, triangle))
     calibration = (
         Calibration(model.arrays["slopes"], model.arrays["shapes"])
         if model.arrays
         else Calibration.default(record, LEVELS)
     )
-    predicted = calibration.predict(record, triangle.open, triangle.open_lags - settings.min_lag)
+    predicted = calibration.predict(record, record.triangle.open, triangle.open_lags - settings.min_lag)
     quantiles = from_log(predicted, offset[:, None, None])
     return with_statuses(triangle, np.round(quantiles) if settings.kind == "count" else quantiles)
 

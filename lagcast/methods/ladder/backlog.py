@@ -6,8 +6,9 @@ has slowed, so it expects less again. Here the shortfall is entered as owed, unt
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats
+from lagcast.core.arrays import Bools, Floats, Ints
 from lagcast.methods.compiled import compiled
+from lagcast.methods.ladder.carry import Carry
 
 STALLED = 0.3  # With no holiday, a vintage must bring less than this share of what was expected,
 DEVIATIONS = 4.0  # and fall short by this many standard deviations.
@@ -19,14 +20,42 @@ LARGEST_MISS = 3.0  # that counts toward it, so that one dump does not hide the 
 MOST_GROWTH = 20.0  # times, in one day. A hazard near 1 would otherwise expect any amount.
 
 
-@compiled
-def hold_ups(values: Floats, observed: Bools, hazard: Floats, released: Bools, holiday: Bools, step: int) -> Floats:
+def hold_ups(
+    values: Floats,
+    observed: Bools,
+    hazard: Floats,
+    released: Bools,
+    holiday: Bools,
+    step: int,
+    carry: Carry | None = None,
+) -> Floats:
     """(S, T, K) what each count lacks because of hold-ups."""
+    carry, vintages = carry or Carry(), np.flatnonzero(released)
+    debt, habits = np.zeros(values.shape), np.tile([0, FIRST_WOBBLE], (len(values), 1))
+    before = int(np.searchsorted(vintages, (carry.estimates + 1) * step))
+    _follow(values, observed, hazard, vintages[carry.skips(before) : before], holiday, step, debt, habits)
+    owing = np.s_[:, carry.first : carry.estimates + 1]
+    debt[owing], habits = carry.passed(debt[owing]), carry.passed(habits).copy()
+    _follow(values, observed, hazard, vintages[max(before - 1, 0) :], holiday, step, debt, habits)
+    return debt
+
+
+@compiled
+def _follow(
+    values: Floats,
+    observed: Bools,
+    hazard: Floats,
+    vintages: Ints,
+    holiday: Bools,
+    step: int,
+    debt: Floats,
+    habits: Floats,
+) -> None:
+    """Bring `debt`, and each series' lull and wobble in `habits`, from the first of the vintages to the last."""
     series, periods, lags = values.shape
-    debt, due = np.zeros(values.shape), np.zeros(periods)
-    vintages = np.flatnonzero(released)
+    due = np.zeros(periods)
     for s in range(series):
-        lull, wobble = 0, FIRST_WOBBLE
+        lull, wobble = habits[s, 0], habits[s, 1]
         for v in range(1, len(vintages)):
             day, gap = vintages[v], vintages[v] - vintages[v - 1]
             dates = max(0, (day - lags) // step + 1), min(periods - 1, day // step) + 1
@@ -39,7 +68,7 @@ def hold_ups(values: Floats, observed: Bools, hazard: Floats, released: Bools, h
             _repay(values[s], debt[s], day, gap, dates, step, due)
             if expected > 0:
                 wobble += (min(_miss(expected, arrived), LARGEST_MISS) - wobble) / WOBBLE_VINTAGES
-    return debt
+        habits[s, 0], habits[s, 1] = lull, wobble
 
 
 owed = hold_ups
@@ -80,7 +109,9 @@ def _fall_due(
         if k >= gap and observed[t, k - gap] and not np.isnan(values[t, k - gap] + values[t, k]):
             before = grown = values[t, k - gap] + debt[t, k - gap]
             for j in range(k - gap + 1, k + 1):
-                grown /= max(1 - hazard[max(t + j // step - 7 // step, 0), j], 1 / MOST_GROWTH)
+                grown /= max(
+                    1 - hazard[max(t + j - 7 if step == 1 else t + j // step - 7 // step, 0), j], 1 / MOST_GROWTH
+                )
             due[t] = grown - before
             expected += due[t]
             arrived += values[t, k] - values[t, k - gap]

@@ -7,10 +7,8 @@ from lagcast.methods.compiled import compiled
 
 PERSISTENCE = 0.97  # what is left of a surprise a period further ahead
 IMPLAUSIBLE = 3.0  # Where this many cases should be in by now, a missing report is no zero.
-TREND, TREND_FADE = (
-    0.15,
-    0.9,
-)  # the share of a surprise in the level that becomes a trend, and what a period leaves of it
+TREND = 0.15  # the share of a surprise in the level that becomes a trend
+TREND_FADE = 0.9  # what a period leaves of that
 LEAST_SHARE = 0.02  # A report that is a smaller share of its target is not scaled up any further.
 SHARE_RANGE = 1e-6, 10.0  # A value may be expected to fall, but to no less than a tenth.
 LEAST_KEPT = 1e-3  # of a value, that was there the day before
@@ -28,6 +26,7 @@ def shares(
     target: int,
     window: int,
     seen: Bools | None = None,
+    first_day: int = 0,
 ) -> Floats:
     """(S, T, K, window) the share of its later value that each report is expected to be.
 
@@ -35,41 +34,66 @@ def shares(
     which is when a date is read as an earlier part of a window.
 
     Each day ahead takes the hazard of the last such weekday. Where `seen` (U, K) says that no date had reached the lag
-    by then, as in a history's first days, it takes the newest instead.
+    by then, as in a history's first days, it takes the newest instead. Reports before `first_day` are left at 1.
     """
     series, periods, lags = hazard.shape
     result = np.ones((series, periods, lags, window))
     season, end = 7 // step, target + (window - 1) * step
-    fading, remaining = PERSISTENCE ** (np.arange(lags) / step), np.ones(lags)
-    row, same_weekday = np.empty(lags, np.int64), np.empty(lags, np.int64)
-    for t in range(periods):
-        for k in range(min(end, len(expected) - t * step)):
-            day = t * step + k
-            for j in range(k + 1, end + 1):
-                row[j] = max((day - j % step) // step, 0)
-                same_weekday[j] = max(row[j] - (k - j) % season, 0)
-                if seen is not None:
-                    same_weekday[j] = same_weekday[j] if seen[same_weekday[j], j] else row[j]
-            for s in range(series):
-                if not observed[s, t, k]:
-                    continue
-                share = remaining[k] = 1.0
-                for j in range(k + 1, end + 1):
-                    usual = hazard[s, same_weekday[j], j]
-                    change = max(-1.0, fading[j - k] * surprise[s, row[j], j])
-                    share *= max(1 - usual - abs(usual) * (1 - max(usual, 0.0)) * change, LEAST_KEPT)
-                    remaining[j] = share
+    fading = PERSISTENCE ** (np.arange(end + 1) / step)
+    remaining = np.ones((end + 1, end // step + 1))  # by days ahead, for each report of one day from the youngest
+    usual, lately = np.empty((7, end + 1)), np.empty((step, end + 1))  # by days ahead, and lag
+    for s in range(series):
+        for day in range(first_day, len(expected)):
+            youngest = day % step
+            reports = min((end - youngest + step - 1) // step, day // step + 1)
+            if reports <= 0 or not observed[s, day // step, youngest]:
+                continue
+            for ahead in range(7):
+                row = max((day - (day + ahead) % step) // step, 0)
+                same_weekday = max(row - -ahead % season, 0)
+                for j in range(end + 1):
+                    usual[ahead, j] = hazard[s, same_weekday, j]
+                    if seen is not None:
+                        usual[ahead, j] = usual[ahead, j] if seen[same_weekday, j] else hazard[s, row, j]
+                for j in range((end + 1) * (ahead < step)):
+                    lately[ahead, j] = surprise[s, row, j]
+            for ahead in range(1, end + 1 - youngest):
+                j = youngest + ahead
+                count = min((end - j) // step + 1, reports)
+                hazards, surprises = usual[ahead % 7, j:], lately[ahead % step, j:]
+                before, after, fade = remaining[ahead - 1], remaining[ahead], fading[ahead]
+                if step == 1:  # The same, in a form that vectorises.
+                    for n in range(count):
+                        after[n] = before[n] * _kept(hazards[n], fade * surprises[n])
+                else:
+                    for n in range(count):
+                        after[n] = before[n] * _kept(hazards[n * step], fade * surprises[n * step])
+            for n in range(reports):
+                t, k = day // step - n, youngest + n * step
                 for back in range(window):
-                    j = max(k, target + back * step)
-                    while not expected[day, (j - k) % 7]:
-                        j -= 1
-                    result[s, t, k, back] = min(max(remaining[j], SHARE_RANGE[0]), SHARE_RANGE[1])
+                    ahead = max(target + back * step - k, 0)
+                    while not expected[day, ahead % 7]:
+                        ahead -= 1
+                    result[s, t, k, back] = min(max(remaining[ahead, n], SHARE_RANGE[0]), SHARE_RANGE[1])
     return result
 
 
 @compiled
+def _kept(usual: float, surprise: float) -> float:
+    """One minus the hazard, with a surprise in units of its leeway. That can stop reporting, but not reverse it."""
+    return max(1 - usual - abs(usual) * (1 - max(usual, 0.0)) * max(-1.0, surprise), LEAST_KEPT)
+
+
+@compiled
 def kalman_level(
-    values: Floats, share: Floats, observed: Bools, pattern: Floats, step: int, drift: float, jitter: float
+    values: Floats,
+    share: Floats,
+    observed: Bools,
+    pattern: Floats,
+    step: int,
+    drift: float,
+    jitter: float,
+    first_day: int = 0,
 ) -> Floats:
     """(S, T, K) estimates of counts that lean on earlier dates as far as their own report is thin.
 
@@ -78,31 +102,32 @@ def kalman_level(
     varies, by `jitter`. With no weight on the report this is Bornhuetter-Ferguson, and with all of it, the ladder.
     """
     series, periods, lags = values.shape
-    result = np.zeros(values.shape)
+    result, days = np.zeros(values.shape), periods * step
     for s in range(series):
-        for day in range(periods * step):
-            level, variance, trend = -1.0, UNKNOWN, 0.0
-            for t in range(max(0, (day - lags) // step + 1), min(periods, day // step + 1)):
-                k = day - t * step
+        # Each vintage has a filter. They advance side by side, which is several times quicker than one after another.
+        levels, variances, trends = np.full(days, -1.0), np.full(days, UNKNOWN), np.zeros(days)
+        for t in range(periods):
+            for k in range(max(first_day - t * step, 0), min(lags, days - t * step)):
                 if not observed[s, t, k]:
                     continue
-                count, p = values[s, t, k], share[s, t, k]
-                prior = level * pattern[s, t] * np.exp(trend)
+                day, count, p = t * step + k, values[s, t, k], share[s, t, k]
+                level, variance, trend = levels[day] * np.exp(trends[day]), variances[day] + drift, trends[day]
+                prior = level * pattern[s, t]
                 if np.isnan(count) and (level < 0 or prior * p > IMPLAUSIBLE):  # Not published, rather than zero.
                     result[s, t, k] = max(prior, 0)
-                    level, variance, trend = level * np.exp(trend), variance + drift, TREND_FADE * trend
+                    levels[day], variances[day], trends[day] = level, variance, TREND_FADE * trend
                     continue
                 count = 0.0 if np.isnan(count) else count
                 prior = prior if level > 0 else (count + 0.5) / max(p, LEAST_SHARE)
                 timing = jitter * max(1 - p, 0) / (p + LEAST_SHARE)
                 noise = 1 / (prior * p + 1e-3) + timing
-                gain = (variance + drift) / (variance + drift + noise)
+                gain = variance / (variance + noise)
                 posterior = max(prior + gain * (count / p - prior), LEAST_LEVEL)
                 # What is unusual in the count is partly timing, and that part is made up later.
                 to_come = (1 - p) * posterior - (count - p * posterior) * timing / noise
                 result[s, t, k] = count + max(to_come, 0) if p < 1 else count / p
-                trend = TREND_FADE * trend + TREND * min(max(np.log(posterior / prior), -1.0), 1.0)
-                level, variance = posterior / pattern[s, t], (variance + drift) * (1 - gain)
+                trends[day] = TREND_FADE * trend + TREND * min(max(np.log(posterior / prior), -1.0), 1.0)
+                levels[day], variances[day] = posterior / pattern[s, t], variance * (1 - gain)
     return result
 
 

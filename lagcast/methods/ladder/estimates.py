@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagcast.core.arrays import Floats, divide
+from lagcast.core.arrays import Bools, Floats, divide, filled
 from lagcast.core.triangle import Triangle
 from lagcast.methods.ladder import backlog, development, hazards
+from lagcast.methods.ladder.carry import Carry, led_by_zeros
 from lagcast.methods.ladder.schedule import Schedule, weekday_pattern
 from lagcast.methods.scale import crosses_zero
 
@@ -24,9 +25,12 @@ class Estimates:
     denominator: Floats | None = None
 
     @classmethod
-    def of(cls, triangle: Triangle, window: int) -> "Estimates":
-        schedule = Schedule.of(triangle)
-        top, *others = (_develop(triangle, part, schedule, window) for part in triangle.parts)
+    def of(cls, triangle: Triangle, window: int, carry: Carry | None = None) -> "Estimates":
+        """With a carry, of its recent dates only."""
+        can_grow = ~crosses_zero(triangle)[:, None, None]  # Growth by a share means nothing across zero.
+        carry = carry or Carry()
+        schedule = Schedule.of(recent := carry.recent(triangle))
+        top, *others = (_develop(recent, part, can_grow, schedule, window, carry) for part in recent.parts)
         if not others:
             return top
         [bottom] = others
@@ -35,37 +39,38 @@ class Estimates:
         return cls(**dict(zip(names, ratios, strict=True)), guessed=bottom.guessed, denominator=bottom.main)
 
 
-def _develop(triangle: Triangle, values: Floats, schedule: Schedule, window: int) -> Estimates:
+def _develop(
+    triangle: Triangle, values: Floats, can_grow: Bools, schedule: Schedule, window: int, carry: Carry
+) -> Estimates:
     """The manual's steps in order, for a count, a value or one part of a fraction."""
-    settings, observed = triangle.settings, triangle.observed
+    settings, observed, periods = triangle.settings, triangle.observed, values.shape[1]
     step, target = settings.step, settings.target_lag - settings.min_lag
-    can_grow = ~crosses_zero(triangle)[:, None, None]  # Growth by a share means nothing across zero.
-    is_placeholder = (values == 0) & (settings.kind == "value")
-    steps = hazards.Steps.of(triangle, np.where(can_grow & ~is_placeholder, values, np.nan))
-    hazard, tail = hazards.usual(steps)
-    hazard = hazard * can_grow
+    teaching = np.where(can_grow & (values != 0), values, np.nan) if settings.kind == "value" else values
+    steps = hazards.Steps.of(triangle, teaching, carry)
+    recent, tail = hazards.usual(steps)
+    hazard, seen = led_by_zeros(recent := recent * can_grow, periods), led_by_zeros(steps.seen, periods) > 0
     if settings.kind == "count":
-        values = values + backlog.hold_ups(values, observed, hazard, schedule.released, schedule.holiday, step)
-        steps = hazards.Steps.of(triangle, values)
-    surprise = hazards.surprise(steps, hazard)
+        values = values + backlog.hold_ups(values, observed, hazard, schedule.released, schedule.holiday, step, carry)
+        steps = hazards.Steps.of(triangle, values, carry)
+    surprise, first_day = led_by_zeros(hazards.surprise(steps, recent), periods), carry.skips(carry.estimates) * step
     expected, usual = (
-        development.shares(hazard, lately, observed, schedule.expected, step, target, window, steps.seen)
-        for lately in (surprise, np.zeros_like(surprise))
+        development.shares(hazard, lately, observed, schedule.expected, step, target, window, seen, first_day)
+        for lately in (surprise, np.zeros(surprise.shape))
     )
-    pattern = weekday_pattern(triangle, values)
+    pattern = weekday_pattern(triangle, values, carry)
 
     def estimate(shares: Floats, level: tuple[float, float] | None) -> Floats:
         share = np.ascontiguousarray(shares[..., 0])
         if level is None:
-            single = np.nan_to_num(values) / np.maximum(share, development.LEAST_SHARE)
+            single = filled(values) / np.maximum(share, development.LEAST_SHARE)
         else:
-            single = development.kalman_level(values, share, observed, pattern, step, *level)
+            single = development.kalman_level(values, share, observed, pattern, step, *level, first_day)
         return window_sums(single, shares, step, target)
 
     loose = LOOSE if settings.kind == "count" else None
     main = estimate(expected, loose)
     smooth = main if settings.kind == "value" else estimate(expected, STIFF)
-    return Estimates(main, estimate(usual, loose), smooth, guessed_growth(tail, step, target))
+    return Estimates(main, estimate(usual, loose), smooth, guessed_growth(led_by_zeros(tail, periods), step, target))
 
 
 def window_sums(single: Floats, shares: Floats, step: int, target: int) -> Floats:

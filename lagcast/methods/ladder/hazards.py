@@ -7,14 +7,16 @@ had been reported, and it is negative where values fall.
 Arrays here are (S, U, K): row `u` is a report period, so a running mean down the rows uses only the past.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, divide
 from lagcast.core.triangle import Triangle
 from lagcast.methods.compiled import compiled
-from lagcast.methods.smoothing import across_lags, running_sum
+from lagcast.methods.ladder.carry import Carry
+from lagcast.methods.smoothing import across_lags
 
 SLOW, QUICK = 84, 2  # half-lives, in periods, of the usual hazards and of the surprise
 # How many events' worth of evidence it takes to move an estimate halfway from the broader one behind it:
@@ -33,29 +35,37 @@ FEW = 10  # A first report up to this grew from zero. A larger one had merely no
 
 @dataclass(frozen=True)
 class Steps:
-    """Each day's change in each cell, and the value after it."""
+    """Each day's change in each cell, and the value after it. With a carry, rows start where that is taken up."""
 
     triangle: Triangle
     gain: Floats
     after: Floats
+    carry: Carry = field(default_factory=Carry)
 
     @classmethod
-    def of(cls, triangle: Triangle, values: Floats) -> "Steps":
-        size, is_known = np.abs(np.nan_to_num(values)), np.isfinite(values)
-        if triangle.settings.kind == "value":
-            weight, few = divide(AS_EVENTS * running_sum(is_known, SLOW), running_sum(size, SLOW), 0), 0
+    def of(cls, triangle: Triangle, values: Floats, carry: Carry | None = None) -> "Steps":
+        carry, size, is_known = carry or Carry(), np.fmax(np.abs(values), 0), np.isfinite(values)
+        is_value = triangle.settings.kind == "value"
+        sizes, known = (carry.running_sum(x, carry.first, SLOW if is_value else NEIGHBOURS) for x in (size, is_known))
+        if is_value:
+            weight, few = divide(AS_EVENTS * known, sizes, 0), 0
         else:  # A cell's own size is left out where it can be, or cells that grew would count for less.
-            earlier = divide(running_sum(size, NEIGHBOURS) - size, running_sum(is_known, NEIGHBOURS) - is_known - 1e-3)
+            earlier = divide(sizes - size, known - is_known - 1e-3)
             weight, few = ((np.where(np.isnan(earlier), size, earlier) + 1) / FULL_WEIGHT) ** (SIZE_POWER - 1), FEW
-        return cls(triangle, *_spread(values, triangle.observed, weight, triangle.settings.step, few))
+        step, first = triangle.settings.step, carry.skips(carry.hazards)
+        return cls(triangle, *_spread(values, triangle.observed, weight, step, few, first), carry)
 
-    @property
+    @cached_property
     def seen(self) -> Bools:
         """(U, K) whether any date had reached the lag by that period."""
-        return np.logical_or.accumulate(self.after.any(axis=0), axis=0)
+        return self.summed(self.after.any(axis=0), np.inf) > 0
 
     def pooled(self) -> "Steps":
-        return Steps(self.triangle, self.gain.sum(axis=0, keepdims=True), self.after.sum(axis=0, keepdims=True))
+        return replace(self, gain=self.gain.sum(axis=0, keepdims=True), after=self.after.sum(axis=0, keepdims=True))
+
+    def summed(self, x: Floats | Bools, half_life: float, season: int = 1) -> Floats:
+        carry = self.carry
+        return carry.running_sum(x, carry.hazards - carry.skips(carry.hazards), half_life, season)
 
     def evidence(
         self, hazard: Floats, width: float, half_life: float, cap: float, season: int = 1
@@ -65,7 +75,7 @@ class Steps:
         limit = cap * (expected + np.sqrt(expected + 1))
         excess = np.clip(self.gain - self.after * hazard, -limit, limit)
         sharing = across_lags(self.triangle.lags, self.triangle.settings.step, width)
-        return running_sum(excess @ sharing, half_life, season), running_sum(expected @ sharing, half_life, season)
+        return self.summed(excess @ sharing, half_life, season), self.summed(expected @ sharing, half_life, season)
 
     def refined(self, hazard: Floats, prior: float, width: float, season: int = 1) -> Floats:
         excess, expected = self.evidence(hazard, width, SLOW, SLOW_CAP, season)
@@ -85,7 +95,7 @@ def usual(steps: Steps) -> tuple[Floats, Floats]:
     pool, settings = steps.pooled(), steps.triangle.settings
     season = 7 // settings.step
     sharing = across_lags(steps.triangle.lags, settings.step, POOLED_WIDTH)
-    gain, after = (running_sum(part[0] @ sharing, SLOW) for part in (pool.gain, pool.after))
+    gain, after = (steps.summed(part[0] @ sharing, SLOW) for part in (pool.gain, pool.after))
     hazard = divide(gain, after, 0)
     guessed = _tail(hazard, steps.seen)
     hazard = np.where(guessed != 0, guessed, hazard)[None]
@@ -114,24 +124,25 @@ def _tail(hazard: Floats, seen: Bools) -> Floats:
 
 
 @compiled
-def _spread(values: Floats, observed: Bools, weights: Floats, step: int, few: int) -> tuple[Floats, Floats]:
+def _spread(values: Floats, observed: Bools, weights: Floats, step: int, few: int, first: int) -> tuple[Floats, Floats]:
     """The change between two vintages is spread evenly over the days between, and counts less if they are many."""
     series, periods, lags = values.shape
-    gain, after = np.zeros(values.shape), np.zeros(values.shape)
+    gain, after = np.zeros((series, periods - first, lags)), np.zeros((series, periods - first, lags))
     for s in range(series):
         for t in range(periods):
             last = -1
             for k in range(lags):
                 if not observed[s, t, k]:
                     continue
-                start, days = values[s, t, last], k - last
+                start, days, earliest = values[s, t, last], k - last, (first - t) * step
                 if np.isnan(start) and 0 < values[s, t, k] <= few:
                     start = 0.0
-                if last >= 0 and not np.isnan(start + values[s, t, k]):
+                if last >= 0 and k >= earliest and not np.isnan(start + values[s, t, k]):
                     change, weight = (values[s, t, k] - start) / days, weights[s, t, k] * min(1.0, 7 / days) ** 2
                     outward = 1.0 if start + values[s, t, k] >= 0 else -1.0
-                    for j in range(last + 1, k + 1):
-                        gain[s, t + j // step, j] = weight * outward * change
-                        after[s, t + j // step, j] = weight * abs(start + change * (j - last))
+                    for j in range(max(last + 1, earliest), k + 1):
+                        row = t - first + (j if step == 1 else j // step)
+                        gain[s, row, j] = weight * outward * change
+                        after[s, row, j] = weight * abs(start + change * (j - last))
                 last = k
     return gain, after

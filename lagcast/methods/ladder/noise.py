@@ -6,7 +6,9 @@ import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, divide
 from lagcast.core.triangle import Triangle
-from lagcast.methods.smoothing import across_lags, running_sum
+from lagcast.methods.compiled import compiled
+from lagcast.methods.ladder.carry import Carry
+from lagcast.methods.smoothing import across_lags
 
 PROPORTIONAL = 0.12  # the error to expect, as a share of what is still to come, before any has been seen
 UNREPORTED = 0.15  # and more for a date with no report at all
@@ -64,22 +66,48 @@ def of_youth(triangle: Triangle, lags: int) -> Floats:
     return UNKNOWN_WEEKDAYS * np.clip(1 - age / LEARNED_IN, 0, 1)
 
 
-def recent_movement(triangle: Triangle, latest: Floats, known: Bools, scale: Floats) -> Floats:
+def recent_movement(
+    triangle: Triangle, latest: Floats, known: Bools, scale: Floats, carry: Carry | None = None
+) -> Floats:
     """How far recent estimates have since moved, in units of `scale`. Waiting for targets would be too slow.
 
     `latest` is each date's newest estimate at every lag. A move counts from the period in which it could be seen.
     """
-    step, k = triangle.settings.step, np.arange(scale.shape[2])
-    sharing = across_lags(np.maximum(triangle.lags[k], 0), 1, LAG_WIDTH)
-    period = np.arange(scale.shape[1])[:, None] + k // step  # of each report
-    product = np.ones(scale.shape)
+    carry, step, (_, periods, lags) = carry or Carry(), triangle.settings.step, scale.shape
+    sharing = across_lags(np.maximum(triangle.lags[:lags], 0), 1, LAG_WIDTH)
+    first, product = carry.skips(carry.whole), np.ones(1)
     for weeks, half_life in HORIZONS:
-        moved = np.abs(latest[:, :, np.minimum(k + 7 * weeks, k[-1])] - latest) / scale
-        checked = known & (k < k[-1])
-        checked_in = period + -(-np.minimum(7 * weeks, k[-1] - k) // step) + (step > 1)
-        sums = np.zeros((2, len(scale), checked_in.max() + 1, len(k)))
-        sums[:, :, checked_in, k] = np.where(checked, np.minimum(moved, LARGEST_MOVE), 0), checked
-        total, count = running_sum(sums @ sharing, half_life)
+        moves = _moves(np.ascontiguousarray(latest), known, scale, 7 * weeks, step, first)
+        total, count = carry.running_sum(moves @ sharing, carry.whole - first, half_life)
         of_block = (total.sum(axis=0) + BLOCK_PRIOR) / (count.sum(axis=0) + BLOCK_PRIOR)
-        product *= ((total + SERIES_PRIOR * of_block) / (count + SERIES_PRIOR) + LEAST_MOVEMENT)[:, period, k]
-    return product ** (1 / len(HORIZONS))
+        product = product * ((total + SERIES_PRIOR * of_block) / (count + SERIES_PRIOR) + LEAST_MOVEMENT)
+    return _by_date(product ** (1 / len(HORIZONS)), periods, step)
+
+
+@compiled
+def _moves(latest: Floats, known: Bools, scale: Floats, days: int, step: int, first: int) -> Floats:
+    """(2, S, periods from `first`, K) by the period that first shows each: the moves, and 1 where there is one."""
+    series, periods, lags = scale.shape
+    found, k = np.zeros((2, series, periods - first, lags)), np.arange(lags)
+    later = np.minimum(k + days, lags - 1)
+    wait = k // step + (later - k + step - 1) // step + (step > 1) - first
+    for s in range(series):
+        for t in range(periods):
+            for j in range(lags - 1):
+                if known[s, t, j] and 0 <= t + wait[j] < periods - first:
+                    moved = abs(latest[s, t, later[j]] - latest[s, t, j]) / scale[s, t, j]
+                    found[0, s, t + wait[j], j], found[1, s, t + wait[j], j] = min(moved, LARGEST_MOVE), 1
+    return found
+
+
+@compiled
+def _by_date(by_period: Floats, periods: int, step: int) -> Floats:
+    """(S, T, K) from rows that are the last report periods. It is 1 for any other report."""
+    series, rows, lags = by_period.shape
+    result, shift = np.ones((series, periods, lags)), np.arange(lags) // step - (periods - rows)
+    for s in range(series):
+        for t in range(periods):
+            for k in range(lags):
+                if 0 <= t + shift[k] < rows:
+                    result[s, t, k] = by_period[s, t + shift[k], k]
+    return result

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats
+from lagcast.core.arrays import Bools, Floats, filled
 from lagcast.core.triangle import Triangle
 from lagcast.methods.ahead import UNPUBLISHED
+from lagcast.methods.compiled import compiled
 from lagcast.methods.ladder import noise, signs
+from lagcast.methods.ladder.carry import Carry
 from lagcast.methods.ladder.estimates import Estimates
 from lagcast.methods.ladder.noise import HORIZONS as HORIZONS
 from lagcast.methods.ladder.noise import PROPORTIONAL as PROPORTIONAL
@@ -32,17 +34,21 @@ class Record:
     guessed: Floats  # (T, K) the error that comes of lags and weekdays never seen
 
     @classmethod
-    def of(cls, triangle: Triangle, window: int, offset: Floats) -> "Record":
-        found, summed, settings = Estimates.of(triangle, window), triangle.summed(window), triangle.settings
+    def of(cls, triangle: Triangle, window: int, offset: Floats, carry: Carry | None = None) -> "Record":
+        """With a carry, of its recent dates only."""
+        carry = carry or Carry()
+        found, triangle = Estimates.of(triangle, window, carry), carry.recent(triangle)
+        summed, settings = triangle.summed(window), triangle.settings
         young, offset = np.s_[..., : found.main.shape[2]], offset[:, None, None]
-        estimate, reported = to_log(found.main, offset), np.nan_to_num(summed.values[young])
+        estimate, reported = to_log(found.main, offset), filled(summed.values[young])
         growth, known = estimate - to_log(reported, offset), _is_correctable(triangle, found.main, window)
+        known &= summed.reports[young] >= summed.reports[carry.skips(carry.estimates), 0]
         latest = _carried_forward(np.where(known, estimate, np.nan))
 
         chance = _chance(summed, found, reported, growth, offset)
         scale, guessed = noise.expected_error(chance, growth), np.minimum(noise.GUESSED * found.guessed, 1)
         is_informed = summed.reports[young] >= summed.vintages[: FIRST_VINTAGES + 1].max(initial=0)
-        scale = np.hypot(scale * noise.recent_movement(summed, latest, known & is_informed, scale), guessed)
+        scale = np.hypot(scale * noise.recent_movement(summed, latest, known & is_informed, scale, carry), guessed)
         youth = noise.of_youth(triangle, growth.shape[2])
         scale = np.hypot(scale, youth * np.tanh(np.abs(growth)))
         if settings.kind == "count":
@@ -85,7 +91,10 @@ def _chance(summed: Triangle, found: Estimates, reported: Floats, growth: Floats
     return noise.of_value(growth.shape, time_left)
 
 
+@compiled
 def _carried_forward(estimates: Floats) -> Floats:
-    for k in range(1, estimates.shape[2]):
-        np.copyto(estimates[:, :, k], estimates[:, :, k - 1], where=np.isnan(estimates[:, :, k]))
+    for series in estimates:
+        for date in series:
+            for k in range(1, len(date)):
+                date[k] = date[k - 1] if np.isnan(date[k]) else date[k]
     return estimates

@@ -7,7 +7,7 @@ import numpy as np
 from lagcast.core.arrays import Bools, Floats
 from lagcast.core.calendar import holidays, weekday
 from lagcast.core.triangle import Triangle
-from lagcast.methods.smoothing import running_sum
+from lagcast.methods.ladder.carry import Carry
 
 WEEKS_BACK = 4  # A vintage is expected on a weekday that had one in at least half of this many weeks.
 SETTLED_LAG = 14  # by which the dates of a week are all about equally complete
@@ -33,11 +33,12 @@ class Schedule:
         return cls(np.isin(days, triangle.vintages), expected, np.isin(days, free) | np.isin(days - 1, free))
 
 
-def weekday_pattern(triangle: Triangle, values: Floats) -> Floats:
+def weekday_pattern(triangle: Triangle, values: Floats, carry: Carry | None = None) -> Floats:
     """(S, T) each reference date's usual size against its week's, from dates two weeks older. A holiday is a Sunday."""
     if triangle.settings.cadence == "week":
         return np.ones(values.shape[:2])
-    day, week = (running_sum(part[:, :, None], PATTERN_DAYS, season=7)[:, :, 0] for part in _days_and_weeks(values))
+    carry, parts = carry or Carry(), np.array(_days_and_weeks(values))[..., None]
+    day, week = carry.running_sum(parts, carry.estimates, PATTERN_DAYS, 7, carry.estimates - carry.first)[..., 0]
     of_block = (day.sum(axis=0) + 1) / (week.sum(axis=0) + 1)
     pattern = np.maximum((day + PATTERN_PRIOR * of_block) / (week + PATTERN_PRIOR), LEAST_PATTERN)
     references = triangle.references

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lagcast.core.arrays import Floats
+from lagcast.core.arrays import Floats, filled
 from lagcast.core.signal import Settings
 
 # Each sign is cut off where it stops being a tendency and becomes an incident, which a slope should not extrapolate to.
@@ -26,7 +26,7 @@ def standout(estimate: Floats, level: Floats, window: int, step: int) -> Floats:
 def last_error(latest: Floats, step: int) -> Floats:
     """How far the estimate made a week ago, at the same lag, has moved since."""
     moved, week = np.zeros(latest.shape), 7 // step
-    moved[:, week:, :-7] = np.nan_to_num(latest[:, :-week, 7:] - latest[:, :-week, :-7])
+    moved[:, week:, :-7] = filled(latest[:, :-week, 7:] - latest[:, :-week, :-7])
     return np.clip(moved, -LARGEST_ERROR, LARGEST_ERROR)
 
 

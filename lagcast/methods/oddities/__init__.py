@@ -66,7 +66,7 @@ class Oddities:
             at_face_value=at_face_value,
             flags=found,
             heard_on=np.where(is_heard, triangle.as_of, volume.days[heard]),
-            made_up=lulls.chance_made_up(volume, is_quiet, heard),
+            made_up=np.zeros(count) if is_heard.all() else lulls.chance_made_up(volume, is_quiet, heard),
             undoing=np.where(is_heard, top / bottom, 1),
             slowing=np.where(is_heard & (lately < usually), usually / lately, 1),
         )
@@ -80,10 +80,10 @@ def _cleaned(volume: Releases, is_quiet: Bools) -> tuple[Triangle, list[Jumps]]:
     follows_lull = np.pad(is_quiet, ((0, 0), (1, 0)))[:, :-1]  # Catching up is ordinary growth, spread over the lull.
     parts, jumps = [], []
     for values, offset in zip(frozen.parts, part_offsets(frozen), strict=True):
-        releases = Releases.of(frozen, values)
+        releases = replace(volume, triangle=frozen, values=np.ascontiguousarray(values))
         jumps.append(Jumps.of(releases, offset, is_quiet | follows_lull))
-        parts.append(jumps[-1].spliced(releases, values, offset))
-    return replace(frozen, parts=np.array(parts)), jumps
+        parts.append(jumps[-1].spliced(releases, offset))
+    return replace(frozen, parts=parts[0][None] if len(parts) == 1 else np.array(parts)), jumps
 
 
 def _frozen_during(releases: Releases, is_quiet: Bools) -> Floats:

@@ -19,7 +19,7 @@ def early_shares(triangle: Triangle, values: Floats) -> tuple[Floats, Floats]:
     """
     settings = triangle.settings
     size, wait = RECENT[settings.cadence], 3 if settings.cadence == "day" else 7
-    is_out = triangle.observed & (np.nan_to_num(values) > 0)
+    is_out = triangle.observed & (values > 0)
     first = int(np.median(is_out.argmax(axis=2)[is_out.any(axis=2)])) if is_out.any() else 0
     dates = np.flatnonzero(triangle.reports[:, min(first + wait, values.shape[2] - 1)] <= triangle.as_of)
     dates, nothing = dates[-size * (BASELINE + 2) :], np.full(len(values), np.nan)

@@ -16,7 +16,7 @@ def of_lull(releases: Releases, s: int, heard: int, is_wiped: Bools) -> tuple[Fl
     if heard == len(days) - 1:
         return ()
     since = iso(releases.triangle.day_of(days[heard + 1]))
-    if is_wiped[s, -1] and not (releases.after[s, -1] == 0).any():
+    if is_wiped[s, -1] and not (releases.at(s, -1)[1] == 0).any():
         return (Flag("silent", f"Its values were withdrawn on {since}. Check that the file of that day was whole."),)
     if is_wiped[s, -1]:
         return (Flag("stall", f"Its past values were set to zero on {since}. Ask the source whether that is a fault."),)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats, divide
-from lagcast.methods.oddities.releases import Releases, quantile_of
+from lagcast.core.arrays import Bools, Floats, Ints, divide, filled
+from lagcast.methods.compiled import compiled
+from lagcast.methods.oddities.releases import Releases, gather, quantile_of
 from lagcast.methods.scale import crosses_zero, from_log, to_log
 
 HABIT = 0.85  # The size of a series' ordinary vintages is this quantile, so that a weekly rhythm is ordinary.
@@ -25,42 +26,42 @@ WHOLE_PAST = 0.75  # of the dates must move alike, for a jump to be a rescaling 
 @dataclass(frozen=True)
 class Jumps:
     found: Bools  # (S, V)
-    excess: Floats  # (S, V, A) the change beyond the usual, on the log scale; 0 in other vintages
+    excess: Floats  # (jumps, A) the change beyond the usual, on the log scale, in the order of `found`
     is_dump: Bools  # (S, V) it added cases to recent dates, and did not move the whole past
-    change: Floats  # (S, V) of the values' sum, as a share of what they were
+    change: Floats  # (S, V) of the values' sum, as a share of what they were; 0 where there is no jump
 
     @classmethod
     def of(cls, releases: Releases, offset: Floats, is_ignored: Bools) -> "Jumps":
-        offset, are_counts = offset[:, None, None], releases.triangle.settings.kind != "value"
-        counted = releases.is_followed & ~is_ignored
-        moved = np.where(counted[:, :, None], to_log(releases.after, offset) - to_log(releases.before, offset), np.nan)
-        gaps = np.diff(releases.days, prepend=releases.days[0] - 1)[:, None]
+        triangle, are_counts = releases.triangle, releases.triangle.settings.kind != "value"
+        cells = releases.values, releases.t, releases.k, releases.earlier, releases.is_followed & ~is_ignored, offset
+        usual = usual_growth(*cells)
+        dates, total_before, total_after, kept_before, kept_after, beyond = _surpluses(*cells, usual)
+        gaps = np.diff(releases.days, prepend=releases.days[0] - 1)
         stretch = np.maximum(gaps / np.median(gaps), 1)  # After skipped days, more is to be expected.
-        excess = np.nan_to_num(moved - quantile_of(moved, 0.5, axis=1)[:, None])
-        surplus = np.nan_to_num(releases.after - from_log(to_log(releases.after, offset) - excess, offset))
-
-        sizes = np.abs(np.nan_to_num([releases.before, releases.after]))
-        dates = np.isfinite(moved).sum(axis=2)
-        level = divide(sizes.sum(axis=3).max(axis=0), dates, 0)
-        size = divide(np.abs(surplus).sum(axis=2), level * stretch[:, 0])
-        own = quantile_of(size, HABIT)
-        habit = np.fmax(own, quantile_of(size.reshape(1, -1), 0.5))[:, None]
-        is_moved = np.abs(surplus) > 0.1 * np.abs(surplus).max(axis=2, keepdims=True)
-        is_more_than_a_correction = (is_moved.sum(axis=2) >= FEW_DATES) | (np.abs(excess).max(axis=2) > np.log(SLIP))
-        found = (size > np.maximum(TIMES_HABIT * habit, MATERIAL)) & is_more_than_a_correction
+        level = divide(np.maximum(total_before, total_after), dates, 0)
+        size = divide(beyond, level * stretch)
+        habit = np.fmax(quantile_of(size, HABIT), quantile_of(size.reshape(1, -1), 0.5))[:, None]
+        found = size > np.maximum(TIMES_HABIT * habit, MATERIAL)
         found &= np.isfinite(size).sum(axis=1, keepdims=True) >= FEW_VINTAGES
-        if releases.triangle.is_slow:
-            before, after = (np.where(np.isfinite(moved), one, 0).sum(axis=2) for one in sizes)
-            least = REBASED * np.where(crosses_zero(releases.triangle), SIGNED, 1)[:, None]
-            found &= np.abs(after - before) > least * before
+        if triangle.is_slow:
+            least = REBASED * np.where(crosses_zero(triangle), SIGNED, 1)[:, None]
+            found &= np.abs(kept_after - kept_before) > least * kept_before
         if are_counts:
-            found &= np.abs(surplus).sum(axis=2) > DEVIATIONS * np.sqrt(level + 1)
+            found &= beyond > DEVIATIONS * np.sqrt(level + 1)
 
-        middle = quantile_of(np.where(np.isfinite(moved), excess, np.nan), 0.5)[:, :, None]
-        alike = (np.abs(excess - middle) < np.abs(middle) / 2).sum(axis=2)
-        is_dump = found & are_counts & (surplus.sum(axis=2) > 0) & (alike < WHOLE_PAST * dates)
-        change = divide(surplus.sum(axis=2), np.abs(np.nan_to_num(releases.after) - surplus).sum(axis=2), 0)
-        return cls(found, excess * found[:, :, None], is_dump, change)
+        s, v = np.nonzero(found)  # Only these few are looked at date by date.
+        (before, after), offset = releases.at(s, v), offset[s, None]
+        moved = to_log(after, offset) - to_log(before, offset) - np.log(usual[s])
+        excess = filled(moved)
+        surplus = filled(after - from_log(to_log(after, offset) - excess, offset))
+        is_moved = np.abs(surplus) > 0.1 * np.abs(surplus).max(axis=1, keepdims=True)
+        is_jump = found[s, v] = (is_moved.sum(axis=1) >= FEW_DATES) | (np.abs(excess).max(axis=1) > np.log(SLIP))
+        middle = quantile_of(moved, 0.5)[:, None]
+        alike = (np.abs(excess - middle) < np.abs(middle) / 2).sum(axis=1)
+        is_dump, change = np.zeros(found.shape, bool), np.zeros(found.shape)
+        is_dump[s, v] = is_jump & are_counts & (surplus.sum(axis=1) > 0) & (alike < WHOLE_PAST * dates[s, v])
+        change[s, v] = is_jump * divide(surplus.sum(axis=1), np.abs(filled(after) - surplus).sum(axis=1), 0)
+        return cls(found, excess[is_jump], is_dump, change)
 
     def repaired(self, s: int, v: int) -> int | None:
         """The vintage whose jump this one takes back, if there is one."""
@@ -76,24 +77,87 @@ class Jumps:
         New dates may not be given a dump's surplus, and a rescaling may be a slip that tomorrow repairs.
         """
         newest = self.found.shape[1] - 1
-        is_new = [self.repaired(s, newest) is None for s in range(len(self.found))]
+        is_new = [found and self.repaired(s, newest) is None for s, found in enumerate(self.found[:, -1].tolist())]
         in_doubt = self.is_dump & is_recent
-        in_doubt[:, -1] = self.found[:, -1] & is_new
+        in_doubt[:, -1] = is_new
         factor = 1 / np.maximum(1 + self.change * in_doubt, 1e-6).prod(axis=1)
         return np.where(factor > LARGEST_UNDOING, 1, factor)
 
-    def spliced(self, releases: Releases, values: Floats, offset: Floats) -> Floats:
+    def spliced(self, releases: Releases, offset: Floats) -> Floats:
         """(S, T, K) each jump is carried back into the vintages before it, as if the values had always been so.
 
         Today's values stay as they are, and the steps between vintages become ordinary ones.
         """
-        values = values.copy()
-        for s in np.flatnonzero(self.found.any(axis=1)):
-            shift = np.zeros(values.shape[1:])
-            v, age = np.nonzero(self.excess[s])
-            np.add.at(shift, (releases.t[v, age], releases.k[v, age]), self.excess[s, v, age])
+        series, vintages = np.nonzero(self.found)
+        values = releases.values.copy() if len(series) else releases.values
+        for s in np.unique(series):
+            shift, v = np.zeros(values.shape[1:]), vintages[series == s]
+            np.add.at(shift, (releases.t[v], releases.k[v]), self.excess[series == s])
             later = shift[:, ::-1].cumsum(axis=1)[:, ::-1] - shift
             moved = from_log(to_log(values[s], offset[s]) + later, offset[s])
             moved = moved if (values[s] < 0).any() else np.maximum(moved, 0)
             values[s] = np.where(np.abs(later) > 1e-9, moved, values[s])
         return values
+
+
+def usual_growth(values: Floats, t: Ints, k: Ints, earlier: Ints, counted: Bools, offset: Floats) -> Floats:
+    """(S, A) the median, over the counted vintages, of the factor by which one moves a date of that age."""
+    factors, usual = np.empty((t.shape[1], len(t))), np.empty((len(values), t.shape[1]))
+    for s in range(len(values)):  # One at a time stays in the cache.
+        counts = _factors(values[s], t, k, earlier, counted[s], offset[s], factors)
+        factors.sort()
+        ages = np.arange(len(counts))
+        usual[s] = np.sqrt(factors[ages, (counts - 1) // 2] * factors[ages, counts // 2])
+    return usual
+
+
+@compiled
+def _size(x: float, offset: float) -> float:
+    """`exp(to_log(x))`, so that changes on the log scale are ratios of these, and need no logarithm."""
+    return 1 + x / offset if x >= 0 else offset / (offset - x)
+
+
+@compiled
+def _factors(values: Floats, t: Ints, k: Ints, earlier: Ints, counted: Bools, offset: float, out: Floats) -> Ints:
+    """Fill (A, V) `out` for one series, with infinity where there is no factor. Returns how many each age has."""
+    counts, before, after = np.zeros(len(out), np.int64), np.empty(len(out)), np.empty(len(out))
+    for v in range(len(t)):
+        gather(values, t[v], earlier[v], before)
+        gather(values, t[v], k[v], after)
+        for age in range(len(out)):
+            factor = _size(after[age], offset) / _size(before[age], offset)
+            is_given = counted[v] & (not np.isnan(factor))
+            after[age] = factor if is_given else np.inf
+            counts[age] += is_given
+        for age in range(len(out)):
+            out[age, v] = after[age]
+    return counts
+
+
+@compiled
+def _surpluses(
+    values: Floats, t: Ints, k: Ints, earlier: Ints, counted: Bools, offset: Floats, usual: Floats
+) -> Floats:
+    """(6, S, V) for each counted vintage, sums over its dates.
+
+    They are: the dates that it could revise; the sizes of all values before and after it; the same of those dates only;
+    and how far those ended from where the usual growth would have taken them.
+    """
+    found, befores, afters = np.zeros((6, len(values), len(t))), np.empty(t.shape[1]), np.empty(t.shape[1])
+    for s in range(len(values)):
+        unit, growth = offset[s], usual[s]
+        for v in np.flatnonzero(counted[s]):
+            gather(values[s], t[v], earlier[v], befores)
+            gather(values[s], t[v], k[v], afters)
+            dates = total_before = total_after = kept_before = kept_after = beyond = 0.0
+            for age in range(len(afters)):
+                before, after, is_kept = befores[age], afters[age], not np.isnan(befores[age] + afters[age])
+                size = _size(before, unit) * growth[age]
+                expected = unit * (size - 1 if size >= 1 else 1 - 1 / size)
+                dates, beyond = dates + is_kept, beyond + (abs(after - expected) if is_kept else 0.0)
+                before, after = 0.0 if np.isnan(before) else abs(before), 0.0 if np.isnan(after) else abs(after)
+                total_before, total_after = total_before + before, total_after + after
+                kept_before, kept_after = kept_before + is_kept * before, kept_after + is_kept * after
+            for number, total in enumerate((dates, total_before, total_after, kept_before, kept_after, beyond)):
+                found[number, s, v] = total
+    return found

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats, Ints
+from lagcast.core.arrays import Bools, Floats, Ints, filled
 from lagcast.methods.compiled import compiled
 from lagcast.methods.oddities.releases import Releases
 from lagcast.methods.scale import crosses_zero
@@ -25,44 +25,43 @@ PRIOR_LULLS = 2
 
 def wiped(releases: Releases) -> Bools:
     """(S, V) vintages that set a series' past to zero or withdrew it, and those after them that left it so."""
-    has_value = np.nan_to_num(releases.after) != 0
-    had_value = np.nan_to_num(releases.before) != 0
-    had, lost = had_value.sum(axis=2), (had_value & ~has_value).sum(axis=2)
+    had, has, lost, *_ = releases.tallies
     found = (had >= FEW_DATES) & (lost >= MOSTLY * had)
-    for v in range(1, found.shape[1]):
-        found[:, v] |= found[:, v - 1] & ~has_value[:, v].any(axis=1)
+    for v in range(1, found.shape[1]) if found.any() else ():
+        found[:, v] |= found[:, v - 1] & (has[:, v] == 0)
     return found
 
 
 def quiet(releases: Releases, is_wiped: Bools) -> Bools:
     """(S, V) vintages that brought next to nothing, where the comparable ones before them all brought much more."""
-    settings, days = releases.triangle.settings, releases.days
+    settings, days, tallies = releases.triangle.settings, releases.days, releases.tallies
     gaps = np.diff(days, prepend=days[0] - 7)
     is_frequent = len(days) > 2 and np.median(gaps[1:]) < WEEKLY_GAP
     group = days % 7 if is_frequent else np.zeros(len(days), dtype=np.int64)
     is_due = releases.is_followed & (is_frequent | (gaps >= WEEKLY_GAP))  # An extra release between two owes no news.
-    has_shrunk = (np.abs(releases.after) < np.abs(releases.before) / 2).sum(axis=2) >= FEW_DATES
+    has_shrunk = tallies.shrunk >= FEW_DATES
     has_shrunk &= settings.kind != "value"  # Whether a value has a new date does not depend on its unit.
 
     def lulls(news: Floats, enough: Floats) -> Bools:
         news = np.where(is_wiped, 0, np.where(has_shrunk, np.nan, news * is_due))
         return _lulls(news, is_due, days, group, enough) | is_wiped
 
-    first_reports = np.abs(np.nan_to_num(releases.after) * (np.nan_to_num(releases.before) == 0)).sum(axis=2)
+    first_reports = tallies.first_reports.copy()
     if settings.kind == "value":  # Its sizes say nothing, unless they are zero in a series that never crosses it.
-        is_new = np.isfinite(releases.after) & np.isnan(releases.before)
-        first_reports += is_new.sum(axis=2) * (crosses_zero(releases.triangle) & releases.triangle.is_slow)[:, None]
+        if releases.triangle.is_slow:
+            first_reports += tallies.new * crosses_zero(releases.triangle)[:, None]
         has_resumed = np.logical_or.accumulate(first_reports[:, ::-1] > 0, axis=1)[:, ::-1]
         misses = ((first_reports == 0) & has_resumed & is_due).sum(axis=1)
         return lulls(np.sign(first_reports), np.where(misses > RARELY * is_due.sum(axis=1), ENOUGH_DATES, 1.0))
 
     def of_counts(enough: float) -> Bools:
-        found = lulls(releases.moved, least := np.full(len(is_wiped), float(enough)))
+        found = lulls(tallies.moved, least := np.full(len(is_wiped), float(enough)))
         # A week that is released as next to nothing is a lull, even while earlier weeks go on being revised.
         return found | lulls(first_reports, least) if settings.cadence == "week" else found
 
     found = of_counts(ENOUGH_CASES)
-    return found | (of_counts(ENOUGH_AMONG_MANY) & (found.mean(axis=0) >= MANY))
+    is_common = found.mean(axis=0) >= MANY
+    return found | (of_counts(ENOUGH_AMONG_MANY) & is_common) if is_common.any() else found
 
 
 @compiled
@@ -102,15 +101,19 @@ def chance_made_up(releases: Releases, is_quiet: Bools, heard: Ints) -> Floats:
     Zeros are taken for real where they have stayed zeros before, where first reports are hardly ever revised, and
     when the source keeps repeating them. A lull of most series at once is more likely a holiday or a fault.
     """
-    triangle, has_value = releases.triangle, np.nan_to_num(releases.after) != 0
+    triangle = releases.triangle
     latest, week = np.abs(triangle.latest(triangle.parts[-1])), 7 // triangle.settings.step
     began = is_quiet & ~np.pad(is_quiet, ((0, 0), (1, 0)))[:, :-1]
     s, v = np.nonzero(began & (releases.days <= triangle.as_of - 7))
-    t = releases.t[v, has_value[s, v - 1].argmax(axis=1)]  # the date that was due for its first report
+    t = releases.t[
+        v, (filled(releases.at(s, v - 1)[1]) != 0).argmax(axis=1)
+    ]  # the date that was due for its first report
     came = (latest[s, t] > MADE_UP * latest[s, np.maximum(t - week, 0)])[np.isfinite(latest[s, t])]
 
-    s, v, age = np.nonzero(has_value & np.isnan(releases.before) & releases.is_followed[:, :, None])
-    revised = (np.abs(releases.after[s, v, age]) != latest[s, releases.t[v, age]]).sum() / max(len(s), 1)
+    s, v = np.nonzero((releases.tallies.new > 0) & releases.is_followed)
+    before, after = releases.at(s, v)
+    is_first = (filled(after) != 0) & np.isnan(before)
+    revised = (np.abs(after) != latest[s[:, None], releases.t[v]])[is_first].sum() / max(is_first.sum(), 1)
     is_together = (heard == heard[:, None]).mean(axis=1) >= 0.5
     prior = np.where(is_together, TOGETHER, ALONE * revised)
     weeks_over = np.maximum(triangle.as_of - releases.days[heard] - 7, 0) / HALF_LIFE

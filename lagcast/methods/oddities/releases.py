@@ -2,23 +2,37 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, Ints
 from lagcast.core.triangle import Triangle
+from lagcast.methods.compiled import compiled
+
+
+class Tallies(NamedTuple):
+    """Each is (S, V). A date has a value if that is neither missing nor zero."""
+
+    had: Floats  # dates with a value before the vintage
+    has: Floats  # and after it
+    lost: Floats  # dates whose value it took
+    shrunk: Floats  # dates whose value it more than halved
+    new: Floats  # dates that it is the first to state, even as zero
+    first_reports: Floats  # the sum of what it gave to dates that had no value
+    moved: Floats  # the sum of its changes, up or down, first reports included
 
 
 @dataclass(frozen=True)
 class Releases:
-    """Arrays are (S, V, A): by series, vintage, and the date's age in periods. NaN is no value."""
+    """Shapes use S series, V vintages and A ages of a date, in periods. NaN is no value."""
 
     triangle: Triangle
+    values: Floats  # (S, T, K)
     days: Ints  # (V,) the vintages since the triangle's first date
     t: Ints  # (V, A) positions in the triangle
-    k: Ints
-    before: Floats  # as the vintage before had it
-    after: Floats
+    k: Ints  # (V, A) negative where the date lies outside it
+    earlier: Ints  # (V, A) the same for the vintage before
 
     @classmethod
     def of(cls, triangle: Triangle, values: Floats) -> "Releases":
@@ -27,27 +41,55 @@ class Releases:
         previous = np.append(triangle.vintages[:1] - lags, triangle.vintages[:-1])[len(triangle.vintages) - len(days) :]
         t = (days[:, None] - triangle.reports[0, 0]) // step - np.arange(-(-lags // step))
         k = days[:, None] - triangle.reports[0, 0] - t * step
-        earlier = k - (days - previous)[:, None]
-        inside = (t >= 0) & (k < lags)
-        t, k = np.where(inside, t, 0), np.where(inside, k, 0)
-        after = np.where(inside, values[:, t, k], np.nan)
-        before = np.where(inside & (earlier >= 0), values[:, t, np.clip(earlier, 0, lags - 1)], np.nan)
-        return cls(triangle, days, t, k, before, after)
+        k = np.where((t >= 0) & (k < lags), k, -1)
+        earlier = np.maximum(k - (days - previous)[:, None], -1)
+        return cls(triangle, np.ascontiguousarray(values), days, np.maximum(t, 0), k, earlier)
+
+    def at(self, s: Ints | int, v: Ints | int) -> tuple[Floats, Floats]:
+        """(..., A) the values of some series before and after some vintages."""
+        series, t = np.asarray(s)[..., None], self.t[v]
+        before, after = (np.where(k >= 0, self.values[series, t, k], np.nan) for k in (self.earlier[v], self.k[v]))
+        return before, after
+
+    @cached_property
+    def tallies(self) -> Tallies:
+        return Tallies(*_tallied(self.values, self.t, self.k, self.earlier))
 
     @cached_property
     def is_followed(self) -> Bools:
         """(S, V) whether the series had a vintage before. Its first brings a whole past, which is no news."""
         return self.days > self.triangle.first_report[:, None]
 
-    @cached_property
-    def moved(self) -> Floats:
-        """(S, V) how much each vintage changed, up or down, first reports included."""
-        return np.abs(np.nan_to_num(self.after) - np.nan_to_num(self.before)).sum(axis=2)
-
     @property
     def recent(self) -> Bools:
         """(V,) the vintages whose oddities are still worth a flag: the last week's, and at least the last two."""
         return (self.days > self.days[-1] - 7) | (self.days >= self.days[-2:][0])
+
+
+@compiled
+def gather(values: Floats, t: Ints, k: Ints, out: Floats) -> None:
+    """Fill (A,) `out` from one series' (T, K) values."""
+    for age in range(len(out)):
+        out[age] = values[t[age], k[age]] if k[age] >= 0 else np.nan
+
+
+@compiled
+def _tallied(values: Floats, t: Ints, k: Ints, earlier: Ints) -> Floats:
+    found, befores, afters = np.empty((7, len(values), len(t))), np.empty(t.shape[1]), np.empty(t.shape[1])
+    for s in range(len(values)):
+        for v in range(len(t)):
+            gather(values[s], t[v], earlier[v], befores)
+            gather(values[s], t[v], k[v], afters)
+            had = has = lost = shrunk = new = first_reports = moved = 0.0
+            for age in range(len(afters)):
+                was_out, is_out = not np.isnan(befores[age]), not np.isnan(afters[age])
+                before, after = befores[age] if was_out else 0.0, afters[age] if is_out else 0.0
+                had, has, lost = had + (before != 0), has + (after != 0), lost + ((before != 0) & (after == 0))
+                shrunk, new = shrunk + (abs(afters[age]) < abs(before) / 2), new + (is_out > was_out)
+                first_reports, moved = first_reports + abs(after) * (before == 0), moved + abs(after - before)
+            for number, total in enumerate((had, has, lost, shrunk, new, first_reports, moved)):
+                found[number, s, v] = total
+    return found
 
 
 def quantile_of(values: Floats, level: float, axis: int = -1) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats, Ints, divide, significant
+from lagcast.core.arrays import Bools, Floats, Ints, divide, filled, significant
 from lagcast.core.nowcast import LEVELS, MEDIAN, SeriesNowcast
 from lagcast.core.signal import Settings
 from lagcast.core.trend import Trend
@@ -46,8 +46,10 @@ def added(nowcasts: Sequence[SeriesNowcast], settings: Settings, window: int, as
     found = []
     for one in nowcasts:
         whole = one.with_settled()
-        first = whole.references[-rows] if len(whole.references) > rows else None
-        found.append(replace(one, trend=of(one, copula.draw(whole.between(first, None)), settings, window, end)))
+        stop = int(np.flatnonzero(_is_out(whole.references, whole.reported, end)).max(initial=-1)) + 1
+        first = max(len(whole.references) - rows, stop - rows + LATEST[settings.cadence], 0)  # No older date is read.
+        paths = copula.draw(whole.between(whole.references[first] if first else None, None))
+        found.append(replace(one, trend=of(one, paths, settings, window, end)))
     return found
 
 
@@ -56,8 +58,8 @@ def of(one: SeriesNowcast, paths: Floats, settings: Settings, window: int, usual
     rows, apart = span(settings, window)
     recent = slice(len(amounts.dates(one)) - len(paths), None)
     dates, reported, sizes = amounts.dates(one)[recent], amounts.reported(one)[recent], amounts.sizes(one)[:, recent]
-    run = _unbroken(dates, settings, np.isfinite(reported) | (dates <= (-np.inf if usual is None else usual)))
-    dates, paths, reported, sizes = dates[run], paths[run], np.nan_to_num(reported[run]), sizes[:, run]
+    run = _unbroken(dates, settings, _is_out(dates, reported, usual))
+    dates, paths, reported, sizes = dates[run], paths[run], filled(reported[run]), sizes[:, run]
     if len(dates) < rows + apart:
         return Trend(reason=_reason(one, np.inf) or "Too few of the series' recent dates have been reported.")
 
@@ -84,7 +86,7 @@ def of(one: SeriesNowcast, paths: Floats, settings: Settings, window: int, usual
 
 def rose(newest: Floats, before: Floats) -> Floats:
     """1 for a rise and 0 for a fall. No change is half of each, so that a flat series is not called falling."""
-    return (np.sign(np.where(np.isclose(newest, before, rtol=1e-9, atol=0), 0, newest - before)) + 1) / 2
+    return (np.sign(np.where(np.abs(newest - before) <= 1e-9 * np.abs(before), 0, newest - before)) + 1) / 2
 
 
 def growth_rate(newest: Floats, before: Floats, days: float | Floats) -> Floats:
@@ -96,7 +98,11 @@ def summarised(draws: Floats, are_counts: bool = False) -> Floats:
     """(rows, LEVELS) NaN for a row with any NaN. A count's digits are all kept."""
     ordered = np.sort(draws)
     found = np.where(np.isnan(ordered[:, -1:]), np.nan, ordered[:, (LEVELS * draws.shape[1]).astype(int)])
-    return np.where(np.isnan(found), np.nan, significant(np.nan_to_num(found), DIGITS + (not are_counts)))
+    return significant(found, DIGITS + (not are_counts))
+
+
+def _is_out(dates: Ints, reported: Floats, usual: int | None) -> Bools:
+    return np.isfinite(reported) | (dates <= (-np.inf if usual is None else usual))
 
 
 def _unbroken(dates: Ints, settings: Settings, is_out: Bools) -> slice:
