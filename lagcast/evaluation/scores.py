@@ -165,7 +165,9 @@ def log_offsets(series: Ints, target: Floats, median: Floats) -> Floats:
 
 def totals(cells: pd.DataFrame, by: str) -> pd.DataFrame:
     """Sums of the metrics and a count of `cells`, which add up across vintages."""
-    return cells.assign(cells=1).groupby(by)[["cells", *METRICS]].sum()
+    groups, group, counts = np.unique(cells[by], return_inverse=True, return_counts=True)
+    sums = {name: np.bincount(group, cells[name].to_numpy(float, na_value=0), len(groups)) for name in METRICS}
+    return pd.DataFrame({"cells": counts, **sums}, pd.Index(groups, name=by))
 
 
 def means(sums: Iterable[pd.DataFrame]) -> pd.DataFrame:

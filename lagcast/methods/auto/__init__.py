@@ -69,7 +69,7 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
         shares, wider = np.broadcast_to(equal / equal.sum(), (len(offset), len(k), len(today))), WIDENING[0]
     else:
         shares, wider = _checked(carry.recent(triangle), members, today, k)
-    today["ladder"] = regression.blended(today["ladder"], model.part("regression"), triangle, window)
+    today["ladder"] = regression.blended(today["ladder"], model.part("regression"), triangle, window, offset)
     mixed = np.sort(np.einsum("srm,msrq->srq", shares, np.array(list(today.values()))))
     mixed = mixed[..., MEDIAN, None] + (1 + (wider - 1) * TAIL) * (mixed - mixed[..., MEDIAN, None])
     quantiles = from_log(mixed, offset[:, None, None])

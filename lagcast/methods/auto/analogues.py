@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lagcast.core.arrays import Floats, Ints, divide
+from lagcast.core.arrays import Floats, Ints, divide, filled
 from lagcast.core.calendar import weekday
-from lagcast.methods.forest.trees import Forest
+from lagcast.methods.forest.trees import DRAWS, Forest
 from lagcast.methods.ladder.carry import Carry
 from lagcast.methods.ladder.record import Record
 from lagcast.methods.scale import to_log
@@ -24,6 +24,7 @@ HALF_LIFE = {"day": 90, "week": 365}  # days, of the chance that a report is lea
 YOUNG_FIRST = 0.7  # That chance also falls with the lag to this power, since young reports hold most of the error.
 QUICK, SLOW = 4, 28  # half-lives, in days, of how much a series has lately been revised
 SMALL = 0.02  # Changes are compared on a scale that is linear below this, and logarithmic above.
+AT_A_TIME = 512  # reports, whose draws stay in the cache
 DIGITS = 5  # Rounding keeps the last bits, which depend on the signal's unit, from deciding a split.
 
 
@@ -60,7 +61,7 @@ class Likeness:
             return neighbour(back) - logs[s, np.maximum(t - back, 0), k]
 
         week, finished = 7 // step, triangle.settings.target_lag // step
-        revisions = np.nan_to_num([revised(back) for back in ((2, 7, 14) if step == 1 else (1, 2, 3, 4))])
+        revisions = filled(np.array([revised(back) for back in ((2, 7, 14) if step == 1 else (1, 2, 3, 4))]))
         (quick_size, quick_count), (slow_size, slow_count) = self.activity
         changes = {
             "its last revision": now - logs[s, t, np.maximum(k - step, 0)],
@@ -70,7 +71,7 @@ class Likeness:
             "recent dates' revisions since this lag": revisions.mean(axis=0),
             "their size": np.abs(revisions).mean(axis=0),
             "last week's": revisions[1 if step == 1 else 0],
-            "finished dates'": np.nan_to_num([revised(finished + back) for back in range(4)]).mean(axis=0),
+            "finished dates'": filled(np.array([revised(finished + back) for back in range(4)])).mean(axis=0),
             "the series' revisions lately": quick_size[s, day],
             "and over a longer time": slow_size[s, day],
             "all series' lately": quick_size.mean(axis=0)[day],
@@ -87,7 +88,7 @@ class Likeness:
             np.isnan(triangle.parts[0, s, t, k]),
         ]
         others += [weekday(triangle.reports[t, k]), weekday(triangle.references[t])] if step == 1 else []
-        return np.round(np.nan_to_num(np.column_stack([*map(_compressed, changes.values()), *others])), DIGITS)
+        return np.round(filled(np.column_stack([*map(_compressed, changes.values()), *others])), DIGITS)
 
 
 def _compressed(change: Floats) -> Floats:
@@ -120,7 +121,7 @@ def fit(likeness: Likeness, residual: Floats) -> dict[str, NDArray[Any]]:
     outputs = np.round(divide(outputs, outputs.std(axis=0), 0), DIGITS)
     grown = ExtraTreesRegressor(
         TREES, min_samples_leaf=LEAF, max_leaf_nodes=MAX_LEAVES, max_features=0.5, random_state=0
-    ).fit(x, outputs)
+    ).fit(np.asfortranarray(x, np.float32), outputs)
     return Forest.of(grown, x, responses)._asdict()
 
 
@@ -129,7 +130,11 @@ def quantiles(learned: dict[str, NDArray[Any]], likeness: Likeness, t: Ints, k: 
     series = len(likeness.logs)
     x = likeness.traits(np.arange(series).repeat(len(t)), np.tile(t, series), np.tile(k, series))
     forest = Forest(**learned)
-    draws = np.sort(
-        forest.draws[forest.leaves(x)].transpose(2, 0, 1, 3).reshape(2, len(x), TREES * forest.draws.shape[2])
-    )
-    return draws[..., (levels * draws.shape[2]).astype(int)].reshape(2, series, len(t), len(levels)).astype(float)
+    leaves, places = forest.leaves(x), (levels * TREES * DRAWS).astype(int)
+    found = np.empty((2, len(x), len(levels)))
+    for kind, draws in enumerate(np.ascontiguousarray(forest.draws.swapaxes(0, 1))):
+        for first in range(0, len(x), AT_A_TIME):
+            pooled = draws.take(leaves[first : first + AT_A_TIME], axis=0).reshape(-1, TREES * DRAWS)
+            pooled.sort()
+            found[kind, first : first + AT_A_TIME] = pooled[:, places]
+    return found.reshape(2, series, len(t), len(levels))

@@ -21,13 +21,14 @@ TRIAL_DAYS = {"day": 56, "week": 26 * 7}
 LEVELS = np.array([0.1, 0.5, 0.9])
 SHARPNESS = 10  # The weights' ratio is the losses' ratio to this power.
 HANDICAP = 1.1  # The regression cannot see a change in reporting for a whole target lag, which one trial understates.
+LOOKBACK = 14  # periods before an open date that its covariates read
 NEGLIGIBLE = 0.05  # Below this weight, a series' regression is not worth fitting.
 
 
 def fit(triangle: Triangle, window: int, record: Record) -> Model:
     losses = _trial(triangle, window, record)
     weight = _regression_weight(losses)
-    fitted = quantile.fit(triangle.only(np.flatnonzero(weight)), window) if weight.any() else Model()
+    fitted = quantile.fit(triangle.only(np.flatnonzero(weight)), window, is_rough=True) if weight.any() else Model()
     tried = losses[:, np.isfinite(losses[0])]
     means = dict(zip(("ladder", "quantile"), tried.mean(axis=1).round(5).tolist(), strict=True)) if tried.size else None
     summary = {
@@ -42,15 +43,18 @@ def fit(triangle: Triangle, window: int, record: Record) -> Model:
     return Model(triangle.series, fitted.arrays | {"weight": weight}, summary)
 
 
-def blended(ladder_logs: Floats, model: Model, triangle: Triangle, window: int) -> Floats:
+def blended(ladder_logs: Floats, model: Model, triangle: Triangle, window: int, offset: Floats) -> Floats:
     """(S, R, levels) the ladder's quantiles, moved toward the regression's by its weight."""
     weights = {key: share for key, share in zip(model.series, model.arrays.get("weight", ()), strict=True) if share}
     mixed, result = np.flatnonzero([key in weights for key in triangle.series]), ladder_logs.copy()
-    if len(mixed):
-        some = triangle.only(mixed)
+    if len(mixed) and len(triangle.open):
+        some, offset = (
+            triangle.since(max(triangle.open[0] - LOOKBACK - window, 0)).only(mixed),
+            offset[mixed, None, None],
+        )
         plain = replace(some, settings=some.settings.model_copy(update={"plain": True}))
         regression = quantile.predict(replace(model, series=tuple(weights)), plain, window)
-        weight, offset = (np.array(x)[:, None, None] for x in ([weights[key] for key in some.series], offsets(some)))
+        weight = np.array([weights[key] for key in some.series])[:, None, None]
         first, second = ladder_logs[mixed], to_log(np.sort(regression.quantiles), offset)
         result[mixed] = first + weight * agreement(first, second) * np.nan_to_num(second - first)
     return result

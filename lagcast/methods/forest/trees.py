@@ -10,6 +10,7 @@ from lagcast.methods.compiled import compiled
 
 DRAWS = 8
 """Training responses kept in each leaf. Pooled over the trees, they are a row's predictive distribution."""
+ABREAST = 16
 
 
 class Forest(NamedTuple):
@@ -27,6 +28,8 @@ class Forest(NamedTuple):
         random = np.random.default_rng(0)
         roots, features, thresholds, onwards, draws = [], [], [], [], []
         nodes = leaves = 0
+        kinds = np.atleast_2d(responses.T)
+        orders = np.argsort(kinds, axis=1, kind="stable")
         for estimator, reached in zip(grown.estimators_, grown.apply(x).T, strict=True):
             tree = estimator.tree_
             is_leaf = tree.feature < 0
@@ -37,7 +40,7 @@ class Forest(NamedTuple):
             features.append(tree.feature)
             thresholds.append(np.where(rounded > tree.threshold, np.nextafter(rounded, np.float32(-np.inf)), rounded))
             onwards.append(onward)
-            kept = [_stratified(kind, reached, random) for kind in np.atleast_2d(responses.T)]
+            kept = [_stratified(kind[order], reached[order], random) for kind, order in zip(kinds, orders, strict=True)]
             draws.append(kept[0] if responses.ndim == 1 else np.stack(kept, axis=1))
             nodes, leaves = nodes + tree.node_count, leaves + is_leaf.sum()
         return cls(
@@ -60,13 +63,21 @@ class Forest(NamedTuple):
 
 @compiled
 def _descend(x: Floats, roots: Ints, feature: Ints, threshold: Floats, onward: Ints) -> Ints:
-    reached = np.empty((len(x), len(roots)), np.int64)
-    for tree, root in enumerate(roots):
-        for row in range(len(x)):
-            node = root
-            while feature[node] >= 0:
-                node = onward[node, 1 if x[row, feature[node]] > threshold[node] else 0]
-            reached[row, tree] = onward[node, 0]
+    """Several rows descend side by side and without a branch, so that none waits for its own next node."""
+    reached, at = np.empty((len(x), len(roots)), np.int64), np.empty(ABREAST, np.int64)
+    for first in range(0, len(x), ABREAST):
+        rows = x[first : first + ABREAST]
+        for tree, root in enumerate(roots):
+            at[:], is_going = root, True
+            while is_going:
+                is_going = False
+                for row in range(len(rows)):
+                    node = at[row]
+                    is_inner = feature[node] >= 0
+                    child = onward[node, np.int64(rows[row, max(feature[node], 0)] > threshold[node])]
+                    at[row], is_going = node + is_inner * (child - node), is_going | is_inner
+            for row in range(len(rows)):
+                reached[first + row, tree] = onward[at[row], 0]
     return reached
 
 
@@ -79,8 +90,8 @@ def grow(x: Floats, split_on: Floats, responses: Floats, **options: Any) -> tupl
 
 
 def _stratified(responses: Floats, leaf: Ints, random: np.random.Generator) -> Floats:
-    """(leaves, DRAWS) one response from each equal slice of each leaf's sorted responses."""
-    order = np.lexsort((responses, leaf))
-    _, starts, sizes = np.unique(leaf[order], return_index=True, return_counts=True)
+    """(leaves, DRAWS) one response from each equal slice of each leaf's. The responses are sorted."""
+    order, sizes = np.argsort(leaf.astype(np.min_scalar_type(leaf.max())), kind="stable"), np.bincount(leaf)
+    starts, sizes = (sizes.cumsum() - sizes)[sizes > 0], sizes[sizes > 0]
     places = (np.arange(DRAWS) + random.random((len(starts), 1))) / DRAWS
-    return responses[order][starts[:, None] + (places * sizes[:, None]).astype(int)]
+    return responses[order[starts[:, None] + (places * sizes[:, None]).astype(int)]]

@@ -6,7 +6,7 @@ docs/methods/quantile.md has the equations.
 import numpy as np
 
 from lagcast.core.arrays import Floats, Ints
-from lagcast.core.nowcast import LEVELS
+from lagcast.core.nowcast import LEVELS, interpolate
 from lagcast.core.parallel import thread_map
 from lagcast.core.triangle import Triangle
 from lagcast.methods import recalibration
@@ -18,21 +18,32 @@ from lagcast.methods.scale import from_log, offsets
 
 memory = usual_memory
 
+ROUGH = Knobs(rows=800)
+ROUGH_LEVELS = np.array([0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99])
+"""As one member among several, it is fitted on fewer rows, and at these levels with the others in between."""
 
-def fit(triangle: Triangle, window: int) -> Model:
+
+def fit(triangle: Triangle, window: int, is_rough: bool = False) -> Model:
     settings, finished, offset = triangle.settings, finished_dates(triangle), offsets(triangle)
     pseudo_counts = prior.fit(triangle)
     inputs = Covariates.of(triangle, window, offset, pseudo_counts)
     ready = finished >= finished_dates_needed(settings)
     tuned = tuning.choose(triangle.only(np.flatnonzero(ready)), window) if settings.tune else None
-    knobs = tuned or Knobs()
-    fits = thread_map(lambda one: Regression.fit(one, knobs, LEVELS), inputs)
+    knobs, levels = (
+        (tuned or Knobs())._replace(rows=ROUGH.rows if is_rough else None),
+        ROUGH_LEVELS if is_rough else LEVELS,
+    )
+    fits = thread_map(lambda one: Regression.fit(one, knobs, levels), inputs)
     arrays = {
         "finished": finished,
         "offset": offset,
         "pseudo_counts": pseudo_counts,
         **{name: np.array([getattr(one, name) for one in fits]) for name in Regression._fields},
     }
+    if is_rough:
+        arrays["coefficients"] = (
+            interpolate(arrays["coefficients"].swapaxes(2, 3), levels, LEVELS).swapaxes(2, 3).copy()
+        )
     arrays["bounds"][~ready] = np.nan
     summary = {"c": knobs.pad, "lambda": knobs.penalty, "gamma": knobs.focus, "tuned": tuned is not None}
     return Model(triangle.series, arrays, summary)
@@ -61,7 +72,7 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
 
 
 def hindcast(triangle: Triangle, window: int, origin: int, t: Ints, k: Ints, levels: Floats) -> Floats:
-    """(S, cells, levels) what a fit at an earlier origin makes of some later reports. NaN if it had too little."""
+    """(S, cells, levels) what a rough fit at an earlier origin makes of some later reports. NaN with too little."""
     past = triangle.earlier(origin)
     learned, ready = (offsets(past), prior.fit(past)), finished_dates(past) >= finished_dates_needed(past.settings)
     then, now = Covariates.of(past, window, *learned), Covariates.of(triangle, window, *learned)
@@ -69,6 +80,6 @@ def hindcast(triangle: Triangle, window: int, origin: int, t: Ints, k: Ints, lev
     def one(s: int) -> Floats:
         if not ready[s]:
             return np.full((len(t), len(levels)), np.nan)
-        return from_log(Regression.fit(then[s], Knobs(), levels).predict(now[s], t, k), now[s].offset)
+        return from_log(Regression.fit(then[s], ROUGH, levels).predict(now[s], t, k), now[s].offset)
 
     return np.array(thread_map(one, range(len(ready))))

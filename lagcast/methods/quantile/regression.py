@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagcast.core.arrays import Floats, Ints
+from lagcast.core.arrays import Floats, Ints, filled
 from lagcast.methods import lag_groups
 from lagcast.methods.quantile.covariates import Covariates
 from lagcast.methods.scale import to_log
@@ -17,6 +17,7 @@ class Knobs(NamedTuple):
     pad: int = 1  # c: the periods on either side that a group also trains on
     penalty: float = 0.1  # lambda
     focus: float = 0.1  # gamma
+    rows: int | None = None  # the most that a group trains on
 
 
 class Regression(NamedTuple):
@@ -40,10 +41,11 @@ class Regression(NamedTuple):
         fitted = np.flatnonzero(np.diff(np.searchsorted(k, edges)) >= MIN_ROWS)
         if not len(fitted):
             return cls(top, coefficients, bounds)
+        age, distance = inputs.triangle.as_of - inputs.triangle.reports[t, k], _distances(inputs, t, k)
         for g in fitted:
             rows = slice(starts[g], stops[g])
-            weights = _weights(inputs, t[rows], k[rows], knobs.focus)
-            problem = Problem.standardised(x[rows], growth[rows], weights, knobs.penalty)
+            used, weights = _thinned(rows, _weights(age[rows], distance[rows], knobs.focus), knobs.rows)
+            problem = Problem.standardised(x[used], growth[used], weights, knobs.penalty)
             coefficients[g] = solve(problem, levels, settings.solver)
             low, high = growth[rows].min(), growth[rows].max()
             bounds[g] = low - (high - low) / 2, high + (high - low) / 2
@@ -59,11 +61,21 @@ class Regression(NamedTuple):
         return to_log(inputs.current[t, k], inputs.offset)[:, None] + growth
 
 
-def _weights(inputs: Covariates, t: Ints, k: Ints, focus: float) -> Floats:
-    """`exp(-gamma * D_s * D_y)`: a row counts for less when it is both old and unlike the newest report."""
+def _distances(inputs: Covariates, t: Ints, k: Ints) -> Floats:
+    """Of each report's weekly average from the newest one's."""
     triangle = inputs.triangle
-    newest = triangle.newest(inputs.average)
-    newest = newest[triangle.newest(np.nan_to_num(inputs.current)) != 0]
-    age = triangle.as_of - triangle.reports[t, k]
-    distance = np.abs(inputs.average[t, k] - (newest[-1] if len(newest) else 0))
+    newest = triangle.newest(inputs.average)[filled(triangle.newest(inputs.current)) != 0]
+    return np.abs(inputs.average[t, k] - (newest[-1] if len(newest) else 0))
+
+
+def _weights(age: Ints, distance: Floats, focus: float) -> Floats:
+    """`exp(-gamma * D_s * D_y)`: a row counts for less when it is both old and unlike the newest report."""
     return np.exp(-focus * age / age.max() * distance / max(distance.max(), 1e-300))
+
+
+def _thinned(rows: slice, weights: Floats, most: int | None) -> tuple[slice | Ints, Floats]:
+    """A sample that weighs as much as all. A wide group has each date at many lags, which say nearly the same."""
+    if most is None or len(weights) <= most:
+        return rows, weights
+    chosen = np.sort(np.random.default_rng(0).choice(len(weights), most, replace=False))
+    return rows.start + chosen, weights[chosen] * len(weights) / most
