@@ -38,6 +38,11 @@ def filled(values: Floats) -> Floats:
     return np.where(np.isnan(values), 0.0, values)
 
 
+def together(*errors: Floats) -> Floats:
+    """The size of independent errors' sum. `np.hypot` guards against overflow, at ten times the cost."""
+    return np.sqrt(sum(error * error for error in errors))
+
+
 def significant(values: Floats, digits: int) -> Floats:
     """Round to that many significant digits, but never beyond the decimal point."""
     magnitude = np.ceil(np.log10(np.maximum(np.abs(values), 1e-200)))

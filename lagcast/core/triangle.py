@@ -104,7 +104,8 @@ class Triangle:
         """(S, T, K) whether a vintage came out that day. Elsewhere an unchanged value is no evidence."""
         found = np.isin(self.reports, self.vintages) & (self.reports >= self.first_report[:, None, None])
         if self.ignored is not None and self.ignored.any():
-            found &= ~self.ignored[:, np.searchsorted(self.vintages, self.reports).clip(max=len(self.vintages) - 1)]
+            some, vintage = self.ignored.any(axis=1), np.searchsorted(self.vintages, self.reports)
+            found[some] &= ~self.ignored[some].take(vintage, axis=1, mode="clip")
         return found
 
     @property

@@ -40,7 +40,8 @@ def crosses_zero(triangle: Triangle) -> Bools:
 
 def to_log(x: Floats, offset: Floats | float) -> Floats:
     """`log(x + a) - log(a)`, mirrored for negative `x`."""
-    return np.asarray(np.copysign(np.log1p(np.abs(x) / offset), x))
+    logs = np.asarray(np.abs(x) / offset)
+    return np.copysign(np.log1p(logs, out=logs), x, out=logs)
 
 
 def from_log(y: Floats, offset: Floats | float) -> Floats:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats, Ints
+from lagcast.core.arrays import Bools, Floats, Ints, filled
+from lagcast.methods.compiled import compiled
 
 PARTS = 4  # Mixtures are tried in quarters. Averaging the winners gives the shares in between.
 DRAWS = 40
@@ -32,9 +33,24 @@ def mixtures(members: int) -> Floats:
 
 def losses(quantiles: Floats, levels: Floats, outcomes: Floats) -> Floats:
     """(mixtures, S, checks) pinball losses, from members' (members, S, checks, levels). No outcome costs nothing."""
-    misses = np.nan_to_num(quantiles - outcomes[..., None])
-    mixed = (np.tensordot(mixture, misses, 1) for mixture in mixtures(len(quantiles)))
-    return np.array([np.maximum(miss, 0) @ np.ones(len(levels)) - miss @ levels for miss in mixed])
+    misses = filled(np.moveaxis(quantiles - outcomes[..., None], 3, 0)).reshape(len(levels), len(quantiles), -1)
+    return _pinball_of_mixtures(misses, mixtures(len(quantiles)), levels).reshape(-1, *outcomes.shape)
+
+
+@compiled
+def _pinball_of_mixtures(misses: Floats, shares: Floats, levels: Floats) -> Floats:
+    """(mixtures, cells) from (levels, members, cells) quantiles less their outcomes."""
+    total, mixed = np.zeros((len(shares), misses.shape[2])), np.empty(misses.shape[2])
+    for q, level in enumerate(levels):
+        for mixture, loss in enumerate(total):
+            mixed[:] = 0.0
+            for member in np.flatnonzero(shares[mixture]):
+                share, miss = shares[mixture, member], misses[q, member]
+                for cell in range(len(mixed)):
+                    mixed[cell] += share * miss[cell]
+            for cell in range(len(mixed)):
+                loss[cell] += max(mixed[cell], 0.0) - level * mixed[cell]
+    return total
 
 
 def choose(loss: Floats, evidence: Evidence, prior: Floats) -> Floats:

@@ -10,7 +10,6 @@ from lagcast.methods.compiled import compiled
 
 DRAWS = 8
 """Training responses kept in each leaf. Pooled over the trees, they are a row's predictive distribution."""
-ABREAST = 16
 
 
 class Forest(NamedTuple):
@@ -63,22 +62,26 @@ class Forest(NamedTuple):
 
 @compiled
 def _descend(x: Floats, roots: Ints, feature: Ints, threshold: Floats, onward: Ints) -> Ints:
-    """Several rows descend side by side and without a branch, so that none waits for its own next node."""
-    reached, at = np.empty((len(x), len(roots)), np.int64), np.empty(ABREAST, np.int64)
-    for first in range(0, len(x), ABREAST):
-        rows = x[first : first + ABREAST]
+    """Four rows descend side by side and without a branch, so that none waits for its own next node."""
+    reached, last = np.empty((len(x), len(roots)), np.int64), len(x) - 1
+    for first in range(0, len(x), 4):
+        rows = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+        w0, w1, w2, w3 = x[rows[0]], x[rows[1]], x[rows[2]], x[rows[3]]
         for tree, root in enumerate(roots):
-            at[:], is_going = root, True
-            while is_going:
-                is_going = False
-                for row in range(len(rows)):
-                    node = at[row]
-                    is_inner = feature[node] >= 0
-                    child = onward[node, np.int64(rows[row, max(feature[node], 0)] > threshold[node])]
-                    at[row], is_going = node + is_inner * (child - node), is_going | is_inner
-            for row in range(len(rows)):
-                reached[first + row, tree] = onward[at[row], 0]
+            a = b = c = d = np.uint32(root)
+            while (feature[a] & feature[b] & feature[c] & feature[d]) >= 0:
+                a, b = _child(a, w0, feature, threshold, onward), _child(b, w1, feature, threshold, onward)
+                c, d = _child(c, w2, feature, threshold, onward), _child(d, w3, feature, threshold, onward)
+            for row, node in zip(rows, (a, b, c, d)):  # noqa: B905
+                reached[row, tree] = onward[node, 0]
     return reached
+
+
+@compiled
+def _child(node: np.uint32, row: Floats, feature: Ints, threshold: Floats, onward: Ints) -> np.uint32:
+    """A leaf is its own."""
+    child = onward[node, np.uint8(row[np.uint8(max(feature[node], 0))] > threshold[node])]
+    return np.uint32(node + (feature[node] >= 0) * (child - np.int64(node)))
 
 
 def grow(x: Floats, split_on: Floats, responses: Floats, **options: Any) -> tuple[Forest, Floats]:

@@ -52,14 +52,14 @@ def _develop(
     if settings.kind == "count":
         values = values + backlog.hold_ups(values, observed, hazard, schedule.released, schedule.holiday, step, carry)
         steps = hazards.Steps.of(triangle, values, carry)
-    surprise, first_day = led_by_zeros(hazards.surprise(steps, recent), periods), carry.skips(carry.estimates) * step
+    surprise, pattern = led_by_zeros(hazards.surprise(steps, recent), periods), weekday_pattern(triangle, values, carry)
+    checked, read = (carry.skips(period) * step for period in (carry.estimates, carry.whole))  # first days
     expected, usual = (
         development.shares(hazard, lately, observed, schedule.expected, step, target, window, seen, first_day)
-        for lately in (surprise, np.zeros(surprise.shape))
+        for lately, first_day in ((surprise, checked), (np.zeros(surprise.shape), read))
     )
-    pattern = weekday_pattern(triangle, values, carry)
 
-    def estimate(shares: Floats, level: tuple[float, float] | None) -> Floats:
+    def estimate(shares: Floats, level: tuple[float, float] | None, first_day: int) -> Floats:
         share = np.ascontiguousarray(shares[..., 0])
         if level is None:
             single = filled(values) / np.maximum(share, development.LEAST_SHARE)
@@ -68,14 +68,15 @@ def _develop(
         return window_sums(single, shares, step, target)
 
     loose = LOOSE if settings.kind == "count" else None
-    main = estimate(expected, loose)
-    smooth = main if settings.kind == "value" else estimate(expected, STIFF)
-    return Estimates(main, estimate(usual, loose), smooth, guessed_growth(led_by_zeros(tail, periods), step, target))
+    main = estimate(expected, loose, checked)
+    smooth = main if settings.kind == "value" else estimate(expected, STIFF, read)
+    guessed = guessed_growth(led_by_zeros(tail, periods), step, target)
+    return Estimates(main, estimate(usual, loose, read), smooth, guessed)
 
 
 def window_sums(single: Floats, shares: Floats, step: int, target: int) -> Floats:
     """(S, T, target + 1) a window's earlier periods are older by the time that it reaches its target, and so larger."""
-    total = single[:, :, : target + 1].copy()
+    total = single[:, :, : target + 1] if shares.shape[3] == 1 else single[:, :, : target + 1].copy()
     for back in range(1, shares.shape[3]):
         older = np.s_[:, :-back, back * step : back * step + target + 1]
         total[:, back:] += single[older] * shares[..., 0][older] / shares[..., back][older]

@@ -47,13 +47,8 @@ class Steps:
         carry, size, is_known = carry or Carry(), np.fmax(np.abs(values), 0), np.isfinite(values)
         is_value = triangle.settings.kind == "value"
         sizes, known = (carry.running_sum(x, carry.first, SLOW if is_value else NEIGHBOURS) for x in (size, is_known))
-        if is_value:
-            weight, few = divide(AS_EVENTS * known, sizes, 0), 0
-        else:  # A cell's own size is left out where it can be, or cells that grew would count for less.
-            earlier = divide(sizes - size, known - is_known - 1e-3)
-            weight, few = ((np.where(np.isnan(earlier), size, earlier) + 1) / FULL_WEIGHT) ** (SIZE_POWER - 1), FEW
         step, first = triangle.settings.step, carry.skips(carry.hazards)
-        return cls(triangle, *_spread(values, triangle.observed, weight, step, few, first), carry)
+        return cls(triangle, *_spread(values, triangle.observed, sizes, known, is_value, step, first), carry)
 
     @cached_property
     def seen(self) -> Bools:
@@ -124,7 +119,19 @@ def _tail(hazard: Floats, seen: Bools) -> Floats:
 
 
 @compiled
-def _spread(values: Floats, observed: Bools, weights: Floats, step: int, few: int, first: int) -> tuple[Floats, Floats]:
+def _weight(size: float, sizes: float, known: float, is_value: bool) -> float:
+    """Of each unit of a cell's change. `sizes` and `known` are running sums over the dates, of which it is the last."""
+    if is_value:
+        return AS_EVENTS * known / sizes if sizes > 0 else 0.0
+    others = known - 1 - 1e-3  # A cell's own size is left out where it can be, or cells that grew would count for less.
+    typical = (sizes - size) / others if others > 0 else size
+    return np.exp((SIZE_POWER - 1) * np.log((typical + 1) / FULL_WEIGHT))
+
+
+@compiled
+def _spread(
+    values: Floats, observed: Bools, sizes: Floats, known: Floats, is_value: bool, step: int, first: int
+) -> tuple[Floats, Floats]:
     """The change between two vintages is spread evenly over the days between, and counts less if they are many."""
     series, periods, lags = values.shape
     gain, after = np.zeros((series, periods - first, lags)), np.zeros((series, periods - first, lags))
@@ -135,10 +142,11 @@ def _spread(values: Floats, observed: Bools, weights: Floats, step: int, few: in
                 if not observed[s, t, k]:
                     continue
                 start, days, earliest = values[s, t, last], k - last, (first - t) * step
-                if np.isnan(start) and 0 < values[s, t, k] <= few:
+                if np.isnan(start) and 0 < values[s, t, k] <= FEW and not is_value:
                     start = 0.0
                 if last >= 0 and k >= earliest and not np.isnan(start + values[s, t, k]):
-                    change, weight = (values[s, t, k] - start) / days, weights[s, t, k] * min(1.0, 7 / days) ** 2
+                    change, weight = (values[s, t, k] - start) / days, min(1.0, 7 / days) ** 2
+                    weight *= _weight(abs(values[s, t, k]), sizes[s, t, k], known[s, t, k], is_value)
                     outward = 1.0 if start + values[s, t, k] >= 0 else -1.0
                     for j in range(max(last + 1, earliest), k + 1):
                         row = t - first + (j if step == 1 else j // step)

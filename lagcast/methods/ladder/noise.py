@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats, divide
+from lagcast.core.arrays import Bools, Floats, divide, together
 from lagcast.core.triangle import Triangle
 from lagcast.methods.compiled import compiled
 from lagcast.methods.ladder.carry import Carry
@@ -57,7 +57,7 @@ def of_value(shape: tuple[int, ...], time_left: Floats) -> Noise:
 
 def expected_error(noise: Noise, growth: Floats) -> Floats:
     """Before any error has been seen: chance, and a share of what is to come."""
-    return np.hypot(noise.size, PROPORTIONAL * np.tanh(np.abs(growth))) + LEAST
+    return together(noise.size, PROPORTIONAL * np.tanh(np.abs(growth))) + LEAST
 
 
 def of_youth(triangle: Triangle, lags: int) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats, filled
+from lagcast.core.arrays import Bools, Floats, filled, together
 from lagcast.core.triangle import Triangle
 from lagcast.methods.ahead import UNPUBLISHED
 from lagcast.methods.compiled import compiled
@@ -48,12 +48,14 @@ class Record:
         chance = _chance(summed, found, reported, growth, offset)
         scale, guessed = noise.expected_error(chance, growth), np.minimum(noise.GUESSED * found.guessed, 1)
         is_informed = summed.reports[young] >= summed.vintages[: FIRST_VINTAGES + 1].max(initial=0)
-        scale = np.hypot(scale * noise.recent_movement(summed, latest, known & is_informed, scale, carry), guessed)
+        scale *= noise.recent_movement(summed, latest, known & is_informed, scale, carry)
         youth = noise.of_youth(triangle, growth.shape[2])
-        scale = np.hypot(scale, youth * np.tanh(np.abs(growth)))
+        others = [youth * np.tanh(np.abs(growth))] if youth.any() else []
         if settings.kind == "count":
-            unreported = triangle.trailing(np.isnan(triangle.values), window)[young] / window
-            scale = np.hypot(scale, UNREPORTED * unreported * chance.pending)
+            others.append(
+                UNREPORTED / window * triangle.trailing(np.isnan(triangle.values), window)[young] * chance.pending
+            )
+        scale = together(scale, guessed, *others)
 
         week = 7 // settings.step
         level = to_log(found.main if window >= week else triangle.trailing(found.main, week) / week, offset)

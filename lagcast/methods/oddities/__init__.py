@@ -80,7 +80,7 @@ def _cleaned(volume: Releases, is_quiet: Bools) -> tuple[Triangle, list[Jumps]]:
     follows_lull = np.pad(is_quiet, ((0, 0), (1, 0)))[:, :-1]  # Catching up is ordinary growth, spread over the lull.
     parts, jumps = [], []
     for values, offset in zip(frozen.parts, part_offsets(frozen), strict=True):
-        releases = replace(volume, triangle=frozen, values=np.ascontiguousarray(values))
+        releases = replace(volume, triangle=frozen, values=values)
         jumps.append(Jumps.of(releases, offset, is_quiet | follows_lull))
         parts.append(jumps[-1].spliced(releases, offset))
     return replace(frozen, parts=parts[0][None] if len(parts) == 1 else np.array(parts)), jumps
@@ -89,11 +89,13 @@ def _cleaned(volume: Releases, is_quiet: Bools) -> tuple[Triangle, list[Jumps]]:
 def _frozen_during(releases: Releases, is_quiet: Bools) -> Floats:
     """The parts, with each series as it was before a lull for as long as that lasts."""
     triangle, ends = releases.triangle, np.append(releases.days[1:], releases.triangle.as_of + 1)
-    parts = triangle.parts.copy() if is_quiet.any() else triangle.parts
+    if not is_quiet.any():
+        return triangle.parts
+    parts, vintage = triangle.parts.copy(), np.searchsorted(ends, triangle.reports, side="right")
+    vintage[triangle.reports < releases.days[0]] = len(ends)
     for s in np.flatnonzero(is_quiet.any(axis=1)):
-        vintage = np.searchsorted(ends, triangle.reports, side="right")
-        is_frozen = np.append(is_quiet[s], False)[vintage] & (triangle.reports >= releases.days[0])
-        source = np.maximum.accumulate(np.where(is_frozen, -1, np.arange(is_frozen.shape[1])), axis=1)
-        padded = np.pad(parts[:, s], ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)
-        parts[:, s] = np.take_along_axis(padded, source[None], axis=2)
+        is_frozen = np.append(is_quiet[s], False)[vintage]
+        dates = np.flatnonzero(is_frozen.any(axis=1))
+        source = np.maximum.accumulate(np.where(is_frozen[dates], -1, np.arange(is_frozen.shape[1])), axis=1)
+        parts[:, s, dates] = np.where(source < 0, np.nan, parts[:, s, dates[:, None], source])
     return parts

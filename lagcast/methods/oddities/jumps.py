@@ -6,7 +6,7 @@ import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, Ints, divide, filled
 from lagcast.methods.compiled import compiled
-from lagcast.methods.oddities.releases import Releases, gather, quantile_of
+from lagcast.methods.oddities.releases import Cells, Releases, gather, quantile_of
 from lagcast.methods.scale import crosses_zero, from_log, to_log
 
 HABIT = 0.85  # The size of a series' ordinary vintages is this quantile, so that a weekly rhythm is ordinary.
@@ -33,7 +33,7 @@ class Jumps:
     @classmethod
     def of(cls, releases: Releases, offset: Floats, is_ignored: Bools) -> "Jumps":
         triangle, are_counts = releases.triangle, releases.triangle.settings.kind != "value"
-        cells = releases.values, releases.t, releases.k, releases.earlier, releases.is_followed & ~is_ignored, offset
+        cells = releases.flat, releases.cells, releases.is_followed & ~is_ignored, offset
         usual = usual_growth(*cells)
         dates, total_before, total_after, kept_before, kept_after, beyond = _surpluses(*cells, usual)
         gaps = np.diff(releases.days, prepend=releases.days[0] - 1)
@@ -92,7 +92,7 @@ class Jumps:
         values = releases.values.copy() if len(series) else releases.values
         for s in np.unique(series):
             shift, v = np.zeros(values.shape[1:]), vintages[series == s]
-            np.add.at(shift, (releases.t[v], releases.k[v]), self.excess[series == s])
+            np.add.at(shift.reshape(-1), releases.cells[v, 1], self.excess[series == s])
             later = shift[:, ::-1].cumsum(axis=1)[:, ::-1] - shift
             moved = from_log(to_log(values[s], offset[s]) + later, offset[s])
             moved = moved if (values[s] < 0).any() else np.maximum(moved, 0)
@@ -100,11 +100,11 @@ class Jumps:
         return values
 
 
-def usual_growth(values: Floats, t: Ints, k: Ints, earlier: Ints, counted: Bools, offset: Floats) -> Floats:
+def usual_growth(values: Floats, cells: Cells, counted: Bools, offset: Floats) -> Floats:
     """(S, A) the median, over the counted vintages, of the factor by which one moves a date of that age."""
-    factors, usual = np.empty((t.shape[1], len(t))), np.empty((len(values), t.shape[1]))
+    factors, usual = np.empty((cells.shape[2], len(cells))), np.empty((len(values), cells.shape[2]))
     for s in range(len(values)):  # One at a time stays in the cache.
-        counts = _factors(values[s], t, k, earlier, counted[s], offset[s], factors)
+        counts = _factors(values[s], cells, counted[s], offset[s], factors)
         factors.sort()
         ages = np.arange(len(counts))
         usual[s] = np.sqrt(factors[ages, (counts - 1) // 2] * factors[ages, counts // 2])
@@ -118,12 +118,12 @@ def _size(x: float, offset: float) -> float:
 
 
 @compiled
-def _factors(values: Floats, t: Ints, k: Ints, earlier: Ints, counted: Bools, offset: float, out: Floats) -> Ints:
+def _factors(values: Floats, cells: Cells, counted: Bools, offset: float, out: Floats) -> Ints:
     """Fill (A, V) `out` for one series, with infinity where there is no factor. Returns how many each age has."""
-    counts, before, after = np.zeros(len(out), np.int64), np.empty(len(out)), np.empty(len(out))
-    for v in range(len(t)):
-        gather(values, t[v], earlier[v], before)
-        gather(values, t[v], k[v], after)
+    counts, pair = np.zeros(len(out), np.int64), np.empty(cells.shape[1:])
+    before, after = pair[0], pair[1]
+    for v in range(len(cells)):
+        gather(values, cells[v], pair)
         for age in range(len(out)):
             factor = _size(after[age], offset) / _size(before[age], offset)
             is_given = counted[v] & (not np.isnan(factor))
@@ -135,20 +135,18 @@ def _factors(values: Floats, t: Ints, k: Ints, earlier: Ints, counted: Bools, of
 
 
 @compiled
-def _surpluses(
-    values: Floats, t: Ints, k: Ints, earlier: Ints, counted: Bools, offset: Floats, usual: Floats
-) -> Floats:
+def _surpluses(values: Floats, cells: Cells, counted: Bools, offset: Floats, usual: Floats) -> Floats:
     """(6, S, V) for each counted vintage, sums over its dates.
 
     They are: the dates that it could revise; the sizes of all values before and after it; the same of those dates only;
     and how far those ended from where the usual growth would have taken them.
     """
-    found, befores, afters = np.zeros((6, len(values), len(t))), np.empty(t.shape[1]), np.empty(t.shape[1])
+    found, pair = np.zeros((6, len(values), len(cells))), np.empty(cells.shape[1:])
+    befores, afters = pair[0], pair[1]
     for s in range(len(values)):
         unit, growth = offset[s], usual[s]
         for v in np.flatnonzero(counted[s]):
-            gather(values[s], t[v], earlier[v], befores)
-            gather(values[s], t[v], k[v], afters)
+            gather(values[s], cells[v], pair)
             dates = total_before = total_after = kept_before = kept_after = beyond = 0.0
             for age in range(len(afters)):
                 before, after, is_kept = befores[age], afters[age], not np.isnan(befores[age] + afters[age])

@@ -5,10 +5,17 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lagcast.core.arrays import Bools, Floats, Ints
 from lagcast.core.triangle import Triangle
 from lagcast.methods.compiled import compiled
+
+Cells = NDArray[np.uint32]
+"""(V, 2, A) where in a series' flattened values each date is, before the vintage and after. Unsigned is quicker.
+
+A date outside the triangle has the last place, which is always NaN, since it lies in the future.
+"""
 
 
 class Tallies(NamedTuple):
@@ -30,9 +37,8 @@ class Releases:
     triangle: Triangle
     values: Floats  # (S, T, K)
     days: Ints  # (V,) the vintages since the triangle's first date
-    t: Ints  # (V, A) positions in the triangle
-    k: Ints  # (V, A) negative where the date lies outside it
-    earlier: Ints  # (V, A) the same for the vintage before
+    t: Ints  # (V, A) the dates' positions in the triangle
+    cells: Cells
 
     @classmethod
     def of(cls, triangle: Triangle, values: Floats) -> "Releases":
@@ -41,19 +47,24 @@ class Releases:
         previous = np.append(triangle.vintages[:1] - lags, triangle.vintages[:-1])[len(triangle.vintages) - len(days) :]
         t = (days[:, None] - triangle.reports[0, 0]) // step - np.arange(-(-lags // step))
         k = days[:, None] - triangle.reports[0, 0] - t * step
-        k = np.where((t >= 0) & (k < lags), k, -1)
-        earlier = np.maximum(k - (days - previous)[:, None], -1)
-        return cls(triangle, np.ascontiguousarray(values), days, np.maximum(t, 0), k, earlier)
+        both = np.stack([k - (days - previous)[:, None], k], axis=1)
+        is_inside = ((t >= 0) & (k < lags))[:, None] & (both >= 0)
+        cells = np.where(is_inside, t[:, None] * lags + both, values[0].size - 1).astype(np.uint32)
+        return cls(triangle, values, days, np.maximum(t, 0), cells)
+
+    @property
+    def flat(self) -> Floats:
+        """(S, T * K)"""
+        return np.ascontiguousarray(self.values).reshape(len(self.values), -1)
 
     def at(self, s: Ints | int, v: Ints | int) -> tuple[Floats, Floats]:
         """(..., A) the values of some series before and after some vintages."""
-        series, t = np.asarray(s)[..., None], self.t[v]
-        before, after = (np.where(k >= 0, self.values[series, t, k], np.nan) for k in (self.earlier[v], self.k[v]))
-        return before, after
+        found = self.flat[np.asarray(s)[..., None, None], self.cells[v]]
+        return found[..., 0, :], found[..., 1, :]
 
     @cached_property
     def tallies(self) -> Tallies:
-        return Tallies(*_tallied(self.values, self.t, self.k, self.earlier))
+        return Tallies(*_tallied(self.flat, self.cells))
 
     @cached_property
     def is_followed(self) -> Bools:
@@ -67,19 +78,20 @@ class Releases:
 
 
 @compiled
-def gather(values: Floats, t: Ints, k: Ints, out: Floats) -> None:
-    """Fill (A,) `out` from one series' (T, K) values."""
-    for age in range(len(out)):
-        out[age] = values[t[age], k[age]] if k[age] >= 0 else np.nan
+def gather(values: Floats, cells: Cells, out: Floats) -> None:
+    """Fill (2, A) `out` with what one series' flattened values were before and after one vintage."""
+    for when in range(2):
+        for age in range(out.shape[1]):
+            out[when, age] = values[cells[when, age]]
 
 
 @compiled
-def _tallied(values: Floats, t: Ints, k: Ints, earlier: Ints) -> Floats:
-    found, befores, afters = np.empty((7, len(values), len(t))), np.empty(t.shape[1]), np.empty(t.shape[1])
+def _tallied(values: Floats, cells: Cells) -> Floats:
+    found, pair = np.empty((7, len(values), len(cells))), np.empty(cells.shape[1:])
+    befores, afters = pair[0], pair[1]
     for s in range(len(values)):
-        for v in range(len(t)):
-            gather(values[s], t[v], earlier[v], befores)
-            gather(values[s], t[v], k[v], afters)
+        for v in range(len(cells)):
+            gather(values[s], cells[v], pair)
             had = has = lost = shrunk = new = first_reports = moved = 0.0
             for age in range(len(afters)):
                 was_out, is_out = not np.isnan(befores[age]), not np.isnan(afters[age])

@@ -56,8 +56,8 @@ def added(nowcasts: Sequence[SeriesNowcast], settings: Settings, window: int, as
 def of(one: SeriesNowcast, paths: Floats, settings: Settings, window: int, usual: int | None) -> Trend:
     """`paths` (dates, paths) are those of the series' newest dates, settled ones included."""
     rows, apart = span(settings, window)
-    recent = slice(len(amounts.dates(one)) - len(paths), None)
-    dates, reported, sizes = amounts.dates(one)[recent], amounts.reported(one)[recent], amounts.sizes(one)[:, recent]
+    recent = slice(len(dates := amounts.dates(one)) - len(paths), None)
+    dates, reported, sizes = dates[recent], amounts.reported(one)[recent], amounts.sizes(one)[:, recent]
     run = _unbroken(dates, settings, _is_out(dates, reported, usual))
     dates, paths, reported, sizes = dates[run], paths[run], filled(reported[run]), sizes[:, run]
     if len(dates) < rows + apart:
@@ -78,7 +78,7 @@ def of(one: SeriesNowcast, paths: Floats, settings: Settings, window: int, usual
         quantiles[:2] = one.with_settled().quantiles[recent][run][[-1, -1 - apart]]
     first, second = significant(shown, DIGITS + 3).tolist()
     found = Trend(int(dates[-rows]), int(dates[-1]), (first, second), quantiles)
-    if reason := _reason(one, np.inf if settings.kind == "value" else float(np.median(cases.sum(axis=0)))):
+    if reason := _reason(one, np.inf if settings.kind == "value" else _median(cases[0] + cases[1])):
         return replace(found, reason=reason)
     found = replace(found, p_rising=round(float(rose(newest, before).mean()), 3))
     return _with_rt(found, dates, paths, settings, window) if settings.generation_time and paths.min() >= 0 else found
@@ -99,6 +99,11 @@ def summarised(draws: Floats, are_counts: bool = False) -> Floats:
     ordered = np.sort(draws)
     found = np.where(np.isnan(ordered[:, -1:]), np.nan, ordered[:, (LEVELS * draws.shape[1]).astype(int)])
     return significant(found, DIGITS + (not are_counts))
+
+
+def _median(draws: Floats) -> float:
+    ordered = np.sort(draws)
+    return float(ordered[len(draws) // 2] + ordered[(len(draws) - 1) // 2]) / 2
 
 
 def _is_out(dates: Ints, reported: Floats, usual: int | None) -> Bools:
