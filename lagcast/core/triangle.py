@@ -50,14 +50,16 @@ class Triangle:
         references = np.arange(first, as_of - min_lag + 1, step)
         rows = history.rows
         lag = rows.report - rows.reference
-        used = np.flatnonzero((rows.reference >= first) & (rows.report <= as_of) & (lag <= max_lag))
+        used = (rows.reference >= first) & (rows.report <= as_of) & (lag <= max_lag)
+        shape = len(history.series), len(references), max_lag - min_lag + 1
+        place = ((rows.series * shape[1] + (rows.reference - first) // step) * shape[2] + (lag - min_lag))[used]
 
         # Rows are sorted, so a running maximum of row numbers carries each value forward to the next.
-        standing = np.full((len(history.series), len(references), max_lag - min_lag + 1), -1, dtype=np.int32)
-        standing[rows.series[used], (rows.reference[used] - first) // step, lag[used] - min_lag] = np.arange(len(used))
+        standing = np.full(shape, -1, dtype=np.int32)
+        standing.reshape(-1)[place] = np.arange(len(place), dtype=np.int32)
         np.maximum.accumulate(standing, axis=2, out=standing)
         standing[:, references[:, None] + np.arange(min_lag, max_lag + 1) > as_of] = -1
-        values = np.pad(rows.values[used].T, ((0, 0), (0, 1)), constant_values=np.nan)
+        values = np.pad(rows.values.compress(used, axis=0).T, ((0, 0), (0, 1)), constant_values=np.nan)
         if settings.kind != "value":
             values = np.maximum(values, 0)
         vintages = history.vintages[history.vintages <= as_of]
@@ -142,8 +144,8 @@ class Triangle:
 
         An earlier period is at a later lag, so the last `(periods - 1) * step` lags come out short.
         """
-        each = filled(np.asarray(array, dtype=float))
-        total = each.copy()
+        each = array if array.dtype == bool else filled(np.asarray(array, dtype=float))
+        total = each.astype(float)
         for back in range(1, periods):
             shift = back * self.settings.step
             total[..., back:, :-shift] += each[..., :-back, shift:]
@@ -172,7 +174,7 @@ class Triangle:
         """Without the dates before that one."""
         if not position:
             return self
-        return replace(self, references=self.references[position:], parts=self.parts[:, :, position:].copy())
+        return replace(self, references=self.references[position:], parts=self.parts[:, :, position:])
 
     def only(self, positions: Ints) -> "Triangle":
         series = tuple(self.series[i] for i in positions)

@@ -9,13 +9,15 @@ from lagcast.core.arrays import Floats, Ints
 from lagcast.methods.compiled import compiled
 
 
-def running_sum(x: NDArray[Any], half_life: float, season: int = 1, done: int = 0) -> Floats:
+def running_sum(x: NDArray[Any], half_life: float, season: int = 1, before: Floats | None = None) -> Floats:
     """Down the rows of (..., rows, columns), each row plus the faded sum from `season` rows before.
 
-    The first `done` rows are such sums already.
+    It continues from the rows of sums in `before`, which then lead the result.
     """
-    sums = np.array(x, dtype=float, order="C")
-    _accumulate(sums.reshape(-1, *x.shape[-2:]), 0.5 ** (season / half_life), season, max(season, done))
+    done = 0 if before is None else before.shape[-2]
+    sums = np.empty((*x.shape[:-2], done + x.shape[-2], x.shape[-1]))
+    sums[..., :done, :], sums[..., done:, :] = 0 if before is None else before, x
+    _accumulate(sums.reshape(-1, *sums.shape[-2:]), 0.5 ** (season / half_life), season, max(season, done))
     return sums
 
 

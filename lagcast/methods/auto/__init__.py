@@ -42,7 +42,7 @@ memory = usual_memory
 
 def fit(triangle: Triangle, window: int) -> Model:
     offset, settings = offsets(triangle), triangle.settings
-    carry = Carry.to_put_down(triangle, settings.target_lag + SEEN_DAYS[settings.cadence] - settings.min_lag)
+    carry = Carry.to_put_down(triangle, window, settings.target_lag + SEEN_DAYS[settings.cadence] - settings.min_lag)
     record = Record.of(triangle, window, offset, carry)
     calibration = Calibration.fit(record, nowcast.LEVELS, triangle.as_of)
     forest = analogues.fit(analogues.Likeness(record, offset, carry), calibration.residuals(record))
@@ -68,7 +68,7 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
         equal = np.array([name not in ("report", "arrivals") for name in today])
         shares, wider = np.broadcast_to(equal / equal.sum(), (len(offset), len(k), len(today))), WIDENING[0]
     else:
-        shares, wider = _checked(carry.recent(triangle), members, today, k)
+        shares, wider = _checked(triangle.since(carry.cut + carry.skips.recorded), members, today, k)
     today["ladder"] = regression.blended(today["ladder"], model.part("regression"), triangle, window, offset)
     mixed = np.sort(np.einsum("srm,msrq->srq", shares, np.array(list(today.values()))))
     mixed = mixed[..., MEDIAN, None] + (1 + (wider - 1) * TAIL) * (mixed - mixed[..., MEDIAN, None])

@@ -44,7 +44,7 @@ class Likeness:
             ]
         )
         # For each half-life, (2, S, days): by how much, and in how many dates, a series has lately been revised.
-        day = carry.whole * triangle.settings.step
+        day = (carry.starts.signs - carry.skips.recorded) * triangle.settings.step
         self.activity = [carry.running_sum(by_day[..., None], day, life)[..., 0] / life for life in (QUICK, SLOW)]
 
     def traits(self, s: Ints, t: Ints, k: Ints) -> Floats:

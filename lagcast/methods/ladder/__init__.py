@@ -22,7 +22,7 @@ memory = usual_memory
 
 
 def fit(triangle: Triangle, window: int) -> Model:
-    record = Record.of(triangle, window, offsets(triangle), carry := Carry.to_put_down(triangle))
+    record = Record.of(triangle, window, offsets(triangle), carry := Carry.to_put_down(triangle, window))
     calibration = Calibration.fit(record, LEVELS, triangle.as_of)
     arrays = calibration._asdict() | {"dependence": dependence.fit(record, calibration)} | carry.arrays
     return Model(triangle.series, arrays, summary(record, calibration))

@@ -32,9 +32,11 @@ def hold_ups(
     """(S, T, K) what each count lacks because of hold-ups."""
     carry, vintages = carry or Carry(), np.flatnonzero(released)
     debt, habits = np.zeros(values.shape), np.tile([0, FIRST_WOBBLE], (len(values), 1))
-    before = int(np.searchsorted(vintages, (carry.estimates + 1) * step))
-    _follow(values, observed, hazard, vintages[carry.skips(before) : before], holiday, step, debt, habits)
-    owing = np.s_[:, carry.first : carry.estimates + 1]
+    before = int(np.searchsorted(vintages, (carry.starts.estimates + 1) * step))
+    _follow(
+        values, observed, hazard, vintages[before * bool(carry.skips.estimates) : before], holiday, step, debt, habits
+    )
+    owing = np.s_[:, carry.starts.dates : carry.starts.estimates + 1]
     debt[owing], habits = carry.passed(debt[owing]), carry.passed(habits).copy()
     _follow(values, observed, hazard, vintages[max(before - 1, 0) :], holiday, step, debt, habits)
     return debt

@@ -26,11 +26,11 @@ class Estimates:
 
     @classmethod
     def of(cls, triangle: Triangle, window: int, carry: Carry | None = None) -> "Estimates":
-        """With a carry, of its recent dates only."""
+        """With a carry, only of the dates that it records."""
         can_grow = ~crosses_zero(triangle)[:, None, None]  # Growth by a share means nothing across zero.
         carry = carry or Carry()
-        schedule = Schedule.of(recent := carry.recent(triangle))
-        top, *others = (_develop(recent, part, can_grow, schedule, window, carry) for part in recent.parts)
+        schedule = Schedule.of(recent := triangle.since(carry.cut))
+        top, *others = (_develop(recent, part, can_grow, schedule, window, carry) for part in recent.parts.copy())
         if not others:
             return top
         [bottom] = others
@@ -48,16 +48,15 @@ def _develop(
     teaching = np.where(can_grow & (values != 0), values, np.nan) if settings.kind == "value" else values
     steps = hazards.Steps.of(triangle, teaching, carry)
     recent, tail = hazards.usual(steps)
-    hazard, seen = led_by_zeros(recent := recent * can_grow, periods), led_by_zeros(steps.seen, periods) > 0
+    hazard, seen = led_by_zeros(recent := recent * can_grow, periods), led_by_zeros(steps.seen, periods)
     if settings.kind == "count":
         values = values + backlog.hold_ups(values, observed, hazard, schedule.released, schedule.holiday, step, carry)
         steps = hazards.Steps.of(triangle, values, carry)
     surprise, pattern = led_by_zeros(hazards.surprise(steps, recent), periods), weekday_pattern(triangle, values, carry)
-    checked, read = (carry.skips(period) * step for period in (carry.estimates, carry.whole))  # first days
-    expected, usual = (
-        development.shares(hazard, lately, observed, schedule.expected, step, target, window, seen, first_day)
-        for lately, first_day in ((surprise, checked), (np.zeros(surprise.shape), read))
-    )
+    checked, read = carry.skips.estimates * step, carry.skips.signs * step  # first days
+
+    def shares(lately: Floats, first_day: int) -> Floats:
+        return development.shares(hazard, lately, observed, schedule.expected, step, target, window, seen, first_day)
 
     def estimate(shares: Floats, level: tuple[float, float] | None, first_day: int) -> Floats:
         share = np.ascontiguousarray(shares[..., 0])
@@ -65,13 +64,14 @@ def _develop(
             single = filled(values) / np.maximum(share, development.LEAST_SHARE)
         else:
             single = development.kalman_level(values, share, observed, pattern, step, *level, first_day)
-        return window_sums(single, shares, step, target)
+        return window_sums(single, shares, step, target)[:, carry.skips.recorded :]
 
     loose = LOOSE if settings.kind == "count" else None
-    main = estimate(expected, loose, checked)
+    steady = estimate(shares(np.zeros(surprise.shape), read), loose, read)
+    main = estimate(expected := shares(surprise, checked), loose, checked)
     smooth = main if settings.kind == "value" else estimate(expected, STIFF, read)
-    guessed = guessed_growth(led_by_zeros(tail, periods), step, target)
-    return Estimates(main, estimate(usual, loose, read), smooth, guessed)
+    guessed = guessed_growth(led_by_zeros(tail, periods), step, target)[carry.skips.recorded :]
+    return Estimates(main, steady, smooth, guessed)
 
 
 def window_sums(single: Floats, shares: Floats, step: int, target: int) -> Floats:

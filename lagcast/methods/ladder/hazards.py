@@ -46,8 +46,10 @@ class Steps:
     def of(cls, triangle: Triangle, values: Floats, carry: Carry | None = None) -> "Steps":
         carry, size, is_known = carry or Carry(), np.fmax(np.abs(values), 0), np.isfinite(values)
         is_value = triangle.settings.kind == "value"
-        sizes, known = (carry.running_sum(x, carry.first, SLOW if is_value else NEIGHBOURS) for x in (size, is_known))
-        step, first = triangle.settings.step, carry.skips(carry.hazards)
+        sizes, known = (
+            carry.running_sum(x, carry.starts.dates, SLOW if is_value else NEIGHBOURS) for x in (size, is_known)
+        )
+        step, first = triangle.settings.step, carry.skips.hazards
         return cls(triangle, *_spread(values, triangle.observed, sizes, known, is_value, step, first), carry)
 
     @cached_property
@@ -60,7 +62,7 @@ class Steps:
 
     def summed(self, x: Floats | Bools, half_life: float, season: int = 1) -> Floats:
         carry = self.carry
-        return carry.running_sum(x, carry.hazards - carry.skips(carry.hazards), half_life, season)
+        return carry.running_sum(x, carry.starts.hazards - carry.skips.hazards, half_life, season)
 
     def evidence(
         self, hazard: Floats, width: float, half_life: float, cap: float, season: int = 1
@@ -137,14 +139,16 @@ def _spread(
     gain, after = np.zeros((series, periods - first, lags)), np.zeros((series, periods - first, lags))
     for s in range(series):
         for t in range(periods):
-            last = -1
-            for k in range(lags):
+            last, earliest = -1, (first - t) * step
+            for k in range(min(earliest, lags)):
+                last = k if observed[s, t, k] else last
+            for k in range(max(earliest, 0), min(lags, (periods - t) * step)):
                 if not observed[s, t, k]:
                     continue
-                start, days, earliest = values[s, t, last], k - last, (first - t) * step
+                start, days = values[s, t, last], k - last
                 if np.isnan(start) and 0 < values[s, t, k] <= FEW and not is_value:
                     start = 0.0
-                if last >= 0 and k >= earliest and not np.isnan(start + values[s, t, k]):
+                if last >= 0 and not np.isnan(start + values[s, t, k]):
                     change, weight = (values[s, t, k] - start) / days, min(1.0, 7 / days) ** 2
                     weight *= _weight(abs(values[s, t, k]), sizes[s, t, k], known[s, t, k], is_value)
                     outward = 1.0 if start + values[s, t, k] >= 0 else -1.0

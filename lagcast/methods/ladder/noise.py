@@ -75,10 +75,10 @@ def recent_movement(
     """
     carry, step, (_, periods, lags) = carry or Carry(), triangle.settings.step, scale.shape
     sharing = across_lags(np.maximum(triangle.lags[:lags], 0), 1, LAG_WIDTH)
-    first, product = carry.skips(carry.whole), np.ones(1)
+    first, product = carry.skips.signs - carry.skips.recorded, np.ones(1)
     for weeks, half_life in HORIZONS:
         moves = _moves(np.ascontiguousarray(latest), known, scale, 7 * weeks, step, first)
-        total, count = carry.running_sum(moves @ sharing, carry.whole - first, half_life)
+        total, count = carry.running_sum(moves @ sharing, carry.starts.signs - carry.skips.signs, half_life)
         of_block = (total.sum(axis=0) + BLOCK_PRIOR) / (count.sum(axis=0) + BLOCK_PRIOR)
         product = product * ((total + SERIES_PRIOR * of_block) / (count + SERIES_PRIOR) + LEAST_MOVEMENT)
     return _by_date(product ** (1 / len(HORIZONS)), periods, step)

@@ -35,14 +35,14 @@ class Record:
 
     @classmethod
     def of(cls, triangle: Triangle, window: int, offset: Floats, carry: Carry | None = None) -> "Record":
-        """With a carry, of its recent dates only."""
+        """With a carry, only of the dates that it records."""
         carry = carry or Carry()
-        found, triangle = Estimates.of(triangle, window, carry), carry.recent(triangle)
+        found, triangle = Estimates.of(triangle, window, carry), triangle.since(carry.cut + carry.skips.recorded)
         summed, settings = triangle.summed(window), triangle.settings
         young, offset = np.s_[..., : found.main.shape[2]], offset[:, None, None]
         estimate, reported = to_log(found.main, offset), filled(summed.values[young])
         growth, known = estimate - to_log(reported, offset), _is_correctable(triangle, found.main, window)
-        known &= summed.reports[young] >= summed.reports[carry.skips(carry.estimates), 0]
+        known &= summed.reports[young] >= summed.reports[carry.skips.estimates - carry.skips.recorded, 0]
         latest = _carried_forward(np.where(known, estimate, np.nan))
 
         chance = _chance(summed, found, reported, growth, offset)

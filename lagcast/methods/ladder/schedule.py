@@ -38,7 +38,8 @@ def weekday_pattern(triangle: Triangle, values: Floats, carry: Carry | None = No
     if triangle.settings.cadence == "week":
         return np.ones(values.shape[:2])
     carry, parts = carry or Carry(), np.array(_days_and_weeks(values))[..., None]
-    day, week = carry.running_sum(parts, carry.estimates, PATTERN_DAYS, 7, carry.estimates - carry.first)[..., 0]
+    row = carry.starts.estimates
+    day, week = carry.running_sum(parts, row, PATTERN_DAYS, 7, kept=row - carry.starts.dates)[..., 0]
     of_block = (day.sum(axis=0) + 1) / (week.sum(axis=0) + 1)
     pattern = np.maximum((day + PATTERN_PRIOR * of_block) / (week + PATTERN_PRIOR), LEAST_PATTERN)
     references = triangle.references

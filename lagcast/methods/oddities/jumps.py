@@ -102,12 +102,12 @@ class Jumps:
 
 def usual_growth(values: Floats, cells: Cells, counted: Bools, offset: Floats) -> Floats:
     """(S, A) the median, over the counted vintages, of the factor by which one moves a date of that age."""
-    factors, usual = np.empty((cells.shape[2], len(cells))), np.empty((len(values), cells.shape[2]))
+    factors, usual = np.empty((cells.shape[2], len(cells))), np.ones((len(values), cells.shape[2]))
     for s in range(len(values)):  # One at a time stays in the cache.
-        counts = _factors(values[s], cells, counted[s], offset[s], factors)
-        factors.sort()
-        ages = np.arange(len(counts))
-        usual[s] = np.sqrt(factors[ages, (counts - 1) // 2] * factors[ages, counts // 2])
+        counts, is_still = _factors(values[s], cells, counted[s], offset[s], factors)
+        ages = np.flatnonzero(~is_still)
+        ordered, rows = np.sort(factors[ages]), np.arange(len(ages))
+        usual[s, ages] = np.sqrt(ordered[rows, (counts[ages] - 1) // 2] * ordered[rows, counts[ages] // 2])
     return usual
 
 
@@ -118,9 +118,13 @@ def _size(x: float, offset: float) -> float:
 
 
 @compiled
-def _factors(values: Floats, cells: Cells, counted: Bools, offset: float, out: Floats) -> Ints:
-    """Fill (A, V) `out` for one series, with infinity where there is no factor. Returns how many each age has."""
+def _factors(values: Floats, cells: Cells, counted: Bools, offset: float, out: Floats) -> tuple[Ints, Bools]:
+    """Fill (A, V) `out` for one series, with infinity where there is no factor.
+
+    Returns how many each age has, and whether their median is 1, as at any age that is seldom revised.
+    """
     counts, pair = np.zeros(len(out), np.int64), np.empty(cells.shape[1:])
+    rises, falls = counts.copy(), counts.copy()
     before, after = pair[0], pair[1]
     for v in range(len(cells)):
         gather(values, cells[v], pair)
@@ -129,9 +133,11 @@ def _factors(values: Floats, cells: Cells, counted: Bools, offset: float, out: F
             is_given = counted[v] & (not np.isnan(factor))
             after[age] = factor if is_given else np.inf
             counts[age] += is_given
+            rises[age] += is_given & (factor > 1)
+            falls[age] += is_given & (factor < 1)
         for age in range(len(out)):
             out[age, v] = after[age]
-    return counts
+    return counts, 2 * np.maximum(rises, falls) < np.maximum(counts, 1)
 
 
 @compiled

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats, divide
+from lagcast.core.arrays import Bools, Floats, divide, filled
 from lagcast.core.joint import Basis, Dependence
 from lagcast.core.triangle import Triangle
 from lagcast.methods.base import Model
@@ -16,8 +16,7 @@ def of_block(triangle: Triangle, window: int, model: Model, has_row: Bools) -> l
     settings, summed = triangle.settings, triangle.summed(window)
     finished = len(triangle.references) - len(triangle.open)
     settled = np.arange(max(len(triangle.references) - trend.reach(settings, window), 0), finished)
-    at_target = summed.zero_filled if settings.kind == "count" else summed.values
-    values = at_target[:, settled, settings.target_lag - settings.min_lag]
+    values = filled(summed.targets[:, settled]) if settings.kind == "count" else summed.targets[:, settled]
     is_kept = np.isfinite(values) & (np.isfinite(summed.targets).cumsum(axis=1)[:, settled] > 0)
     sizes = _denominators(summed)[..., np.append(settled, triangle.open)] if settings.kind == "fraction" else None
     return [

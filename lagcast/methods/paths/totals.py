@@ -38,7 +38,7 @@ def reconciled(
             return one
         drawn = paths.with_settled(one.key)
         ordered = np.sort(drawn[len(one.basis.settled) :])[:, (LEVELS * SUMMARY_SAMPLES).astype(int)]
-        is_daily = settings.cadence == "day" and window == 1
+        is_daily = trend.span(settings, window)[0] == past.WEEK
         weeks = past.open_weeks(one, drawn[len(one.basis.settled) :], settings) if is_daily else None
         one = replace(one, quantiles=significant(ordered, DIGITS), total=replace(one.total, weeks=weeks))
         return replace(one, trend=trend.of(one, drawn, settings, window, end))
