@@ -52,6 +52,9 @@ class _Work:
         if signal is None or signal.id != job.signal_id or signals.vintages(connection, signal, as_of).last != as_of:
             raise Obsolete
         plan = Plan.of(connection, signal, arguments["method"], arguments["window"], as_of)
+        if plan.task.entry.reads_companions:
+            others = signals.companions(connection, signal)
+            plan.task.require_room(sum(len(signals.series(connection, other)) for other in others))
         model_slot = plan.model_slot(connection)
         series = {one.key: one for one in signals.series(connection, signal) if one.first_report <= as_of}
         if not series:  # Its only vintages are days with no new cases.

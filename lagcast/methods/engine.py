@@ -13,12 +13,13 @@ from lagcast.core import calendar
 from lagcast.core.arrays import Floats, significant
 from lagcast.core.clock import Clock
 from lagcast.core.companions import aligned
+from lagcast.core.errors import InvalidInput
 from lagcast.core.history import History
 from lagcast.core.nowcast import DIGITS, LEVELS, SeriesNowcast, Verdict
 from lagcast.core.signal import Kind, SeriesKey, Settings
 from lagcast.core.triangle import Triangle
 from lagcast.methods import registry
-from lagcast.methods.base import Model, Prediction
+from lagcast.methods.base import Model, Prediction, usual_memory
 from lagcast.methods.paths import basis, trend
 from lagcast.methods.plausible import Range
 
@@ -28,6 +29,7 @@ if TYPE_CHECKING:  # It loads numba, which the API and most commands never need.
 log = logging.getLogger(__name__)
 
 LOOKBACK = 14  # days that covariates reach behind a reference date
+COMPANION_COPIES = 3  # of a companion's triangle, that a job holds
 NUMERICAL = (ArithmeticError, ValueError, IndexError)  # what odd data can raise, unlike a fault of the machine
 
 
@@ -71,6 +73,25 @@ class Task:
         max_lag = inner.target_lag + (self.window - 1) * inner.step + LOOKBACK
         return max_lag + memory, max_lag
 
+    @property
+    def block_size(self) -> int:
+        """As many series as the method's memory has room for. The ladder holds a copy for each period of a window."""
+        copies = self.entry.copies + (0 if self.entry.reads_companions else self.window)
+        return int(np.clip(self.entry.room // (copies * self._series_bytes), 1, self.entry.block_size))
+
+    @cached_property
+    def _series_bytes(self) -> int:
+        """Of one series' triangle, by the usual memory, so that the method need not be loaded."""
+        inner = self.clock.inner
+        days, max_lag = self._reach(usual_memory(inner))
+        return 8 * (days // inner.step + 1) * (max_lag - inner.min_lag + 1) * len(inner.value_columns)
+
+    def require_room(self, companion_series: int) -> None:
+        """Every block reads all of the companions, so smaller blocks would not help."""
+        if companion_series > (most := self.entry.room // (COMPANION_COPIES * self._series_bytes)):
+            cause = f"The companions have {companion_series:,} series, and {self.method} has memory for {most:,}."
+            raise InvalidInput(cause, "Name fewer companions, or shorten the target lag or the window.")
+
     def cutoff(self, as_of: int) -> int:
         return calendar.cutoff(as_of, self.settings.retrain_days)
 
@@ -79,10 +100,10 @@ class Task:
             return Triangle.build(some, self.settings.model_copy(update={"kind": kind}), as_of, *reach)
 
         reach = self._reach(self.entry.load().memory(self.clock.inner))
+        read = sorted(history.companions.items()) if self.entry.reads_companions else []
+        self.require_room(sum(len(other.series) for _, (_, other) in read))
         companions = {
-            name: built(aligned(other, its, self.settings, history.anchor), its.kind)
-            for name, (its, other) in sorted(history.companions.items())
-            if self.entry.reads_companions
+            name: built(aligned(other, its, self.settings, history.anchor), its.kind) for name, (its, other) in read
         }
         return replace(built(history, self.settings.kind), companions=companions)
 
@@ -93,7 +114,7 @@ class Task:
         and a series that appears later joins its neighbours' block.
         """
         drawn = at_cutoff or now
-        count = -(-len(drawn) // self.entry.block_size)
+        count = -(-len(drawn) // self.block_size)
         fences = [drawn[len(drawn) * block // count] for block in range(1, count)]
         blocks: list[list[SeriesKey]] = [[] for _ in range(count)]
         for key in now:
@@ -126,10 +147,13 @@ def _with_dependence(model: Model, task: Task, triangle: Triangle) -> Model:
     """Sample paths need a record of errors. A method that keeps none borrows the ladder's."""
     if "dependence" in model.arrays or task.method == "uncorrected" or not model.series:
         return model
-    learned = registry.METHODS["ladder"].load().fit(triangle, task.window)
-    return replace(
-        model, arrays=model.arrays | {"dependence": learned.arrays["dependence"][learned.positions(model.series)]}
+    ladder, count = replace(task, method="ladder"), len(triangle.series)
+    blocks = np.array_split(np.arange(count), -(-count // ladder.block_size))
+    learned = np.vstack(
+        [ladder.entry.load().fit(triangle.only(one), task.window).arrays["dependence"] for one in blocks]
     )
+    positions = Model(triangle.series).positions(model.series)
+    return replace(model, arrays=model.arrays | {"dependence": learned[positions]})
 
 
 def nowcast(task: Task, model: Model, history: History, as_of: int) -> list[SeriesNowcast]:

@@ -21,6 +21,8 @@ class Entry:
     version: int = 1  # of the stored arrays; raising it makes every such model due for a refit
     reads_companions: bool = False
     packages: tuple[str, ...] = ()  # that only the extra of the same name installs
+    copies: int = 40  # of its triangle, that a job holds at its peak
+    room: int = 2**30  # bytes for those. It is no setting, since a series' numbers depend on its block.
 
     @property
     def is_installed(self) -> bool:
@@ -42,7 +44,14 @@ METHODS = {
     "ladder": Entry("ladder", version=3),
     "forest": Entry("forest", kinds=("count", "value"), version=2),
     "b2f": Entry(
-        "b2f", queue="gpu", block_size=1500, version=2, reads_companions=True, packages=("torch", "torch_geometric")
+        "b2f",
+        queue="gpu",
+        block_size=1500,
+        version=2,
+        reads_companions=True,
+        packages=("torch", "torch_geometric"),
+        copies=12,
+        room=2**32,
     ),
     "uncorrected": Entry("uncorrected"),
 }

@@ -50,17 +50,18 @@ class Steps:
             carry.running_sum(x, carry.starts.dates, SLOW if is_value else NEIGHBOURS) for x in (size, is_known)
         )
         step, first = triangle.settings.step, carry.skips.hazards
-        return cls(triangle, *_spread(values, triangle.observed, sizes, known, is_value, step, first), carry)
+        gain, after = _spread(values, triangle.observed, sizes, known, is_value, step, first)
+        return cls(triangle, gain, after, carry)
 
     @cached_property
     def seen(self) -> Bools:
         """(U, K) whether any date had reached the lag by that period."""
-        return self.summed(self.after.any(axis=0), np.inf) > 0
+        return self.summed(self.after.sum(axis=0), np.inf) > 0
 
     def pooled(self) -> "Steps":
         return replace(self, gain=self.gain.sum(axis=0, keepdims=True), after=self.after.sum(axis=0, keepdims=True))
 
-    def summed(self, x: Floats | Bools, half_life: float, season: int = 1) -> Floats:
+    def summed(self, x: Floats, half_life: float, season: int = 1) -> Floats:
         carry = self.carry
         return carry.running_sum(x, carry.starts.hazards - carry.skips.hazards, half_life, season)
 
