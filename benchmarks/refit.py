@@ -1,41 +1,77 @@
-"""The cost of a refit at 23 levels, on 600 simulated daily vintages: `python -m benchmarks.refit`."""
+"""What a refit costs, and a day's nowcast between refits: `python -m benchmarks.refit [FOLDER]`.
 
+The history is simulated, and is one on which every member of `auto` is fitted. With a folder of canonical tables, the
+real ones that are named below are measured too.
+"""
+
+import os
+import sys
 import time
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from statistics import median
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+import lagcast
 from benchmarks.measure import isolated
-from lagcast.core.parallel import thread_count
+from lagcast.core.history import History
 from lagcast.core.signal import Settings
 from lagcast.evaluation.simulator import Scenario, simulate
 from lagcast.methods import engine
 
+SIMULATED = Scenario(series=64, days=600, seed=1)
+REAL = "germany-hosp", "england-areas"
+RUNS = 5
 
-def refit(method: str, series: int) -> float:
-    """Seconds to fit every block, one after another as a worker does. Simulating them is not counted."""
-    task, seconds = engine.Task(Settings(), method, 1), 0.0
+
+def history_of(path: Path | None) -> History:
+    if path is None:
+        return simulate(SIMULATED).history()
+    warnings.simplefilter("ignore", UserWarning)
+    return lagcast.read(path, signal="cases" if "england" in path.name else None).history
+
+
+def costs(method: str, path: Path | None) -> tuple[int, float, float, int]:
+    """Of the first block: its series, CPU seconds for a series' refit and its day, and how many have a regression.
+
+    The days are all of those between two refits. Each run is a refit and those days, so that both meet the same noise.
+    """
+    task, history = engine.Task(Settings(), method, 1), history_of(path)
     task.entry.load()
     threadpool_limits(1, user_api="blas")
-    sizes = map(len, np.array_split(range(series), -(-series // task.entry.block_size)))
-    for seed, size in enumerate([2, *sizes]):
-        history = simulate(Scenario(series=size, days=600, seed=seed)).history()
-        began = time.perf_counter()
-        engine.fit(task, history, int(history.vintages[-1]))
-        seconds += (time.perf_counter() - began) * (seed > 0)  # The first is a warm-up, which compiles.
-    return seconds
+    cutoff = task.cutoff(int(history.vintages[-1])) - task.settings.retrain_days
+    history = history.only(task.blocks(known := history.known_on(cutoff), known)[0])
+    history = replace(history, rows=history.rows[history.rows.reference >= cutoff - task.days])  # as a worker loads it
+    days, fits, nowcasts = [day for day in history.vintages.tolist() if task.cutoff(day) == cutoff], [], []
+    for _ in range(1 + (RUNS if method == "ladder" else 1)):  # The first compiles.
+        began = time.process_time()
+        model = engine.fit(task, history, cutoff)
+        fits.append((fitted := time.process_time()) - began)
+        for day in days if nowcasts else days[:1]:
+            engine.nowcast(task, model, history, day)
+        nowcasts.append((time.process_time() - fitted) / len(days))
+    count, regressions = len(history.series), model.arrays.get("regression.weight", np.zeros(1)).astype(bool).sum()
+    return count, median(fits[1:]) / count, median(nowcasts[1:]) / count, regressions
 
 
 def main() -> None:
-    print(f"{thread_count()} threads")
-    baseline = 0.0
-    for method, series in (("auto", 250), ("quantile", 250), ("ladder", 250), ("forest", 250), ("auto", 2500)):
-        seconds, megabytes = isolated(refit, method, series)
-        baseline = baseline or seconds
+    os.environ["LAGCAST_THREADS"] = "1"
+    paths = [path for folder in sys.argv[1:] for name in REAL for path in Path(folder).glob(f"{name}.csv*")]
+    cases = [(method, None) for method in ("ladder", "auto", "quantile", "forest")]
+    for method, path in [*cases, *((method, path) for path in paths for method in ("ladder", "auto"))]:
+        (series, fit, day, regressions), megabytes = isolated(costs, method, path)
         print(
-            f"{method:9}{series:5} series {seconds:7.1f} s {seconds / baseline:6.2f} x the first {megabytes:6.0f} MB",
+            f"{method:9}{path.name if path else 'simulated':22}{series:3} series; for each, a refit {1e3 * fit:6.1f} ms "
+            f"and a day {1e3 * day:5.1f} ms: {day / fit:.3f}; {megabytes:4.0f} MB"
+            + f"; {regressions} with a regression"
+            * (method == "auto"),
             flush=True,
         )
+    if not paths:
+        print(f"Skipped the real histories. Name a folder that holds {' or '.join(REAL)}.")
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ class Entry:
     version: int = 1  # of the stored arrays; raising it makes every such model due for a refit
     reads_companions: bool = False
     packages: tuple[str, ...] = ()  # that only the extra of the same name installs
-    copies: int = 40  # of its triangle, that a job holds at its peak
+    copies: int = 28  # of its triangle, that a job holds at its peak, with the history
     room: int = 2**30  # bytes for those. It is no setting, since a series' numbers depend on its block.
 
     @property

@@ -1,7 +1,9 @@
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from lagcast.core import nowcast
 from lagcast.methods.solver import Problem, interior_point, reference, solve
 
 LEVELS = np.array([0.01, 0.25, 0.5, 0.9])
@@ -30,6 +32,18 @@ def test_the_fast_solver_reaches_the_reference_objective(problem):
     for level, ours, theirs in zip(LEVELS, fast, reference.solve(problem, LEVELS), strict=True):
         best = problem.objective(theirs, level)
         assert abs(problem.objective(ours, level) - best) <= 1e-6 * max(best, 1)
+
+
+@pytest.mark.parametrize("unrevised", [0, 0.5, 0.9])
+def test_a_level_solved_from_its_neighbour_is_as_good_as_one_solved_from_all_rows(unrevised):
+    random = np.random.default_rng(0)
+    x = np.column_stack([np.ones(2000), random.normal(size=(2000, 3)), random.random((2000, 4)) < 0.05])
+    y = (x[:, 1] + np.exp(1.5 * x[:, 2] + 3 * x[:, 4]) * random.normal(size=2000)) * (random.random(2000) >= unrevised)
+    problem, levels = Problem.standardised(x, y, random.uniform(0.5, 1, 2000), 0.1), random.permutation(nowcast.LEVELS)
+    together, finished = interior_point.solve(problem, levels)
+    assert finished.all()
+    alone = [solve(problem, np.array([level]))[0] for level in levels]
+    np.testing.assert_allclose(*(list(map(problem.objective, one, levels)) for one in (together, alone)), rtol=1e-7)
 
 
 def test_an_unfinished_level_goes_to_the_reference(monkeypatch):

@@ -1,0 +1,61 @@
+"""A nowcast that takes up a fit's state gives the numbers of one that works through the whole history."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from lagcast.evaluation.simulator import Scenario, simulate
+from lagcast.methods import engine
+from lagcast.methods.ladder.carry import Carry
+from lagcast.methods.ladder.record import Record
+from lagcast.methods.scale import offsets
+
+HELD_UP = Scenario(days=170, max_lag=30, skipped=0.1, backlogs=tuple(range(day, day + 3) for day in range(20, 170, 11)))
+
+
+def fitted(scenario, method, window=1):
+    """The history is shorter than the method's memory, so that no date leaves the triangle after the cut-off."""
+    history, task = simulate(scenario).history(), engine.Task(scenario.settings(target_lag=21), method, window)
+    as_of = int(history.vintages[-1])
+    return task.entry.load().fit(task.triangle(history, task.cutoff(as_of)), window), task.triangle(history, as_of)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "window"),
+    [(HELD_UP, 1), (HELD_UP, 7), (replace(HELD_UP, cadence="week", days=600), 2), (replace(HELD_UP, kind="value"), 1)],
+    ids=["counts", "sums", "weeks", "values"],
+)
+def test_the_record_is_that_of_the_whole_history(scenario, window):
+    history, task = simulate(scenario).history(), engine.Task(scenario.settings(target_lag=21), "ladder", window)
+    then, now = (task.triangle(history, int(history.vintages[back])) for back in (-9, -1))
+    offset = offsets(now)
+    Record.of(then, window, offset, put_down := Carry.to_put_down(then, window, days_back=40))
+    carry = Carry.taken_up(engine.Model(now.series, put_down.arrays), now)
+    carried, whole = Record.of(now, window, offset, carry), Record.of(now, window, offset)
+
+    dates = len(carried.triangle.references)
+    assert dates < len(now.references) / 2
+    read = np.isfinite(whole.triangle.values[:, -dates:, : whole.scale.shape[2]])
+    read &= carried.triangle.reports[:, : whole.scale.shape[2]] >= then.as_of - 40
+    for ours, theirs in zip(
+        *([one.estimate, one.scale, *one.covariates.values()] for one in (carried, whole)), strict=True
+    ):
+        np.testing.assert_allclose(
+            *(np.broadcast_to(x[:, -dates:], read.shape)[read] for x in (ours, theirs)), atol=1e-9
+        )
+
+
+@pytest.mark.parametrize("method", ["ladder", "auto"])
+def test_so_are_the_quantiles(method):
+    model, triangle = fitted(replace(HELD_UP, size=20_000), method)
+    bare = replace(model, arrays={name: array for name, array in model.arrays.items() if "carry" not in name})
+    assert [Carry.taken_up(one, triangle).cut > 0 for one in (model, bare)] == [True, False]
+    predict = engine.registry.METHODS[method].load().predict
+    np.testing.assert_array_equal(predict(model, triangle, 1).quantiles, predict(bare, triangle, 1).quantiles)
+
+
+def test_the_state_is_not_used_for_other_series_or_before_its_cut_off():
+    model, triangle = fitted(HELD_UP, "ladder")
+    others = triangle.only(np.arange(2)), triangle.earlier(triangle.as_of - 20)
+    assert [Carry.taken_up(model, one).cut for one in others] == [0, 0]
