@@ -1,43 +1,34 @@
-"""Celery workers and beat. Tasks carry no work of their own: each looks in the database."""
+"""Celery workers, and the scheduler."""
 
 import logging
-import tempfile
-from pathlib import Path
-from typing import Any
+import signal
+import threading
 
-from celery import signals
-
-from app.services import logs, runner
-from app.services.runtime import SWEEP_TASK, WORK_TASK, Runtime
+from app.services import runner
+from app.services.runtime import Runtime
 from lagcast.core.errors import InvalidInput
 from lagcast.methods import registry
+from workers import tasks
 
 log = logging.getLogger(__name__)
 
 
-def _application(runtime: Runtime) -> Any:
+def _require_broker(runtime: Runtime) -> None:
     if not runtime.config.broker_url:
         remedy = "Set it to a URL such as redis://localhost:6379/0. Without one, `lagcast serve` runs the jobs itself."
         raise InvalidInput("LAGCAST_BROKER_URL is not set.", remedy)
-    celery = runtime.celery
-    celery.set_default()
-
-    @celery.task(name=WORK_TASK)
-    def work(queue: str) -> None:
-        runner.run_next(runtime, queue)
-
-    @celery.task(name=SWEEP_TASK)
-    def sweep() -> None:
-        runner.sweep(runtime)
-
-    signals.setup_logging.connect(lambda **_: logs.configure(runtime.config.log_format), weak=False)
-    # A forked child must not share its parent's database connections.
-    signals.worker_process_init.connect(lambda **_: runtime.database.engine.dispose(close=False), weak=False)
-    return celery
 
 
 def work(runtime: Runtime, queue: str, concurrency: int) -> None:
-    celery = _application(runtime)
+    _require_broker(runtime)
+    celery = runtime.celery
+    celery.set_default()
+    celery.conf.update(
+        include=[tasks.__name__],
+        worker_proc_alive_timeout=120,  # A child that is spawned, as on macOS, imports everything again.
+        lagcast_config=runtime.config,
+        lagcast_concurrency=1 if queue == "gpu" else concurrency,
+    )
     runtime.database.require_current()
     if queue == "gpu":
         registry.METHODS["b2f"].load()
@@ -57,9 +48,12 @@ def work(runtime: Runtime, queue: str, concurrency: int) -> None:
 
 
 def schedule(runtime: Runtime) -> None:
-    celery = _application(runtime)
-    seconds = runtime.config.sweep_seconds
-    entry = {"task": SWEEP_TASK, "schedule": seconds, "options": {"queue": "cpu", "expires": 6 * seconds}}
-    celery.conf.beat_schedule = {"sweep": entry}
-    with tempfile.TemporaryDirectory() as folder:  # Beat's own state is of no value: the database has what is due.
-        celery.Beat(schedule=str(Path(folder) / "beat"), quiet=True).run()
+    """Sweep in this process. Sent as a task, a sweep would wait behind the very backlog that it has to tend."""
+    _require_broker(runtime)
+    stop = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stop.set())
+    log.info("Sweeping every %g seconds", runtime.config.sweep_seconds)
+    while not stop.is_set():
+        runner.attempt(lambda: runner.sweep(runtime))
+        stop.wait(runtime.config.sweep_seconds)

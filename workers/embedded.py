@@ -14,6 +14,7 @@ from app.services import logs, runner
 from app.services.config import Config
 from app.services.runtime import Runtime
 from app.store import workers
+from app.store.database import reserved
 from lagcast.core.errors import Unavailable
 from lagcast.methods import registry
 
@@ -36,10 +37,13 @@ def pool(runtime: Runtime) -> Iterator[None]:
             workers.announce(connection, runner.worker_name(queue, process.pid), queue, runner.device(queue))
         return process
 
+    @reserved()
     def tend() -> None:
         for number, process in enumerate(processes):
             if not process.is_alive():
                 log.warning("A worker ended with code %s; starting another", process.exitcode)
+                with runtime.database.write() as connection:
+                    workers.retire(connection, runner.worker_name(queues[number], process.pid))
                 processes[number] = start(queues[number])
         runner.sweep(runtime)
 

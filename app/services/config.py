@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from app.store.database import SILENCE_SECONDS
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
 from lagcast.core.signal import Settings
@@ -37,6 +38,9 @@ class Config(BaseSettings):
     lease_seconds: float = Field(60, gt=0)
     sweep_seconds: float = Field(10, gt=0)
     file_wait_seconds: float = Field(300, gt=0, le=3600)
+    upload_wait_seconds: float = Field(45, gt=0, le=3600)
+    database_timeout_seconds: float = Field(SILENCE_SECONDS, ge=6, le=3600)
+    keep_asked_seconds: float = Field(600, gt=0, le=10**8)
     keep_jobs_days: float = Field(14, gt=0, le=36_500)
     keep_models_days: float = Field(30, gt=0, le=36_500)
     keep_nowcasts_days: float = Field(7, gt=0, le=36_500)
@@ -45,6 +49,7 @@ class Config(BaseSettings):
     max_rows: int = Field(Limits.rows, ge=1)
     max_series: int = Field(Limits.series, ge=1)
     max_pending_jobs: int = Field(2000, ge=1)
+    max_asked_jobs: int = Field(200, ge=1)
 
     @classmethod
     def from_environment(cls) -> Self:

@@ -43,13 +43,25 @@ def describe(connection: sa.Connection, job: Job) -> JobView:
 
 
 def get(runtime: Runtime, ids: Sequence[int]) -> list[JobView]:
-    views = []
+    found = []
     with runtime.database.read() as connection:
         for job_id in ids:
             if (job := jobs.get(connection, job_id)) is None:
-                raise NotFound(f"There is no job {job_id}.", "GET /jobs lists them.")
-            views.append(describe(connection, job))
+                remedy = "GET /jobs lists them. One that a read started is dropped if nobody waits for it: read again."
+                raise NotFound(f"There is no job {job_id}.", remedy)
+            found.append(job)
+        views = [describe(connection, job) for job in found]
+    for job in found:
+        _keep_wanted(runtime, job)
     return views
+
+
+def _keep_wanted(runtime: Runtime, job: Job) -> None:
+    """Put off the expiry of a reader's job. However often it is asked after, that takes few writes."""
+    is_aging = (now() - job.due_at).total_seconds() > runtime.config.keep_asked_seconds / 10
+    if job.priority == jobs.ASKED and job.kind not in jobs.PARTS and not job.is_finished and is_aging:
+        with runtime.database.write() as connection:
+            jobs.renew_interest(connection, job.id)
 
 
 def page(runtime: Runtime, signal: str | None, status: Status | None, limit: int, offset: int) -> list[JobView]:
@@ -67,23 +79,36 @@ def start(runtime: Runtime, orders: Sequence[Order]) -> list[JobView]:
         for signal_id in {order.signal_id for order in orders}:
             signals.hold(connection, signal_id)
         started = [jobs.enqueue(connection, order) for order in orders]
-        if (pending := jobs.count_pending(connection)) > (most := runtime.config.max_pending_jobs):
-            cause = f"That would make {pending} jobs pending, and the limit is {most}."
-            raise Busy(cause, "Ask for less or later, add workers, or raise LAGCAST_MAX_PENDING_JOBS.")
+        _require_room(runtime, connection, any(job.priority == jobs.ASKED for job in started))
         views = [describe(connection, job) for job in started]
     runtime.announce(started)
     return views
+
+
+def _require_room(runtime: Runtime, connection: sa.Connection, is_asked: bool, more: int = 0) -> None:
+    """Readers' jobs have a limit of their own, and take up none of the writers' room."""
+    asked, config = jobs.count_pending(connection, jobs.ASKED), runtime.config
+    if is_asked and asked + more > config.max_asked_jobs:
+        cause = f"Reads have started {config.max_asked_jobs} jobs that are still pending, which is the limit."
+        raise Busy(cause, "Ask again later, add workers, or raise LAGCAST_MAX_ASKED_JOBS.")
+    if (pending := jobs.count_pending(connection) + more - (0 if is_asked else asked)) > config.max_pending_jobs:
+        cause = f"That would make {pending} jobs pending, and the limit is {config.max_pending_jobs}."
+        raise Busy(cause, "Ask for less or later, add workers, or raise LAGCAST_MAX_PENDING_JOBS.")
 
 
 def ensure(runtime: Runtime, order: Order) -> JobView:
     """The job for a result that a read did not find. One that has just failed is not ordered again."""
     with runtime.database.read() as connection:
         job = jobs.newest(connection, order.key)
-        if job and job.finished_at is None and job.priority <= order.priority and is_served(connection, job.queue):
-            return describe(connection, job)
         if job and job.finished_at and job.status == "failed" and now() - job.finished_at < COOL_OFF:
             raise Unavailable(f"Job {job.id} could not make this result: {job.error}", "POST /train tries again now.")
-    return start(runtime, [order])[0]
+        if job is None or job.is_finished:  # A flood is turned away here, before it takes SQLite's one write lock.
+            _require_room(runtime, connection, order.priority == jobs.ASKED, more=1)
+        stands = job and not job.is_finished and job.priority <= order.priority and is_served(connection, job.queue)
+        view = describe(connection, job) if job and stands else None
+    if job and view:
+        _keep_wanted(runtime, job)
+    return view or start(runtime, [order])[0]
 
 
 def is_served(connection: sa.Connection, queue: str) -> bool:

@@ -74,14 +74,15 @@ class Plan:
 
     def asked_for(self, connection: sa.Connection, slot: Slot) -> Order:
         """A reader's order. Unless the signal keeps this nowcast ready anyway, it stays off the track record."""
-        settings, order = self.signal.settings, self.order("nowcast", slot)
+        settings, order = self.signal.settings, self.order("nowcast", slot, priority=jobs.STANDING)
         if (
             self.task.method in settings.methods
             and self.task.window in settings.windows
             and self.is_current(connection)
         ):
             return order
-        return order._replace(key=f"{order.key}:asked", arguments=order.arguments | {"on_record": False})
+        arguments = order.arguments | {"on_record": False}
+        return order._replace(key=f"{order.key}:asked", arguments=arguments, priority=jobs.ASKED)
 
     def order(self, kind: str, slot: Slot, block: int | None = None, priority: int = jobs.AWAITED) -> Order:
         arguments: dict[str, Any] = {

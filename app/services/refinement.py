@@ -13,7 +13,7 @@ from app.services.runtime import Runtime
 from app.store import forecasts, history, signals
 from app.store.database import Database
 from app.store.forecasts import Correction, Listed
-from app.store.jobs import Job, Order
+from app.store.jobs import ASKED, STANDING, Job, Order, is_in_the_way
 from lagcast.core.calendar import iso, to_day
 from lagcast.core.errors import NotFound
 from lagcast.evaluation.refinement import Refinement, Replay
@@ -82,23 +82,23 @@ def find(runtime: Runtime, rounds: Rounds) -> list[Refined] | JobView:
         state = _State(connection, rounds)
         if not state.missing:
             return [Refined.of(forecasts.load(connection, one), state.current[one]) for one in state.wanted]
-    return jobs.ensure(runtime, _order(state, rounds))
+    return jobs.ensure(runtime, _order(state, rounds, ASKED))
 
 
 def order(runtime: Runtime, rounds: Rounds) -> JobView | None:
     with runtime.database.read() as connection:
         state = _State(connection, rounds)
-    return jobs.ensure(runtime, _order(state, rounds)) if state.missing else None
+    return jobs.ensure(runtime, _order(state, rounds, STANDING)) if state.missing else None
 
 
-def _order(state: _State, rounds: Rounds) -> Order:
+def _order(state: _State, rounds: Rounds, priority: int) -> Order:
     dates = {"start": iso(state.wanted[0].round), "end": iso(state.wanted[-1].round)}
     key = f"refine:{state.signal.id}:{rounds.due_days}:{digest(*(state.stamps[one] for one in state.wanted))}"
-    return Order(state.signal.id, "refine", key, vars(rounds) | dates, state.plan.task.entry.queue)
+    return Order(state.signal.id, "refine", key, vars(rounds) | dates, state.plan.task.entry.queue, priority)
 
 
-def refine(database: Database, job: Job) -> None:
-    """The job function. It saves each round as it goes, so a retry picks up where it stopped."""
+def refine(database: Database, job: Job) -> list[Order] | None:
+    """The job function. It saves each round as it goes, so it can give way to a more urgent job, and go on later."""
     start, end = (to_day(date.fromisoformat(job.arguments[name])) for name in ("start", "end"))
     rounds = replace(Rounds(**job.arguments), start=start, end=end)
     with database.read() as connection:
@@ -119,3 +119,6 @@ def refine(database: Database, job: Job) -> None:
         with database.write() as connection:
             correction = Correction(state.stamps[one], gamma, factor, *decision)
             forecasts.save_correction(connection, one.id, rounds.due_days, correction)
+            if one.round < state.missing[-1].round and is_in_the_way(connection, job):
+                return []
+    return None

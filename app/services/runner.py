@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from threadpoolctl import threadpool_limits
 
 from app.services import logs, plans, work
-from app.services.runtime import Runtime
+from app.services.runtime import MAX_WAKES, Runtime
 from app.store import jobs, models, signals, workers
 from app.store.jobs import Job
 from app.store.schema import now
@@ -25,7 +25,6 @@ from lagcast.methods.registry import Queue
 log = logging.getLogger(__name__)
 
 MAX_ATTEMPTS = 4
-MAX_WAKES = 64
 TIDYING_SECONDS = 3600
 
 
@@ -39,21 +38,21 @@ def device(queue: str) -> str:
     return "cpu" if queue == "cpu" else getattr(getattr(loaded, "DEVICE", None), "type", "undecided")
 
 
-def run_next(runtime: Runtime, queue: str) -> bool:
-    """Run the oldest ready job of a queue, and say whether there was one."""
+def run_next(runtime: Runtime, queue: str, concurrency: int = 1) -> bool:
+    """Run the next job of a queue, and say whether there was one. `concurrency` is that of the caller's pool."""
     database, lease = runtime.database, timedelta(seconds=runtime.config.lease_seconds)
     with database.read() as connection:  # Looking first keeps idle workers off SQLite's one write lock.
-        if not jobs.count_ready(connection, queue):
+        if not jobs.next_ready(connection, queue, concurrency):
             return False
     with database.write() as connection:
-        job = jobs.claim(connection, queue, worker_name(queue), lease)
+        job = jobs.claim(connection, queue, worker_name(queue), lease, concurrency)
         if job is None:
             return False
         if failed := [need for need in jobs.needs(connection, job.id) if need.status == "failed"]:
             jobs.update(connection, job, status="failed", error=failed[0].error, finished_at=now())
     with logs.about(job=job.id, kind=job.kind, **job.arguments):
         needs = None if failed else _run(runtime, job, lease)
-    runtime.wake([order.queue for order in needs][:MAX_WAKES] if needs else [queue])
+    runtime.wake([order.queue for order in needs] if needs else [queue])
     return True
 
 
@@ -97,11 +96,12 @@ def _retry_or_give_up(connection: sa.Connection, job: Job, reason: str, hopeless
 
 
 def sweep(runtime: Runtime) -> None:
-    """Requeue abandoned jobs, order what is due, and wake workers. Any number may run at once."""
+    """Requeue abandoned jobs, drop unwanted ones, order what is due, and wake workers. Any number may run at once."""
     database = runtime.database
     with database.write() as connection:
         for job in jobs.abandoned(connection):
             _retry_or_give_up(connection, job, f"The worker {job.worker} stopped. It may have run out of memory.")
+        jobs.drop_unwanted(connection, now() - timedelta(seconds=runtime.config.keep_asked_seconds))
         every_signal = signals.every(connection)
     for signal in every_signal:
         with suppress(NotFound), database.write() as connection:
@@ -142,6 +142,16 @@ def on_duty(runtime: Runtime, queue: str) -> Iterator[None]:
             workers.retire(connection, name)
 
 
+def attempt(action: Callable[[], object]) -> None:
+    """For what will be tried again anyway: a failure is only logged."""
+    try:
+        action()
+    except Unavailable as error:
+        log.warning("%s", error)
+    except Exception:
+        log.exception("A periodic task failed")
+
+
 @contextmanager
 def repeating(action: Callable[[], object], seconds: float) -> Iterator[None]:
     """Call `action` at intervals, on a thread, while the block runs. A failure only skips a turn."""
@@ -149,12 +159,7 @@ def repeating(action: Callable[[], object], seconds: float) -> Iterator[None]:
 
     def loop() -> None:
         while not stop.wait(seconds):
-            try:
-                action()
-            except Unavailable as error:
-                log.warning("%s", error)
-            except Exception:
-                log.exception("A periodic task failed")
+            attempt(action)
 
     thread = threading.Thread(target=loop, daemon=True)
     thread.start()

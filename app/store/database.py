@@ -1,7 +1,8 @@
 """Connections and transactions, for PostgreSQL and SQLite alike."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -12,31 +13,58 @@ from lagcast.core.errors import InvalidInput, Unavailable
 
 MIGRATIONS = Path(__file__).parents[2] / "migrations"  # By place: another project's may come first by name.
 MIGRATION_LOCK = 0x1A6CA57
+SILENCE_SECONDS = 15
+RESERVE = 12  # connections: one for each thread that app.api.lanes keeps from readers, and some for the sweep
+READ_ONLY = "25006"  # PostgreSQL's code
+
+_is_reserved = ContextVar("is_reserved", default=False)
+
+
+@contextmanager
+def reserved() -> Iterator[None]:
+    """Inside the block, connections come from a pool that readers have no part in."""
+    token = _is_reserved.set(True)
+    try:
+        yield
+    finally:
+        _is_reserved.reset(token)
 
 
 class Database:
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, silence_seconds: float = SILENCE_SECONDS) -> None:
         remedy = "Set LAGCAST_DATABASE_URL to postgresql://USER:PASSWORD@HOST/NAME, or unset it to use SQLite."
         try:
             self.url = sa.make_url(url)
         except (sa.exc.ArgumentError, ValueError):
             raise InvalidInput("The database URL cannot be read.", remedy) from None
+        self._refuse_if_silent: Callable[[], None] = lambda: None
         if self.url.get_backend_name() in ("postgres", "postgresql"):
             self.url = self.url.set(drivername="postgresql+psycopg")
-            arguments: dict[str, Any] = {"connect_timeout": 5}
-            self.engine = sa.create_engine(
-                self.url, pool_pre_ping=True, pool_size=10, max_overflow=10, connect_args=arguments
-            )
+            self._open_postgresql(silence_seconds)
         elif self.url.get_backend_name() == "sqlite" and self.url.database:
             Path(self.url.database).parent.mkdir(parents=True, exist_ok=True)
-            arguments = {"timeout": 300, "isolation_level": None, "check_same_thread": False}
-            self.engine = sa.create_engine(self.url, pool_size=10, max_overflow=40, connect_args=arguments)
-            sa.event.listen(self.engine, "connect", _configure_sqlite)
+            self._open_sqlite()
         else:
             raise InvalidInput(f"{self.url.get_backend_name()} databases are not supported.", remedy)
-        self._bare = sa.create_engine(
-            self.url, isolation_level="AUTOCOMMIT", pool_reset_on_return=None, connect_args=arguments
-        )
+
+    def _open_postgresql(self, silence_seconds: float) -> None:
+        from app.store.pulse import Pulse
+
+        self._make_engines(10, pings=True)
+        pulse = Pulse(dict(self.engine.dialect.create_connect_args(self.url)[1]), silence_seconds)
+        self._refuse_if_silent = pulse.refuse_if_silent
+        for engine in (self.engine, self._reserve, self._bare):
+            sa.event.listen(engine, "do_connect", lambda dialect, record, _, options: pulse.connect(**options))
+
+    def _open_sqlite(self) -> None:
+        self._make_engines(40, connect_args={"timeout": 300, "isolation_level": None, "check_same_thread": False})
+        for engine in (self.engine, self._reserve):
+            sa.event.listen(engine, "connect", _configure_sqlite)
+
+    def _make_engines(self, overflow: int, pings: bool = False, **shared: Any) -> None:
+        self.engine = sa.create_engine(self.url, pool_pre_ping=pings, pool_size=10, max_overflow=overflow, **shared)
+        self._reserve = sa.create_engine(self.url, pool_pre_ping=pings, pool_size=2, max_overflow=RESERVE - 2, **shared)
+        self._bare = sa.create_engine(self.url, isolation_level="AUTOCOMMIT", pool_reset_on_return=None, **shared)
 
     @contextmanager
     def read(self) -> Iterator[sa.Connection]:
@@ -65,28 +93,35 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+        self._reserve.dispose()
         self._bare.dispose()
 
     @contextmanager
     def _connect(self, engine: sa.Engine | None = None) -> Iterator[sa.Connection]:
+        driver = self.engine.dialect.loaded_dbapi
         try:
-            with (engine or self.engine).connect() as connection:
+            self._refuse_if_silent()
+            with (engine or (self._reserve if _is_reserved.get() else self.engine)).connect() as connection:
                 yield connection
-        except (
-            sa.exc.OperationalError,
-            sa.exc.TimeoutError,
-            self.engine.dialect.loaded_dbapi.OperationalError,
-        ) as error:
-            detail = str(getattr(error, "orig", error)).partition("\n")[0]
+        except (sa.exc.DBAPIError, sa.exc.TimeoutError, driver.Error) as error:
+            cause = getattr(error, "orig", error)
+            is_away = isinstance(cause, driver.OperationalError | sa.exc.TimeoutError)
+            if not is_away and getattr(cause, "sqlstate", None) != READ_ONLY:
+                raise
+            detail = str(cause).partition("\n")[0]
             raise Unavailable(f"The database is not usable: {detail}.", "Check it, then try again.") from error
 
     def migrate(self, revision: str = "head") -> None:
         """Bring the schema up to date. Several processes may try at once."""
         from alembic import command
 
+        from app.store import old_sqlite
+
         with self.write() as connection:
             if is_postgresql(connection):
                 connection.execute(sa.select(sa.func.pg_advisory_xact_lock(MIGRATION_LOCK)))
+            else:
+                old_sqlite.make_up_for(connection)
             self._check_known(connection)
             command.upgrade(alembic_config(connection), revision)
 

@@ -1,20 +1,25 @@
 """The job queue. The database is its only record: a broker merely says when to look."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Any, Literal, NamedTuple
 from uuid import uuid4
 
 import sqlalchemy as sa
 
-from app.store import schema
-from app.store.database import upsert
+from app.store import bulk, schema, workers
+from app.store.database import is_postgresql, upsert
 
 Status = Literal["queued", "running", "waiting", "succeeded", "failed"]
 
-AWAITED, STANDING, REPLAYED = range(3)
-"""Priorities: what someone reads now, what is kept ready in case, and what only fills in the past."""
+AWAITED, STANDING, ASKED, REPLAYED = 0, 1, 3, 4
+"""Priorities: what is served by default, what else is kept ready, what only a reader wants, and what fills in the past.
+
+They are stored. A replay that an earlier release queued has 2, which must not be taken for a reader's job and expire.
+"""
+PARTS = ("fit", "predict", "totals")  # the kinds that other jobs fan out into
+ASKED_LOCK = 0x1A6CA58
 
 _JOB, _NEED = schema.jobs.c, schema.job_needs.c
 _NEEDED = schema.jobs.alias("needed")
@@ -65,7 +70,8 @@ def enqueue(connection: sa.Connection, order: Order) -> Job:
     )
     sooner = {"priority": sa.case((_JOB.priority > order.priority, order.priority), else_=_JOB.priority)}
     joined = insert.on_conflict_do_update(index_elements=["key"], index_where=schema.IS_ACTIVE, set_=sooner)
-    [job] = _jobs(connection, joined.returning(schema.jobs))
+    connection.execute(joined)
+    [job] = _jobs(connection, sa.select(schema.jobs).where(_JOB.key == order.key, schema.IS_ACTIVE))
     if job.status == "waiting":
         needed = _JOB.id.in_(sa.select(_NEED.needs_id).where(_NEED.job_id == job.id))
         connection.execute(
@@ -106,20 +112,47 @@ def count_ready(connection: sa.Connection, queue: str) -> int:
     return connection.scalar(sa.select(sa.func.count()).select_from(schema.jobs).where(_is_ready(queue))) or 0
 
 
-def count_pending(connection: sa.Connection) -> int:
-    """Unfinished jobs that someone asked for. The blocks that they fan out into are not counted."""
-    query = sa.select(sa.func.count()).where(_JOB.status.in_(schema.ACTIVE), _JOB.kind.not_in(("fit", "predict")))
-    return connection.scalar(query) or 0
+def count_pending(connection: sa.Connection, *priorities: int) -> int:
+    """Unfinished jobs, of any priority or of those given. The parts that they fan out into are not counted."""
+    query = sa.select(sa.func.count()).where(_JOB.status.in_(schema.ACTIVE), _JOB.kind.not_in(PARTS))
+    return connection.scalar(query.where(_JOB.priority.in_(priorities)) if priorities else query) or 0
 
 
-def claim(connection: sa.Connection, queue: str, worker: str, lease: timedelta) -> Job | None:
-    """Take the oldest of the most urgent jobs that are ready."""
-    oldest = sa.select(_JOB.id).where(_is_ready(queue)).order_by(_JOB.priority, _JOB.id).limit(1)
-    if (job_id := connection.scalar(oldest.with_for_update(skip_locked=True, key_share=True))) is None:
+def next_ready(connection: sa.Connection, queue: str, concurrency: int = 1, lock: bool = False) -> Job | None:
+    """The oldest of the most urgent jobs that may start. `concurrency` is that of the worker that asks."""
+    query = sa.select(schema.jobs).where(_is_ready(queue)).order_by(_JOB.priority, _JOB.id).limit(1)
+    query = query.with_for_update(skip_locked=True, key_share=True) if lock else query
+    found = _jobs(connection, query)
+    if found and found[0].priority == ASKED:
+        if lock and is_postgresql(connection):  # Or else two workers could each leave the other one free.
+            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(ASKED_LOCK)))
+        if not _has_room_for_readers(connection, queue, concurrency):
+            found = _jobs(connection, query.where(_JOB.priority != ASKED))
+    return next(iter(found), None)
+
+
+def _has_room_for_readers(connection: sa.Connection, queue: str, concurrency: int) -> bool:
+    """Of several workers, one is always left for the next push."""
+    theirs = _JOB.queue == queue, _JOB.status == "running", _JOB.priority == ASKED, _JOB.due_at > schema.now()
+    running = connection.scalar(sa.select(sa.func.count()).where(*theirs)) or 0
+    others = sum(worker.queue == queue for worker in workers.alive(connection)) - 1
+    return running < max(others + concurrency - 1, 1)
+
+
+def claim(connection: sa.Connection, queue: str, worker: str, lease: timedelta, concurrency: int = 1) -> Job | None:
+    """Take the job that is next."""
+    if (job := next_ready(connection, queue, concurrency, lock=True)) is None:
         return None
-    taken = sa.update(schema.jobs).where(_JOB.id == job_id)
-    taken = taken.values(status="running", worker=worker, lease=uuid4().hex, due_at=schema.now() + lease)
-    return _jobs(connection, taken.returning(schema.jobs))[0]
+    taken: dict[str, Any] = {"status": "running", "worker": worker, "lease": uuid4().hex}
+    taken["due_at"] = schema.now() + lease
+    connection.execute(sa.update(schema.jobs).where(_JOB.id == job.id).values(taken))
+    return replace(job, **taken)
+
+
+def is_in_the_way(connection: sa.Connection, job: Job) -> bool:
+    """Whether a more urgent job is ready on a running one's queue."""
+    running = get(connection, job.id) or job
+    return bool(connection.scalar(sa.select(sa.exists().where(_is_ready(job.queue), _JOB.priority < running.priority))))
 
 
 def update(connection: sa.Connection, job: Job, **changes: Any) -> bool:
@@ -130,8 +163,9 @@ def update(connection: sa.Connection, job: Job, **changes: Any) -> bool:
 
 def wait_for(connection: sa.Connection, job: Job, orders: Sequence[Order]) -> None:
     if update(connection, job, status="waiting", due_at=schema.now()):
+        priority = (get(connection, job.id) or job).priority  # It may have been raised while the job ran.
         rows = [
-            {"job_id": job.id, "needs_id": enqueue(connection, order._replace(priority=job.priority)).id}
+            {"job_id": job.id, "needs_id": enqueue(connection, order._replace(priority=priority)).id}
             for order in orders
         ]
         if rows:
@@ -142,6 +176,25 @@ def abandoned(connection: sa.Connection) -> list[Job]:
     """Running jobs whose worker has stopped renewing the lease."""
     query = sa.select(schema.jobs).where(_JOB.status == "running", _JOB.due_at < schema.now())
     return _jobs(connection, query.with_for_update(skip_locked=True, key_share=True))
+
+
+def _is_a_readers_and_idle() -> sa.ColumnElement[bool]:
+    return sa.and_(_JOB.priority == ASKED, _JOB.status.in_(("queued", "waiting")))
+
+
+def renew_interest(connection: sa.Connection, job_id: int) -> None:
+    """A reader's job that is not running has been due since it was last asked after, or last made headway."""
+    idle = sa.update(schema.jobs).where(_JOB.id == job_id, _is_a_readers_and_idle(), _JOB.due_at < schema.now())
+    connection.execute(idle.values(due_at=schema.now()))
+
+
+def drop_unwanted(connection: sa.Connection, before: datetime) -> None:
+    """Delete the readers' jobs that nobody has asked after since then, and the parts that no other job needs."""
+    is_needed = sa.exists().where(_NEED.needs_id == _JOB.id)
+    for unwanted in (_JOB.kind.not_in(PARTS) & (_JOB.due_at < before), _JOB.kind.in_(PARTS) & ~is_needed):
+        query = sa.select(_JOB.id).where(_is_a_readers_and_idle(), unwanted).with_for_update(skip_locked=True)
+        if ids := connection.scalars(query).all():
+            connection.execute(sa.delete(schema.jobs).where(bulk.among(connection, _JOB.id, ids)))
 
 
 def depths(connection: sa.Connection) -> list[tuple[Any, ...]]:

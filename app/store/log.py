@@ -134,8 +134,9 @@ def add(connection: sa.Connection, signal: Signal, entry: Entry, scope: dict[str
         pages=packing.packed(pages.reshape(-1, 5), 4),
         details={},
     )
-    entry_id = connection.execute(insert.returning(_PUSH.id)).scalar_one()
-    return replace(entry, id=entry_id, scope=_scope(connection, signal, scope))
+    key = connection.execute(insert).inserted_primary_key
+    assert key
+    return replace(entry, id=key[0], scope=_scope(connection, signal, scope))
 
 
 def describe(connection: sa.Connection, entry_id: int, details: dict[str, Any]) -> None:

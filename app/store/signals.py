@@ -69,7 +69,7 @@ def create(connection: sa.Connection, name: str, settings: Settings) -> bool:
     insert = upsert(connection, schema.signals).values(
         name=name, settings=settings.model_dump(mode="json"), edition=_first_edition(), created_at=schema.now()
     )
-    return connection.scalar(insert.on_conflict_do_nothing().returning(schema.signals.c.id)) is not None
+    return connection.execute(insert.on_conflict_do_nothing().execution_options(preserve_rowcount=True)).rowcount == 1
 
 
 def _first_edition() -> sa.ScalarSelect[Any]:
@@ -88,8 +88,8 @@ def delete(connection: sa.Connection, signal: Signal) -> dict[str, int]:
     own = schema.revisions.c.series_id.in_(sa.select(schema.series.c.id).where(schema.series.c.signal_id == signal.id))
     counts["revisions"] = connection.execute(sa.delete(schema.revisions).where(own)).rowcount
     column = schema.signals.c
-    gone = sa.delete(schema.signals).where(column.id == signal.id).returning(column.edition + column.changes + 1)
-    last_count = connection.execute(gone).scalar_one()
+    last_count = connection.scalar(sa.select(column.edition + column.changes + 1).where(column.id == signal.id))
+    connection.execute(sa.delete(schema.signals).where(column.id == signal.id))
     connection.execute(
         sa.insert(schema.deleted_signals).values(name=signal.name, deleted_at=schema.now(), last_count=last_count)
     )
