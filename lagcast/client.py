@@ -46,7 +46,8 @@ class Answer(dict[str, Any]):
 class Client:
     """`url` and `key` default to `LAGCAST_URL` and `LAGCAST_KEY`.
 
-    A request that is safe to repeat is tried `retries` more times while the service is away or busy.
+    A request that is safe to repeat is tried `retries` more times while the service is away or busy. Unless
+    that is 0, a file that has to wait for its turn is sent again for up to an hour.
     """
 
     def __init__(self, url: str | None = None, key: str | None = None, *, retries: int = 5) -> None:

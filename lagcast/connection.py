@@ -20,6 +20,7 @@ REFUSALS: dict[int, type[LagcastError]] = {
     422: errors.InvalidInput,
 }
 PATIENCE = 1500  # seconds: the longest `wait`, and a large push before it
+QUEUING = 3600  # seconds for which an upload goes on asking for its turn
 
 
 class Connection:
@@ -29,14 +30,20 @@ class Connection:
         self.http = httpx.Client(headers=headers, timeout=httpx.Timeout(PATIENCE, connect=10))
 
     def request(self, verb: str, path: str, query: dict[str, Any], once: bool = False, **body: Any) -> httpx.Response:
-        """The answer, or the service's refusal as an error. With `once`, only what never arrived is sent again."""
+        """The answer, or the service's refusal as an error. With `once`, only what never arrived is sent again.
+
+        An upload that is told to wait for its turn uses up none of the retries.
+        """
         query = {name: value for name, value in query.items() if value is not None}
-        for attempt in range(self.retries + 1):
+        attempt, queues_until = 0, time.monotonic() + (QUEUING if self.retries and "content" in body else 0)
+        while True:
+            asked, is_queuing = 0, False
             try:
                 answer = self.http.request(verb, self.url + path, params=query, **body)
                 if answer.status_code not in TRANSIENT:
                     return _checked(answer)
                 trouble, has_arrived = " ".join(_problem(answer)[:2]), True
+                asked, is_queuing = _retry_after(answer), answer.status_code == 429 and time.monotonic() < queues_until
             except (httpx.InvalidURL, httpx.UnsupportedProtocol):
                 raise errors.Unreachable(
                     "The URL cannot be used.", "Give the option `url` as http://HOST:PORT."
@@ -48,15 +55,20 @@ class Connection:
                 has_arrived = not isinstance(error, httpx.ConnectError | httpx.ConnectTimeout)
             if once and has_arrived:
                 raise Unavailable(trouble, "Check whether it was done before you try again.")
-            if attempt < self.retries:
-                self.warn(f"{trouble} Trying again in {(pause := min(2**attempt, 60))} s.")
-                time.sleep(pause)
-        raise Unavailable(trouble, "Try the same again later; repeats are harmless.")
+            if attempt >= self.retries and not is_queuing:
+                raise Unavailable(trouble, "Try the same again later; repeats are harmless.")
+            self.warn(f"{trouble} Trying again in {(pause := min(max(2**attempt, asked), 60))} s.")
+            time.sleep(pause)
+            attempt += not is_queuing
 
     def json(self, verb: str, path: str, query: dict[str, Any], once: bool = False, **body: Any) -> dict[str, Any]:
         if not (found := _body(answer := self.request(verb, path, query, once, **body))):
             raise errors.Unreachable(*_problem(answer)[:2])
         return found
+
+
+def _retry_after(answer: httpx.Response) -> int:
+    return int(text) if (text := answer.headers.get("retry-after", "")).isdecimal() else 0
 
 
 def _body(answer: httpx.Response) -> dict[str, Any]:

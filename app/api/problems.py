@@ -11,9 +11,15 @@ from starlette.exceptions import HTTPException
 
 from lagcast.core import errors
 
+
+class Stalled(errors.LagcastError):
+    """A request's body stopped arriving."""
+
+
 MEDIA_TYPE = "application/problem+json"
 STATUS = {
     errors.NotFound: 404,
+    Stalled: 408,
     errors.Conflict: 409,
     errors.TooLarge: 413,
     errors.InvalidInput: 422,

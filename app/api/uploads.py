@@ -1,16 +1,40 @@
-"""A file, whether it is the request's body or a multipart upload."""
+"""A file, whether it is the request's body or a multipart upload.
 
+It waits on disk until it has arrived whole and its turn has come, so a slow sender is in nobody's way.
+"""
+
+import gc
 import re
-from typing import Any, TypeVar
+import time
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
+from dataclasses import replace
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any, TypeVar
 
+import anyio
+import pyarrow as pa
+from anyio.lowlevel import RunVar
 from fastapi import Request
 from starlette.datastructures import UploadFile
+from starlette.types import Message
 
-from lagcast.core.errors import InvalidInput
+from app.api import lanes
+from app.api.problems import Stalled
+from app.services.config import Config
+from lagcast.core.errors import Busy, InvalidInput, TooLarge, Unavailable
+from lagcast.core.limits import Limits
 from lagcast.formats.options import FileOptions
 
+Answer = TypeVar("Answer")
 Named = TypeVar("Named", bound=FileOptions)
 ONE_LINE = re.compile(rb'[\w"./][^\r\n\0]*+')  # and neither JSON nor binary
+MB = 2**20
+SMALL = 40  # A small file is within this fraction of every limit.
+BODIES = 8  # of the largest size, that may wait on disk
+LONGEST_UPLOAD = 3600  # seconds
+
+_spooled: RunVar[int] = RunVar("spooled bytes", 0)
 
 
 def documented(example: str) -> dict[str, Any]:
@@ -24,19 +48,102 @@ def documented(example: str) -> dict[str, Any]:
     return {"requestBody": {"required": True, "description": description, "content": content}}
 
 
+async def handled(request: Request, options: Named, handle: Callable[[bytes, Named, Limits], Answer]) -> Answer:
+    """Call `handle` with the content, the options and the limits to read it by, once there is memory for that.
+
+    A file's size does not tell what it unpacks to. So it is tried as a small one first, with limits to match.
+    """
+    config = request.app.state.runtime.config
+    limits = config.limits
+    small = replace(limits, expanded_mb=-(-limits.expanded_mb // SMALL), rows=limits.rows // SMALL)
+    async with _spool(request, options) as (file, options):
+
+        def within(limits: Limits) -> Answer:
+            file.seek(0)
+            return handle(_checked(request, file.read()), options, limits)
+
+        def as_large() -> Answer:
+            try:
+                return within(limits)
+            finally:  # The next one must find the memory free.
+                gc.collect()
+                pa.default_memory_pool().release_unused()
+
+        if file.seek(0, 2) <= small.expanded_mb * MB:
+            with suppress(TooLarge):
+                return await lanes.SMALL_FILES.run(within, small)
+        return await lanes.LARGE_FILES.run(as_large, patience=config.upload_wait_seconds)
+
+
 async def received(request: Request, options: Named) -> tuple[bytes, Named]:
     """The content, and the options with an upload's own name as `filename`."""
-    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        content = await request.body()
-        if request.headers.get("user-agent", "").startswith("curl/") and ONE_LINE.fullmatch(content):
-            remedy = "Use --data-binary @FILE. With -d curl drops the line breaks, and without @ it sends the name."
-            raise InvalidInput("The body is one line of text, and no table.", remedy)
-        return content, options
-    async with request.form(max_files=2, max_fields=20) as form:
-        parts = form.multi_items()
-        if len(parts) != 1 or not isinstance(file := parts[0][1], UploadFile):
-            raise InvalidInput(
-                "An upload must hold one file and nothing else.", "Use -F file=@NAME, with options in the URL."
-            )
-        name = (file.filename or "").replace("\0", "")
-        return await file.read(), options.model_copy(update={"filename": options.filename or name})
+    return await handled(request, options, lambda content, named, _: (content, named))
+
+
+def _checked(request: Request, content: bytes) -> bytes:
+    is_curl = request.headers.get("user-agent", "").startswith("curl/")
+    if is_curl and not _is_multipart(request) and ONE_LINE.fullmatch(content):
+        remedy = "Use --data-binary @FILE. With -d curl drops the line breaks, and without @ it sends the name."
+        raise InvalidInput("The body is one line of text, and no table.", remedy)
+    return content
+
+
+def _is_multipart(request: Request) -> bool:
+    return request.headers.get("content-type", "").lower().startswith("multipart/form-data")
+
+
+@asynccontextmanager
+async def _spool(request: Request, options: Named) -> AsyncIterator[tuple[IO[bytes], Named]]:
+    with _metered(request, request.app.state.runtime.config) as request:
+        if not _is_multipart(request):
+            with SpooledTemporaryFile(MB // 4) as body:
+                with _needing_room():
+                    async for chunk in request.stream():
+                        body.write(chunk)
+                yield body, options
+            return
+        with _needing_room():
+            form = await request.form(max_files=2, max_fields=20)
+        try:
+            parts = form.multi_items()
+            if len(parts) != 1 or not isinstance(file := parts[0][1], UploadFile):
+                remedy = "Use -F file=@NAME, with options in the URL."
+                raise InvalidInput("An upload must hold one file and nothing else.", remedy)
+            name = (file.filename or "").replace("\0", "")
+            yield file.file, options.model_copy(update={"filename": options.filename or name})
+        finally:
+            await form.close()
+
+
+@contextmanager
+def _metered(request: Request, config: Config) -> Iterator[Request]:
+    """The request, with a body that must keep coming. Its bytes count against the room on disk while the block runs."""
+    size, deadline = 0, time.monotonic() + LONGEST_UPLOAD
+
+    async def receive() -> Message:
+        nonlocal size
+        try:
+            with anyio.fail_after(min(config.upload_wait_seconds, deadline - time.monotonic())):
+                message = await request.receive()
+        except TimeoutError:
+            cause = f"The upload stalled for {config.upload_wait_seconds:g} seconds, or took over an hour."
+            raise Stalled(cause, "Send it again, or raise LAGCAST_UPLOAD_WAIT_SECONDS.") from None
+        if _spooled.get() + (more := len(message.get("body", b""))) > BODIES * config.max_body_mb * MB:
+            raise Busy("Too many uploads are waiting.", "Nothing was done. Send it again shortly.")
+        size += more
+        _spooled.set(_spooled.get() + more)
+        return message
+
+    try:
+        yield Request(request.scope, receive)
+    finally:
+        _spooled.set(_spooled.get() - size)
+
+
+@contextmanager
+def _needing_room() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        remedy = "Make room in the service's temporary folder, or point TMPDIR at another."
+        raise Unavailable(f"The upload cannot be held: {error.strerror}.", remedy) from error

@@ -8,7 +8,9 @@ from lagcast.evaluation import diagnostics
 from lagcast.evaluation.diagnostics.report import Diagnostics
 
 
-def get(runtime: Runtime, name: str, location: Filter, stratum: Filter, as_of: int | None) -> Diagnostics:
+def get(
+    runtime: Runtime, name: str, location: Filter, stratum: Filter, as_of: int | None, only_kept: bool = False
+) -> Diagnostics:
     with runtime.database.read() as connection:
         signal = signals.get(connection, name)
         day = plans.vintage_on(connection, signal, as_of)
@@ -21,4 +23,4 @@ def get(runtime: Runtime, name: str, location: Filter, stratum: Filter, as_of: i
             )
             return diagnostics.diagnose(chunks, len(series), signal.settings, day)
 
-        return runtime.reports.get(("diagnostics", signal, location, stratum, day), diagnose)
+        return runtime.reports.get_now(("diagnostics", signal, location, stratum, day), diagnose, only_kept)

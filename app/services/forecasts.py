@@ -14,6 +14,7 @@ from app.store import forecasts, history, nowcasts, signals
 from lagcast.core.calendar import iso, to_date, to_day
 from lagcast.core.errors import Busy, Conflict, NotFound, Unavailable
 from lagcast.core.forecasts import Submission
+from lagcast.core.limits import Limits
 from lagcast.evaluation import leaderboard
 from lagcast.evaluation.refinement import DUE_DAYS
 from lagcast.evaluation.scores import Targets
@@ -62,10 +63,16 @@ class Leaderboard(BaseModel):
 
 
 def receive(
-    runtime: Runtime, name: str, content: bytes, options: files.ForecastOptions, overrule: bool, dry_run: bool
+    runtime: Runtime,
+    name: str,
+    content: bytes,
+    options: files.ForecastOptions,
+    overrule: bool,
+    dry_run: bool,
+    limits: Limits | None = None,
 ) -> ForecastReceipt:
     """Store a file, and start refining its newest round."""
-    receipt = store(runtime, name, content, options, overrule, dry_run)
+    receipt = store(runtime, name, content, options, overrule, dry_run, limits)
     last = to_day(receipt.last_round)
     try:
         if not dry_run:
@@ -82,12 +89,13 @@ def store(
     options: files.ForecastOptions,
     overrule: bool = False,
     dry_run: bool = False,
+    limits: Limits | None = None,
 ) -> ForecastReceipt:
     with runtime.database.read() as connection:
         signal = signals.get(connection, name)
         series = signals.series(connection, signal)
     anchor = series[0].first_reference if series else None
-    entries, warnings = files.read(content, signal.settings, anchor, options, runtime.config.limits)
+    entries, warnings = files.read(content, signal.settings, anchor, options, limits or runtime.config.limits)
     locations = {location for entry in entries for location in entry.cells["location"].unique().to_pylist()}
     if unknown := sorted(locations - {one.key.location for one in series}):
         warnings.append(f"{name} has no data for {listed(unknown)}, so those are neither refined nor scored.")
@@ -122,7 +130,12 @@ def store(
 
 
 def ranked(
-    runtime: Runtime, found: Found, start: int | None, end: int | None, by: leaderboard.By | None = None
+    runtime: Runtime,
+    found: Found,
+    start: int | None,
+    end: int | None,
+    by: leaderboard.By | None = None,
+    only_kept: bool = False,
 ) -> Leaderboard:
     """Over the rounds in a range, on the series and as of the date of a nowcast that has been found."""
     published, signal = found.published, found.plan.signal
@@ -146,7 +159,7 @@ def ranked(
             ]
 
         key = "leaderboard", by, published.id, signal.edition, *(one.id for one in found.series), *rounds
-        models = runtime.reports.get(key, standings)
+        models = runtime.reports.get_now(key, standings, only_kept)
     as_of, method = to_date(published.as_of), found.plan.task.method
     return Leaderboard(signal=signal.name, as_of=as_of, method=method, stale=found.is_stale, models=models)
 

@@ -1,16 +1,20 @@
 """Reading the history back."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 
 import numpy as np
 import pyarrow as pa
+import sqlalchemy as sa
 
 from app.services.runtime import Runtime
 from app.store import history, signals
-from app.store.signals import Filter, Signal
+from app.store.signals import Filter, Series, Signal
 from lagcast.core.arrays import Bools, Ints
+from lagcast.core.errors import Unavailable
 from lagcast.formats.tables import history_table
+
+PIECE_ROWS, PIECE_SERIES = 30_000, 16  # about what is read on one connection, and the most in one query
 
 
 def tables(
@@ -27,24 +31,52 @@ def tables(
     """The canonical table in pieces: every revision, or with `as_of` each cell's standing row.
 
     `tell` is given the signal as this read sees it. `reports` keeps the rows that were published in a range.
+
+    No connection is held between pieces. All are of the history as it stood at the start: later vintages are left out,
+    and a change to any other is an error.
     """
+    through = reports[1] if as_of is None else as_of
+    left, step = list[Series](), 1
+
+    def read(connection: sa.Connection, some: Sequence[Series]) -> pa.Table:
+        keys = [one.key for one in some]
+        if replaced:
+            rows, moments = history.replaced_rows(connection, signal, some)
+            when = pa.array([moment.isoformat() for moment in moments], pa.string())
+            table = history_table(keys, rows, signal.settings).append_column("replaced_at", when)
+            return table.filter(_within(rows.reference, *references) & _within(rows.report, *reports))
+        rows = history.load(connection, signal, some, references, through).rows
+        rows = rows if as_of is None else rows.standing(as_of)
+        return history_table(keys, rows[_within(rows.report, *reports)], signal.settings)
+
+    def mark(connection: sa.Connection) -> object:
+        """What changes if the rows do. A name that is deleted and used again starts at a higher edition."""
+        now = signals.get(connection, name)
+        return now.id, now.edition if replaced else signals.vintages(connection, now, through).edition
+
+    def piece(connection: sa.Connection) -> list[pa.Table]:
+        nonlocal left, step
+        found = list[pa.Table]()
+        while not found or (left and sum(map(len, found)) < PIECE_ROWS and len(found) < PIECE_SERIES):
+            found.append(read(connection, left[:step]))
+            left, step = left[step:], min(max(step * PIECE_ROWS // (len(found[-1]) + 1), 1), PIECE_SERIES)
+        return found
+
     with runtime.database.read() as connection:
         signal = signals.get(connection, name)
         if tell:
             tell(signal)
-        series = signals.matching(connection, signal, location, stratum, removed_too=replaced)
-        for chunk in history.chunks(series):
-            keys = [one.key for one in chunk]
-            if replaced:
-                rows, moments = history.replaced_rows(connection, signal, chunk)
-                when = pa.array([moment.isoformat() for moment in moments], pa.string())
-                table = history_table(keys, rows, signal.settings).append_column("replaced_at", when)
-                yield table.filter(_within(rows.reference, *references) & _within(rows.report, *reports))
-            else:
-                through = reports[1] if as_of is None else as_of
-                rows = history.load(connection, signal, chunk, references, through).rows
-                rows = rows if as_of is None else rows.standing(as_of)
-                yield history_table(keys, rows[_within(rows.report, *reports)], signal.settings)
+        left = signals.matching(connection, signal, location, stratum, removed_too=replaced)
+        if (last := signals.vintages(connection, signal).last) is not None:
+            through = last if through is None else min(through, last)
+        began_at, found = mark(connection), piece(connection)
+    yield pa.concat_tables(found)
+    while left:
+        with runtime.database.read() as connection:
+            if mark(connection) != began_at:
+                raise Unavailable(f"The history of {name} was changed while it was being read.", "Ask again.")
+            found = piece(connection)
+        yield pa.concat_tables(found)
 
 
 def _within(days: Ints, first: int | None, last: int | None) -> Bools:

@@ -18,6 +18,7 @@ from lagcast.core.arrays import Floats, Ints
 from lagcast.core.calendar import WEEKDAYS, iso, to_date, weekday
 from lagcast.core.errors import Conflict, InvalidInput
 from lagcast.core.history import Rows
+from lagcast.core.limits import Limits
 from lagcast.core.log import Entry
 from lagcast.core.push import Push
 from lagcast.core.signal import SeriesKey, Settings
@@ -57,11 +58,12 @@ def receive(
     dry_run: bool,
     strict: bool = False,
     remember: bool = False,
+    limits: Limits | None = None,
 ) -> Receipt:
     with runtime.database.read() as connection:
         signal = signals.get(connection, name)
     options = options.over(signal.settings.reading)
-    file = HistoryFile(content, options, runtime.config.limits).read(signal.settings, name)
+    file = HistoryFile(content, options, limits or runtime.config.limits).read(signal.settings, name)
     reading = options.as_text() if remember else None
     return store(
         runtime, signal, file.push, overrule=overrule, dry_run=dry_run, strict=strict, file=file, reading=reading

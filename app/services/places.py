@@ -20,9 +20,11 @@ class PlacesStored(BaseModel):
     warnings: list[str] = Field(description="Such as locations of the history that the file does not name.")
 
 
-def put(runtime: Runtime, name: str, content: bytes, options: files.PlaceOptions) -> PlacesStored:
+def put(
+    runtime: Runtime, name: str, content: bytes, options: files.PlaceOptions, limits: Limits | None = None
+) -> PlacesStored:
     """In place of those that it had."""
-    found = files.read(content, options, Limits.from_environment())
+    found = files.read(content, options, limits or runtime.config.limits)
     parents = parents_of(found)
     with runtime.database.write() as connection:
         places.replace(connection, signals.get(connection, name, lock=True), found)

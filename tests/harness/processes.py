@@ -4,11 +4,12 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import httpx
 
+from app.store.database import Database
 from tests.harness.servers import eventually, free_port
 
 ROOT = Path(__file__).parents[2]
@@ -51,7 +52,12 @@ class Installation:
         return process
 
     def migrate(self):
-        assert self.start("migrate").wait() == 0
+        """Here, which spares the start of a process, unless the program is another."""
+        if self.program != LAGCAST or "database_url" not in self.settings:
+            assert self.start("migrate").wait() == 0
+            return
+        with closing(Database(self.settings["database_url"])) as database:
+            database.migrate()
 
     def serve(self, *words, **settings):
         return self.answering(self.start("serve", "--port", self.port, *words, **settings))

@@ -1,4 +1,4 @@
-"""PostgreSQL and Redis: the ones that are running here, or else throwaway ones."""
+"""PostgreSQL and Redis: the ones that are running here, or else throwaway ones. PgBouncer, if it is installed."""
 
 import os
 import shutil
@@ -8,11 +8,13 @@ import subprocess
 import tempfile
 import time
 import uuid
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 
+import psutil
 import psycopg
+import pytest
 import redis
 import sqlalchemy as sa
 
@@ -94,6 +96,57 @@ class Postgres(_Throwaway):
         self.process.wait()
 
 
+@contextmanager
+def frozen(process):
+    """Stopped, with its children, while the block runs."""
+    parent = psutil.Process(process.pid)
+    parent.suspend()
+    children = parent.children(recursive=True)
+    try:
+        for child in children:
+            with suppress(psutil.NoSuchProcess):
+                child.suspend()
+        yield
+    finally:
+        for one in (*children, parent):
+            with suppress(psutil.NoSuchProcess):
+                one.resume()
+
+
+class PgBouncer(_Throwaway):
+    """In transaction mode, before one database. It hands out its server connections in rotation."""
+
+    def __init__(self, database_url):
+        self.program = shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
+        if not self.program:
+            pytest.skip("PgBouncer is not installed")
+        self.folder, self.port = Path(tempfile.mkdtemp(prefix="lagcast-pgbouncer-")), free_port()
+        url = sa.make_url(database_url)
+        self.url = url.set(host="127.0.0.1", port=self.port).render_as_string(hide_password=False)
+        target = " ".join(
+            f"{name}={value}" for name, value in url.translate_connect_args(username="user", database="dbname").items()
+        )
+        settings = "listen_addr=127.0.0.1 unix_socket_dir= auth_type=any pool_mode=transaction server_round_robin=1"
+        lines = [
+            "[databases]",
+            f"{url.database} = {target}",
+            "[pgbouncer]",
+            f"listen_port={self.port}",
+            *settings.split(),
+        ]
+        (self.folder / "pgbouncer.ini").write_text("\n".join(lines))
+
+    def start(self):
+        user = ["-u", "nobody"] if os.geteuid() == 0 else []
+        self.folder.chmod(0o755)
+        self.process = subprocess.Popen([self.program, "-q", *user, "pgbouncer.ini"], cwd=self.folder)
+        eventually(lambda: _postgres_answers(self.url))
+
+    def stop(self):
+        self.process.kill()
+        self.process.wait()
+
+
 class Redis(_Throwaway):
     def __init__(self):
         self.folder, self.port = Path(tempfile.mkdtemp(prefix="lagcast-redis-")), free_port()
@@ -139,6 +192,17 @@ def new_database(server_url):
     finally:
         with psycopg.connect(server_url, autocommit=True) as connection:
             connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@contextmanager
+def locking(url, statement):
+    """Holds the statement's locks. Yields a function that counts those who wait for any in that database."""
+    with psycopg.connect(url) as holder, psycopg.connect(url, autocommit=True) as watcher:
+        holder.execute(statement)
+        waiting = (
+            "SELECT count(*) FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND datname = current_database()"
+        )
+        yield lambda: watcher.execute(waiting).fetchone()[0]
 
 
 def forget_messages(redis_url, database_url):

@@ -3,9 +3,8 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
-from starlette.concurrency import run_in_threadpool
 
-from app.api import uploads
+from app.api import lanes, uploads
 from app.api.parameters import (
     BEING_COMPUTED,
     ResultOptions,
@@ -74,14 +73,16 @@ class RefinedBody(BaseModel):
     forecasts: list[RefinedForecast]
 
 
-@router.post("/forecasts", openapi_extra=uploads.documented(EXAMPLE), responses=documented(409))
+@router.post("/forecasts", openapi_extra=uploads.documented(EXAMPLE), responses=documented(408, 409))
 async def post_forecasts(
     runtime: Service, options: Annotated[PostOptions, Query()], request: Request
 ) -> ForecastReceipt:
     """Store a hub model-output file, of any number of forecasters and rounds."""
-    content, options = await uploads.received(request, options)
-    receipt = await run_in_threadpool(
-        forecasts.receive, runtime, options.signal, content, options, options.replace, options.dry_run
+    switches = options.replace, options.dry_run
+    receipt = await uploads.handled(
+        request,
+        options,
+        lambda file, named, limits: forecasts.receive(runtime, options.signal, file, named, *switches, limits),
     )
     if receipt.job:
         [receipt.job] = await waited(runtime, [receipt.job], options.wait)
@@ -93,10 +94,10 @@ async def get_refined(runtime: Service, options: Annotated[RefinedOptions, Query
     """Forecasts in their own columns, corrected for backfill and for their maker's habits."""
     dates = optional_day(options.round or options.start), optional_day(options.round or options.end)
     rounds = refinement.Rounds(options.signal, options.model, *dates, options.due_days)
-    found = await run_in_threadpool(refinement.find, runtime, rounds)
+    found = await lanes.DOWNLOADS.run(refinement.find, runtime, rounds)
     if isinstance(found, JobView) and (options.wait or options.insists):
         await options.hold(runtime, found)
-        found = await run_in_threadpool(refinement.find, runtime, rounds)
+        found = await lanes.DOWNLOADS.run(refinement.find, runtime, rounds)
     if isinstance(found, JobView):
         return options.not_ready(found)
     if options.format != "json":
@@ -123,7 +124,7 @@ async def get_leaderboard(runtime: Service, options: Annotated[LeaderboardOption
     if found.job and found.published is None:
         return options.not_ready(found.job)
     rounds = optional_day(options.start), optional_day(options.end)
-    board = await run_in_threadpool(forecasts.ranked, runtime, found, *rounds, options.by)
+    board = await lanes.report(forecasts.ranked, runtime, found, *rounds, options.by)
     if options.format == "json":
         return board
     return table_file([forecasts.as_table(board, options.by)], f"{options.signal}-leaderboard", False)

@@ -3,10 +3,13 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
+from starlette.concurrency import run_in_threadpool
 
+from app.api import lanes
+from app.api.downloads import Download
 from app.api.middleware import etags
 from app.api.parameters import SeriesOptions, Service
-from app.api.streams import AS_FILES, json_list, started, table_file
+from app.api.streams import AS_FILES, Stream, json_list, started, table_file
 from app.services import history, signals
 from app.store.signals import Signal
 from lagcast.core.calendar import optional_day
@@ -48,15 +51,20 @@ class HistoryBody(BaseModel):
 
 
 @router.get("/history", response_model=HistoryBody, responses=AS_FILES)
-def get_history(runtime: Service, options: Annotated[HistoryOptions, Query()], request: Request) -> Response:
+async def get_history(runtime: Service, options: Annotated[HistoryOptions, Query()], request: Request) -> Response:
     """Every revision, or the data as it stood on a date."""
     if options.offset and not options.limit:
         raise InvalidInput("The option `offset` needs a `limit`.", f"Add one of up to {MAX_PAGE:,} rows.")
+    signal = await run_in_threadpool(signals.stored, runtime, options.signal)
+    if unchanged := etags.not_modified(request.headers, etags.etag(signal, options)):
+        return unchanged
+    return Download(await lanes.DOWNLOADS.run(_started, runtime, options, request))
+
+
+def _started(runtime: Service, options: HistoryOptions, request: Request) -> Stream:
     reports = optional_day(options.report_start), optional_day(options.report_end)
     references = optional_day(options.start), optional_day(options.end)
     as_of = optional_day(options.as_of)
-    if unchanged := etags.not_modified(request.headers, etags.etag(signals.stored(runtime, options.signal), options)):
-        return unchanged
     read: list[Signal] = []  # The tag must be of the very edition that is sent, and a push may land in between.
     series = options.location, options.stratum
     pieces = history.tables(runtime, options.signal, *series, references, as_of, options.replaced, read.append, reports)
@@ -69,5 +77,5 @@ def get_history(runtime: Service, options: Annotated[HistoryOptions, Query()], r
         headers["Link"] = f'<?{request.url.include_query_params(offset=head["next_offset"]).query}>; rel="next"'
     if options.format != "json":
         return table_file(tables, f"{options.signal}-history", options.format == "parquet", headers)
-    rows = (batch.to_pylist() for table in tables for batch in table.to_batches(10_000))
+    rows = (batch.to_pylist() for table in tables for batch in table.to_batches(2_000))
     return json_list(head, "rows", rows, headers)

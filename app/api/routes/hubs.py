@@ -1,7 +1,6 @@
 from fastapi import APIRouter, Request
-from starlette.concurrency import run_in_threadpool
 
-from app.api import uploads
+from app.api import lanes, uploads
 from app.api.parameters import Service
 from app.api.routes.signals import Name
 from app.services import hubs
@@ -15,8 +14,7 @@ TASKS = {"application/octet-stream": {"schema": {"type": "string", "format": "bi
 @router.put("/signals/{name}/hub", openapi_extra={"requestBody": {"required": True, "content": TASKS}})
 async def put_hub(runtime: Service, name: Name, request: Request) -> HubView:
     """Keep a hub's `tasks.json`. The signal's hubverse files then have its columns, levels, horizons and types."""
-    content, _ = await uploads.received(request, FileOptions())
-    return await run_in_threadpool(hubs.put, runtime, name, content)
+    return await uploads.handled(request, FileOptions(), lambda content, *_: hubs.put(runtime, name, content))
 
 
 @router.get("/signals/{name}/hub")
@@ -25,5 +23,5 @@ def get_hub(runtime: Service, name: Name) -> HubView:
 
 
 @router.delete("/signals/{name}/hub")
-def delete_hub(runtime: Service, name: Name) -> HubView:
-    return hubs.delete(runtime, name)
+async def delete_hub(runtime: Service, name: Name) -> HubView:
+    return await lanes.WRITES.run(hubs.delete, runtime, name)

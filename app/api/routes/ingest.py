@@ -1,14 +1,15 @@
+from contextlib import suppress
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
 from pydantic import Field
-from starlette.concurrency import run_in_threadpool
 
 from app.api import uploads
 from app.api.parameters import Service, SignalName, Wait, with_jobs_waited
 from app.api.problems import documented
 from app.services import ingest
 from app.services.ingest import Receipt
+from lagcast.core.errors import Unavailable
 from lagcast.formats import preview
 from lagcast.formats.options import FileOptions, ReadOptions
 
@@ -29,16 +30,21 @@ class IngestOptions(ReadOptions):
     wait: Wait = 0
 
 
-@router.post("/ingest", openapi_extra=uploads.documented(EXAMPLE), responses=documented(409))
+@router.post("/ingest", openapi_extra=uploads.documented(EXAMPLE), responses=documented(408, 409))
 async def push(runtime: Service, options: Annotated[IngestOptions, Query()], request: Request) -> Receipt:
     """Store one vintage or a whole history, and start its nowcasts."""
-    content, options = await uploads.received(request, options)
     switches = options.replace, options.dry_run, options.strict, options.remember
-    receipt = await run_in_threadpool(ingest.receive, runtime, options.signal, content, options, *switches)
-    return await with_jobs_waited(runtime, receipt, options.wait)
+    receipt = await uploads.handled(
+        request,
+        options,
+        lambda file, named, limits: ingest.receive(runtime, options.signal, file, named, *switches, limits),
+    )
+    with suppress(Unavailable):  # It is stored, whatever becomes of the wait.
+        receipt = await with_jobs_waited(runtime, receipt, options.wait)
+    return receipt
 
 
 @router.post("/preview", openapi_extra=uploads.documented(EXAMPLE))
 async def preview_file(runtime: Service, options: Annotated[FileOptions, Query()], request: Request) -> preview.Preview:
     """A file's columns and first rows. It needs no signal, and stores nothing."""
-    return await run_in_threadpool(preview.of, *await uploads.received(request, options), runtime.config.limits)
+    return await uploads.handled(request, options, preview.of)

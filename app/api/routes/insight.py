@@ -3,6 +3,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import Field
 
+from app.api import lanes
 from app.api.parameters import SeriesOptions, Service
 from app.services import diagnostics, scores
 from app.services.scores import Scores
@@ -29,22 +30,15 @@ class ScoreOptions(SeriesOptions):
 
 
 @router.get("/diagnostics")
-def get_diagnostics(runtime: Service, options: Annotated[DiagnosticsOptions, Query()]) -> Diagnostics:
+async def get_diagnostics(runtime: Service, options: Annotated[DiagnosticsOptions, Query()]) -> Diagnostics:
     """How the signal backfills, when it settles, and what went wrong with its reporting."""
-    return diagnostics.get(runtime, options.signal, options.location, options.stratum, optional_day(options.as_of))
+    series = options.signal, options.location, options.stratum
+    return await lanes.report(diagnostics.get, runtime, *series, optional_day(options.as_of))
 
 
 @router.get("/scores")
-def get_scores(runtime: Service, options: Annotated[ScoreOptions, Query()]) -> Scores:
+async def get_scores(runtime: Service, options: Annotated[ScoreOptions, Query()]) -> Scores:
     """Stored nowcasts against the targets that have arrived, beside the uncorrected value."""
     dates = optional_day(options.start), optional_day(options.end)
-    return scores.get(
-        runtime,
-        options.signal,
-        options.location,
-        options.stratum,
-        options.method,
-        options.window,
-        dates,
-        options.source,
-    )
+    series = options.signal, options.location, options.stratum
+    return await lanes.report(scores.get, runtime, *series, options.method, options.window, dates, options.source)

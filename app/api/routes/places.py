@@ -1,10 +1,10 @@
+from functools import partial
 from typing import Annotated, Literal
 
 import orjson
 import pyarrow as pa
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
-from starlette.concurrency import run_in_threadpool
 
 from app.api import uploads
 from app.api.parameters import Options, Service
@@ -40,7 +40,7 @@ async def put_places(
     runtime: Service, name: Name, options: Annotated[PlaceOptions, Query()], request: Request
 ) -> PlacesStored:
     """Replace the signal's places with those of a table, or of GeoJSON's properties. A header alone removes them."""
-    return await run_in_threadpool(places.put, runtime, name, *await uploads.received(request, options))
+    return await uploads.handled(request, options, partial(places.put, runtime, name))
 
 
 @router.get(

@@ -1,9 +1,12 @@
-from fastapi import APIRouter
+import asyncio
+
+from fastapi import APIRouter, Request
 from fastapi.responses import PlainTextResponse
 from prometheus_client import REGISTRY, CollectorRegistry, generate_latest
 from pydantic import BaseModel
 
 from app import __version__
+from app.api import lanes
 from app.api.parameters import Service
 from app.api.problems import documented
 from app.services import readiness
@@ -25,9 +28,12 @@ async def health() -> Health:
 
 
 @router.get("/ready", responses=documented(503))
-def ready(runtime: Service) -> Readiness:
-    """The database answers and is migrated. Lists the live workers."""
-    return readiness.check(runtime)
+async def ready(runtime: Service, request: Request) -> Readiness:
+    """The database answers, is migrated and can be written. Lists the live workers."""
+    state = request.app.state  # Requests share the check that is under way, so a flood of them makes no queue.
+    if not hasattr(state, "check") or state.check.done():
+        state.check = asyncio.create_task(lanes.PROBES.run(readiness.check, runtime))
+    return await asyncio.shield(state.check)
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

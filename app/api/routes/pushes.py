@@ -2,8 +2,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Query
 from pydantic import Field
-from starlette.concurrency import run_in_threadpool
 
+from app.api import lanes
 from app.api.parameters import Options, Page, PageOptions, Service, SignalName, Wait, with_jobs_waited
 from app.api.problems import documented
 from app.services import pushes
@@ -42,7 +42,7 @@ def get_push(runtime: Service, id: Id) -> PushView:
 @router.delete("/pushes/{id}", responses=documented(409))
 async def undo_push(runtime: Service, id: Id, options: Annotated[UndoOptions, Query()]) -> Outcome:
     """Take a push or a removal back. The history becomes what it would be had that never been sent."""
-    outcome = await run_in_threadpool(pushes.undo, runtime, id, options.dry_run)
+    outcome = await lanes.WRITES.run(pushes.undo, runtime, id, options.dry_run)
     return await with_jobs_waited(runtime, outcome, options.wait)
 
 
@@ -50,5 +50,5 @@ async def undo_push(runtime: Service, id: Id, options: Annotated[UndoOptions, Qu
 async def remove_history(runtime: Service, options: Annotated[RemovalOptions, Query()]) -> Outcome:
     """Remove a vintage, some series, or those series' part of one vintage. It is logged, and can be taken back."""
     named = optional_day(options.report_date), options.location, options.stratum
-    outcome = await run_in_threadpool(pushes.remove, runtime, options.signal, *named, options.dry_run)
+    outcome = await lanes.WRITES.run(pushes.remove, runtime, options.signal, *named, options.dry_run)
     return await with_jobs_waited(runtime, outcome, options.wait)

@@ -4,6 +4,7 @@ from fastapi import APIRouter, Path, Query, Response
 from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 
+from app.api import lanes
 from app.api.parameters import Options, Page, PageOptions, Service, SignalName, Wait, waited
 from app.services import jobs, models, nowcasts
 from app.services.jobs import JobView
@@ -57,7 +58,7 @@ def list_models(runtime: Service, options: Annotated[ModelOptions, Query()]) -> 
 @router.post("/train", responses=STILL_RUNNING)
 async def train(runtime: Service, options: Annotated[TrainOptions, Query()], response: Response) -> Started:
     """Refit now, at the standing cut-off."""
-    started = await run_in_threadpool(models.train, runtime, options.signal, options.method, options.window)
+    started = await lanes.WRITES.run(models.train, runtime, options.signal, options.method, options.window)
     return await _answer(runtime, started, options.wait, response)
 
 
@@ -65,7 +66,7 @@ async def train(runtime: Service, options: Annotated[TrainOptions, Query()], res
 async def replay(runtime: Service, options: Annotated[ReplayOptions, Query()], response: Response) -> Started:
     """Nowcast past vintages as they were known at the time, so that `/scores` has a record to show."""
     dates = to_day(options.start), optional_day(options.end)
-    started = await run_in_threadpool(nowcasts.replay, runtime, options.signal, options.method, options.window, *dates)
+    started = await lanes.WRITES.run(nowcasts.replay, runtime, options.signal, options.method, options.window, *dates)
     return await _answer(runtime, started, options.wait, response)
 
 

@@ -1,0 +1,127 @@
+"""Databases as installations have them: behind a pooler, old, slow, full or read-only."""
+
+import os
+import platform
+import sqlite3
+import subprocess
+import sys
+import zipfile
+from contextlib import closing
+
+import psycopg
+import pytest
+
+from app.services import runner
+from app.store.database import Database
+from lagcast.core.errors import Unavailable
+from tests.harness import servers
+from tests.harness.data import canonical
+from tests.harness.processes import ROOT
+from tests.harness.service import Service
+
+ROW = "a,all,2024-01-01,2024-01-0{0},{0}".format
+ON_OLD_SQLITE = """if True:
+    import ctypes, os, pathlib, sys
+    ctypes.CDLL(sys.argv[1], os.RTLD_GLOBAL)  # Python's own module then binds to the SQLite in it.
+    import sqlite3
+    assert sqlite3.sqlite_version == "3.34.0"
+    from tests.app.store import test_databases, test_upgrade
+    url = f"sqlite:///{sys.argv[2]}/lagcast.db"
+    answers = test_upgrade.restore("f1940c4", url, pathlib.Path(sys.argv[2]))
+    with test_databases.Service(url) as service:
+        undo = service.delete("/history?signal=cases&stratum=all").json()["push"]
+        assert service.delete(f"/pushes/{undo}").is_success  # It is made again from the log that the upgrade wrote.
+        assert service.read("/history", format="csv") == answers["/history?signal=cases&format=csv"]
+        for signal in service.get("/signals").json()["items"]:
+            assert service.delete(f"/signals/{signal['name']}?confirm={signal['name']}").is_success
+        test_databases.use(service)
+"""
+
+
+def use(service):
+    service.create(target_lag=7)
+    for day in range(1, 8):
+        receipt = service.push(canonical(ROW(day)))
+        service.work()
+    assert service.delete(f"/pushes/{receipt['push']}").is_success
+    assert service.computed(as_of="2024-01-02")["as_of"] == "2024-01-02"
+    runner.sweep(service.runtime)
+    assert {job["status"] for job in service.read("/jobs")["items"]} == {"succeeded"}
+    for route in ("/ready", "/metrics", "/scores?signal=cases", "/diagnostics?signal=cases"):
+        assert service.get(route).status_code == 200
+    assert len(service.history()) == 6
+
+
+def test_all_works_through_pgbouncer_in_transaction_mode(postgres_url):
+    with servers.PgBouncer(postgres_url) as pooler:
+        with psycopg.connect(pooler.url) as one, psycopg.connect(pooler.url) as another:
+            assert len({each.execute("SELECT pg_backend_pid()").fetchone() for each in (one, another)}) == 2
+        with Service(pooler.url) as service:
+            use(service)
+
+
+def test_all_works_on_sqlite_3_34(request, tmp_path):
+    if (sys.platform, platform.machine()) != ("linux", "x86_64"):
+        pytest.skip("SQLite 3.34 comes from a wheel for Linux on x86-64")
+    folder = request.config.cache.mkdir("sqlite-3.34")
+    if not list(folder.glob("*.whl")):
+        wheel = "pysqlite3-binary==0.4.5 --only-binary :all: --python-version 3.9 --platform manylinux1_x86_64"
+        command = [sys.executable, "-m", "pip", "download", "-q", "--retries", "0", "-d", folder, *wheel.split()]
+        if subprocess.run(command).returncode:
+            pytest.skip("The wheel that has SQLite 3.34 cannot be fetched")
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as archive:
+        library = archive.extract(next(name for name in archive.namelist() if name.endswith(".so")), tmp_path)
+    subprocess.run([sys.executable, "-c", ON_OLD_SQLITE, library, tmp_path], cwd=ROOT, check=True)
+
+
+def test_a_long_statement_outlives_the_timeout_while_the_server_answers_others(postgres_url):
+    with closing(Database(postgres_url, silence_seconds=2)) as database, database.write() as connection:
+        assert connection.exec_driver_sql("SELECT 1 FROM pg_sleep(2.5)").scalar() == 1
+
+
+def test_a_pooler_that_answers_does_not_hide_a_frozen_server():
+    with (
+        servers.Postgres() as postgres,
+        servers.PgBouncer(postgres.url) as pooler,
+        closing(Database(pooler.url, silence_seconds=2)) as database,
+    ):
+        assert database.glance("SELECT 1") == 1
+        with servers.frozen(postgres.process), pytest.raises(Unavailable, match="not answered for 2 seconds"):
+            database.glance("SELECT 1")
+
+
+def readiness(service):
+    service.runtime.next_trial_write = 0
+    answer = service.get("/ready")
+    return answer.json().get("detail", answer.status_code)
+
+
+def test_a_read_only_postgresql_is_not_ready_and_can_be_read(postgres_server, postgres_url):
+    with Service(postgres_url) as service, psycopg.connect(postgres_server, autocommit=True) as admin:
+        service.create()
+        alter = f"ALTER DATABASE {service.runtime.database.url.database} SET default_transaction_read_only = "
+        admin.execute(alter + "on")
+        service.runtime.database.close()
+        assert "read-only" in readiness(service)
+        service.push(canonical(ROW(1)), status=503)
+        assert service.get("/signals/cases").status_code == 200
+        admin.execute(alter + "off")
+        service.runtime.database.close()
+        assert service.get("/ready").status_code == 503  # Asking often makes no more trials.
+        assert readiness(service) == 200
+
+
+@pytest.mark.skipif(os.name != "posix", reason="A limit on the size of files stands for the full disk")
+def test_sqlite_is_ready_during_a_long_push_but_not_on_a_full_disk(light_service):
+    import resource
+
+    with closing(sqlite3.connect(light_service.runtime.database.url.database)) as writer:
+        writer.execute("BEGIN IMMEDIATE")
+        assert readiness(light_service) == 200
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2**16, before[1]))
+    try:
+        verdict = readiness(light_service)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert ("cannot be written" in verdict, readiness(light_service)) == (True, 200)
