@@ -14,7 +14,7 @@ from lagcast.core.arrays import Bools, Ints
 from lagcast.core.errors import Unavailable
 from lagcast.formats.tables import history_table
 
-PIECE_ROWS, PIECE_SERIES = 30_000, 16  # about what is read on one connection, and the most in one query
+PIECE_ROWS, PIECE_SERIES = 20_000, 16  # about what is read on one connection, and the most in one query
 
 
 def tables(

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from app.services import logs, plans, work
 from app.services.runtime import MAX_WAKES, Runtime
-from app.store import jobs, models, signals, workers
+from app.store import jobs, models, nowcasts, signals, workers
 from app.store.jobs import Job
 from app.store.schema import now
 from lagcast.core.errors import InvalidInput, LagcastError, NotFound, Unavailable
@@ -117,11 +117,13 @@ def sweep(runtime: Runtime) -> None:
 
 
 def tidy(runtime: Runtime) -> None:
-    """Retention. The history, its log, forecasts and nowcasts never expire."""
+    """Retention. The history, its log, forecasts and the nowcasts on the record never expire."""
     with runtime.database.write() as connection:
         jobs.forget(connection, now() - timedelta(days=runtime.config.keep_jobs_days))
         models.forget(connection, now() - timedelta(days=runtime.config.keep_models_days))
         workers.forget(connection, now() - timedelta(days=1))
+    with runtime.database.write() as connection:  # It locks signals, so no job may be locked meanwhile.
+        nowcasts.forget(connection, now() - timedelta(days=runtime.config.keep_nowcasts_days))
 
 
 @contextmanager

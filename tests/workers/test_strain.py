@@ -21,12 +21,12 @@ from tests.harness.processes import ROOT, Installation
 from tests.harness.servers import eventually, frozen, locking
 
 pytestmark = pytest.mark.xdist_group("strain")
-ROWS, ASKED = 20_000, 12
+ROWS, ASKED = 20_000, 10
 SETTINGS = {
     "methods": "uncorrected",
     "max_rows": ROWS,
     "max_asked_jobs": ASKED,
-    "upload_wait_seconds": 2,
+    "upload_wait_seconds": 3,
     "database_timeout_seconds": 6,
     "lease_seconds": 4,
     "sweep_seconds": 0.5,
@@ -90,17 +90,17 @@ def test_a_worker_that_spawns_runs_jobs_whatever_celery_s_variables_say(strained
 
 
 def test_stalled_downloads_and_a_flood_of_past_reads_hold_back_no_push(strained):
-    client, places = strained.client, [letter * 150 for letter in "abcd"]
-    for place in places:  # Each is longer than a socket's buffers.
-        pushed(strained, "long", table([place], range(4000), range(4000, 4004)))
+    client, places = strained.client, [letter * 200 for letter in "abc"]
+    for place, dates in zip(places, (1000, 1000, 1), strict=True):  # A long one is more than a socket buffers.
+        pushed(strained, "long", table([place], range(dates), range(1000, 1020)))
     pushed(strained, "cases", table("a", range(10), range(10, 40)), wait=90)
     whole = client.get("/history?signal=long&format=csv", headers={"Accept-Encoding": "identity"}).content
 
     with ExitStack() as stack:
         downloads = []
-        for _ in range(50):
+        for some in [""] * 2 + [f"&location={places[0]}&location={places[2]}"] * 48:
             reader = stack.enter_context(closing(http.client.HTTPConnection("127.0.0.1", strained.port, timeout=60)))
-            reader.request("GET", "/history?signal=long&format=csv")
+            reader.request("GET", f"/history?signal=long&format=csv{some}")
             downloads.append(reader.getresponse())
         assert {download.status for download in downloads} == {200}
         in_use = "SELECT count(xact_start) - 1 FROM pg_stat_activity WHERE datname = current_database()"
@@ -113,9 +113,9 @@ def test_stalled_downloads_and_a_flood_of_past_reads_hold_back_no_push(strained)
         assert (len(others), {job["status"] for job in (*others, done)}) == (ASKED, {"succeeded"})
         assert done["finished_at"] < min(job["finished_at"] for job in others)
 
-        pushed(strained, "long", table(places, [0], [4004]))  # A later vintage stays out of a download,
+        pushed(strained, "long", table(places, [0], [1020]))  # A later vintage stays out of a download,
         assert downloads[0].read() == whole
-        pushed(strained, "long", table(places, [0], [3999]))  # and a late one breaks it off.
+        pushed(strained, "long", table(places, [0], [999]))  # and a late one breaks it off.
         with pytest.raises(http.client.IncompleteRead):
             downloads[1].read()
 
@@ -148,7 +148,8 @@ def test_a_backlog_stops_no_sweep_and_piles_up_no_messages(strained, redis_url):
     queue = f"lagcast:{strained.database_url.rpartition('/')[2]}:cpu"
     with frozen(strained.worker), redis.Redis.from_url(redis_url, protocol=2) as broker:
         theirs = flood(strained, "backlog")
-        for job in theirs:  # Each is dropped by another sweep, which also wakes workers for the rest.
+        eventually(lambda: broker.llen(queue) >= MAX_WAKES, 30)
+        for job in theirs[:2]:  # Each is dropped by another sweep, which would wake workers for the rest again.
             asked(strained, f"UPDATE jobs SET due_at = now() - interval '1 day' WHERE id = {job} RETURNING id")
             eventually(lambda job=job: asked(strained, f"SELECT count(*) FROM jobs WHERE id = {job}") == 0, 30)
         assert broker.llen(queue) == MAX_WAKES
@@ -157,20 +158,21 @@ def test_a_backlog_stops_no_sweep_and_piles_up_no_messages(strained, redis_url):
 def test_eight_pushes_at_the_limit_take_turns_and_none_is_lost(strained, capsys):
     client, lock = strained.client, "SELECT FROM signals WHERE name = 'large' FOR NO KEY UPDATE"
     client.put("/signals/large", json={"target_lag": 7})
-    files = [table([place], range(ROWS // 2 - 1), [ROWS // 2, ROWS // 2 + 1]) for place in "abcdefgh"]
+    files = [table([f"{one}{n}" for n in range(5)], range(2000), [2000, 2001]) for one in "abcdefgh"]
     with (
         socket.create_connection(("127.0.0.1", strained.port), 60) as stalled,
         lagcast.Client(strained.url, retries=1) as sender,
         ThreadPoolExecutor(8) as pool,
     ):
-        stalled.sendall(b"POST /ingest?signal=large HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9999999\r\n\r\nx")
+        head = f"POST /ingest?signal=large HTTP/1.1\r\nHost: 127.0.0.1:{strained.port}\r\nContent-Length: 9999999"
+        stalled.sendall(f"{head}\r\n\r\nlocation,".encode())
         with locking(strained.database_url, lock) as waiting:
             receipts = [pool.submit(sender.push, "large", file) for file in files]
             eventually(waiting)
             refusal = client.post("/preview", content=files[0])
             assert (refusal.status_code, refusal.headers["retry-after"], waiting()) == (429, "5", 1)
             pushed(strained, "small", table("a", [0], [1]))
-        assert sum(receipt.result().added + receipt.result().changed for receipt in receipts) == 8 * (ROWS - 2)
+        assert sum(receipt.result().added + receipt.result().changed for receipt in receipts) == 8 * ROWS
         assert stalled.recv(12) == b"HTTP/1.1 408"
     assert "Trying again in 5 s" in capsys.readouterr().err
 

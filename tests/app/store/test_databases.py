@@ -70,7 +70,8 @@ def test_all_works_on_sqlite_3_34(request, tmp_path):
         if subprocess.run(command).returncode:
             pytest.skip("The wheel that has SQLite 3.34 cannot be fetched")
     with zipfile.ZipFile(next(folder.glob("*.whl"))) as archive:
-        library = archive.extract(next(name for name in archive.namelist() if name.endswith(".so")), tmp_path)
+        archive.extractall(tmp_path, [name for name in archive.namelist() if ".libs/" in name])
+    [library] = tmp_path.glob("*.libs/libsqlite3*")
     subprocess.run([sys.executable, "-c", ON_OLD_SQLITE, library, tmp_path], cwd=ROOT, check=True)
 
 
