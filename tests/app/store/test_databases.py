@@ -22,12 +22,13 @@ from tests.harness.service import Service
 ROW = "a,all,2024-01-01,2024-01-0{0},{0}".format
 ON_OLD_SQLITE = """if True:
     import ctypes, os, pathlib, sys
-    ctypes.CDLL(sys.argv[1], os.RTLD_GLOBAL)  # Python's own module then binds to the SQLite in it.
+    for library in sorted(pathlib.Path(sys.argv[1]).glob("*.libs/*"), reverse=True):  # zlib, and then SQLite
+        ctypes.CDLL(library, os.RTLD_GLOBAL)  # Python's own module binds to what is loaded first.
     import sqlite3
     assert sqlite3.sqlite_version == "3.34.0"
     from tests.app.store import test_databases, test_upgrade
-    url = f"sqlite:///{sys.argv[2]}/lagcast.db"
-    answers = test_upgrade.restore("f1940c4", url, pathlib.Path(sys.argv[2]))
+    url = f"sqlite:///{sys.argv[1]}/lagcast.db"
+    answers = test_upgrade.restore("f1940c4", url, pathlib.Path(sys.argv[1]))
     with test_databases.Service(url) as service:
         undo = service.delete("/history?signal=cases&stratum=all").json()["push"]
         assert service.delete(f"/pushes/{undo}").is_success  # It is made again from the log that the upgrade wrote.
@@ -71,8 +72,7 @@ def test_all_works_on_sqlite_3_34(request, tmp_path):
             pytest.skip("The wheel that has SQLite 3.34 cannot be fetched")
     with zipfile.ZipFile(next(folder.glob("*.whl"))) as archive:
         archive.extractall(tmp_path, [name for name in archive.namelist() if ".libs/" in name])
-    [library] = tmp_path.glob("*.libs/libsqlite3*")
-    subprocess.run([sys.executable, "-c", ON_OLD_SQLITE, library, tmp_path], cwd=ROOT, check=True)
+    subprocess.run([sys.executable, "-c", ON_OLD_SQLITE, tmp_path], cwd=ROOT, check=True)
 
 
 def test_a_long_statement_outlives_the_timeout_while_the_server_answers_others(postgres_url):
