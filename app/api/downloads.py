@@ -1,16 +1,13 @@
-"""Long answers, to readers that may be slow or stop. Each holds one piece in memory, and nothing else."""
+"""Long answers, to readers that may be slow or stop. Each holds a piece or two in memory, and nothing else."""
 
 import logging
-import math
-from collections.abc import AsyncIterator
 
 import anyio
 from anyio.lowlevel import RunVar
 from fastapi import Response
-from fastapi.responses import StreamingResponse
 from starlette.types import Message, Receive, Scope, Send
 
-from app.api.lanes import DOWNLOADS
+from app.api.streams import Stream
 from lagcast.core.errors import Busy, LagcastError
 
 log = logging.getLogger(__name__)
@@ -22,23 +19,11 @@ _under_way: RunVar[int] = RunVar("downloads", 0)
 
 
 class Download(Response):
-    """Makes a stream's pieces in the lane of downloads, and breaks it off if it stalls or cannot go on.
+    """Breaks a stream off if it stalls or cannot go on. It then lacks its last chunk, which clients report."""
 
-    An answer that is broken off lacks its last chunk, which HTTP clients report as an error.
-    """
-
-    def __init__(self, stream: StreamingResponse) -> None:
+    def __init__(self, stream: Stream) -> None:
         super().__init__()
-        self.stream, self.pieces = stream, aiter(stream.body_iterator)
-        stream.body_iterator = self._in_turns()
-
-    async def _in_turns(self) -> AsyncIterator[str | bytes | memoryview]:
-        while True:
-            async with DOWNLOADS.turn(math.inf):
-                piece = await anext(self.pieces, None)
-            if piece is None:
-                return
-            yield piece
+        self.stream = stream
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def impatient(message: Message) -> None:

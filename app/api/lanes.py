@@ -1,18 +1,18 @@
 """Who runs on which threads. Waiting for a lane holds neither a thread nor a connection.
 
-Ordinary reads share the framework's threads and the database's common pool. Nothing that they do can fill the lanes
-of writes and of `/ready`, whose connections come from the reserve.
+Other reads share the framework's threads, or those of `turns`, and the database's common pool. Nothing that they do can
+fill the lanes of writes and of `/ready`, whose connections come from the reserve.
 """
 
 import math
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, nullcontext
+from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, TypeVar
 
 import anyio
-from anyio.lowlevel import RunVar
 from starlette.concurrency import run_in_threadpool
 
+from app.api.turns import Turns
 from app.services.cache import Unmade
 from app.store.database import reserved
 from lagcast.core.errors import Busy
@@ -24,26 +24,22 @@ class Lane:
     """`width` run at a time, first come first served. One that has waited `patience` seconds is told to come back."""
 
     def __init__(self, what: str, width: int, patience: float, is_reserved: bool = False) -> None:
-        self.what, self.width, self.patience, self.is_reserved = what, width, patience, is_reserved
-        self._places: RunVar[anyio.Semaphore] = RunVar(what)  # one for each event loop
-
-    @asynccontextmanager
-    async def turn(self, patience: float | None = None) -> AsyncIterator[None]:
-        if (places := self._places.get(None)) is None:
-            self._places.set(places := anyio.Semaphore(self.width))
-        with anyio.move_on_after(self.patience if patience is None else patience) as waiting:
-            await places.acquire()
-        if waiting.cancelled_caught:
-            raise Busy(f"Other {self.what} are ahead of this one.", "Nothing was done. Send it again shortly.")
-        try:
-            yield
-        finally:
-            places.release()
+        self.what, self.patience, self.is_reserved = what, patience, is_reserved
+        self._places, self._threads = Turns(what, width), Turns(what, width)
 
     async def run(self, function: Callable[..., Answer], *arguments: Any, patience: float | None = None) -> Answer:
-        async with self.turn(patience):
+        try:
+            with anyio.fail_after(patience or self.patience):
+                await self._places.limiter.acquire()
+        except TimeoutError:
+            raise Busy(
+                f"Other {self.what} are ahead of this one.", "Nothing was done. Send it again shortly."
+            ) from None
+        try:
             with reserved() if self.is_reserved else nullcontext():
-                return await anyio.to_thread.run_sync(function, *arguments, limiter=anyio.CapacityLimiter(1))
+                return await self._threads.run(lambda: function(*arguments))
+        finally:
+            self._places.limiter.release()
 
 
 PROBES = Lane("probes", 1, math.inf, is_reserved=True)
@@ -51,7 +47,7 @@ WRITES = Lane("writes", 4, 600, is_reserved=True)  # those that bring no file
 SMALL_FILES = Lane("uploads", 4, 600, is_reserved=True)
 LARGE_FILES = Lane("large uploads", 1, 600, is_reserved=True)
 REPORTS = Lane("reports", 1, 120)
-DOWNLOADS = Lane("downloads", 4, 120)
+TABLES = Lane("reads of tables", 3, 120)  # a page of the history, the start of a download, refined forecasts
 
 
 async def report(function: Callable[..., Answer], *arguments: Any) -> Answer:

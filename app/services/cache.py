@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Hashable
-from contextlib import suppress
 from typing import Any, TypeVar
 
 from cachetools import LRUCache
@@ -21,21 +20,17 @@ class Cache:
         self._answers: LRUCache[Hashable, Any] = LRUCache(entries)
         self._looking, self._making = threading.Lock(), threading.Lock()
 
-    def get(self, key: Hashable, make: Callable[[], Answer]) -> Answer:
-        """Answers are made one at a time, which bounds the memory that a burst of requests can take."""
-        with suppress(Unmade):
-            return self.get_now(key, make, only_kept=True)
-        with self._making:
-            return self.get_now(key, make)
-
-    def get_now(self, key: Hashable, make: Callable[[], Answer], only_kept: bool = False) -> Answer:
-        """With no wait for a turn, so the caller may hold a connection. It must have waited for one itself."""
+    def get(self, key: Hashable, make: Callable[[], Answer], only_kept: bool = False) -> Answer:
+        """Answers are made one at a time. A request waits for its turn before it comes here: see app.api.lanes."""
         with self._looking:
             answer = self._answers.get(key)
         if answer is None:
             if only_kept:
                 raise Unmade
-            answer = make()
-            with self._looking:
-                self._answers[key] = answer
+            with self._making:
+                with self._looking:
+                    answer = self._answers.get(key)
+                answer = make() if answer is None else answer
+                with self._looking:
+                    self._answers[key] = answer
         return answer

@@ -23,4 +23,4 @@ def get(
             )
             return diagnostics.diagnose(chunks, len(series), signal.settings, day)
 
-        return runtime.reports.get_now(("diagnostics", signal, location, stratum, day), diagnose, only_kept)
+        return runtime.reports.get(("diagnostics", signal, location, stratum, day), diagnose, only_kept)

@@ -159,7 +159,7 @@ def ranked(
             ]
 
         key = "leaderboard", by, published.id, signal.edition, *(one.id for one in found.series), *rounds
-        models = runtime.reports.get_now(key, standings, only_kept)
+        models = runtime.reports.get(key, standings, only_kept)
     as_of, method = to_date(published.as_of), found.plan.task.method
     return Leaderboard(signal=signal.name, as_of=as_of, method=method, stale=found.is_stale, models=models)
 

@@ -94,7 +94,7 @@ def get(
         stored = nowcasts.between(connection, signal, plan.task.window, start, end, WERE_CURRENT[source])
         stored = {name: found for name, found in stored.items() if method in (None, name)}
         key = "scores", signal, location, stratum, today(), *(one for found in stored.values() for one in found)
-        methods = runtime.reports.get_now(key, lambda: _score(connection, plan, series, stored), only_kept)
+        methods = runtime.reports.get(key, lambda: _score(connection, plan, series, stored), only_kept)
     return Scores(signal=name, window=plan.task.window, start=to_date(start), end=to_date(end), methods=methods)
 
 

@@ -94,10 +94,10 @@ async def get_refined(runtime: Service, options: Annotated[RefinedOptions, Query
     """Forecasts in their own columns, corrected for backfill and for their maker's habits."""
     dates = optional_day(options.round or options.start), optional_day(options.round or options.end)
     rounds = refinement.Rounds(options.signal, options.model, *dates, options.due_days)
-    found = await lanes.DOWNLOADS.run(refinement.find, runtime, rounds)
+    found = await lanes.TABLES.run(refinement.find, runtime, rounds)
     if isinstance(found, JobView) and (options.wait or options.insists):
         await options.hold(runtime, found)
-        found = await lanes.DOWNLOADS.run(refinement.find, runtime, rounds)
+        found = await lanes.TABLES.run(refinement.find, runtime, rounds)
     if isinstance(found, JobView):
         return options.not_ready(found)
     if options.format != "json":

@@ -58,7 +58,7 @@ async def get_history(runtime: Service, options: Annotated[HistoryOptions, Query
     signal = await run_in_threadpool(signals.stored, runtime, options.signal)
     if unchanged := etags.not_modified(request.headers, etags.etag(signal, options)):
         return unchanged
-    return Download(await lanes.DOWNLOADS.run(_started, runtime, options, request))
+    return Download(await lanes.TABLES.run(_started, runtime, options, request))
 
 
 def _started(runtime: Service, options: HistoryOptions, request: Request) -> Stream:

@@ -22,8 +22,8 @@ from tests.harness.service import Service
 ROW = "a,all,2024-01-01,2024-01-0{0},{0}".format
 ON_OLD_SQLITE = """if True:
     import ctypes, os, pathlib, sys
-    for library in sorted(pathlib.Path(sys.argv[1]).glob("*.libs/*"), reverse=True):  # zlib, and then SQLite
-        ctypes.CDLL(library, os.RTLD_GLOBAL)  # Python's own module binds to what is loaded first.
+    [library] = pathlib.Path(sys.argv[1]).glob("pysqlite3/*.so")
+    ctypes.CDLL(library, os.RTLD_GLOBAL)  # Python's own module then binds to the SQLite in it.
     import sqlite3
     assert sqlite3.sqlite_version == "3.34.0"
     from tests.app.store import test_databases, test_upgrade
@@ -71,7 +71,7 @@ def test_all_works_on_sqlite_3_34(request, tmp_path):
         if subprocess.run(command).returncode:
             pytest.skip("The wheel that has SQLite 3.34 cannot be fetched")
     with zipfile.ZipFile(next(folder.glob("*.whl"))) as archive:
-        archive.extractall(tmp_path, [name for name in archive.namelist() if ".libs/" in name])
+        archive.extractall(tmp_path, [name for name in archive.namelist() if name.startswith("pysqlite3/")])
     subprocess.run([sys.executable, "-c", ON_OLD_SQLITE, tmp_path], cwd=ROOT, check=True)
 
 
