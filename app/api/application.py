@@ -33,6 +33,7 @@ from app.api.routes import (
 )
 from app.services.runtime import Runtime
 
+DATA_ROUTES = signals, places, hubs, ingest, history, pushes, nowcast, trend, insight, forecasts, work
 DESCRIPTION = "Push report vintages to `/ingest`, and read what each recent value will become from `/nowcast`."
 KEY = {"type": "http", "scheme": "bearer", "description": "One of LAGCAST_WRITE_KEYS or LAGCAST_READ_KEYS, if set."}
 EXPOSED = [
@@ -79,7 +80,7 @@ def create(runtime: Runtime | None) -> FastAPI:
     api.state.runtime = runtime
     problems.install(api)
     api.include_router(probes.router)
-    for routes in (signals, places, hubs, ingest, history, pushes, nowcast, trend, insight, forecasts, work):
+    for routes in DATA_ROUTES:
         refusals = problems.documented(404, 422, 429, 503)
         api.include_router(routes.router, dependencies=[Depends(refuse_contradictions)], responses=refusals)
     pages.install(api)
@@ -94,8 +95,8 @@ def create(runtime: Runtime | None) -> FastAPI:
                 CORSMiddleware, origins, allow_methods=["*"], allow_headers=["*"], expose_headers=EXPOSED
             )
         api.add_middleware(Vary, config=runtime.config)
-        paths = [*api.openapi()["paths"], *OPEN_PATHS, OPEN_FOLDER] if prefix else []
-        api.add_middleware(Prefix, prefix=prefix, paths=paths)
+        paths = [route.path for routes in (probes, *DATA_ROUTES) for route in routes.router.routes]
+        api.add_middleware(Prefix, prefix=prefix, paths=[*paths, *OPEN_PATHS, OPEN_FOLDER])
         api.add_middleware(Observing)
     return api
 

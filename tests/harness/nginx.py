@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.harness.listening import listening
 from tests.harness.processes import ROOT
 from tests.harness.servers import eventually, free_port
 
@@ -18,9 +19,12 @@ PROGRAM = shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")
 needed = pytest.mark.skipif(not PROGRAM, reason="nginx is not installed")
 
 
-def as_in_the_manual(port):
+@contextmanager
+def as_in_the_manual(api):
+    """The URL of `api` behind the manual's own configuration."""
     [block] = re.findall(r"```nginx\n(.*?)```", (ROOT / "docs/deploying.md").read_text(), re.DOTALL)
-    return block.replace(":8000", f":{port}")
+    with listening(api) as url, serving(block.replace("http://127.0.0.1:8000", url)) as site:
+        yield f"{site}/lagcast"
 
 
 @contextmanager

@@ -6,9 +6,11 @@ import site
 import subprocess
 import sys
 import venv
+from zipfile import ZipFile
 
 import pytest
 from alembic import command
+from hatchling.builders.wheel import WheelBuilder
 
 import lagcast
 from app.api import application
@@ -85,24 +87,28 @@ def test_the_openapi_document_is_current():
 
 
 @pytest.mark.server
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_works_inside_another_project(source, tmp_path, monkeypatch):
+def test_an_installed_copy_works_inside_another_project(tmp_path, monkeypatch):
     copy = tmp_path / "source"
     shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__", "lagcast-data"))
-    if source == "git":
-        identity = ["-c", "user.name=test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false"]
-        for words in (["init", "-q"], ["add", "."], ["commit", "-qm", "test"]):
-            subprocess.run(["git", *identity, *words], cwd=copy, check=True)
+    shutil.copy(ROOT / ".gitignore", copy)
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false"]
+    for words in (["init", "-q"], ["add", "."], ["commit", "-qm", "test"]):
+        subprocess.run(["git", *identity, *words], cwd=copy, check=True)
     pip = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
     offline = ["--no-deps", "--no-index", "--no-build-isolation"]
-    wanted = f"git+file://{copy}" if source == "git" else copy
-    subprocess.run([*pip, "wheel", *offline, "--wheel-dir", tmp_path, wanted], check=True)
+    subprocess.run([*pip, "wheel", *offline, "--wheel-dir", tmp_path, f"git+file://{copy}"], check=True)
+    [wheel] = tmp_path.glob("*.whl")
+    shutil.rmtree(copy / ".git")
+    (copy / ".gitignore").unlink()
+    [from_folder] = WheelBuilder(str(copy)).build(directory=str(tmp_path / "dist"), versions=["standard"])
+    with ZipFile(wheel) as one, ZipFile(from_folder) as other:
+        assert one.namelist() == other.namelist()  # So what follows holds for both.
     shutil.rmtree(copy)
 
     # The dependencies are lent by path, which leaves out the editable install of the checkout.
     venv.create(tmp_path / "venv")
     python = tmp_path / "venv" / "bin" / "python"
-    subprocess.run([*pip, "--python", python, "install", *offline, *tmp_path.glob("*.whl")], check=True)
+    subprocess.run([*pip, "--python", python, "install", *offline, "--no-compile", wheel], check=True)
     [packages] = tmp_path.glob("venv/lib/*/site-packages")
     (packages / "lent.pth").write_text("\n".join(site.getsitepackages()))
     assert (packages / "lagcast" / "py.typed").exists()

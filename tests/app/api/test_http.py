@@ -16,6 +16,7 @@ from app.services.config import Config
 from lagcast.evaluation.simulated_hub import Forecaster, model_output
 from lagcast.evaluation.simulator import Scenario, simulate
 from tests.harness.data import as_csv, canonical, csv_of, frame
+from tests.harness.listening import listening
 from tests.harness.processes import ROOT, run
 from tests.harness.service import Service
 
@@ -205,27 +206,22 @@ def test_logs_are_json_with_request_ids_and_no_keys(embedded):
     assert "s3cret" not in embedded.log.read_text()
 
 
-def test_schemathesis_finds_no_mismatch_with_the_document(embedded):
-    embedded.serve(methods="uncorrected")
+def test_schemathesis_finds_no_mismatch_with_the_document(light_service, brief_training, tmp_path):
     scenario = Scenario(series=2, days=120, cadence="week")
-    push, client = simulate(scenario), embedded.client
-    client.put("/signals/simulated-cases", json={"cadence": "week"})
-    client.post("/ingest?signal=simulated-cases&wait=100", content=as_csv(push, scenario.settings()))
-    hub = csv_of(model_output(push.history(), {"a": Forecaster()}, 2))
-    client.post("/forecasts?signal=simulated-cases&wait=100", content=hub)
-    (embedded.folder / "schemathesis.toml").write_text('[parameters]\n"query.wait" = 0\n')
-    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
-    command = [
-        Path(sys.executable).with_name("schemathesis"),
-        "run",
-        ROOT / "openapi" / "openapi.json",
-        "--url",
-        embedded.url,
-    ]
-    command += ["--checks", checks, "--seed", "1", "--max-examples", "3", "--phases", "examples,fuzzing", "--no-color"]
-    result = subprocess.run(
-        [*command, "--suppress-health-check", "all"], cwd=embedded.folder, capture_output=True, text=True
+    push, name = simulate(scenario), "simulated-cases"  # as in the document's examples
+    light_service.create(name, cadence="week")
+    light_service.push(as_csv(push, scenario.settings()), name)
+    light_service.post(
+        f"/forecasts?signal={name}", content=csv_of(model_output(push.history(), {"a": Forecaster()}, 2))
     )
+    light_service.work()
+    (tmp_path / "schemathesis.toml").write_text('[parameters]\n"query.wait" = 0\n')
+    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+    command = [Path(sys.executable).with_name("schemathesis"), "run", ROOT / "openapi" / "openapi.json", "--no-color"]
+    command += ["--checks", checks, "--seed", "1", "--max-examples", "3", "--phases", "examples,fuzzing"]
+    with listening(light_service.app) as url:
+        command += ["--url", url, "--suppress-health-check", "all"]
+        result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout[-6000:]
 
 

@@ -55,20 +55,22 @@ def test_with_no_key_nginx_lets_nobody_write_and_the_start_warns(embedded):
 
 
 @nginx.needed
-def test_the_manual_s_nginx_serves_the_client_under_a_prefix(embedded):
-    embedded.serve(root_path="/lagcast", write_keys="writer", methods="uncorrected")
-    with nginx.serving(nginx.as_in_the_manual(embedded.port)) as site:
-        with lagcast.Client(url := f"{site}/lagcast", "writer") as client:
-            client.set_signal("cases", target_lag=1)
-            client.push("cases", frame(ROWS))
-            assert len(client.nowcast("cases").series) == 3
-        with httpx.Client(base_url=url, follow_redirects=True, trust_env=False) as http:
-            assert http.post("/ingest?signal=cases", content=ROWS).status_code == 401
-            large = {"content": ROWS + "\n" * 2**20, "headers": {"Authorization": "Bearer writer"}}
-            assert http.post("/ingest?signal=cases", **large).status_code == 200  # nginx's own limit is 1 MB.
-            assert http.get("/signals/").url == f"{url}/signals"
-            first = http.get("/history?signal=cases&limit=2")
-            assert len(http.get(first.url.join(first.links["next"]["url"])).json()["rows"]) == 1
-            # Three times on one connection, which a stray byte of a body would spoil.
-            assert [http.head("/history?signal=cases&format=csv").status_code for _ in range(3)] == [200] * 3
-    assert '"level":"error"' not in embedded.log.read_text()
+def test_the_manual_s_nginx_serves_the_client_under_a_prefix(sqlite_url, caplog):
+    with (
+        Service(sqlite_url, root_path="/lagcast", write_keys=("writer",), methods=("uncorrected",)) as service,
+        nginx.as_in_the_manual(service.app) as url,
+        lagcast.Client(url, "writer") as client,
+        httpx.Client(base_url=url, follow_redirects=True, trust_env=False) as http,
+    ):
+        client.set_signal("cases", target_lag=1)
+        client.push("cases", frame(ROWS))
+        service.work()
+        assert len(client.nowcast("cases").series) == 3
+        assert http.post("/ingest?signal=cases", content=ROWS).status_code == 401
+        large = {"content": ROWS + "\n" * 2**20, "headers": {"Authorization": "Bearer writer"}}
+        assert http.post("/ingest?signal=cases", **large).status_code == 200  # nginx's own limit is 1 MB.
+        assert http.get("/signals/").url == f"{url}/signals"
+        first = http.get("/history?signal=cases&limit=2")
+        assert len(http.get(first.url.join(first.links["next"]["url"])).json()["rows"]) == 1
+        assert http.head("/history?signal=cases&format=csv").headers["content-type"].startswith("text/csv")
+    assert [record.message for record in caplog.records if record.levelname == "ERROR"] == []

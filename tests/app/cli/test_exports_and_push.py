@@ -13,8 +13,9 @@ from matplotlib.image import imread
 
 from lagcast.evaluation.simulator import Scenario, simulate
 from tests.harness.data import as_csv, canonical, frame
+from tests.harness.listening import listening
 from tests.harness.processes import LAGCAST, environment, run
-from tests.harness.servers import eventually
+from tests.harness.servers import eventually, free_port
 from tests.harness.service import Service
 
 SCENARIO = Scenario(
@@ -118,29 +119,29 @@ def test_the_commands_write_the_hub_s_file_and_draw(weekly, tmp_path):
     assert ".png" in run("nowcast", file, "--plot", tmp_path / "now.doc").stderr
 
 
-def test_push_sends_a_folder_retries_and_tells_cron_how_it_went(embedded, tmp_path):
+def test_push_sends_a_folder_retries_and_tells_cron_how_it_went(light_service, tmp_path_factory):
+    folder, port = tmp_path_factory.mktemp("files"), free_port()
     for name, value in (
         ("2024-01-09.csv", 7),
         ("cases-2024-01-02.csv", 5),
         ("2024-01-05.csv", "many"),
         (".hidden.csv", 0),
     ):
-        (tmp_path / name).write_text(f"date,location,value\n2024-01-01,06,{value}\n")
-    words = "push", tmp_path, "--signal", "cases", "--url", embedded.url
+        (folder / name).write_text(f"date,location,value\n2024-01-01,06,{value}\n")
+    words = "push", folder, "--signal", "cases", "--url", f"http://127.0.0.1:{port}"
     assert run(*words, "--retries", 0).returncode == 75
-    server = embedded.serve()
-    assert "PUT /signals/cases" in run(*words).stderr
-    embedded.client.put("/signals/cases", json={"methods": ["uncorrected"]})
-    partly = run(*words)
+    with listening(light_service.app, port):
+        assert "PUT /signals/cases" in run(*words).stderr
+        light_service.create()
+        partly = run(*words)
     assert (partly.returncode, len(partly.stdout.splitlines())) == (1, 2)
     assert "2024-01-05.csv: Line 2, column value" in partly.stderr
 
-    (tmp_path / "2024-01-05.csv").write_text("date,location,value\n2024-01-01,06,6\n")
-    embedded.kill(server)
+    (folder / "2024-01-05.csv").write_text("date,location,value\n2024-01-01,06,6\n")
     with subprocess.Popen([LAGCAST, *map(str, words)], env=environment(), stderr=subprocess.PIPE, text=True) as patient:
         assert "Trying again" in patient.stderr.readline()
-        embedded.serve()
-        eventually(lambda: patient.poll() is not None)
+        with listening(light_service.app, port):
+            eventually(lambda: patient.poll() is not None)
     assert patient.returncode == 0
     expected = canonical(*(f"06,all,2024-01-01,2024-01-0{day},{value}" for day, value in ((2, 5), (5, 6), (9, 7))))
-    assert embedded.client.get("/history?signal=cases&format=csv").text == expected
+    assert light_service.read("/history", format="csv") == expected

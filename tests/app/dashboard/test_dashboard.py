@@ -3,7 +3,9 @@
 import http.server
 import json
 import re
+import sqlite3
 import threading
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
@@ -12,11 +14,14 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
+from app.store.jobs import REPLAYED
 from lagcast.evaluation.simulator import Scenario, simulate
+from tests.harness import nginx
 from tests.harness.browser import chromium, watched_page
 from tests.harness.data import as_csv, canonical, frame
 from tests.harness.processes import ROOT, Installation
 from tests.harness.servers import eventually
+from tests.harness.service import Service
 
 expect.set_options(timeout=180_000)
 pytestmark = pytest.mark.xdist_group("browser")
@@ -33,7 +38,9 @@ def browser():
 @pytest.fixture(scope="module")
 def other_site(tmp_path_factory):
     """The port of an empty site."""
-    handler = partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path_factory.mktemp("site"))
+    folder = tmp_path_factory.mktemp("site")
+    (folder / "index.html").write_text('<link rel="icon" href="data:,">')
+    handler = partial(http.server.SimpleHTTPRequestHandler, directory=folder)
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield server.server_port
@@ -45,14 +52,29 @@ def demo(tmp_path_factory, other_site):
     settings = {"cors_origins": f"http://127.0.0.1:{other_site}", "methods": "ladder", "workers": 1}
     with Installation(tmp_path_factory.mktemp("demo"), **settings) as installation:
         installation.serve("--demo")
+        with (
+            closing(sqlite3.connect(installation.settings["data_dir"] / "lagcast.db", timeout=60)) as database,
+            database,
+        ):
+            waiting = f"status = 'queued' AND priority = {REPLAYED}"  # A test replays the few vintages that it needs.
+            assert database.execute(f"DELETE FROM jobs WHERE {waiting}").rowcount > 10
         yield installation
 
 
-@pytest.fixture
-def page(browser, demo):
+@pytest.fixture(scope="module")
+def tab(browser, demo):
+    """One for all the tests of the demo, so that Plotly is fetched and compiled once."""
     with watched_page(browser, demo.url) as page:
         yield page
-        assert page.faults == []
+
+
+@pytest.fixture
+def page(tab):
+    tab.faults.clear()
+    tab.set_viewport_size({"width": 1280, "height": 720})
+    yield tab
+    tab.goto("about:blank")  # The views go on asking otherwise.
+    assert tab.faults == []
 
 
 def traces(page):
@@ -74,9 +96,14 @@ def words_of(svg):
 
 def serious_faults(page):
     expect(page.locator("[aria-busy=true]")).to_have_count(0)
-    page.wait_for_timeout(400)  # Text fades back in, and has too little contrast meanwhile.
-    found = Axe().run(page).response["violations"]
-    return [(one["id"], one["nodes"][0]["html"]) for one in found if one["impact"] in ("serious", "critical")]
+    if not page.evaluate("'axe' in window"):
+        page.evaluate(Axe().axe_script)
+    return page.evaluate("""async () => {
+        await Promise.allSettled(document.getAnimations().map((one) => one.finished));  // Fading text lacks contrast.
+        const { violations } = await axe.run({ resultTypes: ["violations"] });
+        const serious = violations.filter((one) => ["serious", "critical"].includes(one.impact));
+        return serious.map((one) => [one.id, one.nodes[0].html]);
+    }""")
 
 
 def test_from_the_overview_to_the_fastest_rising_place_and_a_saved_picture(page, demo):
@@ -232,6 +259,21 @@ def test_markup_in_a_name_a_title_or_a_shape_stays_text(page, demo):
     assert "Note: " in words
     assert saved(page, "CSV").splitlines()[1].startswith(b"'=b,")
     assert page.locator("main img, main b, main i").count() == 0
+
+
+@nginx.needed
+def test_the_dashboard_works_behind_the_manual_s_nginx(browser, sqlite_url):
+    with Service(sqlite_url, root_path="/lagcast", write_keys=("writer",)) as service:
+        service.headers["Authorization"] = "Bearer writer"
+        service.create()
+        service.push(canonical("06,all,2024-01-01,2024-01-02,5"))
+        service.work()
+        with nginx.as_in_the_manual(service.app) as url, watched_page(browser, url) as page:
+            page.goto(url)
+            expect(page.locator(".places tbody a")).to_have_text(["06"])
+            page.get_by_role("link", name="Manage").click()
+            expect(page.get_by_role("button", name="Undo push 1")).to_be_visible()
+            assert page.faults == []  # A request outside the prefix would be one.
 
 
 def test_the_api_reference_needs_no_other_host(page):
