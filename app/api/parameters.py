@@ -1,7 +1,7 @@
 """What several routes take, and waiting for jobs."""
 
 import time
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any, Generic, TypeVar
 
 from fastapi import Depends, Request
@@ -54,19 +54,13 @@ async def refuse_contradictions(request: Request) -> None:
             raise InvalidInput(cause, "Give it once.")
 
 
-def parsed(model: type[Model]) -> Callable[[Request], Awaitable[Model]]:
+def parsed(model: type[Model], request: Request) -> Model:
     """In place of `Query()`, whose walk over a model's fields takes longer than a whole short read. See `described`."""
-
-    async def options(request: Request) -> Model:
-        query = request.query_params
-        try:
-            return model.model_validate(
-                {name: query.getlist(name) if name in SEVERAL else query[name] for name in query}
-            )
-        except ValidationError as error:
-            raise RequestValidationError([one | {"loc": ("query", *one["loc"])} for one in error.errors()]) from None
-
-    return options
+    query = request.query_params
+    try:
+        return model.model_validate({name: query.getlist(name) if name in SEVERAL else query[name] for name in query})
+    except ValidationError as error:
+        raise RequestValidationError([one | {"loc": ("query", *one["loc"])} for one in error.errors()]) from None
 
 
 def described(model: type[BaseModel]) -> dict[str, Any]:

@@ -1,17 +1,17 @@
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import orjson
 import pyarrow as pa
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 from starlette.concurrency import run_in_threadpool
 
 from app.api.answers import Answer, Labelled, Named, SeriesFlag, WhichNowcast, answer
 from app.api.middleware.nowcast_cache import VERSION
-from app.api.parameters import BEING_COMPUTED, Service, described, parsed
+from app.api.parameters import BEING_COMPUTED, described, parsed
 from app.api.streams import AS_FILES, Stream, begun, drawn, json_list, started, table_file
 from app.services import charts, hubs, nowcasts
 from app.services.runtime import Runtime
@@ -110,14 +110,13 @@ class NowcastBody(Labelled):
 @router.get(
     "/nowcast", response_model=NowcastBody, responses=AS_FILES | BEING_COMPUTED, openapi_extra=described(NowcastOptions)
 )
-async def get_nowcast(
-    runtime: Service, options: Annotated[NowcastOptions, Depends(parsed(NowcastOptions))], request: Request
-) -> Response:
+async def get_nowcast(request: Request) -> Response:
     """Quantiles of what each recent value will be at the target lag.
 
     `round`, `target`, `horizons`, `rounding`, `team`, `model`, `numeric_levels` and `due_days` shape the two hubverse
     formats. A `round` without `as_of` is nowcast from the newest vintage that was out by its due date.
     """
+    runtime, options = request.app.state.runtime, parsed(NowcastOptions, request)
     options.check()
     levels = parse_levels(options.quantiles)
     if options.format.startswith("hubverse"):

@@ -1,12 +1,12 @@
 from datetime import date
-from typing import Annotated, Literal
+from typing import Literal
 
 import pyarrow as pa
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
 from app.api.answers import Labelled, Named, SeriesFlag, WhichNowcast, answer
-from app.api.parameters import BEING_COMPUTED, Service, described, parsed
+from app.api.parameters import BEING_COMPUTED, described, parsed
 from app.api.streams import AS_FILES, Stream, begun, json_list, table_file
 from app.services import nowcasts
 from lagcast.core.calendar import iso
@@ -65,10 +65,9 @@ class TrendBody(Labelled):
 @router.get(
     "/trend", response_model=TrendBody, responses=AS_FILES | BEING_COMPUTED, openapi_extra=described(TrendOptions)
 )
-async def get_trend(
-    runtime: Service, options: Annotated[TrendOptions, Depends(parsed(TrendOptions))], request: Request
-) -> Response:
+async def get_trend(request: Request) -> Response:
     """For each series, the newest week against the one before, the chance that it is rising, and Rt."""
+    runtime, options = request.app.state.runtime, parsed(TrendOptions, request)
     levels = parse_levels(options.quantiles if any(options.quantiles) else DEFAULT_LEVELS)
     ready = await answer(runtime, request, options, options.wanted(options.as_of, is_for_trend=True))
     if isinstance(ready, Response):
