@@ -19,7 +19,7 @@ from benchmarks.installation import SIGNAL, groups, production, published, pushe
 from lagcast.core.calendar import iso
 from lagcast.core.push import Push
 
-SERIES, DAYS, VINTAGES, CONNECTIONS, SECONDS = 250, 150, 16, 16, 5
+SERIES, DAYS, VINTAGES, CONNECTIONS, SECONDS = 250, 120, 10, 16, 5
 LEVELS = ("0.025,0.5,0.975", "0.05,0.25,0.5,0.75,0.95", "0.025,0.1,0.25,0.5,0.75,0.9,0.975", "0.1,0.5,0.9", "")
 IN_TURN = """paths, n = {}, 0
 function init(arguments) for line in io.lines(arguments[1]) do paths[#paths + 1] = line end end
@@ -95,11 +95,11 @@ def measure(old: Served, new: Served, days: Sequence[int]) -> None:
     starts = [f"start={iso(days[-1] - back)}" for back in range(28, 76)]
     compare("/health", old, new, ["/health"])
     compare("/nowcast, one URL", old, new, [f"/nowcast?signal={SIGNAL}&location=00007"])
-    compare("/nowcast, no series and vintage twice", old, new, varied("/nowcast", days, ["format=json"], LEVELS[:1]), 2)
+    compare("/nowcast, no series and vintage twice", old, new, varied("/nowcast", days, ["format=json"], LEVELS[:1]), 1)
     compare("/nowcast", old, new, varied("/nowcast", days, starts))
     compare("/nowcast as CSV", old, new, varied("/nowcast", days, [f"format=csv&{one}" for one in starts]))
     compare("/trend", None, new, varied("/trend", days, ["rt_by_date=false", "rt_by_date=true"]))
-    pasts = [f"past={back}" for back in range(80, 140)]
+    pasts = [f"past={back}" for back in range(61, 111)]
     compare("/nowcast with `past`", None, new, varied("/nowcast", [None], pasts))
     compare(
         "/nowcast with `past` and `weekly`", None, new, varied("/nowcast", [None], [f"{a}&weekly=1" for a in pasts])
@@ -126,7 +126,7 @@ def main() -> None:
         installation, server = new
         installation.start("worker")
         installation.client.get(f"/nowcast?signal={SIGNAL}&wait=280").raise_for_status()
-        installation.client.post(f"/replay?signal={SIGNAL}&start={iso(days[0] - 60)}").raise_for_status()
+        installation.client.post(f"/replay?signal={SIGNAL}&start={iso(days[0] - 40)}").raise_for_status()
         compare("/nowcast, while a worker publishes others", None, new, paths)
         [peak] = re.findall(r"VmHWM:\s+(\d+)", Path(f"/proc/{server.pid}/status").read_text())
         print(f"The API's peak, with a daily push and a read of all {SERIES} series: {int(peak) / 1024:.0f} MB")

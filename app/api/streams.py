@@ -13,7 +13,7 @@ from fastapi.responses import Response, StreamingResponse
 from starlette.requests import ClientDisconnect
 from starlette.types import Message, Receive, Scope, Send
 
-from app.api.turns import DRAWING, LONG, Turns
+from app.api.turns import DRAWING, LONG, SHORT, Turns
 from lagcast.core.errors import Busy
 from lagcast.formats.tables import csv_chunks, parquet_chunks
 
@@ -75,18 +75,21 @@ class Stream(StreamingResponse):
                 DOWNLOADS.limiter.release_on_behalf_of(self.slot)
 
 
-async def begun(stream: Callable[[], Stream], turns: Turns, least: float = SHORT_BYTES) -> Response:
-    """In one turn on a thread: a short answer whole, or the start of a long one. Errors come before the status."""
+async def begun(stream: Callable[[], Stream], turns: Turns | None, least: float = SHORT_BYTES) -> Response:
+    """In one turn on a thread: a short answer whole, or the start of a long one. Errors come before the status.
+
+    Without `turns` it is made here and now, which suits one that takes less time than handing it over would.
+    """
 
     def begin() -> Response:
         answer = stream()
-        answer.turns = turns
+        answer.turns = turns or SHORT
         answer.make(least)
         if answer.has_ended and sum(map(len, answer.made)) <= SHORT_BYTES:
             return Response(b"".join(answer.made), 200, answer.headers)
         return answer
 
-    return await turns.run(begin)
+    return await turns.run(begin) if turns else begin()
 
 
 async def drawn(stream: Callable[[], Stream], draws: int) -> Response:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from app.services import jobs, memory
+from app.services import jobs, memory, rows
 from app.services.catalogue import ITEM_BYTES, Catalogue
 from app.services.jobs import JobView
 from app.services.memory import Version
@@ -28,8 +28,8 @@ from lagcast.core.signal import SeriesKey
 from lagcast.methods import paths
 from lagcast.methods.engine import Task
 
-CHUNK, BATCH = 64, 512  # series that are unpacked at a time, and that one statement reads
-AHEAD_BYTES = 2**22
+CHUNK, BATCH = 64, 256  # series that are unpacked at a time, and that one statement reads
+AHEAD_BYTES, AT_HAND = 2**23, 2
 PLAN_BYTES = 4000  # about what one takes in memory
 STALE_SECONDS = 1
 """How long a stale nowcast is served before a read sees to it again that the newer one is being made."""
@@ -204,40 +204,29 @@ def stored(runtime: Runtime, found: Found, *blobs: str) -> Iterator[list[SeriesN
     Rows are read well ahead and unpacked a few at a time. So a long answer needs little memory, a slow reader holds no
     connection, and thousands of counties are sent whole even if their nowcast is dropped meanwhile.
     """
-    ahead: list[tuple[SeriesKey, Row]] = []
-    size, pushed = 0, {one.key: one for one in found.series}
-    for first in range(0, max(len(found.keys), 1), BATCH):
-        rows = _rows(runtime, found, found.keys[first : first + BATCH], pushed, blobs)
-        ahead += [(key, row) for key, row in rows.items() if row]
-        if first + BATCH >= len(found.keys) or (size := size + sum(map(_size, rows.values()))) > AHEAD_BYTES:
+    assert found.published
+    source, addresses = rows.Rows(runtime, found.published, blobs), _addresses(found)
+    ahead, size = list[tuple[SeriesKey, Row]](), 0
+    for first in range(0, max(len(addresses), 1), BATCH):
+        batch = zip(found.keys[first : first + BATCH], source.get(addresses[first : first + BATCH]), strict=True)
+        ahead += (read := [(key, row) for key, row in batch if row])
+        if first + BATCH >= len(addresses) or (size := size + sum(rows.size(row) for _, row in read)) > AHEAD_BYTES:
             for at in range(0, max(len(ahead), 1), CHUNK):
                 yield [results.decode(key, row) for key, row in ahead[at : at + CHUNK]]
             ahead, size = [], 0
 
 
-def _rows(
-    runtime: Runtime, found: Found, keys: list[SeriesKey], pushed: Mapping[SeriesKey, Series], blobs: tuple[str, ...]
-) -> dict[SeriesKey, Row]:
-    """That of a series which is newer than the nowcast is empty."""
-    published = found.published
-    assert published
-    numbers, name = memory.of(runtime).numbers, (published.id, published.published_at, blobs)
-    rows = {key: numbers.recall((name, key)) for key in keys}
-    if missing := [key for key, row in rows.items() if row is None]:
-        own, totals = [pushed[key] for key in missing if key not in found.totals], found.totals.keys() & missing
-        with runtime.database.read() as connection:
-            read = nowcasts.own_rows(connection, published.id, own, blobs) if own else {}
-            read |= nowcasts.total_rows(connection, published.id, [*totals], blobs) if totals else {}
-            if not read:
-                nowcasts.require(connection, published.id)
-        for key in missing:
-            rows[key] = read.get(key, {})
-            numbers.keep((name, key), rows[key], _size(rows[key]))
-    return rows
+def at_hand(runtime: Runtime, found: Found, *blobs: str) -> Iterator[list[SeriesNowcast]] | None:
+    """As `stored`, for a series or two whose rows are in memory. It never blocks."""
+    assert found.published
+    if len(found.keys) > AT_HAND or not (kept := rows.Rows(runtime, found.published, blobs).recall(_addresses(found))):
+        return None
+    return iter([[results.decode(key, row) for key, row in zip(found.keys, kept, strict=True) if row]])
 
 
-def _size(row: Row) -> int:
-    return sum(len(value) for value in row.values() if isinstance(value, bytes))
+def _addresses(found: Found) -> list[rows.Address]:
+    ids = {one.key: one.id for one in found.series}
+    return [key if key in found.totals else ids[key] for key in found.keys]
 
 
 def sampled(runtime: Runtime, found: Found, samples: int, seed: int) -> Iterator[list[SeriesNowcast]]:

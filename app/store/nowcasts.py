@@ -221,17 +221,14 @@ def read_own(
     connection: sa.Connection, nowcast_id: int, series: Sequence[Series], blobs: Sequence[str] = BLOBS
 ) -> list[SeriesNowcast]:
     """As `read`, but as the method made them, before any totals were added up."""
-    rows = own_rows(connection, nowcast_id, series, blobs)
-    return [results.decode(key, row) for key, row in rows.items()]
+    rows = own_rows(connection, nowcast_id, [one.id for one in series], blobs)
+    return [results.decode(one.key, rows[one.id]) for one in series if one.id in rows]
 
 
-def own_rows(
-    connection: sa.Connection, nowcast_id: int, series: Sequence[Series], blobs: Sequence[str]
-) -> dict[SeriesKey, Row]:
-    ids, takes_arrays = [one.id for one in series], is_postgresql(connection)
+def own_rows(connection: sa.Connection, nowcast_id: int, ids: list[int], blobs: Sequence[str]) -> dict[int, Row]:
+    takes_arrays = is_postgresql(connection)
     given = {"nowcast": nowcast_id, "ids": ids if takes_arrays else str(ids)}
-    rows = {row["series_id"]: row for row in _rows(connection.execute(_own(tuple(blobs), takes_arrays), given))}
-    return {one.key: rows[one.id] for one in series if one.id in rows}
+    return {row["series_id"]: row for row in _rows(connection.execute(_own(tuple(blobs), takes_arrays), given))}
 
 
 def read_totals(
@@ -252,7 +249,7 @@ def total_rows(
 
 def _rows(result: sa.Result[*tuple[Any, ...]]) -> list[Row]:
     names = list(result.keys())
-    return [dict(zip(names, row, strict=True)) for row in result]
+    return [dict(zip(names, row, strict=True)) for row in result.all()]
 
 
 @cache

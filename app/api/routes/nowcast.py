@@ -1,5 +1,6 @@
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from datetime import date
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -26,6 +27,7 @@ from lagcast.formats.tables import nowcast_table, sample_table, with_details
 from lagcast.methods.paths import MAX_SAMPLES
 
 router = APIRouter(tags=["nowcasts"])
+Chunks = Iterator[list[SeriesNowcast]]
 TABLE_ROWS = 100_000  # of one series, at a time
 HUB_SAMPLES = 100  # about what a hub may demand unasked
 
@@ -124,7 +126,11 @@ async def get_nowcast(request: Request) -> Response:
     ready = await answer(runtime, request, options, options.wanted(options.as_of, is_for_trend=options.weekly))
     if isinstance(ready, Response):
         return ready
-    return await _sent(lambda: _stream(runtime, ready, options, levels), ready, options, options.samples)
+    is_plain = options.format in ("json", "csv") and not (options.samples or options.past or options.weekly)
+    at_hand = nowcasts.at_hand(runtime, ready.found, "cells") if is_plain else None
+    chunks = _chunks(runtime, ready.found, options, levels, options.samples, at_hand)
+    stream = partial(_stream, chunks, ready, options, levels)
+    return await (begun(stream, None) if at_hand else _sent(stream, ready, options, options.samples))
 
 
 async def _sent(stream: Callable[[], Stream], ready: Answer, options: NowcastOptions, samples: int | None) -> Response:
@@ -134,9 +140,8 @@ async def _sent(stream: Callable[[], Stream], ready: Answer, options: NowcastOpt
     return await drawn(stream, len(ready.found.keys) * dates * samples)
 
 
-def _stream(runtime: Runtime, ready: Answer, options: NowcastOptions, levels: Floats) -> Stream:
+def _stream(chunks: Chunks, ready: Answer, options: NowcastOptions, levels: Floats) -> Stream:
     as_of, samples = ready.as_of, options.samples
-    chunks = _chunks(runtime, ready.found, options, levels, samples)
     if options.format == "json":
         head = ready.head | ({"quantiles": [], "samples": samples} if samples else {"quantiles": levels.tolist()})
         series = ([_series(one, ready) for one in chunk] for chunk in chunks)
@@ -186,15 +191,20 @@ async def _for_a_hub(runtime: Runtime, options: NowcastOptions, request: Request
 
 
 def _chunks(
-    runtime: Runtime, found: nowcasts.Found, options: NowcastOptions, levels: Floats, samples: int | None
-) -> Iterator[list[SeriesNowcast]]:
+    runtime: Runtime,
+    found: nowcasts.Found,
+    options: NowcastOptions,
+    levels: Floats,
+    samples: int | None,
+    at_hand: Chunks | None = None,
+) -> Chunks:
     start, end, weekly = (
         optional_day(options.start),
         optional_day(options.end),
         options.weekly and charts.is_daily(found),
     )
     blobs = ("cells", "basis", "trend") if weekly else ("cells",)
-    chunks = (
+    chunks = at_hand or (
         nowcasts.sampled(runtime, found, samples, options.seed) if samples else nowcasts.stored(runtime, found, *blobs)
     )
     if weekly or options.past:
@@ -203,7 +213,7 @@ def _chunks(
         yield [one.between(start, end) if samples else one.between(start, end).at(levels) for one in chunk]
 
 
-def _by_dates(chunks: Iterable[list[SeriesNowcast]]) -> Iterator[list[SeriesNowcast]]:
+def _by_dates(chunks: Chunks) -> Chunks:
     """A series with many paths is cut up, because a table takes ten times the memory of its values."""
     for chunk in chunks:
         if all(one.quantiles.size <= TABLE_ROWS for one in chunk):

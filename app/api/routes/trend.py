@@ -72,7 +72,8 @@ async def get_trend(request: Request) -> Response:
     ready = await answer(runtime, request, options, options.wanted(options.as_of, is_for_trend=True))
     if isinstance(ready, Response):
         return ready
-    chunks = nowcasts.stored(runtime, ready.found, "trend")
+    at_hand = nowcasts.at_hand(runtime, ready.found, "trend") if options.format == "json" else None
+    chunks = at_hand or nowcasts.stored(runtime, ready.found, "trend")
 
     def records(chunk: list[SeriesNowcast]) -> list[trends.Record]:
         return [
@@ -91,4 +92,4 @@ async def get_trend(request: Request) -> Response:
         stem = f"{options.signal}-trend-{iso(ready.as_of)}"
         return table_file(map(table, chunks), stem, options.format == "parquet", ready.headers)
 
-    return await begun(stream, ready.turns())
+    return await begun(stream, None if at_hand else ready.turns())

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from app.api import parameters, streams, turns
 from app.api.routes import nowcast
-from app.services import charts, jobs, memory, nowcasts
+from app.services import charts, jobs, memory, nowcasts, rows
 from app.store import schema
 from lagcast.core.errors import Unavailable
 from tests.harness.data import canonical
@@ -44,9 +44,8 @@ def test_a_series_is_read_once_and_another_process_s_changes_are_seen_at_once(se
     assert reported(loaded(service).read("/nowcast", location="a", past=4)) == {"a": [5, 6, 7, 8, 9]}
     with statements(service) as asked:
         assert reported(service.read("/nowcast", location="a", past=3, quantiles="0.5")) == {"a": [6, 7, 8, 9]}
+        assert reported(service.read("/nowcast", location="b")) == {"b": [7, 8, 9]}
         assert asked == []
-        service.read("/nowcast", location="b")
-        assert len([one for one in asked if one != "BEGIN"]) == 1
     assert reported(service.read("/nowcast", location="a", past=5)) == {"a": [4, 5, 6, 7, 8, 9]}
     with Service(database_url) as other:
         other.push(canonical("a,all,2024-01-05,2024-01-09,", "a,all,2024-01-06,2024-01-09,60"))
@@ -61,8 +60,8 @@ def test_a_series_is_read_once_and_another_process_s_changes_are_seen_at_once(se
 
 def test_a_fraction_s_past_is_what_stood_on_the_day(service):
     service.create(target_lag=1, kind="fraction")
-    rows = ["01,01,1,4", "01,02,2,4", "02,02,3,4", "03,03,1,8", "01,04,4,4"]
-    lines = "".join(f"a,2024-01-{row[:3]}2024-01-{row[3:]}\n" for row in rows)
+    cells = ["01,01,1,4", "01,02,2,4", "02,02,3,4", "03,03,1,8", "01,04,4,4"]
+    lines = "".join(f"a,2024-01-{row[:3]}2024-01-{row[3:]}\n" for row in cells)
     service.push("location,reference_date,report_date,numerator,denominator\n" + lines)
     assert reported(service.computed(as_of="2024-01-03", past=9)) == {"a": [0.5, 0.75, 0.125]}
 
@@ -83,6 +82,7 @@ def test_an_answer_outlasts_its_nowcast_or_fails_but_is_never_cut_short(light_se
     runtime = loaded(light_service).runtime
     for name, value in {"CHUNK": 1, "BATCH": 1, "AHEAD_BYTES": ahead}.items():
         monkeypatch.setattr(nowcasts, name, value)
+    monkeypatch.setattr(rows, "PAGE", 1)
     chunks = nowcasts.stored(runtime, nowcasts.find(runtime, nowcasts.Wanted("cases")), "cells")
     next(chunks)
     with runtime.database.write() as connection:
@@ -102,6 +102,7 @@ def test_an_answer_in_many_pieces_is_the_same(light_service, monkeypatch):
     for module, name in ((streams, "SHORT_BYTES"), (nowcast, "TABLE_ROWS"), (charts, "PIECE")):
         monkeypatch.setattr(module, name, 70)
     monkeypatch.setattr(nowcasts, "CHUNK", 3)
+    monkeypatch.setattr(nowcasts, "BATCH", 2)
     assert [service.read("/nowcast", signal="cases", seed=0, **options) for options in asked] == whole
     monkeypatch.setattr(charts, "MAX_VALUES", 100)
     assert "less of the `past`" in service.read("/nowcast", samples=31, past=6, status=422)["remedy"]
