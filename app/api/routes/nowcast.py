@@ -28,6 +28,7 @@ from lagcast.methods.paths import MAX_SAMPLES
 
 router = APIRouter(tags=["nowcasts"])
 Chunks = Iterator[list[SeriesNowcast]]
+SMALL = 1500  # values of a series, which take too little time to hold up other requests
 TABLE_ROWS = 100_000  # of one series, at a time
 HUB_SAMPLES = 100  # about what a hub may demand unasked
 
@@ -127,7 +128,8 @@ async def get_nowcast(request: Request) -> Response:
     if isinstance(ready, Response):
         return ready
     is_plain = options.format in ("json", "csv") and not (options.samples or options.past or options.weekly)
-    at_hand = nowcasts.at_hand(runtime, ready.found, "cells") if is_plain else None
+    is_small = ready.head["target_lag"] * len(levels) <= SMALL
+    at_hand = nowcasts.at_hand(runtime, ready.found, "cells") if is_plain and is_small else None
     chunks = _chunks(runtime, ready.found, options, levels, options.samples, at_hand)
     stream = partial(_stream, chunks, ready, options, levels)
     return await (begun(stream, None) if at_hand else _sent(stream, ready, options, options.samples))
