@@ -16,7 +16,7 @@ from tests.harness import servers
 from tests.harness.data import as_csv
 from tests.harness.service import Service
 
-SERIES, DAYS, COPIES, COUNTIES = 20, 200, 100, 3143
+SERIES, DAYS, COPIES, COUNTIES = 10, 200, 100, 3143
 CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {  # the scenario, and the settings
     "10 cases a day": ({"size": 10}, {}),
     "200 cases a day": ({}, {}),
@@ -37,7 +37,7 @@ def on_disk(connection: sa.Connection) -> int:
 
 def measured(service: Any, name: str, scenario: Scenario, settings: dict[str, Any]) -> tuple[int, list[SeriesNowcast]]:
     """The bytes of a row, and the nowcast that was stored over and over."""
-    service.create(name, kind=scenario.kind, methods=["auto"], **settings)
+    service.create(name, kind=scenario.kind, methods=["ladder"], **settings)
     service.push(as_csv(simulate(scenario), scenario.settings()), name)
     service.work()
     with service.runtime.database.write() as connection:
@@ -46,7 +46,7 @@ def measured(service: Any, name: str, scenario: Scenario, settings: dict[str, An
         before = on_disk(connection)
         for day in range(COPIES):
             nowcasts.save(
-                connection, Slot(signal.id, "auto", 1, day, ""), 60, block, {one.key: one.id for one in series}
+                connection, Slot(signal.id, "ladder", 1, day, ""), 60, block, {one.key: one.id for one in series}
             )
         return (on_disk(connection) - before) // (COPIES * SERIES), block
 
