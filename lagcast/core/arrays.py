@@ -38,6 +38,11 @@ def filled(values: Floats) -> Floats:
     return np.where(np.isnan(values), 0.0, values)
 
 
+def first_where(values: Floats, is_chosen: Bools) -> Floats:
+    """(...) along the last axis, the first value that is chosen, or else the very first."""
+    return np.take_along_axis(values, is_chosen.argmax(axis=-1)[..., None], -1)[..., 0]
+
+
 def together(*errors: Floats) -> Floats:
     """The size of independent errors' sum. `np.hypot` guards against overflow, at ten times the cost."""
     return np.sqrt(sum(error * error for error in errors))

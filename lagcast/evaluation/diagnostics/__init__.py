@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats, divide
+from lagcast.core.arrays import Bools, Floats, divide, first_where
 from lagcast.core.calendar import WEEKDAYS, to_date, weekday
 from lagcast.core.clock import Clock
 from lagcast.core.history import History
@@ -76,7 +76,7 @@ class _Tally:
         )
 
         errors = np.where(released & np.isfinite(triangle.values), backfill_error(values, final), np.nan)
-        first_error = np.take_along_axis(errors, np.isfinite(errors).argmax(axis=2)[:, :, None], 2)[:, :, 0]
+        first_error = first_where(errors, np.isfinite(errors))
         self.at_first += _at_first(values, released & np.isfinite(triangle.values), final)
         stable = stability_time(errors, lags)
         settles = stability_time(divide(revised.sum(axis=1), size.sum(axis=1)), lags)
@@ -158,10 +158,8 @@ class _Tally:
 
 
 def _at_first(values: Floats, is_reported: Bools, final: Floats) -> Floats:
-    first = np.take_along_axis(values, is_reported.argmax(axis=2)[:, :, None], 2)[:, :, 0]
-    return np.array([first * np.sign(final), np.abs(first - final), np.abs(final)])[:, is_reported.any(axis=2)].sum(
-        axis=1
-    )
+    first, has_report = first_where(values, is_reported), is_reported.any(axis=2)
+    return np.array([first * np.sign(final), np.abs(first - final), np.abs(final)])[:, has_report].sum(axis=1)
 
 
 def _backfilled(sequences: Floats) -> Floats:
