@@ -64,7 +64,7 @@ def main() -> None:
     for method, path in [*cases, *((method, path) for path in paths for method in ("ladder", "auto"))]:
         (series, fit, day, regressions), megabytes = isolated(costs, method, path)
         print(
-            f"{method:9}{path.name if path else 'simulated':22}{series:3} series; for each, a refit {1e3 * fit:6.1f} ms "
+            f"{method:9}{path.name if path else 'simulated':22}{series:3} series; each a refit {1e3 * fit:6.1f} ms "
             f"and a day {1e3 * day:5.1f} ms: {day / fit:.3f}; {megabytes:4.0f} MB"
             + f"; {regressions} with a regression"
             * (method == "auto"),

@@ -19,7 +19,7 @@ from app.store.database import Database
 from app.store.jobs import Job, Order
 from app.store.models import Slot
 from app.store.signals import Series
-from lagcast.core.calendar import to_day
+from lagcast.core.calendar import iso, to_day
 from lagcast.core.errors import InvalidInput
 from lagcast.core.history import History
 from lagcast.core.places import parents_of
@@ -34,6 +34,15 @@ class Obsolete(Exception):
     """A job's vintage or signal was removed, which leaves it nothing to do."""
 
 
+def _plan(connection: sa.Connection, job: Job, lock: bool) -> Plan:
+    arguments = job.arguments
+    signal = signals.find(connection, arguments["signal"], lock)
+    as_of = to_day(date.fromisoformat(arguments["as_of"]))
+    if signal is None or signal.id != job.signal_id or signals.vintages(connection, signal, as_of).last != as_of:
+        raise Obsolete
+    return Plan.of(connection, signal, arguments["method"], arguments["window"], as_of)
+
+
 @dataclass(frozen=True)
 class _Work:
     """A job's plan, read from one consistent view of the database."""
@@ -46,19 +55,15 @@ class _Work:
 
     @classmethod
     def of(cls, connection: sa.Connection, job: Job, lock: bool = False) -> "_Work":
-        arguments = job.arguments
-        signal = signals.find(connection, arguments["signal"], lock)
-        as_of = to_day(date.fromisoformat(arguments["as_of"]))
-        if signal is None or signal.id != job.signal_id or signals.vintages(connection, signal, as_of).last != as_of:
-            raise Obsolete
-        plan = Plan.of(connection, signal, arguments["method"], arguments["window"], as_of)
+        plan = _plan(connection, job, lock)
+        signal, as_of = plan.signal, plan.as_of
         if plan.task.entry.reads_companions:
             others = signals.companions(connection, signal)
             plan.task.require_room(sum(len(signals.series(connection, other)) for other in others))
         model_slot = plan.model_slot(connection)
         series = {one.key: one for one in signals.series(connection, signal) if one.first_report <= as_of}
         if not series:  # Its only vintages are days with no new cases.
-            raise InvalidInput(f"{signal.name} had no series by {arguments['as_of']}.", "Push some cases first.")
+            raise InvalidInput(f"{signal.name} had no series by {iso(as_of)}.", "Push some cases first.")
         at_cutoff = [key for key, one in series.items() if one.first_report <= model_slot.day]
         blocks = [[series[key] for key in block] for block in plan.task.blocks(at_cutoff, list(series))]
         return cls(plan, model_slot, plan.nowcast_slot(connection), blocks, bool(at_cutoff))
@@ -105,7 +110,7 @@ def fit(database: Database, job: Job) -> Needs:
     model = engine.fit(work.plan.task, known, work.model_slot.day)
     seconds = time.perf_counter() - began
     with database.write() as connection:
-        if _Work.of(connection, job, lock=True).model_slot == work.model_slot:  # Else a push has outdated it.
+        if _plan(connection, job, lock=True).model_slot(connection) == work.model_slot:  # Else a push has outdated it.
             models.save(connection, work.model_slot, block, model, work.plan.task.entry.version, seconds)
     return None
 
@@ -122,7 +127,7 @@ def predict(database: Database, job: Job) -> Needs:
     results = engine.nowcast(work.plan.task, model, known, work.plan.as_of)
     ids = {one.key: one.id for one in work.blocks[block]}
     with database.write() as connection:
-        if _Work.of(connection, job, lock=True).nowcast_slot == work.nowcast_slot:
+        if _plan(connection, job, lock=True).nowcast_slot(connection) == work.nowcast_slot:
             nowcasts.save(connection, work.nowcast_slot, work.plan.signal.settings.target_lag, results, ids)
     return None
 
@@ -141,7 +146,10 @@ def add_up(database: Database, job: Job) -> Needs:
     task = work.plan.task
     found = [one for one in totals.reconciled(own, task.settings, task.window, work.plan.as_of, parents) if one.total]
     with database.write() as connection:
-        if nowcasts.without_totals(connection, _Work.of(connection, job, lock=True).nowcast_slot) == nowcast_id:
+        if (
+            nowcasts.without_totals(connection, _plan(connection, job, lock=True).nowcast_slot(connection))
+            == nowcast_id
+        ):
             nowcasts.save_totals(connection, nowcast_id, found, {one.key for one in own})
     return None
 

@@ -56,7 +56,7 @@ class Covariates:
         smoothed = self.smoothed[t, k]
         average = to_log(self.average[t, k], self.offset)
         week_ago = to_log(self.average[np.maximum(t - 7 // settings.step, 0), k + 7], self.offset)
-        size = np.minimum(BINS * np.sqrt(np.nan_to_num(np.abs(smoothed)) / max(top, 1e-300)), BINS - 1).astype(int)
+        size = np.minimum(BINS * np.sqrt(np.fmax(np.abs(smoothed), 0) / max(top, 1e-300)), BINS - 1).astype(int)
         columns = [
             calendar_columns(self.triangle, t, k),
             _indicators(size, range(1, BINS)),
@@ -68,7 +68,7 @@ class Covariates:
             columns.append(to_log(smoothed, self.offset))
         if settings.kind == "fraction":  # With a coefficient of 1, the estimate grows from the smoothed value.
             columns.append(to_log(smoothed, self.offset) - to_log(self.current[t, k], self.offset))
-        return np.column_stack(columns)
+        return _side_by_side(columns)
 
 
 def calendar_columns(triangle: Triangle, t: Ints, k: Ints) -> Floats:
@@ -77,7 +77,7 @@ def calendar_columns(triangle: Triangle, t: Ints, k: Ints) -> Floats:
     columns = [np.ones(len(t)), _indicators(week_of_month(report), range(4))]
     if triangle.settings.cadence == "day":
         columns += [_indicators(weekday(days), range(6)) for days in (report, triangle.references[t])]
-    return np.column_stack(columns)
+    return _side_by_side(columns)
 
 
 def week_average(triangle: Triangle, values: Floats) -> Floats:
@@ -88,4 +88,9 @@ def week_average(triangle: Triangle, values: Floats) -> Floats:
 
 
 def _indicators(codes: Ints, wanted: range) -> Floats:
-    return (codes[:, None] == np.array(wanted)).astype(float)
+    return (codes == np.array(wanted)[:, None]).astype(float).T
+
+
+def _side_by_side(columns: list[Floats]) -> Floats:
+    """`np.column_stack`, with each column in one piece, as the solver reads them."""
+    return np.vstack([column.T for column in columns]).T

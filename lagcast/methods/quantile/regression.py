@@ -1,5 +1,6 @@
 """The regressions of one series: one for each lag group and level."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -31,10 +32,10 @@ class Regression(NamedTuple):
         edges = lag_groups.edges(settings) - settings.min_lag
         t, k = inputs.training_cells()
         top = float(np.abs(inputs.current[t, k]).max(initial=0))
-        x = inputs.matrix(t, k, top)
+        columns = inputs.matrix(t, k, top).T
         growth = to_log(inputs.targets[t], inputs.offset) - to_log(inputs.current[t, k], inputs.offset)
 
-        coefficients = np.zeros((len(edges) - 1, len(levels), x.shape[1]))
+        coefficients = np.zeros((len(edges) - 1, len(levels), len(columns)))
         bounds = np.full((len(edges) - 1, 2), np.nan)
         pad = knobs.pad * settings.step
         starts, stops = np.searchsorted(k, edges[:-1] - pad), np.searchsorted(k, edges[1:] + pad)
@@ -45,7 +46,7 @@ class Regression(NamedTuple):
         for g in fitted:
             rows = slice(starts[g], stops[g])
             used, weights = _thinned(rows, _weights(age[rows], distance[rows], knobs.focus), knobs.rows)
-            problem = Problem.standardised(x[used], growth[used], weights, knobs.penalty)
+            problem = Problem.standardised(columns.take(used, axis=1).T, growth[used], weights, knobs.penalty)
             coefficients[g] = solve(problem, levels, settings.solver)
             low, high = growth[rows].min(), growth[rows].max()
             bounds[g] = low - (high - low) / 2, high + (high - low) / 2
@@ -73,9 +74,14 @@ def _weights(age: Ints, distance: Floats, focus: float) -> Floats:
     return np.exp(-focus * age / age.max() * distance / max(distance.max(), 1e-300))
 
 
-def _thinned(rows: slice, weights: Floats, most: int | None) -> tuple[slice | Ints, Floats]:
+def _thinned(rows: slice, weights: Floats, most: int | None) -> tuple[Ints, Floats]:
     """A sample that weighs as much as all. A wide group has each date at many lags, which say nearly the same."""
     if most is None or len(weights) <= most:
-        return rows, weights
-    chosen = np.sort(np.random.default_rng(0).choice(len(weights), most, replace=False))
+        return np.arange(rows.start, rows.stop), weights
+    chosen = _sample(len(weights), most)
     return rows.start + chosen, weights[chosen] * len(weights) / most
+
+
+@lru_cache(64)
+def _sample(count: int, most: int) -> Ints:
+    return np.sort(np.random.default_rng(0).choice(count, most, replace=False))
