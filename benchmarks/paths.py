@@ -3,9 +3,8 @@
 import time
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from benchmarks.refit import refit
+from benchmarks.refit import costs
 from lagcast.core.signal import Settings
 from lagcast.evaluation.backtest import replay
 from lagcast.evaluation.simulator import Scenario, simulate
@@ -16,13 +15,12 @@ SERIES, SAMPLES = 250, 1000
 
 
 def main() -> None:
-    fitting, history = refit("ladder", SERIES), simulate(Scenario(series=SERIES, days=150)).history()
-    threadpool_limits(1, user_api="blas")
+    fitting, history = SERIES * costs("ladder", None)[1], simulate(Scenario(series=SERIES, days=150)).history()
     [(day, nowcasts)] = replay(Task(Settings(), "ladder", 1), history, np.array(history.vintages[-1:]))
-    began = time.perf_counter()
+    began = time.process_time()
     draws = sum(one.quantiles.size for piece in paths.of_all(nowcasts, Settings(), day, SAMPLES, 0) for one in piece)
-    seconds = time.perf_counter() - began
-    print(f"{SAMPLES:,} paths of {SERIES} series, {draws:,} draws: {seconds:.2f} s")
+    seconds = time.process_time() - began
+    print(f"{SAMPLES:,} paths of {SERIES} series, {draws:,} draws: {seconds:.2f} s of CPU")
     print(f"A refit of ladder: {fitting:.2f} s. The paths take {seconds / fitting:.2f} of that.")
 
 
