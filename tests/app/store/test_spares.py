@@ -46,6 +46,7 @@ def test_a_reader_s_nowcast_expires_and_is_made_again_and_the_record_stays(servi
     first = service.computed(as_of=iso(DAYS[4]))
     service.computed(window=2)
     forget(service, -1)
+    assert service.read("/nowcast", as_of=iso(DAYS[4])) == first  # and is in the caches now
     assert kept(service, NOWCASTS) == kept(service, MODELS) == {(1, 2), (1, 4), (1, 9), (2, 9)}
     forget(service, 1)
     assert (kept(service, NOWCASTS), kept(service, MODELS)) == ({(1, 2), (1, 9), (2, 9)}, {(1, 9)})
