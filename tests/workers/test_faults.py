@@ -24,7 +24,8 @@ from tests.harness.servers import eventually
 SCENARIO = Scenario(series=3, days=60, max_lag=20, skipped=0)
 PUSH = simulate(SCENARIO)
 LAST = int(PUSH.vintages[-1])
-SETTINGS = {"target_lag": 14, "methods": ["ladder"]}
+SETTINGS = {"target_lag": 14, "methods": ["uncorrected"]}
+LEARNING = SETTINGS | {"methods": ["ladder"]}  # Its numbers would show a model that was fitted to part of the pushes.
 
 
 def vintages(keep):
@@ -49,7 +50,7 @@ def stalling_writes(url, table):
         connection.close()
 
 
-def assert_whole(client, light_service):
+def assert_whole(client, light_service, settings=SETTINGS):
     """Every job ends well, and the history and nowcast are those of an undisturbed run."""
 
     def statuses():
@@ -57,7 +58,7 @@ def assert_whole(client, light_service):
 
     eventually(lambda: statuses() <= {"succeeded", "failed"}, 200)
     assert statuses() == {"succeeded"}
-    light_service.create(**SETTINGS)
+    light_service.create(**settings)
     light_service.push(vintages(lambda day: day > 0))
     light_service.work()
     for url in ("/history?signal=cases&format=csv", "/nowcast?signal=cases&format=csv"):
@@ -65,7 +66,7 @@ def assert_whole(client, light_service):
 
 
 def test_a_worker_killed_mid_fit_and_the_api_killed_mid_push(production, postgres_url, light_service):
-    production.settings["lease_seconds"] = 6
+    production.settings["lease_seconds"] = 4
     worker = production.start("worker")
     server, client = production.serve(), production.client
     client.put("/signals/cases", json=SETTINGS)
@@ -142,9 +143,9 @@ def test_eight_pushes_racing(set_up, request, light_service):
     if set_up == "production":
         installation.start("worker", "--concurrency", 2)
     installation.serve(workers=2)
-    client = installation.client
-    for name in ("cases", "contested"):
-        client.put(f"/signals/{name}", json=SETTINGS)
+    client, settings = installation.client, LEARNING if set_up == "production" else SETTINGS
+    client.put("/signals/cases", json=settings)
+    client.put("/signals/contested", json=SETTINGS)
 
     def contest(value):
         rows = f"a,all,2024-01-01,2024-01-02,{value}", f"only-{value},all,2024-01-01,2024-01-02,1"
@@ -159,7 +160,7 @@ def test_eight_pushes_racing(set_up, request, light_service):
         ("a", winner),
         (f"only-{winner}", 1),
     ]
-    assert_whole(client, light_service)
+    assert_whole(client, light_service, settings)
 
 
 def test_an_undo_killed_midway_or_racing_pushes_leaves_the_history_whole(production, postgres_url, light_service):

@@ -9,6 +9,7 @@ import sys
 import tracemalloc
 import zipfile
 from datetime import date, timedelta
+from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
@@ -135,6 +136,7 @@ def test_a_file_past_a_limit_is_refused_and_the_server_lives(capped, limit):
 )
 def test_the_slower_readers_stop_at_a_lowered_limit_and_hold_little(make):
     content = make()
+    import_module("lagcast.formats.containers.r_data")  # An import is slow when it is traced.
     tracemalloc.start()
     try:
         with pytest.raises(TooLarge):
