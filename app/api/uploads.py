@@ -3,8 +3,10 @@
 It waits on disk until it has arrived whole and its turn has come, so a slow sender is in nobody's way.
 """
 
+import ctypes
 import gc
 import re
+import sys
 import time
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
@@ -65,9 +67,8 @@ async def handled(request: Request, options: Named, handle: Callable[[bytes, Nam
         def as_large() -> Answer:
             try:
                 return within(limits)
-            finally:  # The next one must find the memory free.
-                gc.collect()
-                pa.default_memory_pool().release_unused()
+            finally:
+                _give_memory_back()
 
         if file.seek(0, 2) <= small.expanded_mb * MB:
             with suppress(TooLarge):
@@ -78,6 +79,14 @@ async def handled(request: Request, options: Named, handle: Callable[[bytes, Nam
 async def received(request: Request, options: Named) -> tuple[bytes, Named]:
     """The content, and the options with an upload's own name as `filename`."""
     return await handled(request, options, lambda content, named, _: (content, named))
+
+
+def _give_memory_back() -> None:
+    """The allocators keep what a thread has freed for that thread, and the next file may be read on another."""
+    gc.collect()
+    pa.default_memory_pool().release_unused()
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
+        libc.malloc_trim(0)
 
 
 def _checked(request: Request, content: bytes) -> bytes:

@@ -6,7 +6,7 @@ import sqlite3
 import subprocess
 import sys
 import zipfile
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import psycopg
 import pytest
@@ -55,8 +55,9 @@ def use(service):
 
 def test_all_works_through_pgbouncer_in_transaction_mode(postgres_url):
     with servers.PgBouncer(postgres_url) as pooler:
-        with psycopg.connect(pooler.url) as one, psycopg.connect(pooler.url) as another:
-            assert len({each.execute("SELECT pg_backend_pid()").fetchone() for each in (one, another)}) == 2
+        with ExitStack() as stack:  # With two, a ping and a transaction would each keep to their own.
+            clients = [stack.enter_context(psycopg.connect(pooler.url)) for _ in range(3)]
+            assert len({one.execute("SELECT pg_backend_pid()").fetchone() for one in clients}) == 3
         with Service(pooler.url) as service:
             use(service)
 
