@@ -29,7 +29,7 @@ SETTINGS = {
     "upload_wait_seconds": 3,
     "database_timeout_seconds": 6,
     "lease_seconds": 4,
-    "sweep_seconds": 0.5,
+    "sweep_seconds": 1,
 }
 
 
