@@ -59,7 +59,10 @@ def test_the_agreement_guard_silences_a_regression_that_strays(monkeypatch):
     ladder = 5 + 0.1 * NORMAL + np.zeros((1, 2, 1))
     strays = np.expm1(ladder + np.array([0.01, 3])[:, None])
     monkeypatch.setattr(regression.quantile, "predict", lambda *_: engine.Prediction(strays))
-    moved = regression.blended(ladder, engine.Model(triangle.series, {"weight": np.ones(1)}), triangle, 1) - ladder
+    moved = (
+        regression.blended(ladder, engine.Model(triangle.series, {"weight": np.ones(1)}), triangle, 1, np.ones(1))
+        - ladder
+    )
     assert moved[0, :, 11] == pytest.approx([0.01, 0], abs=0.007)
 
 
