@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from typing import Any
 
 from fastapi import Request, Response
@@ -13,8 +14,9 @@ from app.api.parameters import ResultOptions, SeriesOptions, awaited_nowcast
 from app.api.turns import LONG, SHORT, Turns
 from app.services import nowcasts
 from app.services.runtime import Runtime
+from lagcast.core.arrays import Floats
 from lagcast.core.calendar import iso, optional_day
-from lagcast.core.nowcast import FlagCode
+from lagcast.core.nowcast import FlagCode, parse_levels
 from lagcast.core.signal import LABELS, Window
 from lagcast.formats.options import Date, Text
 
@@ -48,6 +50,12 @@ class WhichNowcast(ResultOptions, SeriesOptions):
             served,
             is_for_trend,
         )
+
+
+@lru_cache(64)
+def levels_of(words: tuple[str, ...]) -> Floats:
+    """Dashboards ask for the same few. The array is shared, so it must not be changed."""
+    return parse_levels(words)
 
 
 class SeriesFlag(BaseModel):

@@ -10,7 +10,7 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 from starlette.concurrency import run_in_threadpool
 
-from app.api.answers import Answer, Labelled, Named, SeriesFlag, WhichNowcast, answer
+from app.api.answers import Answer, Labelled, Named, SeriesFlag, WhichNowcast, answer, levels_of
 from app.api.middleware.nowcast_cache import VERSION
 from app.api.parameters import BEING_COMPUTED, described, parsed
 from app.api.streams import AS_FILES, Stream, begun, drawn, json_list, started, table_file
@@ -19,7 +19,7 @@ from app.services.runtime import Runtime
 from lagcast.core.arrays import Floats
 from lagcast.core.calendar import iso, optional_date, optional_day, to_day
 from lagcast.core.errors import InvalidInput, Unavailable
-from lagcast.core.nowcast import LEVELS, SeriesNowcast, Status, parse_levels
+from lagcast.core.nowcast import LEVELS, SeriesNowcast, Status
 from lagcast.formats import hub_files
 from lagcast.formats.hubverse import HubOptions, check_weekday
 from lagcast.formats.options import Date
@@ -121,7 +121,7 @@ async def get_nowcast(request: Request) -> Response:
     """
     runtime, options = request.app.state.runtime, parsed(NowcastOptions, request)
     options.check()
-    levels = parse_levels(options.quantiles)
+    levels = levels_of(options.quantiles)
     if options.format.startswith("hubverse"):
         return await _for_a_hub(runtime, options, request)
     ready = await answer(runtime, request, options, options.wanted(options.as_of, is_for_trend=options.weekly))
@@ -182,7 +182,7 @@ async def _for_a_hub(runtime: Runtime, options: NowcastOptions, request: Request
     source = hub_files.Source(
         options.signal, settings, found.plan.task.window, as_of, found.anchor, found.keys, quantiles, samples
     )
-    levels = parse_levels(options.quantiles) if any(options.quantiles) else None
+    levels = levels_of(options.quantiles) if any(options.quantiles) else None
 
     def stream() -> Stream:
         file = hub_files.make(source, options, hub, levels, options.samples)

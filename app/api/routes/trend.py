@@ -5,12 +5,12 @@ import pyarrow as pa
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
-from app.api.answers import Labelled, Named, SeriesFlag, WhichNowcast, answer
+from app.api.answers import Labelled, Named, SeriesFlag, WhichNowcast, answer, levels_of
 from app.api.parameters import BEING_COMPUTED, described, parsed
 from app.api.streams import AS_FILES, Stream, begun, json_list, table_file
 from app.services import nowcasts
 from lagcast.core.calendar import iso
-from lagcast.core.nowcast import SeriesNowcast, Status, parse_levels
+from lagcast.core.nowcast import SeriesNowcast, Status
 from lagcast.core.signal import Window
 from lagcast.core.trend import DEFAULT_LEVELS, Category, RtMethod
 from lagcast.formats import trends
@@ -68,7 +68,7 @@ class TrendBody(Labelled):
 async def get_trend(request: Request) -> Response:
     """For each series, the newest week against the one before, the chance that it is rising, and Rt."""
     runtime, options = request.app.state.runtime, parsed(TrendOptions, request)
-    levels = parse_levels(options.quantiles if any(options.quantiles) else DEFAULT_LEVELS)
+    levels = levels_of(options.quantiles if any(options.quantiles) else (DEFAULT_LEVELS,))
     ready = await answer(runtime, request, options, options.wanted(options.as_of, is_for_trend=True))
     if isinstance(ready, Response):
         return ready
