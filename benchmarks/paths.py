@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from benchmarks.refit import costs
+from benchmarks.refit import refit
 from lagcast.core.signal import Settings
 from lagcast.evaluation.backtest import replay
 from lagcast.evaluation.simulator import Scenario, simulate
@@ -15,7 +15,7 @@ SERIES, SAMPLES = 250, 1000
 
 
 def main() -> None:
-    fitting, history = SERIES * costs("ladder", None)[1], simulate(Scenario(series=SERIES, days=150)).history()
+    fitting, history = refit("ladder", SERIES), simulate(Scenario(series=SERIES, days=150)).history()
     [(day, nowcasts)] = replay(Task(Settings(), "ladder", 1), history, np.array(history.vintages[-1:]))
     began = time.process_time()
     draws = sum(one.quantiles.size for piece in paths.of_all(nowcasts, Settings(), day, SAMPLES, 0) for one in piece)

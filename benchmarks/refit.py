@@ -58,6 +58,11 @@ def costs(method: str, path: Path | None) -> tuple[int, float, float, int]:
     return count, median(fits[1:]) / count, median(nowcasts[1:]) / count, regressions
 
 
+def refit(method: str, series: int) -> float:
+    """The CPU seconds to fit so many simulated series."""
+    return series * costs(method, None)[1]
+
+
 def main() -> None:
     os.environ["LAGCAST_THREADS"] = "1"
     paths = [path for folder in sys.argv[1:] for name in REAL for path in Path(folder).glob(f"{name}.csv*")]

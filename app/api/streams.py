@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 import orjson
 import pyarrow as pa
 from fastapi.responses import Response, StreamingResponse
-from starlette.requests import ClientDisconnect
-from starlette.types import Message, Receive, Scope, Send
+from starlette.types import Receive, Scope, Send
 
+from app.api import downloads
 from app.api.turns import DRAWING, LONG, SHORT, Turns
 from lagcast.core.errors import Busy
 from lagcast.formats.tables import csv_chunks, parquet_chunks
@@ -20,7 +20,7 @@ from lagcast.formats.tables import csv_chunks, parquet_chunks
 SHORT_BYTES = 2**18  # An answer up to this size is sent whole, and a longer one in pieces of this size.
 FEW_DRAWS = 30_000
 DOWNLOADS = Turns("downloads of paths", 3)  # of more draws than that. Each holds its series in memory until it ends.
-QUEUE_SECONDS, STALL_SECONDS = 30, 60  # for which such a download waits for its turn, and then for its reader
+QUEUE_SECONDS = 30  # for which such a download waits for its turn
 Piece = TypeVar("Piece")
 PARQUET = "application/vnd.apache.parquet"
 AS_FILES: dict[int | str, dict[str, Any]] = {
@@ -34,7 +34,7 @@ AS_FILES: dict[int | str, dict[str, Any]] = {
 
 
 class Stream(StreamingResponse):
-    """Lets go of its source, and any connection that it holds, as soon as the client does."""
+    """Lets go of its source as soon as the client does."""
 
     def __init__(self, pieces: Generator[bytes], media_type: str, headers: dict[str, str] | None = None) -> None:
         super().__init__((), 200, headers, media_type)
@@ -58,16 +58,9 @@ class Stream(StreamingResponse):
                 await self.turns.run(self.make)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def impatient(message: Message) -> None:
-            try:
-                async with asyncio.timeout(STALL_SECONDS):
-                    await send(message)
-            except TimeoutError:
-                raise ClientDisconnect from None
-
         self.body_iterator = self._sent()
         try:
-            await super().__call__(scope, receive, impatient if self.slot else send)
+            await downloads.guarded(super().__call__, scope, receive, send)
         finally:
             self.pieces.close()
             self.made.clear()

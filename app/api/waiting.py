@@ -7,7 +7,7 @@ from contextlib import suppress
 from anyio.lowlevel import RunVar
 from starlette.concurrency import run_in_threadpool
 
-from app.services import nowcasts
+from app.services import jobs
 from app.services.runtime import Runtime
 
 FIRST_PAUSE, LAST_PAUSE = 0.02, 0.25  # seconds between questions
@@ -25,7 +25,7 @@ class _Watch:
             self.pause, asked = min(1.3 * self.pause, LAST_PAUSE), dict(self.waiting)
             going = set[int]()
             with suppress(Exception):  # All are woken, and each meets the fault when it looks for itself.
-                going = await run_in_threadpool(nowcasts.unfinished, self.runtime, set[int]().union(*asked.values()))
+                going = await run_in_threadpool(jobs.unfinished, self.runtime, set[int]().union(*asked.values()))
             for event, ids in asked.items():
                 if going.isdisjoint(ids):
                     event.set()

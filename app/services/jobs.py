@@ -1,6 +1,6 @@
 """Background work as users see it."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -54,6 +54,11 @@ def get(runtime: Runtime, ids: Sequence[int]) -> list[JobView]:
     for job in found:
         _keep_wanted(runtime, job)
     return views
+
+
+def unfinished(runtime: Runtime, ids: Set[int]) -> set[int]:
+    with runtime.database.read() as connection:
+        return jobs.unfinished(connection, ids)
 
 
 def _keep_wanted(runtime: Runtime, job: Job) -> None:

@@ -1,7 +1,7 @@
 """Reading nowcasts. A read is a look-up, and one that finds nothing orders the work."""
 
 import time
-from collections.abc import Hashable, Iterator, Mapping, Sequence, Set
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,7 +15,7 @@ from app.services.jobs import JobView
 from app.services.memory import Version
 from app.services.plans import Plan, vintage_on
 from app.services.runtime import Runtime
-from app.store import awaited, nowcasts, results, signals
+from app.store import nowcasts, results, signals
 from app.store.jobs import REPLAYED, Order
 from app.store.nowcasts import Published, Row
 from app.store.signals import Filter, Series, Signal
@@ -180,11 +180,6 @@ def _with_series(choice: _Choice, catalogue: Catalogue, wanted: Wanted) -> Found
             raise
         return replace(found, published=None)  # It may be a total that is still being derived.
     return found
-
-
-def unfinished(runtime: Runtime, job_ids: Set[int]) -> set[int]:
-    with runtime.database.read() as connection:
-        return awaited.unfinished(connection, job_ids)
 
 
 def read(

@@ -1,6 +1,6 @@
 """The job queue. The database is its only record: a broker merely says when to look."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Any, Literal, NamedTuple
@@ -82,6 +82,11 @@ def enqueue(connection: sa.Connection, order: Order) -> Job:
 
 def get(connection: sa.Connection, job_id: int) -> Job | None:
     return next(iter(_jobs(connection, sa.select(schema.jobs).where(_JOB.id == job_id))), None)
+
+
+def unfinished(connection: sa.Connection, ids: Set[int]) -> set[int]:
+    query = sa.select(_JOB.id).where(bulk.among(connection, _JOB.id, list(ids)), schema.IS_ACTIVE)
+    return set(connection.scalars(query))
 
 
 def newest(connection: sa.Connection, key: str) -> Job | None:

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Generator, Iterable, Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -85,8 +86,13 @@ def csv_chunks(tables: Iterable[pa.Table]) -> Generator[bytes]:
     """One CSV file from tables with the same columns."""
     for number, table in enumerate(tables):
         if number == 0:
-            yield _csv(pa.table([[name] for name in table.column_names], table.column_names))
+            yield _header(tuple(table.column_names))
         yield _csv(table)
+
+
+@lru_cache(32)
+def _header(names: tuple[str, ...]) -> bytes:
+    return _csv(pa.table([[name] for name in names], names))
 
 
 def parquet_chunks(tables: Iterable[pa.Table]) -> Generator[bytes]:

@@ -6,7 +6,6 @@ from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 
 from app.api import lanes
-from app.api.downloads import Download
 from app.api.middleware import etags
 from app.api.parameters import SeriesOptions, Service
 from app.api.streams import AS_FILES, Stream, json_list, started, table_file
@@ -58,7 +57,7 @@ async def get_history(runtime: Service, options: Annotated[HistoryOptions, Query
     signal = await run_in_threadpool(signals.stored, runtime, options.signal)
     if unchanged := etags.not_modified(request.headers, etags.etag(signal, options)):
         return unchanged
-    return Download(await lanes.TABLES.run(_started, runtime, options, request))
+    return await lanes.TABLES.run(_started, runtime, options, request)
 
 
 def _started(runtime: Service, options: HistoryOptions, request: Request) -> Stream:

@@ -34,7 +34,8 @@ def mixtures(members: int) -> Floats:
 def losses(quantiles: Floats, levels: Floats, outcomes: Floats) -> Floats:
     """(mixtures, S, checks) pinball losses, from members' (members, S, checks, levels). No outcome costs nothing."""
     misses = filled(np.moveaxis(quantiles - outcomes[..., None], 3, 0)).reshape(len(levels), len(quantiles), -1)
-    return _pinball_of_mixtures(misses, mixtures(len(quantiles)), levels).reshape(-1, *outcomes.shape)
+    shares = mixtures(len(quantiles))
+    return _pinball_of_mixtures(misses, shares, levels).reshape(len(shares), *outcomes.shape)
 
 
 @compiled

@@ -81,6 +81,7 @@ def test_a_long_statement_outlives_the_timeout_while_the_server_answers_others(p
         assert connection.exec_driver_sql("SELECT 1 FROM pg_sleep(2.5)").scalar() == 1
 
 
+@pytest.mark.server
 def test_a_pooler_that_answers_does_not_hide_a_frozen_server():
     with (
         servers.Postgres() as postgres,
