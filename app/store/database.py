@@ -115,13 +115,9 @@ class Database:
         """Bring the schema up to date. Several processes may try at once."""
         from alembic import command
 
-        from app.store import old_sqlite
-
         with self.write() as connection:
             if is_postgresql(connection):
                 connection.execute(sa.select(sa.func.pg_advisory_xact_lock(MIGRATION_LOCK)))
-            else:
-                old_sqlite.make_up_for(connection)
             self._check_known(connection)
             command.upgrade(alembic_config(connection), revision)
 

@@ -40,8 +40,9 @@ def upgrade() -> None:
     for signal_id, settings, edition in connection.execute(sa.select(signals).order_by(signals.c.id)).all():
         _Signal(connection, signal_id, settings, edition).log(pushes, pages)
     op.drop_table("spans")
-    op.drop_column("vintages", "snapshot_first")
-    op.drop_column("vintages", "snapshot_last")
+    with op.batch_alter_table("vintages") as vintages:  # SQLite 3.34 drops a column only by copying the table.
+        vintages.drop_column("snapshot_first")
+        vintages.drop_column("snapshot_last")
 
 
 def _create_tables() -> tuple[sa.Table, sa.Table]:
@@ -149,7 +150,8 @@ class _Signal:
             content = _flattened(said, 2)
             digest = hashlib.sha256(f"{day}:".encode() + content).hexdigest()[:32]
             row = sa.insert(pages).values(signal_id=self.id, digest=digest, content=zlib.compress(content))
-            return self.connection.execute(row.returning(pages.c.id)).scalar_one()
+            [page_id] = self.connection.execute(row).inserted_primary_key or ()
+            return page_id
 
         for first in range(0, len(series), SERIES_AT_A_TIME):
             for day, said in self.statements(series[first : first + SERIES_AT_A_TIME], covers):
