@@ -51,7 +51,8 @@ class Connection:
             except httpx.LocalProtocolError:
                 raise errors.Forbidden("The key cannot be sent.", "Check it for line breaks.") from None
             except httpx.TransportError as error:
-                trouble = f"The service cannot be reached: {error or type(error).__name__}."
+                address = error.request.url.netloc.decode()
+                trouble = f"The service at {address} cannot be reached: {error or type(error).__name__}."
                 has_arrived = not isinstance(error, httpx.ConnectError | httpx.ConnectTimeout)
             if once and has_arrived:
                 raise Unavailable(trouble, "Check whether it was done before you try again.")

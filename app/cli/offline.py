@@ -150,6 +150,12 @@ def _print_scores(result: "Backtest") -> None:
     unreported = result.scores("unreported").rename(index="{} (no report)".format)
     table = pd.concat([by_lag, unreported, result.scores()]).rename_axis("lag").reset_index()
     print(table.to_string(index=False, float_format="{:.4g}".format), flush=True)
+    for row in result.scores().itertuples():
+        print(
+            f"Over all lags, the nowcasts' error (wis) was {row.wis:.4g}, against {row.uncorrected_error:.4g} for the "
+            f"values as reported, and {row.cover_95:.0%} of the targets lay in their 95% intervals.",
+            file=sys.stderr,
+        )
     for row in result.scores("trend").itertuples():
         print(
             f"The direction of {row.trends:,} trends was right {row.right:.0%} of the time, against "

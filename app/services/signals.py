@@ -112,7 +112,9 @@ def _configure(connection: sa.Connection, signal: Signal, settings: Settings) ->
     is_reshaped = (before.cadence, before.value_columns) != (settings.cadence, settings.value_columns)
     if is_reshaped and log.holds_anything(connection, signal):
         cause = f"{signal.name} already holds data of kind {before.kind} and cadence {before.cadence}."
-        raise Conflict(cause, "Keep those two settings, or delete the signal and create it again.")
+        raise Conflict(
+            cause, "Keep those two settings, or first take its pushes back with `lagcast undo`, or delete the signal."
+        )
     signals.configure(connection, signal, settings)
     newest = signals.newest_vintage(connection, signal)
     return _view(connection, signal), [] if newest is None else plans.order_missing(connection, signal, newest)

@@ -42,7 +42,7 @@ def test_the_python_page_runs(embedded, tmp_path, monkeypatch):
     embedded.serve()
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("LAGCAST_URL", embedded.url)
-    assert run_python(DOCS / "python.md")["client"].signal("trial").vintages == 0
+    assert run_python(DOCS / "python.md")["client"].signal("example").vintages == 0
 
 
 def test_every_variable_is_documented():

@@ -52,7 +52,7 @@ def with_statuses(triangle: Triangle, quantiles: Floats) -> Prediction:
     ages = triangle.as_of - triangle.first_report
     for s, age in enumerate(ages.tolist()):
         if ages.max() == 0:
-            result.too_young[s] = "There is only one vintage, so no revision has been seen. Push a second."
+            result.too_young[s] = "There is only one vintage by then, so no revision has been seen. A second is needed."
         elif age < days_needed(settings):
             result.cold[s] = _cold_start(settings, age, int(ages.max()))
     return result

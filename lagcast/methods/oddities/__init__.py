@@ -34,7 +34,7 @@ class Oddities:
         return cls(
             triangle,
             triangle,
-            [()] * count,
+            flags.of_absence(triangle),
             np.full(count, triangle.as_of),
             np.zeros(count),
             np.ones(count),
@@ -56,8 +56,9 @@ class Oddities:
         lately, usually = delay.early_shares(clean, clean.parts[-1])
         found = [
             flags.of_lull(volume, s, int(heard[s]), is_wiped)
+            or absence
             or (*flags.of_jumps(volume, jumps, s), *flags.of_delay(lately[s], usually[s]))
-            for s in range(count)
+            for s, absence in enumerate(flags.of_absence(triangle))
         ]
         top, bottom, *_ = (*(part.undoing(volume.recent) for part in jumps), 1)
         is_heard = ~still_lasts[:, -1]

@@ -5,10 +5,22 @@ import numpy as np
 from lagcast.core.arrays import Bools
 from lagcast.core.calendar import iso
 from lagcast.core.nowcast import Flag
+from lagcast.core.triangle import Triangle
 from lagcast.methods.oddities.jumps import Jumps
 from lagcast.methods.oddities.releases import Releases
 
 SILENT_AFTER = 7  # days, and at least two vintages. A shorter lull is a stall.
+HAS_IT_STOPPED = "Ask the source whether it has stopped, or now has another name."
+
+
+def of_absence(triangle: Triangle) -> list[tuple[Flag, ...]]:
+    """For each series. A lull is found by the vintages before it, which at last lie outside the triangle."""
+    start = len(triangle.references) // 3
+    has_none = np.isnan(triangle.latest(triangle.parts[0])[:, start:]).all(axis=1)
+    first = triangle.references[start]
+    since = iso(int(triangle.clock.days(first) if triangle.clock else first))
+    flag = Flag("silent", f"It has no value for any date since {since}. {HAS_IT_STOPPED}")
+    return [(flag,) if is_absent else () for is_absent in has_none & (triangle.first_report < first)]
 
 
 def of_lull(releases: Releases, s: int, heard: int, is_wiped: Bools) -> tuple[Flag, ...]:
@@ -22,7 +34,7 @@ def of_lull(releases: Releases, s: int, heard: int, is_wiped: Bools) -> tuple[Fl
         return (Flag("stall", f"Its past values were set to zero on {since}. Ask the source whether that is a fault."),)
     lull = f"It has reported next to nothing since {since}."
     if len(days) - heard > 2 and days[-1] - days[heard] >= SILENT_AFTER:
-        return (Flag("silent", f"{lull} Ask the source whether it has stopped, or now has another name."),)
+        return (Flag("silent", f"{lull} {HAS_IT_STOPPED}"),)
     return (Flag("stall", f"{lull} That is often a holiday or an outage, so do not read it as a fall yet."),)
 
 

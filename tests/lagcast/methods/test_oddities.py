@@ -142,3 +142,11 @@ def test_a_value_s_lull_lasts_through_a_release_that_shrinks_its_past():
     history = replace(push, rows=replace(rows, values=values)).history()
     odd = Oddities.of(engine.Task(scenario.settings(), "auto", 1).triangle(history, second))
     assert odd.clean.ignored[:, -3:].tolist() == [[False, True, True], [False] * 3]
+
+
+@pytest.mark.parametrize("stopped", [340, 400])
+def test_a_series_that_stopped_before_all_that_a_nowcast_reads_is_still_silent(stopped):
+    push = simulate(Scenario(series=2, days=450, max_lag=5))
+    spoiled = replace(push, rows=push.rows[(push.rows.series == 1) | (push.rows.report < push.vintages[-1] - stopped)])
+    found = nowcast(spoiled.history(), DAILY.settings(), "ladder")
+    assert [[flag.code for flag in one.flags] for one in found] == [["silent"], []]
