@@ -70,6 +70,7 @@ def fetch(connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> Floa
         number = column.op("-")(sa.text("DATE '1970-01-01'")) if isinstance(column.type, Day) else column
         return sa.func.float8send(sa.func.coalesce(sa.cast(number, sa.Double), sa.text("'NaN'")))
 
+    connection.exec_driver_sql("SET LOCAL jit = off")  # On a large table, compiling would cost more than it saves.
     rows = query.subquery()
     row = reduce(lambda left, right: left.op("||")(right), map(packed, rows.c))
     by_first_column = sa.select(sa.func.string_agg(row, sa.text("''"), type_=sa.LargeBinary)).group_by(rows.c[0])

@@ -56,6 +56,8 @@ class SeriesNowcast:
     def with_settled(self) -> "SeriesNowcast":
         """Led by the settled dates of its basis, each with its value at every level."""
         dates, values = self.basis.settled_dates, self.basis.settled
+        if not len(dates):
+            return self
         return replace(
             self,
             references=np.concatenate([dates, self.references]),

@@ -28,7 +28,8 @@ def allowed_for(quantiles: Floats, odd: Oddities, window: int, predict: Predict)
     triangle = odd.at_face_value
     if not len(triangle.open):
         return quantiles
-    curves, result = _Curves(triangle, np.sort(quantiles), window, triangle), np.sort(quantiles)
+    result = np.sort(quantiles)
+    curves = _Curves(triangle, result.copy(), window, triangle)
     reported = np.nan_to_num(triangle.newest(triangle.summed(window).values))
     for s in range(len(result)):
         is_ahead = triangle.open > (last := curves.last_reported(s))

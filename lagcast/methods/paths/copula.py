@@ -14,9 +14,11 @@ from lagcast.core.signal import Settings
 Scores = NDArray[np.float32]
 
 _KNOTS, _STEPS = normal_scores(LEVELS), 4096
+_PER_SCORE = float(_STEPS / np.ptp(_KNOTS))
 _PLACE = np.interp(np.linspace(_KNOTS[0], _KNOTS[-1], _STEPS + 1), _KNOTS, np.arange(len(LEVELS)))
 _LEFT = np.minimum(_PLACE.astype(np.intp), len(LEVELS) - 2)
 _SHARE = _PLACE - _LEFT  # Looking a score's place among the levels up is several times quicker than searching for it.
+_NORMAL = normal_scores((np.arange(_STEPS) + 0.5) / _STEPS).astype(np.float32)  # and so is picking a draw from these
 
 
 class Copula:
@@ -47,8 +49,9 @@ class Copula:
 
     def _noise(self, rows: int, *names: str) -> Scores:
         stream = hashlib.blake2b("\0".join([str(self.seed), str(self.as_of), *names]).encode(), digest_size=16)
-        random = np.random.Generator(np.random.SFC64(int.from_bytes(stream.digest())))
-        return random.standard_normal((rows, self.count), dtype=np.float32)
+        bits = np.random.SFC64(int.from_bytes(stream.digest())).random_raw(-(-rows * self.count // 4))
+        chosen = bits.astype("<u8", copy=False).view("<u2")[: rows * self.count] % _STEPS
+        return _NORMAL.take(chosen).reshape(rows, self.count)
 
 
 def fading(distances: Floats) -> Floats:
@@ -59,14 +62,17 @@ def fading(distances: Floats) -> Floats:
 @lru_cache(64)
 def _root(shares: tuple[float, ...], rows: int) -> Scores:
     """The lower Cholesky factor of the correlation between dates."""
-    correlation = fading(np.abs(np.arange(rows)[:, None] - np.arange(rows)).astype(float)) @ shares + 1e-6 * np.eye(
-        rows
-    )
+    apart = np.abs(np.arange(rows)[:, None] - np.arange(rows)).astype(float)
+    correlation = fading(apart) @ shares + 1e-6 * np.eye(rows)
     return np.linalg.cholesky(correlation / correlation[0, 0]).astype(np.float32)
 
 
 def at_scores(quantiles: Floats, scores: Scores) -> Floats:
     """(R, paths) from (R, LEVELS), linear in the score between levels. No draw lies beyond the outermost two."""
-    step = ((scores - float(_KNOTS[0])) * float(_STEPS / np.ptp(_KNOTS)) + 0.5).clip(0, _STEPS).astype(np.intp)
-    left = _LEFT.take(step) + len(LEVELS) * np.arange(len(quantiles))[:, None]
-    return quantiles.take(left) + _SHARE.take(step) * np.diff(quantiles, append=0).take(left)
+    step = (scores * _PER_SCORE + (_STEPS + 1) / 2).clip(0, _STEPS).astype(np.intp)
+    left, found, rises = _LEFT.take(step), _SHARE.take(step), np.zeros(quantiles.shape)
+    left += len(LEVELS) * np.arange(len(quantiles))[:, None]
+    rises[:, :-1] = quantiles[:, 1:] - quantiles[:, :-1]
+    found *= rises.take(left)
+    found += quantiles.take(left)
+    return found

@@ -18,6 +18,9 @@ from tests.harness.data import nowcast, scored, until
 
 EVERY = [(name, kind) for name in METHODS for kind in get_args(Kind)]
 CASES = [(name, kind, cadence) for name, kind in EVERY if kind in METHODS[name].kinds for cadence in ("day", "week")]
+FEWER = [
+    case for case in CASES if case[0] != "b2f" or (case[1] == "count") == (case[2] == "day")
+]  # It trains for long.
 each_case = pytest.mark.parametrize(("method", "kind", "cadence"), CASES)
 
 
@@ -50,7 +53,7 @@ def assert_sound(nowcasts, kind):
         assert kind != "fraction" or (one.quantiles <= 1).all()
 
 
-@each_case
+@pytest.mark.parametrize(("method", "kind", "cadence"), FEWER)
 def test_zeros_gaps_and_falling_values_are_ordinary(method, kind, cadence):
     push, settings = simulated(kind, cadence)
     zeros, _, falling = nowcasts = nowcast(awkward(push).history(), settings, method)
