@@ -150,8 +150,9 @@ class _Signal:
             content = _flattened(said, 2)
             digest = hashlib.sha256(f"{day}:".encode() + content).hexdigest()[:32]
             row = sa.insert(pages).values(signal_id=self.id, digest=digest, content=zlib.compress(content))
-            [page_id] = self.connection.execute(row).inserted_primary_key or ()
-            return page_id
+            key = self.connection.execute(row).inserted_primary_key
+            assert key is not None
+            return int(key[0])
 
         for first in range(0, len(series), SERIES_AT_A_TIME):
             for day, said in self.statements(series[first : first + SERIES_AT_A_TIME], covers):
