@@ -111,15 +111,22 @@ class NowcastBody(Labelled):
 
 
 @router.get(
-    "/nowcast", response_model=NowcastBody, responses=AS_FILES | BEING_COMPUTED, openapi_extra=described(NowcastOptions)
+    "/nowcast",
+    name="get_nowcast",
+    response_model=NowcastBody,
+    responses=AS_FILES | BEING_COMPUTED,
+    openapi_extra=described(NowcastOptions),
 )
-async def get_nowcast(request: Request) -> Response:
+async def nowcast(request: Request) -> Response:
     """Quantiles of what each recent value will be at the target lag.
 
     `round`, `target`, `horizons`, `rounding`, `team`, `model`, `numeric_levels` and `due_days` shape the two hubverse
     formats. A `round` without `as_of` is nowcast from the newest vintage that was out by its due date.
     """
-    runtime, options = request.app.state.runtime, parsed(NowcastOptions, request)
+    return await get_nowcast(request.app.state.runtime, parsed(NowcastOptions, request), request)
+
+
+async def get_nowcast(runtime: Runtime, options: NowcastOptions, request: Request) -> Response:
     options.check()
     levels = levels_of(options.quantiles)
     if options.format.startswith("hubverse"):

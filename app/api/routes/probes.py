@@ -27,12 +27,16 @@ async def health() -> Health:
     return Health()
 
 
-@router.get("/ready", responses=documented(503))
-async def ready(runtime: Service, request: Request) -> Readiness:
+def ready(runtime: Service) -> Readiness:
+    return readiness.check(runtime)
+
+
+@router.get("/ready", name="ready", responses=documented(503))
+async def shared_ready(runtime: Service, request: Request) -> Readiness:
     """The database answers, is migrated and can be written. Lists the live workers."""
     state = request.app.state  # Requests share the check that is under way, so a flood of them makes no queue.
     if not hasattr(state, "check") or state.check.done():
-        state.check = asyncio.create_task(lanes.PROBES.run(readiness.check, runtime))
+        state.check = asyncio.create_task(lanes.PROBES.run(ready, runtime))
     return await asyncio.shield(state.check)
 
 
