@@ -24,7 +24,7 @@ from lagcast.methods import engine
 
 SIMULATED = Scenario(series=64, days=600, seed=1)
 REAL = "germany-hosp", "england-areas"
-RUNS = 5
+RUNS = 11
 
 
 def history_of(path: Path | None) -> History:

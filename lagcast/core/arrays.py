@@ -48,8 +48,15 @@ def together(*errors: Floats) -> Floats:
     return np.sqrt(sum(error * error for error in errors))
 
 
+def are_whole(values: Floats) -> bool:
+    """NaN is let pass."""
+    return not (np.floor(values) < values).any()
+
+
 def significant(values: Floats, digits: int) -> Floats:
     """Round to that many significant digits, but never beyond the decimal point."""
+    if are_whole(values):
+        return np.array(values, dtype=float)
     magnitude = np.ceil(np.log10(np.maximum(np.abs(values), 1e-200)))
     scale = 10.0 ** np.maximum(digits - magnitude, 0)
     return np.asarray(np.round(values * scale) / scale)

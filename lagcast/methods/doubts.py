@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lagcast.core.arrays import Floats
+from lagcast.core.arrays import Floats, are_whole
 from lagcast.core.nowcast import LEVELS, MASS, MEDIAN
 from lagcast.core.triangle import Triangle
 from lagcast.methods.ahead import UNPUBLISHED, carried_forward
@@ -47,7 +47,7 @@ def allowed_for(quantiles: Floats, odd: Oddities, window: int, predict: Predict)
             at_face_value = np.where(is_unreported[s, :, None], reported[s, :, None], result[s])
             result[s] = mixture(at_face_value, resumed, np.where(is_unreported[s], RESUMES, odd.made_up[s]))
     result = _stretched(result, result * odd.undoing[:, None, None])
-    is_whole = triangle.settings.kind == "count" and (quantiles % 1 == 0)[np.isfinite(quantiles)].all()
+    is_whole = triangle.settings.kind == "count" and are_whole(quantiles)
     return np.round(result) if is_whole else result
 
 
@@ -88,9 +88,9 @@ class _Curves:
         if last < 0:
             return otherwise
         known = np.full((len(self.now.references), len(LEVELS)), np.nan)
-        known[: self.medians.shape[1]] = self.medians[s, :, None]
-        known[self.open] = self.quantiles[s]
-        logs = carried_forward(to_log(known, self.offset[s]), last, self.now.settings, self.window)[self.now.open]
+        known[: self.medians.shape[1]] = to_log(self.medians[s, :, None], self.offset[s])
+        known[self.open] = to_log(self.quantiles[s], self.offset[s])
+        logs = carried_forward(known, last, self.now.settings, self.window)[self.now.open]
         quantiles = from_log(logs, self.offset[s])
         return np.where(np.isfinite(quantiles), quantiles, otherwise)
 

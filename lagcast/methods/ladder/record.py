@@ -1,6 +1,7 @@
 """The ladder's track record: for every report, its estimate, signs of a bias, and the size of error to expect."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -40,8 +41,12 @@ class Record:
         found, triangle = Estimates.of(triangle, window, carry), triangle.since(carry.cut + carry.skips.recorded)
         summed, settings = triangle.summed(window), triangle.settings
         young, offset = np.s_[..., : found.main.shape[2]], offset[:, None, None]
-        estimate, reported = to_log(found.main, offset), filled(summed.values[young])
-        growth, known = estimate - to_log(reported, offset), _is_correctable(triangle, found.main, window)
+        checked, read = (
+            partial(logs_since, offset=offset.ravel(), step=settings.step, first=first - carry.skips.recorded)
+            for first in (carry.skips.estimates, carry.skips.signs)
+        )
+        estimate, reported = checked(found.main), filled(summed.values[young])
+        growth, known = estimate - checked(reported), _is_correctable(triangle, found.main, window)
         known &= summed.reports[young] >= summed.reports[carry.skips.estimates - carry.skips.recorded, 0]
         latest = _carried_forward(np.where(known, estimate, np.nan))
 
@@ -58,10 +63,10 @@ class Record:
         scale = together(scale, guessed, *others)
 
         week = 7 // settings.step
-        level = to_log(found.main if window >= week else triangle.trailing(found.main, week) / week, offset)
+        level = read(found.main if window >= week else triangle.trailing(found.main, week) / week)
         covariates = {
-            "steady": to_log(found.steady, offset) - estimate,
-            "smooth": to_log(found.smooth, offset) - estimate,
+            "steady": read(found.steady) - estimate,
+            "smooth": read(found.smooth) - estimate,
             "trend": chance.pending * signs.trend(level, settings),
             "standout": chance.pending * signs.standout(estimate, level, window, settings.step),
             "last_error": signs.last_error(latest, settings.step),
@@ -91,6 +96,20 @@ def _chance(summed: Triangle, found: Estimates, reported: Floats, growth: Floats
     if summed.settings.kind == "count":
         return noise.of_count(found.main, reported, growth, time_left)
     return noise.of_value(growth.shape, time_left)
+
+
+@compiled
+def logs_since(values: Floats, offset: Floats, step: int, first: int) -> Floats:
+    """`to_log` of the reports from the period `first` on, and 0 for the rest, which are most of a nowcast's cells."""
+    series, periods, lags = values.shape
+    result = np.zeros(values.shape)
+    for s in range(series):
+        for t in range(periods):
+            for k in range(max((first - t) * step, 0), lags):
+                x = values[s, t, k]
+                if x != 0:
+                    result[s, t, k] = np.copysign(np.log1p(abs(x) / offset[s]), x)
+    return result
 
 
 @compiled

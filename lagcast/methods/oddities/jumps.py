@@ -94,9 +94,9 @@ class Jumps:
             shift, v = np.zeros(values.shape[1:]), vintages[series == s]
             np.add.at(shift.reshape(-1), releases.cells[v, 1], self.excess[series == s])
             later = shift[:, ::-1].cumsum(axis=1)[:, ::-1] - shift
-            moved = from_log(to_log(values[s], offset[s]) + later, offset[s])
-            moved = moved if (values[s] < 0).any() else np.maximum(moved, 0)
-            values[s] = np.where(np.abs(later) > 1e-9, moved, values[s])
+            is_earlier = np.abs(later) > 1e-9
+            moved = from_log(to_log(values[s][is_earlier], offset[s]) + later[is_earlier], offset[s])
+            values[s][is_earlier] = moved if (values[s] < 0).any() else np.maximum(moved, 0)
         return values
 
 

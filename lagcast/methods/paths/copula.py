@@ -13,7 +13,7 @@ from lagcast.core.signal import Settings
 
 Scores = NDArray[np.float32]
 
-_KNOTS, _STEPS = normal_scores(LEVELS), 4096
+_KNOTS, _STEPS = normal_scores(LEVELS), 2**12
 _PER_SCORE = float(_STEPS / np.ptp(_KNOTS))
 _PLACE = np.interp(np.linspace(_KNOTS[0], _KNOTS[-1], _STEPS + 1), _KNOTS, np.arange(len(LEVELS)))
 _LEFT = np.minimum(_PLACE.astype(np.intp), len(LEVELS) - 2)
@@ -50,7 +50,7 @@ class Copula:
     def _noise(self, rows: int, *names: str) -> Scores:
         stream = hashlib.blake2b("\0".join([str(self.seed), str(self.as_of), *names]).encode(), digest_size=16)
         bits = np.random.SFC64(int.from_bytes(stream.digest())).random_raw(-(-rows * self.count // 4))
-        chosen = bits.astype("<u8", copy=False).view("<u2")[: rows * self.count] % _STEPS
+        chosen = bits.astype("<u8", copy=False).view("<u2")[: rows * self.count] & (_STEPS - 1)
         return _NORMAL.take(chosen).reshape(rows, self.count)
 
 

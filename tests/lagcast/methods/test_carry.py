@@ -8,8 +8,8 @@ import pytest
 from lagcast.evaluation.simulator import Scenario, simulate
 from lagcast.methods import engine
 from lagcast.methods.ladder.carry import Carry
-from lagcast.methods.ladder.record import Record
-from lagcast.methods.scale import offsets
+from lagcast.methods.ladder.record import Record, logs_since
+from lagcast.methods.scale import offsets, to_log
 
 HELD_UP = Scenario(days=170, max_lag=30, skipped=0.1, backlogs=tuple(range(day, day + 3) for day in range(20, 170, 11)))
 
@@ -59,3 +59,11 @@ def test_the_state_is_not_used_for_other_series_or_before_its_cut_off():
     model, triangle = fitted(HELD_UP, "ladder")
     others = triangle.only(np.arange(2)), triangle.earlier(triangle.as_of - 20)
     assert [Carry.taken_up(model, one).cut for one in others] == [0, 0]
+
+
+@pytest.mark.parametrize("step", [1, 7])
+def test_logs_are_taken_of_the_reports_from_a_period_on(step):
+    values, offset = np.random.default_rng(0).integers(-3, 9, (2, 6, 15)) * 1.5, np.array([1, 0.2])
+    values[0, 5, 1] = np.nan
+    is_read = np.arange(6)[:, None] * step + np.arange(15) >= 3 * step
+    np.testing.assert_allclose(logs_since(values, offset, step, 3), is_read * to_log(values, offset[:, None, None]))
