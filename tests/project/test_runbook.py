@@ -15,7 +15,7 @@ from app.services.config import Config
 from app.store import schema
 from lagcast.evaluation.simulated_hub import Forecaster, model_output
 from lagcast.evaluation.simulator import Scenario, simulate
-from tests.harness import servers
+from tests.harness import programs, servers
 from tests.harness.data import as_csv, canonical, csv_of
 from tests.harness.processes import ROOT, Installation, run
 from tests.harness.service import Service
@@ -159,8 +159,8 @@ def test_a_postgresql_backup_restores_the_same_history(own_postgres):
     with servers.new_database(own_postgres.url) as url, servers.new_database(own_postgres.url) as empty:
         with Service(url) as service:
             expected = fill(service)
-        dump = subprocess.check_output([servers.postgres_program("pg_dump"), "-Fc", url])
-        subprocess.run([servers.postgres_program("pg_restore"), "--no-owner", "-d", empty], input=dump, check=True)
+        dump = subprocess.check_output([programs.postgres("pg_dump"), "-Fc", url])
+        subprocess.run([programs.postgres("pg_restore"), "--no-owner", "-d", empty], input=dump, check=True)
         assert_restored(empty, expected)
 
 

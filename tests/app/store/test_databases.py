@@ -1,11 +1,10 @@
 """Databases as installations have them: behind a pooler, old, slow, full or read-only."""
 
+import _sqlite3
 import os
-import platform
 import sqlite3
 import subprocess
 import sys
-import zipfile
 from contextlib import ExitStack, closing
 
 import psycopg
@@ -14,16 +13,15 @@ import pytest
 from app.services import runner
 from app.store.database import Database
 from lagcast.core.errors import Unavailable
-from tests.harness import servers
+from tests.harness import programs, servers
 from tests.harness.data import canonical
 from tests.harness.processes import ROOT
 from tests.harness.service import Service
 
 ROW = "a,all,2024-01-01,2024-01-0{0},{0}".format
 ON_OLD_SQLITE = """if True:
-    import ctypes, os, pathlib, sys
-    [library] = pathlib.Path(sys.argv[1]).glob("pysqlite3/*.so")
-    ctypes.CDLL(library, os.RTLD_GLOBAL)  # Python's own module then binds to the SQLite in it.
+    import os, pathlib, sys
+    sys.setdlopenflags(os.RTLD_LAZY)  # Python may name functions of later versions, which nothing here calls.
     import sqlite3
     assert sqlite3.sqlite_version == "3.34.0"
     from tests.app.store import test_databases, test_upgrade
@@ -62,18 +60,13 @@ def test_all_works_through_pgbouncer_in_transaction_mode(postgres_url):
             use(service)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="The old library is put in place by Linux's loader")
 def test_all_works_on_sqlite_3_34(request, tmp_path):
-    if (sys.platform, platform.machine()) != ("linux", "x86_64"):
-        pytest.skip("SQLite 3.34 comes from a wheel for Linux on x86-64")
-    folder = request.config.cache.mkdir("sqlite-3.34")
-    if not list(folder.glob("*.whl")):
-        wheel = "pysqlite3-binary==0.4.5 --only-binary :all: --python-version 3.9 --platform manylinux1_x86_64"
-        command = [sys.executable, "-m", "pip", "download", "-q", "--retries", "0", "-d", folder, *wheel.split()]
-        if subprocess.run(command).returncode:
-            pytest.skip("The wheel that has SQLite 3.34 cannot be fetched")
-    with zipfile.ZipFile(next(folder.glob("*.whl"))) as archive:
-        archive.extractall(tmp_path, [name for name in archive.namelist() if name.startswith("pysqlite3/")])
-    subprocess.run([sys.executable, "-c", ON_OLD_SQLITE, tmp_path], cwd=ROOT, check=True)
+    if not hasattr(_sqlite3, "__file__"):
+        pytest.skip("This Python has its own SQLite built in")
+    folder = programs.from_conda_forge("sqlite=3.34.0", request.config.cache.mkdir("sqlite-3.34"))
+    environment = {**os.environ, "LD_PRELOAD": str(folder / "lib" / "libsqlite3.so.0")}
+    subprocess.run([sys.executable, "-c", ON_OLD_SQLITE, tmp_path], cwd=ROOT, env=environment, check=True)
 
 
 def test_a_long_statement_outlives_the_timeout_while_the_server_answers_others(postgres_url):
