@@ -11,7 +11,8 @@ Result = TypeVar("Result")
 
 class Turns:
     def __init__(self, name: str, at_once: int) -> None:
-        self.at_once, self._limiter = at_once, RunVar[CapacityLimiter](name)
+        # Older releases of anyio take two variables of the same name for one.
+        self.at_once, self._limiter = at_once, RunVar[CapacityLimiter](f"{name} {id(self)}")
 
     @property
     def limiter(self) -> CapacityLimiter:
