@@ -34,10 +34,12 @@ def run(folder: Path, name: str, task: dict[str, Any]) -> None:
         record.add(day, nowcasts)
         paths = Paths({one.key: one for one in nowcasts}, settings, day, SAMPLES)
         for one in nowcasts:
-            weeks = np.flatnonzero(np.isfinite(one.reported))[-2 * rows :]
-            if len(weeks) == 2 * rows and one.key in targets.numbers:
-                drawn = paths.of(one.key)[weeks].reshape(2, rows, -1).sum(axis=1)
-                truth = targets.over(np.full(2, targets.numbers[one.key]), one.references[weeks].reshape(2, rows))
+            known = np.flatnonzero(np.isfinite(one.reported))
+            weeks = known[-2 * rows : -rows], known[-rows:]  # A short target lag leaves the first week incomplete.
+            if len(weeks[0]) and one.key in targets.numbers:
+                drawn, number = paths.of(one.key), np.array([targets.numbers[one.key]])
+                drawn = np.stack([drawn[week].sum(axis=0) for week in weeks])
+                truth = np.concatenate([targets.over(number, one.references[week][None]) for week in weeks])
                 if np.isfinite(truth).all():
                     sums.append(is_held(drawn.sum(axis=0), truth.sum(), random))
                     growths.append(is_held((drawn[1] + 1) / (drawn[0] + 1), (truth[1] + 1) / (truth[0] + 1), random))
