@@ -2,21 +2,16 @@
 
 import os
 import re
-import shutil
 import socket
 import subprocess
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-import pytest
-
+from tests.harness import programs
 from tests.harness.listening import listening
 from tests.harness.processes import ROOT
 from tests.harness.servers import eventually, free_port
-
-PROGRAM = shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")
-needed = pytest.mark.skipif(not PROGRAM, reason="nginx is not installed")
 
 
 @contextmanager
@@ -30,6 +25,7 @@ def as_in_the_manual(api):
 @contextmanager
 def serving(locations):
     """The URL of a server with these `location` blocks."""
+    program = programs.installed("nginx", "nginx")
     port, kinds = free_port(), ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
     with tempfile.TemporaryDirectory(prefix="lagcast-nginx-") as folder:
         Path(folder, "nginx.conf").write_text(f"""
@@ -38,7 +34,7 @@ def serving(locations):
                 access_log off; {" ".join(f"{kind}_temp_path {kind};" for kind in kinds)}
                 server {{ listen 127.0.0.1:{port}; {locations} }}
             }}""")
-        with subprocess.Popen([PROGRAM, "-p", folder + os.sep, "-c", "nginx.conf", "-e", "stderr"]) as process:
+        with subprocess.Popen([program, "-p", folder + os.sep, "-c", "nginx.conf", "-e", "stderr"]) as process:
 
             def listens():
                 assert process.poll() is None, "nginx did not start"

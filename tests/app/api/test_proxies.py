@@ -35,7 +35,6 @@ def test_the_bare_prefix_leads_to_the_dashboard(sqlite_url):
         assert service.get("/lagcastsignals").status_code == 404
 
 
-@nginx.needed
 def test_with_no_key_nginx_lets_nobody_write_and_the_start_warns(embedded):
     embedded.serve()
     ways = {
@@ -54,7 +53,6 @@ def test_with_no_key_nginx_lets_nobody_write_and_the_start_warns(embedded):
     assert "undetected proxy" in embedded.log.read_text()
 
 
-@nginx.needed
 def test_the_manual_s_nginx_serves_the_client_under_a_prefix(sqlite_url, caplog):
     with (
         Service(sqlite_url, root_path="/lagcast", write_keys=("writer",), methods=("uncorrected",)) as service,

@@ -261,7 +261,6 @@ def test_markup_in_a_name_a_title_or_a_shape_stays_text(page, demo):
     assert page.locator("main img, main b, main i").count() == 0
 
 
-@nginx.needed
 def test_the_dashboard_works_behind_the_manual_s_nginx(browser, sqlite_url):
     with Service(sqlite_url, root_path="/lagcast", write_keys=("writer",)) as service:
         service.headers["Authorization"] = "Bearer writer"
