@@ -49,7 +49,7 @@ lock: .venv/test-installed
 
 # The quick tests and both ways to run, on the oldest releases that pyproject.toml allows. Torch stays the tests' own.
 lowest: .venv/test-installed
-	$(BIN)/uv venv --quiet --clear --seed --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	echo torch | $(RESOLVE) --python $(LOWEST) --extra b2f --excludes - --resolution lowest-direct -o $(LOWEST)/pins.txt
 	echo torch | $(BIN)/uv pip install --quiet --python $(LOWEST) --excludes - -c $(LOWEST)/pins.txt -e '.[dev]'
 	$(BIN)/pip --python $(LOWEST) install --quiet --no-compile -c $(LOWEST)/pins.txt $(TORCH)
