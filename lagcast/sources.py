@@ -16,11 +16,12 @@ from lagcast import keywords, messages
 from lagcast.core import together
 from lagcast.core.calendar import iso
 from lagcast.core.errors import InvalidInput, LagcastError
+from lagcast.core.history import History
 from lagcast.core.limits import Limits
 from lagcast.core.places import parents_of
 from lagcast.core.push import Push
 from lagcast.core.signal import Settings
-from lagcast.formats import disk, forecasts, frames, places
+from lagcast.formats import disk, forecasts, frames, places, plausibility
 from lagcast.formats.disk import Release
 from lagcast.formats.options import ReadOptions
 from lagcast.formats.reader import HistoryFile, Reading
@@ -97,11 +98,14 @@ def revisions(
                 others.setdefault(other, (alike, {}))[1][label] = push
     pushes, warnings = {label: one.push for label, one in readings.items()}, _warnings(readings)
     _check_together(pushes, settings, limits)
+    history = together.history(pushes)
+    warnings += _implausible(history, list(readings.values()), settings)
     messages.warn(warnings)
     companions = {name: (alike, together.history(some)) for name, (alike, some) in others.items()}
     stem = (files[0].name or "signal").rpartition("/")[2].split(".")[0] if len(files) == 1 else "signal"
-    history = replace(together.history(pushes), companions=companions)
-    return Revisions(history, settings, signal or stem, readings[label].read_as, warnings)
+    return Revisions(
+        replace(history, companions=companions), settings, signal or stem, readings[label].read_as, warnings
+    )
 
 
 @contextmanager
@@ -121,6 +125,18 @@ def _warnings(readings: Mapping[str, Reading]) -> list[str]:
         for warning in one.warnings:
             by_sort.setdefault(re.sub(r"\d+", "", warning), []).append(f"{name}: {warning}")
     return [first + f" So do {len(rest)} more files." * bool(rest) for first, *rest in by_sort.values()]
+
+
+def _implausible(history: History, readings: Sequence[Reading], settings: Settings) -> list[str]:
+    rows, found = history.rows, []
+    if any(one.push.additive for one in readings):
+        found += plausibility.below_zero(rows, history.series, settings)
+    if settings.cadence == "week" and any(one.has_numbered_weeks for one in readings):
+        found += plausibility.week_one_of_the_old_year(rows, rows, history.series)
+    stamps = sorted({int(one.push.rows.report[0]) for one in readings if one.is_stamped})
+    if any(plausibility.counts_cases_again(rows, day) for day in stamps[:2]):  # Later ones hold less than stands.
+        found.append(plausibility.COUNTED_AGAIN)
+    return found
 
 
 def _check_together(pushes: Mapping[str, Push], settings: Settings, limits: Limits) -> None:

@@ -38,6 +38,11 @@ class WhichNowcast(ResultOptions, SeriesOptions):
     )
     details: bool = Field(False, description="Give a CSV or Parquet file the columns `name`, `status` and `flags` too.")
 
+    @property
+    def is_worked_out(self) -> bool:
+        """Whether the answer is more than stored numbers: it then depends on the history and the settings too."""
+        return False
+
     def wanted(self, as_of: date | None, is_for_trend: bool = False) -> nowcasts.Wanted:
         served = (self.version or 0) - 1 if self.served or self.version else None
         return nowcasts.Wanted(
@@ -113,8 +118,13 @@ async def answer(
     series_ids = [one.id for one in found.series]  # A removal takes a series out of a stale nowcast at once.
     asked, signal = (request.scope["path"], options.model_dump_json(exclude={"wait"}), hub), found.plan.signal
     labels = {name: getattr(signal.settings, name) for name in Labelled.model_fields if name in LABELS}
-    stale = found.is_stale and signal.edition  # Settled dates come from the history, which may be ahead of it.
-    tag = etags.etag(published.id, published.published_at, stale, series_ids, asked, labels, found.places)
+    if options.is_worked_out:
+        found.require_comparable()
+    # A nowcast that is up to date vouches for the history and the settings. They may be ahead of any other.
+    is_vouched_for = not found.is_stale and wanted.served is None
+    basis = (signal.edition, signal.settings) if options.is_worked_out and not is_vouched_for else None
+    nowcast = published.id, published.published_at, found.is_stale
+    tag = etags.etag(nowcast, basis, series_ids, asked, labels, found.places)
     if unchanged := etags.not_modified(request.headers, tag):
         return unchanged
     day = iso(published.as_of)

@@ -12,8 +12,8 @@ from app.store.signals import Series, Signal
 from lagcast.core import census
 from lagcast.core.calendar import WEEKDAYS, weekday
 from lagcast.core.errors import InvalidInput
-from lagcast.core.log import Entry, voices
-from lagcast.core.merge import Merged, Region, merge
+from lagcast.core.log import Entry, Log
+from lagcast.core.merge import Merged, merge, reach
 
 CATCH_UP = 14
 """The most vintages of one push that get a nowcast unasked."""
@@ -33,17 +33,17 @@ class Applied:
 def work_out(connection: sa.Connection, signal: Signal, entry: Entry, joins: bool, pages: log.Pages) -> Merged:
     """What would change if a new entry joined the log, or a standing one were taken back. Nothing is written."""
 
-    def others(near: frozenset[int] | None) -> list[Entry]:
+    def standing(near: frozenset[int] | None) -> list[Entry]:
         return [one for one in log.standing(connection, signal, entry.first_report, near) if one.id != entry.id]
 
-    bearing = others(entry.series)
-    region = Region.of(entry, bearing)
-    if region.series is None and entry.series:
-        bearing = others(None)
-        region = Region.of(entry, bearing)
+    # Among plain pushes, those of other series can be left out. Any other entry may act through them.
+    others = standing(entry.series) if entry.is_plain else []
+    if not all(one.is_plain for one in (entry, *others)):
+        others = standing(None)
+    days, region = reach(entry, others)
     region = replace(region, first=region.first - CONTEXT * signal.settings.step)
-    stored = history.within(connection, signal, region, entry.first_report)
-    return merge(bearing, entry, joins, region, stored, pages.read)
+    stored = history.within(connection, signal, region, days[0] if days else entry.first_report)
+    return merge(others, entry, joins, region, stored, pages.read, days)
 
 
 def apply(connection: sa.Connection, signal: Signal, merged: Merged, pages: log.Pages, always: bool = False) -> Applied:
@@ -93,8 +93,8 @@ def _vintages_among(
     if doubtful := sorted(set(days) - standing):
         entries = log.standing(connection, signal, doubtful[0])
         standing |= census.vintages(entries, doubtful, pages.read)
-        emptied = (day for day in doubtful if day not in standing and voices(entries, day))
-        standing |= history.revised_among(connection, signal, list(emptied))
+        emptied = list(filter(Log(entries).voices, sorted(set(doubtful) - standing)))
+        standing |= history.revised_among(connection, signal, emptied)
     return standing
 
 
@@ -113,4 +113,5 @@ def _order_nowcasts(connection: sa.Connection, signal: Signal, changed: set[int]
         return []
     new = {day for day in changed if newest is not None and newest < day <= latest}
     days = sorted({latest, *new}, reverse=True)[:CATCH_UP]
+    plans.record_served(connection, signal, latest)
     return [job for day in days for job in plans.order_missing(connection, signal, day)]

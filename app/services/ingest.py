@@ -7,7 +7,7 @@ import numpy as np
 import sqlalchemy as sa
 from pydantic import Field
 
-from app.services import changes, suspicion
+from app.services import changes, remembered, screening
 from app.services.changes import CATCH_UP as CATCH_UP
 from app.services.jobs import JobView, describe, is_served
 from app.services.pushes import Counts
@@ -21,9 +21,8 @@ from lagcast.core.history import Rows
 from lagcast.core.limits import Limits
 from lagcast.core.log import Entry
 from lagcast.core.push import Push
-from lagcast.core.signal import SeriesKey, Settings
+from lagcast.core.signal import SeriesKey
 from lagcast.core.tally import Tally
-from lagcast.formats.checks import lookalikes
 from lagcast.formats.options import ReadOptions
 from lagcast.formats.reader import HistoryFile, ReadAs, Reading
 from lagcast.formats.tables import history_table
@@ -62,12 +61,11 @@ def receive(
 ) -> Receipt:
     with runtime.database.read() as connection:
         signal = signals.get(connection, name)
-    options = options.over(signal.settings.reading)
-    file = HistoryFile(content, options, limits or runtime.config.limits).read(signal.settings, name)
-    reading = options.as_text() if remember else None
-    return store(
-        runtime, signal, file.push, overrule=overrule, dry_run=dry_run, strict=strict, file=file, reading=reading
-    )
+    used = options.over(signal.settings.reading)
+    file = HistoryFile(content, used, limits or runtime.config.limits).read(signal.settings, name)
+    switches = {"overrule": overrule, "dry_run": dry_run, "strict": strict}
+    reading = used.as_text() if remember else None
+    return store(runtime, signal, file.push, **switches, file=file, reading=reading, given=options)
 
 
 def store(
@@ -80,8 +78,9 @@ def store(
     strict: bool = False,
     file: Reading | None = None,
     reading: str | None = None,
+    given: ReadOptions | None = None,
 ) -> Receipt:
-    """`read_as` is the signal as it was when the push was read from `file`.
+    """`read_as` is the signal as it was when the push was read from `file`, with the options `given`.
 
     `overrule` lets the push win a contradiction, and `strict` refuses one that draws a warning. `reading` becomes the
     signal's setting of that name.
@@ -89,7 +88,8 @@ def store(
     with runtime.database.write() as connection:
         signal = signals.get(connection, read_as.name, lock=True)
         known = signals.series(connection, signal)
-        _check_fit(signal, read_as, known, push)
+        _check_settings(signal, read_as, given)
+        _check_weekday(signal, known, push)
         runtime.config.limits.check_series(len({*push.series, *(one.key for one in known)}))
         ids, pages = history.series_ids(connection, signal, push.series), log.Pages(connection, signal)
         keys = {one.id: one.key for one in known} | dict(zip(ids.tolist(), push.series, strict=True))
@@ -100,16 +100,8 @@ def store(
         tally = Tally.of(merged, rows, overrule)
         if len(tally.contradicted) and not overrule:
             raise _contradiction(push, keys, tally)
-        if file and file.may_be_whole:
-            suspicion.check_holds_new_cases(push, merged)
-        stored = {one.key for one in known}
-        warnings = [
-            *(file.warnings if file else ()),
-            *lookalikes(set(push.series) - stored, stored - set(push.series)),
-            *suspicion.warnings(
-                push, merged, tally, signals.report_dates(connection, signal), keys, signal.settings.step
-            ),
-        ]
+        arrival = screening.Arrival(signal, known, keys, push, file, entry, merged, tally)
+        warnings, frozen_from = screening.screened(connection, arrival, pages)
         if strict and warnings:
             cause = f"The push is strict, and draws a warning. {' '.join(warnings)}"
             raise Conflict(
@@ -122,12 +114,11 @@ def store(
             connection.rollback()
         else:
             if reading is not None:
-                signals.configure(
-                    connection, signal, Settings.checked(**dict(signal.settings) | {"reading": reading or None})
-                )
+                remembered.keep(connection, signal, reading)
             replaced = Rows.join([tally.contradicted, tally.dropped])
             history.keep_replaced(connection, replaced, entry.id)
-            log.describe(connection, entry.id, _details(push, file, overrule, counts, warnings))
+            options = remembered.options_of(given or ReadOptions().over(reading), signal, reading is not None)
+            log.describe(connection, entry.id, _details(push, file, overrule, counts, warnings) | options, frozen_from)
             started = changes.apply(connection, signal, merged, pages, always=len(replaced) > 0).jobs
         views = [describe(connection, job) for job in started]
     runtime.announce(started)
@@ -189,11 +180,18 @@ def _details(push: Push, file: Reading | None, overrule: bool, counts: Counts, w
     }
 
 
-def _check_fit(signal: Signal, read_as: Signal, series: list[Series], push: Push) -> None:
-    settings = signal.settings
-    if (settings.kind, settings.cadence) != (read_as.settings.kind, read_as.settings.cadence):
+def _check_settings(signal: Signal, read_as: Signal, given: ReadOptions | None) -> None:
+    """The file was read before the signal was locked."""
+    now, then = (
+        (settings.kind, settings.cadence, given and given.over(settings.reading))
+        for settings in (signal.settings, read_as.settings)
+    )
+    if now != then:
         raise Conflict(f"The settings of {signal.name} changed during the push.", "Send it again.")
-    if settings.cadence == "week" and series and push.series:
+
+
+def _check_weekday(signal: Signal, series: list[Series], push: Push) -> None:
+    if signal.settings.cadence == "week" and series and push.series:
         stored, pushed = weekday(np.array([series[0].first_reference, push.rows.reference[0]]))
         if stored != pushed:
             cause = f"{signal.name} names its weeks by their {WEEKDAYS[stored]}, and this file by {WEEKDAYS[pushed]}."

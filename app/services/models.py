@@ -53,8 +53,10 @@ def page(runtime: Runtime, name: str | None, method: str | None, limit: int, off
 
 def _view(connection: sa.Connection, signal: Signal, slot: Slot) -> ModelView:
     rows = models.describe(connection, slot)
-    standing = slot.method in registry.supporting(signal.settings) and (
-        Plan.of(connection, signal, slot.method, slot.window).model_slot(connection) == slot
+    standing = (
+        slot.method in registry.supporting(signal.settings)
+        and signals.newest_vintage(connection, signal) is not None  # All of its pushes may have been taken back.
+        and Plan.of(connection, signal, slot.method, slot.window).model_slot(connection) == slot
     )
     return ModelView(
         signal=signal.name,

@@ -21,7 +21,7 @@ from app.store.nowcasts import Published, Row
 from app.store.signals import Filter, Series, Signal
 from lagcast.core.arrays import Floats
 from lagcast.core.calendar import iso
-from lagcast.core.errors import Busy, NotFound, Unavailable
+from lagcast.core.errors import Busy, InvalidInput, NotFound, Unavailable
 from lagcast.core.nowcast import SeriesNowcast
 from lagcast.core.places import Place
 from lagcast.core.signal import SeriesKey
@@ -63,6 +63,13 @@ class Found:
     @cached_property
     def keys(self) -> list[SeriesKey]:
         return sorted([*(one.key for one in self.series), *{*self.derived}.difference(one.key for one in self.series)])
+
+    def require_comparable(self) -> None:
+        """The record keeps nowcasts from before a change of kind or cadence. Only their own numbers can be given."""
+        published, settings = self.published, self.plan.signal.settings
+        if published and (published.kind, published.cadence) != (settings.kind, settings.cadence):
+            cause = f"This nowcast was served while the kind was {published.kind} and the cadence {published.cadence}."
+            raise InvalidInput(cause, "Ask for its quantiles, without `past`, `weekly`, `samples` or a hub's format.")
 
 
 class _Choice(NamedTuple):

@@ -30,8 +30,7 @@ def put(
         places.replace(connection, signals.get(connection, name, lock=True), found)
         signal = signals.get(connection, name)
         unnamed = sorted({one.key.location for one in signals.series(connection, signal)} - {one[0] for one in found})
-        newest = signals.newest_vintage(connection, signal)
-        started = [] if newest is None else plans.order_missing(connection, signal, newest)
+        started = plans.follow_settings(connection, signal)
     runtime.announce(started)
     warnings = [f"The file does not name the locations {listed(unnamed)}."] if unnamed and found else []
     if parents and not hierarchy.applies(signal.settings, True):

@@ -69,17 +69,17 @@ class Plan:
     def model_slot(self, connection: sa.Connection) -> Slot:
         return self.slot(connection, self.task.cutoff(self.as_of))
 
+    @property
+    def is_kept_ready(self) -> bool:
+        return self.task.method in self.signal.settings.methods and self.task.window in self.signal.settings.windows
+
     def is_current(self, connection: sa.Connection) -> bool:
         return self.as_of == signals.newest_vintage(connection, self.signal)
 
     def asked_for(self, connection: sa.Connection, slot: Slot) -> Order:
         """A reader's order. Unless the signal keeps this nowcast ready anyway, it stays off the track record."""
-        settings, order = self.signal.settings, self.order("nowcast", slot, priority=jobs.STANDING)
-        if (
-            self.task.method in settings.methods
-            and self.task.window in settings.windows
-            and self.is_current(connection)
-        ):
+        order = self.order("nowcast", slot, priority=jobs.STANDING)
+        if self.is_kept_ready and self.is_current(connection):
             return order
         arguments = order.arguments | {"on_record": False}
         return order._replace(key=f"{order.key}:asked", arguments=arguments, priority=jobs.ASKED)
@@ -130,6 +130,28 @@ def standing_plans(connection: sa.Connection, signal: Signal, as_of: int) -> lis
         for window in settings.windows
         if method in usable and is_served(connection, registry.METHODS[method].queue)
     ]
+
+
+def record_served(connection: sa.Connection, signal: Signal, newest: int) -> None:
+    """After a change to a locked signal, note the stored nowcasts that are the current ones from now on.
+
+    A setting that is put back, or an undo of the newest vintage, makes reads find such a nowcast with no job between.
+    """
+    usable = registry.supporting(signal.settings)
+    for method, window in nowcasts.made_for(connection, signal, newest):
+        if method in usable:
+            plan = Plan(signal, Task(signal.settings, method, window), newest)
+            slot = plan.nowcast_slot(connection)
+            if nowcasts.is_published(connection, slot) and not nowcasts.is_published(connection, slot, as_current=True):
+                nowcasts.publish(connection, slot, on_record=plan.is_kept_ready, as_current=True)
+
+
+def follow_settings(connection: sa.Connection, signal: Signal) -> list[Job]:
+    """Bring the newest vintage's nowcasts into line with a locked signal's new settings or places."""
+    if (newest := signals.newest_vintage(connection, signal)) is None:
+        return []
+    record_served(connection, signal, newest)
+    return order_missing(connection, signal, newest)
 
 
 def order_missing(connection: sa.Connection, signal: Signal, as_of: int, once: bool = False) -> list[Job]:

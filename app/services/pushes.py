@@ -5,7 +5,7 @@ from datetime import date, datetime
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
-from app.services import changes
+from app.services import changes, remembered
 from app.services.jobs import JobView, describe
 from app.services.runtime import Runtime
 from app.store import log, signals
@@ -14,6 +14,7 @@ from lagcast.core.calendar import iso, optional_date, to_date
 from lagcast.core.errors import Conflict, InvalidInput, NotFound
 from lagcast.core.log import EVER, Entry
 from lagcast.core.merge import Merged, find
+from lagcast.formats import plausibility
 from lagcast.formats.options import Form
 
 
@@ -114,7 +115,9 @@ def undo(runtime: Runtime, push_id: int, dry_run: bool = False) -> Outcome:
             merged = changes.work_out(connection, signal, entry, False, pages)
             log.take_back(connection, push_id)
             applied = changes.apply(connection, signal, merged, pages, always=True)
-            difference, warnings = _difference(merged, applied), _repeats(connection, signal, entry)
+            difference = _difference(merged, applied)
+            warnings = _repeats(connection, signal, entry) + remembered.take_back(connection, signal, record)
+            warnings += _below_zero(connection, signal, merged)
         outcome = _outcome(connection, signal, push_id, difference, applied, warnings, dry_run)
     runtime.announce([] if dry_run else applied.jobs)
     return outcome
@@ -123,8 +126,15 @@ def undo(runtime: Runtime, push_id: int, dry_run: bool = False) -> Outcome:
 def _repeats(connection: sa.Connection, signal: Signal, entry: Entry) -> list[str]:
     """Whoever takes a wrong file back must learn that it was sent twice."""
     others = log.standing(connection, signal, entry.first_report, entry.series)
-    same = [str(one.id) for one in others if entry.pages and one.pages == entry.pages]
+    alike = (one for one in others if (one.first_report, one.last_report) == (entry.first_report, entry.last_report))
+    same = [str(one.id) for one in alike if entry.pages and one.pages == entry.pages]
     return [f"The same rows were also sent in push {', '.join(same)}, and so still stand."] if same else []
+
+
+def _below_zero(connection: sa.Connection, signal: Signal, merged: Merged) -> list[str]:
+    """Later increments may take away cases that are no longer there."""
+    keys = {one.id: one.key for one in signals.series(connection, signal, removed_too=True)}
+    return plausibility.below_zero(merged.insert, keys, signal.settings)
 
 
 def remove(
@@ -148,7 +158,8 @@ def remove(
         difference = _difference(merged, applied)
         removal = Removal(report_date=optional_date(day), location=location, stratum=stratum, removed=difference)
         log.describe(connection, entry.id, {"removal": removal.model_dump(mode="json")})
-        outcome = _outcome(connection, signal, None if dry_run else entry.id, difference, applied, [], dry_run)
+        warnings = _below_zero(connection, signal, merged)
+        outcome = _outcome(connection, signal, None if dry_run else entry.id, difference, applied, warnings, dry_run)
     runtime.announce([] if dry_run else applied.jobs)
     return outcome
 

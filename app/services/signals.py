@@ -85,7 +85,8 @@ def patch(runtime: Runtime, name: str, changes: Mapping[str, Any]) -> SignalView
     with runtime.database.write() as connection:
         signal = signals.get(connection, name, lock=True)
         merged = {key: value for key, value in {**dict(signal.settings), **changes}.items() if value is not None}
-        view, started = _configure(connection, signal, _completed(runtime, Settings.checked(**merged)))
+        settings = _completed(runtime, Settings.checked(**merged))
+        view, started = _configure(connection, signal, settings, states_reading="reading" in changes)
     runtime.announce(started)
     return view
 
@@ -107,7 +108,9 @@ def _completed(runtime: Runtime, settings: Settings) -> Settings:
     return settings
 
 
-def _configure(connection: sa.Connection, signal: Signal, settings: Settings) -> tuple[SignalView, list[Job]]:
+def _configure(
+    connection: sa.Connection, signal: Signal, settings: Settings, states_reading: bool = True
+) -> tuple[SignalView, list[Job]]:
     before, signal = signal.settings, replace(signal, settings=settings)
     is_reshaped = (before.cadence, before.value_columns) != (settings.cadence, settings.value_columns)
     if is_reshaped and log.holds_anything(connection, signal):
@@ -116,8 +119,9 @@ def _configure(connection: sa.Connection, signal: Signal, settings: Settings) ->
             cause, "Keep those two settings, or first take its pushes back with `lagcast undo`, or delete the signal."
         )
     signals.configure(connection, signal, settings)
-    newest = signals.newest_vintage(connection, signal)
-    return _view(connection, signal), [] if newest is None else plans.order_missing(connection, signal, newest)
+    if states_reading:
+        signals.state_reading(connection, signal)
+    return _view(connection, signal), plans.follow_settings(connection, signal)
 
 
 def stored(runtime: Runtime, name: str) -> Signal:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats, Ints
+from lagcast.core.arrays import Bools, Floats, Ints, filled, same_rows
 from lagcast.core.calendar import FEW_VINTAGES, iso, long_gaps, today
 from lagcast.core.errors import Conflict
 from lagcast.core.history import Rows
@@ -12,14 +12,20 @@ from lagcast.core.merge import Merged, find
 from lagcast.core.push import Push
 from lagcast.core.signal import SeriesKey
 from lagcast.core.tally import Tally
+from lagcast.formats import plausibility
 from lagcast.formats.forms import COLLAPSED
+from lagcast.formats.plausibility import WHOLE_LIST_CELLS as WHOLE_LIST_CELLS
+from lagcast.formats.plausibility import WHOLE_LIST_SHARE as WHOLE_LIST_SHARE
 
 MUCH = 0.2  # of the standing values; revisions that withdraw a few are ordinary
 RESCALED = 5  # times; a change of unit is 10 or more, and settled values hardly ever move this far together
 BEYOND = 3  # times the largest recent value. A young count may grow a hundredfold, but only up to its neighbours.
 OUT_OF_RANGE = 20  # times, for first reports, which have no earlier value of their own to be compared with
 ENOUGH = 3  # values, to tell a pattern from a slip
-WHOLE_LIST_CELLS, WHOLE_LIST_SHARE = 5, 0.9
+ALIKE_CELLS, ALIKE_SHARE = (
+    10,
+    0.75,
+)  # of the report before. Sparse new cases agree in a few cells by chance.
 
 
 def warnings(
@@ -31,6 +37,7 @@ def warnings(
         _drops_much(merged, tally),
         _on_another_scale(merged) or _lowers_most(push, merged),
         _lacks_earlier_cases(push, merged, tally),
+        _is_passed_over(merged),
     )
     return [warning for warning in found if warning]
 
@@ -152,8 +159,8 @@ def _lacks_earlier_cases(push: Push, merged: Merged, tally: Tally) -> str | None
     """A new export in which a case has moved, stored beside the old one as if it were another laboratory's."""
     if not push.is_line_list or not tally.repeated or len(tally.dropped) or not (tally.added or tally.changed):
         return None
-    others = merged.rivals.rows
-    others = others[_holds(others.values) & ~find(merged.own.rows, others)[1]]
+    others = merged.rivals.rows.nonzero()
+    others = others[~find(merged.own.rows, others)[1]]
     if not len(others):
         return None
     return (
@@ -162,12 +169,33 @@ def _lacks_earlier_cases(push: Push, merged: Merged, tally: Tally) -> str | None
     )
 
 
+def _is_passed_over(merged: Merged) -> str | None:
+    """Rows that contradict nothing, and yet do not come to stand."""
+    if not len(merged.rivals):
+        return None
+    own = merged.own.rows
+    ignored = own[~same_rows(merged.value_of(merged.own), merged.new.on(own.cells, own.report))]
+    if not len(ignored):
+        return None
+    return (
+        f"{len(ignored):,} of the rows do not count, because another push has told of {iso(ignored.report[0])} or "
+        "corrected this file. To put the file in that push's place, send it with replace=true."
+    )
+
+
 def check_holds_new_cases(push: Push, merged: Merged) -> None:
     """For a line list with no report dates and no word on `snapshot`. A whole one would count every case again."""
-    day = int(push.vintages[0])
-    stood = merged.new.standing(day - 1)
-    stood = stood[_holds(stood.values) & (stood.reference >= push.rows.reference.min())]
-    again = merged.own.rows.on(stood.cells, np.full(len(stood), day))[:, 0] >= stood.values[:, 0]
-    if len(stood) >= WHOLE_LIST_CELLS and again.mean() >= WHOLE_LIST_SHARE:
+    if plausibility.are_held_again(*plausibility.added_to_standing(merged.new, int(push.vintages[0]))):
         cause = "The line list seems to hold every case that is stored, and they would all be counted again."
         raise Conflict(cause, "Set snapshot=true if it has every case so far, or snapshot=false if all are new.")
+
+
+def stamped_whole_list(merged: Merged, day: int, earlier: Rows) -> list[str]:
+    """For new cases that all have one report date, which may be the day of a whole list's export.
+
+    Once such a list has been stored twice, the next holds less than what stands, but still the `earlier` report.
+    """
+    again = filled(merged.own.rows.on(earlier.cells, np.full(len(earlier), day)))
+    least_equal = max(ALIKE_CELLS, ALIKE_SHARE * len(earlier))
+    holds_the_last = plausibility.are_held_again(earlier.values[:, 0], again[:, 0], least_equal)
+    return [plausibility.COUNTED_AGAIN] if holds_the_last or plausibility.counts_cases_again(merged.new, day) else []

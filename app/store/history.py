@@ -124,7 +124,7 @@ def keep_replaced(connection: sa.Connection, rows: Rows, push_id: int) -> None:
 
 def record_vintages(connection: sa.Connection, signal: Signal, standing: Mapping[int, bool]) -> None:
     """Start a new edition, in which these report dates changed. Each is now a vintage, or else gone."""
-    edition = signal.edition + 1
+    edition = signal.edition + signals.step()
     connection.execute(sa.update(schema.signals).where(schema.signals.c.id == signal.id).values(edition=edition))
     shared = {"signal_id": signal.id, "edition": edition, "received_at": schema.now()}
     if rows := [shared | {"report_date": day, "standing": stands} for day, stands in standing.items()]:

@@ -1,9 +1,10 @@
 """The log of pushes and removals, and the pages that hold what the pushes said."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import cache, cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,10 +13,10 @@ from cachetools import LRUCache
 
 from app.store import packing, schema, signals
 from app.store.signals import Signal
-from lagcast.core.arrays import Floats, locate, same_rows
+from lagcast.core.arrays import Bools, Floats, Ints, locate, same_rows
 from lagcast.core.errors import NotFound
 from lagcast.core.history import Rows
-from lagcast.core.log import Entry, Page, Statements
+from lagcast.core.log import EVER, Entry, Page, Statements
 
 Kind = Literal["push", "removal", "upgrade"]
 
@@ -37,6 +38,14 @@ class Record(NamedTuple):
     details: dict[str, Any]
 
 
+class Options(NamedTuple):
+    """A push's reading options, as in a URL."""
+
+    push: int
+    inherited: str  # from the signal's setting `reading`
+    remembered: str  # in that setting
+
+
 class Pages:
     """Reads a signal's pages, and holds a push's new ones until they are saved."""
 
@@ -56,7 +65,9 @@ class Pages:
             rows = Rows(series, reference, np.full(len(says), day), table[:, 3:])
             if base_id is not None:
                 base, is_copied = self.read(base_id, day).rows, says >= AS_IN_BASE
-                rows.values[is_copied] = base.values[np.searchsorted(base.cells, rows.cells[is_copied])]
+                copied = base.values[np.searchsorted(base.cells, rows.cells[is_copied])]
+                # Version 0.2 could base counts on a fraction whose two parts both equal them.
+                rows.values[is_copied] = copied[:, : rows.values.shape[1]]
             self._recent[page_id] = Statements(rows, says % AS_IN_BASE)
         found = self._recent[page_id]  # It may have been read as another day's base.
         return Statements(replace(found.rows, report=np.full(len(found), day)), found.says)
@@ -79,21 +90,17 @@ class Pages:
         Pages are never deleted or changed, so a base outlives the undo of its push.
         """
         table, based = _table(said), dict[str, Any](base_id=None, depth=0)
-        newest = sa.select(_PAGE.id, _PAGE.depth).where(_PAGE.signal_id == self.signal.id).order_by(_PAGE.id.desc())
-        if (
-            is_alone
-            and len(said)
-            and (last := self.connection.execute(newest.limit(1)).first())
-            and last.depth < LONGEST_CHAIN
-        ):
-            base = self.read(last.id, 0).rows
-            at, is_copied = locate(base.cells, said.rows.cells)
-            is_copied[is_copied] = same_rows(base.values[at[is_copied]], said.rows.values[is_copied])
+        if is_alone and len(said) and (last := self._newest()) and last.depth < LONGEST_CHAIN:
+            is_copied = _stated_alike(said.rows, self.read(last.id, 0).rows)
             if is_copied.mean() > 0.5:
                 table[is_copied, 2] += AS_IN_BASE
                 table[is_copied, 3:] = 0
                 based = {"base_id": last.id, "depth": last.depth + 1}
         return based | {"content": packing.packed(table, 2)}
+
+    def _newest(self) -> sa.Row[int, int] | None:
+        query = sa.select(_PAGE.id, _PAGE.depth).where(_PAGE.signal_id == self.signal.id).order_by(_PAGE.id.desc())
+        return self.connection.execute(query.limit(1)).first()
 
     def _ids(self, digests: Sequence[str]) -> dict[str, int]:
         query = sa.select(_PAGE.digest, _PAGE.id).where(_PAGE.signal_id == self.signal.id)
@@ -106,6 +113,15 @@ class Pages:
         }
 
 
+def _stated_alike(rows: Rows, base: Rows) -> Bools:
+    """Which rows have their cell's value in the base. None do if the signal was of another kind then."""
+    if rows.values.shape[1] != base.values.shape[1]:
+        return np.zeros(len(rows), dtype=bool)
+    at, is_alike = locate(base.cells, rows.cells)
+    is_alike[is_alike] = same_rows(base.values[at[is_alike]], rows.values[is_alike])
+    return is_alike
+
+
 def _table(said: Statements) -> Floats:
     return np.column_stack([said.rows.series, said.rows.reference, said.says, said.rows.values])
 
@@ -116,7 +132,7 @@ def _digest(day: int, said: Statements) -> str:
 
 def add(connection: sa.Connection, signal: Signal, entry: Entry, scope: dict[str, str] | None = None) -> Entry:
     """Log an entry, and return it with its id. `scope` has the location or stratum that its omissions keep to."""
-    is_confined = entry.series and not (entry.is_removal or entry.corrects or entry.omits)
+    is_confined = entry.series and entry.is_plain
     first_series, last_series = (min(entry.series), max(entry.series)) if is_confined else ALL_SERIES
     pages = np.array([(day, *page) for day, some in entry.pages.items() for page in some], dtype=float)
     insert = sa.insert(schema.pushes).values(
@@ -129,6 +145,7 @@ def add(connection: sa.Connection, signal: Signal, entry: Entry, scope: dict[str
         last_series=last_series,
         is_line_list=entry.is_line_list,
         overrules=entry.overrules,
+        omits=entry.omits,
         scope=scope or {},
         series=packing.packed(np.array(sorted(entry.series), dtype=float)[:, None], 1),
         pages=packing.packed(pages.reshape(-1, 5), 4),
@@ -139,8 +156,9 @@ def add(connection: sa.Connection, signal: Signal, entry: Entry, scope: dict[str
     return replace(entry, id=key[0], scope=_scope(connection, signal, scope))
 
 
-def describe(connection: sa.Connection, entry_id: int, details: dict[str, Any]) -> None:
-    connection.execute(sa.update(schema.pushes).where(_PUSH.id == entry_id).values(details=details))
+def describe(connection: sa.Connection, entry_id: int, details: dict[str, Any], frozen_from: int | None = None) -> None:
+    update = sa.update(schema.pushes).where(_PUSH.id == entry_id)
+    connection.execute(update.values(details=details, frozen_from=frozen_from))
 
 
 def take_back(connection: sa.Connection, entry_id: int) -> None:
@@ -150,17 +168,43 @@ def take_back(connection: sa.Connection, entry_id: int) -> None:
 
 
 def entry(connection: sa.Connection, signal: Signal, entry_id: int) -> Entry:
-    return _entry(connection, signal, connection.execute(sa.select(schema.pushes).where(_PUSH.id == entry_id)).one())
+    [found] = _entries(connection, signal, _PUSH.id == entry_id)
+    return found
 
 
 def standing(
     connection: sa.Connection, signal: Signal, since: int | None = None, near: frozenset[int] | None = None
 ) -> list[Entry]:
     """Oldest first: those that speak of a report date from `since` on, and that may bear on the series in `near`."""
-    query = sa.select(schema.pushes).where(_PUSH.signal_id == signal.id, _PUSH.undone_at.is_(None))
-    query = query if since is None else query.where(_PUSH.last_report >= since)
-    query = query.where(_PUSH.first_series <= max(near), _PUSH.last_series >= min(near)) if near else query
-    return [_entry(connection, signal, row) for row in connection.execute(query.order_by(_PUSH.id)).all()]
+    conditions = [_PUSH.signal_id == signal.id, _PUSH.undone_at.is_(None)]
+    conditions += [] if since is None else [_PUSH.last_report >= since]
+    conditions += [_PUSH.first_series <= max(near), _PUSH.last_series >= min(near)] if near else []
+    return _entries(connection, signal, *conditions)
+
+
+def options(connection: sa.Connection, signal: Signal) -> list[Options]:
+    """Of the standing pushes, oldest first."""
+    texts = (sa.func.coalesce(_PUSH.details[name].as_string(), "") for name in Options._fields[1:])
+    query = sa.select(_PUSH.id, *texts).where(_PUSH.signal_id == signal.id, _PUSH.undone_at.is_(None))
+    return [Options(*row) for row in connection.execute(query.order_by(_PUSH.id))]
+
+
+def frozen_days(connection: sa.Connection, signal: Signal, since: int) -> set[int]:
+    """The recent days on which a standing push only repeated the last one."""
+    query = sa.select(_PUSH.frozen_from, _PUSH.last_report).distinct().where(_PUSH.frozen_from.is_not(None))
+    query = query.where(_PUSH.signal_id == signal.id, _PUSH.undone_at.is_(None), _PUSH.last_report >= since)
+    return {day for first, last in connection.execute(query) for day in range(first, last + 1)}
+
+
+def last_news(connection: sa.Connection, signal: Signal, through: int | None = None) -> int | None:
+    """The last day, up to another, on which a standing push may have brought more than a frozen feed does."""
+    conditions = [_PUSH.signal_id == signal.id, _PUSH.undone_at.is_(None), _PUSH.kind != "removal"]
+    conditions += [] if through is None else [_PUSH.first_report <= through]
+    live = sa.func.max(_PUSH.last_report).filter(_PUSH.frozen_from.is_(None))
+    froze_later = sa.func.max(_PUSH.frozen_from).filter(_PUSH.frozen_from > _PUSH.first_report)
+    last_live, froze_on = connection.execute(sa.select(live, froze_later).where(*conditions)).one()
+    days = [day for day in (last_live, None if froze_on is None else froze_on - 1) if day is not None]
+    return min(max(days), EVER[1] if through is None else through) if days else None
 
 
 def holds_anything(connection: sa.Connection, signal: Signal) -> bool:
@@ -169,21 +213,61 @@ def holds_anything(connection: sa.Connection, signal: Signal) -> bool:
     return bool(connection.scalar(sa.select(stands)))
 
 
-def _entry(connection: sa.Connection, signal: Signal, row: sa.Row[*tuple[Any, ...]]) -> Entry:
-    pages: dict[int, list[Page]] = {}
-    for day, *page in packing.unpacked(row.pages).astype(np.int64).tolist():
-        pages.setdefault(day, []).append(Page(*page))
-    return Entry(
-        id=row.id,
-        first_report=row.first_report,
-        last_report=row.last_report,
-        series=frozenset(packing.unpacked(row.series)[:, 0].astype(np.int64).tolist()),
-        pages=pages,
-        is_removal=row.kind == "removal",
-        is_line_list=row.is_line_list,
-        overrules=row.overrules,
-        scope=_scope(connection, signal, row.scope),
-    )
+class _PageTable(Mapping[int, Sequence[Page]]):
+    """An entry's pages by report date. A whole list has one for every earlier day, and few are ever looked at."""
+
+    def __init__(self, blob: bytes) -> None:
+        self._blob = blob
+
+    @cached_property
+    def _table(self) -> Ints:
+        table = packing.unpacked(self._blob).astype(np.int64)
+        return table[np.argsort(table[:, 0], kind="stable")]
+
+    @cached_property
+    def _days(self) -> Ints:
+        return self._table[:, 0].copy()
+
+    def __getitem__(self, day: int) -> list[Page]:
+        first, stop = self._days.searchsorted((day, day + 1))
+        if first == stop:
+            raise KeyError(day)
+        return [Page(*page) for page in self._table[first:stop, 1:].tolist()]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(dict.fromkeys(self._days.tolist()))
+
+    def __len__(self) -> int:
+        return len(np.unique(self._days))
+
+
+def _entries(connection: sa.Connection, signal: Signal, *conditions: sa.ColumnElement[bool]) -> list[Entry]:
+    """Oldest first. A feed names the same series day after day, so each set of them is made once."""
+
+    @cache
+    def series(blob: bytes) -> frozenset[int]:
+        return frozenset(packing.unpacked(blob)[:, 0].astype(np.int64).tolist())
+
+    @cache
+    def scope(*names: tuple[str, str]) -> frozenset[int] | None:
+        return _scope(connection, signal, dict(names))
+
+    query = sa.select(*(column for column in _PUSH if column.name not in ("details", "received_at"))).where(*conditions)
+    return [
+        Entry(
+            id=row.id,
+            first_report=row.first_report,
+            last_report=row.last_report,
+            series=series(row.series),
+            pages=_PageTable(row.pages),
+            is_removal=row.kind == "removal",
+            is_line_list=row.is_line_list,
+            overrules=row.overrules,
+            scope=scope(*row.scope.items()),
+            known_omits=row.omits,
+        )
+        for row in connection.execute(query.order_by(_PUSH.id)).all()
+    ]
 
 
 def _scope(connection: sa.Connection, signal: Signal, names: dict[str, str] | None) -> frozenset[int] | None:

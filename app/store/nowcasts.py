@@ -16,6 +16,8 @@ from lagcast.core.nowcast import SeriesNowcast
 from lagcast.core.signal import SeriesKey
 
 _NOWCAST, _SERIES, _TOTAL = schema.nowcasts.c, schema.nowcast_series.c, schema.nowcast_totals.c
+_SERVING = schema.servings.c
+SHAPE = ("kind", "cadence")  # the settings that say what a nowcast's numbers are
 FEW = 500  # names, which any database takes as parameters
 Row = dict[str, Any]  # for app.store.results to decode
 BLOBS = ("cells", "basis", "trend")
@@ -34,6 +36,8 @@ class Published(NamedTuple):
     was_current: bool = False
     on_record: bool = False
     has_totals: bool = False
+    kind: str = "count"
+    cadence: str = "day"
 
 
 def _alike(slot: Slot) -> sa.ColumnElement[bool]:
@@ -54,24 +58,52 @@ def _is_of_a_vintage() -> sa.ColumnElement[bool]:
     )
 
 
+def _setting(name: str, signal_id: int) -> sa.ScalarSelect[Any]:
+    signal = schema.signals.c
+    return sa.select(signal.settings[name].as_string()).where(signal.id == signal_id).scalar_subquery()
+
+
+def _is_comparable(signal_id: int) -> sa.ColumnElement[bool]:
+    """False for a nowcast from when the signal had another kind or cadence, which is kept only for audit."""
+    return sa.and_(*(_NOWCAST[name] == _setting(name, signal_id) for name in SHAPE))
+
+
+def _last_served() -> sa.ColumnElement[int]:
+    """Orders a day's nowcasts by when each last became the current one. It is 0 for one that never did."""
+    last = sa.select(sa.func.max(_SERVING.id)).where(_SERVING.nowcast_id == _NOWCAST.id)
+    return sa.func.coalesce(last.scalar_subquery(), 0)
+
+
 def newest(connection: sa.Connection, slot: Slot) -> Published | None:
-    """The newest finished nowcast up to the slot's day, whatever it was made from. The slot's own comes first."""
-    query = _published().where(_alike(slot), _NOWCAST.as_of <= slot.day, _is_of_a_vintage())
-    query = query.order_by(_NOWCAST.as_of.desc(), _NOWCAST.stamp != slot.stamp, _NOWCAST.id.desc())
-    row = connection.execute(query.limit(1)).first()
+    """The newest finished nowcast up to the slot's day, whatever it was made from.
+
+    The slot's own comes first, then a replay, which is newer than any that was served, and then the last one served.
+    """
+    usable = _alike(slot) & _is_of_a_vintage() & _is_comparable(slot.signal_id)
+    query = _published().where(usable, _NOWCAST.as_of <= slot.day)
+    day = query.with_only_columns(sa.func.max(_NOWCAST.as_of)).scalar_subquery().correlate(None)
+    preference = _NOWCAST.stamp != slot.stamp, _NOWCAST.was_current, _last_served().desc(), _NOWCAST.id.desc()
+    row = connection.execute(query.where(_NOWCAST.as_of == day).order_by(*preference).limit(1)).first()
     return None if row is None else Published(*row)
 
 
 def served(connection: sa.Connection, slot: Slot) -> list[Published]:
-    """Oldest first, the nowcasts of the slot's day that were served while it was the newest vintage."""
-    query = _published().where(_alike(slot), _NOWCAST.as_of == slot.day, _NOWCAST.was_current)
-    return [Published(*row) for row in connection.execute(query.order_by(_NOWCAST.id))]
+    """In the order in which they were served while the slot's day was the newest vintage. One may come again."""
+    query = _published().join(schema.servings).where(_alike(slot), _NOWCAST.as_of == slot.day)
+    return [Published(*row) for row in connection.execute(query.order_by(_SERVING.id))]
+
+
+def made_for(connection: sa.Connection, signal: Signal, day: int) -> list[tuple[str, int]]:
+    """The methods and windows that have a finished nowcast of a day."""
+    query = _published().with_only_columns(_NOWCAST.method, _NOWCAST.window_size).distinct()
+    rows = connection.execute(query.where(_NOWCAST.signal_id == signal.id, _NOWCAST.as_of == day))
+    return sorted((method, window) for method, window in rows)
 
 
 def between(
     connection: sa.Connection, signal: Signal, window: int, start: int, end: int, were_current: bool | None = None
 ) -> dict[str, list[Published]]:
-    """By method, the track record for the signal's present target in a range of days.
+    """By method, the track record for the signal's present kind, cadence and target lag, in a range of days.
 
     A day has the last nowcast that was served as current, or else its last replay. `were_current` keeps to one sort.
     """
@@ -85,11 +117,12 @@ def between(
             _NOWCAST.as_of.between(start, end),
             _NOWCAST.on_record,
             _is_of_a_vintage(),
+            _is_comparable(signal.id),
         )
     )
     query = query if were_current is None else query.where(_NOWCAST.was_current == were_current)
     found: dict[str, dict[int, Published]] = {}
-    order = _NOWCAST.method, _NOWCAST.as_of, _NOWCAST.was_current, _NOWCAST.id
+    order = _NOWCAST.method, _NOWCAST.as_of, _last_served(), _NOWCAST.id
     for *fields, method in connection.execute(query.order_by(*order)):
         one = Published(*fields)
         found.setdefault(method, {})[one.as_of] = one
@@ -97,11 +130,15 @@ def between(
 
 
 def is_published(connection: sa.Connection, slot: Slot, on_record: bool = False, as_current: bool = False) -> bool:
-    """Whether the slot's nowcast is finished, and marked as the flags ask."""
+    """Whether the slot's nowcast is finished, and also on the record or the last that was served, if that is asked."""
     found = newest(connection, slot)
     if found is None or (found.as_of, found.stamp) != (slot.day, slot.stamp):
         return False
-    return found.on_record >= on_record and found.was_current >= as_current
+    return (found.on_record or not on_record) and (not as_current or _is_last_served(connection, slot))
+
+
+def _is_last_served(connection: sa.Connection, slot: Slot) -> bool:
+    return [one.stamp for one in served(connection, slot)[-1:]] == [slot.stamp]
 
 
 def _identified(slot: Slot) -> sa.Select[int]:
@@ -116,9 +153,8 @@ def save(
     connection: sa.Connection, slot: Slot, target_lag: int, block: Sequence[SeriesNowcast], ids: Mapping[SeriesKey, int]
 ) -> None:
     header = dict(zip(("signal_id", "method", "window_size", "as_of", "stamp"), slot, strict=True))
-    connection.execute(
-        upsert(connection, schema.nowcasts).values(**header, target_lag=target_lag).on_conflict_do_nothing()
-    )
+    header |= {name: _setting(name, slot.signal_id) for name in SHAPE} | {"target_lag": target_lag}
+    connection.execute(upsert(connection, schema.nowcasts).values(header).on_conflict_do_nothing())
     nowcast_id = connection.scalar(_identified(slot))
     rows = [{"nowcast_id": nowcast_id, "series_id": ids[one.key], **results.encode(one)} for one in block]
     connection.execute(upsert(connection, schema.nowcast_series).on_conflict_do_nothing(), rows)
@@ -159,6 +195,8 @@ def publish(connection: sa.Connection, slot: Slot, on_record: bool = True, as_cu
     connection.execute(own.where(_NOWCAST.published_at.is_(None)).values(published_at=schema.now()))
     if marks := {name: True for name, is_set in (("on_record", on_record), ("was_current", as_current)) if is_set}:
         connection.execute(own.values(marks))
+    if as_current and not _is_last_served(connection, slot):
+        connection.execute(sa.insert(schema.servings).from_select(["nowcast_id"], _identified(slot)))
     if on_record:
         models.put_on_record(connection, slot)
     else:

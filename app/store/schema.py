@@ -35,6 +35,10 @@ class Moment(sa.TypeDecorator[datetime]):
         return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
 
 
+Counter = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
+"""It rises by random steps; see app.store.signals.step."""
+
+
 def now() -> datetime:
     return datetime.now(UTC)
 
@@ -72,10 +76,13 @@ signals = Table(
     _id(),
     Column("name", sa.Text, nullable=False, unique=True),
     _required("settings", sa.JSON),
-    _required("edition", sa.Integer),  # grows with every change to the history
+    _required("edition", Counter),  # grows with every change to the history
     _required("created_at", Moment),
-    Column("changes", sa.Integer, nullable=False, server_default="0"),  # counts new settings and nowcasts
+    Column("changes", Counter, nullable=False, server_default="0"),  # grows with new settings, places and nowcasts
     Column("hierarchy", sa.Text),  # a digest of its places' parents, if any has one
+    Column("stated_reading", sa.Text),  # that setting as it was last set outright, and not by a push
+    Column("stated_after", sa.Integer, nullable=False, server_default="0"),  # the newest push by then
+    Column("places_tag", sa.Text),  # changes when its places do
 )
 
 places = Table(
@@ -111,7 +118,7 @@ vintages = Table(
     metadata,
     _owner("signal_id", "signals", primary_key=True),
     Column("report_date", Day, primary_key=True),
-    _required("edition", sa.Integer),  # the signal's edition when this vintage last changed
+    _required("edition", Counter),  # the signal's edition when this vintage last changed
     _required("received_at", Moment),
     _flag("standing", True),  # A vintage that is gone keeps its row, whose edition outdates what was made from it.
 )
@@ -133,7 +140,9 @@ pushes = Table(  # See lagcast.core.log. The blobs are those of app.store.packin
     _required("scope", sa.JSON),
     _required("series", sa.LargeBinary),  # ids
     _required("pages", sa.LargeBinary),  # report date, page id, first and last reference date, what omissions mean
-    _required("details", sa.JSON),  # what `/pushes` shows
+    _required("details", sa.JSON),  # what `/pushes` shows, and its reading options
+    Column("omits", sa.Integer, nullable=False, server_default="0"),  # the most that its pages' omissions mean
+    Column("frozen_from", Day),  # the report date from which it only repeated what stood
     sa.Index(None, "signal_id", "last_report"),
     sqlite_autoincrement=True,
 )
@@ -156,7 +165,7 @@ deleted_signals = Table(
     _id(),
     _required("name", sa.Text),
     _required("deleted_at", Moment),
-    _required("last_count", sa.BigInteger),  # its edition and changes, and one more; see app.store.signals.version
+    _required("last_count", sa.BigInteger),  # its edition and changes, and a step; see app.store.signals.version
 )
 
 # The replay of the log. It is loaded in bulk, so it does without a foreign key and its check on every row.
@@ -222,8 +231,14 @@ nowcasts = Table(
     _flag("on_record", False),  # the service or a writer ordered it, and not a reader, so `/scores` counts it
     _flag("has_totals", False),  # they have been added up
     Column("bytes", sa.BigInteger),  # of its rows, if only readers asked for it
+    Column("kind", sa.Text, nullable=False, server_default="count"),  # the signal's, when it was made
+    Column("cadence", sa.Text, nullable=False, server_default="day"),
     sa.UniqueConstraint("signal_id", "method", "window_size", "as_of", "stamp"),
     sqlite_autoincrement=True,
+)
+
+servings = Table(  # Each time that a nowcast became the current one. After a setting is put back, one does so again.
+    "servings", metadata, _id(), _owner("nowcast_id", "nowcasts"), sa.Index(None, "nowcast_id")
 )
 
 

@@ -1,5 +1,6 @@
 """Signals, their series and their vintages."""
 
+import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -15,6 +16,7 @@ from lagcast.core.signal import SeriesKey, Settings
 
 Filter = str | Sequence[str] | None
 """The locations or strata to keep. None keeps all."""
+LONGEST_STEP = 2**24
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ def delete(connection: sa.Connection, signal: Signal) -> dict[str, int]:
     own = schema.revisions.c.series_id.in_(sa.select(schema.series.c.id).where(schema.series.c.signal_id == signal.id))
     counts["revisions"] = connection.execute(sa.delete(schema.revisions).where(own)).rowcount
     column = schema.signals.c
-    last_count = connection.scalar(sa.select(column.edition + column.changes + 1).where(column.id == signal.id))
+    last_count = connection.scalar(sa.select(column.edition + column.changes + step()).where(column.id == signal.id))
     connection.execute(sa.delete(schema.signals).where(column.id == signal.id))
     connection.execute(
         sa.insert(schema.deleted_signals).values(name=signal.name, deleted_at=schema.now(), last_count=last_count)
@@ -109,9 +111,35 @@ def configure(connection: sa.Connection, signal: Signal, settings: Settings) -> 
     count_change(connection, signal.id)
 
 
+def state_reading(connection: sa.Connection, signal: Signal) -> None:
+    """Note that its setting `reading` was set outright. No undo of an earlier push changes it then."""
+    push = schema.pushes.c
+    newest = sa.select(sa.func.coalesce(sa.func.max(push.id), 0)).where(push.signal_id == signal.id).scalar_subquery()
+    update = sa.update(schema.signals).where(schema.signals.c.id == signal.id)
+    connection.execute(update.values(stated_reading=signal.settings.reading, stated_after=newest))
+
+
+def stated_reading(connection: sa.Connection, signal: Signal) -> tuple[str | None, int]:
+    """That setting as it was last set outright, and the id of the newest push by then."""
+    column = schema.signals.c
+    query = sa.select(column.stated_reading, column.stated_after).where(column.id == signal.id)
+    reading, push_id = connection.execute(query).one()
+    return reading, push_id
+
+
+def step() -> int:
+    """By how much a signal's counters rise.
+
+    ETags and caches take equal counters for equal content. A restored backup sets the counters back, so with steps of
+    one they would come to the same numbers again by other changes.
+    """
+    return 1 + secrets.randbelow(LONGEST_STEP)
+
+
 def count_change(connection: sa.Connection, signal_id: int) -> None:
     column = schema.signals.c
-    connection.execute(sa.update(schema.signals).where(column.id == signal_id).values(changes=column.changes + 1))
+    update = sa.update(schema.signals).where(column.id == signal_id)
+    connection.execute(update.values(changes=column.changes + step()))
 
 
 def version(database: Database) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 
 from lagcast.core.arrays import Ints
 from lagcast.core.history import Rows
-from lagcast.core.log import EVER, Entry, Read, voices
+from lagcast.core.log import EVER, Entry, Log, Read
 from lagcast.core.merge import is_audible
 
 
@@ -44,9 +44,9 @@ class Extents:
 def extents(entries: Sequence[Entry], series: Ints, read: Read) -> Extents:
     """Days are visited from both ends inward, so that most pages need not be read."""
     found, wanted = Extents(series), frozenset(series.tolist())
-    days = sorted({day for entry in entries if not wanted.isdisjoint(entry.series) for day in entry.pages})
+    log, days = Log(entries), Log(one for one in entries if not wanted.isdisjoint(one.series)).days()
     for _, day in sorted(enumerate(days), key=lambda pair: min(pair[0], len(days) - 1 - pair[0])):
-        for voice in voices(entries, day):
+        for voice in log.voices(day):
             assert voice.page
             if not found.hold((wanted & voice.entry.series) - voice.without_series, voice.page[1:3], day):
                 rows = voice.statements(read, day).rows
@@ -56,4 +56,5 @@ def extents(entries: Sequence[Entry], series: Ints, read: Read) -> Extents:
 
 def vintages(entries: Sequence[Entry], days: Iterable[int], read: Read) -> set[int]:
     """Those of the days on which something is still said."""
-    return {day for day in days if any(is_audible(voice, read, day) for voice in voices(entries, day))}
+    log = Log(entries)
+    return {day for day in days if any(is_audible(voice, read, day) for voice in log.voices(day))}

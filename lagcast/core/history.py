@@ -56,6 +56,10 @@ class Rows:
         """By series, reference date and report date."""
         return self[np.argsort(pack(self.cells, self.report), kind="stable")]
 
+    def nonzero(self) -> "Rows":
+        """Without the zeros and the withdrawals."""
+        return self[np.flatnonzero(np.nan_to_num(self.values).any(axis=1))]
+
     def renumbered(self, numbers: Ints) -> "Rows":
         """With series `i` called `numbers[i]`."""
         return replace(self, series=numbers[self.series])

@@ -3,15 +3,19 @@
 A history is a function of the log's standing entries and of nothing else. Each entry is a push or a removal. What a
 push says on one report date is a *page* of statements, and pushes that say the same on a day share that page.
 
-`voices` decides which pages are heard on a day, and `resolve` picks one statement for each cell from them. The order
-of the entries matters in two ways only: a removal, or a push sent with `replace`, acts on what came before it.
+`Log.voices` decides which pages are heard on a day, and `resolve` picks one statement for each cell from them. The
+order of the entries matters in two ways only: a removal, or a push sent with `replace`, acts on what came before it.
 docs/history.md states the same rules for users.
 """
 
+import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
+from functools import cache, cached_property, partial
+from itertools import chain, takewhile
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -74,6 +78,9 @@ class Page(NamedTuple):
     last: int
     omits: int = Omits.UNCHANGED
 
+    def overlaps(self, other: "Page") -> bool:
+        return self.first <= other.last and other.first <= self.last
+
 
 Read = Callable[[int, int], Statements]
 """From a page's id and report date to its statements, sorted by cell."""
@@ -90,9 +97,12 @@ class Entry:
     is_line_list: bool = False
     overrules: bool = False  # it was sent with `replace`
     scope: frozenset[int] | None = None  # the series that its omissions speak for, if not all
+    known_omits: int | None = None  # `omits`, where that was stored, so that the pages need not be read for it
 
     @cached_property
     def omits(self) -> int:
+        if self.known_omits is not None:
+            return self.known_omits
         return max((page.omits for pages in self.pages.values() for page in pages), default=Omits.UNCHANGED)
 
     @cached_property
@@ -105,10 +115,18 @@ class Entry:
         """Whether it takes the place of earlier files, and not only of single rows."""
         return self.overrules and (self.is_line_list or self.omits != Omits.UNCHANGED)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it only states rows, and so acts neither on another entry nor on a cell that it omits."""
+        return not (self.is_removal or self.corrects or self.omits)
+
     @cached_property
     def content(self) -> int:
         """Equal for entries that say the same."""
         return hash(tuple(page for pages in self.pages.values() for page in pages))
+
+    def spans(self, day: int) -> bool:
+        return self.first_report <= day <= self.last_report
 
     def meets(self, other: "Entry") -> bool:
         return not self.series.isdisjoint(other.series)
@@ -133,61 +151,141 @@ class Voice(NamedTuple):
         return found[keep]
 
 
+class Log:
+    """Standing entries, oldest first.
+
+    Daily whole lists each tell of every earlier day. They are kept in order of their dates, so that a day's voices are
+    found without looking at all of them.
+    """
+
+    def __init__(self, entries: Iterable[Entry]) -> None:
+        self.entries = list(entries)
+        self._edits = [one for one in self.entries if one.is_removal or one.corrects]
+        self._direct = [one for one in self.entries if not (one.is_removal or one.recalls)]
+        self._spans = np.array([(one.first_report, one.last_report) for one in self._direct]).reshape(-1, 2).T
+        lists = (one for one in self.entries if one.recalls and not self._is_superseded(one))
+        self._lists = sorted(lists, key=_export_day)
+        self._lists_by_series: dict[frozenset[int], list[Entry]] = {}
+        for one in self._lists:
+            self._lists_by_series.setdefault(one.series, []).append(one)
+
+    def days(self, first: int = EVER[0], last: int = EVER[1]) -> list[int]:
+        """The report dates in a range that have a page."""
+        pages = (one.pages for one in self.entries if one.first_report <= last and first <= one.last_report)
+        return sorted(day for day in set[int]().union(*pages) if first <= day <= last)
+
+    def voices(self, day: int) -> list[Voice]:
+        """The pages that count on a report date.
+
+        A later export must not rewrite what was known at the time: its corrections are revisions of its own day. So a
+        whole list yields to any nearer account of one of its series: a push for the day itself, or an earlier export.
+        """
+        left = cache(partial(self._left, day=day))
+        direct = [self._direct[n] for n in np.flatnonzero((self._spans[0] <= day) & (day <= self._spans[1]))]
+        heard = [voice for entry in direct for voice in left(entry)]
+
+        def is_known_better(entry: Entry) -> bool:
+            nearer = chain(direct, _exported(self._lists, day, before=entry.last_report))
+            return any(other.meets(entry) and left(other) for other in nearer)
+
+        for lists in self._lists_by_series.values():
+            for entry in _exported(lists, day):
+                if is_known_better(entry):
+                    break  # and so are the later lists of the same series
+                heard += left(entry)
+        return sorted((one for one in heard if one.page), key=lambda one: one.entry.id)
+
+    def _left(self, entry: Entry, day: int) -> list[Voice]:
+        """What the removals and corrections leave of an entry's pages."""
+        later = self._edits_between(entry.id, math.inf, day)
+        edited = (_edited(one, later, day) for one in _own(entry, day) if not self._is_repeat(one, day))
+        return [one for one in edited if one]
+
+    def _is_repeat(self, voice: Voice, day: int) -> bool:
+        """Repeating a file that was corrected since does not bring it back. After a removal, it is meant."""
+        if voice.entry.overrules:
+            return False
+        earlier = self._edits_between(-math.inf, voice.entry.id, day)
+        corrections = list(takewhile(lambda edit: not edit.is_removal, reversed(earlier)))[::-1]
+        if not corrections:
+            return False
+
+        def was_corrected(twin: Voice) -> bool:
+            if not any(_edited(twin, [edit], day) is not twin for edit in corrections if edit.id > twin.entry.id):
+                return False
+            before = self._edits_between(twin.entry.id, corrections[0].id, day)
+            return _edited(twin, before, day) is not None and not self._is_repeat(twin, day)
+
+        older = takewhile(lambda entry: entry.id < corrections[-1].id, self.entries)
+        alike = (one for one in older if one.spans(day) and one.meets(voice.entry) and not one.is_removal)
+        twins = (twin for one in alike for twin in _own(one, day) if _content(twin) == _content(voice))
+        return any(map(was_corrected, twins))
+
+    def _edits_between(self, after: float, before: float, day: int) -> list[Entry]:
+        """The removals and corrections of a day whose ids lie between two others."""
+        first, stop = bisect_right(self._edits, after, key=_id), bisect_left(self._edits, before, key=_id)
+        return [edit for edit in self._edits[first:stop] if edit.spans(day)]
+
+    def _is_superseded(self, entry: Entry) -> bool:
+        """Whether a corrected line list has taken its place on all of its days."""
+        later = takewhile(lambda edit: edit.id > entry.id, reversed(self._edits))
+        lists = (edit for edit in later if edit.is_line_list and edit.meets(entry))
+        return any(edit.spans(entry.first_report) and edit.spans(entry.last_report) for edit in lists)
+
+
+_id, _export_day = attrgetter("id"), attrgetter("last_report")
+
+
 def voices(entries: Iterable[Entry], day: int) -> list[Voice]:
-    """The pages that count on a report date. `entries` are the standing ones, oldest first."""
-    heard: list[Voice] = []
-    overruled: set[Page | int] = set()
-    for entry in entries:
-        if not entry.first_report <= day <= entry.last_report:
-            continue
-        if entry.is_removal:
-            heard = [one._replace(without_series=one.without_series | entry.series) for one in heard if entry.series]
-            overruled.clear()  # What is sent again after a removal is meant.
-            continue
-        own = [Voice(entry, page) for page in entry.pages.get(day, ())] or [Voice(entry, None)]
-        if entry.corrects:
-            left = [_corrected(one, own[0]) for one in heard]
-            overruled.update(_content(one) for one, rest in zip(heard, left, strict=True) if rest is not one)
-            heard = [one for one in left if one]
-        # Repeating a file that was corrected since does not bring it back.
-        heard += own if entry.overrules else [one for one in own if _content(one) not in overruled]
-    by_nearness = sorted(heard, key=lambda one: _distance(one.entry))
-    return [one for one in heard if one.page and not _is_known_better(one.entry, by_nearness)]
+    """For a single day. `entries` are the standing ones, oldest first."""
+    return Log(entries).voices(day)
+
+
+def _exported(lists: Sequence[Entry], day: int, before: int = EVER[1]) -> Iterator[Entry]:
+    """Of whole lists in order of their dates, those that tell of a day and were exported before another."""
+    for number in range(bisect_left(lists, day, key=_export_day), bisect_left(lists, before, key=_export_day)):
+        if lists[number].first_report <= day:
+            yield lists[number]
+
+
+def _own(entry: Entry, day: int) -> list[Voice]:
+    return [Voice(entry, page) for page in entry.pages.get(day, ())] or [Voice(entry, None)]
 
 
 def _content(voice: Voice) -> Page | int:
     return voice.page or voice.entry.content
 
 
-def _corrected(earlier: Voice, correction: Voice) -> Voice | None:
-    """What a corrected line list or snapshot leaves of an earlier page. One of other series is another part."""
-    if not correction.entry.meets(earlier.entry):
-        return earlier
-    if correction.entry.is_line_list:
-        return None
-    old, new = earlier.page, correction.page
-    if not old or not new or old.last < new.first or new.last < old.first:
-        return earlier
-    if old.omits != Omits.UNCHANGED:
-        return None
-    return earlier._replace(without_dates=(*earlier.without_dates, (new.first, new.last)))
+def _edited(voice: Voice, edits: Iterable[Entry], day: int) -> Voice | None:
+    """What some later removals and corrections leave of a page. One of other series is another part."""
+    for edit in edits:
+        if edit.is_removal and not edit.series:
+            return None
+        if not edit.meets(voice.entry):
+            continue
+        if edit.is_removal:
+            voice = voice._replace(without_series=voice.without_series | edit.series)
+        elif edit.is_line_list:
+            return None
+        elif (old := voice.page) and (new := _own(edit, day)[0].page) and old.overlaps(new):
+            if old.omits != Omits.UNCHANGED:
+                return None
+            voice = voice._replace(without_dates=(*voice.without_dates, (new.first, new.last)))
+    return voice
 
 
-def _distance(entry: Entry) -> int:
-    """Orders the accounts of a day: those given for the day itself, and then later exports by their dates."""
-    return entry.last_report if entry.recalls else EVER[0]
+def related(entry: Entry, others: Sequence[Entry]) -> list[Entry]:
+    """Those whose voices may depend on an entry, and all that theirs depend on.
 
-
-def _is_known_better(entry: Entry, by_nearness: Iterable[Voice]) -> bool:
-    """A later export must not rewrite what was known at the time: its corrections are revisions of its own day."""
-    if not entry.recalls:
-        return False
-    for other in by_nearness:
-        if _distance(other.entry) >= entry.last_report:
-            return False
-        if other.entry.meets(entry):
-            return True
-    return False
+    Pushes bear on each other only through a series that they share. A removal bears on all.
+    """
+    if entry.is_removal:
+        return list(others)
+    reached, apart = set(entry.series), {one.series for one in others if not one.is_removal}
+    while met := {series for series in apart if not reached.isdisjoint(series)}:
+        reached.update(*met)
+        apart -= met
+    return [one for one in others if one.is_removal or one.series not in apart]
 
 
 def resolve(heard: Sequence[Voice], read: Read, day: int, parts: int) -> Statements:

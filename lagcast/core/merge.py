@@ -1,19 +1,22 @@
 """What it does to a history when one entry joins the log, or leaves it.
 
 The stored revisions are only ever the replay of the standing entries. So a push, a removal and an undo are one
-operation: replay the log as it will be, from the entry's first report date and for the cells that the entry can
-reach, and write the difference. A daily push replays one day, whatever the signal's age.
+operation. `reach` compares the pages that count with the entry and without it, day by day. A cell's values follow from
+those pages alone, so nothing changes before the first day on which they differ, or outside the pages that differ.
+`merge` replays that much of the log as it will be, and gives the difference. A daily push replays one day, whatever
+the signal's age.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, Ints, locate, same_rows
 from lagcast.core.history import Rows, pack
-from lagcast.core.log import EVER, Entry, Read, Says, Statements, Voice, resolve, voices
+from lagcast.core.log import Entry, Log, Page, Read, Says, Statements, Voice, related, resolve
 from lagcast.core.push import Push as Push
 from lagcast.core.push import Snapshots as Snapshots
 from lagcast.core.replay import Replay, outcome
@@ -32,21 +35,21 @@ class Region:
 
     @classmethod
     def of(cls, entry: Entry, others: Sequence[Entry]) -> "Region":
-        """`others` holds at least the standing entries that can reach beyond their own rows."""
-        near = [one for one in others if one.first_report <= entry.last_report]
-        if any(one.recalls for one in (entry, *near)):
-            return cls(None, *EVER)
-        if entry.is_removal:
-            return cls(entry.series if entry.series and not any(one.corrects for one in near) else None, *EVER)
-        pages = [
-            page
-            for one in ((entry, *near) if entry.corrects else (entry,))
-            for day, some in one.pages.items()
-            for page in some
-            if entry.first_report <= day <= entry.last_report
-        ]
-        series = None if entry.corrects or entry.omits else entry.series
-        return cls(series, min(page.first for page in pages), max(page.last for page in pages))
+        return reach(entry, others).region
+
+    @classmethod
+    def of_page(cls, entry: Entry, page: Page) -> "Region":
+        """The cells that it states, and those that its omissions speak for."""
+        if not page.omits:
+            return cls(entry.series, page.first, page.last)
+        return cls(None if entry.scope is None else entry.series | entry.scope, page.first, page.last)
+
+    @classmethod
+    def around(cls, regions: Sequence["Region"]) -> "Region":
+        named = {one.series for one in regions}
+        series = None if None in named else frozenset[int]().union(*filter(None, named))
+        firsts, lasts = [one.first for one in regions], [one.last for one in regions]
+        return cls(series, min(firsts, default=0), max(lasts, default=0))
 
     def reaches(self, voice: Voice) -> bool:
         assert voice.page
@@ -62,6 +65,51 @@ class Region:
         return np.array(sorted(self.series or ()), dtype=np.int64)
 
 
+class Reach(NamedTuple):
+    days: list[int]  # the report dates on which an entry has a say, or changes what others say
+    region: Region
+
+
+def reach(entry: Entry, others: Sequence[Entry]) -> Reach:
+    """`others` are the standing entries but `entry`, oldest first."""
+    others = related(entry, others)
+    without_it, with_it = Log(others), Log(_with(entry, others))
+    days, regions = list[int](), list[Region]()
+    for day in with_it.days(entry.first_report, entry.last_report):
+        heard = with_it.voices(day)
+        differing = list(_differing(without_it.voices(day), heard))
+        if _is_held_to(entry, day, heard):
+            differing += [Region.of_page(entry, page) for page in entry.pages.get(day, ())]
+        elif not differing:
+            continue
+        days.append(day)
+        regions += differing
+    return Reach(days, Region.around(regions))
+
+
+def _with(entry: Entry, others: Sequence[Entry]) -> list[Entry]:
+    return sorted([*others, entry], key=lambda one: one.id)
+
+
+def _differing(some: Sequence[Voice], others: Sequence[Voice]) -> Iterator[Region]:
+    """The cells of the pages that count on only one side, or that have lost other rows there."""
+    ours, theirs = ({(one.entry, one.page): one for one in side if one.page} for side in (some, others))
+    for entry, page in ours.keys() | theirs.keys():
+        assert page
+        one, other = ours.get((entry, page)), theirs.get((entry, page))
+        if not one or not other or one.without_dates != other.without_dates:
+            yield Region.of_page(entry, page)
+        elif removed := one.without_series ^ other.without_series:
+            yield Region(removed, page.first, page.last)
+
+
+def _is_held_to(entry: Entry, day: int, heard: Sequence[Voice]) -> bool:
+    """Whether a push is compared with the others on a day. A whole list is not, if the day is known better."""
+    if entry.recalls and day < entry.last_report:
+        return any(one.entry is entry for one in heard)
+    return not entry.is_removal
+
+
 @dataclass(frozen=True)
 class Stored:
     """A region's revisions, sorted: each cell's last before some report date, and all from then on."""
@@ -72,7 +120,7 @@ class Stored:
 
 @dataclass(frozen=True)
 class Merged:
-    """A region before and after a change. Statements are those of the changed entry's report dates."""
+    """A region before and after a change. Statements are those of the report dates that the entry reaches."""
 
     old: Rows  # revisions, sorted, with the standing ones first in each cell
     new: Rows
@@ -100,10 +148,25 @@ class Merged:
         return outcome(said, self.new.on(said.rows.cells, said.rows.report - 1))
 
 
-def merge(others: Sequence[Entry], entry: Entry, joins: bool, region: Region, stored: Stored, read: Read) -> Merged:
-    """`others` are the standing entries but `entry`, oldest first. It `joins` them, or else is taken back."""
-    with_it = sorted([*others, entry], key=lambda one: one.id)
-    before, after = (others, with_it) if joins else (with_it, others)
+def merge(
+    others: Sequence[Entry],
+    entry: Entry,
+    joins: bool,
+    region: Region,
+    stored: Stored,
+    read: Read,
+    days: Sequence[int] | None = None,
+) -> Merged:
+    """`others` are the standing entries but `entry`, oldest first. It `joins` them, or else is taken back.
+
+    `days` are those of its `reach`, and `stored` is divided at the first of them. Without them, all of the entry's
+    report dates are taken.
+    """
+    since = days[0] if days else entry.first_report
+    others = [one for one in others if one.last_report >= since]
+    without_it, with_it = Log(others), Log(_with(entry, others))
+    before, after = (without_it, with_it) if joins else (with_it, without_it)
+    reached = set(with_it.days(since, entry.last_report) if days is None else days)
     parts, replay = stored.standing.values.shape[1], Replay(stored.standing)
     revisions = [stored.standing[:0]]
     said_before, said_after, own, rivals = (list[Statements]() for _ in range(4))
@@ -113,20 +176,20 @@ def merge(others: Sequence[Entry], entry: Entry, joins: bool, region: Region, st
         found = resolve([one for one in heard if region.reaches(one)], read, day, parts)
         return found if (inside := region.holds(found.rows)).all() else found[inside]
 
-    for day in sorted({day for one in with_it for day in one.pages if day >= entry.first_report}):
-        heard = voices(after, day)
+    for day in with_it.days(since):
+        heard = after.voices(day)
         statements = said(heard, day)
         revisions.append(replay.advance(day, statements, heard))
-        if day > entry.last_report:
+        if day not in reached:
             continue
-        earlier = voices(before, day)
+        earlier = before.voices(day)
         said_before.append(said(earlier, day))
         said_after.append(statements)
         for covers, some in ((heard_before, earlier), (heard_after, heard)):
             if any(is_audible(one, read, day) for one in some):
                 covers[day] = frozenset(one.page[1:] for one in some if one.page and one.page.omits)
-        rest = [one for one in heard if one.entry is not entry]
-        if joins and not (entry.recalls and len(rest) == len(heard) and day < entry.last_report):
+        if joins and _is_held_to(entry, day, heard):
+            rest = [one for one in heard if one.entry is not entry]
             own += [read(page.id, day).stated for page in entry.pages.get(day, ())]
             rivals.append((said_before[-1] if entry.overrules else said(rest, day)).stated)
 

@@ -8,7 +8,7 @@ from lagcast.core.arrays import same_rows
 from lagcast.core.calendar import iso
 from lagcast.core.errors import Conflict
 from lagcast.core.history import History, Rows
-from lagcast.core.log import EVER, Entry, Page, Statements, Voice, resolve, voices
+from lagcast.core.log import EVER, Entry, Log, Page, Statements, Voice, resolve
 from lagcast.core.push import Push
 from lagcast.core.replay import Replay, outcome
 from lagcast.core.signal import SeriesKey
@@ -29,16 +29,19 @@ def history(pushes: Mapping[str, Push]) -> History:
         scope = _scope(push, keys)
         entries.append(Entry(len(entries), min(pages), max(pages), frozenset(ids.tolist()), pages, scope=scope))
 
-    days, first_report = sorted({day for entry in entries for day in entry.pages}), np.full(len(keys), EVER[1])
+    log, vintages, first_report = Log(entries), list[int](), np.full(len(keys), EVER[1])
     replay, revisions = Replay(filled[0].rows[:0]), []
-    for day in days:
-        heard = voices(entries, day)
+    for day in log.days():
+        if not (heard := log.voices(day)):  # Only a later whole list tells of it, and a nearer one says otherwise.
+            continue
+        vintages.append(day)
         said = resolve(heard, lambda page, _: held[page], day, filled[0].rows.values.shape[1])
         _check_agreement(heard, held, said, replay, list(pushes), keys)
         np.minimum.at(first_report, said.rows.series, day)
         revisions.append(replay.advance(day, said, heard))
     rows = Rows.join(revisions).sorted()
-    return History(tuple(keys), first_report, np.array(days), int(filled[0].rows.reference[0]), rows)
+    every = History(tuple(keys), first_report, np.array(vintages), int(filled[0].rows.reference[0]), rows)
+    return every.only(every.known_on(vintages[-1]))
 
 
 def _scope(push: Push, keys: Sequence[SeriesKey]) -> frozenset[int] | None:

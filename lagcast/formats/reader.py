@@ -55,6 +55,17 @@ class Reading:
     digest: str | None = None
     may_be_whole: bool = False  # a line list that was read as new cases only, though nothing said so
 
+    @property
+    def is_stamped(self) -> bool:
+        """Whether it was read as new cases, with a column of report dates that holds only one."""
+        push = self.push
+        is_new_cases = push.is_line_list and not push.export and len(push.rows) > 0
+        return is_new_cases and self.read_as.dated_by == "file" and push.rows.report.min() == push.rows.report.max()
+
+    @property
+    def has_numbered_weeks(self) -> bool:
+        return self.read_as.weeks is not None
+
 
 class HistoryFile:
     """A file that has been opened. It may hold several signals."""

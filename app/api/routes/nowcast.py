@@ -45,6 +45,10 @@ class NowcastOptions(HubOptions, WhichNowcast):
     weekly: bool = Field(False, description="For daily data, give the week up to each date, as `/trend` has it.")
     format: Literal["json", "csv", "parquet", "hubverse", "hubverse_parquet"] = "json"
 
+    @property
+    def is_worked_out(self) -> bool:
+        return bool(self.past or self.weekly or self.samples or self.format.startswith("hubverse"))
+
     def check(self) -> None:
         if self.format.startswith("hubverse") and (self.past or self.weekly or self.details):
             raise InvalidInput("A hub's file has a fixed shape.", "Leave out `past`, `weekly` and `details`.")

@@ -281,7 +281,7 @@ def scaled(report, factor):
     ("content", "options", "warning"),
     [
         (totals(13, **{"06": USUAL["06"]}), {"snapshot": True}, "withdraws 4 of the 8 values"),
-        (scaled(44, 1), {}, "32 days after"),
+        (scaled(44, 2), {}, "32 days after"),
         (scaled(13, 1).replace("2024", "2023"), {}, "before the first"),
         (scaled(13, 1000), {}, "1,000 times"),
         (scaled(13, 0.1), {}, "1/10 of"),
