@@ -12,6 +12,7 @@ from app.api import pages, problems
 from app.api.middleware.access import OPEN_FOLDER, OPEN_PATHS, Access
 from app.api.middleware.etags import ContentTags
 from app.api.middleware.head import Head
+from app.api.middleware.long_bodies import LongBodies
 from app.api.middleware.nowcast_cache import NowcastCache
 from app.api.middleware.observing import Observing
 from app.api.middleware.prefix import Prefix
@@ -86,6 +87,7 @@ def create(runtime: Runtime | None) -> FastAPI:
     pages.install(api)
     if runtime:  # Each wraps those before it.
         api.add_middleware(ContentTags)
+        api.add_middleware(LongBodies)
         api.add_middleware(GZipMiddleware, compresslevel=3)
         api.add_middleware(NowcastCache, runtime=runtime)
         api.add_middleware(Head)

@@ -48,6 +48,8 @@ SMALL_FILES = Lane("uploads", 4, 600, is_reserved=True)
 LARGE_FILES = Lane("large uploads", 1, 600, is_reserved=True)
 REPORTS = Lane("reports", 1, 120)
 TABLES = Lane("reads of tables", 3, 120)  # a page of the history, the start of a download, refined forecasts
+DESCRIPTIONS = Lane("descriptions", 3, 120)  # of a signal, its models or its pushes, which grow with its series
+MAPS = Lane("maps", 1, 120)
 
 
 async def report(function: Callable[..., Answer], *arguments: Any) -> Answer:

@@ -42,13 +42,16 @@ class Stream(StreamingResponse):
         self.slot: object = None  # its place among the DOWNLOADS
 
     def make(self, least: float = SHORT_BYTES) -> None:
-        """So many bytes of it, or the rest."""
-        size = 0
+        """So many bytes of it, or the rest. Small pieces are joined, since each takes a turn to send."""
+        pieces, size = [], 0
         for piece in self.pieces:
-            self.made.extend(piece[at : at + SHORT_BYTES] for at in range(0, len(piece), SHORT_BYTES))
+            pieces.append(piece)
             if (size := size + len(piece)) > least:
-                return
-        self.has_ended = True
+                break
+        else:
+            self.has_ended = True
+        content = b"".join(pieces)
+        self.made.extend(content[at : at + SHORT_BYTES] for at in range(0, size, SHORT_BYTES))
 
     async def _sent(self) -> AsyncIterator[bytes]:
         while self.made or not self.has_ended:
@@ -77,12 +80,16 @@ async def begun(stream: Callable[[], Stream], turns: Turns | None, least: float 
     def begin() -> Response:
         answer = stream()
         answer.turns = turns or SHORT
-        answer.make(least)
-        if answer.has_ended and sum(map(len, answer.made)) <= SHORT_BYTES:
-            return Response(b"".join(answer.made), 200, answer.headers)
-        return answer
+        return whole_if_short(answer, least)
 
     return await turns.run(begin) if turns else begin()
+
+
+def whole_if_short(answer: Stream, least: float = SHORT_BYTES) -> Response:
+    answer.make(least)
+    if answer.has_ended and sum(map(len, answer.made)) <= SHORT_BYTES:
+        return Response(b"".join(answer.made), 200, answer.headers)
+    return answer
 
 
 async def drawn(stream: Callable[[], Stream], draws: int) -> Response:

@@ -142,7 +142,7 @@ def ranked(
     assert published
     with runtime.database.read() as connection:
         nowcasts.require(connection, published.id)
-        rounds = forecasts.listed(connection, signal)
+        rounds, sent = forecasts.listed(connection, signal), forecasts.last_received(connection, signal)
         rounds = [one for one in rounds if (start is None or one.round >= start) and (end is None or one.round <= end)]
 
         def standings() -> list[Standing]:
@@ -158,7 +158,7 @@ def ranked(
                 for one in _standings(some, reported, rectified)
             ]
 
-        key = "leaderboard", by, published.id, signal.edition, *(one.id for one in found.series), *rounds
+        key = "leaderboard", by, published, signal, *(one.id for one in found.series), *rounds, sent
         models = runtime.reports.get(key, standings, only_kept)
     as_of, method = to_date(published.as_of), found.plan.task.method
     return Leaderboard(signal=signal.name, as_of=as_of, method=method, stale=found.is_stale, models=models)

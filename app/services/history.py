@@ -85,11 +85,17 @@ def _within(days: Ints, first: int | None, last: int | None) -> Bools:
 
 def page(pieces: Generator[pa.Table], offset: int, limit: int) -> tuple[pa.Table, int | None]:
     """Some rows of `tables`, and the offset of the next page if there is one."""
-    kept, seen = list[pa.Table](), 0
+    kept = pa.concat_tables(rows_from(pieces, offset, limit + 1))
+    return kept.slice(0, limit), offset + limit if len(kept) > limit else None
+
+
+def rows_from(pieces: Generator[pa.Table], offset: int, limit: int) -> Generator[pa.Table]:
+    """Those rows of `tables`, piece by piece. There is always one piece."""
+    seen = 0
     with closing(pieces):
-        for piece in pieces:
-            if not kept or seen + len(piece) > offset:
-                kept.append(piece.slice(min(max(offset - seen, 0), len(piece))))
-            if (seen := seen + len(piece)) > offset + limit:
-                break
-    return pa.concat_tables(kept).slice(0, limit), offset + limit if seen > offset + limit else None
+        for number, piece in enumerate(pieces):
+            first, stop = (min(max(bound - seen, 0), len(piece)) for bound in (offset, offset + limit))
+            if first < stop or not number:
+                yield piece.slice(first, stop - first)
+            if (seen := seen + len(piece)) >= offset + limit:
+                return

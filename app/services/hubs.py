@@ -39,9 +39,16 @@ def put(runtime: Runtime, name: str, content: bytes) -> HubView:
 
 
 def get(runtime: Runtime, name: str) -> HubView:
-    if (hub := destination(runtime, name).hub) is None:
-        raise NotFound(f"{name} has no hub.", f"Send the hub's tasks.json to PUT /signals/{name}/hub.")
-    return _view(name, hub)
+    """A parsed hub takes twenty times its file's size. So readers share one parsing, and only the view is kept."""
+
+    def parsed() -> HubView:
+        if (hub := _destination(runtime, name).hub) is None:
+            raise NotFound(f"{name} has no hub.", f"Send the hub's tasks.json to PUT /signals/{name}/hub.")
+        return _view(name, hub)
+
+    with runtime.database.read() as connection:
+        digest = hashlib.sha256(hubs.of(connection, signals.get(connection, name)) or b"").digest()
+    return memory.of(runtime).look_ups.get((name, digest), parsed, lambda view: len(view.model_dump_json()))
 
 
 def delete(runtime: Runtime, name: str) -> HubView:

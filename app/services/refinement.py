@@ -1,5 +1,6 @@
 """Refined forecasts: what each is made from, the job that makes them, and reading them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -76,13 +77,33 @@ class _State:
         self.missing = [one for one in self.wanted if one not in self.current]
 
 
-def find(runtime: Runtime, rounds: Rounds) -> list[Refined] | JobView:
+@dataclass(frozen=True)
+class Ready:
+    """Refined forecasts, which are read one at a time whenever they are gone through. A stored one never changes."""
+
+    database: Database
+    corrections: dict[Listed, Correction]
+
+    def __iter__(self) -> Iterator[Refined]:
+        for one, correction in self.corrections.items():
+            with self.database.read() as connection:
+                entry = forecasts.load(connection, one)
+            yield Refined.of(entry, correction)
+
+
+def ready(runtime: Runtime, rounds: Rounds) -> Ready | JobView:
     """The refined forecasts, or else the job that is making them."""
     with runtime.database.read() as connection:
         state = _State(connection, rounds)
-        if not state.missing:
-            return [Refined.of(forecasts.load(connection, one), state.current[one]) for one in state.wanted]
-    return jobs.ensure(runtime, _order(state, rounds, ASKED))
+    if state.missing:
+        return jobs.ensure(runtime, _order(state, rounds, ASKED))
+    return Ready(runtime.database, {one: state.current[one] for one in state.wanted})
+
+
+def find(runtime: Runtime, rounds: Rounds) -> list[Refined] | JobView:
+    """As `ready`, with all of them in memory."""
+    found = ready(runtime, rounds)
+    return found if isinstance(found, JobView) else list(found)
 
 
 def order(runtime: Runtime, rounds: Rounds) -> JobView | None:

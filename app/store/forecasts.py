@@ -1,5 +1,6 @@
 """Hub forecasts, and the corrections that were worked out for them."""
 
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from app.store import schema
 from app.store.database import upsert
 from app.store.signals import Signal
 from lagcast.core.arrays import Floats
+from lagcast.core.errors import NotFound
 from lagcast.formats.forecasts import Entry
 from lagcast.formats.tables import parquet_chunks
 
@@ -37,6 +39,11 @@ def listed(connection: sa.Connection, signal: Signal) -> list[Listed]:
     return sorted((Listed(*row) for row in rows), key=lambda one: (one.round, one.model))
 
 
+def last_received(connection: sa.Connection, signal: Signal) -> datetime | None:
+    """After a backup is restored, other forecasts get the same ids, but not the same time."""
+    return connection.scalar(sa.select(sa.func.max(_FORECAST.received_at)).where(_FORECAST.signal_id == signal.id))
+
+
 def add(connection: sa.Connection, signal: Signal, entry: Entry, instead_of: Listed | None) -> None:
     if instead_of:
         connection.execute(
@@ -50,7 +57,9 @@ def add(connection: sa.Connection, signal: Signal, entry: Entry, instead_of: Lis
 def load(connection: sa.Connection, one: Listed) -> Entry:
     from pyarrow.parquet import ParquetFile
 
-    row = connection.execute(sa.select(schema.forecasts).where(_FORECAST.id == one.id)).one()
+    row = connection.execute(sa.select(schema.forecasts).where(_FORECAST.id == one.id)).first()
+    if row is None:
+        raise NotFound("The signal was deleted this instant.", "See GET /signals.")
     sent, cells = (ParquetFile(pa.BufferReader(content)).read(use_threads=False) for content in (row.sent, row.cells))
     return Entry(one.model, one.round, sent, cells, row.value_column)
 

@@ -1,7 +1,8 @@
 """A signal's places."""
 
 import hashlib
-from collections.abc import Sequence
+import uuid
+from collections.abc import Iterator, Sequence
 
 import sqlalchemy as sa
 
@@ -10,6 +11,8 @@ from app.store.signals import Filter, Signal
 from lagcast.core.places import Place, parents_of
 
 _PLACE = schema.places.c
+_TAG = sa.select(schema.signals.c.places_tag).where(schema.signals.c.name == sa.bindparam("name"))
+SHAPES_AT_A_TIME = 16
 
 
 def replace(connection: sa.Connection, signal: Signal, places: Sequence[Place]) -> None:
@@ -18,7 +21,8 @@ def replace(connection: sa.Connection, signal: Signal, places: Sequence[Place]) 
         connection.execute(sa.insert(schema.places), [{"signal_id": signal.id, **one._asdict()} for one in places])
     parents = sorted(parents_of(places).items())
     digest = hashlib.sha256(repr(parents).encode()).hexdigest()[:16] if parents else None
-    connection.execute(sa.update(schema.signals).where(schema.signals.c.id == signal.id).values(hierarchy=digest))
+    update = sa.update(schema.signals).where(schema.signals.c.id == signal.id)
+    connection.execute(update.values(hierarchy=digest, places_tag=uuid.uuid4().hex))
     signals.count_change(connection, signal.id)
 
 
@@ -31,3 +35,18 @@ def of(connection: sa.Connection, signal: Signal, with_shapes: bool = False, loc
 
 def with_shapes(connection: sa.Connection, signal: Signal) -> int:
     return connection.scalar(sa.select(sa.func.count(_PLACE.geometry)).where(_PLACE.signal_id == signal.id)) or 0
+
+
+def tag(connection: sa.Connection, name: str) -> str:
+    """It changes whenever a signal's places do, and is empty while it has never had any."""
+    if (found := connection.scalar(_TAG, {"name": name})) is None:
+        signals.get(connection, name)  # It says so if there is no such signal.
+    return found or ""
+
+
+def shapes_as_json(connection: sa.Connection, signal: Signal) -> Iterator[tuple[str, bytes]]:
+    """By location, as they are stored. Parsed, they would take eight times the memory."""
+    query = sa.select(_PLACE.location, sa.cast(_PLACE.geometry, sa.Text)).where(_PLACE.signal_id == signal.id)
+    query = query.where(_PLACE.geometry.is_not(None)).execution_options(yield_per=SHAPES_AT_A_TIME)
+    for location, text in connection.execute(query):
+        yield location, text.encode().replace(b" ", b"")  # A shape has no text of the user's.

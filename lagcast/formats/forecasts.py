@@ -1,7 +1,7 @@
 """Hub model-output files in, and the same columns out with refined values."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -202,17 +202,32 @@ def _refuse_repeats(entry: Entry, grid: Grid, rows: Ints, named: Roles) -> None:
 
 
 def joined(tables: Sequence[tuple[Entry, pa.Table]]) -> pa.Table:
-    """One table of several entries. It gains a `model_id` where that is all that tells them apart."""
+    """One table of several entries."""
+    return pa.concat_tables(aligned(lambda: tables))
 
-    def named() -> Iterator[pa.Table]:
-        for entry, table in tables:
-            lacks_name = not {"modelid", "model"} & set(map(simplified, table.column_names))
-            yield (
-                table.add_column(0, "model_id", pa.repeat(entry.model, len(table))) if several and lacks_name else table
-            )
 
-    several = len({entry.model for entry, _ in tables}) > 1
-    return pa.concat_tables(named(), promote_options="default")
+def aligned(tables: Callable[[], Iterable[tuple[Entry, pa.Table]]], is_typed: bool = False) -> Iterator[pa.Table]:
+    """The entries' tables, each with the columns of all. They are gone through twice, so that one is held at a time.
+
+    They gain a `model_id` where that is all that tells them apart. With `is_typed`, so do the types that all can take.
+    """
+    models, heads, texts = set[str](), dict[tuple[str, ...], None](), set[str]()
+    for entry, table in tables():
+        models.add(entry.model)
+        heads[tuple(table.column_names)] = None
+        texts.update(field.name for field in (typed(table) if is_typed else table).schema if field.type == pa.string())
+
+    def lacks_name(columns: Iterable[str]) -> bool:
+        return len(models) > 1 and not {"modelid", "model"} & set(map(simplified, columns))
+
+    names = dict.fromkeys(name for head in heads for name in ["model_id"] * lacks_name(head) + list(head))
+    for entry, table in tables():
+        if lacks_name(table.column_names):
+            table = table.append_column("model_id", pa.repeat(entry.model, len(table)))
+        own, blank = set(table.column_names), pa.nulls(len(table), pa.string())
+        table = pa.table({name: table[name] if name in own else blank for name in names})
+        cast = typed(table) if is_typed else table
+        yield pa.table({name: (table if name in texts else cast)[name] for name in names})
 
 
 def typed(table: pa.Table) -> pa.Table:

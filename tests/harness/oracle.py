@@ -8,9 +8,17 @@ class Sent(NamedTuple):
     rows: dict  # {(place, date, report date): value}; None is a blank
     snapshot: bool = False
     replace: bool = False
+    source: str | None = None  # the place of a file that has no column for it. A whole list then speaks for no other.
+    exported: int | None = None  # the day of a whole list, if that is stated
 
     def column(self, number):
         return sorted({key[number] for key in self.rows})
+
+    def days(self):
+        return sorted({*self.column(2), *filter(None, [self.exported])})
+
+    def speaks_for(self, place):
+        return not self.is_export() or self.source in (None, place)
 
     def is_export(self):
         return self.form == "line_list" and self.snapshot
@@ -20,7 +28,7 @@ class Sent(NamedTuple):
 
     def page(self, day):
         """What it says on a day, as {cell: (how, value)}; the dates that it spans; and what it means by omission."""
-        dates, days = self.column(1), self.column(2)
+        dates, days = self.column(1), self.days()
         said = {
             key[:2]: ("total" if self.form == "totals" else "add", v) for key, v in self.rows.items() if key[2] == day
         }
@@ -45,7 +53,7 @@ def heard(log, day):
             if when in (None, day):
                 live = [(s, page, {c: v for c, v in left.items() if c[0] != place}) for s, page, left in live if place]
                 corrected = []
-        elif sent.column(2)[0] <= day <= sent.column(2)[-1]:
+        elif sent.days()[0] <= day <= sent.days()[-1]:
             page = sent.page(day)
             if sent.replace and (sent.snapshot or sent.form == "line_list"):
                 hit = [one for one in live if sent.meets(one[0]) and (sent.form == "line_list" or one[1][1] & page[1])]
@@ -59,9 +67,13 @@ def heard(log, day):
                 live.append((sent, page, page[0]))
 
     def distance(sent):
-        return sent.column(2)[-1] if sent.is_export() and len(sent.column(2)) > 1 else -1
+        return sent.days()[-1] if sent.is_export() and len(sent.days()) > 1 else -1
 
     return [one for one in live if not any(distance(s) < distance(one[0]) and s.meets(one[0]) for s, _, _ in live)]
+
+
+def is_spoken_of(log, day):
+    return any(left for _, _, left in heard(log, day))
 
 
 def replayed(log, days):
@@ -78,8 +90,9 @@ def replayed(log, days):
         ):
             for _, _, left in some:
                 said = {cell: v for cell, v in left.items() if v[0] in kinds} | said
-        for _, (_, span, omitted), _ in sorted(live, key=lambda one: one[1][2] is None):
-            values |= {c: omitted for c, v in before.items() if omitted != "nothing" and c[1] in span and v is not None}
+        for sent, (_, span, omitted), _ in sorted(live, key=lambda one: one[1][2] is None):
+            covered = [c for c, v in before.items() if c[1] in span and sent.speaks_for(c[0]) and v is not None]
+            values |= dict.fromkeys(covered if omitted != "nothing" else (), omitted)
         for cell, (how, value) in said.items():
             if how != "zero" and (value is not None or cell in before):
                 values[cell] = value if how == "total" else (before.get(cell) or 0) + value

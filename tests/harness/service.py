@@ -1,7 +1,9 @@
 """The API in the test's own process, with jobs run when the test says so."""
 
-from contextlib import ExitStack
+import asyncio
+from contextlib import ExitStack, contextmanager
 
+import sqlalchemy as sa
 from fastapi.testclient import TestClient
 
 from app.api import application
@@ -51,3 +53,30 @@ class Service(TestClient):
         super().__exit__(*details)
         self.duty.close()
         self.runtime.database.close()
+
+
+@contextmanager
+def statements(service):
+    found = []
+
+    def note(connection, cursor, statement, *_):
+        found.append(statement)
+
+    sa.event.listen(service.runtime.database.engine, "before_cursor_execute", note)
+    yield found
+    sa.event.remove(service.runtime.database.engine, "before_cursor_execute", note)
+
+
+async def stalled(service, query, path="/nowcast"):
+    """The task of a request whose reader has taken the status and then stopped."""
+    scope = {"type": "http", "method": "GET", "path": path, "query_string": query.encode(), "headers": []}
+    status = asyncio.Future()
+
+    async def send(message):
+        if "status" in message:
+            status.set_result(message["status"])
+        elif status.result() == 200:
+            await asyncio.Future()
+
+    task = asyncio.create_task(service.app(scope, asyncio.Future, send))
+    return task, await status

@@ -7,6 +7,7 @@ import json
 import sys
 import tempfile
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 from app.evaluation.simulated_hub import Forecaster, model_output
@@ -65,6 +66,71 @@ def fill(service):
     service.work()
 
 
+def cases(*rows):
+    """(place, onset, report), in January."""
+    return "location,onset_date,report_date\n" + "".join(f"{p},2024-01-{t:02},2024-01-{r:02}\n" for p, t, r in rows)
+
+
+def fill_the_log(service):
+    """What version 0.2 added, and the states that its faults left."""
+
+    def undo(receipt):
+        service.delete(f"/pushes/{receipt['push']}").raise_for_status()
+
+    def change(name, **settings):
+        service.patch(f"/signals/{name}", json=settings).raise_for_status()
+        service.work()
+
+    def whole_history(name, scenario):
+        receipt = service.push(as_csv(simulate(scenario), scenario.settings()), name)
+        service.work()
+        return receipt
+
+    from lagcast.evaluation import simulated_places
+
+    short = Scenario(series=2, days=12, max_lag=4, skipped=0)
+    service.create("mapped", target_lag=3, methods=["ladder"], generation_time="3.2,1.3")
+    service.put("/signals/mapped/places", content=simulated_places.geojson(simulate(short))).raise_for_status()
+    whole_history("mapped", short)
+
+    service.create("exports", target_lag=3)
+    rows = [("a", 1, 2), ("b", 1, 3), ("a", 2, 4), ("b", 4, 5), ("a", 4, 6)]
+    service.push(cases(*rows[:3]), "exports", form="line_list", snapshot=True, remember=True)
+    service.push(cases(*rows[1:4]), "exports")
+    undo(service.push(cases(*rows), "exports"))
+    service.delete("/history?signal=exports&report_date=2024-01-03").raise_for_status()
+
+    service.create("phantom", target_lag=3)
+    service.push(cases(("b", 1, 8)), "phantom", form="line_list")
+    service.push(cases(("a", 1, 6), ("a", 1, 8), ("b", 1, 8), ("a", 1, 11)), "phantom", form="line_list", snapshot=True)
+    undo(service.push(cases(("a", 1, 2)), "phantom", form="line_list"))
+
+    service.create("put-back", target_lag=3, methods=["ladder"], retrain_days=2)
+    whole_history("put-back", short)
+    change("put-back", retrain_days=365)
+    change("put-back", retrain_days=2)
+
+    service.create("once-a-count", target_lag=3)
+    undo(whole_history("once-a-count", short))
+    change("once-a-count", kind="fraction")
+    whole_history("once-a-count", replace(short, kind="fraction", days=20))
+
+    service.create("once-a-fraction", kind="fraction", target_lag=3)
+    lines = (f"a,2024-01-0{t},2024-01-10,1,1\n" for t in (1, 2, 3))
+    undo(service.push("location,date,report_date,numerator,denominator\n" + "".join(lines), "once-a-fraction"))
+    change("once-a-fraction", kind="count")
+    service.push(totals(10, a=[1, 1, 1]), "once-a-fraction")
+
+    service.create("deleted")
+    service.push(totals(10, a=[1]), "deleted")
+    service.delete("/signals/deleted?confirm=deleted").raise_for_status()
+    service.work()
+
+
+def has_a_log(service):
+    return service.get("/pushes").is_success
+
+
 def answers(service):
     urls = [
         "/history?signal=corrected&replaced=true",
@@ -76,6 +142,10 @@ def answers(service):
         "/nowcast?signal=weekly&as_of=2024-05-02",
         "/scores?signal=weekly",
     ]
+    if has_a_log(service):
+        urls += ["/pushes", "/models", "/signals/mapped/places?format=geojson", "/trend?signal=mapped"]
+        urls += [f"/nowcast?signal=put-back&version={number}" for number in (1, 2)]
+        urls += ["/nowcast?signal=once-a-count&served=true&as_of=2024-01-12"]
     for name in (one["name"] for one in service.get("/signals").json()["items"]):
         urls += [
             f"/signals/{name}",
@@ -89,5 +159,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(sys.argv[1], "w", zipfile.ZIP_LZMA) as archive:
         with Service(f"sqlite:///{folder}/lagcast.db") as service:
             fill(service)
+            if has_a_log(service):
+                fill_the_log(service)
             archive.writestr("answers.json", json.dumps(answers(service)))
         archive.write(Path(folder) / "lagcast.db", "lagcast.db")

@@ -16,7 +16,7 @@ from app.api.parameters import (
     waited,
 )
 from app.api.problems import documented
-from app.api.streams import AS_FILES, json_list, table_file
+from app.api.streams import AS_FILES, json_list, started, table_file
 from app.services import forecasts, nowcasts, refinement
 from app.services.forecasts import ForecastReceipt, Leaderboard
 from app.services.jobs import JobView
@@ -94,18 +94,22 @@ async def get_refined(runtime: Service, options: Annotated[RefinedOptions, Query
     """Forecasts in their own columns, corrected for backfill and for their maker's habits."""
     dates = optional_day(options.round or options.start), optional_day(options.round or options.end)
     rounds = refinement.Rounds(options.signal, options.model, *dates, options.due_days)
-    found = await lanes.TABLES.run(refinement.find, runtime, rounds)
+    found = await lanes.TABLES.run(refinement.ready, runtime, rounds)
     if isinstance(found, JobView) and (options.wait or options.insists):
         await options.hold(runtime, found)
-        found = await lanes.TABLES.run(refinement.find, runtime, rounds)
+        found = await lanes.TABLES.run(refinement.ready, runtime, rounds)
     if isinstance(found, JobView):
         return options.not_ready(found)
-    if options.format != "json":
-        table, is_parquet = files.joined([one[:2] for one in found]), options.format == "parquet"
-        return table_file([files.typed(table) if is_parquet else table], f"{options.signal}-refined", is_parquet)
-    items = ([_forecast(one)] for one in found)
-    head = {"signal": options.signal, "due_days": options.due_days}
-    return json_list(head, "forecasts", items)
+    return await lanes.TABLES.run(_started, found, options)
+
+
+def _started(found: refinement.Ready, options: RefinedOptions) -> Response:
+    if options.format == "json":
+        head = {"signal": options.signal, "due_days": options.due_days}
+        return json_list(head, "forecasts", ([_forecast(one)] for one in found))
+    is_parquet = options.format == "parquet"
+    tables = files.aligned(lambda: (one[:2] for one in found), is_typed=is_parquet)
+    return table_file(started(tables), f"{options.signal}-refined", is_parquet)
 
 
 def _forecast(refined: refinement.Refined) -> dict[str, Any]:

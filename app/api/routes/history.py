@@ -1,6 +1,9 @@
+from collections.abc import Iterable
 from datetime import date, datetime
+from functools import partial
 from typing import Annotated, Any, Literal
 
+import pyarrow as pa
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
@@ -12,11 +15,12 @@ from app.api.streams import AS_FILES, Stream, json_list, started, table_file
 from app.services import history, signals
 from app.store.signals import Signal
 from lagcast.core.calendar import optional_day
-from lagcast.core.errors import InvalidInput
+from lagcast.core.errors import InvalidInput, Unavailable
 from lagcast.formats.options import Date
 
 router = APIRouter(tags=["history"])
 MAX_PAGE = 1_000_000
+HELD_ROWS = 50_000  # A longer page is read twice, first to see whether it is the last, and is never held whole.
 
 
 class HistoryOptions(SeriesOptions):
@@ -66,12 +70,23 @@ def _started(runtime: Service, options: HistoryOptions, request: Request) -> Str
     as_of = optional_day(options.as_of)
     read: list[Signal] = []  # The tag must be of the very edition that is sent, and a push may land in between.
     series = options.location, options.stratum
-    pieces = history.tables(runtime, options.signal, *series, references, as_of, options.replaced, read.append, reports)
+    pieces = partial(
+        history.tables, runtime, options.signal, *series, references, as_of, options.replaced, read.append, reports
+    )
     head: dict[str, Any] = {"signal": options.signal, "as_of": options.as_of}
-    if options.limit:
-        page, head["next_offset"] = history.page(pieces, options.offset, options.limit)
-    tables = [page] if options.limit else started(pieces)
-    headers = etags.tagged(etags.etag(read[0], options))
+    tables: Iterable[pa.Table]
+    if not options.limit:
+        tables = started(pieces())
+    elif options.limit <= HELD_ROWS:
+        page, head["next_offset"] = history.page(pieces(), options.offset, options.limit)
+        tables = [page]
+    else:
+        end = options.offset + options.limit
+        head["next_offset"] = end if any(map(len, history.rows_from(pieces(), end, 1))) else None
+        tables = started(history.rows_from(pieces(), options.offset, options.limit))
+        if read[0].edition != read[1].edition:
+            raise Unavailable(f"The history of {options.signal} was changed while it was being read.", "Ask again.")
+    headers = etags.tagged(etags.etag(read[-1], options))
     if head.get("next_offset"):
         headers["Link"] = f'<?{request.url.include_query_params(offset=head["next_offset"]).query}>; rel="next"'
     if options.format != "json":

@@ -5,12 +5,14 @@ import orjson
 import pyarrow as pa
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
+from starlette.concurrency import run_in_threadpool
 
-from app.api import uploads
+from app.api import lanes, uploads
+from app.api.middleware import etags
 from app.api.parameters import Options, Service
 from app.api.routes.signals import Name
-from app.api.streams import table_file
-from app.services import places
+from app.api.streams import Stream, table_file, whole_if_short
+from app.services import maps, places
 from app.services.places import PlacesStored
 from lagcast.formats.places import PlaceOptions
 
@@ -44,18 +46,27 @@ async def put_places(
 
 
 @router.get(
-    "/signals/{name}/places", response_model=Places, responses={200: {"content": {"text/csv": {}, GEOJSON: {}}}}
+    "/signals/{name}/places",
+    name="get_places",
+    response_model=Places,
+    responses={200: {"content": {"text/csv": {}, GEOJSON: {}}}},
 )
-def get_places(runtime: Service, name: Name, options: Annotated[PlacesOptions, Query()]) -> Response:
+async def read_places(
+    runtime: Service, name: Name, options: Annotated[PlacesOptions, Query()], request: Request
+) -> Response:
     """Only `geojson` has the shapes."""
-    found = places.get(runtime, name, options.format == "geojson")
-    items = [dict(zip(COLUMNS.names, one, strict=False)) for one in found]
+    if options.format != "geojson":
+        return await lanes.DESCRIPTIONS.run(get_places, runtime, name, options)
+    if unchanged := etags.not_modified(request.headers, etags.etag(await run_in_threadpool(maps.tag, runtime, name))):
+        return unchanged
+    return await lanes.MAPS.run(get_places, runtime, name, options)
+
+
+def get_places(runtime: Service, name: Name, options: PlacesOptions) -> Response:
+    if options.format == "geojson":
+        found = maps.get(runtime, name)
+        return whole_if_short(Stream(found.pieces(), GEOJSON, etags.tagged(etags.etag(found.tag))))
+    items = [dict(zip(COLUMNS.names, one, strict=False)) for one in places.get(runtime, name)]
     if options.format == "csv":
         return table_file([pa.Table.from_pylist(items, COLUMNS)], f"{name}-places", False)
-    if options.format == "json":
-        return Response(orjson.dumps({"items": items}), media_type="application/json")
-    features = [
-        {"type": "Feature", "properties": item, "geometry": one.geometry}
-        for item, one in zip(items, found, strict=True)
-    ]
-    return Response(orjson.dumps({"type": "FeatureCollection", "features": features}), media_type=GEOJSON)
+    return Response(orjson.dumps({"items": items}), media_type="application/json")

@@ -28,9 +28,10 @@ class RemovalOptions(UndoOptions):
 
 
 @router.get("/pushes")
-def list_pushes(runtime: Service, options: Annotated[PageOptions, Query()]) -> Page[PushView]:
+async def list_pushes(runtime: Service, options: Annotated[PageOptions, Query()]) -> Page[PushView]:
     """The log of pushes and removals, newest first."""
-    return Page[PushView].of(pushes.page(runtime, options.signal, options.limit + 1, options.offset), options)
+    found = await lanes.DESCRIPTIONS.run(pushes.page, runtime, options.signal, options.limit + 1, options.offset)
+    return Page[PushView].of(found, options)
 
 
 @router.get("/pushes/{id}")

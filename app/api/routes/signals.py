@@ -56,6 +56,6 @@ def list_signals(runtime: Service) -> Signals:
 
 
 @router.get("/signals/{name}")
-def get_signal(runtime: Service, name: Name) -> SignalView:
+async def get_signal(runtime: Service, name: Name) -> SignalView:
     """One signal, with its series and report dates."""
-    return signals.get(runtime, name)
+    return await lanes.DESCRIPTIONS.run(signals.get, runtime, name)

@@ -49,9 +49,10 @@ STILL_RUNNING: dict[int | str, dict[str, Any]] = {202: {"model": Started, "descr
 
 
 @router.get("/models")
-def list_models(runtime: Service, options: Annotated[ModelOptions, Query()]) -> Page[ModelView]:
+async def list_models(runtime: Service, options: Annotated[ModelOptions, Query()]) -> Page[ModelView]:
     """What is fitted, newest cut-off first."""
-    found = models.page(runtime, options.signal, options.method, options.limit + 1, options.offset)
+    wanted = options.signal, options.method, options.limit + 1, options.offset
+    found = await lanes.DESCRIPTIONS.run(models.page, runtime, *wanted)
     return Page[ModelView].of(found, options)
 
 

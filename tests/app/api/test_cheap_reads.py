@@ -1,7 +1,6 @@
 """A read asks the database little, is never behind it, and holds nothing while it waits."""
 
 import asyncio
-from contextlib import contextmanager
 
 import pytest
 import sqlalchemy as sa
@@ -12,7 +11,7 @@ from app.services import charts, jobs, memory, nowcasts, rows
 from app.store import schema
 from lagcast.core.errors import Unavailable
 from tests.harness.data import canonical
-from tests.harness.service import Service
+from tests.harness.service import Service, stalled, statements
 
 ROWS = [f"{name},all,2024-01-{day:02},2024-01-{day:02},{day}" for name in "abc" for day in range(1, 10)]
 
@@ -22,18 +21,6 @@ def loaded(service, **settings):
     service.push(canonical(*ROWS))
     service.work()
     return service
-
-
-@contextmanager
-def statements(service):
-    found = []
-
-    def note(connection, cursor, statement, *_):
-        found.append(statement)
-
-    sa.event.listen(service.runtime.database.engine, "before_cursor_execute", note)
-    yield found
-    sa.event.remove(service.runtime.database.engine, "before_cursor_execute", note)
 
 
 def reported(body):
@@ -106,21 +93,6 @@ def test_an_answer_in_many_pieces_is_the_same(light_service, monkeypatch):
     assert [service.read("/nowcast", signal="cases", seed=0, **options) for options in asked] == whole
     monkeypatch.setattr(charts, "MAX_VALUES", 100)
     assert "less of the `past`" in service.read("/nowcast", samples=31, past=6, status=422)["remedy"]
-
-
-async def stalled(service, query):
-    """The task of a request whose reader has taken the status and then stopped."""
-    scope = {"type": "http", "method": "GET", "path": "/nowcast", "query_string": query.encode(), "headers": []}
-    status = asyncio.Future()
-
-    async def send(message):
-        if "status" in message:
-            status.set_result(message["status"])
-        elif status.result() == 200:
-            await asyncio.Future()
-
-    task = asyncio.create_task(service.app(scope, asyncio.Future, send))
-    return task, await status
 
 
 def test_slow_readers_hold_no_thread_or_connection_and_only_a_few_hold_paths(light_service, monkeypatch):

@@ -7,8 +7,10 @@ from datetime import date, timedelta
 import pytest
 import sqlalchemy as sa
 
+from app.services import ingest, pushes
 from app.store import packing, schema
 from lagcast.core.calendar import iso
+from lagcast.core.replay import Replay
 from lagcast.evaluation.simulator import Scenario, simulate
 from tests.harness.data import as_csv, canonical
 from tests.harness.processes import run
@@ -189,6 +191,54 @@ def test_daily_snapshots_share_their_repeats_and_replay_whole_after_an_undo(api)
         assert list(connection.scalars(sa.select(schema.pages.c.depth).order_by("id"))) == [*range(16), *range(4)]
     api.delete(f"/pushes/{ids[0]}")
     assert [list(standing(api, len(one)).values()) for one in values[1:]] == values[1:]
+
+
+def test_a_push_and_its_undo_leave_a_later_whole_list_as_it_was_heard(api):
+    api.push(cases(("y", 2, 9)), form="line_list")
+    api.push(cases(("x", 2, 6), ("x", 2, 9), ("y", 2, 9), ("x", 2, 12)), form="line_list", snapshot=True)
+    before = state(api)
+    api.delete(f"/pushes/{api.push(cases(('x', 2, 3)), form='line_list')['push']}")
+    assert state(api) == before
+
+
+def test_a_daily_whole_list_replays_only_its_own_day(api, monkeypatch):
+    rows, replayed, advance = [("x", t, t + 1) for t in range(1, 13)], [], Replay.advance
+    for count in range(1, len(rows)):
+        api.push(cases(*rows[:count]), form="line_list", snapshot=True, replace=count == 5)
+    monkeypatch.setattr(Replay, "advance", lambda self, day, *rest: replayed.append(day) or advance(self, day, *rest))
+    api.push(cases(*rows), form="line_list", snapshot=True)
+    assert (list(map(iso, replayed)), sum(standing(api, 13).values())) == ([day(13)], 12)
+
+
+def reading(service):
+    return service.get("/signals/cases").json()["settings"]["reading"]
+
+
+def test_an_undo_takes_back_the_options_that_its_push_remembered_and_names_who_used_them(api):
+    api.patch("/signals/cases", json={"reading": "decimal=point"})
+    wrong = api.push(totals(4, x=[10]), form="increments", remember=True)["push"]
+    misread = api.push(totals(5, x=[12]), stratum="all", remember=True)["push"]
+    api.push(totals(6, x=[13]), form="totals")
+    forgotten, used = api.delete(f"/pushes/{wrong}").json()["warnings"]
+    assert (reading(api), reading(api) in forgotten) == ("decimal=point&stratum=all", True)
+    assert f"to read push {misread}." in used
+    api.push(totals(7, x=[14]))
+    assert standing(api, 7) == {"x1": 14}
+
+
+def test_an_undo_leaves_reading_options_that_were_set_since(api):
+    receipt = api.push(totals(4, x=[10]), form="increments", remember=True)
+    api.patch("/signals/cases", json={"reading": "form=increments"})
+    api.delete(f"/pushes/{receipt['push']}")
+    assert reading(api) == "form=increments"
+
+
+def test_a_push_is_refused_if_the_options_that_it_was_read_with_have_gone_meanwhile(api, monkeypatch):
+    wrong, store = api.push(totals(4, x=[10]), form="increments", remember=True)["push"], ingest.store
+    monkeypatch.setattr(
+        ingest, "store", lambda *given, **named: pushes.undo(api.runtime, wrong) and store(*given, **named)
+    )
+    assert "changed during the push" in api.push(totals(5, x=[12]), status=409)["detail"]
 
 
 def test_an_undo_names_a_repeat_that_still_stands(api):

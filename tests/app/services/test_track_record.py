@@ -1,5 +1,7 @@
 """What `/scores` counts, and what is kept of the nowcasts that were served."""
 
+from dataclasses import replace
+
 import pytest
 
 from lagcast.core.calendar import iso
@@ -67,3 +69,48 @@ def test_a_mistyped_report_year_scores_no_date_before_its_target_is_out(running)
     for year in ("2925", "2025"):
         running.push(canonical(f"01,all,{iso(DAYS[0])},{year}-01-20,{year}"))
         assert running.read("/scores", start=iso(DAYS[0]), end=iso(DAYS[-1])) == before
+
+
+def change(service, **settings):
+    service.patch("/signals/cases", json=settings).raise_for_status()
+
+
+def test_a_setting_that_is_put_back_puts_its_nowcast_back_on_the_record(running):
+    change(running, methods=["ladder"], retrain_days=2)
+    right, day = running.computed(), iso(DAYS[-1])
+    change(running, retrain_days=365)
+    mistaken = running.computed()
+    change(running, retrain_days=2)  # No job runs from here on.
+    assert [running.read("/nowcast", version=number) for number in (1, 2, 3)] == [right, mistaken, right] != [right] * 3
+
+    later = (f"01,all,{iso(t)},{iso(DAYS[-1] + days)},30" for t in DAYS[-2:] for days in (1, 5))
+    running.push(canonical(*later))
+    assert running.read("/nowcast") == right | {"stale": True}
+    assert running.read("/nowcast", as_of=day, served=True) == right
+    errors = [abs(row["values"][11] - 30) for row in right["series"][0]["rows"][-2:]]
+    by_lag = running.read("/scores", method="ladder")["methods"][0]["by_lag"]
+    assert [one["median_error"] for one in by_lag[:2]] == errors[::-1]
+
+
+def test_a_nowcast_of_another_kind_is_kept_but_neither_scored_nor_served_as_stale(service):
+    service.create(target_lag=3)
+    receipt = service.push(as_csv(PUSH, SCENARIO.settings()))
+    of_counts, day = service.computed(), iso(DAYS[-1])
+    service.delete(f"/pushes/{receipt['push']}")
+    assert [one["standing"] for one in service.read("/models")["items"]] == [False]
+    change(service, kind="fraction")
+    shares = replace(SCENARIO, kind="fraction", days=20)
+    service.push(as_csv(simulate(shares), shares.settings()))
+    service.read("/nowcast", status=202)
+    service.work()
+    assert counts(service) == [(1, 0)]
+    assert service.read("/nowcast", as_of=day, served=True) == of_counts
+    assert "kind was count" in service.read("/nowcast", as_of=day, served=True, past=9, status=422)["detail"]
+
+
+def test_the_settled_past_of_a_served_nowcast_gets_another_etag_when_it_changes(running):
+    url = f"/nowcast?signal=cases&as_of={iso(DAYS[-1])}&version=1"
+    before = [running.get(url + more) for more in ("", "&past=9")]
+    running.push(canonical(f"01,all,{iso(DAYS[5])},{iso(DAYS[-1])},9000"), replace=True)
+    again = [running.get(one.url, headers={"If-None-Match": one.headers["etag"]}) for one in before]
+    assert ([one.status_code for one in again], "9000" in again[1].text) == ([304, 200], True)

@@ -121,3 +121,21 @@ def test_sqlite_is_ready_during_a_long_push_but_not_on_a_full_disk(light_service
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
     assert ("cannot be written" in verdict, readiness(light_service)) == (True, 200)
+
+
+def test_after_a_restore_other_data_has_other_etags_and_no_cache_serves_the_old(light_service):
+    """The API is left running, and the same number of changes follows the backup each time."""
+    service, answers = light_service, []
+    service.create(target_lag=5)
+    service.push(canonical("a,all,2024-01-01,2024-01-02,1"))
+    with (
+        closing(sqlite3.connect(service.runtime.database.url.database)) as live,
+        closing(sqlite3.connect("")) as backup,
+    ):
+        live.backup(backup)
+        for value in (7, 8):
+            service.push(canonical(f"a,all,2024-01-01,2024-01-03,{value}"))
+            service.work()
+            answers += [service.get(f"/{route}?signal=cases&format=csv") for route in ("history", "nowcast")]
+            backup.backup(live)
+    assert len({answer.text for answer in answers}) == len({answer.headers["etag"] for answer in answers}) == 4

@@ -3,16 +3,16 @@
 import json
 import zipfile
 
-import pytest
 import sqlalchemy as sa
 
+from app.services import runner
 from app.store.database import Database
 from lagcast.core.calendar import to_date
 from tests.harness.data import canonical, frame
 from tests.harness.processes import ROOT
 from tests.harness.service import Service
 
-RELEASES = {"f1940c4": "0003"}
+RELEASES = {"f1940c4": "0003", "5cfb8c6": "0009"}
 RESTORED = {
     "lost-by-snapshot": "a,all,2024-01-02,2024-01-11,",
     "lost-blank": "a,all,2024-01-02,2024-01-11,",
@@ -32,6 +32,9 @@ def restore(release, url, folder):
         writing.execute(sa.delete(ours.tables["alembic_version"]))
         for table in ours.sorted_tables:
             days = [column.name for column in table.c if isinstance(column.type, sa.Date)]
+            for column in table.c:
+                if isinstance(column.type, sa.JSON):
+                    column.type.none_as_null = True
             for row in reading.execute(sa.select(theirs.tables[table.name])).mappings():
                 writing.execute(sa.insert(table), {**row, **{name: row[name] and to_date(row[name]) for name in days}})
             if "id" in table.c and url.startswith("postgres"):
@@ -55,20 +58,31 @@ def within(new, old):
     return new
 
 
-@pytest.mark.parametrize("release", RELEASES)
-def test_a_released_database_opens_whole_and_then_takes_pushes_and_undos(
-    release, database_url, tmp_path, brief_training
-):
-    answers = restore(release, database_url, tmp_path)
+def assert_answered_as_before(service, url, old):
+    new = service.get(url)
+    is_json = "json" in new.headers["content-type"]
+    assert (url, within(new.json(), json.loads(old)) if is_json else new.text) == (
+        url,
+        json.loads(old) if is_json else old,
+    )
+
+
+def remade(service, name):
+    """Its history and series, before and after they are made again from the log."""
+    before = service.history(signal=name), service.get(f"/signals/{name}").json()["series"]
+    removal = service.delete(f"/history?signal={name}&stratum=all").json()
+    assert service.history(signal=name) == []
+    service.delete(f"/pushes/{removal['push']}")
+    return before, (service.history(signal=name), service.get(f"/signals/{name}").json()["series"])
+
+
+def test_a_database_of_version_0_1_opens_whole_and_then_takes_pushes_and_undos(database_url, tmp_path, brief_training):
+    answers = restore("f1940c4", database_url, tmp_path)
     with Service(database_url) as service:
         for url, old in answers.items():
             if not any(name in url for name in (*RESTORED, "/refined")):
-                new, old = service.get(url), old.replace('"stale":false', '"stale":true') if is_refitted(url) else old
-                is_json = "json" in new.headers["content-type"]
-                assert (url, within(new.json(), json.loads(old)) if is_json else new.text) == (
-                    url,
-                    json.loads(old) if is_json else old,
-                )
+                expected = old.replace('"stale":false', '"stale":true') if is_refitted(url) else old
+                assert_answered_as_before(service, url, expected)
         for name, row in RESTORED.items():
             old = answers[f"/history?signal={name}&format=csv"].splitlines()[1:]
             assert row not in old
@@ -85,11 +99,8 @@ def test_a_released_database_opens_whole_and_then_takes_pushes_and_undos(
         assert frame(new).drop(columns="value").equals(frame(old).drop(columns="value"))  # B2F is fitted again.
 
         for name in ("weekly", "fraction", "cases", "corrected", "parts", *RESTORED):
-            before = service.history(signal=name), service.get(f"/signals/{name}").json()["series"]
-            removal = service.delete(f"/history?signal={name}&stratum=all").json()
-            assert service.history(signal=name) == []
-            service.delete(f"/pushes/{removal['push']}")  # All is made again from the log.
-            assert (service.history(signal=name), service.get(f"/signals/{name}").json()["series"]) == before
+            before, after = remade(service, name)
+            assert after == before
 
         before = service.history()
         late = service.push("location,onset_date,report_date\na,2024-01-01,2024-01-05\n", form="line_list")
@@ -99,3 +110,31 @@ def test_a_released_database_opens_whole_and_then_takes_pushes_and_undos(
         assert service.history() == before
         upgrade = service.read("/pushes")["items"][-1]
         assert (upgrade["kind"], service.delete(f"/pushes/{upgrade['id']}").status_code) == ("upgrade", 409)
+
+
+def test_a_database_of_version_0_2_opens_whole_and_gets_over_that_release_s_faults(database_url, tmp_path):
+    answers = restore("5cfb8c6", database_url, tmp_path)
+    with Service(database_url) as service:
+        for url, old in answers.items():
+            assert_answered_as_before(service, url, old)
+
+        runner.sweep(service.runtime)  # It finds that the nowcast which is served is not the last on the record.
+        service.work()
+        assert service.read("/nowcast", "put-back", version=3) == service.read("/nowcast", "put-back", version=1)
+
+        [scores] = service.read("/scores", "once-a-count")["methods"]
+        assert (scores["served"], scores["overall"]) == (1, None)
+
+        wrong = service.push(canonical("a,all,2024-01-01,2024-01-11,2"), "once-a-fraction")
+        assert service.delete(f"/pushes/{wrong['push']}").json()["revisions_removed"] == 1
+
+        cases = "location,onset_date,report_date\na,2024-01-01,2024-01-02\nb,2024-01-05,2024-01-07\n"
+        undone = service.delete(f"/pushes/{service.push(cases, 'exports', remember=True, decimal='point')['push']}")
+        assert undone.json()["warnings"][0].endswith("now form=line_list&snapshot=true.")
+        assert_answered_as_before(service, url := "/history?signal=exports&format=csv", answers[url])
+
+        for name in ("weekly", "fraction", "corrected", "parts", "exports", "mapped", "once-a-fraction", *RESTORED):
+            before, after = remade(service, name)
+            assert after == before
+        (before, _), (after, _) = remade(service, "phantom")
+        assert set(before) - set(after) == {"a,all,2024-01-01,2024-01-08,2"}
