@@ -35,7 +35,7 @@ def serve(
     """Serve the API and, with no broker set, run the workers too."""
     import uvicorn
 
-    from app.api import application
+    from app.api import application, protocol
     from app.api.middleware import access
     from app.services import demo as simulated
     from workers import embedded
@@ -62,9 +62,7 @@ def serve(
             print(f"The demo's data is simulated. Try:\n  curl '{url}/nowcast?{query}'", flush=True)
         for warning in access.warnings(runtime.config, host):
             logging.getLogger("lagcast.access").warning(warning)
-        config = uvicorn.Config(
-            application.create(runtime), log_config=None, access_log=False, timeout_graceful_shutdown=20
-        )
+        config = protocol.server_config(application.create(runtime), timeout_graceful_shutdown=20)
         gc.freeze()  # Or else a long answer's many small objects have the collector walk every loaded module.
         uvicorn.Server(config).run([listener])
 

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import uvicorn
 
+from app.api.protocol import server_config
 from tests.harness.servers import eventually, free_port
 
 
@@ -12,7 +13,7 @@ from tests.harness.servers import eventually, free_port
 def listening(api, port=None):
     """Its URL."""
     port = port or free_port()
-    server = uvicorn.Server(uvicorn.Config(api, port=port, log_config=None, access_log=False, loop="asyncio"))
+    server = uvicorn.Server(server_config(api, port=port, loop="asyncio"))
     (thread := threading.Thread(target=server.run, daemon=True)).start()
     try:
         eventually(lambda: server.started)
