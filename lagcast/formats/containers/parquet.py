@@ -6,6 +6,7 @@ import pyarrow.compute as pc
 
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits, check_columns
+from lagcast.formats.containers import zones
 from lagcast.formats.grid import Grid, Notes
 
 
@@ -41,7 +42,8 @@ def _text_bytes(column: pa.Array) -> int:
 
 
 def as_text(column: pa.Array) -> pa.Array:
-    text = column.cast(pa.string()).fill_null("")
+    has_zone = pa.types.is_timestamp(column.type) and column.type.tz
+    text = (zones.as_text(column) if has_zone else column.cast(pa.string())).fill_null("")
     if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
         return pc.replace_substring_regex(text, r"(\.\d{3})$", r"\10")  # A fourth decimal: not a thousands separator.
     return text

@@ -12,6 +12,7 @@ from rdata.parser._xdr import ParserXDR
 
 from lagcast.core.errors import InvalidInput, LagcastError, TooLarge
 from lagcast.core.limits import Limits, check_columns
+from lagcast.formats.containers import zones
 from lagcast.formats.containers.parquet import as_text
 from lagcast.formats.grid import Grid, Notes, listed
 
@@ -106,7 +107,7 @@ class _Reader:
             values = pc.floor(values).cast(pa.int32()).cast(pa.date32())
         elif "POSIXct" in classes:  # Its own clock says which day it was.
             zone = next(filter(None, self.texts(one, "tzone")), "UTC")
-            values = pc.local_timestamp(pc.floor(values).cast(pa.int64()).cast(pa.timestamp("s", zone)))
+            values = zones.local(pc.floor(values).cast(pa.int64()).cast(pa.timestamp("s", zone)))
         elif "difftime" in classes:
             values = pc.multiply(values, DAYS_IN[self.texts(one, "units")[0]])
         elif "integer64" in classes:
