@@ -53,7 +53,8 @@ services:
       LAGCAST_ROOT_PATH:
     ports: ["${LAGCAST_BIND:-127.0.0.1}:${LAGCAST_PORT:-8000}:8000"]
     healthcheck:
-      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/ready')"]
+      # Docker may give every container an HTTP_PROXY, which is not to be asked.
+      test: [CMD, python, -c, "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:8000/ready')"]
       interval: 15s
 
   cpu-worker:

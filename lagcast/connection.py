@@ -5,7 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 import httpx
+from socksio import SOCKSError
 
+from lagcast import transport
 from lagcast.core import errors
 from lagcast.core.errors import InvalidInput, LagcastError, Unavailable
 
@@ -19,6 +21,7 @@ REFUSALS: dict[int, type[LagcastError]] = {
     413: errors.TooLarge,
     422: errors.InvalidInput,
 }
+BEFORE_SENDING = (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError, SOCKSError)
 PATIENCE = 1500  # seconds: the longest `wait`, and a large push before it
 QUEUING = 3600  # seconds for which an upload goes on asking for its turn
 
@@ -27,7 +30,17 @@ class Connection:
     def __init__(self, url: str, key: str | None, retries: int, warn: Callable[[str], None]) -> None:
         self.url, self.retries, self.warn = url.rstrip("/"), retries, warn
         headers = {b"Authorization": f"Bearer {key.strip()}".encode()} if key else {}
-        self.http = httpx.Client(headers=headers, timeout=httpx.Timeout(PATIENCE, connect=10))
+        try:
+            address = httpx.URL(self.url)
+        except httpx.InvalidURL:
+            address = httpx.URL()  # The first request says what is wrong.
+        proxy = transport.proxy_for(address)
+        self.route = address.netloc.decode() + (f" (through the proxy {proxy.url.netloc.decode()})" if proxy else "")
+        self.http = httpx.Client(
+            headers=headers,
+            timeout=httpx.Timeout(PATIENCE, connect=10),
+            transport=transport.create(proxy, is_encrypted=address.scheme == "https"),
+        )
 
     def request(self, verb: str, path: str, query: dict[str, Any], once: bool = False, **body: Any) -> httpx.Response:
         """The answer, or the service's refusal as an error. With `once`, only what never arrived is sent again.
@@ -50,10 +63,11 @@ class Connection:
                 ) from None
             except httpx.LocalProtocolError:
                 raise errors.Forbidden("The key cannot be sent.", "Check it for line breaks.") from None
-            except httpx.TransportError as error:
-                address = error.request.url.netloc.decode()
-                trouble = f"The service at {address} cannot be reached: {error or type(error).__name__}."
-                has_arrived = not isinstance(error, httpx.ConnectError | httpx.ConnectTimeout)
+            except (httpx.TransportError, SOCKSError) as error:
+                if isinstance(error, httpx.ConnectError) and (refusal := transport.tls_refusal(error, self.route)):
+                    raise refusal from None
+                trouble = f"The service at {self.route} cannot be reached: {str(error) or type(error).__name__}."
+                has_arrived = not isinstance(error, BEFORE_SENDING)
             if once and has_arrived:
                 raise Unavailable(trouble, "Check whether it was done before you try again.")
             if attempt >= self.retries and not is_queuing:
