@@ -4,9 +4,10 @@ import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from app.services.broker_url import verified
 from app.store.database import SILENCE_SECONDS
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
@@ -25,7 +26,7 @@ class Config(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="LAGCAST_", env_ignore_empty=True, frozen=True)
 
     database_url: str | None = Field(None, repr=False)
-    broker_url: str | None = Field(None, repr=False)
+    broker_url: Annotated[str, AfterValidator(verified)] | None = Field(None, repr=False)
     write_keys: Words = Field((), repr=False)
     read_keys: Words = Field((), repr=False)
     cors_origins: Words = ()
@@ -57,7 +58,8 @@ class Config(BaseSettings):
             config = cls()
         except ValidationError as error:
             first = error.errors()[0]
-            raise InvalidInput(f"LAGCAST_{str(first['loc'][0]).upper()} is not valid.", f"{first['msg']}.") from None
+            remedy = f"{first['msg'].removeprefix('Value error, ')}."
+            raise InvalidInput(f"LAGCAST_{str(first['loc'][0]).upper()} is not valid.", remedy) from None
         for name in config.methods:
             if name not in registry.METHODS:
                 raise InvalidInput(f"LAGCAST_METHODS names {name!r}.", f"Use any of: {', '.join(registry.METHODS)}.")

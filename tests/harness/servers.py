@@ -13,6 +13,7 @@ from pathlib import Path
 
 import psutil
 import psycopg
+import pytest
 import redis
 import sqlalchemy as sa
 
@@ -134,13 +135,23 @@ class PgBouncer(_Throwaway):
 
 
 class Redis(_Throwaway):
-    def __init__(self):
+    """With a certificate, it also speaks TLS, on `tls_port`."""
+
+    def __init__(self, certificate=None):
         self.program = programs.installed("redis-server", "redis-server")
         self.folder, self.port = Path(tempfile.mkdtemp(prefix="lagcast-redis-")), free_port()
-        self.url = f"redis://127.0.0.1:{self.port}/0"
+        self.url, self.tls_port, self.tls = f"redis://127.0.0.1:{self.port}/0", free_port(), []
+        if certificate:
+            self.tls = ["--tls-port", str(self.tls_port), "--tls-auth-clients", "no"]
+            self.tls += ["--tls-cert-file", certificate.file, "--tls-key-file", certificate.key]
+            if (
+                b"Bad directive"
+                in subprocess.run([self.program, *self.tls, "--port", "-1"], capture_output=True).stderr
+            ):
+                pytest.skip("this redis-server was built without TLS")
 
     def start(self):
-        command = [self.program, "--port", str(self.port), "--bind", "127.0.0.1", "--save", ""]
+        command = [self.program, "--port", str(self.port), "--bind", "127.0.0.1", "--save", "", *self.tls]
         self.process = subprocess.Popen(command, cwd=self.folder, stdout=subprocess.DEVNULL)
         eventually(lambda: _redis_answers(self.url))
 
