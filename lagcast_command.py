@@ -26,6 +26,9 @@ atexit.register(gc.freeze)
 
 
 def main() -> None:
+    from lagcast.core.parallel import limit_native_threads
+
+    limit_native_threads()
     from app.cli.main import main
 
     main()

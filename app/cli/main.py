@@ -34,7 +34,7 @@ def main() -> None:
         output.warn(output.explained(error))
         sys.exit(TRY_LATER if isinstance(error, Unavailable) else REFUSED)
     except OSError as error:
-        output.warn(f"{error.filename or 'error'}: {error.strerror}")
+        output.warn(f"{error.filename or 'error'}: {error.strerror or error}")
         sys.exit(REFUSED)
 
 

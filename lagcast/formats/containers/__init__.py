@@ -4,6 +4,7 @@ import hashlib
 
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
+from lagcast.core.parallel import limit_native_threads
 from lagcast.formats.containers import delimited, packed, parquet, records, text
 from lagcast.formats.containers.header import Known
 from lagcast.formats.grid import Grid, Notes
@@ -20,6 +21,8 @@ FOREIGN = {
     b"<!doctype": "a web page",
     b"<html": "a web page",
 }
+
+limit_native_threads()  # Arrow sizes its pool for the first file that it reads, and torch is loaded later still.
 
 
 def open_grid(content: bytes, options: FileOptions, known: Known, limits: Limits) -> Grid:

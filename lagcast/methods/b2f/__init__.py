@@ -3,7 +3,11 @@
 docs/methods/b2f.md has the equations. This package is the only one that imports torch.
 """
 
+import os
 from collections import Counter
+
+# On CUDA, torch hands the products of a signal of one series to Triton, which needs a C compiler. It reads this once.
+os.environ.setdefault("TORCH_DISABLE_NATIVE_JIT", "1")
 
 import numpy as np
 import torch
