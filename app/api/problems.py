@@ -26,6 +26,12 @@ STATUS = {
     errors.Busy: 429,
     errors.Unavailable: 503,
 }
+PHRASES = {  # Python 3.13 renamed these. An answer must not depend on the Python that serves it.
+    413: "Request Entity Too Large",
+    414: "Request-URI Too Long",
+    416: "Requested Range Not Satisfiable",
+    422: "Unprocessable Entity",
+}
 
 
 class Problem(BaseModel):
@@ -42,12 +48,12 @@ class Problem(BaseModel):
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
-    return {status: {"description": HTTPStatus(status).phrase, "content": content} for status in statuses}
+    return {status: {"description": _phrase(status), "content": content} for status in statuses}
 
 
 def response(status: int, cause: str, remedy: str, **details: Any) -> JSONResponse:
     detail = f"{cause} {remedy}".encode(errors="replace").decode()
-    problem = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail, remedy=remedy, **details)
+    problem = Problem(title=_phrase(status), status=status, detail=detail, remedy=remedy, **details)
     headers = {"Retry-After": "5"} if status in (429, 503) else None
     return JSONResponse(problem.model_dump(mode="json"), status, headers, MEDIA_TYPE)
 
@@ -68,6 +74,10 @@ def install(api: FastAPI) -> None:
         answer = response(error.status_code, f"{str(error.detail).rstrip('.')}.", "See /docs for the routes.")
         answer.headers.update(error.headers or {})
         return answer
+
+
+def _phrase(status: int) -> str:
+    return PHRASES.get(status) or HTTPStatus(status).phrase
 
 
 def _explained(error: Any) -> str:
