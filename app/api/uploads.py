@@ -30,7 +30,7 @@ from lagcast.formats.options import FileOptions
 
 Answer = TypeVar("Answer")
 Named = TypeVar("Named", bound=FileOptions)
-ONE_LINE = re.compile(rb'[\w"./][^\r\n\0]*+')  # and neither JSON nor binary
+ONE_LINE = re.compile(rb'(?:\xef\xbb\xbf)?+[\w"./,;#\xc2-\xf4][^\r\n\0]*+')  # of text, and neither JSON nor binary
 MB = 2**20
 SMALL = 40  # A small file is within this fraction of every limit.
 BODIES = 8  # of the largest size, that may wait on disk
@@ -92,7 +92,10 @@ def _give_memory_back() -> None:
 def _checked(request: Request, content: bytes) -> bytes:
     is_curl = request.headers.get("user-agent", "").startswith("curl/")
     if is_curl and not _is_multipart(request) and ONE_LINE.fullmatch(content):
-        remedy = "Use --data-binary @FILE. With -d curl drops the line breaks, and without @ it sends the name."
+        remedy = (  # Either slip looks like a header alone, which would remove every place.
+            "Use --data-binary @FILE. With -d curl drops the line breaks, and without @ it sends the name. "
+            "If you mean to send a header alone, end it with a line break."
+        )
         raise InvalidInput("The body is one line of text, and no table.", remedy)
     return content
 

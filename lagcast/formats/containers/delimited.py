@@ -19,25 +19,23 @@ from lagcast.formats.grid import Grid, Notes, shortened
 
 DELIMITERS = "\t;|,"  # A tie goes to the earlier, since a comma may be a decimal mark.
 HEAD_BYTES = 2**21
+QUOTED_AND_SPACED = re.compile(rb'(?=")[^\n]*?" "|"[^"\n]*+"\r?\n"1" ')  # by R's write.table; or its one column
 
 
 def read(content: bytes, known: Known, notes: Notes, limits: Limits) -> Grid:
     line_count = content.count(b"\n") + (content.count(b"\r") - content.count(b"\r\n") if b"\r" in content else 0)
     line_count += content[-1:] not in b"\r\n"
     limits.check_rows(line_count - 1)
-    heads = {delimiter: _head(content, delimiter) for delimiter in DELIMITERS}
-    found = {delimiter: header.find(rows, known) for delimiter, rows in heads.items()}
-    delimiter = max(DELIMITERS, key=lambda one: found[one][:3])
-    if content.startswith(b'"') and found[delimiter].recognised < 2 and b'" "' in content.partition(b"\n")[0]:
-        heads[delimiter := " "] = _head(content, " ")  # R's write.table separates by spaces, and quotes its header.
-        found[delimiter] = header.find(heads[delimiter], known)
-    head, best = heads[delimiter], found[delimiter]
-    if best.position == 1 and not best.recognised and _has_row_names(head[0][1], head[1:]):
-        best = header.find(head[:1], known)
-    if best.width < 2:
+    delimiter, head = _delimiter(content, known)
+    best = header.of_table(head, known)
+    if best and best.position == 1 and not best.recognised and _has_row_names(head[0][1], head[1:]):
+        best = header.of_table(head[:1], known)
+    if best is None:
         first = shortened(content[:100].decode(errors="ignore").strip().partition("\n")[0])
         cause = f"No table was found in the file, which starts with {first!r}."
-        raise InvalidInput(cause, "Send a header and rows, separated by commas, semicolons or tabs.")
+        raise InvalidInput(
+            cause, f"Send a header and rows, separated by commas, semicolons or tabs. {header.ONE_COLUMN}"
+        )
     names, below = best.names, head[best.position + 1 :]
     if _has_row_names(names, below):
         names = ["", *names]
@@ -49,17 +47,29 @@ def read(content: bytes, known: Known, notes: Notes, limits: Limits) -> Grid:
     if table is None or len(table) != len(lines):
         rows = islice(_rows(content, delimiter), best.position + 1, None)
         table, lines = header.gather(names, rows, "line", limits)
-    return Grid(table.rename_columns(names), lines, notes, has_decimal_point=delimiter in ", ")
+    grid = Grid(table.rename_columns(names), lines, notes, has_decimal_point=delimiter in ", ")
+    return grid.only(grid[0].map(bool)) if len(names) == 1 else grid  # To Arrow, an empty line is then a whole row.
+
+
+def _delimiter(content: bytes, known: Known) -> tuple[str, list[Row]]:
+    """The likeliest, and the first rows as it splits them."""
+    heads = {delimiter: _head(content, delimiter) for delimiter in DELIMITERS}
+    found = {delimiter: header.find(rows, known) for delimiter, rows in heads.items()}
+    delimiter = max(DELIMITERS, key=lambda one: found[one][:3])
+    if not found[delimiter].recognised and QUOTED_AND_SPACED.match(content):
+        return " ", _head(content, " ")
+    if found[delimiter].width < 2:  # A sheet may end each line of its one column with a separator.
+        delimiter = max(reversed(DELIMITERS), key=lambda one: sum(len(cells) for _, cells in heads[one]))
+    return delimiter, heads[delimiter]
 
 
 def _has_row_names(names: Sequence[str], below: list[Row]) -> bool:
     """R's write.table starts each row with a name of its own, and gives that column no header."""
     rows = [cells for _, cells in below if any(cells)]
-    is_one_more = bool(rows) and all(len(cells) == len(names) + 1 for cells in rows)
+    is_one_more = bool(names and rows) and all(len(cells) == len(names) + 1 for cells in rows)
     is_numbered = is_one_more and all(cells[0] == str(number) for number, cells in enumerate(rows, 1))
-    return is_numbered or (
-        is_one_more and len({cells[0] for cells in rows}) == len(rows) and all(row[-1] for row in rows)
-    )
+    is_named = is_one_more and len({cells[0] for cells in rows}) == len(rows) and all(row[-1] for row in rows)
+    return is_numbered or (is_named and len(names) > 1)  # Under one name, `Austin, TX` is a cell that lacks quotes.
 
 
 def _head(content: bytes, delimiter: str) -> list[Row]:

@@ -18,6 +18,7 @@ SENTENCE = 5  # words
 NOTE = re.compile(
     r"[#*\u2020\u2021\xa7]|---|(foot)?notes?\b|(data )?sources?\b|(data )?as of\b|\d\d?\. +\w+ \w", re.IGNORECASE
 )
+ONE_COLUMN = "If there is only one column, give it a usual name, or name it with the option `columns`."
 NUMBER = re.compile(r"\s*[-+]?\d[\d.,\s]*")
 Known = Collection[str]
 Row = tuple[int, Sequence[str]]  # its line, and its cells
@@ -47,6 +48,18 @@ def find(rows: Sequence[Row], known: Known) -> Header:
         width = min(width, 1) if NOTE.match("".join(names[:1])) and " " in names[0] and recognised < 2 else width
         candidates.append(Header(recognised if recognised > 1 else 0, width, -position, names))
     return max(candidates)
+
+
+def of_table(rows: Sequence[Row], known: Known) -> Header | None:
+    """As `find`, if the rows are a table. Any text could be one column, so that needs a known name above it."""
+    widest = find(rows, known)
+    filled = [[cell for cell in cells if cell.strip(PADDING)] for _, cells in rows]
+    first = next((n for n, cells in enumerate(filled) if any(simplified(cell) in known for cell in cells)), None)
+    if not widest.recognised and first is not None and len(filled[first]) == 1:
+        wide = sum(len(cells) > 1 and not is_note(cells) for cells in filled)
+        if not wide or wide < sum(len(cells) == 1 for cells in filled[first + 1 :]):  # Or else it is a title.
+            return Header(0, 1, -first, [cell.strip(PADDING) for cell in rows[first][1]])
+    return widest if widest.width > 1 else None
 
 
 def is_note(cells: Sequence[str]) -> bool:

@@ -14,7 +14,7 @@ import openpyxl
 from lagcast.core.errors import InvalidInput, LagcastError
 from lagcast.core.limits import Limits
 from lagcast.formats.containers import header
-from lagcast.formats.containers.header import Known, Row
+from lagcast.formats.containers.header import Header, Known, Row
 from lagcast.formats.containers.records import unambiguous
 from lagcast.formats.grid import Grid, Notes, listed
 
@@ -31,10 +31,10 @@ def read(content: bytes, sheet: str | None, known: Known, notes: Notes, limits: 
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
         sheets = {one.title: one for one in book.worksheets}
         heads = {name: list(islice(_rows(one, limits), header.SEARCHED)) for name, one in sheets.items()}
-        found = {name: header.find(rows, known) for name, rows in heads.items()}
-        name = _chosen(sheet, found, [name for name, one in sheets.items() if one.sheet_state == "visible"])
-        position, width = found[name].position, max(len(cells) for _, cells in heads[name])
-        names = found[name].names + [""] * (width - len(found[name].names))
+        found = {name: header.of_table(rows, known) for name, rows in heads.items()}
+        name, best = _chosen(sheet, found, [name for name, one in sheets.items() if one.sheet_state == "visible"])
+        position, width = best.position, max(len(cells) for _, cells in heads[name])
+        names = best.names + [""] * (width - len(best.names))
         rows = islice(_rows(sheets[name], limits), position + 1, None)
         table, lines = header.gather(names, ((n, [*cells, *[""] * width][:width]) for n, cells in rows), "row", limits)
     except LagcastError:
@@ -46,16 +46,17 @@ def read(content: bytes, sheet: str | None, known: Known, notes: Notes, limits: 
     return Grid(table, lines, notes, "row")
 
 
-def _chosen(asked: str | None, headers: dict[str, header.Header], visible: list[str]) -> str:
-    tables = [name for name in (visible if asked is None else [asked]) if name in headers and headers[name].width > 1]
+def _chosen(asked: str | None, headers: dict[str, Header | None], visible: list[str]) -> tuple[str, Header]:
+    tables = {name: one for name in (visible if asked is None else [asked]) if (one := headers.get(name))}
     if not tables:
         where = "the workbook" if asked is None else f"a sheet {asked!r}"
-        raise InvalidInput(f"No table was found in {where}.", f"Its sheets are {listed(list(headers))}.")
-    best = max(headers[name][:2] for name in tables)
-    tables = [name for name in tables if headers[name][:2] == best or headers[name].recognised == best[0] > 0]
-    if len(tables) > 1:
-        raise InvalidInput(f"The sheets {listed(tables)} each hold a table.", "Pick one with the option `sheet`.")
-    return tables[0]
+        remedy = f"Its sheets are {listed(list(headers))}. {header.ONE_COLUMN}"
+        raise InvalidInput(f"No table was found in {where}.", remedy)
+    best = max(one[:2] for one in tables.values())
+    names = [name for name, one in tables.items() if one[:2] == best or one.recognised == best[0] > 0]
+    if len(names) > 1:
+        raise InvalidInput(f"The sheets {listed(names)} each hold a table.", "Pick one with the option `sheet`.")
+    return names[0], tables[names[0]]
 
 
 def _rows(sheet: Any, limits: Limits) -> Iterator[Row]:
