@@ -20,6 +20,8 @@ from lagcast.core.signal import Kind, SeriesKey, Settings
 from lagcast.core.triangle import Triangle
 from lagcast.methods import registry
 from lagcast.methods.base import Model, Prediction, usual_memory
+from lagcast.methods.isolation import NUMERICAL as NUMERICAL
+from lagcast.methods.isolation import isolated
 from lagcast.methods.paths import basis, trend
 from lagcast.methods.plausible import Range
 
@@ -30,7 +32,6 @@ log = logging.getLogger(__name__)
 
 LOOKBACK = 14  # days that covariates reach behind a reference date
 COMPANION_COPIES = 3  # of a companion's triangle, that a job holds
-NUMERICAL = (ArithmeticError, ValueError, IndexError)  # what odd data can raise, unlike a fault of the machine
 
 
 @dataclass(frozen=True)
@@ -129,31 +130,32 @@ def fit(task: Task, history: History, cutoff: int) -> Model:
     if not triangle.series:
         return Model()
     triangle = triangle if task.is_plain else _oddities(triangle).clean
-    try:
-        return _with_dependence(method.fit(triangle, task.window), task, triangle)
-    except NUMERICAL:
-        log.exception("The %s fit failed; looking for the series at fault", task.method)
-    failures = {}
-    for position, key in enumerate(triangle.series):
-        try:
-            method.fit(triangle.only(np.array([position])), task.window)
-        except NUMERICAL as error:
-            failures[key] = f"The {task.method} fit failed: {error}."
-    sound = np.flatnonzero([key not in failures for key in triangle.series])
-    return replace(method.fit(triangle.only(sound), task.window) if len(sound) else Model(), failures=failures)
+    fitted = isolated(lambda some: method.fit(some, task.window), triangle, f"The {task.method} fit")
+    failures = {triangle.series[s]: reason for s, reason in fitted.failures.items()}
+    if len(fitted.parts) != 1:  # Models of single series cannot be joined into one.
+        together = f"The {task.method} fit failed on this series together with the others of its block."
+        return Model(failures=dict.fromkeys(triangle.series, together) | failures)
+    [(_, model)] = fitted.parts
+    return replace(_with_dependence(model, task, triangle), failures=failures)
 
 
 def _with_dependence(model: Model, task: Task, triangle: Triangle) -> Model:
-    """Sample paths need a record of errors. A method that keeps none borrows the ladder's."""
+    """Sample paths need a record of errors. A method that keeps none borrows the ladder's.
+
+    A series that breaks only the ladder's fit is still served, with the mean dependence of the others.
+    """
     if "dependence" in model.arrays or task.method == "uncorrected" or not model.series:
         return model
-    ladder, count = replace(task, method="ladder"), len(triangle.series)
-    blocks = np.array_split(np.arange(count), -(-count // ladder.block_size))
-    learned = np.vstack(
-        [ladder.entry.load().fit(triangle.only(one), task.window).arrays["dependence"] for one in blocks]
-    )
-    positions = Model(triangle.series).positions(model.series)
-    return replace(model, arrays=model.arrays | {"dependence": learned[positions]})
+    ladder, own = replace(task, method="ladder"), Model(triangle.series).positions(model.series)
+    learned: dict[SeriesKey, Floats] = {}
+    for block in np.array_split(own, -(-len(own) // ladder.block_size)):
+        fitted = isolated(lambda some: ladder.entry.load().fit(some, task.window), triangle.only(block), "The ladder")
+        for _, part in fitted.parts:
+            learned.update(zip(part.series, part.arrays["dependence"], strict=True))
+    if not learned:
+        return model
+    mean = np.mean(list(learned.values()), axis=0).round(3)
+    return replace(model, arrays=model.arrays | {"dependence": np.array([learned.get(k, mean) for k in model.series])})
 
 
 def nowcast(task: Task, model: Model, history: History, as_of: int) -> list[SeriesNowcast]:
@@ -222,34 +224,25 @@ def _by_the_calendar(one: SeriesNowcast, task: Task, as_of: int) -> SeriesNowcas
 
 
 def _predict(task: Task, model: Model, triangle: Triangle) -> tuple[Prediction, dict[int, str]]:
-    """All series at once, or else one at a time, so that a failure stays with the series that caused it."""
-    method = task.entry.load()
-    try:
-        return method.predict(model, triangle, task.window), {}
-    except NUMERICAL:
-        log.exception("The %s nowcast failed; looking for the series at fault", task.method)
+    """A series that broke the fit, or that breaks the nowcast, is left out, and its quantiles are NaN."""
+    method, what = task.entry.load(), f"The {task.method} nowcast"
+    sound = np.flatnonzero([key not in model.failures for key in triangle.series])
+    found = isolated(lambda some: method.predict(model, some, task.window), triangle, what, sound)
     whole = Prediction(np.full((len(triangle.series), len(triangle.open), len(LEVELS)), np.nan))
-    failures = {}
-    for s in range(len(triangle.series)):
-        try:
-            alone = method.predict(model, triangle.only(np.array([s])), task.window)
-        except NUMERICAL as error:
-            failures[s] = f"The {task.method} nowcast failed: {error}."
-            continue
-        whole.quantiles[s] = alone.quantiles[0]
-        whole.too_young.update((s, reason) for reason in alone.too_young.values())
-        whole.cold.update((s, reason) for reason in alone.cold.values())
-    return whole, failures
+    for positions, part in found.parts:
+        if len(positions) == len(triangle.series):
+            return part, {}
+        whole.quantiles[positions] = part.quantiles
+        whole.too_young.update((int(positions[s]), reason) for s, reason in part.too_young.items())
+        whole.cold.update((int(positions[s]), reason) for s, reason in part.cold.items())
+    return whole, found.failures
 
 
 def _oddities(triangle: Triangle) -> "Oddities":
+    """A series that breaks the search is taken as it is."""
     from lagcast.methods.oddities import Oddities
 
-    try:
-        return Oddities.of(triangle)
-    except NUMERICAL:
-        log.exception("The search for odd data failed; taking the data as it is")
-        return Oddities.none(triangle)
+    return Oddities.joined(triangle, isolated(Oddities.of, triangle, "The search for odd data").parts)
 
 
 def _tidy(quantiles: Floats, plausible: Range, reported: Floats) -> Floats:

@@ -72,6 +72,30 @@ class Oddities:
             slowing=np.where(is_heard & (lately < usually), usually / lately, 1),
         )
 
+    @classmethod
+    def joined(cls, whole: Triangle, found: list[tuple[Ints, "Oddities"]]) -> "Oddities":
+        """From those of some series, with their positions in `whole`. The other series are taken as they are."""
+        if found and len(found[0][0]) == len(whole.series):
+            return found[0][1]
+        result = cls.none(whole)
+        for positions, some in found:
+            for name in ("heard_on", "made_up", "undoing", "slowing"):
+                getattr(result, name)[positions] = getattr(some, name)
+            for s, own in zip(positions, some.flags, strict=True):
+                result.flags[s] = own
+        return replace(
+            result,
+            clean=_overlaid(whole, [(positions, some.clean) for positions, some in found]),
+            at_face_value=_overlaid(whole, [(positions, some.at_face_value) for positions, some in found]),
+        )
+
+
+def _overlaid(whole: Triangle, pieces: list[tuple[Ints, Triangle]]) -> Triangle:
+    parts, ignored = whole.parts.copy(), np.zeros((len(whole.series), len(whole.vintages)), dtype=bool)
+    for positions, some in pieces:
+        parts[:, positions], ignored[positions] = some.parts, False if some.ignored is None else some.ignored
+    return replace(whole, parts=parts, ignored=ignored)
+
 
 def _cleaned(volume: Releases, is_quiet: Bools) -> tuple[Triangle, list[Jumps]]:
     """The triangle without those lulls and without its jumps, and the jumps of each part."""

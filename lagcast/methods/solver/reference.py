@@ -20,7 +20,10 @@ def solve(problem: Problem, levels: Floats) -> Floats:
         program = cp.Problem(cp.Minimize(problem.weights @ pinball + problem.penalties @ cp.abs(coefficients)))
         solutions = []
         for level.value in levels:
-            program.solve(solver=cp.CLARABEL)
+            try:
+                program.solve(solver=cp.CLARABEL)
+            except cp.SolverError as error:  # It is this series' failure, and must not pass for the machine's.
+                raise ArithmeticError(f"the regression at level {level.value} could not be solved") from error
             if coefficients.value is None:
                 raise ArithmeticError(f"the regression at level {level.value} is {program.status}")
             solutions.append(coefficients.value)
