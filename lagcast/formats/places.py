@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import orjson
+import pyarrow.compute as pc
 from pydantic import Field
 
 from lagcast.core.errors import InvalidInput
@@ -11,7 +12,7 @@ from lagcast.core.limits import Limits
 from lagcast.core.places import Place
 from lagcast.formats import numbers, roles
 from lagcast.formats.containers import open_grid, packed, records
-from lagcast.formats.grid import Column, Grid, listed
+from lagcast.formats.grid import PADDING, Column, Grid, listed
 from lagcast.formats.options import FileOptions, LongText
 from lagcast.formats.roles import Roles
 
@@ -34,6 +35,7 @@ def read(content: bytes, options: PlaceOptions, limits: Limits) -> list[Place]:
     mapped = roles.pairs(options.columns, "columns", "location:GEOID,name:NAME")
     content, shapes = _without_shapes(packed.inflated(content, limits), limits)
     grid = open_grid(content, options, roles.known_names(VOCABULARY, mapped), limits)
+    grid = grid if shapes else _without_empty_rows(grid)
     if not len(grid):
         return []
     limits.check_series(len(grid) // 2)
@@ -50,6 +52,14 @@ def read(content: bytes, options: PlaceOptions, limits: Limits) -> list[Place]:
     found = sorted((Place(*row) for row in rows), key=lambda place: place.location)
     _check_parents({place.location: place.parent for place in found})
     return found
+
+
+def _without_empty_rows(grid: Grid) -> Grid:
+    """And without the line that closes a block of Markdown, which would pass for a location."""
+    is_filled = np.zeros(len(grid), dtype=bool)
+    for cells in grid.table.columns:
+        is_filled |= pc.not_equal(pc.utf8_trim(cells.fill_null(""), f"{PADDING}`"), "").to_numpy()
+    return grid.only(is_filled)
 
 
 def _texts(grid: Grid, position: int | None) -> list[str | None]:

@@ -21,6 +21,8 @@ SAVED = {
     "a title": "Places, as of May\n\nFIPS\n06\n36\n",
     "commas at the ends": "location,\n06,\n36,\n",
     "semicolons at the ends": "location;\n06;\n36;\n",
+    "empty rows of a sheet": "location,\n06,\n,\n36,\n,\n",
+    "a block of Markdown": "```csv\nlocation\n06\n36\n```\n",
     "write.table": '"location"\n"1" "06"\n"2" "36"\n',
     "write.table with commas": '"location"\n"1","06"\n"2","36"\n',
     "gzip": gzip.compress(b"location\n06\n36\n"),
@@ -71,6 +73,12 @@ def test_a_known_word_above_or_below_a_wider_table_is_not_its_header(text):
     assert revisions(content, form="line_list", report_date="2025-03-01", location="06") == [
         "06,all,2025-03-01,2025-03-01,2"
     ]
+
+
+def test_a_line_list_s_header_alone_is_a_day_with_no_cases(light_service):
+    light_service.create()
+    for content in ("onset_date\n", "onset_date\n\n"):
+        assert light_service.push(content, form="line_list", report_date="2025-03-02", location="06")["rows"] == 0
 
 
 def test_curl_can_put_one_column_but_cannot_remove_the_places_by_a_slip(light_service):
