@@ -7,6 +7,7 @@ from importlib import import_module
 
 import pytest
 
+from lagcast.methods.registry import METHODS
 from tests.harness.processes import ROOT
 
 LAYERS = [  # Each imports only from itself and from those after it.
@@ -82,6 +83,8 @@ def test_imports_run_one_way():
 
 def test_every_released_module_path_imports_to_the_same_objects():
     for name in RELEASED.split():
+        if ".b2f" in name and not METHODS["b2f"].is_installed:
+            continue
         module = import_module(name)
         assert module is sys.modules[module.__name__]
         assert module.__name__ in (name, name.replace("app.", "lagcast.", 1), "lagcast.plots")

@@ -85,7 +85,7 @@ def _trial(triangle: Triangle, window: int, record: Record) -> Floats:
     of_regression = to_log(quantile.hindcast(triangle, window, origin, t, k, LEVELS), offset[:, None])
     loss = pinball(np.sort([of_ladder, of_regression]), LEVELS, to_log(summed.targets[:, t], offset)).mean(axis=-1)
     scored = np.isfinite(loss).all(axis=0) & np.isfinite(record.error[:, t, k])
-    return divide(np.where(scored, loss, 0).sum(axis=2), scored.sum(axis=1))
+    return divide(np.where(scored, loss, 0).sum(axis=2), scored.sum(axis=1).astype(float))
 
 
 def _regression_weight(losses: Floats) -> Floats:

@@ -24,7 +24,7 @@ def fit(record: Record, calibration: Calibration) -> NDArray[Any]:
     errors, default = standard_errors(record, calibration), Dependence()
     is_known, x = np.isfinite(errors), np.nan_to_num(errors)
     weight = _lag_weights(record, errors.shape[2]) * is_known
-    dates = is_known.any(axis=2).sum(axis=1)
+    dates = is_known.any(axis=2).sum(axis=1).astype(float)
     trust = dates.max() / (dates.max() + PRIOR_DATES)
     step = record.triangle.settings.step
 
@@ -92,7 +92,7 @@ def fades(covariance: Floats) -> Floats:
 def _by_series(weighted: Floats, weight: Floats, share: float, dates: Floats) -> Floats:
     """(S,) A series' correlation with the others is its loading times theirs, and its share is its loading squared."""
     with_others, weights = ((x * (x.sum(axis=0) - x)).sum(axis=(1, 2)) for x in (weighted, weight))
-    found, mean = divide(with_others, weights), divide(with_others.sum(), weights.sum())
+    found, mean = divide(with_others, weights), divide(with_others.sum(keepdims=True), weights.sum(keepdims=True))
     relative = np.nan_to_num(divide(found, mean), nan=1).clip(0, 3)
     trust = dates / (dates + SERIES_PRIOR_DATES)
     return np.minimum(share * (trust * relative + 1 - trust) ** 2, MOST_COMMON)

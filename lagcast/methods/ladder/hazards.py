@@ -117,7 +117,8 @@ def _tail(hazard: Floats, seen: Bools) -> Floats:
     k = np.arange(hazard.shape[1])
     longest = (seen * k).max(axis=1, keepdims=True)
     last = seen & (k >= TAIL_FROM * longest)
-    strength = divide((hazard * (k + 1) ** 2 * last).sum(axis=1, keepdims=True), last.sum(axis=1, keepdims=True), 0)
+    count = last.sum(axis=1, keepdims=True).astype(float)
+    strength = divide((hazard * (k + 1) ** 2 * last).sum(axis=1, keepdims=True), count, 0)
     return np.where(k > longest, strength / (k + 1) ** 2, 0)
 
 

@@ -74,8 +74,9 @@ def test_a_short_history_is_served_and_flagged(method, kind, cadence):
 
 
 @each_case
-@pytest.mark.usefixtures("brief_training")
-def test_a_stored_model_gives_the_same_nowcast_and_the_future_changes_nothing(method, kind, cadence):
+def test_a_stored_model_gives_the_same_nowcast_and_the_future_changes_nothing(method, kind, cadence, request):
+    if method == "b2f":
+        request.getfixturevalue("brief_training")
     push, settings = simulated(kind, cadence)
     task, day = engine.Task(settings, method, 2), int(push.vintages[-6])
     whole, past = push.history(), until(push, day).history()
