@@ -42,10 +42,10 @@ def _warn_once(reason: str) -> None:
 
 
 def _compiler(fastmath: bool | set[str]) -> Any:
-    def compile_lazily(function: Callable[..., Any]) -> Any:
-        loop = njit(nogil=True, fastmath=fastmath, error_model="numpy")(function)
+    def compile_lazily(func: Callable[..., Any]) -> Any:
+        loop = njit(nogil=True, fastmath=fastmath, error_model="numpy")(func)
         try:
-            loop._cache = _OptionalCache(function)  # as `cache=True` does
+            loop._cache = _OptionalCache(func)  # as `cache=True` does
         except RuntimeError:
             _warn_once("no folder for it can be written")
         return loop
