@@ -132,8 +132,8 @@ def store(
         vintages=len(vintages),
         first_report_date=to_date(vintages[0]),
         last_report_date=to_date(vintages[-1]),
-        first_reference_date=to_date(push.rows.reference.min()) if push.series else None,
-        last_reference_date=to_date(push.rows.reference.max()) if push.series else None,
+        first_reference_date=to_date(int(push.rows.reference.min())) if push.series else None,
+        last_reference_date=to_date(int(push.rows.reference.max())) if push.series else None,
         read_as=file.read_as if file else None,
         preview=history_table(
             push.series, push.rows[:: -(-len(push.rows) // PREVIEW) or 1], signal.settings

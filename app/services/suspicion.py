@@ -100,7 +100,7 @@ def _on_another_scale(merged: Merged) -> str | None:
     own = own[own.report == own.report[is_news].min()]
     befores, afters = (np.abs(rows.on(own.cells, own.report)) for rows in (merged.old, merged.new))
     for part, (before, after) in enumerate(zip(befores.T, afters.T, strict=True)):
-        smallest, largest = (bound[own.series] for bound in _sizes(merged.old, part, own.series.max() + 1))
+        smallest, largest = (bound[own.series] for bound in _sizes(merged.old, part, int(own.series.max()) + 1))
         is_restated, is_first = (before > 0) & (after > 0), np.isnan(before) & (after > 0) & (largest > 0)
         if is_restated.sum() >= ENOUGH:
             ratios = after[is_restated] / before[is_restated]

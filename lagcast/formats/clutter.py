@@ -31,7 +31,7 @@ def removed(grid: Grid, key: int, dated: bool = True) -> Grid:
     skipped, is_in_footer = [], False
     for row in rest[:EXAMINED].tolist():
         cells = [cell for cell in grid.row(row) if cell]
-        is_in_footer |= row > last >= 0 and header.is_note(cells)
+        is_in_footer |= bool(row > last >= 0) and header.is_note(cells)
         if is_in_footer or _is_clutter(cells, is_first=row == 0):
             keep[row] = False
             skipped.append(f"{grid.unit} {grid.lines[row]} ({shortened(cells[0])!r})")

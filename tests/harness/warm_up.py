@@ -6,5 +6,5 @@ from tests.harness.data import nowcast
 
 if __name__ == "__main__":
     scenario = Scenario(series=2, days=70, max_lag=20)
-    for method in METHODS:
+    for method in (name for name, entry in METHODS.items() if entry.is_installed):
         nowcast(simulate(scenario).history(), scenario.settings(target_lag=14), method)

@@ -66,6 +66,10 @@ def test_all_works_on_sqlite_3_34(request, tmp_path):
         pytest.skip("This Python has its own SQLite built in")
     folder = programs.from_conda_forge("sqlite=3.34.0", request.config.cache.mkdir("sqlite-3.34"))
     environment = {**os.environ, "LD_PRELOAD": str(folder / "lib" / "libsqlite3.so.0")}
+    loads = "import os, sys; sys.setdlopenflags(os.RTLD_LAZY); import sqlite3"
+    trial = subprocess.run([sys.executable, "-c", loads], env=environment, capture_output=True)
+    if b"undefined symbol" in trial.stderr:
+        pytest.skip("This Python binds every function of a later SQLite as it loads")
     subprocess.run([sys.executable, "-c", ON_OLD_SQLITE, tmp_path], cwd=ROOT, env=environment, check=True)
 
 
