@@ -5,11 +5,12 @@ fill the lanes of writes and of `/ready`, whose connections come from the reserv
 """
 
 import math
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, nullcontext
 from typing import Any, TypeVar
 
 import anyio
+from fastapi import Depends
 from starlette.concurrency import run_in_threadpool
 
 from app.api.turns import Turns
@@ -28,18 +29,24 @@ class Lane:
         self._places, self._threads = Turns(what, width), Turns(what, width)
 
     async def run(self, function: Callable[..., Answer], *arguments: Any, patience: float | None = None) -> Answer:
+        async with self.place(patience):
+            with reserved() if self.is_reserved else nullcontext():
+                return await self._threads.run(lambda: function(*arguments))
+
+    @asynccontextmanager
+    async def place(self, patience: float | None = None) -> AsyncIterator[None]:
+        turn = object()
         try:
             with anyio.fail_after(patience or self.patience):
-                await self._places.limiter.acquire()
+                await self._places.limiter.acquire_on_behalf_of(turn)
         except TimeoutError:
             raise Busy(
                 f"Other {self.what} are ahead of this one.", "Nothing was done. Send it again shortly."
             ) from None
         try:
-            with reserved() if self.is_reserved else nullcontext():
-                return await self._threads.run(lambda: function(*arguments))
+            yield
         finally:
-            self._places.limiter.release()
+            self._places.limiter.release_on_behalf_of(turn)
 
 
 PROBES = Lane("probes", 1, math.inf, is_reserved=True)
@@ -50,6 +57,15 @@ REPORTS = Lane("reports", 1, 120)
 TABLES = Lane("reads of tables", 3, 120)  # a page of the history, the start of a download, refined forecasts
 DESCRIPTIONS = Lane("descriptions", 3, 120)  # of a signal, its models or its pushes, which grow with its series
 MAPS = Lane("maps", 1, 120)
+
+
+async def _describing() -> AsyncIterator[None]:
+    async with DESCRIPTIONS.place():
+        yield
+
+
+AS_A_DESCRIPTION = [Depends(_describing, scope="function")]
+"""For a route's `dependencies`. Its place is held while the answer is made, and not while that is sent."""
 
 
 async def report(function: Callable[..., Answer], *arguments: Any) -> Answer:

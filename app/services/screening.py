@@ -54,7 +54,7 @@ def screened(connection: sa.Connection, arrival: Arrival, pages: log.Pages) -> F
     if file and file.has_numbered_weeks and settings.cadence == "week":
         warnings += plausibility.week_one_of_the_old_year(merged.new, merged.insert, arrival.keys)
 
-    before = [day for day in vintages if day < push.vintages[-1]][-RECENT_VINTAGES:]
+    before = sorted(day for day in {*vintages, *push.vintages.tolist()} if day < push.vintages[-1])[-RECENT_VINTAGES:]
     if not before:
         return Findings(warnings, None)
     if push.additive and not push.export:
@@ -63,7 +63,8 @@ def screened(connection: sa.Connection, arrival: Arrival, pages: log.Pages) -> F
         if file and file.is_stamped:
             warnings += suspicion.stamped_whole_list(merged, arrival.entry.first_report, earlier)
     elif repeat := frozen.repeated_totals(push, merged, settings.step):
-        releases = sorted(set(before) - log.frozen_days(connection, arrival.signal, before[0]))
+        repeats = log.frozen_days(connection, arrival.signal, before[0])
+        releases = [day for day in before if day <= repeat.of and day not in repeats]
         if not frozen.is_overdue(push, repeat, releases, arrival.known, settings.step):
             return Findings(warnings, repeat.since)
     return Findings([*warnings, repeat.warning], repeat.since) if repeat else Findings(warnings, None)

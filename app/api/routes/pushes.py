@@ -27,11 +27,10 @@ class RemovalOptions(UndoOptions):
     report_date: Date | None = Field(None, description="The vintage to remove.")
 
 
-@router.get("/pushes")
-async def list_pushes(runtime: Service, options: Annotated[PageOptions, Query()]) -> Page[PushView]:
+@router.get("/pushes", dependencies=lanes.AS_A_DESCRIPTION)
+def list_pushes(runtime: Service, options: Annotated[PageOptions, Query()]) -> Page[PushView]:
     """The log of pushes and removals, newest first."""
-    found = await lanes.DESCRIPTIONS.run(pushes.page, runtime, options.signal, options.limit + 1, options.offset)
-    return Page[PushView].of(found, options)
+    return Page[PushView].of(pushes.page(runtime, options.signal, options.limit + 1, options.offset), options)
 
 
 @router.get("/pushes/{id}")

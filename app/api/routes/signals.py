@@ -55,7 +55,7 @@ def list_signals(runtime: Service) -> Signals:
     return Signals(items=signals.every(runtime))
 
 
-@router.get("/signals/{name}")
-async def get_signal(runtime: Service, name: Name) -> SignalView:
+@router.get("/signals/{name}", dependencies=lanes.AS_A_DESCRIPTION)
+def get_signal(runtime: Service, name: Name) -> SignalView:
     """One signal, with its series and report dates."""
-    return await lanes.DESCRIPTIONS.run(signals.get, runtime, name)
+    return signals.get(runtime, name)

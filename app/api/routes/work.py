@@ -48,11 +48,10 @@ class Started(BaseModel):
 STILL_RUNNING: dict[int | str, dict[str, Any]] = {202: {"model": Started, "description": "Still running"}}
 
 
-@router.get("/models")
-async def list_models(runtime: Service, options: Annotated[ModelOptions, Query()]) -> Page[ModelView]:
+@router.get("/models", dependencies=lanes.AS_A_DESCRIPTION)
+def list_models(runtime: Service, options: Annotated[ModelOptions, Query()]) -> Page[ModelView]:
     """What is fitted, newest cut-off first."""
-    wanted = options.signal, options.method, options.limit + 1, options.offset
-    found = await lanes.DESCRIPTIONS.run(models.page, runtime, *wanted)
+    found = models.page(runtime, options.signal, options.method, options.limit + 1, options.offset)
     return Page[ModelView].of(found, options)
 
 

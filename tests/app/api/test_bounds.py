@@ -175,6 +175,21 @@ def test_whoever_has_waited_too_long_for_a_lane_is_told_to_come_back():
     assert asyncio.run(queue()) == (True, 0)
 
 
+@pytest.mark.parametrize("path", ["/signals/cases", MAP, "/models", "/pushes"])
+def test_only_three_descriptions_are_made_at_a_time(light_service, monkeypatch, path):
+    light_service.create()
+    monkeypatch.setattr(lanes.DESCRIPTIONS, "patience", 0.05)
+
+    async def read():
+        async with lanes.DESCRIPTIONS.place(), lanes.DESCRIPTIONS.place():
+            held = [await stalled(light_service, "", path) for _ in range(2)]  # A slow reader keeps no place.
+            async with lanes.DESCRIPTIONS.place():
+                held.append(await stalled(light_service, "", path))
+        return [status for _, status in held]
+
+    assert asyncio.run(read()) == [200, 200, 429]
+
+
 def test_uploads_have_only_so_much_room(light_service, monkeypatch):
     light_service.create()
     content = canonical("a,all,2024-01-01,2024-01-01,1")

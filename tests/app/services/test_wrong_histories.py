@@ -112,6 +112,13 @@ def test_a_frozen_feed_is_warned_of_once_a_release_is_due_and_resets_no_age(serv
     assert freshness(service) == (40, pytest.approx(time.time(), abs=3600))
 
 
+def test_an_archive_whose_last_vintages_are_frozen_is_as_old_as_its_last_news(light_service):
+    light_service.create(cadence="week")
+    rows = (release(min(week, 2), 7 * week + 4).partition("\n")[2] for week in range(5))
+    assert f"repeats that of {day(18)}" in warnings(light_service, canonical() + "".join(rows))
+    assert freshness(light_service)[0] == 18
+
+
 def test_a_part_of_a_vintage_that_holds_only_settled_dates_is_no_frozen_feed(api):
     for report in (10, 11, 12):
         for dates in (range(5), range(5, report)):
