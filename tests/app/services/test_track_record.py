@@ -2,9 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from lagcast.core.arrays import pinball
 from lagcast.core.calendar import iso
+from lagcast.core.nowcast import LEVELS
 from lagcast.evaluation.simulator import Scenario, simulate
 from tests.harness.data import as_csv, canonical
 
@@ -75,21 +78,25 @@ def change(service, **settings):
     service.patch("/signals/cases", json=settings).raise_for_status()
 
 
-def test_a_setting_that_is_put_back_puts_its_nowcast_back_on_the_record(running):
-    change(running, methods=["ladder"], retrain_days=2)
-    right, day = running.computed(), iso(DAYS[-1])
-    change(running, retrain_days=365)
-    mistaken = running.computed()
-    change(running, retrain_days=2)  # No job runs from here on.
-    assert [running.read("/nowcast", version=number) for number in (1, 2, 3)] == [right, mistaken, right] != [right] * 3
+def test_a_setting_that_is_put_back_puts_its_nowcast_back_on_the_record(service):
+    push = simulate(replace(SCENARIO, days=45))
+    service.create(target_lag=3, methods=["ladder"], retrain_days=2)
+    service.push(as_csv(push, SCENARIO.settings()))
+    right, day = service.computed(), int(push.vintages[-1])
+    change(service, retrain_days=365)
+    mistaken = service.computed()
+    change(service, retrain_days=2)  # No job runs from here on.
+    assert [service.read("/nowcast", version=number) for number in (1, 2, 3)] == [right, mistaken, right]
 
-    later = (f"01,all,{iso(t)},{iso(DAYS[-1] + days)},30" for t in DAYS[-2:] for days in (1, 5))
-    running.push(canonical(*later))
-    assert running.read("/nowcast") == right | {"stale": True}
-    assert running.read("/nowcast", as_of=day, served=True) == right
-    errors = [abs(row["values"][11] - 30) for row in right["series"][0]["rows"][-2:]]
-    by_lag = running.read("/scores", method="ladder")["methods"][0]["by_lag"]
-    assert [one["median_error"] for one in by_lag[:2]] == errors[::-1]
+    service.push(canonical(*(f"01,all,{iso(day)},{iso(day + days)},30" for days in (1, 5))))
+    assert service.read("/nowcast") == right | {"stale": True}
+    assert service.read("/nowcast", as_of=iso(day), served=True) == right
+    scored = service.read("/scores")["methods"][0]["by_lag"][0]["wis"]
+    rightly, mistakenly = (
+        2 * pinball(np.array(one["series"][0]["rows"][-1]["values"]), LEVELS, np.array(30)).mean()
+        for one in (right, mistaken)
+    )
+    assert scored == pytest.approx(rightly) != mistakenly
 
 
 def test_a_nowcast_of_another_kind_is_kept_but_neither_scored_nor_served_as_stale(service):
