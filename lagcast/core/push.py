@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,7 @@ class Push:
     export: Export | None = None
     day: int | None = None  # a last report date, which brought no new case
 
-    @property
+    @cached_property
     def vintages(self) -> Ints:
         days = [day for day in (self.export and self.export.day, self.day) if day is not None]
         return np.union1d(self.rows.report, np.array(days, dtype=np.int64))
