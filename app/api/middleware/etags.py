@@ -4,9 +4,10 @@ import hashlib
 
 from fastapi import Response
 from starlette.datastructures import Headers, MutableHeaders
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.types import Message, Receive, Scope, Send
 
 from app import __version__
+from app.api.middleware.whole_bodies import WholeBodies
 
 
 def etag(*parts: object) -> str:
@@ -24,28 +25,13 @@ def not_modified(request: Headers, tag: str) -> Response | None:
     return Response(None, 304, tagged(tag)) if tag.removeprefix("W/") in held or "*" in held else None
 
 
-class ContentTags:
-    def __init__(self, app: ASGIApp) -> None:
-        self.app = app
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or scope["method"] != "GET":
-            return await self.app(scope, receive, send)
-        held: list[Message] = []
-
-        async def tagging(message: Message) -> None:
-            if message.get("status") == 200 and "etag" not in Headers(raw=message["headers"]):
-                held.append(message)
+class ContentTags(WholeBodies):
+    async def send_whole(self, start: Message, last: Message, scope: Scope, receive: Receive, send: Send) -> None:
+        if start["status"] == 200 and "etag" not in Headers(raw=start["headers"]):
+            tag = etag(bytes(last.get("body", b"")))
+            if unchanged := not_modified(Headers(scope=scope), tag):
+                await unchanged(scope, receive, send)
                 return
-            if held:
-                start = held.pop()
-                if not message.get("more_body"):
-                    tag = etag(bytes(message.get("body", b"")))
-                    if unchanged := not_modified(Headers(scope=scope), tag):
-                        await unchanged(scope, receive, send)
-                        return
-                    MutableHeaders(scope=start).update(tagged(tag))
-                await send(start)
-            await send(message)
-
-        return await self.app(scope, receive, tagging)
+            MutableHeaders(scope=start).update(tagged(tag))
+        await send(start)
+        await send(last)

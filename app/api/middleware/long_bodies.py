@@ -2,36 +2,23 @@
 
 from functools import partial
 
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.types import Message, Receive, Scope, Send
 
 from app.api import downloads, problems, streams
+from app.api.middleware.whole_bodies import WholeBodies
 from lagcast.core.errors import Busy
 
 
-class LongBodies:
-    def __init__(self, app: ASGIApp) -> None:
-        self.app = app
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or scope["method"] != "GET":
-            return await self.app(scope, receive, send)
-        held: list[Message] = []
-
-        async def dividing(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                held.append(message)
-            elif not held:
-                await send(message)
-            elif message.get("more_body") or len(message.get("body", b"")) <= streams.SHORT_BYTES:
-                await send(held.pop())
-                await send(message)
-            else:
-                try:
-                    await downloads.guarded(partial(_in_pieces, held.pop(), message["body"]), scope, receive, send)
-                except Busy as error:
-                    await problems.response(429, error.cause, error.remedy)(scope, receive, send)
-
-        return await self.app(scope, receive, dividing)
+class LongBodies(WholeBodies):
+    async def send_whole(self, start: Message, last: Message, scope: Scope, receive: Receive, send: Send) -> None:
+        if len(last.get("body", b"")) <= streams.SHORT_BYTES:
+            await send(start)
+            await send(last)
+            return
+        try:
+            await downloads.guarded(partial(_in_pieces, start, last["body"]), scope, receive, send)
+        except Busy as error:
+            await problems.response(429, error.cause, error.remedy)(scope, receive, send)
 
 
 async def _in_pieces(start: Message, body: bytes, scope: Scope, receive: Receive, send: Send) -> None:
