@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats, Ints, filled, same_rows
+from lagcast.core.arrays import Bools, Floats, Ints, filled, is_nonzero, same_rows
 from lagcast.core.calendar import FEW_VINTAGES, iso, long_gaps, today
 from lagcast.core.errors import Conflict
 from lagcast.core.history import Rows
@@ -22,10 +22,8 @@ RESCALED = 5  # times; a change of unit is 10 or more, and settled values hardly
 BEYOND = 3  # times the largest recent value. A young count may grow a hundredfold, but only up to its neighbours.
 OUT_OF_RANGE = 20  # times, for first reports, which have no earlier value of their own to be compared with
 ENOUGH = 3  # values, to tell a pattern from a slip
-ALIKE_CELLS, ALIKE_SHARE = (
-    10,
-    0.75,
-)  # of the report before. Sparse new cases agree in a few cells by chance.
+ALIKE_CELLS = 10  # Sparse new cases agree with the report before in a few cells by chance.
+ALIKE_SHARE = 0.75  # of that report's cells
 
 
 def warnings(
@@ -61,14 +59,14 @@ def _withdraws_much(push: Push, merged: Merged, keys: Mapping[int, SeriesKey]) -
     """A snapshot that was cut off, or holds only some of the series. The day that loses most is judged."""
     edits = merged.insert[np.isin(merged.insert.report, push.vintages)]
     edits = edits[~find(merged.own.rows, edits)[1]]
-    gone = edits[~_holds(edits.values) & _holds(merged.new.on(edits.cells, edits.report - 1))]
+    gone = edits[~is_nonzero(edits.values) & is_nonzero(merged.new.on(edits.cells, edits.report - 1))]
     if not (push.snapshots or push.export) or len(gone) < 2:
         return None
     days, counts = np.unique(gone.report, return_counts=True)
     day = int(days[counts.argmax()])
     gone, stood = gone[gone.report == day], merged.new.standing(day - 1)
     first, last = push.snapshots.get(day, (-np.inf, np.inf))
-    stood = stood[_holds(stood.values) & (first <= stood.reference) & (stood.reference <= last)]
+    stood = stood[is_nonzero(stood.values) & (first <= stood.reference) & (stood.reference <= last)]
     lost, had = (np.bincount(rows.series, minlength=stood.series.max(initial=0) + 1) for rows in (gone, stood))
     vanished = [keys[series] for series in np.flatnonzero((lost >= had) & (lost >= ENOUGH)).tolist()]
     if len(gone) <= MUCH * len(stood) and not vanished:
@@ -78,10 +76,6 @@ def _withdraws_much(push: Push, merged: Merged, keys: Mapping[int, SeriesKey]) -
         f"{len(stood):,} values that stood{f', with all of those for {min(vanished)}' if vanished else ''}. "
         "Check that the file is whole. If it holds only a part of the data, set snapshot=false."
     )
-
-
-def _holds(values: Floats) -> Bools:
-    return np.asarray(np.nan_to_num(values).any(axis=1))
 
 
 def _drops_much(merged: Merged, tally: Tally) -> str | None:

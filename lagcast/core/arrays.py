@@ -38,6 +38,11 @@ def filled(values: Floats) -> Floats:
     return np.where(np.isnan(values), 0.0, values)
 
 
+def is_nonzero(values: Floats) -> Bools:
+    """Which rows of (rows, parts) have a value that is neither 0 nor NaN."""
+    return np.asarray(filled(values).any(axis=1))
+
+
 def first_where(values: Floats, is_chosen: Bools) -> Floats:
     """(...) along the last axis, the first value that is chosen, or else the very first."""
     return np.take_along_axis(values, is_chosen.argmax(axis=-1)[..., None], -1)[..., 0]

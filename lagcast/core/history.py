@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats, Ints
+from lagcast.core.arrays import Bools, Floats, Ints, is_nonzero
 from lagcast.core.signal import SeriesKey, Settings
 
 _DAY_BITS = 20  # Room for any date from the 6th century to the 34th.
@@ -58,7 +58,7 @@ class Rows:
 
     def nonzero(self) -> "Rows":
         """Without the zeros and the withdrawals."""
-        return self[np.flatnonzero(np.nan_to_num(self.values).any(axis=1))]
+        return self[np.flatnonzero(is_nonzero(self.values))]
 
     def renumbered(self, numbers: Ints) -> "Rows":
         """With series `i` called `numbers[i]`."""
