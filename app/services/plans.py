@@ -142,7 +142,7 @@ def record_served(connection: sa.Connection, signal: Signal, newest: int) -> Non
         if method in usable:
             plan = Plan(signal, Task(signal.settings, method, window), newest)
             slot = plan.nowcast_slot(connection)
-            if nowcasts.is_published(connection, slot) and not nowcasts.is_published(connection, slot, as_current=True):
+            if nowcasts.is_published(connection, slot) and not nowcasts.is_last_served(connection, slot):
                 nowcasts.publish(connection, slot, on_record=plan.is_kept_ready, as_current=True)
 
 

@@ -134,10 +134,10 @@ def is_published(connection: sa.Connection, slot: Slot, on_record: bool = False,
     found = newest(connection, slot)
     if found is None or (found.as_of, found.stamp) != (slot.day, slot.stamp):
         return False
-    return (found.on_record or not on_record) and (not as_current or _is_last_served(connection, slot))
+    return (found.on_record or not on_record) and (not as_current or is_last_served(connection, slot))
 
 
-def _is_last_served(connection: sa.Connection, slot: Slot) -> bool:
+def is_last_served(connection: sa.Connection, slot: Slot) -> bool:
     return [one.stamp for one in served(connection, slot)[-1:]] == [slot.stamp]
 
 
@@ -195,7 +195,7 @@ def publish(connection: sa.Connection, slot: Slot, on_record: bool = True, as_cu
     connection.execute(own.where(_NOWCAST.published_at.is_(None)).values(published_at=schema.now()))
     if marks := {name: True for name, is_set in (("on_record", on_record), ("was_current", as_current)) if is_set}:
         connection.execute(own.values(marks))
-    if as_current and not _is_last_served(connection, slot):
+    if as_current and not is_last_served(connection, slot):
         connection.execute(sa.insert(schema.servings).from_select(["nowcast_id"], _identified(slot)))
     if on_record:
         models.put_on_record(connection, slot)
