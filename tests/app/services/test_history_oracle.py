@@ -126,7 +126,6 @@ class Sequence:
                 self.check_what_is_served()
         self.service.work()
         self.check_what_is_served()
-        self.check_each_day()
         self.check_the_record()
         self.check_the_library_s_nowcast()
         self.service.delete(f"/signals/{self.name}?confirm={self.name}").raise_for_status()
@@ -136,6 +135,8 @@ class Sequence:
         if verb != "GET":
             print(verb, path, options, json or "", repr(content or ""), answer.status_code)
         assert answer.status_code in allowed, answer.text
+        if answer.status_code == 409:
+            assert all(cell["stored"] != cell["pushed"] for cell in answer.json()["cells"])
         if verb == "GET" and answer.status_code == 200:
             assert self.bodies.setdefault(answer.headers["etag"], answer.text) == answer.text
         return answer.json() if answer.status_code == 200 else None
@@ -232,9 +233,7 @@ class Sequence:
             for place in sorted({row[0] for row in mentions})
         ]
         assert dict(parse_qsl(view["settings"]["reading"])) == self.reading()
-
-    def check_each_day(self):
-        for number, (values, _) in replayed(list(self.standing.values()), DAYS).items():
+        for number, (values, _) in states.items():
             standing = sorted((place, day(t), value) for (place, t), value in values.items() if value is not None)
             assert [(place, t, value) for place, t, _, value in self.rows(as_of=day(number))] == standing
 

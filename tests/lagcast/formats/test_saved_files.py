@@ -6,6 +6,7 @@ import io
 import json
 import lzma
 import random
+import sys
 import unicodedata
 from datetime import date, datetime
 
@@ -232,7 +233,7 @@ def test_a_refusal_lists_the_bad_rows_by_their_lines_in_the_file():
         (gzip.compress(CLEAN.encode())[:-9], "cut short"),
         (SAVED["Parquet"][:-20], "cut short"),
         (SAVED["xlsx"][:-200], "cut short"),
-        ('[{"location": "06"},]', "line 1, character 2[01]"),  # Python 3.13 points at the comma.
+        ('[{"location": "06"},]', f"line 1, character {20 if sys.version_info >= (3, 13) else 21}"),
         ('[{"location": "\\ud800"}]', "surrogate"),
         (b"\xd0\xcf\x11\xe0", "old or encrypted Excel"),
         (CLEAN.replace("1234", "1,234"), "Line 3 has 5 cells"),
