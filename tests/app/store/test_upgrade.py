@@ -3,6 +3,7 @@
 import json
 import zipfile
 
+import pytest
 import sqlalchemy as sa
 
 from app.services import runner
@@ -58,13 +59,18 @@ def within(new, old):
     return new
 
 
+def about(number):
+    return pytest.approx(float(number), rel=1e-12, abs=0)
+
+
 def assert_answered_as_before(service, url, old):
+    """What is stored must be exact. Scores are computed when read, and a logarithm's last bit depends on the CPU."""
     new = service.get(url)
-    is_json = "json" in new.headers["content-type"]
-    assert (url, within(new.json(), json.loads(old)) if is_json else new.text) == (
-        url,
-        json.loads(old) if is_json else old,
-    )
+    if "json" in new.headers["content-type"]:
+        expected = json.loads(old, parse_float=about if url.startswith(("/scores", "/leaderboard")) else float)
+        assert within(new.json(), expected) == expected, url
+    else:
+        assert new.text == old, url
 
 
 def remade(service, name):
