@@ -10,7 +10,7 @@ RESOLVE := $(BIN)/uv pip compile --quiet --no-annotate pyproject.toml
 LOCK := $(RESOLVE) --universal --python-version 3.11 --fork-strategy fewest --upgrade --custom-compile-command 'make lock'
 LOWEST := .venv/lowest
 
-.PHONY: run test quick serverless pytest lint browser compiled openapi lock lowest
+.PHONY: run test quick serverless pytest lint browser compiled pin openapi lock lowest
 
 run: .venv/run-installed
 	$(BIN)/lagcast serve --demo $(ARGS)
@@ -38,6 +38,10 @@ browser:
 # Once, or else each process that the tests start would compile the same loops at the same time.
 compiled: .venv/test-installed
 	$(BIN)/python -m tests.harness.warm_up
+
+# After a deliberate change to a number.
+pin: .venv/test-installed
+	$(BIN)/python -m tests.pinned.cases
 
 openapi: .venv/run-installed
 	$(BIN)/python -m app.api.application > openapi/openapi.json

@@ -19,7 +19,8 @@ gc.set_threshold(20_000)  # as the command has it
 SERVERS = {"postgres_server", "redis_url", "sqlite_url", "database_url", "embedded", "browser", "capped", "weekly"}
 SLOW = (
     "project/test_set_ups test_manual test_hard_weeks test_back2future test_b2f_graph test_refinement "
-    "test_no_senseless b2f- test_many_files damaged_files test_rt_holds test_exports_and_push test_months_and_quarters"
+    "test_no_senseless b2f- test_many_files damaged_files test_rt_holds test_exports_and_push test_months_and_quarters "
+    "pinned/"
 )
 
 
