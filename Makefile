@@ -10,7 +10,7 @@ RESOLVE := $(BIN)/uv pip compile --quiet --no-annotate pyproject.toml
 LOCK := $(RESOLVE) --universal --python-version 3.11 --fork-strategy fewest --upgrade --custom-compile-command 'make lock'
 LOWEST := .venv/lowest
 
-.PHONY: run test quick serverless pytest lint browser compiled pin openapi lock lowest
+.PHONY: run test quick serverless pytest lint browser compiled pin mutants openapi lock lowest
 
 run: .venv/run-installed
 	$(BIN)/lagcast serve --demo $(ARGS)
@@ -42,6 +42,9 @@ compiled: .venv/test-installed
 # After a deliberate change to a number.
 pin: .venv/test-installed
 	$(BIN)/python -m tests.pinned.cases
+
+mutants: compiled
+	$(BIN)/python -m tests.mutation $(ARGS)
 
 openapi: .venv/run-installed
 	$(BIN)/python -m app.api.application > openapi/openapi.json

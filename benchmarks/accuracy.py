@@ -18,15 +18,15 @@ from benchmarks import real_data
 from lagcast import Revisions, read
 from lagcast.core.arrays import Floats, Ints
 from lagcast.core.calendar import to_day
-from lagcast.core.history import pack
-from lagcast.core.nowcast import SeriesNowcast
+from lagcast.core.results.nowcast import SeriesNowcast
+from lagcast.core.revisions.history import pack
 from lagcast.core.signal import Cadence
 from lagcast.evaluation import scores
 from lagcast.evaluation.backtest import replay
 from lagcast.formats import disk
-from lagcast.formats.tables import nowcast_table
-from lagcast.methods import registry
-from lagcast.methods.engine import Task
+from lagcast.formats.writing.tables import nowcast_table
+from lagcast.pipeline import registry
+from lagcast.pipeline.task import Task
 
 LEVELS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
 COLUMNS = "Task", "Uncorrected", "Best peer", "Its score", "Ours", "Ratio", "50% cover", "95% cover", "Flagged"

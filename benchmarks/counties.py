@@ -15,10 +15,10 @@ from typing import Any
 
 import psycopg
 
-from app.services.config import Config
+from app.services.operations.config import Config
 from benchmarks.installation import SIGNAL, production, published, pushed, trained
 from lagcast.core.calendar import cutoff
-from lagcast.core.push import Push
+from lagcast.core.revisions.push import Push
 from lagcast.core.signal import SeriesKey, Settings
 from lagcast.evaluation.simulator import Scenario, simulate
 

@@ -10,16 +10,18 @@ import pandas as pd
 from benchmarks import real_data
 from benchmarks.measure import isolated
 from lagcast.core.arrays import divide
-from lagcast.core.history import History
 from lagcast.core.limits import Limits
-from lagcast.core.nowcast import MEDIAN
 from lagcast.core.parallel import thread_count
+from lagcast.core.quantiles import MEDIAN
+from lagcast.core.revisions.history import History
 from lagcast.core.signal import Settings
 from lagcast.evaluation.scores import Targets
 from lagcast.formats.options import ReadOptions
-from lagcast.formats.reader import HistoryFile
-from lagcast.methods import b2f, engine, ladder
+from lagcast.formats.reading.reader import HistoryFile
+from lagcast.methods import b2f, ladder
 from lagcast.methods.b2f.network import Parts
+from lagcast.pipeline import engine
+from lagcast.pipeline.task import Task
 
 SETTINGS = Settings(plain=True, cadence="week", retrain_days=56)
 ABLATIONS = {
@@ -41,14 +43,14 @@ def deaths(path: Path) -> History:
 
 def training(path: Path) -> float:
     history, began = deaths(path), time.perf_counter()
-    model = engine.fit(engine.Task(SETTINGS, "b2f", 1), history, int(history.vintages[-1]))
+    model = engine.fit(Task(SETTINGS, "b2f", 1), history, int(history.vintages[-1]))
     print(f"{model.summary['nodes']} series, {thread_count()} threads, on the {model.summary['device']}")
     return time.perf_counter() - began
 
 
 def replay(history: History, seed: int) -> pd.DataFrame:
     """Errors of each week's first report, and of what each variant makes of it."""
-    task, targets = engine.Task(SETTINGS, "b2f", 1), Targets(history, SETTINGS, 1)
+    task, targets = Task(SETTINGS, "b2f", 1), Targets(history, SETTINGS, 1)
     days = history.vintages[WARM_UP:][history.vintages[WARM_UP:] + SETTINGS.target_lag <= history.vintages[-1]]
     rows, models, simple = [], {}, {}
     for day in days.tolist():
@@ -60,7 +62,7 @@ def replay(history: History, seed: int) -> pd.DataFrame:
         newest = np.flatnonzero(now.open_lags >= 0)[-1]
         made = {name: b2f.predict(model, now, 1) for name, model in models[cutoff].items()}
         made["ladder"] = ladder.predict(simple[cutoff], now, 1)
-        values = {"first report": now.newest(now.zero_filled)[:, newest]}
+        values = {"first report": now.open_diagonal(now.zero_filled)[:, newest]}
         values |= {name: np.maximum(one.quantiles[:, newest, MEDIAN], 0) for name, one in made.items()}
         series = np.array([targets.numbers[key] for key in now.series])
         truth = targets.of(series, np.full(len(series), now.references[now.open[newest]]))

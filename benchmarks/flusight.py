@@ -9,12 +9,12 @@ import lagcast
 from benchmarks import real_data, refining
 from lagcast import sources
 from lagcast.core.calendar import to_date
-from lagcast.core.forecasts import Submission
-from lagcast.core.history import History
+from lagcast.core.results.forecasts import Submission
+from lagcast.core.revisions.history import History
 from lagcast.core.signal import Settings
 from lagcast.evaluation import backtest, leaderboard
 from lagcast.evaluation.scores import Targets
-from lagcast.methods.engine import Task
+from lagcast.pipeline.task import Task
 
 SETTINGS = Settings(cadence="week")
 

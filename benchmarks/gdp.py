@@ -14,7 +14,7 @@ import lagcast
 from benchmarks import real_data, refining
 from lagcast import sources
 from lagcast.core.calendar import to_date, to_day
-from lagcast.core.forecasts import Submission
+from lagcast.core.results.forecasts import Submission
 from lagcast.evaluation.refinement import DUE_DAYS
 from lagcast.evaluation.scores import Targets
 from lagcast.results import Revisions

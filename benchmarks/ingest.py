@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import psycopg
 
-from app.services import ingest, signals
-from app.services.config import Config
+from app.services import signals
+from app.services.ingestion import ingest
+from app.services.operations.config import Config
 from app.services.runtime import Runtime
 from benchmarks.installation import production, published, pushed
 from lagcast.core.signal import Settings

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lagcast.core.push import Push
+from lagcast.core.revisions.push import Push
 from lagcast.core.signal import SeriesKey, Settings
 from lagcast.evaluation.simulator import Scenario, simulate
 from tests.harness import servers

@@ -10,7 +10,7 @@ from sklearn.metrics import r2_score
 from benchmarks import real_data
 from lagcast.core.arrays import Floats
 from lagcast.methods.forest import COVARIATES, covariates
-from lagcast.methods.forest.trees import grow
+from lagcast.numerics.trees import grow
 
 
 def rows(table: pd.DataFrame, first: str, last: str) -> tuple[Floats, Floats]:

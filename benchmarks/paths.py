@@ -8,8 +8,8 @@ from benchmarks.refit import refit
 from lagcast.core.signal import Settings
 from lagcast.evaluation.backtest import replay
 from lagcast.evaluation.simulator import Scenario, simulate
-from lagcast.methods import paths
-from lagcast.methods.engine import Task
+from lagcast.pipeline.task import Task
+from lagcast.sampling import paths
 
 SERIES, SAMPLES = 250, 1000
 

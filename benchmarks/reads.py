@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from benchmarks import release
 from benchmarks.installation import SIGNAL, groups, production, published, pushed
 from lagcast.core.calendar import iso
-from lagcast.core.push import Push
+from lagcast.core.revisions.push import Push
 
 SERIES, DAYS, VINTAGES, CONNECTIONS, SECONDS = 250, 120, 10, 16, 5
 LEVELS = ("0.025,0.5,0.975", "0.05,0.25,0.5,0.75,0.95", "0.025,0.1,0.25,0.5,0.75,0.9,0.975", "0.1,0.5,0.9", "")

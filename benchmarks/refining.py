@@ -8,7 +8,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from lagcast.core.arrays import pinball
-from lagcast.core.forecasts import Submission
+from lagcast.core.results.forecasts import Submission
 from lagcast.evaluation import leaderboard
 from lagcast.evaluation.refinement import DUE_DAYS, Replay
 from lagcast.results import Revisions

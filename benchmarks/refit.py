@@ -17,10 +17,11 @@ from threadpoolctl import threadpool_limits
 
 import lagcast
 from benchmarks.measure import isolated
-from lagcast.core.history import History
+from lagcast.core.revisions.history import History
 from lagcast.core.signal import Settings
 from lagcast.evaluation.simulator import Scenario, simulate
-from lagcast.methods import engine
+from lagcast.pipeline import engine
+from lagcast.pipeline.task import Task
 
 SIMULATED = Scenario(series=64, days=600, seed=1)
 REAL = "germany-hosp", "england-areas"
@@ -39,8 +40,8 @@ def costs(method: str, path: Path | None) -> tuple[int, float, float, int]:
 
     The days are all of those between two refits. Each run is a refit and those days, so that both meet the same noise.
     """
-    task, history = engine.Task(Settings(), method, 1), history_of(path)
-    task.entry.load()
+    task, history = Task(Settings(), method, 1), history_of(path)
+    task.spec.load()
     threadpool_limits(1, user_api="blas")
     cutoff = task.cutoff(int(history.vintages[-1])) - task.settings.retrain_days
     history = history.only(task.blocks(known := history.known_on(cutoff), known)[0])

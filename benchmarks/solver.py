@@ -8,7 +8,7 @@ from sklearn.linear_model import QuantileRegressor
 from threadpoolctl import threadpool_limits
 
 from lagcast.core.arrays import Floats
-from lagcast.methods.solver import Problem, solve
+from lagcast.numerics.solver import Problem, solve
 
 ROWS, PENALTY = 1350, 0.1
 LEVELS = np.array([0.01, 0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975, 0.99])

@@ -7,10 +7,12 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from app.store import nowcasts, results, schema, signals
-from app.store.database import is_postgresql
-from app.store.models import Slot
-from lagcast.core.nowcast import SeriesNowcast
+from app.store import schema, signals
+from app.store.connection.database import is_postgresql
+from app.store.encoding import results
+from app.store.outputs import nowcasts
+from app.store.outputs.models import Slot
+from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.evaluation.simulator import Scenario, simulate
 from tests.harness import servers
 from tests.harness.data import as_csv

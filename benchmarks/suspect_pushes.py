@@ -9,8 +9,9 @@ from collections import Counter
 
 import pandas as pd
 
-from app.services import ingest, signals
-from app.services.config import Config
+from app.services import signals
+from app.services.ingestion import ingest
+from app.services.operations.config import Config
 from app.services.runtime import Runtime
 from benchmarks import real_data
 from lagcast.core.signal import Settings

@@ -12,8 +12,9 @@ from lagcast.core.arrays import Floats
 from lagcast.core.signal import Totals
 from lagcast.evaluation import scores
 from lagcast.evaluation.backtest import replay
-from lagcast.methods.engine import Task
-from lagcast.methods.paths import Paths, trend
+from lagcast.pipeline.task import Task
+from lagcast.sampling import trend
+from lagcast.sampling.paths import Paths
 
 SAMPLES = 200
 COLUMNS = "Task", "Two weeks' sum", "Growth", "Totals' week", "Brier score", "Direction right", "As reported"
@@ -28,8 +29,8 @@ def run(folder: Path, name: str, task: dict[str, Any]) -> None:
     source, days = accuracy.loaded(folder, task)
     settings = source.settings.model_copy(update={"totals": Totals.model_validate(task["paths"]["totals"])})
     targets, random = scores.Targets(source.history, settings, 1), np.random.default_rng(0)
-    rows = trend.span(settings, 1)[0]
-    record, sums, growths, totals = scores.Record(targets), [], [], []
+    rows = trend.week_span(settings, 1)[0]
+    record, sums, growths, totals = scores.ScoreSums(targets), [], [], []
     for day, nowcasts in replay(Task(settings, "auto", 1), source.history, days):
         record.add(day, nowcasts)
         paths = Paths({one.key: one for one in nowcasts}, settings, day, SAMPLES)

@@ -20,14 +20,14 @@ from lagcast.connection import LOCAL, Connection
 from lagcast.core.arrays import Ints
 from lagcast.core.calendar import iso, to_day
 from lagcast.core.errors import InvalidInput, NotFound
-from lagcast.core.history import History, Rows
+from lagcast.core.revisions.history import History, Rows
 from lagcast.core.signal import SeriesKey, Settings
 from lagcast.formats import frames
 from lagcast.formats.options import ReadOptions
-from lagcast.formats.places import PlaceOptions
-from lagcast.formats.tables import history_table
+from lagcast.formats.reading.places import PlaceOptions
+from lagcast.formats.writing.tables import history_table
 from lagcast.keywords import Day, Reading, Serving
-from lagcast.methods.engine import Task
+from lagcast.pipeline.task import Task
 from lagcast.results import Nowcast, Revisions
 from lagcast.served import Served, fresh, series_of
 

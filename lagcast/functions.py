@@ -17,18 +17,18 @@ from threadpoolctl import threadpool_limits
 from lagcast import keywords, messages, plots, sources
 from lagcast.core.calendar import iso, to_date
 from lagcast.core.errors import InvalidInput
-from lagcast.core.nowcast import SeriesNowcast
+from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.signal import Cadence, Kind
 from lagcast.evaluation import scores, simulator
 from lagcast.evaluation.backtest import replay, steps, vintages_among, vintages_between
 from lagcast.evaluation.diagnostics import diagnose
 from lagcast.evaluation.fallbacks import Fallbacks, flagged
 from lagcast.formats import disk
-from lagcast.formats.forecasts import joined
+from lagcast.formats.hubs.forecasts import joined
 from lagcast.keywords import Day, Describing, Keywords
-from lagcast.methods import paths
-from lagcast.methods.engine import Task
+from lagcast.pipeline.task import Task
 from lagcast.results import Backtest, Diagnostics, Nowcast, Refined, Revisions
+from lagcast.sampling import paths
 from lagcast.sources import Source, Table
 
 SERIES_AT_A_TIME = 16
@@ -114,7 +114,7 @@ def backtest(
     else:
         days = vintages_among(history, np.array([keywords.day(one, "dates") for one in named], dtype=np.int64))
     targets, fallbacks = scores.Targets(history, task.settings, window), Fallbacks()
-    record, kept = scores.Record(targets), list[pa.Table]()
+    record, kept = scores.ScoreSums(targets), list[pa.Table]()
     drawn: dict[int, list[SeriesNowcast]] = {day: [] for day in plots.sample(days)}
 
     def tables() -> Iterator[pa.Table]:
@@ -223,11 +223,11 @@ def _prepared(data: Source, method: str, window: int, signal: str | None, option
     """All that can be refused is checked before the data is read."""
     keywords.check(options, Keywords)
     task = Task(sources.settings(data, options, window), method, window)
-    task.entry.require()
-    return task, sources.revisions(data, task.settings, signal, options, task.entry.reads_companions)
+    task.spec.require()
+    return task, sources.revisions(data, task.settings, signal, options, task.spec.reads_companions)
 
 
 def _as_in_a_worker(task: Task) -> AbstractContextManager[Any]:
     """With one BLAS thread, so that sums are taken in the same order. The limit reaches only what is loaded."""
-    task.entry.load()
+    task.spec.load()
     return threadpool_limits(1, user_api="blas")

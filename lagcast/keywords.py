@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 from lagcast.core.arrays import Floats
 from lagcast.core.calendar import to_day
 from lagcast.core.errors import InvalidInput
-from lagcast.core.nowcast import parse_levels
+from lagcast.core.quantiles import parse_levels
 from lagcast.core.signal import Cadence, Kind, Solver
 from lagcast.formats.options import DateOrder, Decimal, DelayUnit, Form, Repeats, WeekSystem
 from lagcast.formats.pairs import written

@@ -12,11 +12,12 @@ import numpy as np
 from lagcast.core.arrays import Ints
 from lagcast.core.calendar import iso
 from lagcast.core.errors import InvalidInput
-from lagcast.core.history import History
-from lagcast.core.nowcast import LEVELS, MEDIAN, SeriesNowcast
+from lagcast.core.quantiles import LEVELS, MEDIAN
+from lagcast.core.results.nowcast import SeriesNowcast
+from lagcast.core.revisions.history import History
 from lagcast.core.signal import SeriesKey, Settings
 from lagcast.formats import disk
-from lagcast.methods.engine import Task
+from lagcast.pipeline.task import Task
 
 if TYPE_CHECKING:
     import pandas as pd

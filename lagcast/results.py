@@ -13,21 +13,21 @@ from lagcast import keywords, messages, plots
 from lagcast.core.arrays import Floats
 from lagcast.core.calendar import iso, to_day
 from lagcast.core.errors import InvalidInput
-from lagcast.core.history import History
-from lagcast.core.nowcast import SeriesNowcast
+from lagcast.core.results.nowcast import SeriesNowcast
+from lagcast.core.results.trend import DEFAULT_LEVELS
+from lagcast.core.revisions.history import History
 from lagcast.core.signal import Settings
-from lagcast.core.trend import DEFAULT_LEVELS
 from lagcast.display import File, Shown, checked, number
 from lagcast.evaluation import scores
 from lagcast.evaluation.diagnostics import report
-from lagcast.formats import trends
-from lagcast.formats.forecasts import typed
 from lagcast.formats.frames import as_frame
-from lagcast.formats.reader import ReadAs
-from lagcast.formats.tables import history_table, nowcast_table, sample_table
+from lagcast.formats.hubs.forecasts import typed
+from lagcast.formats.reading.reader import ReadAs
+from lagcast.formats.writing import trends
+from lagcast.formats.writing.tables import history_table, nowcast_table, sample_table
 from lagcast.keywords import Day
-from lagcast.methods import paths
-from lagcast.methods.engine import Task
+from lagcast.pipeline.task import Task
+from lagcast.sampling import paths
 from lagcast.trends import Trends
 
 if TYPE_CHECKING:
@@ -139,7 +139,7 @@ class Backtest(Shown):
 
     task: Task
     report_dates: list[date]
-    record: scores.Record
+    record: scores.ScoreSums
     drawn: Mapping[int, Sequence[SeriesNowcast]]  # the few vintages that `plot` shows
     tables: Sequence[pa.Table] | None
 

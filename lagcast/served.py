@@ -14,11 +14,12 @@ from lagcast import keywords, messages
 from lagcast.connection import Connection
 from lagcast.core.calendar import to_day
 from lagcast.core.errors import Unavailable
-from lagcast.core.nowcast import LEVELS, Flag, SeriesNowcast, Verdict
+from lagcast.core.quantiles import LEVELS
+from lagcast.core.results.nowcast import Flag, SeriesNowcast, Verdict
+from lagcast.core.results.trend import DEFAULT_LEVELS
 from lagcast.core.signal import SeriesKey
-from lagcast.core.trend import DEFAULT_LEVELS
-from lagcast.methods import paths
 from lagcast.results import Nowcast
+from lagcast.sampling import paths
 from lagcast.trends import Trends
 
 POLL_SECONDS = 20  # the longest that one request is held, which proxies allow

@@ -13,18 +13,20 @@ import pandas as pd
 import pyarrow as pa
 
 from lagcast import keywords, messages
-from lagcast.core import together
 from lagcast.core.calendar import iso
 from lagcast.core.errors import InvalidInput, LagcastError
-from lagcast.core.history import History
 from lagcast.core.limits import Limits
 from lagcast.core.places import parents_of
-from lagcast.core.push import Push
+from lagcast.core.revisions import merging_pushes
+from lagcast.core.revisions.history import History
+from lagcast.core.revisions.push import Push
 from lagcast.core.signal import Settings
-from lagcast.formats import disk, forecasts, frames, places, plausibility
+from lagcast.formats import disk, frames
 from lagcast.formats.disk import Release
+from lagcast.formats.hubs import forecasts
 from lagcast.formats.options import ReadOptions
-from lagcast.formats.reader import HistoryFile, Reading
+from lagcast.formats.reading import places, plausibility
+from lagcast.formats.reading.reader import HistoryFile, Reading
 from lagcast.results import Revisions
 
 Table: TypeAlias = pd.DataFrame | str | os.PathLike[str] | bytes
@@ -98,10 +100,10 @@ def revisions(
                 others.setdefault(other, (alike, {}))[1][label] = push
     pushes, warnings = {label: one.push for label, one in readings.items()}, _warnings(readings)
     _check_together(pushes, settings, limits)
-    history = together.history(pushes)
+    history = merging_pushes.history(pushes)
     warnings += _implausible(history, list(readings.values()), settings)
     messages.warn(warnings)
-    companions = {name: (alike, together.history(some)) for name, (alike, some) in others.items()}
+    companions = {name: (alike, merging_pushes.history(some)) for name, (alike, some) in others.items()}
     stem = (files[0].name or "signal").rpartition("/")[2].split(".")[0] if len(files) == 1 else "signal"
     return Revisions(
         replace(history, companions=companions), settings, signal or stem, readings[label].read_as, warnings
@@ -154,9 +156,11 @@ def parents(table: Table | None) -> dict[str, str]:
     return parents_of(places.read(content(table)[0], places.PlaceOptions(), Limits.from_environment()))
 
 
-def hub_entries(table: Table, target: Revisions, given: Mapping[str, Any]) -> dict[tuple[int, str], forecasts.Entry]:
+def hub_entries(
+    table: Table, target: Revisions, given: Mapping[str, Any]
+) -> dict[tuple[int, str], forecasts.ModelOutput]:
     """By round and forecaster, from a frame, a file or a folder. `columns` and `sheet` are the history's alone."""
-    entries: dict[tuple[int, str], forecasts.Entry] = {}
+    entries: dict[tuple[int, str], forecasts.ModelOutput] = {}
     is_folder = isinstance(table, str | os.PathLike) and Path(table).is_dir()
     shared = {name: value for name, value in given.items() if name not in ("columns", "sheet", "filename")}
     for data, name in _contents(table):

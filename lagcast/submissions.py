@@ -12,12 +12,13 @@ import pyarrow as pa
 from lagcast import functions, keywords, messages, sources
 from lagcast.core.calendar import to_day
 from lagcast.display import File, Shown
-from lagcast.formats import disk, hub_files, hub_tasks
+from lagcast.formats import disk
 from lagcast.formats.frames import as_frame
-from lagcast.formats.hubverse import HubOptions
+from lagcast.formats.hubs import hub_files, hub_tasks
+from lagcast.formats.hubs.hubverse import HubOptions
 from lagcast.keywords import Day
-from lagcast.methods import paths
 from lagcast.results import Nowcast
+from lagcast.sampling import paths
 
 
 @dataclass(frozen=True, repr=False, eq=False)

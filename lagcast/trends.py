@@ -13,8 +13,8 @@ from lagcast import messages, plots
 from lagcast.core.arrays import Floats
 from lagcast.core.calendar import to_day
 from lagcast.display import File, Shown, checked
-from lagcast.formats import trends
 from lagcast.formats.frames import as_frame
+from lagcast.formats.writing import trends
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

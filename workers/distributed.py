@@ -4,10 +4,10 @@ import logging
 import signal
 import threading
 
-from app.services import runner
+from app.services.background import runner
 from app.services.runtime import Runtime
 from lagcast.core.errors import InvalidInput
-from lagcast.methods import registry
+from lagcast.pipeline import registry
 from workers import tasks
 
 log = logging.getLogger(__name__)

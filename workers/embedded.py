@@ -10,13 +10,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from multiprocessing.process import BaseProcess
 
-from app.services import logs, runner
-from app.services.config import Config
+from app.services.background import runner
+from app.services.operations import logs
+from app.services.operations.config import Config
 from app.services.runtime import Runtime
 from app.store import workers
-from app.store.database import reserved
+from app.store.connection.database import reserved
 from lagcast.core.errors import Unavailable
-from lagcast.methods import registry
+from lagcast.pipeline import registry
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,8 @@ from typing import Any
 
 from celery import current_app, shared_task, signals
 
-from app.services import logs, runner
+from app.services.background import runner
+from app.services.operations import logs
 from app.services.runtime import SWEEP_TASK, WORK_TASK, Runtime
 
 

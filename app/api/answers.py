@@ -8,15 +8,16 @@ from typing import Any
 from fastapi import Request, Response
 from pydantic import BaseModel, Field
 
+from app.api.limiters import LONG, SHORT, Limiter
 from app.api.middleware import etags
 from app.api.middleware.nowcast_cache import VERSION
 from app.api.parameters import ResultOptions, SeriesOptions, awaited_nowcast
-from app.api.turns import LONG, SHORT, Turns
-from app.services import nowcasts
+from app.services.reads import nowcasts
 from app.services.runtime import Runtime
 from lagcast.core.arrays import Floats
 from lagcast.core.calendar import iso, optional_day
-from lagcast.core.nowcast import FlagCode, parse_levels
+from lagcast.core.quantiles import parse_levels
+from lagcast.core.results.nowcast import FlagCode
 from lagcast.core.signal import LABELS, Window
 from lagcast.formats.options import Date, Text
 
@@ -93,7 +94,7 @@ class Answer:
     headers: dict[str, str]
     head: dict[str, Any]  # the first fields of a JSON body
 
-    def turns(self, adds_up: bool = False) -> Turns:
+    def turns(self, adds_up: bool = False) -> Limiter:
         """`adds_up` if a derived total takes the history of all its parts."""
         return LONG if len(self.found.keys) > FEW or (adds_up and self.found.derived) else SHORT
 

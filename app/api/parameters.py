@@ -11,11 +11,12 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from starlette.concurrency import run_in_threadpool
 
 from app.api import waiting
-from app.services import jobs, nowcasts
-from app.services.ingest import Receipt
-from app.services.jobs import JobView
+from app.services.background import jobs
+from app.services.background.jobs import JobView
+from app.services.ingestion.ingest import Receipt
+from app.services.ingestion.pushes import Outcome
 from app.services.memory import Version
-from app.services.pushes import Outcome
+from app.services.reads import nowcasts
 from app.services.runtime import Runtime
 from lagcast.core.errors import InvalidInput, Unavailable
 from lagcast.core.signal import NAME_PATTERN

@@ -13,13 +13,13 @@ from fastapi.responses import Response, StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from app.api import downloads
-from app.api.turns import DRAWING, LONG, SHORT, Turns
+from app.api.limiters import DRAWING, LONG, SHORT, Limiter
 from lagcast.core.errors import Busy
-from lagcast.formats.tables import csv_chunks, parquet_chunks
+from lagcast.formats.writing.tables import csv_chunks, parquet_chunks
 
 SHORT_BYTES = 2**18  # An answer up to this size is sent whole, and a longer one in pieces of this size.
 FEW_DRAWS = 30_000
-DOWNLOADS = Turns("downloads of paths", 3)  # of more draws than that. Each holds its series in memory until it ends.
+DOWNLOADS = Limiter("downloads of paths", 3)  # of more draws than that. Each holds its series in memory until it ends.
 QUEUE_SECONDS = 30  # for which such a download waits for its turn
 Piece = TypeVar("Piece")
 PARQUET = "application/vnd.apache.parquet"
@@ -71,7 +71,7 @@ class Stream(StreamingResponse):
                 DOWNLOADS.limiter.release_on_behalf_of(self.slot)
 
 
-async def begun(stream: Callable[[], Stream], turns: Turns | None, least: float = SHORT_BYTES) -> Response:
+async def begun(stream: Callable[[], Stream], turns: Limiter | None, least: float = SHORT_BYTES) -> Response:
     """In one turn on a thread: a short answer whole, or the start of a long one. Errors come before the status.
 
     Without `turns` it is made here and now, which suits one that takes less time than handing it over would.

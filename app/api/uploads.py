@@ -21,9 +21,9 @@ from fastapi import Request
 from starlette.datastructures import UploadFile
 from starlette.types import Message
 
-from app.api import lanes
+from app.api import bulkheads
 from app.api.problems import Stalled
-from app.services.config import Config
+from app.services.operations.config import Config
 from lagcast.core.errors import Busy, InvalidInput, TooLarge, Unavailable
 from lagcast.core.limits import Limits
 from lagcast.formats.options import FileOptions
@@ -72,8 +72,8 @@ async def handled(request: Request, options: Named, handle: Callable[[bytes, Nam
 
         if file.seek(0, 2) <= small.expanded_mb * MB:
             with suppress(TooLarge):
-                return await lanes.SMALL_FILES.run(within, small)
-        return await lanes.LARGE_FILES.run(as_large, patience=config.upload_wait_seconds)
+                return await bulkheads.SMALL_FILES.run(within, small)
+        return await bulkheads.LARGE_FILES.run(as_large, patience=config.upload_wait_seconds)
 
 
 async def received(request: Request, options: Named) -> tuple[bytes, Named]:

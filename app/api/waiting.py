@@ -7,7 +7,7 @@ from contextlib import suppress
 from anyio.lowlevel import RunVar
 from starlette.concurrency import run_in_threadpool
 
-from app.services import jobs
+from app.services.background import jobs
 from app.services.runtime import Runtime
 
 FIRST_PAUSE, LAST_PAUSE = 0.02, 0.25  # seconds between questions

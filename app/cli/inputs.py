@@ -8,12 +8,10 @@ from typing import TYPE_CHECKING, Any
 from typer import Context
 
 from app.cli import options
-from lagcast.core.history import History
+from lagcast.core.revisions.history import History
 from lagcast.core.signal import Settings
-from lagcast.formats.disk import SUFFIXES as SUFFIXES
-from lagcast.formats.disk import files_in as files_in
 from lagcast.formats.options import ReadOptions
-from lagcast.methods.engine import Task
+from lagcast.pipeline.task import Task
 
 if TYPE_CHECKING:
     from lagcast.client import Client

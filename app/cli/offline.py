@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Context, Option
 
 import lagcast
-from app.cli import inputs, options, output
+from app.cli import inputs, options
 from lagcast import plots
 from lagcast.core.calendar import optional_date
-from lagcast.core.trend import DEFAULT_LEVELS
-from lagcast.formats.hubverse import HubOptions
-from lagcast.formats.tables import csv_chunks, parquet_chunks
-from lagcast.methods import paths
+from lagcast.core.results.trend import DEFAULT_LEVELS
+from lagcast.formats import disk
+from lagcast.formats.hubs.hubverse import HubOptions
+from lagcast.formats.writing.tables import csv_chunks, parquet_chunks
+from lagcast.sampling import paths
 
 if TYPE_CHECKING:
     from lagcast.results import Backtest
@@ -41,7 +42,7 @@ def nowcast(
     tasks: Annotated[Path | None, Option(exists=True, dir_okay=False, help="The hub's tasks.json.")] = None,
 ) -> None:
     """Nowcast one file."""
-    hub, is_parquet = options.given(context, HubOptions), format.endswith("parquet") or output.is_parquet(out)
+    hub, is_parquet = options.given(context, HubOptions), format.endswith("parquet") or disk.is_parquet(out)
     plots.check(plot)
     if samples is not None:
         paths.check(samples, seed)
@@ -56,7 +57,7 @@ def nowcast(
     else:
         result = lagcast.nowcast(file, **asked)
         tables = result.sample_tables(samples, seed) if samples else iter([result.to_arrow()])
-    output.write((parquet_chunks if is_parquet else csv_chunks)(tables), out)
+    disk.write((parquet_chunks if is_parquet else csv_chunks)(tables), out)
     if plot:
         result.plot(plot)
 
@@ -85,10 +86,10 @@ def trend(
     asked: dict[str, Any] = inputs.keywords(context) | {"quantiles": quantiles, "signal": signal, "places": places}
     found = lagcast.nowcast(file, as_of=optional_date(as_of), method=method, window=window, **asked).trend(quantiles)
     if format == "table" or not (format or out):
-        output.write([found.as_text(rows=None).encode(), b"\n"], out)
+        disk.write([found.as_text(rows=None).encode(), b"\n"], out)
     else:
-        chunks = parquet_chunks if format == "parquet" or output.is_parquet(out) else csv_chunks
-        output.write(chunks([found.to_arrow()]), out)
+        chunks = parquet_chunks if format == "parquet" or disk.is_parquet(out) else csv_chunks
+        disk.write(chunks([found.to_arrow()]), out)
     if plot:
         found.plot(plot)
 

@@ -10,12 +10,8 @@ from typing import Any, TypeVar
 
 from lagcast import messages
 from lagcast.core.errors import LagcastError, LagcastWarning
-from lagcast.evaluation.fallbacks import Fallbacks as Fallbacks
-from lagcast.formats.disk import is_parquet as is_parquet
-from lagcast.formats.disk import printable as printable
-from lagcast.formats.disk import write as write
-from lagcast.formats.disk import write_tables as write_tables
-from lagcast.messages import in_flags as in_flags
+from lagcast.formats.disk import printable
+from lagcast.messages import in_flags
 
 Step = TypeVar("Step")
 

@@ -7,8 +7,6 @@ from typing import Annotated, Any
 from typer import Argument, Context, Option
 
 from app.cli import inputs, options, output
-from lagcast.client import PACKED as PACKED
-from lagcast.connection import TRANSIENT as TRANSIENT
 from lagcast.core.errors import Conflict, InvalidInput, LagcastError, TooLarge, Unavailable
 from lagcast.formats.options import ReadOptions
 

@@ -9,6 +9,7 @@ import lagcast
 from app.cli import inputs, options, output
 from lagcast.core.calendar import optional_date
 from lagcast.core.signal import Settings
+from lagcast.formats import disk
 
 
 @inputs.reading
@@ -28,13 +29,13 @@ def refine(
     out: Annotated[Path | None, Option(help="A CSV or .parquet file. Default: standard output.")] = None,
 ) -> None:
     """Refine each hub round from what was known when it was due."""
-    from lagcast.formats.forecasts import typed
+    from lagcast.formats.hubs.forecasts import typed
 
     first, last, asked = optional_date(start), optional_date(end), inputs.keywords(context)
     result = lagcast.refine(
         file, forecasts, start=first, end=last, due_days=due_days, target=target, signal=signal, **asked
     )
-    output.write_tables([typed(result.table) if output.is_parquet(out) else result.table], out)
+    disk.write_tables([typed(result.table) if disk.is_parquet(out) else result.table], out)
     latest = {model: factor for (model, _), factor in result.factors.items()}
     shown = ", ".join(f"{model} {factor:g}" for model, factor in latest.items())
     output.warn(f"The share of the correction that each forecaster's last round got: {shown}")

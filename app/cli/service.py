@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
 
 def _runtime() -> "Runtime":
-    from app.services import logs
-    from app.services.config import Config
+    from app.services.operations import logs
+    from app.services.operations.config import Config
     from app.services.runtime import Runtime
 
     config = Config.from_environment()
@@ -105,7 +105,7 @@ def copy(
 ) -> None:
     """Copy an installation's data: to back it up, to restore it, or to move it to PostgreSQL."""
     from app.store import transfer
-    from app.store.database import Database
+    from app.store.connection.database import Database
 
     if "://" not in source and not Path(source).is_file():
         raise InvalidInput(f"There is no file {source}.", "An embedded installation's is lagcast-data/lagcast.db.")

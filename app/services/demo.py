@@ -2,16 +2,18 @@
 
 from datetime import date
 
-from app.services import forecasts, ingest, nowcasts, places
+from app.services import forecasts, places
+from app.services.ingestion import ingest
+from app.services.reads import nowcasts
 from app.services.runtime import Runtime
 from app.services.signals import put, stored
 from app.store import signals
 from lagcast.evaluation import simulated_places
 from lagcast.evaluation.simulated_hub import Forecaster, model_output
 from lagcast.evaluation.simulator import Scenario, simulate
-from lagcast.formats.forecasts import ForecastOptions
-from lagcast.formats.places import PlaceOptions
-from lagcast.formats.tables import csv_chunks
+from lagcast.formats.hubs.forecasts import ForecastOptions
+from lagcast.formats.reading.places import PlaceOptions
+from lagcast.formats.writing.tables import csv_chunks
 
 START, SATURDAY = date(2025, 1, 6), date(2025, 1, 4)  # Hubs name their weeks by Saturdays.
 CASES, WEEKLY = "simulated-cases", "simulated-weekly-admissions"

@@ -7,19 +7,21 @@ import pyarrow as pa
 from pydantic import BaseModel, Field
 
 from app.services import refinement
-from app.services.jobs import JobView
-from app.services.nowcasts import Found
+from app.services.background.jobs import JobView
+from app.services.reads.nowcasts import Found
 from app.services.runtime import Runtime
-from app.store import forecasts, history, nowcasts, signals
+from app.store import forecasts, signals
+from app.store.outputs import nowcasts
+from app.store.revisions import history
 from lagcast.core.calendar import iso, to_date, to_day
 from lagcast.core.errors import Busy, Conflict, NotFound, Unavailable
-from lagcast.core.forecasts import Submission
 from lagcast.core.limits import Limits
+from lagcast.core.results.forecasts import Submission
 from lagcast.evaluation import leaderboard
 from lagcast.evaluation.refinement import DUE_DAYS
 from lagcast.evaluation.scores import Targets
-from lagcast.formats import forecasts as files
-from lagcast.formats.grid import listed
+from lagcast.formats.cells.grid import listed
+from lagcast.formats.hubs import forecasts as files
 
 
 class ForecastReceipt(BaseModel):

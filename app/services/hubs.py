@@ -12,8 +12,8 @@ from app.store import hubs, signals
 from lagcast.core.calendar import to_date
 from lagcast.core.errors import NotFound
 from lagcast.core.signal import Settings
-from lagcast.formats import hub_tasks
-from lagcast.formats.hub_tasks import Hub
+from lagcast.formats.hubs import hub_tasks
+from lagcast.formats.hubs.hub_tasks import Hub
 
 
 class HubView(BaseModel):

@@ -2,14 +2,14 @@
 
 from pydantic import BaseModel, Field
 
-from app.services import plans
+from app.services.background import plans
 from app.services.runtime import Runtime
 from app.store import places, signals
 from lagcast.core.limits import Limits
 from lagcast.core.places import Place, parents_of
-from lagcast.formats import places as files
-from lagcast.formats.grid import listed
-from lagcast.methods.paths import hierarchy
+from lagcast.formats.cells.grid import listed
+from lagcast.formats.reading import places as files
+from lagcast.sampling import hierarchy
 
 
 class PlacesStored(BaseModel):

@@ -7,28 +7,29 @@ from datetime import date
 import pyarrow as pa
 import sqlalchemy as sa
 
-from app.services import jobs
-from app.services.jobs import JobView
-from app.services.plans import Plan, digest
+from app.services.background import jobs
+from app.services.background.jobs import JobView
+from app.services.background.plans import Plan, digest
 from app.services.runtime import Runtime
-from app.store import forecasts, history, signals
-from app.store.database import Database
+from app.store import forecasts, signals
+from app.store.connection.database import Database
 from app.store.forecasts import Correction, Listed
 from app.store.jobs import ASKED, STANDING, Job, Order, is_in_the_way
+from app.store.revisions import history
 from lagcast.core.calendar import iso, to_day
 from lagcast.core.errors import NotFound
 from lagcast.evaluation.refinement import Refinement, Replay
 from lagcast.evaluation.trust import Decision
-from lagcast.formats.forecasts import Entry
+from lagcast.formats.hubs.forecasts import ModelOutput
 
 
-class Refined(tuple[Entry, pa.Table, float]):
+class Refined(tuple[ModelOutput, pa.Table, float]):
     """What was sent, the same with refined values, and the factor."""
 
     reason: str | None  # why the factor is 0
 
     @classmethod
-    def of(cls, entry: Entry, correction: Correction) -> "Refined":
+    def of(cls, entry: ModelOutput, correction: Correction) -> "Refined":
         assert correction.applied is not None
         found = cls((entry, entry.refined(correction.applied), correction.factor or 0))
         found.reason = correction.reason
@@ -100,12 +101,6 @@ def ready(runtime: Runtime, rounds: Rounds) -> Ready | JobView:
     return Ready(runtime.database, {one: state.current[one] for one in state.wanted})
 
 
-def find(runtime: Runtime, rounds: Rounds) -> list[Refined] | JobView:
-    """As `ready`, with all of them in memory."""
-    found = ready(runtime, rounds)
-    return found if isinstance(found, JobView) else list(found)
-
-
 def order(runtime: Runtime, rounds: Rounds) -> JobView | None:
     with runtime.database.read() as connection:
         state = _State(connection, rounds)
@@ -115,7 +110,7 @@ def order(runtime: Runtime, rounds: Rounds) -> JobView | None:
 def _order(state: _State, rounds: Rounds, priority: int) -> Order:
     dates = {"start": iso(state.wanted[0].round), "end": iso(state.wanted[-1].round)}
     key = f"refine:{state.signal.id}:{rounds.due_days}:{digest(*(state.stamps[one] for one in state.wanted))}"
-    return Order(state.signal.id, "refine", key, vars(rounds) | dates, state.plan.task.entry.queue, priority)
+    return Order(state.signal.id, "refine", key, vars(rounds) | dates, state.plan.task.spec.queue, priority)
 
 
 def refine(database: Database, job: Job) -> list[Order] | None:

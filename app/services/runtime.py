@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import Any
 
 from app.services.cache import Cache
-from app.services.config import Config
-from app.store.database import Database
+from app.services.operations.config import Config
+from app.store.connection.database import Database
 from app.store.jobs import Job
 
 log = logging.getLogger(__name__)

@@ -8,18 +8,19 @@ from typing import Any
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
-from app.services import plans
+from app.services.background import plans
 from app.services.runtime import Runtime
-from app.store import log, places, signals
+from app.store import places, signals
 from app.store.jobs import Job
+from app.store.revisions import log
 from app.store.signals import Signal
 from lagcast.core.calendar import optional_date, to_date
 from lagcast.core.errors import Conflict, InvalidInput
 from lagcast.core.places import parents_of
 from lagcast.core.signal import SeriesKey, Settings, Totals
 from lagcast.formats.options import ReadOptions
-from lagcast.methods import registry
-from lagcast.methods.paths import hierarchy
+from lagcast.pipeline import registry
+from lagcast.sampling import hierarchy
 
 
 class SeriesView(BaseModel):

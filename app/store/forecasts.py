@@ -8,12 +8,12 @@ import pyarrow as pa
 import sqlalchemy as sa
 
 from app.store import schema
-from app.store.database import upsert
+from app.store.connection.database import upsert
 from app.store.signals import Signal
 from lagcast.core.arrays import Floats
 from lagcast.core.errors import NotFound
-from lagcast.formats.forecasts import Entry
-from lagcast.formats.tables import parquet_chunks
+from lagcast.formats.hubs.forecasts import ModelOutput
+from lagcast.formats.writing.tables import parquet_chunks
 
 _FORECAST, _REFINEMENT = schema.forecasts.c, schema.refinements.c
 
@@ -44,7 +44,7 @@ def last_received(connection: sa.Connection, signal: Signal) -> datetime | None:
     return connection.scalar(sa.select(sa.func.max(_FORECAST.received_at)).where(_FORECAST.signal_id == signal.id))
 
 
-def add(connection: sa.Connection, signal: Signal, entry: Entry, instead_of: Listed | None) -> None:
+def add(connection: sa.Connection, signal: Signal, entry: ModelOutput, instead_of: Listed | None) -> None:
     if instead_of:
         connection.execute(
             sa.update(schema.forecasts).where(_FORECAST.id == instead_of.id).values(replaced_at=schema.now())
@@ -54,14 +54,14 @@ def add(connection: sa.Connection, signal: Signal, entry: Entry, instead_of: Lis
     connection.execute(sa.insert(schema.forecasts).values(row))
 
 
-def load(connection: sa.Connection, one: Listed) -> Entry:
+def load(connection: sa.Connection, one: Listed) -> ModelOutput:
     from pyarrow.parquet import ParquetFile
 
     row = connection.execute(sa.select(schema.forecasts).where(_FORECAST.id == one.id)).first()
     if row is None:
         raise NotFound("The signal was deleted this instant.", "See GET /signals.")
     sent, cells = (ParquetFile(pa.BufferReader(content)).read(use_threads=False) for content in (row.sent, row.cells))
-    return Entry(one.model, one.round, sent, cells, row.value_column)
+    return ModelOutput(one.model, one.round, sent, cells, row.value_column)
 
 
 def corrections(connection: sa.Connection, signal: Signal, due_days: int) -> dict[int, Correction]:

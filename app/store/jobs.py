@@ -8,8 +8,9 @@ from uuid import uuid4
 
 import sqlalchemy as sa
 
-from app.store import bulk, schema, workers
-from app.store.database import is_postgresql, upsert
+from app.store import schema, workers
+from app.store.connection import bulk
+from app.store.connection.database import is_postgresql, upsert
 
 Status = Literal["queued", "running", "waiting", "succeeded", "failed"]
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from app.store import schema
-from app.store.database import Database, upsert
+from app.store.connection.database import Database, upsert
 from lagcast.core.calendar import today
 from lagcast.core.errors import NotFound
 from lagcast.core.signal import SeriesKey, Settings

@@ -3,8 +3,9 @@
 import numpy as np
 import sqlalchemy as sa
 
-from app.store import bulk, schema
-from app.store.database import Database, is_postgresql
+from app.store import schema
+from app.store.connection import bulk
+from app.store.connection.database import Database, is_postgresql
 from lagcast.core.errors import Conflict
 
 TRANSIENT = (schema.jobs, schema.job_needs, schema.workers)  # The sweep orders again whatever is still due.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from app.store import schema
-from app.store.database import upsert
+from app.store.connection.database import upsert
 
 SILENCE = timedelta(seconds=60)
 """A worker that has not been heard from for this long counts as gone."""

@@ -8,12 +8,6 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 
-def ranges(starts: Ints, stops: Ints) -> Ints:
-    """`arange(start, stop)` for each pair, joined into one array."""
-    lengths = stops - starts
-    return np.repeat(stops - lengths.cumsum(), lengths) + np.arange(lengths.sum())
-
-
 def locate(ordered: Ints, wanted: Ints) -> tuple[Ints, Bools]:
     """Where each wanted number belongs in a sorted array, and whether it is there."""
     at = np.searchsorted(ordered, wanted)
@@ -48,7 +42,7 @@ def first_where(values: Floats, is_chosen: Bools) -> Floats:
     return np.take_along_axis(values, is_chosen.argmax(axis=-1)[..., None], -1)[..., 0]
 
 
-def together(*errors: Floats) -> Floats:
+def in_quadrature(*errors: Floats) -> Floats:
     """The size of independent errors' sum. `np.hypot` guards against overflow, at ten times the cost."""
     return np.sqrt(sum(error * error for error in errors))
 
@@ -71,3 +65,15 @@ def pinball(quantiles: Floats, levels: Floats, target: Floats) -> Floats:
     """(..., levels) the loss `(1[y < q] - level) * (q - y)`, for a `target` of shape (...)."""
     miss = quantiles - target[..., None]
     return ((miss > 0) - levels) * miss
+
+
+def nan_quantile(values: Floats, level: float, axis: int = -1) -> Floats:
+    """Of those that are not NaN, and NaN if all are. NumPy's own takes a Python call for each row."""
+    ordered, count = np.sort(values, axis), np.isfinite(values).sum(axis, keepdims=True)
+    place = level * np.maximum(count - 1, 0)
+    low, high = (np.take_along_axis(ordered, end(place).astype(int), axis) for end in (np.floor, np.ceil))
+    return np.squeeze(low + (high - low) * (place % 1), axis)
+
+
+def rolling_sum(x: Floats, span: int) -> Floats:
+    return np.lib.stride_tricks.sliding_window_view(x, span, axis=0).sum(axis=-1)

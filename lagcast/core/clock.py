@@ -11,7 +11,7 @@ import numpy as np
 
 from lagcast.core.arrays import Ints
 from lagcast.core.calendar import month_start
-from lagcast.core.history import History, Rows, pack
+from lagcast.core.revisions.history import History, Rows, pack
 from lagcast.core.signal import Settings
 
 TICKS = 7

@@ -8,7 +8,7 @@ import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, Ints, divide, filled
 from lagcast.core.clock import Clock
-from lagcast.core.history import History
+from lagcast.core.revisions.history import History
 from lagcast.core.signal import SeriesKey, Settings
 
 
@@ -130,12 +130,18 @@ class Triangle:
         """(R,) their lags."""
         return self.as_of - self.references[self.open]
 
-    def newest(self, array: Floats) -> Floats:
+    @cached_property
+    def has_row(self) -> Bools:
+        """(S, R) the open dates that are nowcast: those with a report, and for a count all that have begun."""
+        has_begun = (self.open_lags >= 0) & (self.settings.kind == "count")
+        return np.isfinite(self.open_diagonal(self.parts[0])) | has_begun
+
+    def open_diagonal(self, array: Floats) -> Floats:
         """(..., R) what a (..., T, K) array holds today for the open reference dates."""
         return array[..., self.open, self.open_lags - self.settings.min_lag]
 
-    def latest(self, array: Floats) -> Floats:
-        """(..., T) what a (..., T, K) array holds today, or held at its last lag."""
+    def latest_diagonal(self, array: Floats) -> Floats:
+        """(..., T) the same for every date. One that is older than the last lag has what it held then."""
         lags = np.minimum(self.as_of - self.references - self.settings.min_lag, array.shape[-1] - 1)
         return array[..., np.arange(len(lags)), lags]
 

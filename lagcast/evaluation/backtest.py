@@ -8,12 +8,13 @@ import numpy as np
 from lagcast.core.arrays import Ints
 from lagcast.core.calendar import iso, today
 from lagcast.core.errors import InvalidInput
-from lagcast.core.history import History
-from lagcast.core.nowcast import SeriesNowcast
 from lagcast.core.parallel import thread_map
-from lagcast.methods import engine
+from lagcast.core.results.nowcast import SeriesNowcast
+from lagcast.core.revisions.history import History
 from lagcast.methods.base import Model
-from lagcast.methods.paths import totals
+from lagcast.pipeline import engine
+from lagcast.pipeline.task import Task
+from lagcast.sampling import totals
 
 
 def vintages_between(history: History, start: int | None, end: int | None) -> Ints:
@@ -37,7 +38,7 @@ def vintages_among(history: History, dates: Ints) -> Ints:
     return np.unique(dates)
 
 
-def steps(task: engine.Task, history: History, days: Ints) -> int:
+def steps(task: Task, history: History, days: Ints) -> int:
     """How often `replay` will call `advance`: after each block's fit, and after each block's nowcast."""
     fits = (task.blocks(known, known) for known in map(history.known_on, set(map(task.cutoff, days.tolist()))))
     nowcasts = (task.blocks(history.known_on(task.cutoff(day)), history.known_on(day)) for day in days.tolist())
@@ -45,7 +46,7 @@ def steps(task: engine.Task, history: History, days: Ints) -> int:
 
 
 def replay(
-    task: engine.Task,
+    task: Task,
     history: History,
     days: Ints,
     advance: Callable[[], None] = lambda: None,
@@ -57,7 +58,7 @@ def replay(
 
 
 def _replay_stretch(
-    task: engine.Task,
+    task: Task,
     history: History,
     cutoff: int,
     days: list[int],

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Sequence
 
 from lagcast.core.calendar import iso
-from lagcast.core.nowcast import SeriesNowcast, Verdict
+from lagcast.core.results.nowcast import SeriesNowcast, Verdict
 from lagcast.core.signal import SeriesKey
 
 

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from lagcast.core.arrays import Floats, divide, pinball
-from lagcast.core.forecasts import Submission
-from lagcast.core.nowcast import MEDIAN, SeriesNowcast
+from lagcast.core.quantiles import MEDIAN
+from lagcast.core.results.forecasts import Submission
+from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.signal import Settings
 from lagcast.evaluation.scores import Targets
 

@@ -8,19 +8,14 @@ import numpy as np
 
 from lagcast.core.arrays import Floats
 from lagcast.core.calendar import long_gaps
-from lagcast.core.forecasts import Submission
-from lagcast.core.history import History
+from lagcast.core.results.forecasts import Submission
+from lagcast.core.revisions.history import History
 from lagcast.core.signal import Settings
 from lagcast.evaluation import backtest, leaderboard
 from lagcast.evaluation.scores import Targets
-from lagcast.evaluation.trust import FACTORS as FACTORS
-from lagcast.evaluation.trust import HALF_LIFE as HALF_LIFE
-from lagcast.evaluation.trust import MIN_RECORD as MIN_RECORD
-from lagcast.evaluation.trust import RECORD as RECORD
 from lagcast.evaluation.trust import Decision, Past, decide
-from lagcast.evaluation.trust import trust as trust
-from lagcast.methods import engine
 from lagcast.methods.base import Model
+from lagcast.pipeline.task import Task
 
 DUE_DAYS = 3  # before its date that a round is due, unless told
 
@@ -50,8 +45,8 @@ class Replay:
     variant: Mapping[str, Any] = field(default_factory=dict)  # for experiments: the fields of `b2f.network.Parts`
 
     def __post_init__(self) -> None:
-        self.task = engine.Task(self.settings, "b2f", 1)
-        self.task.entry.load()
+        self.task = Task(self.settings, "b2f", 1)
+        self.task.spec.load()
         self.models: dict[int, Model] = {}  # by cut-off
         self.truths: dict[int, leaderboard.Truth] = {}  # by day
         self.targets = Targets(self.history, self.settings, 1)
@@ -111,6 +106,6 @@ class Replay:
         """Rectified, since against first reports a forecaster who is too low would seem to need no correction."""
         if day not in self.truths:
             newest = self.history.vintages[self.history.vintages <= day][-1:]
-            [(_, nowcasts)] = backtest.replay(engine.Task(self.settings, "ladder", 1), self.history, newest)
+            [(_, nowcasts)] = backtest.replay(Task(self.settings, "ladder", 1), self.history, newest)
             self.truths = {day: leaderboard.rectified(leaderboard.reported(self.targets, day), nowcasts)}
         return self.truths[day]

@@ -12,11 +12,12 @@ import pandas as pd
 
 from lagcast.core.arrays import Bools, Floats, Ints, divide, pinball
 from lagcast.core.calendar import today, without_strays
-from lagcast.core.history import History, pack
-from lagcast.core.nowcast import LEVELS, MEDIAN, SeriesNowcast
+from lagcast.core.quantiles import LEVELS, MEDIAN
+from lagcast.core.results.nowcast import SeriesNowcast
+from lagcast.core.revisions.history import History, pack
 from lagcast.core.signal import SeriesKey, Settings
-from lagcast.methods.paths import trend
-from lagcast.methods.scale import to_log
+from lagcast.numerics.scale import to_log
+from lagcast.sampling import trend
 
 METRICS = ("wis", "log_wis", "median_error", "cover_50", "cover_95", "uncorrected_error", "uncorrected_log_error")
 TREND_METRICS = ("brier", "brier_reported", "right", "right_reported")
@@ -138,12 +139,12 @@ def score_trends(targets: Targets, nowcasts: Sequence[SeriesNowcast]) -> Floats:
         if one.trend and one.trend.p_rising is not None and one.key in targets.numbers
     ]
     series, end, chance, *reported = np.array(told, dtype=float).reshape(-1, 5).T
-    rows, apart = trend.span(targets.settings, targets.window)
+    rows, apart = trend.week_span(targets.settings, targets.window)
     week = targets.settings.shifted(end.astype(np.int64)[:, None], np.arange(1 - rows, 1))
     newest, before = (
         targets.over(series.astype(np.int64), targets.settings.shifted(week, -back)) for back in (0, apart)
     )
-    outcome, naive = trend.rose(newest, before), trend.rose(*reported)
+    outcome, naive = trend.rise_indicator(newest, before), trend.rise_indicator(*reported)
     said = (np.sign(chance - 0.5) + 1) / 2
     found = [np.ones(len(told)), (chance - outcome) ** 2, (naive - outcome) ** 2]
     found += [1 - np.abs(said - outcome), 1 - np.abs(naive - outcome)]
@@ -181,7 +182,7 @@ def overall(sums: Iterable[pd.DataFrame]) -> pd.DataFrame:
     return means(part.set_axis(["all"] * len(part)) for part in sums)
 
 
-class Record:
+class ScoreSums:
     """Sums of the scores of many nowcasts, so that a long backtest need not keep its cells."""
 
     def __init__(self, targets: Targets) -> None:

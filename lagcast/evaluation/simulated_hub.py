@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from lagcast.core.history import History
-from lagcast.core.nowcast import normal_scores
+from lagcast.core.quantiles import normal_scores
+from lagcast.core.revisions.history import History
 from lagcast.core.signal import Settings
 from lagcast.evaluation.scores import Targets
 

@@ -3,7 +3,7 @@
 import numpy as np
 import orjson
 
-from lagcast.core.push import Push
+from lagcast.core.revisions.push import Push
 
 WHOLE = "total"
 NAMES = "Northwest", "North", "Northeast", "West", "Centre", "East", "Southwest", "South", "Southeast"

@@ -7,8 +7,8 @@ import numpy as np
 
 from lagcast.core.arrays import Floats, Ints, divide
 from lagcast.core.calendar import month_number, month_start, to_day, weekday
-from lagcast.core.history import Rows
-from lagcast.core.push import Push
+from lagcast.core.revisions.history import Rows
+from lagcast.core.revisions.push import Push
 from lagcast.core.signal import Cadence, Kind, SeriesKey, Settings
 
 CASE_WEEKDAYS = np.array([1.15, 1.1, 1.05, 1.05, 1.0, 0.85, 0.8])

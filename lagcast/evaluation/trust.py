@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lagcast.core.arrays import Floats, divide
-from lagcast.core.forecasts import SEVERAL, Submission
+from lagcast.core.results.forecasts import SEVERAL, Submission
 
 RECORD = 20  # past rounds that decide how far a correction is trusted
 MIN_RECORD = 8  # Fewer can all lie on one rise of a wave, where "higher" is always right.

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
-from lagcast.formats import dates
+from lagcast.formats.cells import dates
 from lagcast.formats.containers import packed
-from lagcast.formats.containers.packed import SUFFIXES as SUFFIXES
-from lagcast.formats.tables import csv_chunks, parquet_chunks
+from lagcast.formats.containers.packed import SUFFIXES
+from lagcast.formats.writing.tables import csv_chunks, parquet_chunks
 
 
 def files_in(paths: list[Path]) -> list[Path]:

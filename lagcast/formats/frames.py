@@ -3,7 +3,7 @@
 import pandas as pd
 import pyarrow as pa
 
-from lagcast.formats.tables import parquet_chunks
+from lagcast.formats.writing.tables import parquet_chunks
 
 
 def as_parquet(frame: pd.DataFrame | pa.Table) -> bytes:

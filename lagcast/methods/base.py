@@ -70,3 +70,6 @@ def shortfall(settings: Settings, have: int) -> str:
         f"At the last training cut-off, {have} of the {need} reference dates needed had been followed from first "
         f"release to lag {settings.target_lag}. Push older vintages if there are any, or use the method auto."
     )
+
+
+UNPUBLISHED_COUNT = 10  # A count of this size with no report has not been published. A smaller one may be zero so far.

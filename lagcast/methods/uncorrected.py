@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lagcast.core.nowcast import LEVELS
+from lagcast.core.quantiles import LEVELS
 from lagcast.core.signal import Settings
 from lagcast.core.triangle import Triangle
 from lagcast.methods.base import Model, Prediction
@@ -17,5 +17,5 @@ def fit(triangle: Triangle, window: int) -> Model:
 
 
 def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
-    reported = np.nan_to_num(triangle.newest(triangle.summed(window).values))
+    reported = np.nan_to_num(triangle.open_diagonal(triangle.summed(window).values))
     return Prediction(np.repeat(reported[:, :, None], len(LEVELS), axis=2))

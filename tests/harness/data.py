@@ -11,14 +11,14 @@ import openpyxl
 import pandas as pd
 
 from lagcast.core.limits import Limits
-from lagcast.core.nowcast import LEVELS
+from lagcast.core.quantiles import LEVELS
 from lagcast.core.signal import Settings
 from lagcast.evaluation import scores
 from lagcast.evaluation.backtest import replay
 from lagcast.formats.options import ReadOptions
-from lagcast.formats.reader import HistoryFile
-from lagcast.formats.tables import csv_chunks, history_table
-from lagcast.methods.engine import Task
+from lagcast.formats.reading.reader import HistoryFile
+from lagcast.formats.writing.tables import csv_chunks, history_table
+from lagcast.pipeline.task import Task
 
 HEADER = "location,stratum,reference_date,report_date,value\n"
 

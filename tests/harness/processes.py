@@ -9,7 +9,7 @@ from pathlib import Path
 
 import httpx
 
-from app.store.database import Database
+from app.store.connection.database import Database
 from tests.harness.servers import eventually, free_port
 
 ROOT = Path(__file__).parents[2]

@@ -7,8 +7,8 @@ import sqlalchemy as sa
 from fastapi.testclient import TestClient
 
 from app.api import application
-from app.services import runner
-from app.services.config import Config
+from app.services.background import runner
+from app.services.operations.config import Config
 from app.services.runtime import Runtime
 
 

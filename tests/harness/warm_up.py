@@ -1,7 +1,7 @@
 """Fills numba's cache, by using each method once."""
 
 from lagcast.evaluation.simulator import Scenario, simulate
-from lagcast.methods.registry import METHODS
+from lagcast.pipeline.registry import METHODS
 from tests.harness.data import nowcast
 
 if __name__ == "__main__":

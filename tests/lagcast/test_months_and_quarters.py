@@ -10,10 +10,10 @@ import pytest
 import lagcast
 from lagcast.core.calendar import to_day
 from lagcast.core.clock import Clock
-from lagcast.core.companions import aligned
 from lagcast.core.errors import InvalidInput
+from lagcast.core.revisions.companions import aligned
 from lagcast.core.signal import Settings
-from lagcast.methods.engine import Task
+from lagcast.pipeline.task import Task
 from tests.harness.data import canonical, frame, read, revisions
 
 MONTHLY = {"kind": "value", "cadence": "month", "target_lag": 730}

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from lagcast.core import parallel
-from lagcast.methods.registry import METHODS
+from lagcast.pipeline.registry import METHODS
 from tests.harness.processes import ROOT, environment
 
 REMEDY = "Set NUMBA_CACHE_DIR"
@@ -31,7 +31,7 @@ def test_a_nowcast_and_its_plot_need_no_writable_home_or_package(tmp_path):
     (shared := tmp_path / "tmp").mkdir()
     script = """if True:
         import lagcast
-        from lagcast.methods.oddities import releases
+        from lagcast.anomalies import releases
         result = lagcast.nowcast(lagcast.simulate(series=1, days=30), target_lag=7, method="uncorrected")
         result.plot("nowcast.png")
         print(lagcast.__file__, any(getattr(loop, "signatures", None) for loop in vars(releases).values()))"""
@@ -44,7 +44,7 @@ def test_a_nowcast_and_its_plot_need_no_writable_home_or_package(tmp_path):
 
 
 def test_a_loop_is_cached_if_it_can_be_and_runs_if_the_cache_is_full_or_unreadable(tmp_path):
-    (tmp_path / "loops.py").write_text("from lagcast.methods.compiled import compiled\n@compiled\ndef one(): return 1")
+    (tmp_path / "loops.py").write_text("from lagcast.numerics.compiled import compiled\n@compiled\ndef one(): return 1")
     script = "from loops import one; print(one(), len(one.stats.cache_hits))"
 
     def called(before=""):

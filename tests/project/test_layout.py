@@ -7,7 +7,7 @@ from importlib import import_module
 
 import pytest
 
-from lagcast.methods.registry import METHODS
+from lagcast.pipeline.registry import METHODS
 from tests.harness.processes import ROOT
 
 LAYERS = [  # Each imports only from itself and from those after it.

@@ -3,7 +3,7 @@
 import re
 import shlex
 
-from app.services.config import Config
+from app.services.operations.config import Config
 from tests.harness.data import frame
 from tests.harness.processes import ROOT
 

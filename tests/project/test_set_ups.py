@@ -14,7 +14,7 @@ from hatchling.builders.wheel import WheelBuilder
 
 import lagcast
 from app.api import application
-from app.store.database import Database, alembic_config
+from app.store.connection.database import Database, alembic_config
 from lagcast.core.calendar import iso
 from lagcast.evaluation.simulator import Scenario, simulate
 from tests.harness.data import as_csv, canonical, csv_of, frame

@@ -3,7 +3,7 @@
 import pytest
 import redis
 
-from app.services.config import Config
+from app.services.operations.config import Config
 from app.services.runtime import Runtime
 from lagcast.core.errors import InvalidInput
 from tests.harness import certificates, servers

@@ -11,11 +11,11 @@ import psycopg
 import pytest
 import sqlalchemy as sa
 
-from app.services import runner
+from app.services.background import runner
 from app.store import schema
 from lagcast.core.calendar import iso
 from lagcast.evaluation.simulator import Scenario, simulate
-from lagcast.methods import engine
+from lagcast.pipeline import engine
 from tests.harness import servers
 from tests.harness.data import as_csv, canonical
 from tests.harness.processes import Installation

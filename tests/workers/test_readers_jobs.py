@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 import sqlalchemy as sa
 
-from app.services import runner
+from app.services.background import runner
 from app.store import jobs, schema, workers
 from tests.harness.data import canonical
 from tests.harness.service import Service

@@ -11,7 +11,7 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api import problems
-from app.services.config import Config
+from app.services.operations.config import Config
 from lagcast.core.errors import TooLarge
 
 READS = ("GET", "HEAD", "OPTIONS")

@@ -12,7 +12,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.api.middleware.etags import not_modified
 from app.services import memory
 from app.services.memory import Version
-from app.services.nowcasts import STALE_SECONDS
+from app.services.reads.nowcasts import STALE_SECONDS
 from app.services.runtime import Runtime
 from lagcast.core.errors import Unavailable
 

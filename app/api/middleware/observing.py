@@ -12,7 +12,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api import problems
-from app.services import logs
+from app.services.operations import logs
 
 log = logging.getLogger("lagcast.request")
 

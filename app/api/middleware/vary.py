@@ -2,7 +2,7 @@
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.services.config import Config
+from app.services.operations.config import Config
 
 
 class Vary:

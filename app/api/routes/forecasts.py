@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
-from app.api import lanes, uploads
+from app.api import bulkheads, uploads
 from app.api.parameters import (
     BEING_COMPUTED,
     ResultOptions,
@@ -17,13 +17,14 @@ from app.api.parameters import (
 )
 from app.api.problems import documented
 from app.api.streams import AS_FILES, json_list, started, table_file
-from app.services import forecasts, nowcasts, refinement
+from app.services import forecasts, refinement
+from app.services.background.jobs import JobView
 from app.services.forecasts import ForecastReceipt, Leaderboard
-from app.services.jobs import JobView
+from app.services.reads import nowcasts
 from lagcast.core.calendar import iso, optional_day
 from lagcast.evaluation.leaderboard import By
 from lagcast.evaluation.refinement import DUE_DAYS
-from lagcast.formats import forecasts as files
+from lagcast.formats.hubs import forecasts as files
 from lagcast.formats.options import Date, Text
 
 router = APIRouter(tags=["hub forecasts"])
@@ -94,13 +95,13 @@ async def get_refined(runtime: Service, options: Annotated[RefinedOptions, Query
     """Forecasts in their own columns, corrected for backfill and for their maker's habits."""
     dates = optional_day(options.round or options.start), optional_day(options.round or options.end)
     rounds = refinement.Rounds(options.signal, options.model, *dates, options.due_days)
-    found = await lanes.TABLES.run(refinement.ready, runtime, rounds)
+    found = await bulkheads.TABLES.run(refinement.ready, runtime, rounds)
     if isinstance(found, JobView) and (options.wait or options.insists):
         await options.hold(runtime, found)
-        found = await lanes.TABLES.run(refinement.ready, runtime, rounds)
+        found = await bulkheads.TABLES.run(refinement.ready, runtime, rounds)
     if isinstance(found, JobView):
         return options.not_ready(found)
-    return await lanes.TABLES.run(_started, found, options)
+    return await bulkheads.TABLES.run(_started, found, options)
 
 
 def _started(found: refinement.Ready, options: RefinedOptions) -> Response:
@@ -128,7 +129,7 @@ async def get_leaderboard(runtime: Service, options: Annotated[LeaderboardOption
     if found.job and found.published is None:
         return options.not_ready(found.job)
     rounds = optional_day(options.start), optional_day(options.end)
-    board = await lanes.report(forecasts.ranked, runtime, found, *rounds, options.by)
+    board = await bulkheads.report(forecasts.ranked, runtime, found, *rounds, options.by)
     if options.format == "json":
         return board
     return table_file([forecasts.as_table(board, options.by)], f"{options.signal}-leaderboard", False)

@@ -8,11 +8,12 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 
-from app.api import lanes
+from app.api import bulkheads
 from app.api.middleware import etags
 from app.api.parameters import SeriesOptions, Service
 from app.api.streams import AS_FILES, Stream, json_list, started, table_file
-from app.services import history, signals
+from app.services import signals
+from app.services.reads import history
 from app.store.signals import Signal
 from lagcast.core.calendar import optional_day
 from lagcast.core.errors import InvalidInput, Unavailable
@@ -61,7 +62,7 @@ async def get_history(runtime: Service, options: Annotated[HistoryOptions, Query
     signal = await run_in_threadpool(signals.stored, runtime, options.signal)
     if unchanged := etags.not_modified(request.headers, etags.etag(signal, options)):
         return unchanged
-    return await lanes.TABLES.run(_started, runtime, options, request)
+    return await bulkheads.TABLES.run(_started, runtime, options, request)
 
 
 def _started(runtime: Service, options: HistoryOptions, request: Request) -> Stream:

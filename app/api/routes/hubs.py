@@ -1,6 +1,6 @@
 from fastapi import APIRouter, Request
 
-from app.api import lanes, uploads
+from app.api import bulkheads, uploads
 from app.api.parameters import Service
 from app.api.routes.signals import Name
 from app.services import hubs
@@ -24,4 +24,4 @@ def get_hub(runtime: Service, name: Name) -> HubView:
 
 @router.delete("/signals/{name}/hub")
 async def delete_hub(runtime: Service, name: Name) -> HubView:
-    return await lanes.WRITES.run(hubs.delete, runtime, name)
+    return await bulkheads.WRITES.run(hubs.delete, runtime, name)

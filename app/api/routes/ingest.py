@@ -7,11 +7,11 @@ from pydantic import Field
 from app.api import uploads
 from app.api.parameters import Service, SignalName, Wait, with_jobs_waited
 from app.api.problems import documented
-from app.services import ingest
-from app.services.ingest import Receipt
+from app.services.ingestion import ingest
+from app.services.ingestion.ingest import Receipt
 from lagcast.core.errors import Unavailable
-from lagcast.formats import preview
 from lagcast.formats.options import FileOptions, ReadOptions
+from lagcast.formats.reading import preview
 
 router = APIRouter(tags=["history"])
 EXAMPLE = "location,reference_date,report_date,value\n06,2024-01-01,2024-01-02,17\n"

@@ -3,10 +3,10 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import Field
 
-from app.api import lanes
+from app.api import bulkheads
 from app.api.parameters import SeriesOptions, Service
-from app.services import diagnostics, scores
-from app.services.scores import Scores
+from app.services.reads import diagnostics, scores
+from app.services.reads.scores import Scores
 from lagcast.core.calendar import optional_day
 from lagcast.core.signal import Window
 from lagcast.evaluation.diagnostics.report import Diagnostics
@@ -33,7 +33,7 @@ class ScoreOptions(SeriesOptions):
 async def get_diagnostics(runtime: Service, options: Annotated[DiagnosticsOptions, Query()]) -> Diagnostics:
     """How the signal backfills, when it settles, and what went wrong with its reporting."""
     series = options.signal, options.location, options.stratum
-    return await lanes.report(diagnostics.get, runtime, *series, optional_day(options.as_of))
+    return await bulkheads.report(diagnostics.get, runtime, *series, optional_day(options.as_of))
 
 
 @router.get("/scores")
@@ -41,4 +41,4 @@ async def get_scores(runtime: Service, options: Annotated[ScoreOptions, Query()]
     """Stored nowcasts against the targets that have arrived, beside the uncorrected value."""
     dates = optional_day(options.start), optional_day(options.end)
     series = options.signal, options.location, options.stratum
-    return await lanes.report(scores.get, runtime, *series, options.method, options.window, dates, options.source)
+    return await bulkheads.report(scores.get, runtime, *series, options.method, options.window, dates, options.source)

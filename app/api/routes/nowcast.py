@@ -14,17 +14,19 @@ from app.api.answers import Answer, Labelled, Named, SeriesFlag, WhichNowcast, a
 from app.api.middleware.nowcast_cache import VERSION
 from app.api.parameters import BEING_COMPUTED, described, parsed
 from app.api.streams import AS_FILES, Stream, begun, drawn, json_list, started, table_file
-from app.services import charts, hubs, nowcasts
+from app.services import hubs
+from app.services.reads import charts, nowcasts
 from app.services.runtime import Runtime
 from lagcast.core.arrays import Floats
 from lagcast.core.calendar import iso, optional_date, optional_day, to_day
 from lagcast.core.errors import InvalidInput, Unavailable
-from lagcast.core.nowcast import LEVELS, SeriesNowcast, Status
-from lagcast.formats import hub_files
-from lagcast.formats.hubverse import HubOptions, check_weekday
+from lagcast.core.quantiles import LEVELS
+from lagcast.core.results.nowcast import SeriesNowcast, Status
+from lagcast.formats.hubs import hub_files
+from lagcast.formats.hubs.hubverse import HubOptions, check_weekday
 from lagcast.formats.options import Date
-from lagcast.formats.tables import nowcast_table, sample_table, with_details
-from lagcast.methods.paths import MAX_SAMPLES
+from lagcast.formats.writing.tables import nowcast_table, sample_table, with_details
+from lagcast.sampling.paths import MAX_SAMPLES
 
 router = APIRouter(tags=["nowcasts"])
 Chunks = Iterator[list[SeriesNowcast]]

@@ -7,14 +7,15 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
-from app.api import lanes, uploads
+from app.api import bulkheads, uploads
 from app.api.middleware import etags
 from app.api.parameters import Options, Service
 from app.api.routes.signals import Name
 from app.api.streams import Stream, table_file, whole_if_short
-from app.services import maps, places
+from app.services import places
 from app.services.places import PlacesStored
-from lagcast.formats.places import PlaceOptions
+from app.services.reads import maps
+from lagcast.formats.reading.places import PlaceOptions
 
 router = APIRouter(tags=["signals"])
 EXAMPLE = "location,name,population,parent\n06,California,39000000,US\n"
@@ -56,10 +57,10 @@ async def read_places(
 ) -> Response:
     """Only `geojson` has the shapes."""
     if options.format != "geojson":
-        return await lanes.DESCRIPTIONS.run(get_places, runtime, name, options)
+        return await bulkheads.DESCRIPTIONS.run(get_places, runtime, name, options)
     if unchanged := etags.not_modified(request.headers, etags.etag(await run_in_threadpool(maps.tag, runtime, name))):
         return unchanged
-    return await lanes.MAPS.run(get_places, runtime, name, options)
+    return await bulkheads.MAPS.run(get_places, runtime, name, options)
 
 
 def get_places(runtime: Service, name: Name, options: PlacesOptions) -> Response:

@@ -6,12 +6,12 @@ from prometheus_client import REGISTRY, CollectorRegistry, generate_latest
 from pydantic import BaseModel
 
 from app import __version__
-from app.api import lanes
+from app.api import bulkheads
 from app.api.parameters import Service
 from app.api.problems import documented
-from app.services import readiness
-from app.services.metrics import Gauges
-from app.services.readiness import Readiness
+from app.services.operations import readiness
+from app.services.operations.metrics import Gauges
+from app.services.operations.readiness import Readiness
 
 router = APIRouter(tags=["operations"])
 
@@ -36,7 +36,7 @@ async def shared_ready(runtime: Service, request: Request) -> Readiness:
     """The database answers, is migrated and can be written. Lists the live workers."""
     state = request.app.state  # Requests share the check that is under way, so a flood of them makes no queue.
     if not hasattr(state, "check") or state.check.done():
-        state.check = asyncio.create_task(lanes.PROBES.run(ready, runtime))
+        state.check = asyncio.create_task(bulkheads.PROBES.run(ready, runtime))
     return await asyncio.shield(state.check)
 
 

@@ -3,11 +3,11 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query
 from pydantic import Field
 
-from app.api import lanes
+from app.api import bulkheads
 from app.api.parameters import Options, Page, PageOptions, Service, SignalName, Wait, with_jobs_waited
 from app.api.problems import documented
-from app.services import pushes
-from app.services.pushes import Outcome, PushView
+from app.services.ingestion import pushes
+from app.services.ingestion.pushes import Outcome, PushView
 from lagcast.core.calendar import optional_day
 from lagcast.formats.options import Date, Text
 
@@ -27,7 +27,7 @@ class RemovalOptions(UndoOptions):
     report_date: Date | None = Field(None, description="The vintage to remove.")
 
 
-@router.get("/pushes", dependencies=lanes.AS_A_DESCRIPTION)
+@router.get("/pushes", dependencies=bulkheads.AS_A_DESCRIPTION)
 def list_pushes(runtime: Service, options: Annotated[PageOptions, Query()]) -> Page[PushView]:
     """The log of pushes and removals, newest first."""
     return Page[PushView].of(pushes.page(runtime, options.signal, options.limit + 1, options.offset), options)
@@ -42,7 +42,7 @@ def get_push(runtime: Service, id: Id) -> PushView:
 @router.delete("/pushes/{id}", responses=documented(409))
 async def undo_push(runtime: Service, id: Id, options: Annotated[UndoOptions, Query()]) -> Outcome:
     """Take a push or a removal back. The history becomes what it would be had that never been sent."""
-    outcome = await lanes.WRITES.run(pushes.undo, runtime, id, options.dry_run)
+    outcome = await bulkheads.WRITES.run(pushes.undo, runtime, id, options.dry_run)
     return await with_jobs_waited(runtime, outcome, options.wait)
 
 
@@ -50,5 +50,5 @@ async def undo_push(runtime: Service, id: Id, options: Annotated[UndoOptions, Qu
 async def remove_history(runtime: Service, options: Annotated[RemovalOptions, Query()]) -> Outcome:
     """Remove a vintage, some series, or those series' part of one vintage. It is logged, and can be taken back."""
     named = optional_day(options.report_date), options.location, options.stratum
-    outcome = await lanes.WRITES.run(pushes.remove, runtime, options.signal, *named, options.dry_run)
+    outcome = await bulkheads.WRITES.run(pushes.remove, runtime, options.signal, *named, options.dry_run)
     return await with_jobs_waited(runtime, outcome, options.wait)

@@ -3,7 +3,7 @@ from typing import Annotated, Any, cast
 from fastapi import APIRouter, Path, Query, Response
 from pydantic import BaseModel, Field, create_model
 
-from app.api import lanes
+from app.api import bulkheads
 from app.api.parameters import Options, Service
 from app.api.problems import documented
 from app.services import signals
@@ -32,7 +32,7 @@ class Signals(BaseModel):
 @router.put("/signals/{name}", responses={201: {"model": SignalView, "description": "Created"}, **documented(409)})
 async def put_signal(runtime: Service, name: Name, settings: Settings, response: Response) -> SignalView:
     """Create a signal, or replace its settings. `{}` takes the defaults."""
-    view, created = await lanes.WRITES.run(signals.put, runtime, name, settings)
+    view, created = await bulkheads.WRITES.run(signals.put, runtime, name, settings)
     response.status_code = 201 if created else 200
     return view
 
@@ -40,13 +40,15 @@ async def put_signal(runtime: Service, name: Name, settings: Settings, response:
 @router.patch("/signals/{name}", responses=documented(409))
 async def patch_signal(runtime: Service, name: Name, changes: SettingsChanges) -> SignalView:
     """Change some settings, and keep the rest. `null` puts one back to its default."""
-    return await lanes.WRITES.run(signals.patch, runtime, name, cast(BaseModel, changes).model_dump(exclude_unset=True))
+    return await bulkheads.WRITES.run(
+        signals.patch, runtime, name, cast(BaseModel, changes).model_dump(exclude_unset=True)
+    )
 
 
 @router.delete("/signals/{name}")
 async def delete_signal(runtime: Service, name: Name, options: Annotated[DeletionOptions, Query()]) -> Deleted:
     """Remove a signal with all that belongs to it. This cannot be taken back."""
-    return await lanes.WRITES.run(signals.delete, runtime, name, options.confirm)
+    return await bulkheads.WRITES.run(signals.delete, runtime, name, options.confirm)
 
 
 @router.get("/signals")
@@ -55,7 +57,7 @@ def list_signals(runtime: Service) -> Signals:
     return Signals(items=signals.every(runtime))
 
 
-@router.get("/signals/{name}", dependencies=lanes.AS_A_DESCRIPTION)
+@router.get("/signals/{name}", dependencies=bulkheads.AS_A_DESCRIPTION)
 def get_signal(runtime: Service, name: Name) -> SignalView:
     """One signal, with its series and report dates."""
     return signals.get(runtime, name)

@@ -8,13 +8,13 @@ from pydantic import BaseModel, Field
 from app.api.answers import Labelled, Named, SeriesFlag, WhichNowcast, answer, levels_of
 from app.api.parameters import BEING_COMPUTED, described, parsed
 from app.api.streams import AS_FILES, Stream, begun, json_list, table_file
-from app.services import nowcasts
+from app.services.reads import nowcasts
 from lagcast.core.calendar import iso
-from lagcast.core.nowcast import SeriesNowcast, Status
+from lagcast.core.results.nowcast import SeriesNowcast, Status
+from lagcast.core.results.trend import DEFAULT_LEVELS, Category, RtMethod
 from lagcast.core.signal import Window
-from lagcast.core.trend import DEFAULT_LEVELS, Category, RtMethod
-from lagcast.formats import trends
-from lagcast.formats.tables import with_details
+from lagcast.formats.writing import trends
+from lagcast.formats.writing.tables import with_details
 
 router = APIRouter(tags=["nowcasts"])
 Quantiles = list[float] | None

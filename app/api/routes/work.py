@@ -4,11 +4,12 @@ from fastapi import APIRouter, Path, Query, Response
 from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 
-from app.api import lanes
+from app.api import bulkheads
 from app.api.parameters import Options, Page, PageOptions, Service, SignalName, Wait, waited
-from app.services import jobs, models, nowcasts
-from app.services.jobs import JobView
-from app.services.models import ModelView
+from app.services.background import jobs, models
+from app.services.background.jobs import JobView
+from app.services.background.models import ModelView
+from app.services.reads import nowcasts
 from app.store.jobs import Status
 from lagcast.core.calendar import optional_day, to_day
 from lagcast.core.signal import Window
@@ -48,7 +49,7 @@ class Started(BaseModel):
 STILL_RUNNING: dict[int | str, dict[str, Any]] = {202: {"model": Started, "description": "Still running"}}
 
 
-@router.get("/models", dependencies=lanes.AS_A_DESCRIPTION)
+@router.get("/models", dependencies=bulkheads.AS_A_DESCRIPTION)
 def list_models(runtime: Service, options: Annotated[ModelOptions, Query()]) -> Page[ModelView]:
     """What is fitted, newest cut-off first."""
     found = models.page(runtime, options.signal, options.method, options.limit + 1, options.offset)
@@ -58,7 +59,7 @@ def list_models(runtime: Service, options: Annotated[ModelOptions, Query()]) -> 
 @router.post("/train", responses=STILL_RUNNING)
 async def train(runtime: Service, options: Annotated[TrainOptions, Query()], response: Response) -> Started:
     """Refit now, at the standing cut-off."""
-    started = await lanes.WRITES.run(models.train, runtime, options.signal, options.method, options.window)
+    started = await bulkheads.WRITES.run(models.train, runtime, options.signal, options.method, options.window)
     return await _answer(runtime, started, options.wait, response)
 
 
@@ -66,7 +67,9 @@ async def train(runtime: Service, options: Annotated[TrainOptions, Query()], res
 async def replay(runtime: Service, options: Annotated[ReplayOptions, Query()], response: Response) -> Started:
     """Nowcast past vintages as they were known at the time, so that `/scores` has a record to show."""
     dates = to_day(options.start), optional_day(options.end)
-    started = await lanes.WRITES.run(nowcasts.replay, runtime, options.signal, options.method, options.window, *dates)
+    started = await bulkheads.WRITES.run(
+        nowcasts.replay, runtime, options.signal, options.method, options.window, *dates
+    )
     return await _answer(runtime, started, options.wait, response)
 
 

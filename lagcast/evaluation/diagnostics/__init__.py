@@ -7,7 +7,7 @@ import numpy as np
 from lagcast.core.arrays import Bools, Floats, divide, first_where
 from lagcast.core.calendar import WEEKDAYS, to_date, weekday
 from lagcast.core.clock import Clock
-from lagcast.core.history import History
+from lagcast.core.revisions.history import History
 from lagcast.core.signal import Settings
 from lagcast.core.triangle import Triangle
 from lagcast.evaluation.diagnostics import incidents, report

@@ -25,7 +25,7 @@ def stability_time(errors: Floats, lags: Ints, tolerance: float = SETTLED) -> Fl
 
 def shapes(sequences: Floats, lags: Ints) -> list[Shape]:
     """The canonical shapes of (n, K) sequences: k-medoids under dynamic time warping, most common first."""
-    from lagcast.methods import warping  # The API loads numba only if it is asked for diagnostics.
+    from lagcast.numerics import dtw  # The API loads numba only if it is asked for diagnostics.
 
     points = np.unique(np.linspace(0, len(lags) - 1, min(POINTS, len(lags))).round().astype(int))
     sequences = sequences[:, points]
@@ -34,7 +34,7 @@ def shapes(sequences: Floats, lags: Ints) -> list[Shape]:
         return []
     sequences = sequences[:: len(sequences) // MAX_SEQUENCES + 1]
     scaled = (sequences - sequences.min(axis=1, keepdims=True)) / np.ptp(sequences, axis=1, keepdims=True)
-    distance = warping.distances(np.ascontiguousarray(scaled))
+    distance = dtw.distances(np.ascontiguousarray(scaled))
     medoids = _medoids(distance)
     sizes = np.bincount(distance[medoids].argmin(axis=0), minlength=len(medoids))
     return [

@@ -5,9 +5,9 @@ import hashlib
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
 from lagcast.core.parallel import limit_native_threads
+from lagcast.formats.cells.grid import Grid, Notes
 from lagcast.formats.containers import delimited, packed, parquet, records, text
 from lagcast.formats.containers.header import Known
-from lagcast.formats.grid import Grid, Notes
 from lagcast.formats.options import FileOptions
 
 ACCEPTED = "Send CSV, TSV, JSON, JSON Lines, Parquet, xlsx or R's rds or rda, plain or compressed."

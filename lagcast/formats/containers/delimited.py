@@ -13,9 +13,9 @@ import pyarrow.csv
 
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import MAX_COLUMNS, Limits, check_columns
+from lagcast.formats.cells.grid import Grid, Notes, shortened
 from lagcast.formats.containers import header
 from lagcast.formats.containers.header import Known, Row
-from lagcast.formats.grid import Grid, Notes, shortened
 
 DELIMITERS = "\t;|,"  # A tie goes to the earlier, since a comma may be a decimal mark.
 HEAD_BYTES = 2**21

@@ -11,7 +11,7 @@ import pyarrow as pa
 from lagcast.core.arrays import Ints
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits, check_columns
-from lagcast.formats.grid import PADDING, simplified
+from lagcast.formats.cells.grid import PADDING, simplified
 
 SEARCHED = 50  # rows
 SENTENCE = 5  # words

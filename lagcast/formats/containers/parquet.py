@@ -6,8 +6,8 @@ import pyarrow.compute as pc
 
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits, check_columns
+from lagcast.formats.cells.grid import Grid, Notes
 from lagcast.formats.containers import zones
-from lagcast.formats.grid import Grid, Notes
 
 
 def read(content: bytes, notes: Notes, limits: Limits) -> Grid:

@@ -12,9 +12,9 @@ from rdata.parser._xdr import ParserXDR
 
 from lagcast.core.errors import InvalidInput, LagcastError, TooLarge
 from lagcast.core.limits import Limits, check_columns
+from lagcast.formats.cells.grid import Grid, Notes, listed
 from lagcast.formats.containers import zones
 from lagcast.formats.containers.parquet import as_text
-from lagcast.formats.grid import Grid, Notes, listed
 
 OBJECT_COST = 20  # rows; each text in the file becomes a few Python objects
 DEEPEST, MOST_VISITS = 2, 10_000  # levels of lists in which a data frame is looked for, such as an epi_archive's

@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import MAX_NESTING, Limits, check_columns
+from lagcast.formats.cells.grid import Grid, Notes, shortened
 from lagcast.formats.containers import header
 from lagcast.formats.containers.header import Known
-from lagcast.formats.grid import Grid, Notes, shortened
 
 START = re.compile(rb"(?:\s*+(?://|```)[^\r\n]*+)*+\s*+(?=\{|\[\s*+(?:[\[\]{\"]|$))")
 STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')

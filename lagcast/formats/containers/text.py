@@ -4,7 +4,7 @@ import codecs
 import re
 
 from lagcast.core.errors import InvalidInput
-from lagcast.formats.grid import Notes
+from lagcast.formats.cells.grid import Notes
 
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

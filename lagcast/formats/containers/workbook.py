@@ -13,10 +13,10 @@ import openpyxl
 
 from lagcast.core.errors import InvalidInput, LagcastError
 from lagcast.core.limits import Limits
+from lagcast.formats.cells.grid import Grid, Notes, listed
 from lagcast.formats.containers import header
 from lagcast.formats.containers.header import Header, Known, Row
 from lagcast.formats.containers.records import unambiguous
-from lagcast.formats.grid import Grid, Notes, listed
 
 LAST_ROW = 2**20  # Excel's own
 XML_COST = 4  # openpyxl holds a workbook's texts in several times their size

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lagcast.core.errors import InvalidInput
-from lagcast.formats.grid import shortened
+from lagcast.formats.cells.grid import shortened
 
 PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 FARTHEST = 9 * 10**9  # seconds from 1970, as far as pandas has rules. A time beyond takes the offset of that bound.

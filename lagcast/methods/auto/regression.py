@@ -8,24 +8,25 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from lagcast.core import nowcast
 from lagcast.core.arrays import Floats, divide, pinball
+from lagcast.core.offsets import offsets
+from lagcast.core.quantiles import LEVELS, MEDIAN
 from lagcast.core.triangle import Triangle
 from lagcast.methods import quantile
 from lagcast.methods.base import Model
 from lagcast.methods.ladder.calibration import Calibration
-from lagcast.methods.ladder.record import Record
-from lagcast.methods.scale import offsets, to_log
+from lagcast.methods.ladder.record import TrackRecord
+from lagcast.numerics.scale import to_log
 
 TRIAL_DAYS = {"day": 56, "week": 26 * 7}
-LEVELS = np.array([0.1, 0.5, 0.9])
-SHARPNESS = 10  # The weights' ratio is the losses' ratio to this power.
+TRIAL_LEVELS = np.array([0.1, 0.5, 0.9])
+LOGISTIC_SLOPE = 10  # The weights' ratio is the losses' ratio to this power.
 HANDICAP = 1.1  # The regression cannot see a change in reporting for a whole target lag, which one trial understates.
 LOOKBACK = 14  # periods before an open date that its covariates read
-NEGLIGIBLE = 0.05  # Below this weight, a series' regression is not worth fitting.
+MIN_WEIGHT = 0.05  # Below this weight, a series' regression is not worth fitting.
 
 
-def fit(triangle: Triangle, window: int, record: Record) -> Model:
+def fit(triangle: Triangle, window: int, record: TrackRecord) -> Model:
     losses = _trial(triangle, window, record)
     weight = _regression_weight(losses)
     fitted = quantile.fit(triangle.only(np.flatnonzero(weight)), window, is_rough=True) if weight.any() else Model()
@@ -65,12 +66,12 @@ def agreement(ladder_logs: Floats, regression_logs: Floats) -> Floats:
 
     The trial is a target lag old. A regression that has since been led astray, or is extrapolating, shows here.
     """
-    low, high = np.searchsorted(nowcast.LEVELS, [0.25, 0.75])
-    gap = (regression_logs - ladder_logs)[..., nowcast.MEDIAN] / (ladder_logs[..., high] - ladder_logs[..., low] + 1e-6)
+    low, high = np.searchsorted(LEVELS, [0.25, 0.75])
+    gap = (regression_logs - ladder_logs)[..., MEDIAN] / (ladder_logs[..., high] - ladder_logs[..., low] + 1e-6)
     return np.nan_to_num(1 / (1 + gap**2))[..., None]
 
 
-def _trial(triangle: Triangle, window: int, record: Record) -> Floats:
+def _trial(triangle: Triangle, window: int, record: TrackRecord) -> Floats:
     """(members, S) mean losses, fitted at an earlier origin, on the later reports whose targets are now out."""
     settings, summed = triangle.settings, record.triangle
     origin = triangle.as_of - settings.target_lag - TRIAL_DAYS[settings.cadence]
@@ -81,9 +82,11 @@ def _trial(triangle: Triangle, window: int, record: Record) -> Floats:
     if origin <= triangle.first_report.min() or not len(t):
         return np.full((2, len(triangle.series)), np.nan)
     offset = offsets(triangle)[:, None]
-    of_ladder = Calibration.fit(record, LEVELS, origin).predict(record, t, k)
-    of_regression = to_log(quantile.hindcast(triangle, window, origin, t, k, LEVELS), offset[:, None])
-    loss = pinball(np.sort([of_ladder, of_regression]), LEVELS, to_log(summed.targets[:, t], offset)).mean(axis=-1)
+    of_ladder = Calibration.fit(record, TRIAL_LEVELS, origin).predict(record, t, k)
+    of_regression = to_log(quantile.hindcast(triangle, window, origin, t, k, TRIAL_LEVELS), offset[:, None])
+    loss = pinball(np.sort([of_ladder, of_regression]), TRIAL_LEVELS, to_log(summed.targets[:, t], offset)).mean(
+        axis=-1
+    )
     scored = np.isfinite(loss).all(axis=0) & np.isfinite(record.error[:, t, k])
     return divide(np.where(scored, loss, 0).sum(axis=2), scored.sum(axis=1).astype(float))
 
@@ -94,5 +97,5 @@ def _regression_weight(losses: Floats) -> Floats:
     tried = np.isfinite(advantage)
     if not tried.any():
         return np.zeros(len(tried))
-    weight = expit(SHARPNESS * (np.clip(advantage, -1, 1) + np.median(advantage[tried])) / 2)
-    return np.where(tried & (weight >= NEGLIGIBLE) & (losses[0] > 0), weight, 0)
+    weight = expit(LOGISTIC_SLOPE * (np.clip(advantage, -1, 1) + np.median(advantage[tried])) / 2)
+    return np.where(tried & (weight >= MIN_WEIGHT) & (losses[0] > 0), weight, 0)

@@ -13,16 +13,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from lagcast.calibration import recalibration
 from lagcast.core.arrays import Floats, Ints
 from lagcast.core.calendar import weekday
-from lagcast.core.nowcast import LEVELS, MEDIAN
+from lagcast.core.quantiles import LEVELS, MEDIAN
 from lagcast.core.triangle import Triangle
-from lagcast.methods import recalibration
 from lagcast.methods.b2f import graph
-from lagcast.methods.b2f.messages import Listening, typical_size
+from lagcast.methods.b2f.messages import FeatureSelection, typical_size
 from lagcast.methods.b2f.network import Parts
 from lagcast.methods.b2f.panel import Panel
-from lagcast.methods.b2f.restraint import restrained
+from lagcast.methods.b2f.shrinkage import shrunk_to_report
 from lagcast.methods.b2f.training import DEVICE, EFFORT, Examples, Network, Pretrained, Recipe, fine_tune, tensor
 from lagcast.methods.base import Model, Prediction, finished_dates, finished_dates_needed, shortfall, usual_memory
 
@@ -55,18 +55,18 @@ def fit(triangle: Triangle, window: int, parts: Parts | None = None) -> Model:
         miss = (_ordered(answers) - wanted[cells].nan_to_num()[..., None] / units[cells]) * units[cells].sqrt()
         return torch.maximum((1 - levels) * miss, -levels * miss)[known].mean()
 
-    listening = Listening.learn(panel, base.edges, growth[:, t, k].astype(float), t, k)
-    network = fine_tune(base, panel, _examples(panel, t, k, listening.at(panel, t, k)), RECIPE, pinball)
+    selection = FeatureSelection.learn(panel, base.edges, growth[:, t, k].astype(float), t, k)
+    network = fine_tune(base, panel, _examples(panel, t, k, selection.at(panel, t, k)), RECIPE, pinball)
     summary = {
         "device": DEVICE.type,
         "nodes": len(panel.nodes),
         "edges": base.edges.shape[1],
         "companions": [name for name, part in triangle.companions.items() if part.series],
-        "companions_heard": listening.companions(panel),
+        "companions_heard": selection.companions(panel),
         "hidden_units": base.width,
         "updates": network.updates,
     }
-    arrays = {"finished": finished, "unit": unit, **listening._asdict(), **base.arrays(), **network.arrays("net.")}
+    arrays = {"finished": finished, "unit": unit, **selection._asdict(), **base.arrays(), **network.arrays("net.")}
     return Model(triangle.series, arrays, summary)
 
 
@@ -78,10 +78,13 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
             result.too_young[s] = shortfall(triangle.settings, learned["finished"][m] if m >= 0 else 0)
     if "unit" in learned and len(triangle.open):
         base = Pretrained.load(learned)
-        panel, listening = base.panel(triangle, window), Listening(*(learned[name] for name in Listening._fields))
+        panel, selection = (
+            base.panel(triangle, window),
+            FeatureSelection(*(learned[name] for name in FeatureSelection._fields)),
+        )
 
         def logs(t: Ints, k: Ints) -> Floats:
-            examples = _examples(panel, t, k, listening.at(panel, t, k))
+            examples = _examples(panel, t, k, selection.at(panel, t, k))
             answers = Network(base, examples, RECIPE).restored(learned, "net.").answer(panel, examples)
             growth = _ordered(answers).cpu().numpy() * learned["unit"][k, None, None]
             found = (np.nan_to_num(panel.logs[: panel.own, t, k, None]) + growth.transpose(1, 0, 2))[positions]
@@ -89,8 +92,8 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
             return found
 
         offset = panel.scaling.offset[: panel.own][positions]
-        result.quantiles[:] = recalibration.nowcast(
-            triangle, window, offset, restrained(logs, triangle, window, offset)
+        result.quantiles[:] = recalibration.recalibrated(
+            triangle, window, offset, shrunk_to_report(logs, triangle, window, offset)
         )
     return result
 
@@ -100,7 +103,7 @@ def _affordable(panel: Panel, growth: Floats) -> Panel:
     if len(panel.nodes) - panel.own <= COMPANION_NODES:
         return panel
     edges, (t, k) = graph.edges(panel), _sample(panel, *np.nonzero(np.isfinite(growth).any(axis=0)))
-    heard = Listening.learn(panel, edges, growth[:, t, k], t, k).companions(panel)
+    heard = FeatureSelection.learn(panel, edges, growth[:, t, k], t, k).companions(panel)
     names = np.array([node[0] for node in panel.nodes])
     links = Counter(names[edges[1, edges[0] < panel.own]].tolist())
     kept, room = [""], COMPANION_NODES

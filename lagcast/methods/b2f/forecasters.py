@@ -10,11 +10,10 @@ import numpy as np
 from torch import Tensor
 
 from lagcast.core.arrays import Floats, Ints, divide
-from lagcast.core.forecasts import SEVERAL, Submission
+from lagcast.core.results.forecasts import SEVERAL, Submission
 from lagcast.core.triangle import Triangle
 from lagcast.methods.b2f.network import Parts
 from lagcast.methods.b2f.panel import Panel
-from lagcast.methods.b2f.rounds import PERIODS as PERIODS
 from lagcast.methods.b2f.rounds import Reports, Rounds
 from lagcast.methods.b2f.training import DEVICE, HELD_OUT, Network, Pretrained, Recipe, fine_tune, tensor
 from lagcast.methods.base import Model

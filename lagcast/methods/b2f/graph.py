@@ -3,8 +3,8 @@
 import numpy as np
 
 from lagcast.core.arrays import Floats, Ints, divide
-from lagcast.methods import warping
 from lagcast.methods.b2f.panel import Panel, partners
+from lagcast.numerics import dtw
 
 EDGES_PER_NODE = 3  # the paper's c
 DATES, MIN_STEPS = 16, 5
@@ -45,6 +45,6 @@ def distances(panel: Panel) -> Floats:
             sequences = sequences[present]
             first = np.take_along_axis(sequences, np.isfinite(sequences).argmax(axis=1)[:, None], axis=1)
             revisions = np.where(np.isnan(sequences), first, sequences) - sequences[:, -1:]
-            total[np.ix_(present, present)] += warping.distances(revisions)
+            total[np.ix_(present, present)] += dtw.distances(revisions)
             size[np.ix_(present, present)] += np.add.outer(*[np.linalg.norm(revisions, axis=1)] * 2) + 1e-12
     return divide(total, size, UNRELATED).round(6)

@@ -14,9 +14,9 @@ from lagcast.core.arrays import Bools, Floats, Ints, divide
 from lagcast.methods.b2f.panel import Panel, partners
 
 KINDS = 4  # of message
-SURE = 4.0  # standard errors by which a message must go with the revisions, to be read at all
-MOST_MESSAGES = 12
-LOUDEST = 8.0  # typical sizes. A companion's own slip must not become the signal's.
+MIN_Z_SCORE = 4.0  # standard errors by which a message must go with the revisions, to be read at all
+MAX_MESSAGES = 12
+SATURATION = 8.0  # typical sizes. A companion's own slip must not become the signal's.
 
 
 class Relations(NamedTuple):
@@ -66,7 +66,7 @@ def received(panel: Panel, relations: Relations, usual: Floats, t: Ints, k: Ints
     )
 
 
-def telling(messages: Floats, growth: Floats, t: Ints, k: Ints) -> Bools:
+def select_features(messages: Floats, growth: Floats, t: Ints, k: Ints) -> Bools:
     """Which messages' ranks go with those of the (own series, cells) growth to come, on one date after another.
 
     With twenty companions and thirty dates, a network would find patterns in the rest that are not there.
@@ -78,8 +78,8 @@ def telling(messages: Floats, growth: Floats, t: Ints, k: Ints) -> Bools:
         ranks = rankdata(np.column_stack([growth[s, cells[c]], messages[s, cells[c]]]), axis=0) / (len(s) + 1) - 0.5
         np.add.at(agreement, dates[cells[c]], ranks[:, :1] * ranks[:, 1:])
     sureness = np.abs(divide(agreement.sum(axis=0), np.linalg.norm(agreement, axis=0), 0))
-    needed = min(SURE, 0.7 * np.sqrt(dates.max() + 1))  # It cannot be over the root of the number of dates.
-    return (sureness > needed) & (rankdata(-sureness, "ordinal") <= MOST_MESSAGES)
+    needed = min(MIN_Z_SCORE, 0.7 * np.sqrt(dates.max() + 1))  # It cannot be over the root of the number of dates.
+    return (sureness > needed) & (rankdata(-sureness, "ordinal") <= MAX_MESSAGES)
 
 
 def typical_size(changes: Floats) -> Floats:
@@ -89,7 +89,7 @@ def typical_size(changes: Floats) -> Floats:
     return np.interp(np.arange(len(count)), seen, np.nansum(np.abs(changes), axis=(0, 1))[seen] / count[seen]) + 1e-4
 
 
-class Listening(NamedTuple):
+class FeatureSelection(NamedTuple):
     """What a fit has learned about the messages. They are scaled lag by lag, as the growth is."""
 
     relations: Ints  # (3, edges)
@@ -98,10 +98,10 @@ class Listening(NamedTuple):
     sizes: Floats  # (K, heard)
 
     @classmethod
-    def learn(cls, panel: Panel, edges: Ints, growth: Floats, t: Ints, k: Ints) -> "Listening":
+    def learn(cls, panel: Panel, edges: Ints, growth: Floats, t: Ints, k: Ints) -> "FeatureSelection":
         relations = Relations.of(panel, edges)
         found = received(panel, relations, usual := usual_gaps(panel, relations), t, k)
-        heard = np.flatnonzero(telling(found, growth, t, k))
+        heard = np.flatnonzero(select_features(found, growth, t, k))
         is_known = np.isfinite(growth)
         sums = np.array([np.bincount(k, (np.abs(found[..., one]) * is_known).sum(axis=0)) for one in heard])
         count, lags = np.bincount(k, is_known.sum(axis=0)), np.arange(panel.logs.shape[2])
@@ -114,7 +114,7 @@ class Listening(NamedTuple):
         if not len(self.heard):
             return np.empty((panel.own, len(t), 0))
         found = received(panel, Relations(*self.relations), self.usual, t, k)[..., self.heard]
-        return LOUDEST * np.tanh(found / self.sizes[k] / LOUDEST)
+        return SATURATION * np.tanh(found / self.sizes[k] / SATURATION)
 
     def companions(self, panel: Panel) -> list[str]:
         names = sorted({node[0] for node in panel.nodes})

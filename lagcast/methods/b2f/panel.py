@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from lagcast.core.arrays import Floats, Ints, divide
 from lagcast.core.calendar import weekday
+from lagcast.core.offsets import crosses_zero, offsets
 from lagcast.core.signal import SeriesKey
 from lagcast.core.triangle import Triangle
-from lagcast.methods.scale import crosses_zero, offsets, to_log
+from lagcast.numerics.scale import to_log
 
 Node = tuple[str, str, str]  # the companion's name, or "" for the signal itself; location; stratum
 RESCALED = 3  # times
@@ -116,7 +117,7 @@ def partners(nodes: tuple[Node, ...]) -> Ints:
 def _offsets(parts: list[Triangle], nodes: tuple[Node, ...]) -> Floats:
     """A companion's is to its size as its partner's is, so that two series in proportion have the same logs."""
     offset = np.concatenate([offsets(part) for part in parts])
-    latest = np.abs(np.concatenate([part.latest(part.values) for part in parts]))
+    latest = np.abs(np.concatenate([part.latest_diagonal(part.values) for part in parts]))
     is_signed, (own, other) = np.concatenate([crosses_zero(part) for part in parts]), partners(nodes)
     both = np.isfinite(latest[own] + latest[other])
     theirs, ours = (np.where(both, latest[side], 0).sum(axis=1) for side in (other, own))

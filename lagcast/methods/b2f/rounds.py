@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, Ints, divide
-from lagcast.core.forecasts import Submission
+from lagcast.core.results.forecasts import Submission
 from lagcast.core.triangle import Triangle
 from lagcast.methods.b2f.panel import Panel
 from lagcast.methods.b2f.training import Examples
-from lagcast.methods.ladder.estimates import Estimates
-from lagcast.methods.scale import from_log, to_log
+from lagcast.methods.ladder.estimates import PointEstimates
+from lagcast.numerics.scale import from_log, to_log
 
 PERIODS = 4  # of history
 RECENT_DAYS = 28  # A round needs a report of a date this young.
@@ -27,7 +27,7 @@ class Reports:
 
     @classmethod
     def of(cls, panel: Panel) -> "Reports":
-        expected, main = panel.logs[: panel.own].astype(float), Estimates.of(panel.triangle, 1).main
+        expected, main = panel.logs[: panel.own].astype(float), PointEstimates.of(panel.triangle, 1).main
         place, lags = {tuple(key): s for s, key in enumerate(panel.triangle.series)}, np.arange(main.shape[2])
         for n, node in enumerate(panel.nodes[: panel.own]):
             if (s := place.get(node[1:])) is not None:  # Between vintages, the last one's shortfall stands.

@@ -7,35 +7,36 @@ from typing import Any
 
 import numpy as np
 
-from lagcast.core.arrays import Floats, Ints
-from lagcast.core.nowcast import LEVELS
+from lagcast.core.arrays import Floats
+from lagcast.core.offsets import offsets
+from lagcast.core.quantiles import LEVELS
 from lagcast.core.signal import Settings
 from lagcast.core.triangle import Triangle
 from lagcast.methods.base import Model, Prediction, finished_dates_needed, usual_memory
 from lagcast.methods.ladder import dependence
 from lagcast.methods.ladder.calibration import Calibration
-from lagcast.methods.ladder.carry import Carry
-from lagcast.methods.ladder.record import Record
-from lagcast.methods.scale import from_log, offsets
+from lagcast.methods.ladder.checkpoint import Checkpoint
+from lagcast.methods.ladder.record import TrackRecord
+from lagcast.numerics.scale import from_log
 
 memory = usual_memory
 
 
 def fit(triangle: Triangle, window: int) -> Model:
-    record = Record.of(triangle, window, offsets(triangle), carry := Carry.to_put_down(triangle, window))
+    record = TrackRecord.of(triangle, window, offsets(triangle), checkpoint := Checkpoint.for_fit(triangle, window))
     calibration = Calibration.fit(record, LEVELS, triangle.as_of)
-    arrays = calibration._asdict() | {"dependence": dependence.fit(record, calibration)} | carry.arrays
+    arrays = calibration._asdict() | {"dependence": dependence.fit(record, calibration)} | checkpoint.arrays
     return Model(triangle.series, arrays, summary(record, calibration))
 
 
-def summary(record: Record, calibration: Calibration) -> dict[str, Any]:
+def summary(record: TrackRecord, calibration: Calibration) -> dict[str, Any]:
     return {"slopes_by_lag_band": dict(zip(record.covariates, calibration.slopes.T.round(3).tolist(), strict=True))}
 
 
 def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
     """The hazards and the scale are learned anew from each vintage. Only the calibration waits for a cut-off."""
     settings, offset = triangle.settings, offsets(triangle)
-    record = Record.of(triangle, window, offset, Carry.taken_up(model, triangle))
+    record = TrackRecord.of(triangle, window, offset, Checkpoint.restored(model, triangle))
     calibration = (
         Calibration(model.arrays["slopes"], model.arrays["shapes"])
         if model.arrays
@@ -56,13 +57,6 @@ def with_statuses(triangle: Triangle, quantiles: Floats) -> Prediction:
         elif age < days_needed(settings):
             result.cold[s] = _cold_start(settings, age, int(ages.max()))
     return result
-
-
-def hindcast(triangle: Triangle, window: int, origin: int, t: Ints, k: Ints, levels: Floats) -> Floats:
-    """(S, cells, levels) what a calibration at an earlier origin makes of some later reports."""
-    offset = offsets(triangle)
-    record = Record.of(triangle, window, offset)
-    return from_log(Calibration.fit(record, levels, origin).predict(record, t, k), offset[:, None, None])
 
 
 def days_needed(settings: Settings) -> int:

@@ -5,25 +5,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from lagcast.calibration.lag_bands import EDGES, bands
 from lagcast.core.arrays import Floats, Ints
-from lagcast.core.signal import Settings
-from lagcast.methods.ladder.record import Record
+from lagcast.methods.ladder.record import TrackRecord
 
 RIDGE = 0.2  # The signs of a bias overlap, and their slopes should not cancel each other out.
 MAX_ROWS, MIN_ROWS = 20_000, 20  # of a band: enough for its 1% level, and the fewest that say anything
-SETTLING_DAYS = 14  # The hazards of a series' first days rest on too little for its errors then to be typical.
+BURN_IN_DAYS = 14  # The hazards of a series' first days rest on too little for its errors then to be typical.
 RIDGE_DATES = 180  # With this many finished dates the ridge is doubled, and with fewer it rises quickly.
-HUBER_CORNER = 0.5  # of a typical error. Larger ones count by their size, and not by its square.
-HUBER_STEPS, LEAST_TYPICAL = 6, 0.05
+HUBER_THRESHOLD = 0.5  # of a typical error. Larger ones count by their size, and not by its square.
+HUBER_STEPS, MIN_TYPICAL_ERROR = 6, 0.05
 PRIOR_DATES = 60  # With this many finished dates, the record counts as much as the default shape.
 DEFAULT_WIDTH = 1.3  # of that shape, which is Student's t with 4 degrees of freedom
-MARGIN = 1.1  # The future is less like the past than the past is like itself.
-EDGES = (1, 2, 4, 8, 15, 29)  # periods at which a band of lags begins
-
-
-def bands(lags: Ints, settings: Settings) -> Ints:
-    """Lags that are calibrated together. Each band is about twice as wide as the one before."""
-    return np.searchsorted(EDGES, lags // settings.step, side="right")
+SHAPE_INFLATION = 1.1  # The future is less like the past than the past is like itself.
 
 
 class Calibration(NamedTuple):
@@ -31,17 +25,17 @@ class Calibration(NamedTuple):
     shapes: Floats  # (bands, 2, levels) quantiles of the error that is left, in units of scale; second, for thin cells
 
     @classmethod
-    def default(cls, record: Record, levels: Floats) -> "Calibration":
+    def default(cls, record: TrackRecord, levels: Floats) -> "Calibration":
         shape = DEFAULT_WIDTH * stdtrit(4, levels)
         return cls(np.zeros((len(EDGES) + 1, len(record.covariates))), np.tile(shape, (len(EDGES) + 1, 2, 1)))
 
     @classmethod
-    def fit(cls, record: Record, levels: Floats, through: int) -> "Calibration":
+    def fit(cls, record: TrackRecord, levels: Floats, through: int) -> "Calibration":
         """From the targets that were out by a date."""
         triangle, result = record.triangle, cls.default(record, levels)
         settings, lags = triangle.settings, triangle.lags[: record.error.shape[2] - 1]
         start = np.maximum(triangle.first_report, triangle.references[0])[:, None, None]
-        usable = np.isfinite(record.error[:, :, :-1]) & (triangle.reports[:, : len(lags)] > start + SETTLING_DAYS)
+        usable = np.isfinite(record.error[:, :, :-1]) & (triangle.reports[:, : len(lags)] > start + BURN_IN_DAYS)
         usable[:, triangle.references + settings.target_lag > through] = False
         band = bands(lags, settings)
         for b in np.unique(band):
@@ -57,19 +51,19 @@ class Calibration(NamedTuple):
             result.slopes[b] = _robust_ridge(x, y, RIDGE * (1 + (RIDGE_DATES / dates) ** 2))
             residuals, trust = y - x @ result.slopes[b], dates / (dates + PRIOR_DATES)
             for thin in (0, 1):
-                if len(alike := residuals[record.thin[cells] == thin]) < MIN_ROWS:
+                if len(alike := residuals[record.is_sparse[cells] == thin]) < MIN_ROWS:
                     alike = residuals
                 shape = np.quantile(alike, levels)
-                result.shapes[b, thin] = MARGIN * trust * shape + (1 - trust) * result.shapes[b, thin]
+                result.shapes[b, thin] = SHAPE_INFLATION * trust * shape + (1 - trust) * result.shapes[b, thin]
         return result
 
-    def centre(self, record: Record, t: Ints, k: Ints) -> Floats:
+    def centre(self, record: TrackRecord, t: Ints, k: Ints) -> Floats:
         """(S, cells) the estimates without their foreseeable bias, on the log scale."""
         band = bands(record.triangle.lags[k], record.triangle.settings)
         pairs = zip(record.covariates.values(), self.slopes.T, strict=True)
         return record.estimate[:, t, k] + sum(column[:, t, k] * slopes[band] for column, slopes in pairs)
 
-    def residuals(self, record: Record) -> Floats:
+    def residuals(self, record: TrackRecord) -> Floats:
         """(S, T, K) the errors that `centre` leaves, in units of scale."""
         band = bands(record.triangle.lags[: record.error.shape[2]], record.triangle.settings)
         bias = sum(
@@ -77,19 +71,19 @@ class Calibration(NamedTuple):
         )
         return (record.error - bias) / record.scale
 
-    def predict(self, record: Record, t: Ints, k: Ints) -> Floats:
+    def predict(self, record: TrackRecord, t: Ints, k: Ints) -> Floats:
         """(S, cells, levels) on the log scale."""
         band = bands(record.triangle.lags[k], record.triangle.settings)
-        spread = record.scale[:, t, k, None] * self.shapes[band, record.thin[:, t, k].astype(int)]
+        spread = record.scale[:, t, k, None] * self.shapes[band, record.is_sparse[:, t, k].astype(int)]
         return self.centre(record, t, k)[:, :, None] + spread
 
 
 def _robust_ridge(x: Floats, y: Floats, ridge: float) -> Floats:
     """Huber regression through the origin, by reweighted least squares. Ridge suits covariates that overlap."""
     size = np.sqrt((x**2).mean(axis=0)) + 1e-9
-    x, slopes, typical = x / size, np.zeros(x.shape[1]), np.median(np.abs(y)) + LEAST_TYPICAL
+    x, slopes, typical = x / size, np.zeros(x.shape[1]), np.median(np.abs(y)) + MIN_TYPICAL_ERROR
     for _ in range(HUBER_STEPS):
-        weights = 1 / np.maximum(np.abs(y - x @ slopes) / typical, HUBER_CORNER)
+        weights = 1 / np.maximum(np.abs(y - x @ slopes) / typical, HUBER_THRESHOLD)
         weighted = x.T * weights
         slopes = np.linalg.solve(weighted @ x + ridge * weights.sum() * np.eye(len(slopes)), weighted @ y)
     return slopes / size

@@ -7,21 +7,24 @@ from numpy.typing import NDArray
 from scipy.optimize import nnls
 
 from lagcast.core.arrays import Floats, divide
-from lagcast.core.joint import FADES, Dependence
-from lagcast.methods.ladder.calibration import SETTLING_DAYS, Calibration
-from lagcast.methods.ladder.record import Record
-from lagcast.methods.paths.copula import fading
+from lagcast.core.results.joint import DECAY_RATES, Dependence
+from lagcast.methods.ladder.calibration import BURN_IN_DAYS, Calibration
+from lagcast.methods.ladder.record import TrackRecord
+from lagcast.sampling.copula import ar1_correlations
 
-YOUNG = {"day": 21, "week": 6}  # periods. Sums and trends owe nearly all of their error to the reports this young.
-LARGEST = 2.5  # typical errors; one wild cell must not decide a correlation
+YOUNG_PERIODS = {
+    "day": 21,
+    "week": 6,
+}  # periods. Sums and trends owe nearly all of their error to the reports this young.
+MAX_STANDARDISED_ERROR = 2.5  # typical errors; one wild cell must not decide a correlation
 PRIOR_DATES = 12  # With this many finished dates, the record counts as much as the default.
 SERIES_PRIOR_DATES = 60  # and with this many, a series' own share as much as its block's
-MOST_COMMON = 0.95
+MAX_COMMON_SHARE = 0.95
 
 
-def fit(record: Record, calibration: Calibration) -> NDArray[Any]:
+def fit(record: TrackRecord, calibration: Calibration) -> NDArray[Any]:
     """(S, 12) each series' `Dependence`, flattened."""
-    errors, default = standard_errors(record, calibration), Dependence()
+    errors, default = standardised_errors(record, calibration), Dependence()
     is_known, x = np.isfinite(errors), np.nan_to_num(errors)
     weight = _lag_weights(record, errors.shape[2]) * is_known
     dates = is_known.any(axis=2).sum(axis=1).astype(float)
@@ -31,38 +34,40 @@ def fit(record: Record, calibration: Calibration) -> NDArray[Any]:
     def blended(found: Any, prior: Any) -> Any:
         return np.where(np.isfinite(found), trust * found + (1 - trust) * np.array(prior), prior)
 
-    within = by_distance(x * weight, weight, step, "same")
-    between = by_distance(x * weight, weight, step, "others")
-    share = float(np.clip(blended(between[0] / within[0], default.common), 0, MOST_COMMON))
-    common_fades = blended(fades(between), default.common_fades)
-    overall = blended(fades(within), share * np.array(default.common_fades) + (1 - share) * np.array(default.own_fades))
-    own_fades = fades(fading(np.arange(len(within), dtype=float)) @ (overall - share * common_fades))
+    within = autocovariance(x * weight, weight, step, "same")
+    between = autocovariance(x * weight, weight, step, "others")
+    share = float(np.clip(blended(between[0] / within[0], default.common), 0, MAX_COMMON_SHARE))
+    common_fades = blended(decay_weights(between), default.common_fades)
+    overall = blended(
+        decay_weights(within), share * np.array(default.common_fades) + (1 - share) * np.array(default.own_fades)
+    )
+    own_fades = decay_weights(ar1_correlations(np.arange(len(within), dtype=float)) @ (overall - share * common_fades))
     own_fades = own_fades if np.isfinite(own_fades).all() else overall
     common = _by_series(x * weight, weight, share, dates)
     local = _local(x * weight, weight, [key.location for key in record.triangle.series], share, trust)
     return np.column_stack([common, local, np.tile([*common_fades, *own_fades], (len(x), 1))]).round(3)
 
 
-def standard_errors(record: Record, calibration: Calibration) -> Floats:
+def standardised_errors(record: TrackRecord, calibration: Calibration) -> Floats:
     """(S, T, young lags) with a mean square of 1 in each series. Their mean stays in: a lasting bias is dependence."""
     triangle = record.triangle
-    lags = min(YOUNG[triangle.settings.cadence] * triangle.settings.step, record.error.shape[2] - 1)
+    lags = min(YOUNG_PERIODS[triangle.settings.cadence] * triangle.settings.step, record.error.shape[2] - 1)
     errors = calibration.residuals(record)[..., :lags]
     start = np.maximum(triangle.first_report, triangle.references[0])[:, None, None]
-    errors[triangle.reports[:, :lags] <= start + SETTLING_DAYS] = np.nan
+    errors[triangle.reports[:, :lags] <= start + BURN_IN_DAYS] = np.nan
     for _ in range(2):
         size = divide(np.nansum(errors**2, axis=(1, 2)), np.isfinite(errors).sum(axis=(1, 2)).astype(float))
-        errors = np.clip(divide(errors, np.sqrt(size)[:, None, None]), -LARGEST, LARGEST)
+        errors = np.clip(divide(errors, np.sqrt(size)[:, None, None]), -MAX_STANDARDISED_ERROR, MAX_STANDARDISED_ERROR)
     return errors
 
 
-def _lag_weights(record: Record, lags: int) -> Floats:
+def _lag_weights(record: TrackRecord, lags: int) -> Floats:
     """(lags,) the size of the errors at each, so that the lags which make up a sum's error decide."""
     errors = np.abs(record.error[..., :lags])
     return divide(np.nansum(np.minimum(errors, 1), axis=(0, 1)), np.isfinite(errors).sum(axis=(0, 1)).astype(float), 0)
 
 
-def by_distance(weighted: Floats, weight: Floats, step: int, pairs: str) -> Floats:
+def autocovariance(weighted: Floats, weight: Floats, step: int, pairs: str) -> Floats:
     """(periods,) by their distance, the covariance of two errors of one vintage: of the `same` series or `others`."""
 
     def products(x: Floats, back: int) -> float:
@@ -75,16 +80,16 @@ def by_distance(weighted: Floats, weight: Floats, step: int, pairs: str) -> Floa
     return divide(totals, np.where(weights > 1e-9 * weight.sum() ** 2 / weight.size, weights, 0))
 
 
-def fades(covariance: Floats) -> Floats:
+def decay_weights(covariance: Floats) -> Floats:
     """(FADES,) the shares that come closest to these covariances. Any such mixture is a valid correlation."""
     distances = np.flatnonzero(np.isfinite(covariance))
     if len(distances) < 2 or not covariance[0] > 0:
-        return np.full(len(FADES), np.nan)
+        return np.full(len(DECAY_RATES), np.nan)
     emphasis = np.where(distances == 0, 10, 1)[:, None]  # The shares must add up to the variance.
-    ridge = 0.03 * np.eye(len(FADES))  # Few distances cannot tell all five apart.
+    ridge = 0.03 * np.eye(len(DECAY_RATES))  # Few distances cannot tell all five apart.
     shares, _ = nnls(
-        np.vstack([emphasis * fading(distances.astype(float)), ridge]),
-        np.append(emphasis[:, 0] * covariance[distances] / covariance[0], np.zeros(len(FADES))),
+        np.vstack([emphasis * ar1_correlations(distances.astype(float)), ridge]),
+        np.append(emphasis[:, 0] * covariance[distances] / covariance[0], np.zeros(len(DECAY_RATES))),
     )
     return shares / shares.sum()
 
@@ -95,7 +100,7 @@ def _by_series(weighted: Floats, weight: Floats, share: float, dates: Floats) ->
     found, mean = divide(with_others, weights), divide(with_others.sum(keepdims=True), weights.sum(keepdims=True))
     relative = np.nan_to_num(divide(found, mean), nan=1).clip(0, 3)
     trust = dates / (dates + SERIES_PRIOR_DATES)
-    return np.minimum(share * (trust * relative + 1 - trust) ** 2, MOST_COMMON)
+    return np.minimum(share * (trust * relative + 1 - trust) ** 2, MAX_COMMON_SHARE)
 
 
 def _local(weighted: Floats, weight: Floats, locations: list[str], share: float, trust: float) -> Floats:
@@ -107,4 +112,4 @@ def _local(weighted: Floats, weight: Floats, locations: list[str], share: float,
     )
     beyond = (paired / weights - share) / (1 - share) if weights > 1e-12 else Dependence().local
     prior = Dependence().local * (len(strata) > 1)
-    return np.clip(trust * beyond + (1 - trust) * prior, 0, MOST_COMMON) * (strata[number] > 1)
+    return np.clip(trust * beyond + (1 - trust) * prior, 0, MAX_COMMON_SHARE) * (strata[number] > 1)

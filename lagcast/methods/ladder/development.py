@@ -3,23 +3,23 @@
 import numpy as np
 
 from lagcast.core.arrays import Bools, Floats
-from lagcast.methods.compiled import compiled
+from lagcast.numerics.compiled import compiled
 
-PERSISTENCE = 0.97  # what is left of a surprise a period further ahead
-IMPLAUSIBLE = 3.0  # Where this many cases should be in by now, a missing report is no zero.
-TREND = 0.15  # the share of a surprise in the level that becomes a trend
-TREND_FADE = 0.9  # what a period leaves of that
-LEAST_SHARE = 0.02  # A report that is a smaller share of its target is not scaled up any further.
+DEVIATION_DECAY = 0.97  # what is left of a deviation a period further ahead
+UNPUBLISHED_FROM = 3.0  # Where this many cases should be in by now, a missing report is no zero.
+TREND_GAIN = 0.15  # the share of a deviation in the level that becomes a trend
+TREND_DAMPING = 0.9  # what a period leaves of that
+MIN_SHARE = 0.02  # A report that is a smaller share of its target is not scaled up any further.
 SHARE_RANGE = 1e-6, 10.0  # A value may be expected to fall, but to no less than a tenth.
-LEAST_KEPT = 1e-3  # of a value, that was there the day before
-UNKNOWN = 1e3  # the relative variance of a level before any report
-LEAST_LEVEL = 0.05  # cases; a level of 0 could never rise again
+MIN_SURVIVAL = 1e-3  # of a value, that was there the day before
+DIFFUSE_VARIANCE = 1e3  # the relative variance of a level before any report
+MIN_LEVEL = 0.05  # cases; a level of 0 could never rise again
 
 
 @compiled
-def shares(
+def reported_shares(
     hazard: Floats,
-    surprise: Floats,
+    deviation: Floats,
     observed: Bools,
     expected: Bools,
     step: int,
@@ -39,7 +39,7 @@ def shares(
     series, periods, lags = hazard.shape
     result = np.ones((series, periods, lags, window))
     season, end = 7 // step, target + (window - 1) * step
-    fading = PERSISTENCE ** (np.arange(end + 1) / step)
+    fading = DEVIATION_DECAY ** (np.arange(end + 1) / step)
     remaining = np.ones((end + 1, end // step + 1))  # by days ahead, for each report of one day from the youngest
     usual, lately = np.empty((7, end + 1)), np.empty((step, end + 1))  # by days ahead, and lag
     for s in range(series):
@@ -56,18 +56,18 @@ def shares(
                     if seen is not None:
                         usual[ahead, j] = usual[ahead, j] if seen[same_weekday, j] else hazard[s, row, j]
                 for j in range((end + 1) * (ahead < step)):
-                    lately[ahead, j] = surprise[s, row, j]
+                    lately[ahead, j] = deviation[s, row, j]
             for ahead in range(1, end + 1 - youngest):
                 j = youngest + ahead
                 count = min((end - j) // step + 1, reports)
-                hazards, surprises = usual[ahead % 7, j:], lately[ahead % step, j:]
+                hazards, deviations = usual[ahead % 7, j:], lately[ahead % step, j:]
                 before, after, fade = remaining[ahead - 1], remaining[ahead], fading[ahead]
                 if step == 1:  # The same, in a form that vectorises.
                     for n in range(count):
-                        after[n] = before[n] * _kept(hazards[n], fade * surprises[n])
+                        after[n] = before[n] * _kept(hazards[n], fade * deviations[n])
                 else:
                     for n in range(count):
-                        after[n] = before[n] * _kept(hazards[n * step], fade * surprises[n * step])
+                        after[n] = before[n] * _kept(hazards[n * step], fade * deviations[n * step])
             for n in range(reports):
                 t, k = day // step - n, youngest + n * step
                 for back in range(window):
@@ -79,56 +79,54 @@ def shares(
 
 
 @compiled
-def _kept(usual: float, surprise: float) -> float:
-    """One minus the hazard, with a surprise in units of its leeway. That can stop reporting, but not reverse it."""
-    return max(1 - usual - abs(usual) * (1 - max(usual, 0.0)) * max(-1.0, surprise), LEAST_KEPT)
+def _kept(usual: float, deviation: float) -> float:
+    """One minus the hazard, with a deviation in units of its leeway. That can stop reporting, but not reverse it."""
+    return max(1 - usual - abs(usual) * (1 - max(usual, 0.0)) * max(-1.0, deviation), MIN_SURVIVAL)
 
 
 @compiled
-def kalman_level(
+def kalman_estimates(
     values: Floats,
     share: Floats,
     observed: Bools,
     pattern: Floats,
     step: int,
-    drift: float,
-    jitter: float,
+    state_variance: float,
+    share_variance: float,
     first_day: int = 0,
 ) -> Floats:
     """(S, T, K) estimates of counts that lean on earlier dates as far as their own report is thin.
 
     Within each vintage, a Kalman filter follows the level from date to date. The level moves with relative
-    variance `drift`. A report sees it through Poisson noise, and through a reported share that itself
-    varies, by `jitter`. With no weight on the report this is Bornhuetter-Ferguson, and with all of it, the ladder.
+    variance `state_variance`. A report sees it through Poisson noise, and through a reported share that itself
+    varies, by `share_variance`. With no weight on the report this is Bornhuetter-Ferguson, and with all of it,
+    the ladder.
     """
     series, periods, lags = values.shape
     result, days = np.zeros(values.shape), periods * step
     for s in range(series):
         # Each vintage has a filter. They advance side by side, which is several times quicker than one after another.
-        levels, variances, trends = np.full(days, -1.0), np.full(days, UNKNOWN), np.zeros(days)
+        levels, variances, trends = np.full(days, -1.0), np.full(days, DIFFUSE_VARIANCE), np.zeros(days)
         for t in range(periods):
             for k in range(max(first_day - t * step, 0), min(lags, days - t * step)):
                 if not observed[s, t, k]:
                     continue
                 day, count, p = t * step + k, values[s, t, k], share[s, t, k]
-                level, variance, trend = levels[day] * np.exp(trends[day]), variances[day] + drift, trends[day]
+                level, variance, trend = levels[day] * np.exp(trends[day]), variances[day] + state_variance, trends[day]
                 prior = level * pattern[s, t]
-                if np.isnan(count) and (level < 0 or prior * p > IMPLAUSIBLE):  # Not published, rather than zero.
+                if np.isnan(count) and (level < 0 or prior * p > UNPUBLISHED_FROM):  # Not published, rather than zero.
                     result[s, t, k] = max(prior, 0)
-                    levels[day], variances[day], trends[day] = level, variance, TREND_FADE * trend
+                    levels[day], variances[day], trends[day] = level, variance, TREND_DAMPING * trend
                     continue
                 count = 0.0 if np.isnan(count) else count
-                prior = prior if level > 0 else (count + 0.5) / max(p, LEAST_SHARE)
-                timing = jitter * max(1 - p, 0) / (p + LEAST_SHARE)
+                prior = prior if level > 0 else (count + 0.5) / max(p, MIN_SHARE)
+                timing = share_variance * max(1 - p, 0) / (p + MIN_SHARE)
                 noise = 1 / (prior * p + 1e-3) + timing
                 gain = variance / (variance + noise)
-                posterior = max(prior + gain * (count / p - prior), LEAST_LEVEL)
+                posterior = max(prior + gain * (count / p - prior), MIN_LEVEL)
                 # What is unusual in the count is partly timing, and that part is made up later.
                 to_come = (1 - p) * posterior - (count - p * posterior) * timing / noise
                 result[s, t, k] = count + max(to_come, 0) if p < 1 else count / p
-                trends[day] = TREND_FADE * trend + TREND * min(max(np.log(posterior / prior), -1.0), 1.0)
+                trends[day] = TREND_DAMPING * trend + TREND_GAIN * min(max(np.log(posterior / prior), -1.0), 1.0)
                 levels[day], variances[day] = posterior / pattern[s, t], variance * (1 - gain)
     return result
-
-
-leaning = kalman_level

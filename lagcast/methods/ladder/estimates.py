@@ -5,17 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, divide, filled
+from lagcast.core.offsets import crosses_zero
 from lagcast.core.triangle import Triangle
 from lagcast.methods.ladder import backlog, development, hazards
-from lagcast.methods.ladder.carry import Carry, led_by_zeros
-from lagcast.methods.ladder.schedule import Schedule, weekday_pattern
-from lagcast.methods.scale import crosses_zero
+from lagcast.methods.ladder.checkpoint import Checkpoint, zero_padded
+from lagcast.methods.ladder.schedule import Schedule, weekday_effects
 
-LOOSE, STIFF = (0.012, 0.015), (0.003, 0.1)  # drift and jitter: the level follows the reports, or its own course
+RESPONSIVE_FILTER, SMOOTH_FILTER = (
+    (0.012, 0.015),
+    (0.003, 0.1),
+)  # drift and jitter: the level follows the reports, or its own course
 
 
 @dataclass(frozen=True)
-class Estimates:
+class PointEstimates:
     """Each is (S, T, K) for the lags up to the target lag, summed over the window."""
 
     main: Floats
@@ -25,12 +28,15 @@ class Estimates:
     denominator: Floats | None = None
 
     @classmethod
-    def of(cls, triangle: Triangle, window: int, carry: Carry | None = None) -> "Estimates":
-        """With a carry, only of the dates that it records."""
+    def of(cls, triangle: Triangle, window: int, checkpoint: Checkpoint | None = None) -> "PointEstimates":
+        """With a checkpoint, only of the dates that it records."""
         can_grow = ~crosses_zero(triangle)[:, None, None]  # Growth by a share means nothing across zero.
-        carry = carry or Carry()
-        schedule = Schedule.of(recent := triangle.since(carry.cut))
-        top, *others = (_develop(recent, part, can_grow, schedule, window, carry) for part in recent.parts.copy())
+        checkpoint = checkpoint or Checkpoint()
+        schedule = Schedule.of(recent := triangle.since(checkpoint.cut))
+        top, *others = (
+            _develop(recent, part, can_grow, schedule, window, checkpoint.named(name))
+            for name, part in zip(triangle.settings.value_columns, recent.parts.copy(), strict=True)
+        )
         if not others:
             return top
         [bottom] = others
@@ -40,38 +46,45 @@ class Estimates:
 
 
 def _develop(
-    triangle: Triangle, values: Floats, can_grow: Bools, schedule: Schedule, window: int, carry: Carry
-) -> Estimates:
-    """The manual's steps in order, for a count, a value or one part of a fraction."""
+    triangle: Triangle, values: Floats, can_grow: Bools, schedule: Schedule, window: int, checkpoint: Checkpoint
+) -> PointEstimates:
+    """The manual's increments in order, for a count, a value or one part of a fraction."""
     settings, observed, periods = triangle.settings, triangle.observed, values.shape[1]
     step, target = settings.step, settings.target_lag - settings.min_lag
     teaching = np.where(can_grow & (values != 0), values, np.nan) if settings.kind == "value" else values
-    steps = hazards.Steps.of(triangle, teaching, carry)
-    recent, tail = hazards.usual(steps)
-    hazard, seen = led_by_zeros(recent := recent * can_grow, periods), led_by_zeros(steps.seen, periods)
+    increments = hazards.Increments.of(triangle, teaching, checkpoint.named("reported"))
+    recent, tail = hazards.baseline(increments)
+    hazard, seen = zero_padded(recent := recent * can_grow, periods), zero_padded(increments.seen, periods)
     if settings.kind == "count":
-        values = values + backlog.hold_ups(values, observed, hazard, schedule.released, schedule.holiday, step, carry)
-        steps = hazards.Steps.of(triangle, values, carry)
-    surprise, pattern = led_by_zeros(hazards.surprise(steps, recent), periods), weekday_pattern(triangle, values, carry)
-    checked, read = carry.skips.estimates * step, carry.skips.signs * step  # first days
+        values = values + backlog.outstanding(
+            values, observed, hazard, schedule.released, schedule.holiday, step, checkpoint.named("backlog")
+        )
+        increments = hazards.Increments.of(triangle, values, checkpoint.named("with_backlog"))
+    surprise, pattern = (
+        zero_padded(hazards.recent_deviation(increments, recent), periods),
+        weekday_effects(triangle, values, checkpoint),
+    )
+    checked, read = checkpoint.skips.estimates * step, checkpoint.skips.covariates * step  # first days
 
     def shares(lately: Floats, first_day: int) -> Floats:
-        return development.shares(hazard, lately, observed, schedule.expected, step, target, window, seen, first_day)
+        return development.reported_shares(
+            hazard, lately, observed, schedule.expected, step, target, window, seen, first_day
+        )
 
     def estimate(shares: Floats, level: tuple[float, float] | None, first_day: int) -> Floats:
         share = np.ascontiguousarray(shares[..., 0])
         if level is None:
-            single = filled(values) / np.maximum(share, development.LEAST_SHARE)
+            single = filled(values) / np.maximum(share, development.MIN_SHARE)
         else:
-            single = development.kalman_level(values, share, observed, pattern, step, *level, first_day)
-        return window_sums(single, shares, step, target)[:, carry.skips.recorded :]
+            single = development.kalman_estimates(values, share, observed, pattern, step, *level, first_day)
+        return window_sums(single, shares, step, target)[:, checkpoint.skips.recorded :]
 
-    loose = LOOSE if settings.kind == "count" else None
+    loose = RESPONSIVE_FILTER if settings.kind == "count" else None
     steady = estimate(shares(np.zeros(surprise.shape), read), loose, read)
     main = estimate(expected := shares(surprise, checked), loose, checked)
-    smooth = main if settings.kind == "value" else estimate(expected, STIFF, read)
-    guessed = guessed_growth(led_by_zeros(tail, periods), step, target)[carry.skips.recorded :]
-    return Estimates(main, steady, smooth, guessed)
+    smooth = main if settings.kind == "value" else estimate(expected, SMOOTH_FILTER, read)
+    guessed = guessed_growth(zero_padded(tail, periods), step, target)[checkpoint.skips.recorded :]
+    return PointEstimates(main, steady, smooth, guessed)
 
 
 def window_sums(single: Floats, shares: Floats, step: int, target: int) -> Floats:

@@ -14,102 +14,118 @@ import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, divide
 from lagcast.core.triangle import Triangle
-from lagcast.methods.compiled import compiled
-from lagcast.methods.ladder.carry import Carry
-from lagcast.methods.smoothing import across_lags
+from lagcast.methods.ladder.checkpoint import Checkpoint
+from lagcast.numerics.compiled import compiled
+from lagcast.numerics.smoothing import lag_kernel
 
-SLOW, QUICK = 84, 2  # half-lives, in periods, of the usual hazards and of the surprise
+BASELINE_HALF_LIFE, DEVIATION_HALF_LIFE = 84, 2  # half-lives, in periods, of the usual hazards and of the surprise
 # How many events' worth of evidence it takes to move an estimate halfway from the broader one behind it:
-WEEKDAY_PRIOR, SERIES_PRIOR, SERIES_WEEKDAY_PRIOR, SURPRISE_PRIOR = 3, 20, 60, 30
+WEEKDAY_PRIOR, SERIES_PRIOR, SERIES_WEEKDAY_PRIOR, DEVIATION_PRIOR = 3, 20, 60, 30
 SIZE_POWER = 0.4  # Large counts are overdispersed, so a day's weight grows less than its size.
-SLOW_CAP, QUICK_CAP = 3.0, 1.0  # the most that one cell may exceed its expected gain by, as a multiple of it
+BASELINE_CAP, DEVIATION_CAP = 3.0, 1.0  # the most that one cell may exceed its expected gain by, as a multiple of it
 # How far evidence is shared between lags, on the log lag. A broader estimate has more evidence, and can be sharper.
-POOLED_WIDTH, SERIES_WIDTH, SERIES_WEEKDAY_WIDTH, SURPRISE_WIDTH = 0.08, 0.4, 0.15, 0.4
-AS_EVENTS = 300  # A value has no events to count, so each is weighted as a count of this size.
-FULL_WEIGHT = 100  # the count whose events each weigh 1
-NEIGHBOURS = 3  # the half-life, in periods, of the mean that stands in for a cell's own size
-HIGHEST = 0.999  # of a hazard. At 1, nothing that was reported the day before would count.
+POOLED_BANDWIDTH, SERIES_BANDWIDTH, SERIES_WEEKDAY_BANDWIDTH, DEVIATION_BANDWIDTH = 0.08, 0.4, 0.15, 0.4
+VALUE_EVENTS = 300  # A value has no events to count, so each is weighted as a count of this size.
+REFERENCE_COUNT = 100  # the count whose events each weigh 1
+SIZE_HALF_LIFE = 3  # the half-life, in periods, of the mean that stands in for a cell's own size
+MAX_HAZARD = 0.999  # of a hazard. At 1, nothing that was reported the day before would count.
 TAIL_FROM = 0.6  # of the longest lag seen: the hazards from there on set the height of the guessed tail
-FEW = 10  # A first report up to this grew from zero. A larger one had merely not been published.
+MAX_GROWTH_FROM_ZERO = 10  # A first report up to this grew from zero. A larger one had merely not been published.
 
 
 @dataclass(frozen=True)
-class Steps:
-    """Each day's change in each cell, and the value after it. With a carry, rows start where that is taken up."""
+class Increments:
+    """Each day's change in each cell, and the value after it. With a checkpoint, rows start where that is taken up."""
 
     triangle: Triangle
     gain: Floats
     after: Floats
-    carry: Carry = field(default_factory=Carry)
+    checkpoint: Checkpoint = field(default_factory=Checkpoint)
 
     @classmethod
-    def of(cls, triangle: Triangle, values: Floats, carry: Carry | None = None) -> "Steps":
-        carry, size, is_known = carry or Carry(), np.fmax(np.abs(values), 0), np.isfinite(values)
+    def of(cls, triangle: Triangle, values: Floats, checkpoint: Checkpoint | None = None) -> "Increments":
+        checkpoint, size, is_known = checkpoint or Checkpoint(), np.fmax(np.abs(values), 0), np.isfinite(values)
         is_value = triangle.settings.kind == "value"
         sizes, known = (
-            carry.running_sum(x, carry.starts.dates, SLOW if is_value else NEIGHBOURS) for x in (size, is_known)
+            checkpoint.named(name).discounted_sum(
+                x, checkpoint.starts.dates, BASELINE_HALF_LIFE if is_value else SIZE_HALF_LIFE
+            )
+            for name, x in (("sizes", size), ("known", is_known))
         )
-        step, first = triangle.settings.step, carry.skips.hazards
+        step, first = triangle.settings.step, checkpoint.skips.hazards
         gain, after = _spread(values, triangle.observed, sizes, known, is_value, step, first)
-        return cls(triangle, gain, after, carry)
+        return cls(triangle, gain, after, checkpoint)
 
     @cached_property
     def seen(self) -> Bools:
         """(U, K) whether any date had reached the lag by that period."""
-        return self.summed(self.after.sum(axis=0), np.inf) > 0
+        return self.named("seen").summed(self.after.sum(axis=0), np.inf) > 0
 
-    def pooled(self) -> "Steps":
+    def named(self, name: str) -> "Increments":
+        """The same, with its sums saved under that name in the checkpoint."""
+        return replace(self, checkpoint=self.checkpoint.named(name))
+
+    def pooled(self) -> "Increments":
         return replace(self, gain=self.gain.sum(axis=0, keepdims=True), after=self.after.sum(axis=0, keepdims=True))
 
     def summed(self, x: Floats, half_life: float, season: int = 1) -> Floats:
-        carry = self.carry
-        return carry.running_sum(x, carry.starts.hazards - carry.skips.hazards, half_life, season)
+        checkpoint = self.checkpoint
+        return checkpoint.discounted_sum(x, checkpoint.starts.hazards - checkpoint.skips.hazards, half_life, season)
 
     def evidence(
-        self, hazard: Floats, width: float, half_life: float, cap: float, season: int = 1
+        self, hazard: Floats, bandwidth: float, half_life: float, cap: float, season: int = 1
     ) -> tuple[Floats, Floats]:
         """Running sums of the gain beyond `hazard`, and of the gain expected, both shared between nearby lags."""
-        expected = self.after * leeway(hazard)
+        expected = self.after * deviation_scale(hazard)
         limit = cap * (expected + np.sqrt(expected + 1))
         excess = np.clip(self.gain - self.after * hazard, -limit, limit)
-        sharing = across_lags(self.triangle.lags, self.triangle.settings.step, width)
-        return self.summed(excess @ sharing, half_life, season), self.summed(expected @ sharing, half_life, season)
+        sharing = lag_kernel(self.triangle.lags, self.triangle.settings.step, bandwidth)
+        return self.named("excess").summed(excess @ sharing, half_life, season), self.named("expected").summed(
+            expected @ sharing, half_life, season
+        )
 
-    def refined(self, hazard: Floats, prior: float, width: float, season: int = 1) -> Floats:
-        excess, expected = self.evidence(hazard, width, SLOW, SLOW_CAP, season)
-        return np.minimum(hazard + leeway(hazard) * excess / (expected + prior), HIGHEST)
+    def refined(self, hazard: Floats, prior: float, bandwidth: float, season: int = 1) -> Floats:
+        excess, expected = self.evidence(hazard, bandwidth, BASELINE_HALF_LIFE, BASELINE_CAP, season)
+        return np.minimum(hazard + deviation_scale(hazard) * excess / (expected + prior), MAX_HAZARD)
 
 
-def leeway(hazard: Floats) -> Floats:
+def deviation_scale(hazard: Floats) -> Floats:
     """The unit in which a hazard is adjusted: its own size when small, and what is left to 1 when large."""
     return np.abs(hazard) * (1 - np.clip(hazard, 0, 1)) + 1e-5
 
 
-def usual(steps: Steps) -> tuple[Floats, Floats]:
+def baseline(increments: Increments) -> tuple[Floats, Floats]:
     """The usual hazards, and (U, K) the part of them that is a guess at lags that no cell has reached.
 
     Each estimate refines a broader one: all series, by weekday, this series, this series by weekday.
     """
-    pool, settings = steps.pooled(), steps.triangle.settings
+    pool, settings = increments.pooled(), increments.triangle.settings
     season = 7 // settings.step
-    sharing = across_lags(steps.triangle.lags, settings.step, POOLED_WIDTH)
-    gain, after = (steps.summed(part[0] @ sharing, SLOW) for part in (pool.gain, pool.after))
+    sharing = lag_kernel(increments.triangle.lags, settings.step, POOLED_BANDWIDTH)
+    gain, after = (
+        increments.named(name).summed(part[0] @ sharing, BASELINE_HALF_LIFE)
+        for name, part in (("gain", pool.gain), ("after", pool.after))
+    )
     hazard = divide(gain, after, 0)
-    guessed = _tail(hazard, steps.seen)
+    guessed = _tail(hazard, increments.seen)
     hazard = np.where(guessed != 0, guessed, hazard)[None]
     if season > 1:
-        hazard = pool.refined(hazard, WEEKDAY_PRIOR, POOLED_WIDTH, season)
-    if len(steps.gain) > 1:
-        hazard = steps.refined(hazard, SERIES_PRIOR, SERIES_WIDTH)
-        hazard = steps.refined(hazard, SERIES_WEEKDAY_PRIOR, SERIES_WEEKDAY_WIDTH, season)
+        hazard = pool.named("weekday").refined(hazard, WEEKDAY_PRIOR, POOLED_BANDWIDTH, season)
+    if len(increments.gain) > 1:
+        hazard = increments.named("series").refined(hazard, SERIES_PRIOR, SERIES_BANDWIDTH)
+        hazard = increments.named("series_weekday").refined(
+            hazard, SERIES_WEEKDAY_PRIOR, SERIES_WEEKDAY_BANDWIDTH, season
+        )
     return hazard, guessed
 
 
-def surprise(steps: Steps, hazard: Floats) -> Floats:
-    """How far the last few periods ran above the usual hazards, in units of `leeway`, shrunk toward all series'."""
-    excess, expected = steps.evidence(hazard, SURPRISE_WIDTH, QUICK, QUICK_CAP)
-    shared = excess.sum(axis=0) / (expected.sum(axis=0) + SURPRISE_PRIOR)
-    return (excess + SURPRISE_PRIOR * shared) / (expected + SURPRISE_PRIOR) if len(excess) > 1 else shared[None]
+def recent_deviation(increments: Increments, hazard: Floats) -> Floats:
+    """How far the last few periods ran above the baseline, in units of `deviation_scale`, shrunk toward all series'."""
+    excess, expected = increments.named("deviation").evidence(
+        hazard, DEVIATION_BANDWIDTH, DEVIATION_HALF_LIFE, DEVIATION_CAP
+    )
+    shared = excess.sum(axis=0) / (expected.sum(axis=0) + DEVIATION_PRIOR)
+    return (excess + DEVIATION_PRIOR * shared) / (expected + DEVIATION_PRIOR) if len(excess) > 1 else shared[None]
 
 
 def _tail(hazard: Floats, seen: Bools) -> Floats:
@@ -126,10 +142,10 @@ def _tail(hazard: Floats, seen: Bools) -> Floats:
 def _weight(size: float, sizes: float, known: float, is_value: bool) -> float:
     """Of each unit of a cell's change. `sizes` and `known` are running sums over the dates, of which it is the last."""
     if is_value:
-        return AS_EVENTS * known / sizes if sizes > 0 else 0.0
+        return VALUE_EVENTS * known / sizes if sizes > 0 else 0.0
     others = known - 1 - 1e-3  # A cell's own size is left out where it can be, or cells that grew would count for less.
     typical = (sizes - size) / others if others > 0 else size
-    return np.exp((SIZE_POWER - 1) * np.log((typical + 1) / FULL_WEIGHT))
+    return np.exp((SIZE_POWER - 1) * np.log((typical + 1) / REFERENCE_COUNT))
 
 
 @compiled
@@ -148,7 +164,7 @@ def _spread(
                 if not observed[s, t, k]:
                     continue
                 start, days = values[s, t, last], k - last
-                if np.isnan(start) and 0 < values[s, t, k] <= FEW and not is_value:
+                if np.isnan(start) and 0 < values[s, t, k] <= MAX_GROWTH_FROM_ZERO and not is_value:
                     start = 0.0
                 if last >= 0 and not np.isnan(start + values[s, t, k]):
                     change, weight = (values[s, t, k] - start) / days, min(1.0, 7 / days) ** 2

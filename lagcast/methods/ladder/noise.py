@@ -4,27 +4,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats, divide, together
+from lagcast.core.arrays import Bools, Floats, divide, in_quadrature
 from lagcast.core.triangle import Triangle
-from lagcast.methods.compiled import compiled
-from lagcast.methods.ladder.carry import Carry
-from lagcast.methods.smoothing import across_lags
+from lagcast.methods.ladder.checkpoint import Checkpoint
+from lagcast.numerics.compiled import compiled
+from lagcast.numerics.smoothing import lag_kernel
 
-PROPORTIONAL = 0.12  # the error to expect, as a share of what is still to come, before any has been seen
-UNREPORTED = 0.15  # and more for a date with no report at all
-GUESSED = 0.7  # of the growth that rests on lags never seen, up to an error of 1
-UNKNOWN_WEEKDAYS, LEARNED_IN = 0.5, 21  # of what is to come, on a history's first day; and the days until that is 0
-LEAST = 1e-4  # so that errors can always be divided by it
-CORRECTIONS = 0.03  # the variance, for each root of a count, of the corrections that come even when nothing is due
+PROPORTIONAL_ERROR = 0.12  # the error to expect, as a share of what is still to come, before any has been seen
+UNREPORTED_ERROR = 0.15  # and more for a date with no report at all
+GUESSED_ERROR = 0.7  # of the growth that rests on lags never seen, up to an error of 1
+COLD_START_ERROR, COLD_START_DAYS = (
+    0.5,
+    21,
+)  # of what is to come, on a history's first day; and the days until that is 0
+MIN_ERROR = 1e-4  # so that errors can always be divided by it
+CORRECTION_VARIANCE = (
+    0.03  # the variance, for each root of a count, of the corrections that come even when nothing is due
+)
 LATE_TESTS = 0.01  # the share of a denominator that may change even when none is due
 PRIOR_POSITIVES = 0.2  # added to a numerator, so that a share of 0 has some noise
-VALUE_NOISE, VALUE_PENDING = 0.1, 0.2  # A value has no events to count. `recent_movement` soon corrects these.
+VALUE_NOISE, VALUE_PENDING = 0.1, 0.2  # A value has no events to count. `recent_volatility` soon corrects these.
 
 HORIZONS = ((1, 14), (4, 42))  # weeks after which an estimate is checked, and the half-life of that check in periods
-LAG_WIDTH = 0.3  # on the log lag, over which checks are shared
-LARGEST_MOVE = 20  # scales; one wild cell must not widen all the rest for weeks
+LAG_BANDWIDTH = 0.3  # on the log lag, over which checks are shared
+MAX_MOVE = 20  # scales; one wild cell must not widen all the rest for weeks
 BLOCK_PRIOR, SERIES_PRIOR = 3, 10  # checks that move a block halfway from 1, and a series halfway from its block
-LEAST_MOVEMENT = 0.02  # A series that has been still may yet move.
+MIN_VOLATILITY = 0.02  # A series that has been still may yet move.
 
 
 class Noise(NamedTuple):
@@ -38,7 +43,7 @@ class Noise(NamedTuple):
 def of_count(estimate: Floats, reported: Floats, growth: Floats, time_left: Floats) -> Noise:
     """Poisson noise in what is still to come. `time_left` is the share of the target lag that has not passed."""
     events = np.abs(estimate - reported)
-    variance = events + CORRECTIONS * time_left * np.sqrt(estimate + 1)
+    variance = events + CORRECTION_VARIANCE * time_left * np.sqrt(estimate + 1)
     return Noise(np.sqrt(variance) / (estimate + 1), np.tanh(np.abs(growth)), events)
 
 
@@ -57,30 +62,32 @@ def of_value(shape: tuple[int, ...], time_left: Floats) -> Noise:
 
 def expected_error(noise: Noise, growth: Floats) -> Floats:
     """Before any error has been seen: chance, and a share of what is to come."""
-    return together(noise.size, PROPORTIONAL * np.tanh(np.abs(growth))) + LEAST
+    return in_quadrature(noise.size, PROPORTIONAL_ERROR * np.tanh(np.abs(growth))) + MIN_ERROR
 
 
-def of_youth(triangle: Triangle, lags: int) -> Floats:
+def cold_start_error(triangle: Triangle, lags: int) -> Floats:
     """(T, K) as a share of what is to come. Until each weekday has been seen often, any may be unlike the rest."""
     age = triangle.reports[:, :lags] - triangle.first_report.min()
-    return UNKNOWN_WEEKDAYS * np.clip(1 - age / LEARNED_IN, 0, 1)
+    return COLD_START_ERROR * np.clip(1 - age / COLD_START_DAYS, 0, 1)
 
 
-def recent_movement(
-    triangle: Triangle, latest: Floats, known: Bools, scale: Floats, carry: Carry | None = None
+def recent_volatility(
+    triangle: Triangle, latest: Floats, known: Bools, scale: Floats, checkpoint: Checkpoint | None = None
 ) -> Floats:
     """How far recent estimates have since moved, in units of `scale`. Waiting for targets would be too slow.
 
     `latest` is each date's newest estimate at every lag. A move counts from the period in which it could be seen.
     """
-    carry, step, (_, periods, lags) = carry or Carry(), triangle.settings.step, scale.shape
-    sharing = across_lags(np.maximum(triangle.lags[:lags], 0), 1, LAG_WIDTH)
-    first, product = carry.skips.signs - carry.skips.recorded, np.ones(1)
+    checkpoint, step, (_, periods, lags) = checkpoint or Checkpoint(), triangle.settings.step, scale.shape
+    sharing = lag_kernel(np.maximum(triangle.lags[:lags], 0), 1, LAG_BANDWIDTH)
+    first, product = checkpoint.skips.covariates - checkpoint.skips.recorded, np.ones(1)
     for weeks, half_life in HORIZONS:
         moves = _moves(np.ascontiguousarray(latest), known, scale, 7 * weeks, step, first)
-        total, count = carry.running_sum(moves @ sharing, carry.starts.signs - carry.skips.signs, half_life)
+        total, count = checkpoint.named(f"volatility_{weeks}").discounted_sum(
+            moves @ sharing, checkpoint.starts.covariates - checkpoint.skips.covariates, half_life
+        )
         of_block = (total.sum(axis=0) + BLOCK_PRIOR) / (count.sum(axis=0) + BLOCK_PRIOR)
-        product = product * ((total + SERIES_PRIOR * of_block) / (count + SERIES_PRIOR) + LEAST_MOVEMENT)
+        product = product * ((total + SERIES_PRIOR * of_block) / (count + SERIES_PRIOR) + MIN_VOLATILITY)
     return _by_date(product ** (1 / len(HORIZONS)), periods, step)
 
 
@@ -96,7 +103,7 @@ def _moves(latest: Floats, known: Bools, scale: Floats, days: int, step: int, fi
             for j in range(lags - 1):
                 if known[s, t, j] and 0 <= t + wait[j] < periods - first:
                     moved = abs(latest[s, t, later[j]] - latest[s, t, j]) / scale[s, t, j]
-                    found[0, s, t + wait[j], j], found[1, s, t + wait[j], j] = min(moved, LARGEST_MOVE), 1
+                    found[0, s, t + wait[j], j], found[1, s, t + wait[j], j] = min(moved, MAX_MOVE), 1
     return found
 
 

@@ -5,81 +5,82 @@ from functools import partial
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats, filled, together
+from lagcast.core.arrays import Bools, Floats, filled, in_quadrature
 from lagcast.core.triangle import Triangle
-from lagcast.methods.ahead import UNPUBLISHED
-from lagcast.methods.compiled import compiled
-from lagcast.methods.ladder import noise, signs
-from lagcast.methods.ladder.carry import Carry
-from lagcast.methods.ladder.estimates import Estimates
-from lagcast.methods.ladder.noise import HORIZONS as HORIZONS
-from lagcast.methods.ladder.noise import PROPORTIONAL as PROPORTIONAL
-from lagcast.methods.ladder.noise import UNREPORTED as UNREPORTED
-from lagcast.methods.scale import to_log
+from lagcast.methods.base import UNPUBLISHED_COUNT
+from lagcast.methods.ladder import bias_covariates, noise
+from lagcast.methods.ladder.checkpoint import Checkpoint
+from lagcast.methods.ladder.estimates import PointEstimates
+from lagcast.methods.ladder.noise import UNREPORTED_ERROR
+from lagcast.numerics.compiled import compiled
+from lagcast.numerics.scale import to_log
 
-THIN = 0.5  # events still to come, below which most likely nothing will change
-FIRST_VINTAGES = 3  # Their estimates rest on next to nothing, and say nothing of how later ones will move.
-LEAST_TIME_LEFT = 0.01  # of the target lag
+SPARSE_EVENTS = 0.5  # events still to come, below which most likely nothing will change
+BURN_IN_VINTAGES = 3  # Their estimates rest on next to nothing, and say nothing of how later ones will move.
+MIN_TIME_LEFT = 0.01  # of the target lag
 
 
 @dataclass(frozen=True)
-class Record:
+class TrackRecord:
     """Arrays are (S, T, K) for the lags up to the target lag, on the log scale."""
 
     triangle: Triangle  # summed over the window
     estimate: Floats
     covariates: dict[str, Floats]  # the signs of a bias
     scale: Floats
-    thin: Bools
+    is_sparse: Bools
     error: Floats  # NaN until the target is out, and where there was no report to correct
     guessed: Floats  # (T, K) the error that comes of lags and weekdays never seen
 
     @classmethod
-    def of(cls, triangle: Triangle, window: int, offset: Floats, carry: Carry | None = None) -> "Record":
-        """With a carry, only of the dates that it records."""
-        carry = carry or Carry()
-        found, triangle = Estimates.of(triangle, window, carry), triangle.since(carry.cut + carry.skips.recorded)
+    def of(cls, triangle: Triangle, window: int, offset: Floats, checkpoint: Checkpoint | None = None) -> "TrackRecord":
+        """With a checkpoint, only of the dates that it records."""
+        checkpoint = checkpoint or Checkpoint()
+        found, triangle = (
+            PointEstimates.of(triangle, window, checkpoint),
+            triangle.since(checkpoint.cut + checkpoint.skips.recorded),
+        )
         summed, settings = triangle.summed(window), triangle.settings
         young, offset = np.s_[..., : found.main.shape[2]], offset[:, None, None]
         checked, read = (
-            partial(logs_since, offset=offset.ravel(), step=settings.step, first=first - carry.skips.recorded)
-            for first in (carry.skips.estimates, carry.skips.signs)
+            partial(logs_since, offset=offset.ravel(), step=settings.step, first=first - checkpoint.skips.recorded)
+            for first in (checkpoint.skips.estimates, checkpoint.skips.covariates)
         )
         estimate, reported = checked(found.main), filled(summed.values[young])
         growth, known = estimate - checked(reported), _is_correctable(triangle, found.main, window)
-        known &= summed.reports[young] >= summed.reports[carry.skips.estimates - carry.skips.recorded, 0]
+        known &= summed.reports[young] >= summed.reports[checkpoint.skips.estimates - checkpoint.skips.recorded, 0]
         latest = _carried_forward(np.where(known, estimate, np.nan))
 
         chance = _chance(summed, found, reported, growth, offset)
-        scale, guessed = noise.expected_error(chance, growth), np.minimum(noise.GUESSED * found.guessed, 1)
-        is_informed = summed.reports[young] >= summed.vintages[: FIRST_VINTAGES + 1].max(initial=0)
-        scale *= noise.recent_movement(summed, latest, known & is_informed, scale, carry)
-        youth = noise.of_youth(triangle, growth.shape[2])
+        scale, guessed = noise.expected_error(chance, growth), np.minimum(noise.GUESSED_ERROR * found.guessed, 1)
+        is_informed = summed.reports[young] >= summed.vintages[: BURN_IN_VINTAGES + 1].max(initial=0)
+        scale *= noise.recent_volatility(summed, latest, known & is_informed, scale, checkpoint)
+        youth = noise.cold_start_error(triangle, growth.shape[2])
         others = [youth * np.tanh(np.abs(growth))] if youth.any() else []
         if settings.kind == "count":
             others.append(
-                UNREPORTED / window * triangle.trailing(np.isnan(triangle.values), window)[young] * chance.pending
+                UNREPORTED_ERROR / window * triangle.trailing(np.isnan(triangle.values), window)[young] * chance.pending
             )
-        scale = together(scale, guessed, *others)
+        scale = in_quadrature(scale, guessed, *others)
 
         week = 7 // settings.step
         level = read(found.main if window >= week else triangle.trailing(found.main, week) / week)
         covariates = {
             "steady": read(found.steady) - estimate,
             "smooth": read(found.smooth) - estimate,
-            "trend": chance.pending * signs.trend(level, settings),
-            "standout": chance.pending * signs.standout(estimate, level, window, settings.step),
-            "last_error": signs.last_error(latest, settings.step),
+            "trend": chance.pending * bias_covariates.trend(level, settings),
+            "standout": chance.pending * bias_covariates.standout(estimate, level, window, settings.step),
+            "last_error": bias_covariates.last_error(latest, settings.step),
         }
         error = np.where(known, to_log(summed.targets[:, :, None], offset) - estimate, np.nan)
-        return cls(summed, estimate, covariates, scale, chance.events < THIN, error, np.hypot(guessed, youth))
+        return cls(summed, estimate, covariates, scale, chance.events < SPARSE_EVENTS, error, np.hypot(guessed, youth))
 
 
 def _is_correctable(triangle: Triangle, estimate: Floats, window: int) -> Bools:
     """Where a vintage had a report, or the lack of one that is a count of zero so far. The rest would be forecasts."""
     young = np.s_[..., : estimate.shape[2]]
     is_zero_so_far = (
-        (triangle.settings.kind == "count") & (triangle.lags[young] >= 0) & (estimate < UNPUBLISHED * window)
+        (triangle.settings.kind == "count") & (triangle.lags[young] >= 0) & (estimate < UNPUBLISHED_COUNT * window)
     )
     known = triangle.observed[young] & (np.isfinite(triangle.parts[0][young]) | is_zero_so_far)
     known[:, : window - 1] = False
@@ -88,9 +89,9 @@ def _is_correctable(triangle: Triangle, estimate: Floats, window: int) -> Bools:
     return known
 
 
-def _chance(summed: Triangle, found: Estimates, reported: Floats, growth: Floats, offset: Floats) -> noise.Noise:
+def _chance(summed: Triangle, found: PointEstimates, reported: Floats, growth: Floats, offset: Floats) -> noise.Noise:
     lags = growth.shape[2]
-    time_left = np.maximum(1 - summed.lags[:lags] / summed.settings.target_lag, LEAST_TIME_LEFT)
+    time_left = np.maximum(1 - summed.lags[:lags] / summed.settings.target_lag, MIN_TIME_LEFT)
     if found.denominator is not None:
         return noise.of_fraction(found.main, found.denominator, np.nan_to_num(summed.parts[1, ..., :lags]), offset)
     if summed.settings.kind == "count":

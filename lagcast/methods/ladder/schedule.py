@@ -7,13 +7,13 @@ import numpy as np
 from lagcast.core.arrays import Bools, Floats
 from lagcast.core.calendar import holidays, weekday
 from lagcast.core.triangle import Triangle
-from lagcast.methods.ladder.carry import Carry
+from lagcast.methods.ladder.checkpoint import Checkpoint
 
 WEEKS_BACK = 4  # A vintage is expected on a weekday that had one in at least half of this many weeks.
 SETTLED_LAG = 14  # by which the dates of a week are all about equally complete
-PATTERN_DAYS = 42  # the half-life of the weekday pattern
-PATTERN_PRIOR = 50  # cases that move a series' pattern halfway from its block's
-LEAST_PATTERN = 0.02  # so that a weekday with no cases can be divided by
+EFFECT_HALF_LIFE = 42  # the half-life of the weekday pattern
+EFFECT_PRIOR = 50  # cases that move a series' pattern halfway from its block's
+MIN_EFFECT = 0.02  # so that a weekday with no cases can be divided by
 
 
 @dataclass(frozen=True)
@@ -33,15 +33,17 @@ class Schedule:
         return cls(np.isin(days, triangle.vintages), expected, np.isin(days, free) | np.isin(days - 1, free))
 
 
-def weekday_pattern(triangle: Triangle, values: Floats, carry: Carry | None = None) -> Floats:
+def weekday_effects(triangle: Triangle, values: Floats, checkpoint: Checkpoint | None = None) -> Floats:
     """(S, T) each reference date's usual size against its week's, from dates two weeks older. A holiday is a Sunday."""
     if triangle.settings.cadence == "week":
         return np.ones(values.shape[:2])
-    carry, parts = carry or Carry(), np.array(_days_and_weeks(values))[..., None]
-    row = carry.starts.estimates
-    day, week = carry.running_sum(parts, row, PATTERN_DAYS, 7, kept=row - carry.starts.dates)[..., 0]
+    checkpoint, parts = checkpoint or Checkpoint(), np.array(_days_and_weeks(values))[..., None]
+    row = checkpoint.starts.estimates
+    day, week = checkpoint.named("weekday_effects").discounted_sum(
+        parts, row, EFFECT_HALF_LIFE, 7, kept=row - checkpoint.starts.dates
+    )[..., 0]
     of_block = (day.sum(axis=0) + 1) / (week.sum(axis=0) + 1)
-    pattern = np.maximum((day + PATTERN_PRIOR * of_block) / (week + PATTERN_PRIOR), LEAST_PATTERN)
+    pattern = np.maximum((day + EFFECT_PRIOR * of_block) / (week + EFFECT_PRIOR), MIN_EFFECT)
     references = triangle.references
     is_holiday = np.isin(references, holidays(triangle.settings.country, int(references[0]), triangle.as_of))
     since_sunday = (weekday(references) + 1) % 7

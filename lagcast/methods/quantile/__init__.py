@@ -5,20 +5,21 @@ docs/methods/quantile.md has the equations.
 
 import numpy as np
 
+from lagcast.calibration import recalibration
 from lagcast.core.arrays import Floats, Ints
-from lagcast.core.nowcast import LEVELS, interpolate
+from lagcast.core.offsets import offsets
 from lagcast.core.parallel import thread_map
+from lagcast.core.quantiles import LEVELS, interpolate
 from lagcast.core.triangle import Triangle
-from lagcast.methods import recalibration
 from lagcast.methods.base import Model, Prediction, finished_dates, finished_dates_needed, shortfall, usual_memory
 from lagcast.methods.quantile import prior, tuning
 from lagcast.methods.quantile.covariates import Covariates
-from lagcast.methods.quantile.regression import Knobs, Regression
-from lagcast.methods.scale import from_log, offsets
+from lagcast.methods.quantile.regression import Hyperparameters, SeriesRegression
+from lagcast.numerics.scale import from_log
 
 memory = usual_memory
 
-ROUGH = Knobs(rows=800)
+ROUGH = Hyperparameters(rows=800)
 ROUGH_LEVELS = np.array([0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99])
 """As one member among several, it is fitted on fewer rows, and at these levels with the others in between."""
 
@@ -29,23 +30,28 @@ def fit(triangle: Triangle, window: int, is_rough: bool = False) -> Model:
     inputs = Covariates.of(triangle, window, offset, pseudo_counts)
     ready = finished >= finished_dates_needed(settings)
     tuned = tuning.choose(triangle.only(np.flatnonzero(ready)), window) if settings.tune else None
-    knobs, levels = (
-        (tuned or Knobs())._replace(rows=ROUGH.rows if is_rough else None),
+    hyperparameters, levels = (
+        (tuned or Hyperparameters())._replace(rows=ROUGH.rows if is_rough else None),
         ROUGH_LEVELS if is_rough else LEVELS,
     )
-    fits = thread_map(lambda one: Regression.fit(one, knobs, levels), inputs)
+    fits = thread_map(lambda one: SeriesRegression.fit(one, hyperparameters, levels), inputs)
     arrays = {
         "finished": finished,
         "offset": offset,
         "pseudo_counts": pseudo_counts,
-        **{name: np.array([getattr(one, name) for one in fits]) for name in Regression._fields},
+        **{name: np.array([getattr(one, name) for one in fits]) for name in SeriesRegression._fields},
     }
     if is_rough:
         arrays["coefficients"] = (
             interpolate(arrays["coefficients"].swapaxes(2, 3), levels, LEVELS).swapaxes(2, 3).copy()
         )
     arrays["bounds"][~ready] = np.nan
-    summary = {"c": knobs.pad, "lambda": knobs.penalty, "gamma": knobs.focus, "tuned": tuned is not None}
+    summary = {
+        "c": hyperparameters.pad,
+        "lambda": hyperparameters.penalty,
+        "gamma": hyperparameters.focus,
+        "tuned": tuned is not None,
+    }
     return Model(triangle.series, arrays, summary)
 
 
@@ -58,7 +64,7 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
             result.too_young[s] = shortfall(settings, learned["finished"][m] if m >= 0 else 0)
     if model.series:
         inputs = Covariates.of(triangle, window, learned["offset"][positions], learned["pseudo_counts"][positions])
-        regressions = [Regression(*(learned[name][m] for name in Regression._fields)) for m in positions]
+        regressions = [SeriesRegression(*(learned[name][m] for name in SeriesRegression._fields)) for m in positions]
 
         def logs(t: Ints, k: Ints) -> Floats:
             found = np.array(
@@ -67,7 +73,7 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
             found[list(result.too_young)] = np.nan
             return found
 
-        result.quantiles[:] = recalibration.nowcast(triangle, window, learned["offset"][positions], logs)
+        result.quantiles[:] = recalibration.recalibrated(triangle, window, learned["offset"][positions], logs)
     return result
 
 
@@ -80,6 +86,6 @@ def hindcast(triangle: Triangle, window: int, origin: int, t: Ints, k: Ints, lev
     def one(s: int) -> Floats:
         if not ready[s]:
             return np.full((len(t), len(levels)), np.nan)
-        return from_log(Regression.fit(then[s], ROUGH, levels).predict(now[s], t, k), now[s].offset)
+        return from_log(SeriesRegression.fit(then[s], ROUGH, levels).predict(now[s], t, k), now[s].offset)
 
     return np.array(thread_map(one, range(len(ready))))

@@ -7,7 +7,7 @@ import numpy as np
 from lagcast.core.arrays import Bools, Floats, Ints, divide
 from lagcast.core.calendar import week_of_month, weekday
 from lagcast.core.triangle import Triangle
-from lagcast.methods.scale import to_log
+from lagcast.numerics.scale import to_log
 
 BINS = 4
 

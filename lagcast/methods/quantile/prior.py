@@ -8,7 +8,7 @@ from lagcast.core.arrays import Floats
 from lagcast.core.calendar import weekday
 from lagcast.core.triangle import Triangle
 from lagcast.methods.quantile.covariates import calendar_columns, week_average
-from lagcast.methods.solver import Problem, solve
+from lagcast.numerics.solver import Problem, solve
 
 LEVELS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 FIRST_GUESS = 1, 100  # added to the numerator and the denominator, so that every fraction has a log

@@ -6,28 +6,28 @@ from typing import NamedTuple
 import numpy as np
 
 from lagcast.core.arrays import Floats, Ints, filled
-from lagcast.methods import lag_groups
+from lagcast.methods.quantile import lag_groups
 from lagcast.methods.quantile.covariates import Covariates
-from lagcast.methods.scale import to_log
-from lagcast.methods.solver import Problem, solve
+from lagcast.numerics.scale import to_log
+from lagcast.numerics.solver import Problem, solve
 
 MIN_ROWS = 5
 
 
-class Knobs(NamedTuple):
+class Hyperparameters(NamedTuple):
     pad: int = 1  # c: the periods on either side that a group also trains on
     penalty: float = 0.1  # lambda
     focus: float = 0.1  # gamma
     rows: int | None = None  # the most that a group trains on
 
 
-class Regression(NamedTuple):
+class SeriesRegression(NamedTuple):
     top: float  # the largest training value
     coefficients: Floats  # (groups, levels, columns)
     bounds: Floats  # (groups, 2) limits on the predicted log growth; NaN if nothing was fitted
 
     @classmethod
-    def fit(cls, inputs: Covariates, knobs: Knobs, levels: Floats) -> "Regression":
+    def fit(cls, inputs: Covariates, hyperparameters: Hyperparameters, levels: Floats) -> "SeriesRegression":
         settings = inputs.triangle.settings
         edges = lag_groups.edges(settings) - settings.min_lag
         t, k = inputs.training_cells()
@@ -37,7 +37,7 @@ class Regression(NamedTuple):
 
         coefficients = np.zeros((len(edges) - 1, len(levels), len(columns)))
         bounds = np.full((len(edges) - 1, 2), np.nan)
-        pad = knobs.pad * settings.step
+        pad = hyperparameters.pad * settings.step
         starts, stops = np.searchsorted(k, edges[:-1] - pad), np.searchsorted(k, edges[1:] + pad)
         fitted = np.flatnonzero(np.diff(np.searchsorted(k, edges)) >= MIN_ROWS)
         if not len(fitted):
@@ -45,8 +45,10 @@ class Regression(NamedTuple):
         age, distance = inputs.triangle.as_of - inputs.triangle.reports[t, k], _distances(inputs, t, k)
         for g in fitted:
             rows = slice(starts[g], stops[g])
-            used, weights = _thinned(rows, _weights(age[rows], distance[rows], knobs.focus), knobs.rows)
-            problem = Problem.standardised(columns.take(used, axis=1).T, growth[used], weights, knobs.penalty)
+            used, weights = _thinned(
+                rows, _weights(age[rows], distance[rows], hyperparameters.focus), hyperparameters.rows
+            )
+            problem = Problem.standardised(columns.take(used, axis=1).T, growth[used], weights, hyperparameters.penalty)
             coefficients[g] = solve(problem, levels, settings.solver)
             low, high = growth[rows].min(), growth[rows].max()
             bounds[g] = low - (high - low) / 2, high + (high - low) / 2
@@ -65,7 +67,7 @@ class Regression(NamedTuple):
 def _distances(inputs: Covariates, t: Ints, k: Ints) -> Floats:
     """Of each report's weekly average from the newest one's."""
     triangle = inputs.triangle
-    newest = triangle.newest(inputs.average)[filled(triangle.newest(inputs.current)) != 0]
+    newest = triangle.open_diagonal(inputs.average)[filled(triangle.open_diagonal(inputs.current)) != 0]
     return np.abs(inputs.average[t, k] - (newest[-1] if len(newest) else 0))
 
 

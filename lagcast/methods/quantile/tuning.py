@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lagcast.core.arrays import Floats, Ints, pinball
+from lagcast.core.offsets import offsets
 from lagcast.core.parallel import thread_map
 from lagcast.core.triangle import Triangle
 from lagcast.methods.base import finished_dates, finished_dates_needed
 from lagcast.methods.quantile import prior
 from lagcast.methods.quantile.covariates import Covariates
-from lagcast.methods.quantile.regression import Knobs, Regression
-from lagcast.methods.scale import offsets, to_log
+from lagcast.methods.quantile.regression import Hyperparameters, SeriesRegression
+from lagcast.numerics.scale import to_log
 
 LEVELS = np.array([0.1, 0.5, 0.9])
 ORIGINS, MAX_SERIES = 3, 8
@@ -24,22 +25,22 @@ class _Fold(NamedTuple):
     t: Ints  # the reports that a model fitted at the origin would have served
     k: Ints
 
-    def losses(self, knobs: Knobs) -> Floats:
-        predicted = np.sort(Regression.fit(self.then, knobs, LEVELS).predict(self.now, self.t, self.k))
+    def losses(self, hyperparameters: Hyperparameters) -> Floats:
+        predicted = np.sort(SeriesRegression.fit(self.then, hyperparameters, LEVELS).predict(self.now, self.t, self.k))
         return pinball(predicted, LEVELS, to_log(self.now.targets[self.t], self.now.offset)).mean(axis=1)
 
 
-def choose(triangle: Triangle, window: int) -> Knobs | None:
+def choose(triangle: Triangle, window: int) -> Hyperparameters | None:
     """The best value of each knob in turn, or None if the history is too short to try any."""
     folds = _folds(triangle.only(np.arange(0, len(triangle.series), len(triangle.series) // MAX_SERIES + 1)), window)
     if not folds:
         return None
 
     @cache
-    def loss(knobs: Knobs) -> float:
-        return float(np.nansum(np.concatenate(thread_map(lambda fold: fold.losses(knobs), folds))))
+    def loss(hyperparameters: Hyperparameters) -> float:
+        return float(np.nansum(np.concatenate(thread_map(lambda fold: fold.losses(hyperparameters), folds))))
 
-    best = Knobs()
+    best = Hyperparameters()
     best = min([best, *(best._replace(penalty=penalty) for penalty in (0.01, 1, 10))], key=loss)
     best = min([best, *(best._replace(pad=pad) for pad in (0, 2))], key=loss)
     return min([best, *(best._replace(focus=focus) for focus in (0, 1, 10))], key=loss)

@@ -6,13 +6,14 @@ import threading
 
 import pytest
 
-from app.api import downloads, lanes, streams, uploads
+from app.api import bulkheads, downloads, streams, uploads
 from app.api.routes import history
-from app.services import cache, maps
+from app.services import cache
+from app.services.reads import maps
 from app.store import forecasts
 from lagcast.core.errors import Busy
-from lagcast.formats import forecasts as forecast_files
-from lagcast.formats import hub_tasks
+from lagcast.formats.hubs import forecasts as forecast_files
+from lagcast.formats.hubs import hub_tasks
 from tests.harness.data import canonical, frame
 from tests.harness.service import stalled, statements
 
@@ -88,7 +89,7 @@ def test_a_page_that_is_too_long_to_hold_is_the_same_page(light_service, monkeyp
     light_service.create()
     light_service.push(canonical(*(f"{place},all,2024-01-0{t},2024-01-03,1" for place in "abc" for t in (1, 2, 3))))
     every = light_service.read("/history")["rows"]
-    monkeypatch.setattr("app.services.history.PIECE_ROWS", 2)
+    monkeypatch.setattr("app.services.reads.history.PIECE_ROWS", 2)
     for most in (history.HELD_ROWS, 3):
         monkeypatch.setattr(history, "HELD_ROWS", most)
         page, end = light_service.read("/history", offset=offset, limit=limit), offset + limit
@@ -162,7 +163,7 @@ def test_kept_reports_count_by_their_size(monkeypatch):
 
 
 def test_whoever_has_waited_too_long_for_a_lane_is_told_to_come_back():
-    lane, is_free = lanes.Lane("reports", 1, patience=0.01), threading.Event()
+    lane, is_free = bulkheads.Bulkhead("reports", 1, patience=0.01), threading.Event()
 
     async def queue():
         first = asyncio.create_task(lane.run(is_free.wait))
@@ -178,12 +179,12 @@ def test_whoever_has_waited_too_long_for_a_lane_is_told_to_come_back():
 @pytest.mark.parametrize("path", ["/signals/cases", MAP, "/models", "/pushes"])
 def test_only_three_descriptions_are_made_at_a_time(light_service, monkeypatch, path):
     light_service.create()
-    monkeypatch.setattr(lanes.DESCRIPTIONS, "patience", 0.05)
+    monkeypatch.setattr(bulkheads.DESCRIPTIONS, "patience", 0.05)
 
     async def read():
-        async with lanes.DESCRIPTIONS.place(), lanes.DESCRIPTIONS.place():
+        async with bulkheads.DESCRIPTIONS.place(), bulkheads.DESCRIPTIONS.place():
             held = [await stalled(light_service, "", path) for _ in range(2)]  # A slow reader keeps no place.
-            async with lanes.DESCRIPTIONS.place():
+            async with bulkheads.DESCRIPTIONS.place():
                 held.append(await stalled(light_service, "", path))
         return [status for _, status in held]
 

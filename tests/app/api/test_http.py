@@ -12,7 +12,7 @@ from fastapi.responses import StreamingResponse
 from prometheus_client.parser import text_string_to_metric_families
 
 from app.api.middleware import access
-from app.services.config import Config
+from app.services.operations.config import Config
 from lagcast.evaluation.simulated_hub import Forecaster, model_output
 from lagcast.evaluation.simulator import Scenario, simulate
 from tests.harness.data import as_csv, canonical, csv_of, frame

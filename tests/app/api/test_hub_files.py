@@ -11,7 +11,7 @@ import pytest
 
 import lagcast
 from lagcast.core.errors import LagcastError
-from lagcast.formats import hub_tasks
+from lagcast.formats.hubs import hub_tasks
 from tests.harness.data import canonical, frame
 from tests.harness.service import Service
 from tests.lagcast.formats.test_saved_files import mutated

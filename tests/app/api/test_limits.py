@@ -20,7 +20,7 @@ import pytest
 from lagcast.core.errors import TooLarge
 from lagcast.core.limits import Limits
 from lagcast.formats.options import ReadOptions
-from lagcast.formats.reader import HistoryFile
+from lagcast.formats.reading.reader import HistoryFile
 from tests.harness.data import HEADER, canonical, workbook, zipped
 from tests.harness.processes import Installation
 from tests.harness.service import Service

@@ -56,7 +56,7 @@ def test_totals_and_labels_cause_no_refit(light_service):
 
 def test_too_many_draws_are_refused(light_service, monkeypatch):
     loaded(light_service).read("/nowcast", samples=10_001, status=422)
-    monkeypatch.setattr("lagcast.methods.paths.MAX_DRAWS", 1000)
+    monkeypatch.setattr("lagcast.sampling.paths.MAX_DRAWS", 1000)
     light_service.read("/nowcast", samples=100, location="P0")
     assert "all of its parts" in str(light_service.read("/nowcast", samples=100, location="N", status=422))
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from app.api import parameters
-from app.services import runner
+from app.services.background import runner
 from lagcast.evaluation.simulator import Scenario, simulate
 from tests.harness.data import as_csv, canonical, frame
 from tests.harness.service import Service

@@ -12,9 +12,9 @@ from urllib.parse import parse_qsl
 import pytest
 
 import lagcast
-from lagcast.core import together
 from lagcast.core.calendar import iso
 from lagcast.core.errors import Conflict
+from lagcast.core.revisions import merging_pushes
 from lagcast.core.signal import Settings
 from lagcast.results import Revisions
 from tests.harness.data import frame, read
@@ -267,7 +267,7 @@ class Sequence:
             return None
         files = (read(as_csv(sent, kind), kind, **options_of(sent), **dated(sent)) for sent in log)
         try:
-            return together.history({str(number): file.push for number, file in enumerate(files)})
+            return merging_pushes.history({str(number): file.push for number, file in enumerate(files)})
         except Conflict:
             return None
 

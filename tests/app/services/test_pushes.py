@@ -7,10 +7,11 @@ from datetime import date, timedelta
 import pytest
 import sqlalchemy as sa
 
-from app.services import ingest, pushes
-from app.store import packing, schema
+from app.services.ingestion import ingest, pushes
+from app.store import schema
+from app.store.encoding import packing
 from lagcast.core.calendar import iso
-from lagcast.core.replay import Replay
+from lagcast.core.revisions.replay import Replay
 from lagcast.evaluation.simulator import Scenario, simulate
 from tests.harness.data import as_csv, canonical
 from tests.harness.processes import run

@@ -7,7 +7,7 @@ import pytest
 
 from lagcast.core.arrays import pinball
 from lagcast.core.calendar import iso
-from lagcast.core.nowcast import LEVELS
+from lagcast.core.quantiles import LEVELS
 from lagcast.evaluation.simulator import Scenario, simulate
 from tests.harness.data import as_csv, canonical
 

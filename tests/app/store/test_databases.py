@@ -10,8 +10,8 @@ from contextlib import ExitStack, closing
 import psycopg
 import pytest
 
-from app.services import runner
-from app.store.database import Database
+from app.services.background import runner
+from app.store.connection.database import Database
 from lagcast.core.errors import Unavailable
 from tests.harness import programs, servers
 from tests.harness.data import canonical

@@ -9,12 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from app.store import compact, results
+from app.store.encoding import compact, results
 from lagcast.core.arrays import significant
-from lagcast.core.joint import Basis, Dependence, Sum
-from lagcast.core.nowcast import LEVELS, Flag, SeriesNowcast, Verdict, normal_scores
+from lagcast.core.quantiles import LEVELS, normal_scores
+from lagcast.core.results.joint import Basis, Dependence, Sum
+from lagcast.core.results.nowcast import Flag, SeriesNowcast, Verdict
+from lagcast.core.results.trend import Trend
 from lagcast.core.signal import SeriesKey
-from lagcast.core.trend import Trend
 
 KEY, OTHER = SeriesKey("01", "all"), SeriesKey("ü", '"')
 ODD = [np.nan, -np.nan, np.inf, -np.inf, -0.0, 5e-324, 1e-300, 1.8e19, 2.0**63, -(2.0**63), 2.0**53 + 2, 0.1 + 0.2]

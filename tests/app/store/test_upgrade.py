@@ -6,8 +6,8 @@ import zipfile
 import pytest
 import sqlalchemy as sa
 
-from app.services import runner
-from app.store.database import Database
+from app.services.background import runner
+from app.store.connection.database import Database
 from lagcast.core.calendar import to_date
 from tests.harness.data import canonical, frame
 from tests.harness.processes import ROOT

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lagcast.core.forecasts import Submission
 from lagcast.core.limits import Limits
+from lagcast.core.results.forecasts import Submission
 from lagcast.core.signal import SeriesKey
 from lagcast.evaluation import leaderboard, trust
 from lagcast.evaluation.refinement import Replay
 from lagcast.evaluation.simulated_hub import Forecaster, model_output
 from lagcast.evaluation.simulator import Scenario, simulate
-from lagcast.formats import forecasts
+from lagcast.formats.hubs import forecasts
 from tests.harness.data import csv_of
 
 SCENARIO = Scenario(series=6, days=350, cadence="week", max_lag=35, size=500, skipped=0, release_weekday=2)

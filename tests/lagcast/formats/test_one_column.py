@@ -6,7 +6,7 @@ import pytest
 
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
-from lagcast.formats import places
+from lagcast.formats.reading import places
 from tests.harness.data import revisions, workbook
 
 SAVED = {

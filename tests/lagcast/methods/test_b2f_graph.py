@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lagcast.core.history import Rows
-from lagcast.core.push import Push
+from lagcast.core.revisions.history import Rows
+from lagcast.core.revisions.push import Push
 from lagcast.core.signal import SeriesKey, Settings
 from lagcast.evaluation.simulator import Scenario, simulate
-from lagcast.methods import engine, warping
+from lagcast.numerics import dtw
+from lagcast.pipeline.task import Task
 from tests.harness.data import scored
 
 SETTINGS = Settings(cadence="week", target_lag=22, retrain_days=56)
@@ -52,14 +53,14 @@ def test_each_node_is_joined_to_those_that_revise_alike_and_to_its_place():
     history = Push(tuple(SeriesKey(f"{number:02}", "all") for number in range(24)), rows).history()
     still = replace(history, rows=replace(rows, values=0 * rows.values + 5)).only(history.series[:4])
     history = replace(history, companions={"never revised": (SETTINGS, still)})
-    one, other = graph.edges(Panel.learn(engine.Task(SETTINGS, "b2f", 1).triangle(history, history.vintages[-1]), 1))
+    one, other = graph.edges(Panel.learn(Task(SETTINGS, "b2f", 1).triangle(history, history.vintages[-1]), 1))
     assert np.mean((one // 8 == other // 8)[other < 24]) > 0.9
     assert np.bincount([*one, *other]).min() >= graph.EDGES_PER_NODE
     assert {(n, 24 + n) for n in range(4)} <= set(zip(one, other, strict=True))
 
 
 def test_warping_forgives_a_pause_and_not_a_difference():
-    found = warping.distances(np.array([[0.0, 0, 1, 2], [0, 1, 2, 2], [0, 1, 2, 5]]))
+    found = dtw.distances(np.array([[0.0, 0, 1, 2], [0, 1, 2, 2], [0, 1, 2, 5]]))
     assert found == pytest.approx(np.array([[0, 0, 3], [0, 0, 3], [3, 3, 0]]))
 
 

@@ -13,7 +13,7 @@ import lagcast
 from lagcast.core.calendar import iso
 from lagcast.evaluation.simulated_hub import Forecaster, model_output
 from lagcast.evaluation.simulator import Scenario, simulate
-from lagcast.methods import registry
+from lagcast.pipeline import registry
 from tests.harness.data import as_csv, csv_of, frame, until
 from tests.harness.processes import run
 from tests.harness.servers import eventually

@@ -9,7 +9,8 @@ from lagcast.core.calendar import holidays, to_day
 from lagcast.core.errors import InvalidInput
 from lagcast.core.signal import Settings
 from lagcast.evaluation.simulator import Scenario, simulate
-from lagcast.methods import engine
+from lagcast.pipeline import engine
+from lagcast.pipeline.task import Task
 from tests.harness.data import level, nowcast, scored
 
 BASE = Scenario(series=4, days=220, max_lag=40, size=600, skipped=0)
@@ -113,7 +114,7 @@ def test_the_member_with_the_better_record_gets_the_weight():
         "datetime64[M]"
     )
     push.rows.values[(is_early.astype(int) < 7) & (push.rows.report - push.rows.reference < 14)] *= 0.5
-    task = engine.Task(BASE.settings(target_lag=14), "auto", 1)
+    task = Task(BASE.settings(target_lag=14), "auto", 1)
     usual, odd = (engine.fit(task, one, START + 252).summary["weights"] for one in (plain, push.history()))
     assert usual["quantile"] + usual["ladder"] == pytest.approx(1, abs=2e-3)
     assert odd["quantile"] > max(0.5, usual["quantile"])

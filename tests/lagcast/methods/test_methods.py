@@ -7,13 +7,15 @@ from typing import get_args
 import numpy as np
 import pytest
 
-from app.store import models
+from app.store.outputs import models
 from lagcast.core.errors import InvalidInput
-from lagcast.core.history import Rows
+from lagcast.core.revisions.history import Rows
 from lagcast.core.signal import Kind, Settings
 from lagcast.evaluation.simulator import Scenario, simulate
-from lagcast.methods import engine, quantile
-from lagcast.methods.registry import METHODS
+from lagcast.methods import quantile
+from lagcast.pipeline import engine
+from lagcast.pipeline.registry import METHODS
+from lagcast.pipeline.task import Task
 from tests.harness.data import nowcast, scored, until
 
 EVERY = [(name, kind) for name in METHODS for kind in get_args(Kind)]
@@ -78,7 +80,7 @@ def test_a_stored_model_gives_the_same_nowcast_and_the_future_changes_nothing(me
     if method == "b2f":
         request.getfixturevalue("brief_training")
     push, settings = simulated(kind, cadence)
-    task, day = engine.Task(settings, method, 2), int(push.vintages[-6])
+    task, day = Task(settings, method, 2), int(push.vintages[-6])
     whole, past = push.history(), until(push, day).history()
     model = engine.fit(task, whole, task.cutoff(day))
     loaded = models.decode(models.encode(engine.fit(task, past, task.cutoff(day))))
@@ -99,7 +101,7 @@ def test_it_beats_the_reported_value(method, kind, cadence):
 @pytest.mark.parametrize(("method", "kind"), [pair for pair in EVERY if pair[1] not in METHODS[pair[0]].kinds])
 def test_other_kinds_are_refused_by_name(method, kind):
     with pytest.raises(InvalidInput, match=f"{method} does not handle a {kind}"):
-        engine.Task(Settings(kind=kind), method, 1)
+        Task(Settings(kind=kind), method, 1)
 
 
 def test_one_series_failing_leaves_the_rest_served(monkeypatch):

@@ -6,14 +6,15 @@ from scipy.stats import beta
 from sklearn.ensemble import RandomForestRegressor
 
 from lagcast.core.calendar import weekday
+from lagcast.core.offsets import offsets
 from lagcast.evaluation.simulator import Scenario, simulate
-from lagcast.methods import engine
-from lagcast.methods.forest.trees import grow
 from lagcast.methods.quantile import prior
 from lagcast.methods.quantile.covariates import Covariates
-from lagcast.methods.quantile.regression import Knobs, Regression
-from lagcast.methods.scale import offsets
-from lagcast.methods.solver import Problem
+from lagcast.methods.quantile.regression import Hyperparameters, SeriesRegression
+from lagcast.numerics.solver import Problem
+from lagcast.numerics.trees import grow
+from lagcast.pipeline import engine
+from lagcast.pipeline.task import Task
 from tests.harness.data import as_csv, level, nowcast, scored, until
 
 
@@ -25,7 +26,7 @@ def test_each_weekday_has_its_own_prior():
     scenario = Scenario(series=1, kind="fraction", days=150, max_lag=20)
     push = simulate(scenario)
     push.rows.values[weekday(push.rows.reference) == 6, 0] *= 3
-    task = engine.Task(scenario.settings(target_lag=14), "quantile", 1)
+    task = Task(scenario.settings(target_lag=14), "quantile", 1)
     [(alpha, size)] = prior.fit(task.triangle(push.history(), push.vintages[-1]))
     assert (alpha / size)[6] > 2 * (alpha / size)[:6].max()
 
@@ -33,7 +34,7 @@ def test_each_weekday_has_its_own_prior():
 def test_tuning_uses_only_the_past_and_shows_its_choice(light_service):
     scenario = Scenario(series=2, days=130, max_lag=20, size=20)
     push, settings = simulate(scenario), scenario.settings(target_lag=10, tune=True)
-    task, day = engine.Task(settings, "quantile", 1), int(push.vintages[-15])
+    task, day = Task(settings, "quantile", 1), int(push.vintages[-15])
     whole, past = (engine.fit(task, part.history(), task.cutoff(day)) for part in (push, until(push, day)))
     assert whole.summary == past.summary
     assert whole.summary["tuned"]
@@ -67,7 +68,7 @@ def test_the_forest_leaves_finished_dates_alone_and_lifts_a_report_of_zero():
 
 
 def covariates(scenario, **settings):
-    history, task = simulate(scenario).history(), engine.Task(scenario.settings(**settings), "quantile", 1)
+    history, task = simulate(scenario).history(), Task(scenario.settings(**settings), "quantile", 1)
     triangle = task.triangle(history, int(history.vintages[-1]))
     return Covariates.of(triangle, 1, offsets(triangle), prior.fit(triangle))[0]
 
@@ -78,7 +79,7 @@ def problems(monkeypatch, inputs, knobs):
     monkeypatch.setattr(
         Problem, "standardised", lambda x, y, w, penalty: seen.append(w) or standardised(x, y, w, penalty)
     )
-    Regression.fit(inputs, knobs, np.array([0.5]))
+    SeriesRegression.fit(inputs, knobs, np.array([0.5]))
     monkeypatch.undo()
     return seen
 
@@ -89,13 +90,13 @@ def test_c_counts_periods(monkeypatch, cadence):
     inputs = covariates(
         Scenario(series=1, days=60 * step, cadence=cadence, max_lag=9 * step, skipped=0), target_lag=7 * step
     )
-    alone, padded = (len(problems(monkeypatch, inputs, Knobs(pad=c))[3]) for c in (0, 1))
+    alone, padded = (len(problems(monkeypatch, inputs, Hyperparameters(pad=c))[3]) for c in (0, 1))
     assert padded == 3 * alone
 
 
 def test_a_row_weighs_less_when_it_is_both_old_and_unlike_the_newest(monkeypatch):
     inputs = covariates(Scenario(series=1, days=150, max_lag=12, skipped=0), target_lag=10)
-    weak, strong = (problems(monkeypatch, inputs, Knobs(pad=0, focus=gamma))[2] for gamma in (1, 3))
+    weak, strong = (problems(monkeypatch, inputs, Hyperparameters(pad=0, focus=gamma))[2] for gamma in (1, 3))
     np.testing.assert_allclose(strong, weak**3)
     assert weak[:40].min() < 0.7 < 0.9 < weak[-3:].min()
 

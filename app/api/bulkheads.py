@@ -1,0 +1,77 @@
+"""Who runs on which threads. Waiting for a lane holds neither a thread nor a connection.
+
+Other reads share the framework's threads, or those of `turns`, and the database's common pool. Nothing that they do can
+fill the lanes of writes and of `/ready`, whose connections come from the reserve.
+"""
+
+import math
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, nullcontext
+from typing import Any, TypeVar
+
+import anyio
+from fastapi import Depends
+from starlette.concurrency import run_in_threadpool
+
+from app.api.limiters import Limiter
+from app.services.cache import Unmade
+from app.store.connection.database import reserved
+from lagcast.core.errors import Busy
+
+Answer = TypeVar("Answer")
+
+
+class Bulkhead:
+    """`width` run at a time, first come first served. One that has waited `patience` seconds is told to come back."""
+
+    def __init__(self, what: str, width: int, patience: float, is_reserved: bool = False) -> None:
+        self.what, self.patience, self.is_reserved = what, patience, is_reserved
+        self._places, self._threads = Limiter(what, width), Limiter(what, width)
+
+    async def run(self, function: Callable[..., Answer], *arguments: Any, patience: float | None = None) -> Answer:
+        async with self.place(patience):
+            with reserved() if self.is_reserved else nullcontext():
+                return await self._threads.run(lambda: function(*arguments))
+
+    @asynccontextmanager
+    async def place(self, patience: float | None = None) -> AsyncIterator[None]:
+        turn = object()
+        try:
+            with anyio.fail_after(patience or self.patience):
+                await self._places.limiter.acquire_on_behalf_of(turn)
+        except TimeoutError:
+            raise Busy(
+                f"Other {self.what} are ahead of this one.", "Nothing was done. Send it again shortly."
+            ) from None
+        try:
+            yield
+        finally:
+            self._places.limiter.release_on_behalf_of(turn)
+
+
+PROBES = Bulkhead("probes", 1, math.inf, is_reserved=True)
+WRITES = Bulkhead("writes", 4, 600, is_reserved=True)  # those that bring no file
+SMALL_FILES = Bulkhead("uploads", 4, 600, is_reserved=True)
+LARGE_FILES = Bulkhead("large uploads", 1, 600, is_reserved=True)
+REPORTS = Bulkhead("reports", 1, 120)
+TABLES = Bulkhead("reads of tables", 3, 120)  # a page of the history, the start of a download, refined forecasts
+DESCRIPTIONS = Bulkhead("descriptions", 3, 120)  # of a signal, its models or its pushes, which grow with its series
+MAPS = Bulkhead("maps", 1, 120)
+
+
+async def _describing() -> AsyncIterator[None]:
+    async with DESCRIPTIONS.place():
+        yield
+
+
+AS_A_DESCRIPTION = [Depends(_describing, scope="function")]
+"""For a route's `dependencies`. Its place is held while the answer is made, and not while that is sent."""
+
+
+async def report(function: Callable[..., Answer], *arguments: Any) -> Answer:
+    """One that is kept is served at once. The others are made one at a time, which bounds their memory."""
+    try:
+        return await run_in_threadpool(function, *arguments, only_kept=True)
+    except Unmade:
+        pass
+    return await REPORTS.run(function, *arguments)

@@ -1,0 +1,1 @@
+"""Jobs: what is due, ordering it, and running it."""

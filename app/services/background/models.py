@@ -1,0 +1,87 @@
+"""What is fitted, and refits on demand."""
+
+from datetime import date, datetime
+from typing import Any
+
+import sqlalchemy as sa
+from pydantic import BaseModel, Field
+
+from app.services.background import jobs
+from app.services.background.jobs import JobView
+from app.services.background.plans import Plan, standing_plans
+from app.services.runtime import Runtime
+from app.store import signals
+from app.store.outputs import models
+from app.store.outputs.models import Slot
+from app.store.signals import Signal
+from lagcast.core.calendar import to_date
+from lagcast.pipeline import registry
+from lagcast.pipeline.task import Task
+
+
+class FailedSeries(BaseModel):
+    location: str
+    stratum: str
+    reason: str
+
+
+class BlockView(BaseModel):
+    series: int
+    seconds: float
+    bytes: int
+    summary: dict[str, Any] = Field(description="What the method learned. Its page in the manual names the keys.")
+
+
+class ModelView(BaseModel):
+    signal: str
+    method: str
+    window: int
+    trained_through: date
+    standing: bool = Field(description="Whether the newest vintage is nowcast from this model.")
+    fitted_at: datetime
+    format: int
+    blocks: list[BlockView] = Field(description="Series are fitted in blocks, one job each.")
+    failed: list[FailedSeries]
+
+
+def page(runtime: Runtime, name: str | None, method: str | None, limit: int, offset: int) -> list[ModelView]:
+    with runtime.database.read() as connection:
+        by_id = {signal.id: signal for signal in signals.every(connection)}
+        signal_id = None if name is None else signals.get(connection, name).id
+        slots = models.slots(connection, signal_id, method)[offset : offset + limit]
+        return [_view(connection, by_id[slot.signal_id], slot) for slot in slots]
+
+
+def _view(connection: sa.Connection, signal: Signal, slot: Slot) -> ModelView:
+    rows = models.describe(connection, slot)
+    standing = (
+        slot.method in registry.supporting(signal.settings)
+        and signals.newest_vintage(connection, signal) is not None  # All of its pushes may have been taken back.
+        and Plan.of(connection, signal, slot.method, slot.window).model_slot(connection) == slot
+    )
+    return ModelView(
+        signal=signal.name,
+        method=slot.method,
+        window=slot.window,
+        trained_through=to_date(slot.day),
+        standing=standing,
+        fitted_at=max(row.fitted_at for row in rows),
+        format=rows[0].format,
+        blocks=[
+            BlockView(series=len(row.series), seconds=round(row.seconds, 3), bytes=row.bytes, summary=row.summary)
+            for row in rows
+        ],
+        failed=[FailedSeries(location=a, stratum=b, reason=reason) for row in rows for a, b, reason in row.failures],
+    )
+
+
+def train(runtime: Runtime, name: str, method: str | None, window: int | None) -> list[JobView]:
+    """Refit at the standing cut-off: one method, or all that the signal keeps trained."""
+    with runtime.database.read() as connection:
+        signal = signals.get(connection, name)
+        as_of = Plan.of(connection, signal, method, window).as_of
+        standing = standing_plans(connection, signal, as_of) or [Plan.of(connection, signal)]
+        wanted = {(method or plan.task.method, window or plan.task.window): None for plan in standing}
+        plans = [Plan(signal, Task(signal.settings, *choice), as_of) for choice in wanted]
+        orders = [plan.order("train", plan.nowcast_slot(connection)) for plan in plans]
+    return jobs.start(runtime, orders)

@@ -1,0 +1,166 @@
+"""The job functions.
+
+Each looks at what is stored and does only what is missing, so running one twice is harmless. One
+that needs other jobs first returns them, and is run again once they have ended. It returns None
+when it is done.
+"""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import sqlalchemy as sa
+
+from app.services import refinement
+from app.services.background.plans import Plan
+from app.store import places, signals
+from app.store.connection.database import Database
+from app.store.jobs import Job, Order
+from app.store.outputs import models, nowcasts
+from app.store.outputs.models import Slot
+from app.store.revisions import history
+from app.store.signals import Series
+from lagcast.core.calendar import iso, to_day
+from lagcast.core.errors import InvalidInput
+from lagcast.core.places import parents_of
+from lagcast.core.revisions.history import History
+from lagcast.methods.base import Model
+from lagcast.pipeline import engine
+from lagcast.sampling import totals
+
+Needs = Sequence[Order] | None
+
+
+class Obsolete(Exception):
+    """A job's vintage or signal was removed, which leaves it nothing to do."""
+
+
+def _plan(connection: sa.Connection, job: Job, lock: bool) -> Plan:
+    arguments = job.arguments
+    signal = signals.find(connection, arguments["signal"], lock)
+    as_of = to_day(date.fromisoformat(arguments["as_of"]))
+    if signal is None or signal.id != job.signal_id or signals.vintages(connection, signal, as_of).last != as_of:
+        raise Obsolete
+    return Plan.of(connection, signal, arguments["method"], arguments["window"], as_of)
+
+
+@dataclass(frozen=True)
+class _Work:
+    """A job's plan, read from one consistent view of the database."""
+
+    plan: Plan
+    model_slot: Slot
+    nowcast_slot: Slot
+    blocks: list[list[Series]]
+    has_model: bool  # False while the cut-off is older than the signal
+
+    @classmethod
+    def of(cls, connection: sa.Connection, job: Job, lock: bool = False) -> "_Work":
+        plan = _plan(connection, job, lock)
+        signal, as_of = plan.signal, plan.as_of
+        if plan.task.spec.reads_companions:
+            others = signals.companions(connection, signal)
+            plan.task.require_room(sum(len(signals.series(connection, other)) for other in others))
+        model_slot = plan.model_slot(connection)
+        series = {one.key: one for one in signals.series(connection, signal) if one.first_report <= as_of}
+        if not series:  # Its only vintages are days with no new cases.
+            raise InvalidInput(f"{signal.name} had no series by {iso(as_of)}.", "Push some cases first.")
+        at_cutoff = [key for key, one in series.items() if one.first_report <= model_slot.day]
+        blocks = [[series[key] for key in block] for block in plan.task.blocks(at_cutoff, list(series))]
+        return cls(plan, model_slot, plan.nowcast_slot(connection), blocks, bool(at_cutoff))
+
+    def history(self, connection: sa.Connection, block: int, day: int) -> History:
+        task, signal = self.plan.task, self.plan.signal
+        own = history.load(connection, signal, self.blocks[block], (day - task.days, None), through=day)
+        if not task.spec.reads_companions:
+            return own
+        return history.with_companions(connection, signal, own, day - task.days, day)
+
+
+def nowcast(database: Database, job: Job) -> Needs:
+    """Fit what is due, predict every block, add up and publish. As a `train` job, it refits what is not due."""
+    with database.write() as connection:
+        work = _Work.of(connection, job, lock=True)
+        is_train = job.kind == "train"
+        marks = job.arguments.get("on_record", True), work.plan.is_current(connection)
+        if not is_train and nowcasts.is_published(connection, work.nowcast_slot):
+            nowcasts.publish(connection, work.nowcast_slot, *marks)
+            return None
+        numbers = range(len(work.blocks))
+        fitted = models.fitted_blocks(connection, work.model_slot, job.created_at if is_train else None)
+        if work.has_model and (due := [block for block in numbers if block not in fitted]):
+            return [work.plan.order("fit", work.model_slot, block) for block in due]
+        saved = nowcasts.saved_series(connection, work.nowcast_slot)
+        if due := [block for block in numbers if work.blocks[block][0].id not in saved]:
+            return [work.plan.order("predict", work.nowcast_slot, block) for block in due]
+        if work.plan.has_totals and nowcasts.without_totals(connection, work.nowcast_slot):
+            return [work.plan.order("totals", work.nowcast_slot)]
+        nowcasts.publish(connection, work.nowcast_slot, *marks)
+    return None
+
+
+def fit(database: Database, job: Job) -> Needs:
+    """Fit one block at the cut-off."""
+    block = job.arguments["block"]
+    with database.read() as connection:
+        work = _Work.of(connection, job)
+        if block >= len(work.blocks):
+            return None
+        known = work.history(connection, block, work.model_slot.day)
+    began = time.perf_counter()
+    model = engine.fit(work.plan.task, known, work.model_slot.day)
+    seconds = time.perf_counter() - began
+    with database.write() as connection:
+        if _plan(connection, job, lock=True).model_slot(connection) == work.model_slot:  # Else a push has outdated it.
+            models.save(connection, work.model_slot, block, model, work.plan.task.spec.version, seconds)
+    return None
+
+
+def predict(database: Database, job: Job) -> Needs:
+    """Nowcast one block from its standing model."""
+    block = job.arguments["block"]
+    with database.read() as connection:
+        work = _Work.of(connection, job)
+        model = models.load(connection, work.model_slot, block) if work.has_model else Model()
+        if model is None or block >= len(work.blocks):  # A push has outdated the plan; the parent job will see.
+            return None
+        known = work.history(connection, block, work.plan.as_of)
+    results = engine.nowcast(work.plan.task, model, known, work.plan.as_of)
+    ids = {one.key: one.id for one in work.blocks[block]}
+    with database.write() as connection:
+        if _plan(connection, job, lock=True).nowcast_slot(connection) == work.nowcast_slot:
+            nowcasts.save(connection, work.nowcast_slot, work.plan.signal.settings.target_lag, results, ids)
+    return None
+
+
+def add_up(database: Database, job: Job) -> Needs:
+    """Make the totals from the parts of all blocks."""
+    with database.read() as connection:
+        work = _Work.of(connection, job)
+        if (nowcast_id := nowcasts.without_totals(connection, work.nowcast_slot)) is None:
+            return None
+        series = [one for block in work.blocks for one in block]
+        own = nowcasts.read_own(connection, nowcast_id, series)
+        parents = parents_of(places.of(connection, work.plan.signal))
+    if len(own) < len(series):  # The plan has changed, and the parent job will see.
+        return None
+    task = work.plan.task
+    found = [one for one in totals.reconciled(own, task.settings, task.window, work.plan.as_of, parents) if one.total]
+    with database.write() as connection:
+        if (
+            nowcasts.without_totals(connection, _plan(connection, job, lock=True).nowcast_slot(connection))
+            == nowcast_id
+        ):
+            nowcasts.save_totals(connection, nowcast_id, found, {one.key for one in own})
+    return None
+
+
+FUNCTIONS: dict[str, Callable[[Database, Job], Needs]] = {
+    "nowcast": nowcast,
+    "train": nowcast,
+    "fit": fit,
+    "predict": predict,
+    "totals": add_up,
+    "refine": refinement.refine,
+}

@@ -1,0 +1,1 @@
+"""Changing a history: pushes, their checks, removals and undos."""

@@ -1,0 +1,1 @@
+"""Running an installation: its settings, logs, metrics and readiness."""

@@ -1,0 +1,1 @@
+"""Answering readers from what is stored."""

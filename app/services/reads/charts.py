@@ -1,0 +1,139 @@
+"""A stored nowcast with its settled past, and by week: all that a chart needs."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from app.services import memory
+from app.services.reads.nowcasts import CHUNK, Found
+from app.services.runtime import Runtime
+from app.store.outputs import nowcasts
+from app.store.revisions import settled
+from app.store.signals import Series
+from lagcast.core.arrays import Floats, Ints
+from lagcast.core.errors import InvalidInput
+from lagcast.core.results.nowcast import SeriesNowcast
+from lagcast.core.signal import SeriesKey
+from lagcast.sampling import past, trend
+from lagcast.sampling.copula import Copula
+from lagcast.sampling.paths import PIECE, SUMMARY_SAMPLES
+
+MAX_VALUES = 4_000_000  # of one series: its settled dates, times the paths
+
+
+def is_daily(found: Found) -> bool:
+    """Whether its rows are single days. Any others are by week, or longer, as they are."""
+    return trend.week_span(found.plan.signal.settings, found.plan.task.window)[0] > 1
+
+
+@dataclass
+class Chart:
+    runtime: Runtime
+    found: Found
+    days: int | None  # before the nowcast's date, from which settled dates are given
+    start: int | None
+    weekly: bool
+
+    def __post_init__(self) -> None:
+        assert self.found.published
+        self.published, self.signal = self.found.published, self.found.plan.signal
+        first = self.published.as_of - max(self.days or 0, self.published.target_lag - 1)
+        self.first = first if self.start is None else max(first, self.start)
+        self.numbers, self.dates = memory.of(self.runtime).numbers, self._settled_dates()
+        self.name = self.published.id, self.published.published_at, self.signal.edition
+        self.pushed = {one.key: one for one in self.found.series}
+
+    def extended(self, chunks: Iterable[list[SeriesNowcast]]) -> Iterator[list[SeriesNowcast]]:
+        """In shorter chunks, if they grow much. With `weekly`, the series must have their basis and their trend."""
+        for chunk in chunks:
+            added = len(self.dates) * (chunk[0].quantiles.shape[1] if chunk else 0)
+            if added > MAX_VALUES:
+                cause = f"{len(self.dates):,} settled dates in every path are over {MAX_VALUES:,} values a series."
+                raise InvalidInput(cause, "Ask for less of the `past`, which is the same in all paths.")
+            step = max(PIECE // max(added, PIECE // CHUNK), 1)
+            for first in range(0, max(len(chunk), 1), step):
+                some = chunk[first : first + step]
+                yield list(map(self._shown, some, self._standing([one.key for one in some])))
+
+    def _shown(self, one: SeriesNowcast, parts: Floats) -> SeriesNowcast:
+        before = past.Settled(self.dates, parts).summed(self.found.plan.task.window)
+        if not self.weekly:
+            return past.with_past(one, before).between(self.first, None)
+        return past.by_week(one, self._open_weeks(one), before, self.signal.settings).between(self.first, None)
+
+    @cached_property
+    def _copula(self) -> Copula:
+        return Copula(self.signal.settings, self.published.as_of, SUMMARY_SAMPLES, 0)
+
+    def _open_weeks(self, one: SeriesNowcast) -> Floats:
+        if one.total and one.total.weeks is not None:
+            return one.total.weeks
+        needed = one.references > self.first - past.WEEK
+
+        def draw() -> Floats:
+            paths = np.zeros((len(needed), SUMMARY_SAMPLES))
+            paths[needed] = self._copula.draw(one.between(self.first - past.WEEK + 1, None))
+            return past.open_weeks(one, paths, self.signal.settings)
+
+        return self.numbers.get((self.name, one.key, "weeks", int(needed.sum())), draw, lambda weeks: weeks.nbytes)
+
+    def _settled_dates(self) -> Ints:
+        """Those that are shown, and those that their sums reach back to."""
+        settings = self.signal.settings
+        first = self.first - settings.step * ((past.WEEK if self.weekly else self.found.plan.task.window) - 1)
+        last = self.published.as_of - self.published.target_lag
+        return settings.dates(self.found.anchor, max(first, self.found.catalogue.earliest), last)
+
+    def _standing(self, keys: list[SeriesKey]) -> list[Floats]:
+        """(dates, parts) for each. The dates always end on the same one, so a longer past that is kept serves too."""
+        if not (count := len(self.dates)):
+            return [self._nothing()] * len(keys)
+        found = {key: self.numbers.recall((self.name, key, "past")) for key in keys}
+        missing = [key for key, parts in found.items() if parts is None or len(parts) < count]
+        found |= self._read([self.pushed[key] for key in missing if key in self.pushed])
+        for key in missing:
+            if key not in self.pushed:
+                found[key] = self._derived(key)
+            self.numbers.keep((self.name, key, "past"), found[key], found[key].nbytes)
+        return [parts[-count:] for parts in found.values()]
+
+    def _nothing(self) -> Floats:
+        return np.full((len(self.dates), len(self.signal.settings.value_columns)), np.nan)
+
+    def _read(self, series: Sequence[Series]) -> Iterator[tuple[SeriesKey, Floats]]:
+        for first in range(0, len(series), CHUNK):
+            some = series[first : first + CHUNK]
+            with self.runtime.database.read() as connection:
+                found = settled.on(connection, self.signal, [one.id for one in some], self.dates, self.published.as_of)
+            yield from (
+                (one.key, past.as_read(parts, self.signal.settings)) for one, parts in zip(some, found, strict=True)
+            )
+
+    def _derived(self, key: SeriesKey) -> Floats:
+        """A total that was not pushed has no history, so its parts' are added up."""
+
+        def add_up() -> Floats:
+            total = self._nothing()
+            for _, values in self._read(self._leaves(key)):
+                total = past.nan_sum(total, values)
+            return total
+
+        return self.numbers.get((self.name, key, "sum", len(self.dates)), add_up, lambda total: total.nbytes)
+
+    def _leaves(self, key: SeriesKey) -> list[Series]:
+        pushed = {one.key: one for one in self.found.catalogue.matching()}
+        leaves, waiting = list[Series](), [key]
+        with self.runtime.database.read() as connection:
+            nowcasts.require(connection, self.published.id)
+            while waiting:
+                totals = nowcasts.read_totals(connection, self.published.id, waiting, ())
+                parts = [part for one in waiting if one in totals for part in _parts(totals[one])]
+                leaves += [pushed[part] for part in parts if part in pushed]
+                waiting = [part for part in parts if part not in pushed]
+        return sorted(leaves, key=lambda one: one.key)
+
+
+def _parts(one: SeriesNowcast) -> tuple[SeriesKey, ...]:
+    return one.total.parts if one.total else ()

@@ -1,0 +1,27 @@
+"""Diagnostics of a stored signal."""
+
+from app.services.background import plans
+from app.services.runtime import Runtime
+from app.store import signals
+from app.store.revisions import history
+from app.store.signals import Filter
+from lagcast.evaluation import diagnostics
+from lagcast.evaluation.diagnostics.report import Diagnostics
+
+
+def get(
+    runtime: Runtime, name: str, location: Filter, stratum: Filter, as_of: int | None, only_kept: bool = False
+) -> Diagnostics:
+    with runtime.database.read() as connection:
+        signal = signals.get(connection, name)
+        day = plans.vintage_on(connection, signal, as_of)
+        series = signals.matching(connection, signal, location, stratum, known_on=day)
+
+        def diagnose() -> Diagnostics:
+            days, _ = diagnostics.reach(signal.settings)
+            chunks = (
+                history.load(connection, signal, some, (day - days, None), day) for some in history.chunks(series)
+            )
+            return diagnostics.diagnose(chunks, len(series), signal.settings, day)
+
+        return runtime.reports.get(("diagnostics", signal, location, stratum, day), diagnose, only_kept)

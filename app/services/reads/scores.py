@@ -1,0 +1,162 @@
+"""How the stored nowcasts did against the targets that have arrived."""
+
+from datetime import date
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import sqlalchemy as sa
+from pydantic import BaseModel, Field
+
+from app.services.background.plans import Plan
+from app.services.runtime import Runtime
+from app.store import signals
+from app.store.outputs import nowcasts
+from app.store.outputs.nowcasts import Published
+from app.store.revisions import history
+from app.store.signals import Filter, Series
+from lagcast.core.arrays import Floats
+from lagcast.core.calendar import to_date, today
+from lagcast.evaluation import scores
+from lagcast.sampling import trend
+
+Source = Literal["all", "served", "replayed"]
+WERE_CURRENT = {"all": None, "served": True, "replayed": False}
+
+SCORED_DAYS, SCORED_PERIODS = 60, 8
+"""Unless asked, scores cover the nowcasts of the last target lag, and of the longer of these spans before it."""
+
+
+class Score(BaseModel):
+    cells: int
+    wis: float = Field(description="The weighted interval score. Lower is better.")
+    log_wis: float
+    median_error: float
+    cover_50: float
+    cover_95: float
+    uncorrected_error: float = Field(description="The absolute error of the reported value, which is also its WIS.")
+    uncorrected_log_error: float
+
+
+class LagScore(Score):
+    lag: int
+
+
+class SeriesScore(Score):
+    location: str
+    stratum: str
+
+
+class TrendScore(BaseModel):
+    trends: int = Field(description="Those that gave a chance of rising, and whose two weeks have their targets.")
+    brier: float = Field(description="The mean squared error of that chance. Lower is better.")
+    brier_reported: float
+    right: float = Field(description="How often the likelier direction was the true one.")
+    right_reported: float = Field(description="How often the direction of the reported values was.")
+
+
+class MethodScores(BaseModel):
+    method: str
+    nowcasts: int = Field(description="Stored nowcasts in the range. `POST /replay` makes more.")
+    served: int = Field(description="Those of them that were served while their vintage was the newest.")
+    replayed: int = Field(description="Those that were made later, from the history as it stood by then.")
+    overall: Score | None = Field(description="Null until a target arrives.")
+    by_lag: list[LagScore]
+    by_series: list[SeriesScore]
+    unreported: list[LagScore] = Field(description="Dates that had no report yet, which the other scores leave out.")
+    trend: TrendScore | None
+
+
+class Scores(BaseModel):
+    signal: str
+    window: int
+    start: date
+    end: date
+    methods: list[MethodScores]
+
+
+def get(
+    runtime: Runtime,
+    name: str,
+    location: Filter,
+    stratum: Filter,
+    method: str | None,
+    window: int | None,
+    dates: tuple[int | None, int | None],
+    source: Source = "all",
+    only_kept: bool = False,
+) -> Scores:
+    with runtime.database.read() as connection:
+        signal = signals.get(connection, name)
+        plan = Plan.of(connection, signal, method, window)
+        series = signals.matching(connection, signal, location, stratum)
+        end = plan.as_of if dates[1] is None else dates[1]
+        span = signal.settings.target_lag + max(SCORED_DAYS, SCORED_PERIODS * signal.settings.step)
+        start = min(end, plan.as_of) - span if dates[0] is None else dates[0]
+        stored = nowcasts.between(connection, signal, plan.task.window, start, end, WERE_CURRENT[source])
+        stored = {name: found for name, found in stored.items() if method in (None, name)}
+        key = "scores", signal, location, stratum, today(), *(one for found in stored.values() for one in found)
+        methods = runtime.reports.get(key, lambda: _score(connection, plan, series, stored), only_kept)
+    return Scores(signal=name, window=plan.task.window, start=to_date(start), end=to_date(end), methods=methods)
+
+
+def _score(
+    connection: sa.Connection, plan: Plan, series: list[Series], stored: dict[str, list[Published]]
+) -> list[MethodScores]:
+    if not stored:
+        return []
+    days = [one.as_of for found in stored.values() for one in found]
+    references = (
+        min(days)
+        - plan.task.max_lag
+        - plan.task.settings.step * trend.periods_read(plan.task.settings, plan.task.window),
+        max(days) + 7,
+    )
+    by_lag, unreported = ({method: list[pd.DataFrame]() for method in stored} for _ in range(2))
+    by_series: dict[str, list[SeriesScore]] = {method: [] for method in stored}
+    trends = {method: np.zeros(1 + len(scores.TREND_METRICS)) for method in stored}
+    for some in history.chunks(series):
+        known = history.load(connection, plan.signal, some, references)
+        targets = scores.Targets(known, plan.signal.settings, plan.task.window)
+        for method, found in stored.items():
+            scored = []
+            for one in found:
+                if block := nowcasts.read(connection, one.id, some, ("cells", "trend")):
+                    scored.append(scores.score_cells(targets, one.as_of, block))
+                    trends[method] += scores.score_trends(targets, block)
+            if scored:
+                cells = pd.concat(scored)
+                unreported[method].append(scores.totals(cells[cells["unreported"]], "lag"))
+                cells = cells[~cells["unreported"]]
+                by_lag[method].append(scores.totals(cells, "lag"))
+                rows = scores.means([scores.totals(cells, "series")]).reset_index().to_dict("records")
+                by_series[method] += [
+                    SeriesScore.model_validate(row | some[row["series"]].key._asdict()) for row in rows
+                ]
+    return [_summary(one, stored[one], by_lag[one], by_series[one], unreported[one], trends[one]) for one in stored]
+
+
+def _summary(
+    method: str,
+    stored: list[Published],
+    sums: list[pd.DataFrame],
+    by_series: list[SeriesScore],
+    unreported: list[pd.DataFrame],
+    trends: Floats,
+) -> MethodScores:
+    served = sum(one.was_current for one in stored)
+    return MethodScores(
+        method=method,
+        nowcasts=len(stored),
+        served=served,
+        replayed=len(stored) - served,
+        overall=Score.model_validate(scores.overall(sums).iloc[0].to_dict()) if by_series else None,
+        by_lag=_by_lag(sums),
+        by_series=by_series,
+        unreported=_by_lag(unreported),
+        trend=TrendScore.model_validate(found) if (found := scores.trend_means(trends)) else None,
+    )
+
+
+def _by_lag(sums: list[pd.DataFrame]) -> list[LagScore]:
+    return list(map(LagScore.model_validate, scores.means(sums).reset_index().to_dict("records") if sums else []))

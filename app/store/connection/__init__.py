@@ -1,0 +1,1 @@
+"""Reaching the database: transactions, bulk transfers, and probes of its health."""

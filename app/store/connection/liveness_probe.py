@@ -1,0 +1,103 @@
+"""Telling a PostgreSQL that is frozen from one that is busy.
+
+The kernel of a stopped server still acknowledges keepalives, and a plain deadline would end a long push, a wait for a
+lock or a migration. So a statement that is overdue has the server asked, on a fresh connection, whether it answers.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Generator
+from typing import Any
+
+import psycopg
+
+KEEPALIVES = {"keepalives_idle": 30, "keepalives_interval": 10, "keepalives_count": 3, "tcp_user_timeout": 60_000}
+VERDICT_SECONDS = 1  # for which one answer, or the lack of it, serves every thread
+
+
+class Silence(psycopg.OperationalError):
+    pass
+
+
+class _Connection(psycopg.Connection[Any]):
+    """Calls `overdue` whenever it has waited `patience` seconds for the server, and closes if that raises."""
+
+    patience = math.inf
+    overdue: Callable[[], None]
+
+    def wait(self, gen: Any, *arguments: Any, **options: Any) -> Any:
+        try:
+            return super().wait(self._watched(gen), *arguments, **options)
+        except Silence:
+            self.pgconn.finish()
+            raise
+
+    def _watched(self, steps: Generator[Any, Any, Any]) -> Generator[Any, Any, Any]:
+        """psycopg resumes this ten times a second, with a false value if the socket is not ready."""
+        try:
+            wanted, since = next(steps), time.monotonic()
+            while True:
+                if ready := (yield wanted):
+                    since = time.monotonic()
+                elif time.monotonic() - since > self.patience:
+                    self.overdue()
+                    since = time.monotonic()
+                wanted = steps.send(ready)
+        except StopIteration as end:
+            return end.value
+
+
+class LivenessProbe:
+    """Makes connections that give up after `seconds` of silence: a third for the statement, and two probes."""
+
+    def __init__(self, parameters: dict[str, Any], seconds: float) -> None:
+        self.seconds, self.patience = seconds, seconds / 3
+        self.parameters: dict[str, Any] = KEEPALIVES | parameters | {"connect_timeout": math.ceil(self.patience)}
+        self._asking, self._answers, self._next_question = threading.Lock(), True, 0.0
+
+    def connect(self, **options: Any) -> psycopg.Connection[Any]:
+        self.refuse_if_silent()
+        try:
+            connection = self._open(self._ask, options)
+        except psycopg.errors.ConnectionTimeout:
+            self._ask()
+            raise
+        # A pooler such as PgBouncer makes up the process id, and may run each transaction on another server
+        # connection, which has not seen this one's prepared statements.
+        if connection.execute("SELECT pg_backend_pid()").fetchone() != (connection.info.backend_pid,):
+            connection.prepare_threshold = None
+        connection.autocommit = False
+        return connection
+
+    def refuse_if_silent(self) -> None:
+        """Once the server is known to be silent, one thread at a time asks again, and the others fail at once."""
+        if not self._answers:
+            self._ask()
+
+    def _ask(self) -> None:
+        if self._asking.acquire(blocking=self._answers):
+            try:
+                if time.monotonic() >= self._next_question:
+                    self._answers = self._probe() or self._probe()
+                    self._next_question = time.monotonic() + VERDICT_SECONDS
+            finally:
+                self._asking.release()
+        if not self._answers:
+            raise Silence(f"it has not answered for {self.seconds:g} seconds")
+
+    def _probe(self) -> bool:
+        def give_up() -> None:
+            raise Silence
+
+        try:
+            with self._open(give_up, {}) as connection:
+                connection.execute("SELECT 1")  # A pooler lets clients in without the server.
+        except psycopg.Error as error:  # A refusal, such as for too many clients, is an answer.
+            return not isinstance(error, Silence | psycopg.errors.ConnectionTimeout)
+        return True
+
+    def _open(self, overdue: Callable[[], None], options: dict[str, Any]) -> _Connection:
+        connection = _Connection.connect(**options | self.parameters, autocommit=True)
+        connection.patience, connection.overdue = self.patience, overdue
+        return connection

@@ -1,0 +1,1 @@
+"""Arrays as blobs. These are stored formats."""

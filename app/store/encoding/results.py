@@ -1,0 +1,91 @@
+"""One series' nowcast as the columns of a row. These are stored formats: what a release wrote must always be read."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from app.store.encoding import earlier_results as earlier
+from app.store.encoding.compact import MARK, packed, unpacked
+from lagcast.core.arrays import Floats, Ints
+from lagcast.core.results.joint import Basis, Dependence, Sum
+from lagcast.core.results.nowcast import Flag, SeriesNowcast, Verdict
+from lagcast.core.results.trend import Trend
+from lagcast.core.signal import SeriesKey
+
+
+def encode(one: SeriesNowcast) -> dict[str, Any]:
+    columns = {
+        **one.verdict._asdict(),
+        "flags": one.flags or None,
+        "trained_through": one.trained_through,
+        "cells": packed([one.references.astype(float), np.column_stack([one.reported, one.quantiles])]),
+        "basis": _packed_basis(one.basis),
+        "trend": one.trend and _packed_trend(one.trend),
+    }
+    return columns | ({"total": _packed_total(one.total)} if one.total else {})
+
+
+def decode(key: SeriesKey, row: Mapping[Any, Any]) -> SeriesNowcast:
+    """A blob that was not selected, or that an earlier release did not write, leaves its field empty."""
+    return SeriesNowcast(
+        key,
+        Verdict(row["method"], row["status"], row["reason"]),
+        row["trained_through"],
+        *_cells(row.get("cells", b"")),
+        tuple(Flag(*flag) for flag in row["flags"] or ()),
+        _basis(blob) if (blob := row.get("basis")) else Basis(),
+        _trend(blob) if (blob := row.get("trend")) else None,
+        _total(blob) if (blob := row.get("total")) else None,
+    )
+
+
+def _cells(blob: bytes) -> tuple[Ints, Floats, Floats]:
+    if not blob.startswith(MARK):
+        return earlier.cells(blob)
+    (references, values), _ = unpacked(blob)
+    return references.astype(np.int64), values[:, 0], values[:, 1:]
+
+
+def _packed_basis(basis: Basis) -> bytes:
+    common, local, common_fades, own_fades = basis.dependence
+    dependence = np.array([common, local, *common_fades, *own_fades])
+    return packed([dependence, basis.settled_dates.astype(float), basis.settled, basis.denominators])
+
+
+def _basis(blob: bytes) -> Basis:
+    if not blob.startswith(MARK):
+        return earlier.basis(blob)
+    (dependence, dates, settled, denominators), _ = unpacked(blob)
+    return Basis(Dependence.of(dependence), dates.astype(np.int64), settled, denominators)
+
+
+def _packed_trend(trend: Trend) -> bytes:
+    """The growth rate is an array of its own, because it alone has decimals in a count's trend."""
+    sums, rate = (None, None) if trend.quantiles is None else (trend.quantiles[:-1], trend.quantiles[-1:])
+    facts = trend.start, trend.end, trend.p_rising, trend.reason, trend.rt_method
+    return packed([np.array(trend.reported), sums, rate, trend.rt_dates.astype(float), trend.rt], facts)
+
+
+def _trend(blob: bytes) -> Trend:
+    if not blob.startswith(MARK):
+        return earlier.trend(blob)
+    (reported, sums, rate, dates, rt), (start, end, p_rising, reason, rt_method) = unpacked(blob)
+    quantiles = None if sums is None else np.concatenate([sums, rate])
+    return Trend(
+        start, end, tuple(reported.tolist()), quantiles, p_rising, reason, rt_method, dates.astype(np.int64), rt
+    )
+
+
+def _packed_total(total: Sum) -> bytes:
+    facts = total.parts, total.second_parts, total.adjusted, total.fitted_to, total.note
+    return packed([total.rest, np.array([total.remainder]), total.second_rest, total.weeks], facts)
+
+
+def _total(blob: bytes) -> Sum:
+    if not blob.startswith(MARK):
+        return earlier.total(blob)
+    (rest, [remainder], second_rest, weeks), (*lists, fitted_to, note) = unpacked(blob)
+    parts, second_parts, adjusted = (tuple(map(SeriesKey._make, keys)) for keys in lists)
+    fitted_to = fitted_to and SeriesKey(*fitted_to)
+    return Sum(parts, rest, float(remainder), second_parts, adjusted, second_rest, fitted_to, note, weeks)

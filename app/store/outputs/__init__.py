@@ -1,0 +1,1 @@
+"""What the workers make: models and nowcasts, and the bounds on how many are kept."""

@@ -1,0 +1,1 @@
+"""A signal's revision history, and the log of pushes that it is made from."""

@@ -1,0 +1,174 @@
+"""Vintages that moved a series' past far more than its vintages do: a dump, a rescaling, or a slip and its repair."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lagcast.anomalies.releases import Cells, Releases, gather
+from lagcast.core.arrays import Bools, Floats, Ints, divide, filled, nan_quantile
+from lagcast.core.offsets import crosses_zero
+from lagcast.numerics.compiled import compiled
+from lagcast.numerics.scale import from_log, to_log
+
+BASELINE_QUANTILE = (
+    0.85  # The size of a series' ordinary vintages is this quantile, so that a weekly rhythm is ordinary.
+)
+MIN_TIMES_BASELINE = 5  # A jump is this many times larger,
+MIN_PERIODS_WORTH = 0.5  # and amounts to this many periods' worth of values,
+MIN_Z_SCORE = 16  # and for counts to this many times the chance noise of one date,
+MIN_DATES = 3  # spread over at least this many dates,
+MIN_SINGLE_DATE_FACTOR = 5  # or changing one this many times. Less is a correction, which intervals must allow for.
+MIN_VINTAGES = 6  # Until there are this many, nothing is known of a habit.
+MAX_REVERSAL = 3  # times. A bound far above all of today's values would only hide the chart, and the flag must do.
+REPAIRED_WITHIN = 3  # vintages
+MIN_REBASING = (
+    0.15  # Months and quarters are revised wholesale every year. A jump must also resize their past by this much.
+)
+SIGNED_MULTIPLE = 4  # times that, for changes and growth rates, which no new base resizes
+RESCALING_SHARE = 0.75  # of the dates must move alike, for a jump to be a rescaling and not late reports
+
+
+@dataclass(frozen=True)
+class LevelShifts:
+    is_shift: Bools  # (S, V)
+    excess: Floats  # (shifts, A) the change beyond the usual, on the log scale, in the order of `found`
+    is_dump: Bools  # (S, V) it added cases to recent dates, and did not move the whole past
+    change: Floats  # (S, V) of the values' sum, as a share of what they were; 0 where there is no jump
+
+    @classmethod
+    def of(cls, releases: Releases, offset: Floats, is_ignored: Bools) -> "LevelShifts":
+        triangle, are_counts = releases.triangle, releases.triangle.settings.kind != "value"
+        cells = releases.flat, releases.cells, releases.is_followed & ~is_ignored, offset
+        usual = usual_growth(*cells)
+        dates, total_before, total_after, kept_before, kept_after, beyond = _surpluses(*cells, usual)
+        gaps = np.diff(releases.days, prepend=releases.days[0] - 1)
+        stretch = np.maximum(gaps / np.median(gaps), 1)  # After skipped days, more is to be expected.
+        level = divide(np.maximum(total_before, total_after), dates, 0)
+        size = divide(beyond, level * stretch)
+        habit = np.fmax(nan_quantile(size, BASELINE_QUANTILE), nan_quantile(size.reshape(1, -1), 0.5))[:, None]
+        found = size > np.maximum(MIN_TIMES_BASELINE * habit, MIN_PERIODS_WORTH)
+        found &= np.isfinite(size).sum(axis=1, keepdims=True) >= MIN_VINTAGES
+        if triangle.is_slow:
+            least = MIN_REBASING * np.where(crosses_zero(triangle), SIGNED_MULTIPLE, 1)[:, None]
+            found &= np.abs(kept_after - kept_before) > least * kept_before
+        if are_counts:
+            found &= beyond > MIN_Z_SCORE * np.sqrt(level + 1)
+
+        s, v = np.nonzero(found)  # Only these few are looked at date by date.
+        (before, after), offset = releases.at(s, v), offset[s, None]
+        moved = to_log(after, offset) - to_log(before, offset) - np.log(usual[s])
+        excess = filled(moved)
+        surplus = filled(after - from_log(to_log(after, offset) - excess, offset))
+        is_moved = np.abs(surplus) > 0.1 * np.abs(surplus).max(axis=1, keepdims=True)
+        is_jump = found[s, v] = (is_moved.sum(axis=1) >= MIN_DATES) | (
+            np.abs(excess).max(axis=1) > np.log(MIN_SINGLE_DATE_FACTOR)
+        )
+        middle = nan_quantile(moved, 0.5)[:, None]
+        alike = (np.abs(excess - middle) < np.abs(middle) / 2).sum(axis=1)
+        is_dump, change = np.zeros(found.shape, bool), np.zeros(found.shape)
+        is_dump[s, v] = is_jump & are_counts & (surplus.sum(axis=1) > 0) & (alike < RESCALING_SHARE * dates[s, v])
+        change[s, v] = is_jump * divide(surplus.sum(axis=1), np.abs(filled(after) - surplus).sum(axis=1), 0)
+        return cls(found, excess[is_jump], is_dump, change)
+
+    def repaired(self, s: int, v: int) -> int | None:
+        """The vintage whose jump this one takes back, if there is one."""
+        for earlier in range(v - 1, max(v - 1 - REPAIRED_WITHIN, -1), -1):
+            there, back = np.log(np.maximum(1 + self.change[s, [earlier, v]], 1e-9))
+            if self.is_shift[s, v] and self.is_shift[s, earlier] and abs(there + back) < abs(there) / 3:
+                return earlier
+        return None
+
+    def reversal_factor(self, is_recent: Bools) -> Floats:
+        """(S,) the factor that takes back a recent dump, or today's rescaling, and 1 where there is neither.
+
+        New dates may not be given a dump's surplus, and a rescaling may be a slip that tomorrow repairs.
+        """
+        newest = self.is_shift.shape[1] - 1
+        is_new = [found and self.repaired(s, newest) is None for s, found in enumerate(self.is_shift[:, -1].tolist())]
+        in_doubt = self.is_dump & is_recent
+        in_doubt[:, -1] = is_new
+        factor = 1 / np.maximum(1 + self.change * in_doubt, 1e-6).prod(axis=1)
+        return np.where(factor > MAX_REVERSAL, 1, factor)
+
+    def back_adjusted(self, releases: Releases, offset: Floats) -> Floats:
+        """(S, T, K) each jump is carried back into the vintages before it, as if the values had always been so.
+
+        Today's values stay as they are, and the steps between vintages become ordinary ones.
+        """
+        series, vintages = np.nonzero(self.is_shift)
+        values = releases.values.copy() if len(series) else releases.values
+        for s in np.unique(series):
+            shift, v = np.zeros(values.shape[1:]), vintages[series == s]
+            np.add.at(shift.reshape(-1), releases.cells[v, 1], self.excess[series == s])
+            later = shift[:, ::-1].cumsum(axis=1)[:, ::-1] - shift
+            is_earlier = np.abs(later) > 1e-9
+            moved = from_log(to_log(values[s][is_earlier], offset[s]) + later[is_earlier], offset[s])
+            values[s][is_earlier] = moved if (values[s] < 0).any() else np.maximum(moved, 0)
+        return values
+
+
+def usual_growth(values: Floats, cells: Cells, counted: Bools, offset: Floats) -> Floats:
+    """(S, A) the median, over the counted vintages, of the factor by which one moves a date of that age."""
+    factors, usual = np.empty((cells.shape[2], len(cells))), np.ones((len(values), cells.shape[2]))
+    for s in range(len(values)):  # One at a time stays in the cache.
+        counts, is_still = _factors(values[s], cells, counted[s], offset[s], factors)
+        ages = np.flatnonzero(~is_still)
+        ordered, rows = np.sort(factors[ages]), np.arange(len(ages))
+        usual[s, ages] = np.sqrt(ordered[rows, (counts[ages] - 1) // 2] * ordered[rows, counts[ages] // 2])
+    return usual
+
+
+@compiled
+def _size(x: float, offset: float) -> float:
+    """`exp(to_log(x))`, so that changes on the log scale are ratios of these, and need no logarithm."""
+    return 1 + x / offset if x >= 0 else offset / (offset - x)
+
+
+@compiled
+def _factors(values: Floats, cells: Cells, counted: Bools, offset: float, out: Floats) -> tuple[Ints, Bools]:
+    """Fill (A, V) `out` for one series, with infinity where there is no factor.
+
+    Returns how many each age has, and whether their median is 1, as at any age that is seldom revised.
+    """
+    counts, pair = np.zeros(len(out), np.int64), np.empty(cells.shape[1:])
+    rises, falls = counts.copy(), counts.copy()
+    before, after = pair[0], pair[1]
+    for v in range(len(cells)):
+        gather(values, cells[v], pair)
+        for age in range(len(out)):
+            factor = _size(after[age], offset) / _size(before[age], offset)
+            is_given = counted[v] & (not np.isnan(factor))
+            after[age] = factor if is_given else np.inf
+            counts[age] += is_given
+            rises[age] += is_given & (factor > 1)
+            falls[age] += is_given & (factor < 1)
+        for age in range(len(out)):
+            out[age, v] = after[age]
+    return counts, 2 * np.maximum(rises, falls) < np.maximum(counts, 1)
+
+
+@compiled
+def _surpluses(values: Floats, cells: Cells, counted: Bools, offset: Floats, usual: Floats) -> Floats:
+    """(6, S, V) for each counted vintage, sums over its dates.
+
+    They are: the dates that it could revise; the sizes of all values before and after it; the same of those dates only;
+    and how far those ended from where the usual growth would have taken them.
+    """
+    found, pair = np.zeros((6, len(values), len(cells))), np.empty(cells.shape[1:])
+    befores, afters = pair[0], pair[1]
+    for s in range(len(values)):
+        unit, growth = offset[s], usual[s]
+        for v in np.flatnonzero(counted[s]):
+            gather(values[s], cells[v], pair)
+            dates = total_before = total_after = kept_before = kept_after = beyond = 0.0
+            for age in range(len(afters)):
+                before, after, is_kept = befores[age], afters[age], not np.isnan(befores[age] + afters[age])
+                size = _size(before, unit) * growth[age]
+                expected = unit * (size - 1 if size >= 1 else 1 - 1 / size)
+                dates, beyond = dates + is_kept, beyond + (abs(after - expected) if is_kept else 0.0)
+                before, after = 0.0 if np.isnan(before) else abs(before), 0.0 if np.isnan(after) else abs(after)
+                total_before, total_after = total_before + before, total_after + after
+                kept_before, kept_after = kept_before + is_kept * before, kept_after + is_kept * after
+            for number, total in enumerate((dates, total_before, total_after, kept_before, kept_after, beyond)):
+                found[number, s, v] = total
+    return found

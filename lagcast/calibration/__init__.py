@@ -1,0 +1,1 @@
+"""Judging a method by its retrospective nowcasts, and correcting it by them. The methods share this."""

@@ -1,0 +1,1 @@
+"""Nowcasts, trends and hub forecasts, as plain data."""

@@ -1,0 +1,52 @@
+"""What sample paths need beyond each series' quantiles. lagcast.methods.paths draws them."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from lagcast.core.arrays import Floats, Ints
+from lagcast.core.signal import SeriesKey
+
+DECAY_RATES = (0.0, 0.5, 0.8, 0.95, 1.0)
+"""What is left of an error one reference date later. An error is a sum of five parts, which fade at these rates."""
+
+
+class Dependence(NamedTuple):
+    """How a series' errors go together, on the normal scale. The defaults serve until errors have been seen."""
+
+    common: float = 0.3  # the share of their variance that all series have in common
+    local: float = 0.3  # the share of the rest that the strata of its location have in common
+    common_fades: tuple[float, ...] = (0.2, 0.2, 0.3, 0.2, 0.1)  # the shares of FADES in the common part
+    own_fades: tuple[float, ...] = (0.5, 0.2, 0.1, 0.1, 0.1)  # and in the other two
+
+    @classmethod
+    def of(cls, row: Floats) -> "Dependence":
+        """From its twelve numbers in order."""
+        common, local, *shares = row.tolist()
+        return cls(common, local, tuple(shares[: len(DECAY_RATES)]), tuple(shares[len(DECAY_RATES) :]))
+
+
+@dataclass(frozen=True)
+class Basis:
+    """E settled dates come before a nowcast's R open ones, if a trend reaches back further than the target lag."""
+
+    dependence: Dependence = field(default_factory=Dependence)
+    settled_dates: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # (E,)
+    settled: Floats = field(default_factory=lambda: np.empty(0))  # (E,) their values
+    denominators: Floats | None = None  # (2, E + R) of a fraction: as reported, and as expected at the target lag
+
+
+@dataclass(frozen=True)
+class Sum:
+    """How a series' paths are made from other series'. Either it has `parts`, or it is `fitted_to` a total, or both."""
+
+    parts: tuple[SeriesKey, ...] = ()
+    rest: Floats = field(default_factory=lambda: np.empty(0))  # (E + R,) beyond them; NaN where a part has no nowcast
+    remainder: float = 0.0  # the share of what is reported that is in none of them
+    second_parts: tuple[SeriesKey, ...] = ()  # which divide the same total in another way
+    adjusted: tuple[SeriesKey, ...] = ()  # those of the second parts that are moved, so that they add up too
+    second_rest: Floats = field(default_factory=lambda: np.empty(0))  # (E + R,)
+    fitted_to: SeriesKey | None = None  # the total for which this series is moved
+    note: str = ""
+    weeks: Floats | None = None  # (R, LEVELS) of daily data, so that a weekly chart need not draw all of the parts

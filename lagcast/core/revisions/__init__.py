@@ -1,0 +1,1 @@
+"""A revision history, and how a log of pushes makes one."""

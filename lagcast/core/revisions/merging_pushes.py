@@ -1,0 +1,72 @@
+"""The history that several pushes make, by the rules of the log and with no database."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from lagcast.core.arrays import same_rows
+from lagcast.core.calendar import iso
+from lagcast.core.errors import Conflict
+from lagcast.core.revisions.history import History, Rows
+from lagcast.core.revisions.log import EVER, EffectivePage, Entry, Log, Page, Statements, resolve
+from lagcast.core.revisions.push import Push
+from lagcast.core.revisions.replay import Replay, outcome
+from lagcast.core.signal import SeriesKey
+
+
+def history(pushes: Mapping[str, Push]) -> History:
+    """By file name. At least one must have rows."""
+    filled = [push for push in pushes.values() if len(push.rows)]
+    if len(pushes) == 1:
+        return filled[0].history()
+    keys = sorted({key for push in filled for key in push.series})
+    numbers, held, entries = {key: number for number, key in enumerate(keys)}, list[Statements](), list[Entry]()
+    for push in pushes.values():
+        ids, pages = np.array([numbers[key] for key in push.series], dtype=np.int64), dict[int, list[Page]]()
+        for day, page, said in push.pages(ids):
+            pages[day] = [page._replace(id=len(held))]
+            held.append(said)
+        scope = _scope(push, keys)
+        entries.append(Entry(len(entries), min(pages), max(pages), frozenset(ids.tolist()), pages, scope=scope))
+
+    log, vintages, first_report = Log(entries), list[int](), np.full(len(keys), EVER[1])
+    replay, revisions = Replay(filled[0].rows[:0]), []
+    for day in log.days():
+        if not (
+            heard := log.effective_pages(day)
+        ):  # Only a later whole list tells of it, and a nearer one says otherwise.
+            continue
+        vintages.append(day)
+        said = resolve(heard, lambda page, _: held[page], day, filled[0].rows.values.shape[1])
+        _check_agreement(heard, held, said, replay, list(pushes), keys)
+        np.minimum.at(first_report, said.rows.series, day)
+        revisions.append(replay.advance(day, said, heard))
+    rows = Rows.join(revisions).sorted()
+    every = History(tuple(keys), first_report, np.array(vintages), int(filled[0].rows.reference[0]), rows)
+    return every.only(every.known_on(vintages[-1]))
+
+
+def _scope(push: Push, keys: Sequence[SeriesKey]) -> frozenset[int] | None:
+    if not push.export or not any(names := push.export[1:]):
+        return None
+    return frozenset(n for n, key in enumerate(keys) if all(a in (None, b) for a, b in zip(names, key, strict=True)))
+
+
+def _check_agreement(
+    heard: list[EffectivePage],
+    held: list[Statements],
+    said: Statements,
+    replay: Replay,
+    names: list[str],
+    keys: list[SeriesKey],
+) -> None:
+    for voice in heard if len(heard) > 1 else ():
+        assert voice.page
+        own = held[voice.page.id].stated
+        before, chosen = replay.values_of(own.rows.cells), said[np.searchsorted(said.rows.cells, own.rows.cells)]
+        if len(wrong := own.rows[~same_rows(outcome(own, before), outcome(chosen, before))]):
+            cause = (
+                f"{names[voice.entry.id]} contradicts another file about {keys[wrong.series[0]]} on "
+                f"{iso(wrong.reference[0])}, in the vintage of {iso(wrong.report[0])}."
+            )
+            raise Conflict(cause, "Keep one file for each release, or give each its own report date.")

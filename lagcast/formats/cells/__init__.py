@@ -1,0 +1,1 @@
+"""A file's cells, and the dates and numbers in them."""

@@ -1,0 +1,180 @@
+"""Dates as people write them."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from datetime import date, timedelta
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from epiweeks import Week
+
+from lagcast.core.arrays import Ints
+from lagcast.core.calendar import to_date, to_day
+from lagcast.core.errors import InvalidInput
+from lagcast.formats.cells import periods
+from lagcast.formats.cells.grid import Column, Notes, simplified
+from lagcast.formats.options import FileOptions, WeekSystem
+
+BAD = -(10**6)  # stands for a cell that is no date
+FIRST, LAST = to_day(date(1900, 1, 1)), to_day(date(2999, 12, 31))
+EXCEL_EPOCH = to_day(date(1899, 12, 30))
+SERIALS = range(29_221, 73_051)  # 1980 to 2099. Smaller numbers could as well be R's days since 1970.
+
+TIME = re.compile(
+    r"(?:t|,? +|(?<=[a-z]{3}\d{4}):|(?<=[a-z]{3}\d\d):)"
+    r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:[a-z]{1,5})? ?(?:[+-]\d\d:?\d{0,2})?$"
+)
+CLOCK = re.compile(
+    r"(?:t|[ ]|[a-z]{3}\d{2,4}:)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:([+-]\d\d):?(\d\d)?)?"
+)
+WORDS = re.compile(r"^(?:week (?:\d\d?,? )?)?(?:end(?:ing|ed)|as of):? +| *\([a-z ]+\)$")  # as CDC WONDER writes them
+WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
+YEAR_FIRST = re.compile(
+    r"x?(\d{4})(?:[-/._\u5e74] ?(\d\d?)[-/._\u6708] ?(\d\d?)[.\u65e5]?|(\d\d)(\d\d)(?:\.0+|t\d{4,6}z?)?)"
+)
+YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
+DAY_MONTH = re.compile(r"(?P<day>\d\d?)(?:st|nd|rd|th)?[-/. ]*(?P<month>[a-z]{3,})[-/., ]*(?P<year>\d{4}|\d\d)")
+MONTH_DAY = re.compile(r"(?P<month>[a-z]{3,})[-/. ]*(?P<day>\d\d?)(?:st|nd|rd|th)?[-/, ]+(?P<year>\d{4}|\d\d)")
+YEAR_MONTH = re.compile(r"(?P<year>\d{4})[-/. ]*(?P<month>[a-z]{3,})[-/. ]*(?P<day>\d\d?)")
+WEEK = re.compile(r"(mmwr|ew)? ?(\d{4})(?:[- ]?(w|kw|ew|mmwr) ?(\d\d?)(?:-?([1-7]))?|([-/])?(\d\d)(?:\.0+)?)")
+IN_NAME = re.compile(r"(?<!\d)([12]\d{3})[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
+NUMBER = re.compile(r"(\d{5}|\d{9,13})(?:[.,]\d+)?")
+
+
+class Readings(NamedTuple):
+    """What one text could mean."""
+
+    day_first: int
+    month_first: int
+    is_week: bool = False
+
+
+def looks_like_a_date(text: str) -> bool:
+    return max(_readings(text, "mmwr")[:2]) != BAD or periods.of(text, "/" in text or "-" in text) is not None
+
+
+def single(text: str, near: int) -> int:
+    """A text's date, by whichever reading is nearer to a day. Of bare numbers, only YYYYMMDD is one."""
+    if text.replace(".", "", 1).isdigit() and len(text) != 8:
+        return BAD
+    return min(_readings(text, "mmwr")[:2], key=lambda day: abs(day - near))
+
+
+def is_week(text: str) -> bool:
+    return _readings(text, "mmwr").is_week
+
+
+def in_name(filename: str | None) -> int | None:
+    """That of a folder named `as_of=DATE`, or the one date in the file's name, or else that of its folder."""
+    *folders, name = re.split(r"[/\\]", filename or "")
+    partitions = [one for one in folders if re.match(r"(as_of|report_date|issue|version)=", one)]
+    for part in (*partitions[-1:], name, *folders[-1:]):
+        found = {_day(*map(int, digits)) for digits in IN_NAME.findall(part)} - {BAD}
+        if found:
+            return found.pop() if len(found) == 1 else None
+    return None
+
+
+def seconds(text: str) -> float:
+    """Since midnight in UTC, if the text has a time of day. It orders the versions of one day."""
+    if not (match := CLOCK.search(text[:60].casefold())):
+        return 0.0
+    hour, minute, second, half, zone, zone_minutes = match.groups("")
+    hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
+    offset = 60 * int(zone or 0) + int(zone[:1] + (zone_minutes or "0"))
+    return 60 * (60 * hours + int(minute) - offset) + float(second or 0)
+
+
+def week_system(name: str, options: FileOptions) -> WeekSystem | None:
+    """As the option or else the column's name says."""
+    name = simplified(name)
+    return options.week_system or ("iso" if "iso" in name else "mmwr" if re.search("mmwr|epi", name) else None)
+
+
+def parse(columns: Sequence[Column], options: FileOptions, notes: Notes) -> list[Ints]:
+    """Each column's days, or `BAD`. Day or month first is settled once, by all the columns together."""
+    readings = [[_readings(text, week_system(column.name, options)) for text in column.texts] for column in columns]
+    both = [np.array(some, dtype=np.int64).reshape(-1, 3) for some in readings]
+    every, texts = np.concatenate(both), [text for column in columns for text in column.texts]
+    order = 0
+    if len(differing := np.flatnonzero(every[:, 0] != every[:, 1])):
+        order = _order([texts[i] for i in differing], every[differing, :2], options)
+        notes.facts["date_order"] = ("day_first", "month_first")[order]
+    for column, found in zip(columns, both, strict=True):
+        if len(weeks := np.flatnonzero(found[:, 2])):
+            notes.facts["weeks"] = f"{column.texts[weeks[0]]} is named by its last day, {to_date(found[weeks[0], 0])}"
+    return [found[:, order][column.codes] for column, found in zip(columns, both, strict=True)]
+
+
+def _order(texts: list[str], readings: Ints, options: FileOptions) -> int:
+    """0 for day first, 1 for month first."""
+    if options.date_order:
+        return int(options.date_order == "month_first")
+    impossible = (readings == BAD).sum(axis=0)
+    if impossible.any():
+        return int(impossible.argmin())
+    if all(re.match(r"\d+\.", text) for text in texts):  # No convention puts the month first with dots.
+        return 0
+    one, other = map(to_date, readings[0])
+    cause = f"The date {texts[0]!r} could be {one} or {other}: nothing says whether the day or the month is first."
+    raise InvalidInput(cause, "Set the option `date_order` to day_first or month_first.")
+
+
+@lru_cache(2**14)
+def _short_readings(text: str, system: WeekSystem | None) -> Readings:
+    plain = "".join(sign for sign in unicodedata.normalize("NFKD", text) if not unicodedata.combining(sign))
+    plain = WEEKDAY.sub("", TIME.sub("", WORDS.sub("", plain.casefold().strip("'"))))
+    if match := YEAR_LAST.fullmatch(plain):
+        first, second, year = int(match[1]), int(match[3]), _year(match[4])
+        return Readings(_day(year, second, first), _day(year, first, second))
+    if match := WEEK.fullmatch(plain):
+        day = _week(match, system)
+        return Readings(day, day, day != BAD and not match[5])
+    day = _unambiguous(plain)
+    return Readings(day, day)
+
+
+def _readings(text: str, system: WeekSystem | None) -> Readings:
+    return _short_readings(text, system) if len(text) < 60 else Readings(BAD, BAD)
+
+
+def _unambiguous(text: str) -> int:
+    if match := YEAR_FIRST.fullmatch(text):
+        return _day(*(int(part) for part in match.groups() if part))
+    if match := DAY_MONTH.fullmatch(text) or MONTH_DAY.fullmatch(text) or YEAR_MONTH.fullmatch(text):
+        month = periods.month_named(match["month"])
+        return _day(_year(match["year"]), month, int(match["day"])) if month else BAD
+    if match := NUMBER.fullmatch(text):
+        number = int(match[1])
+        if len(match[1]) == 5:
+            return EXCEL_EPOCH + number if number in SERIALS else BAD
+        return number // (86_400 if len(match[1]) <= 10 else 86_400_000)  # Unix seconds or milliseconds
+    return BAD
+
+
+def _week(match: re.Match[str], system: WeekSystem | None) -> int:
+    """A week's last day. `2024-W01` is ISO's way to write one and `202401` is MMWR's; `2024-01` could be a month."""
+    prefix, year, mark, number, weekday, dash, bare = match.groups()
+    if dash and not (system or prefix):
+        return BAD
+    is_iso = system == "iso" if system else mark in ("w", "kw") and not prefix
+    try:
+        week = Week(int(year), int(number or bare), "iso" if is_iso else "cdc")
+        day = to_day(week.startdate() + timedelta(int(weekday or 7) - 1))
+    except (ValueError, OverflowError):
+        return BAD
+    return day if FIRST <= day <= LAST else BAD
+
+
+def _year(digits: str) -> int:
+    return int(digits) + (0 if len(digits) == 4 else 1900 if int(digits) >= 69 else 2000)
+
+
+def _day(year: int, month: int, day: int) -> int:
+    try:
+        found = to_day(date(year, month, day))
+    except ValueError:
+        return BAD
+    return found if FIRST <= found <= LAST else BAD

@@ -1,0 +1,103 @@
+"""Months and quarters as people write them."""
+
+import re
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from lagcast.core.arrays import Ints
+from lagcast.core.calendar import month_start, months_later
+from lagcast.core.errors import InvalidInput
+from lagcast.core.signal import Settings
+from lagcast.formats.cells.grid import Column, Grid
+
+MONTHS = (
+    "january januar janvier enero",
+    "february februar fevrier febrero",
+    "march marz mrz mars marzo",
+    "april avril abril",
+    "may mai mayo",
+    "june juni juin junio",
+    "july juli juillet julio",
+    "august aout agosto",
+    "september septembre septiembre",
+    "october oktober octobre octubre",
+    "november novembre noviembre",
+    "december dezember decembre diciembre",
+)
+YEAR = r"(?P<year>(?:19|2\d)\d\d)"
+PLAIN = [
+    re.compile(r"(?P<year>(?:19|2\d)?\d\d)[-:. ]?[qt](?P<quarter>[1-4])"),
+    re.compile(rf"[qt](?P<quarter>[1-4])[-/ ]*{YEAR}"),
+    re.compile(r"(?P<year>(?:19|2\d)?\d\d)[-: ]?m(?P<month>\d\d?)"),
+    re.compile(rf"{YEAR}:(?P<month>\d\d?)"),
+    re.compile(rf"{YEAR}[-/. ]*(?P<name>[^\W\d]{{3,}})\.?"),
+    re.compile(rf"(?P<name>[^\W\d]{{3,}})[-/., ]*{YEAR}"),
+]
+LIKE_WEEKS = [
+    re.compile(rf"{YEAR}(?:[-/. ](?P<month>\d\d?))"),
+    re.compile(rf"{YEAR}(?P<month>\d\d)(?:\.0+)?"),
+    re.compile(rf"(?P<month>\d\d?)[-/.]{YEAR}"),
+    re.compile(r"(?P<name>[^\W\d]{3})-(?P<year>\d\d)"),
+]
+"""These could be something else, and are months only in a signal of months or quarters."""
+
+
+class Period(NamedTuple):
+    first: int
+    months: int
+
+    @property
+    def middle(self) -> int:
+        """The day that stands for a vintage which is named only by its period, as in the Philadelphia Fed's tables."""
+        return int(months_later(np.array(self.first), self.months // 2)) + 14
+
+
+def month_named(word: str) -> int | None:
+    found = [n for n, names in enumerate(MONTHS, 1) if any(name.startswith(word) for name in names.split())]
+    return found[0] if len(found) == 1 else None
+
+
+def of(text: str, is_expected: bool = False) -> Period | None:
+    plain = text[:40].casefold().replace("\xe4", "a").replace("\xe9", "e").replace("\xfb", "u")
+    if not (match := next(filter(None, (one.fullmatch(plain) for one in PLAIN + LIKE_WEEKS * is_expected)), None)):
+        return None
+    parts, year = match.groupdict(), int(match["year"])
+    if year < 100:
+        year += 2000 if 2000 + year <= date.today().year + 1 else 1900
+    quarter = int(parts.get("quarter", 0))
+    month = 3 * quarter - 2 if quarter else int(parts.get("month", 0)) or month_named(parts.get("name", "?")) or 0
+    return (
+        Period(int(month_start(np.array(12 * (year - 1970) + month - 1))), 3 if quarter else 1)
+        if 0 < month < 13
+        else None
+    )
+
+
+def read(column: Column, days: Ints, settings: Settings, is_report: bool) -> Ints:
+    """`days` with the column's months and quarters put in. A report date is the middle of its period."""
+    found = [of(text, bool(settings.months)) for text in column.texts]
+    if not any(found):
+        return days
+    named = {one.months for one in found if one}
+    if not is_report and named != {settings.months}:
+        cadence = "month" if 1 in named else "quarter"
+        if not (settings.months == 3 and all(one.first == settings.shifted(one.first, 0) for one in found if one)):
+            cause = f"The reference dates are {cadence}s, and the signal's cadence is {settings.cadence}."
+            raise InvalidInput(cause, f"Set the cadence to {cadence}.")
+    own = np.array([0 if one is None else one.middle if is_report else one.first for one in found])
+    return np.where(np.array([one is not None for one in found])[column.codes], own[column.codes], days)
+
+
+def by_first_day(grid: Grid, reference: Ints, settings: Settings) -> Ints:
+    """Any one day may name a month or a quarter, such as its last. Several days of one are of another cadence."""
+    distinct = np.unique(reference)
+    if len(np.unique(settings.periods(distinct))) < len(distinct):
+        gap = np.median(np.diff(distinct))
+        cadence = "day" if gap < 7 else "week" if gap < 28 else "month"
+        if cadence != settings.cadence and gap < 85:
+            cause = f"The reference dates are {cadence}s, and the signal's cadence is {settings.cadence}."
+            raise InvalidInput(cause, f"Set the cadence to {cadence}.")
+        grid.notes.warnings.append(f"Some {settings.cadence}s are named by two of their days, which were taken as one.")
+    return settings.shifted(reference, 0)

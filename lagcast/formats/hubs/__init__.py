@@ -1,0 +1,1 @@
+"""The files of forecasting hubs, in and out."""

@@ -1,0 +1,100 @@
+"""Nowcasts as a hub's model output. A hub's `reference_date` names the round; ours is its `target_end_date`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+import pyarrow as pa
+from pydantic import BaseModel, Field
+
+from lagcast.core.arrays import Floats, Ints
+from lagcast.core.calendar import WEEKDAYS, iso, to_day, weekday
+from lagcast.core.errors import InvalidInput
+from lagcast.core.results.nowcast import SeriesNowcast
+from lagcast.core.signal import Settings
+from lagcast.formats.options import Date, Text
+from lagcast.formats.writing.tables import dates, nowcast_table
+
+Abbreviation = Annotated[str, Field(pattern=r"^[A-Za-z0-9_]{1,40}$")]
+
+
+class HubOptions(BaseModel):
+    round: Date | None = Field(None, description="The hub's `reference_date`. Default: the first on or after `as_of`.")
+    target: Text | None = Field(None, description="The hub's name for the signal. Default: ours.")
+    horizons: str | None = Field(
+        None, pattern=r"^-?[0-9]{1,3}(,-?[0-9]{1,3}){0,400}$", description="Such as `-1` or `-2,-1,0`. Default: all."
+    )
+    rounding: bool | None = Field(None, description="To whole numbers. Default: true for counts.")
+    team: Abbreviation = Field("lagcast", description="For the file's name.")
+    model: Abbreviation = Field("nowcast", description="For the file's name.")
+    numeric_levels: bool = Field(False, description="In Parquet, write `output_type_id` as a number and not as text.")
+    due_days: int | None = Field(
+        None, ge=-30, le=60, description="Days before its date that a round closes. Default: 3 if weekly, or else 0."
+    )
+
+    def rounds(self, settings: Settings) -> bool:
+        return settings.kind == "count" if self.rounding is None else self.rounding
+
+
+def check_weekday(round: int, anchor: int, settings: Settings) -> None:
+    if settings.cadence == "week" and (round - anchor) % 7:
+        day = WEEKDAYS[weekday(np.array([anchor]))[0]]
+        raise InvalidInput(f"The round {iso(round)} is not a {day}, as the weeks are.", f"Use a {day}.")
+
+
+@dataclass(frozen=True)
+class Export:
+    options: HubOptions
+    settings: Settings
+    signal: str
+    as_of: int
+    anchor: int  # any reference date
+    has_strata: bool
+
+    def __post_init__(self) -> None:
+        check_weekday(self.round, self.anchor, self.settings)
+        lags = self.as_of - self.settings.shifted(self.round, self.horizons)
+        if len(missing := self.horizons[(lags >= self.settings.target_lag) | (lags < self.settings.min_lag)]):
+            cause = f"Horizon {missing[0]} of the round {iso(self.round)} is not nowcast as of {iso(self.as_of)}."
+            raise InvalidInput(cause, "A nowcast covers the dates up to `as_of` that are younger than the target lag.")
+
+    @property
+    def round(self) -> int:
+        if self.options.round:
+            return to_day(self.options.round)
+        return self.as_of + (self.anchor - self.as_of) % 7 * (self.settings.cadence == "week")
+
+    @property
+    def horizons(self) -> Ints:
+        return np.array(self.options.horizons.split(",") if self.options.horizons else [], dtype=np.int64)
+
+    @property
+    def stem(self) -> str:
+        return f"{iso(self.round)}-{self.options.team}-{self.options.model}"
+
+    def table(self, nowcasts: Sequence[SeriesNowcast], levels: Floats) -> pa.Table:
+        return self.of(nowcast_table(nowcasts, self.as_of, levels))
+
+    def of(self, ours: pa.Table) -> pa.Table:
+        """From Lagcast's own table of quantiles or of samples."""
+        output_type = "sample" if "sample" in ours.column_names else "quantile"
+        horizon = self.settings.periods(self.as_of - ours["lag"].to_numpy()) - self.settings.periods(self.round)
+        is_rounded = self.options.rounds(self.settings)
+        distinct, which = np.unique(ours[output_type].to_numpy(), return_inverse=True)
+        ids = pa.array(list(map(repr, distinct.tolist())), pa.string())
+        ids = pa.array(distinct, pa.float64()) if self.options.numeric_levels else ids
+        table = pa.table(
+            {
+                "reference_date": dates(np.full(len(ours), self.round)),
+                "target": pa.repeat(self.options.target or self.signal, len(ours)),
+                "horizon": horizon.astype(np.int32),
+                "target_end_date": ours["reference_date"],
+                "location": ours["location"],
+                **({"stratum": ours["stratum"]} if self.has_strata else {}),
+                "output_type": pa.repeat(output_type, len(ours)),
+                "output_type_id": ids.take(which),
+                "value": np.round(ours["value"].to_numpy()) + 0.0 if is_rounded else ours["value"],
+            }
+        )
+        return table.filter(np.isin(horizon, self.horizons)) if len(self.horizons) else table

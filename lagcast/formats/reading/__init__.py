@@ -1,0 +1,1 @@
+"""From a grid of text to a push, or to places. `reader` runs the steps."""

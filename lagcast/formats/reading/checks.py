@@ -1,0 +1,169 @@
+"""What makes a well-formed file wrong, and what only makes it suspect."""
+
+import unicodedata
+from collections.abc import Collection
+
+import numpy as np
+
+from lagcast.core.arrays import Bools, Floats, Ints, same_rows
+from lagcast.core.calendar import WEEKDAYS, iso, month_number, month_start, today, weekday
+from lagcast.core.errors import InvalidInput
+from lagcast.core.limits import MAX_GAP_YEARS
+from lagcast.core.revisions.history import Rows, pack
+from lagcast.core.revisions.push import Push
+from lagcast.core.signal import SeriesKey, Settings
+from lagcast.formats.cells.dates import is_week, seconds
+from lagcast.formats.options import Form
+from lagcast.formats.pairs import written
+from lagcast.formats.reading import forms
+from lagcast.formats.reading.shapes import Layout
+
+MANY = 0.25  # of the values that are not zero
+LIKE_DIGITS = str.maketrans("oil", "011")
+
+
+def dates(layout: Layout, stated: Bools, settings: Settings) -> None:
+    grid, reference, column = layout.grid, layout.reference, layout.columns["reference_date"]
+    if settings.cadence == "day" and any(map(is_week, column.texts[:5])):
+        raise InvalidInput("The reference dates are weeks, and the signal is daily.", "Set the cadence to week.")
+    is_early = stated & (layout.report - reference < settings.min_lag)
+    if "report_date" in layout.columns:
+        grid.fault(is_early, layout.columns["report_date"], "is before its reference date", "Check both dates.")
+    else:
+        grid.fault(is_early, column, "has a report date that is before its reference date", "Check both dates.")
+    if settings.cadence == "week":
+        counts = np.bincount(weekday(reference[stated]), minlength=7)
+        if counts.all():
+            raise InvalidInput("The reference dates are days, and the signal is weekly.", "Set the cadence to day.")
+        if (cadence := _coarser(np.unique(reference[stated]), False)) and np.count_nonzero(counts) > 1:
+            cause = f"The reference dates are {cadence}s, and the signal is weekly."
+            raise InvalidInput(cause, f"Set the cadence to {cadence}.")
+        usual = int(counts.argmax())
+        remedy = "Name every week by the same weekday, or use a signal of cadence day."
+        grid.fault(stated & (weekday(reference) != usual), column, f"is not a {WEEKDAYS[usual]} like the rest", remedy)
+    days = reference[stated]
+    distinct = np.flatnonzero(np.bincount(days - days.min())) + days.min()
+    era = np.cumsum(np.diff(distinct, prepend=distinct[0]) > 366 * MAX_GAP_YEARS)
+    if era[-1]:
+        main = distinct[era == np.bincount(era[np.searchsorted(distinct, days)]).argmax()]
+        is_far = stated & ~is_early & ((reference < main[0]) | (reference > main[-1]))
+        grid.fault(is_far, column, f"is over {MAX_GAP_YEARS} years from the other dates", "Check its year.")
+    grid.check()
+
+
+def without_repeats(layout: Layout, rows: Rows, stated: Bools, form: Form, last_wins: bool = False) -> Rows:
+    """The stated rows, sorted. A second row for one cell and report is a fault, unless it repeats a total.
+
+    Of a day's several versions, the one with the latest time counts.
+    """
+    grid, keys = layout.grid, pack(rows.cells, rows.report)
+    order = np.flatnonzero(stated)
+    order = order[np.argsort(keys[order], kind="stable")]
+    if not np.diff(keys[order]).all():
+        order = _newest(layout, keys, order, by_time=form == "totals", by_line=last_wins)
+    again = np.flatnonzero(np.diff(keys[order]) == 0) + 1
+    first, second = order[again - 1], order[again]
+    differs = ~same_rows(rows.values[first], rows.values[second]) | (form != "totals")
+    marked = np.zeros(len(grid), dtype=bool)
+    marked[second[differs] if differs.any() else second] = True
+    if differs.any():
+        remedy = _repeat_remedy(layout, int(first[differs][0]), int(second[differs][0]))
+        grid.fault(marked, layout.columns["reference_date"], "is given twice for one series and report date", remedy)
+        grid.check()
+    grid.warn(marked, "repeat an earlier row exactly, and count once")
+    return rows[np.delete(order, again)]
+
+
+def _newest(layout: Layout, keys: Ints, order: Ints, by_time: bool, by_line: bool) -> Ints:
+    column = layout.columns.get("report_date")
+    times = column.map(seconds, float) if column and by_time else np.zeros(len(keys))
+    order = order[np.lexsort((times[order], keys[order]))]
+    last = order[np.searchsorted(keys[order], keys[order], side="right") - 1]
+    is_kept = order == last if by_line else times[order] == times[last]
+    layout.grid.notes.facts["superseded"] = int((~is_kept).sum())
+    return order[is_kept]
+
+
+def _repeat_remedy(layout: Layout, first: int, second: int) -> str:
+    grid, used = layout.grid, {"", *(column.name for column in layout.columns.values())}
+    for name, one, other in zip(grid.names, grid.row(first), grid.row(second), strict=True):
+        if one != other and name not in used and any(map(str.isalpha, one + other)):
+            strata = [("stratum", part) for part in (*_stratum_columns(layout), name)]
+            picked = written([(name, one)])
+            return f"The rows differ in {name!r}: read it with columns={written(strata)}, or pick with where={picked}."
+    return (
+        f"It is also on {grid.unit} {grid.lines[first]}. Keep one, or set repeats=last if the later row is right, "
+        "or set form=line_list if each row is one case."
+    )
+
+
+def _stratum_columns(layout: Layout) -> list[str]:
+    return layout.columns["stratum"].name.split("+") if "stratum" in layout.columns else []
+
+
+def warnings(push: Push, settings: Settings, form_is_stated: bool = False) -> list[str]:
+    rows, found = push.rows, lookalikes(push.series, push.series)
+    if not push.additive:
+        if settings.kind != "value" and not form_is_stated and (why := forms.look_like_increments(rows)):
+            found.append(f"{why} If they are increments, set form=increments.")
+        if settings.kind != "value" and (negative := int((rows.values < 0).any(axis=1).sum())):
+            found.append(
+                f"{negative} of the rows have a count below zero. They are stored as sent, and methods read them as 0."
+            )
+    found += _of_another_kind(rows.values[np.nan_to_num(rows.values[:, 0]) != 0], settings)
+    if settings.months and len(rows) and (first := int((rows.report - rows.reference).min())) >= settings.target_lag:
+        found.append(
+            f"No value is reported before lag {first}, so at a target lag of {settings.target_lag} days there is "
+            "nothing to nowcast. Set a longer target_lag."
+        )
+    found += in_the_future(int(push.vintages[-1]))
+    if settings.cadence == "day" and (cadence := _coarser(np.unique(rows.reference[:10_000]), push.is_line_list)):
+        found.append(
+            f"The reference dates are whole {cadence}s apart. If the data is so, set the cadence to {cadence}."
+        )
+    return found
+
+
+def in_the_future(day: int) -> list[str]:
+    told = f"The report date {iso(day)} is in the future. Until then, only an `as_of` that asks for it reads it."
+    return [told] * (day > today())
+
+
+def _of_another_kind(values: Floats, settings: Settings) -> list[str]:
+    if settings.kind == "count" and len(values) and (values % 1 != 0).mean() > MANY:
+        return ["Many of the values are not whole, as rates or means would be. Those need a signal of kind value."]
+    if settings.kind == "fraction" and len(values) and (values[:, 0] > values[:, 1]).mean() > MANY:
+        return ["Many numerators are above their denominators. Check which is which, or use a signal of kind value."]
+    return []
+
+
+def _coarser(days: Ints, are_cases: bool) -> str | None:
+    """The cadence of distinct reference dates, if they cannot be days."""
+    months = month_number(days)
+    are_months = (days == month_start(months)).all() or (days == month_start(months + 1) - 1).all()
+    if len(days) > 1 + 2 * are_cases and (are_months or (len(days) > 3 and len(set(days - month_start(months))) == 1)):
+        return "month" if (np.diff(months) % 3).any() else "quarter"
+    return "week" if len(days) > 3 and not (np.diff(days) % 7).any() else None
+
+
+def lookalikes(some: Collection[SeriesKey], others: Collection[SeriesKey]) -> list[str]:
+    """Names of `some` that are probably another spelling of one of `others`: `6` for `06`, or `ny` for `NY`."""
+    found = []
+    for part, role in enumerate(SeriesKey._fields):
+        spellings: dict[str, set[str]] = {}
+        for name in {key[part] for key in others}:
+            spellings.setdefault(_essence(name), set()).add(name)
+        names = {key[part] for key in some}
+        twins = sorted({tuple(sorted((a, b))) for a in names for b in spellings.get(_essence(a), ()) if a != b})
+        if twins:
+            shown = ", ".join(f"{a!r} beside {b!r}" for a, b in twins[:3])
+            found.append(f"Some spellings of the {role} look alike, and are kept as separate series: {shown}.")
+    return found
+
+
+def _essence(name: str) -> str:
+    """Without case, accents, spaces or leading zeros. Among digits, the letters O, I and l are read as digits."""
+    letters = unicodedata.normalize("NFKD", name).casefold()
+    plain = "".join(one for one in letters if not (unicodedata.combining(one) or one.isspace() or one == "_"))
+    plain = plain.translate(LIKE_DIGITS) if any(map(str.isdigit, plain)) else plain
+    return plain.removesuffix(".0").rstrip(".").lstrip("0")

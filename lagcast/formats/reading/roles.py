@@ -1,0 +1,124 @@
+"""Which column is which."""
+
+from collections.abc import Mapping
+from functools import cache
+
+from lagcast.core.errors import InvalidInput
+from lagcast.formats.cells.grid import Grid, listed, simplified
+from lagcast.formats.pairs import parsed, written
+
+Vocabulary = Mapping[str, tuple[str, ...]]
+"""For each role, its names in groups of falling rank. Two columns from one group are a doubt."""
+
+STAMPS = "data_as_of data_as_of_date vintage_date date_of_publication date_published realtime_start"
+"""Names under which a file that is one release often repeats that release's date."""
+
+HISTORY: Vocabulary = {
+    "reference_date": (
+        "reference_date",
+        "target_end_date time_value reference_week ref_date week_ending week_ending_date week_end_date week_end "
+        "onset_date onset_week onset date_onset date_of_onset symptom_onset diagnosis_date date_of_diagnosis "
+        "test_date specimen_date event_date admission_date death_date date_of_death",
+        "date datum fecha",
+        "week_start year_week epiweek mmwr_week iso_week",
+        "week day",
+        "reference_time mmwr_week_code",
+        "observation_date time_period period year_month year_quarter",
+        "month quarter",
+    ),
+    "report_date": (
+        "report_date",
+        "as_of as_of_date issue issue_date version vintage report_week reporting_date reported_date date_reported "
+        "date_report date_of_report publication_date publish_date published release_date snapshot_date datenstand",
+        "report_time",
+        STAMPS,
+    ),
+    "delay": ("delay", "lag", "delay_days delay_weeks delay_months lag_days lag_weeks lag_months reporting_delay"),
+    "year": ("year mmwr_year iso_year epi_year",),
+    "month": ("month",),
+    "day": (),
+    "location": (
+        "location",
+        "geo_value location_code",
+        "fips region state county area geo jurisdiction",
+        "location_name",
+    ),
+    "stratum": ("stratum", "age_group strata age_band altersgruppe"),
+    "value": ("value", "observation confirm count", "cases counts n"),
+    "numerator": ("numerator", "num"),
+    "denominator": ("denominator", "den denom"),
+    "signal": ("signal",),
+    "missing_value": ("missing_value",),
+}
+
+
+def pairs(text: str | None, option: str, example: str) -> dict[str, str]:
+    """An option such as `value:new_positive,location:fips`."""
+    return dict(parsed(text, option, example))
+
+
+def known_names(vocabulary: Vocabulary, mapped: Mapping[str, str]) -> set[str]:
+    names = [name for groups in vocabulary.values() for group in groups for name in group.split()]
+    return set(map(simplified, [*names, *mapped.values()])) - {""}
+
+
+def is_name_of(name: str, role: str) -> bool:
+    return simplified(name) in _names_of(role)
+
+
+@cache
+def _names_of(role: str) -> set[str]:
+    return known_names({role: HISTORY[role]}, {})
+
+
+def position(grid: Grid, name: str) -> int:
+    """Of a column that the user named."""
+    found = [j for j, other in enumerate(grid.names) if other == name]
+    found = found or [j for j, other in enumerate(grid.names) if simplified(other) == simplified(name)]
+    if len(found) != 1:
+        cause = f"The file has {'more than one' if found else 'no'} column {name!r}."
+        raise InvalidInput(cause, f"Its columns are {listed(grid.names, 30)}.")
+    return found[0]
+
+
+class Roles:
+    """A doubt is raised only for a role that is asked for."""
+
+    def __init__(self, grid: Grid, vocabulary: Vocabulary, mapped: Mapping[str, str]) -> None:
+        if unknown := sorted(mapped.keys() - vocabulary.keys()):
+            remedy = f"Write the role first, as in value:new_positive. The roles are {', '.join(vocabulary)}."
+            raise InvalidInput(f"The option `columns` names a role {unknown[0]!r}.", remedy)
+        self.names, self.mapped = grid.names, mapped
+        self.candidates = {role: [position(grid, name)] if name else [] for role, name in mapped.items()}
+        taken, simple = {j for found in self.candidates.values() for j in found}, list(map(simplified, self.names))
+        for role in vocabulary.keys() - mapped.keys():
+            groups = (set(map(simplified, group.split())) for group in vocabulary[role])
+            matches = ([j for j, name in enumerate(simple) if name in group and j not in taken] for group in groups)
+            self.candidates[role] = next(filter(None, matches), [])
+
+    def get(self, role: str) -> int | None:
+        found = self.candidates[role]
+        if len(found) > 1:
+            names = [self.names[j] for j in found]
+            remedy = (
+                f"Pick one with columns={written([(role, names[0])])}."
+                if len(set(names)) > 1
+                else "Rename one of them."
+            )
+            raise InvalidInput(f"The {role} could be any of the columns {listed(names)}.", remedy)
+        return found[0] if found else None
+
+    def require(self, role: str, remedy: str = "") -> int:
+        if (found := self.get(role)) is None:
+            cause = f"No column holds the {role}; the file has {listed(self.names, 30) or 'none'}."
+            raise InvalidInput(cause, remedy or f"Name it with columns={role}:NAME.")
+        return found
+
+    def name(self, role: str) -> str:
+        """Simplified, or empty if no column has the role."""
+        return simplified(self.names[self.candidates[role][0]]) if self.candidates[role] else ""
+
+    def spare(self) -> list[int]:
+        """Named columns that have no role."""
+        taken = {j for found in self.candidates.values() for j in found}
+        return [j for j, name in enumerate(self.names) if j not in taken and name.strip()]

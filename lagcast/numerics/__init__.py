@@ -1,0 +1,1 @@
+"""General numerical tools. Nothing here knows of epidemics."""

@@ -1,0 +1,1 @@
+"""From a history to served quantiles. Begin with `engine.nowcast` and `stages.STAGES`."""

@@ -1,0 +1,110 @@
+"""Fitting and nowcasting one block of series. The service and the backtest both go through here.
+
+docs/pipeline.md follows a triangle through it, with the formulas.
+"""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lagcast.core.arrays import Floats
+from lagcast.core.quantiles import LEVELS
+from lagcast.core.results.nowcast import SeriesNowcast
+from lagcast.core.revisions.history import History
+from lagcast.core.signal import SeriesKey
+from lagcast.core.triangle import Triangle
+from lagcast.methods.base import Model, Prediction
+from lagcast.pipeline import assembly
+from lagcast.pipeline.context import Context
+from lagcast.pipeline.isolation import isolated
+from lagcast.pipeline.stages import STAGES
+from lagcast.pipeline.task import Task
+
+if TYPE_CHECKING:  # It loads numba, which the API and most commands never need.
+    from lagcast.anomalies.detection import Anomalies
+
+
+def nowcast(task: Task, model: Model, history: History, as_of: int) -> list[SeriesNowcast]:
+    """From a block's history to its served quantiles. Once all blocks are in, `sampling.totals` adds the totals."""
+    assert as_of in history.vintages, "Methods read today's values from today's vintage."
+    triangle = task.triangle(history, as_of)
+    if not triangle.series:
+        return []
+    context = run_method(task, model, triangle, detect_anomalies(triangle))
+    quantiles = context.method_quantiles
+    for stage, group in STAGES:
+        if group in task.stage_groups:
+            quantiles = stage(quantiles, context)
+    return assembly.by_series(quantiles, context, task, model, as_of)
+
+
+def fit(task: Task, history: History, cutoff: int) -> Model:
+    """Fit one block. A series that breaks the fit is named in the model and left out of it."""
+    triangle = task.triangle(history, cutoff)
+    method = task.spec.load()
+    if not triangle.series:
+        return Model()
+    triangle = triangle if task.is_plain else detect_anomalies(triangle).clean
+    fitted = isolated(lambda some: method.fit(some, task.window), triangle, f"The {task.method} fit")
+    failures = {triangle.series[s]: reason for s, reason in fitted.failures.items()}
+    if len(fitted.parts) != 1:  # Models of single series cannot be joined into one.
+        together = f"The {task.method} fit failed on this series together with the others of its block."
+        return Model(failures=dict.fromkeys(triangle.series, together) | failures)
+    [(_, model)] = fitted.parts
+    return replace(_with_dependence(model, task, triangle), failures=failures)
+
+
+def detect_anomalies(triangle: Triangle) -> "Anomalies":
+    """A series that breaks the search is taken as it is."""
+    from lagcast.anomalies.detection import Anomalies
+
+    return Anomalies.joined(triangle, isolated(Anomalies.of, triangle, "The search for odd data").parts)
+
+
+def run_method(task: Task, model: Model, triangle: Triangle, anomalies: "Anomalies") -> Context:
+    """The method's own quantiles, with all that the stages need to know besides."""
+    prediction, failures = _predict(task, model, triangle if task.is_plain else anomalies.at_face_value)
+    return Context(
+        triangle=triangle,
+        window=task.window,
+        anomalies=anomalies,
+        method_quantiles=np.sort(prediction.quantiles),
+        verdicts=assembly.verdicts(task.method, model, triangle, prediction, failures),
+        predict=lambda earlier: np.sort(_predict(task, model, earlier)[0].quantiles),
+    )
+
+
+def _predict(task: Task, model: Model, triangle: Triangle) -> tuple[Prediction, dict[int, str]]:
+    """A series that broke the fit, or that breaks the nowcast, is left out, and its quantiles are NaN."""
+    method, what = task.spec.load(), f"The {task.method} nowcast"
+    sound = np.flatnonzero([key not in model.failures for key in triangle.series])
+    outcome = isolated(lambda some: method.predict(model, some, task.window), triangle, what, sound)
+    whole = Prediction(np.full((len(triangle.series), len(triangle.open), len(LEVELS)), np.nan))
+    for positions, part in outcome.parts:
+        if len(positions) == len(triangle.series):
+            return part, {}
+        whole.quantiles[positions] = part.quantiles
+        whole.too_young.update((int(positions[s]), reason) for s, reason in part.too_young.items())
+        whole.cold.update((int(positions[s]), reason) for s, reason in part.cold.items())
+    return whole, outcome.failures
+
+
+def _with_dependence(model: Model, task: Task, triangle: Triangle) -> Model:
+    """Sample paths need to know how errors go together. A method that does not learn that borrows it from another.
+
+    A series that breaks only the other's fit is still served, with the mean dependence of the rest.
+    """
+    if task.spec.dependence_from is None or not model.series:
+        return model
+    lender, own = replace(task, method=task.spec.dependence_from), Model(triangle.series).positions(model.series)
+    method, what = lender.spec.load(), f"The {lender.method}"
+    learned: dict[SeriesKey, Floats] = {}
+    for block in np.array_split(own, np.ceil(len(own) / lender.block_size)):
+        for _, part in isolated(lambda some: method.fit(some, task.window), triangle.only(block), what).parts:
+            learned.update(zip(part.series, part.arrays["dependence"], strict=True))
+    if not learned:
+        return model
+    mean = np.mean(list(learned.values()), axis=0).round(3)
+    dependence = np.array([learned.get(key, mean) for key in model.series])
+    return replace(model, arrays=model.arrays | {"dependence": dependence})

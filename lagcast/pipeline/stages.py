@@ -1,0 +1,24 @@
+"""Everything that can change a quantile after the method has given it, in order. docs/pipeline.md has the formulas.
+
+A stage is a function from (S, R, LEVELS) quantiles and a `Context` to new quantiles. It leaves its input as it is.
+Each belongs to a group, and the registry says which groups a method gets.
+"""
+
+from collections.abc import Callable
+
+from lagcast.core.arrays import Floats
+from lagcast.pipeline import adjustments, guards
+from lagcast.pipeline.context import Context
+from lagcast.pipeline.registry import StageGroup
+
+Stage = Callable[[Floats, Context], Floats]
+
+STAGES: list[tuple[Stage, StageGroup]] = [
+    (adjustments.extrapolate_unreported, "adjustments"),
+    (adjustments.allow_for_delay_shift, "adjustments"),
+    (adjustments.allow_for_outage, "adjustments"),
+    (adjustments.allow_for_reversal, "adjustments"),
+    (adjustments.round_counts, "adjustments"),
+    (guards.clip_to_bounds, "guards"),
+    (guards.fall_back_to_report, "guards"),
+]

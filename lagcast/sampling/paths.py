@@ -1,0 +1,139 @@
+"""Joint sample paths over dates and series, and what is read off them. docs/trends.md has the equations.
+
+A nowcast's quantiles are the margins, and a Gaussian copula joins them. Nothing here is compiled or reads the history,
+so the API can draw paths from a stored nowcast. `ladder.dependence` learns the copula.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from cachetools import LRUCache
+
+from lagcast.core.arrays import Floats, divide, significant
+from lagcast.core.errors import InvalidInput
+from lagcast.core.quantiles import DIGITS
+from lagcast.core.results.nowcast import SeriesNowcast
+from lagcast.core.signal import SeriesKey, Settings
+from lagcast.sampling import amounts, reconciliation
+from lagcast.sampling.copula import Copula
+
+MAX_SAMPLES = 10_000
+MAX_DRAWS = 50_000_000  # of one nowcast: paths, times the cells of the series asked for and of their parts
+SUMMARY_SAMPLES = 1000  # from which totals' quantiles and trends are read, with the seed 0
+PIECE = 200_000  # draws
+KEPT_BYTES = 2**27  # of totals' paths. One that is needed again after that is drawn again.
+
+
+class Paths:
+    """A series' paths depend on the seed, and never on which other series are asked for.
+
+    `nowcasts` must hold those that are asked for, and all that `needed` names.
+    """
+
+    def __init__(
+        self, nowcasts: Mapping[SeriesKey, SeriesNowcast], settings: Settings, as_of: int, count: int, seed: int = 0
+    ) -> None:
+        self.nowcasts, self.settings = nowcasts, settings
+        self.copula = Copula(settings, as_of, count, seed)
+        self.kept: LRUCache[tuple[str, SeriesKey], Any] = LRUCache(
+            KEPT_BYTES, lambda found: min(found.nbytes, KEPT_BYTES)
+        )
+
+    def of(self, key: SeriesKey) -> Floats:
+        """(R, paths) for the series' open dates."""
+        return self.with_settled(key)[len(self.nowcasts[key].basis.settled) :]
+
+    def in_pieces(self, keys: Iterable[SeriesKey]) -> Iterator[list[SeriesNowcast]]:
+        """Those series, with paths in place of their quantiles, a few at a time. There is always one piece."""
+        piece: list[SeriesNowcast] = []
+        for key in keys:
+            if sum(one.quantiles.size for one in piece) > PIECE:
+                yield piece
+                piece = []
+            drawn = self.of(key) + 0.0 if self.settings.kind == "count" else significant(self.of(key), DIGITS + 2)
+            piece.append(replace(self.nowcasts[key], quantiles=drawn))
+        yield piece
+
+    def with_settled(self, key: SeriesKey) -> Floats:
+        """(E + R, paths)."""
+        one = self.nowcasts[key]
+        if one.total is None:
+            return self.copula.draw(one.with_settled())
+        if self.settings.kind != "fraction":
+            return self._amounts(key)
+        return np.clip(divide(self._amounts(key), amounts.sizes(one)[1, :, None], 0), 0, 1)
+
+    def _amounts(self, key: SeriesKey) -> Floats:
+        total = self.nowcasts[key].total
+        if total is None or total.fitted_to is None:
+            return self._unfitted(key)
+        whole = self.nowcasts[total.fitted_to]
+        assert whole.total
+        if (name := ("fitted", whole.key)) not in self.kept:
+            second = [(self.nowcasts[part], self._unfitted(part)) for part in whole.total.second_parts]
+            self.kept[name] = reconciliation.reconciled_division(
+                whole, self._unfitted(whole.key), second, self.settings.kind
+            )
+        at, unfitted = whole.total.adjusted.index(key), self._unfitted(key)
+        found = amounts.on(self.kept[name][at], amounts.dates(whole), amounts.dates(self.nowcasts[key]), np.nan)
+        return np.where(np.isnan(found), unfitted, found)
+
+    def _unfitted(self, key: SeriesKey) -> Floats:
+        one = self.nowcasts[key]
+        if one.total is None or not one.total.parts:
+            return self._drawn(one.own or one)
+        if (name := ("sum", key)) not in self.kept:
+            self.kept[name] = self._added_up(one)
+        return self.kept[name]
+
+    def _drawn(self, one: SeriesNowcast) -> Floats:
+        values = self.copula.draw(one.with_settled())
+        return values * amounts.sizes(one)[1, :, None] if self.settings.kind == "fraction" else values
+
+    def _added_up(self, whole: SeriesNowcast) -> Floats:
+        """The parts and the remainder, which errs as the total's own nowcast does, in proportion to its share."""
+        assert whole.total
+        dates, rest = amounts.dates(whole), whole.total.rest[:, None]
+        found = np.zeros((len(dates), self.copula.count))
+        for part in whole.total.parts:
+            found += amounts.on(self._amounts(part), amounts.dates(self.nowcasts[part]), dates)
+        if whole.own is None or not (rest.any() or whole.total.remainder):
+            return found
+        own = self._drawn(whole.own)
+        beyond = rest + whole.total.remainder * (own - amounts.means(whole.own)[:, None])
+        if self.settings.kind != "value":
+            beyond = np.maximum(beyond, np.maximum(np.minimum(rest, 0), -found))
+        beyond = np.round(beyond) if self.settings.kind == "count" else beyond
+        return np.where(np.isnan(rest), own, found + beyond)
+
+
+def needed(keys: Iterable[SeriesKey], totals: Mapping[SeriesKey, SeriesNowcast]) -> set[SeriesKey]:
+    """Those series, and all from which their paths are made. `totals` may leave out the series that have no `total`."""
+    found, waiting = set(), list(keys)
+    while waiting:
+        if (key := waiting.pop()) not in found:
+            found.add(key)
+            if key in totals and (total := totals[key].total):
+                waiting += [*total.parts, *total.second_parts, total.fitted_to or key]
+    return found
+
+
+def check(samples: int, seed: int, cells: int = 0) -> None:
+    if not 1 <= samples <= MAX_SAMPLES:
+        raise InvalidInput(f"The option `samples` cannot be {samples}.", f"Ask for 1 to {MAX_SAMPLES:,} paths.")
+    if not 0 <= seed < 2**32:
+        raise InvalidInput(f"The option `seed` cannot be {seed}.", f"Give a whole number from 0 to {2**32 - 1}.")
+    if samples * cells > MAX_DRAWS:
+        cause = f"{samples:,} paths of {cells:,} cells are more than the limit of {MAX_DRAWS:,} draws."
+        remedy = f"Ask for at most {MAX_DRAWS // cells:,}, or for fewer series. A total counts with all of its parts."
+        raise InvalidInput(cause, remedy)
+
+
+def of_all(
+    nowcasts: Sequence[SeriesNowcast], settings: Settings, as_of: int, samples: int, seed: int
+) -> Iterator[list[SeriesNowcast]]:
+    check(samples, seed, sum(len(one.references) for one in nowcasts))
+    by_key = {one.key: one for one in nowcasts}
+    return Paths(by_key, settings, as_of, samples, seed).in_pieces(by_key)
