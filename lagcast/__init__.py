@@ -10,7 +10,11 @@ Each name is imported when it is first used, so that importing the package costs
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from lagcast import compat
+
 __version__ = "0.3.0"
+
+compat.install()
 
 if TYPE_CHECKING:
     from lagcast.client import Client

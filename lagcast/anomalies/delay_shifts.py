@@ -34,11 +34,11 @@ def early_shares(triangle: Triangle, values: Floats) -> tuple[Floats, Floats]:
     )
     share = np.log(np.maximum(divide(early, late), 1e-3))
     usual = nan_quantile(share[:, :BASELINE_STRETCHES], 0.5)
-    wobble = 1.5 * nan_quantile(np.abs(share[:, :BASELINE_STRETCHES] - usual[:, None]), 0.5)
+    deviation = 1.5 * nan_quantile(np.abs(share[:, :BASELINE_STRETCHES] - usual[:, None]), 0.5)
     if settings.kind == "value":  # With no count to say how noisy it is, it must lie well outside all of the baseline.
         chance = nan_quantile(np.abs(share[:, :BASELINE_STRETCHES] - usual[:, None]), 1) / 2
     else:
         chance = 1 / np.sqrt(late[:, -1] * np.exp(np.minimum(usual, 0)) + 1)
-    has_shifted = np.abs(share[:, -1] - usual) > np.maximum(MIN_LOG_SHIFT, MIN_Z_SCORE * np.hypot(wobble, chance))
+    has_shifted = np.abs(share[:, -1] - usual) > np.maximum(MIN_LOG_SHIFT, MIN_Z_SCORE * np.hypot(deviation, chance))
     has_shifted &= np.isfinite(share[:, :BASELINE_STRETCHES]).sum(axis=1) >= BASELINE_STRETCHES / 2
     return np.where(has_shifted, np.exp(share[:, -1]), np.nan), np.exp(usual)

@@ -1,7 +1,4 @@
-"""Odd data: recognising it, saying so, and keeping methods from learning from it.
-
-docs/methods/oddities.md describes each flag.
-"""
+"""Finding a block's anomalies, and the triangle without them. docs/anomalies.md describes each flag."""
 
 from dataclasses import dataclass, replace
 
@@ -20,26 +17,19 @@ from lagcast.core.triangle import Triangle
 class Anomalies:
     """Arrays are (S,)."""
 
-    clean: Triangle  # with lulls ignored, and shifts back_adjusted out
-    at_face_value: Triangle  # the same, but with the lulls that still last left as they are
+    clean: Triangle  # with outages ignored, and back-adjusted for level shifts
+    at_face_value: Triangle  # the same, but with the outages that still last left as they are
     flags: list[tuple[Flag, ...]]
-    last_active_vintage: Ints  # the newest vintage before a lull that still lasts, or else today
-    backfill_chance: Floats  # the chance that what such a lull lacks will still come
-    reversal_factor: Floats  # the factor that takes back a jump which may not last, and otherwise 1
+    last_active_vintage: Ints  # the newest vintage before an outage that still lasts, or else today
+    backfill_chance: Floats  # the chance that what such an outage lacks will still come
+    reversal_factor: Floats  # the factor that takes back a shift which may not last, and otherwise 1
     delay_ratio: Floats  # how many times less the early reports lately hold, if that has shifted; otherwise 1
 
     @classmethod
     def none(cls, triangle: Triangle) -> "Anomalies":
         count = len(triangle.series)
-        return cls(
-            triangle,
-            triangle,
-            flags.of_absence(triangle),
-            np.full(count, triangle.as_of),
-            np.zeros(count),
-            np.ones(count),
-            np.ones(count),
-        )
+        today, absences = np.full(count, triangle.as_of), flags.of_absence(triangle)
+        return cls(triangle, triangle, absences, today, np.zeros(count), np.ones(count), np.ones(count))
 
     @classmethod
     def of(cls, triangle: Triangle) -> "Anomalies":
@@ -54,41 +44,41 @@ class Anomalies:
         clean = _cleaned(volume, is_outage)[0] if still_lasts.any() else at_face_value
         last_active = np.maximum((~still_lasts).sum(axis=1) - 1, 0)
         lately, usually = delay_shifts.early_shares(clean, clean.parts[-1])
-        found = [
+        series_flags = [
             flags.of_outage(volume, s, int(last_active[s]), is_wipeout)
             or absence
             or (*flags.of_level_shift(volume, shifts, s), *flags.of_delay_shift(lately[s], usually[s]))
             for s, absence in enumerate(flags.of_absence(triangle))
         ]
-        top, bottom, *_ = (*(part.reversal_factor(volume.recent) for part in shifts), 1)
+        reversal, *of_denominator = [part.reversal_factor(volume.recent) for part in shifts]
+        reversal = reversal / of_denominator[0] if of_denominator else reversal
         is_active = ~still_lasts[:, -1]
+        chance = np.zeros(count) if is_active.all() else outages.backfill_chance(volume, is_outage, last_active)
         return cls(
             clean=clean,
             at_face_value=at_face_value,
-            flags=found,
+            flags=series_flags,
             last_active_vintage=np.where(is_active, triangle.as_of, volume.days[last_active]),
-            backfill_chance=np.zeros(count)
-            if is_active.all()
-            else outages.backfill_chance(volume, is_outage, last_active),
-            reversal_factor=np.where(is_active, top / bottom, 1),
+            backfill_chance=chance,
+            reversal_factor=np.where(is_active, reversal, 1),
             delay_ratio=np.where(is_active & (lately < usually), usually / lately, 1),
         )
 
     @classmethod
-    def joined(cls, whole: Triangle, found: list[tuple[Ints, "Anomalies"]]) -> "Anomalies":
+    def joined(cls, whole: Triangle, parts: list[tuple[Ints, "Anomalies"]]) -> "Anomalies":
         """From those of some series, with their positions in `whole`. The other series are taken as they are."""
-        if found and len(found[0][0]) == len(whole.series):
-            return found[0][1]
+        if parts and len(parts[0][0]) == len(whole.series):
+            return parts[0][1]
         result = cls.none(whole)
-        for positions, some in found:
+        for positions, some in parts:
             for name in ("last_active_vintage", "backfill_chance", "reversal_factor", "delay_ratio"):
                 getattr(result, name)[positions] = getattr(some, name)
             for s, own in zip(positions, some.flags, strict=True):
                 result.flags[s] = own
         return replace(
             result,
-            clean=_overlaid(whole, [(positions, some.clean) for positions, some in found]),
-            at_face_value=_overlaid(whole, [(positions, some.at_face_value) for positions, some in found]),
+            clean=_overlaid(whole, [(positions, some.clean) for positions, some in parts]),
+            at_face_value=_overlaid(whole, [(positions, some.at_face_value) for positions, some in parts]),
         )
 
 
@@ -100,13 +90,11 @@ def _overlaid(whole: Triangle, pieces: list[tuple[Ints, Triangle]]) -> Triangle:
 
 
 def _cleaned(volume: Releases, is_outage: Bools) -> tuple[Triangle, list[LevelShifts]]:
-    """The triangle without those lulls and without its shifts, and the shifts of each part."""
+    """The triangle without those outages and without its shifts, and the shifts of each part."""
     triangle = volume.triangle
     ignored = np.pad(is_outage, ((0, 0), (len(triangle.vintages) - len(volume.days), 0)))
     frozen = replace(triangle, ignored=ignored, parts=_frozen_during(volume, is_outage))
-    follows_outage = np.pad(is_outage, ((0, 0), (1, 0)))[
-        :, :-1
-    ]  # Catching up is ordinary growth, spread over the lull.
+    follows_outage = np.pad(is_outage, ((0, 0), (1, 0)))[:, :-1]  # Catching up is ordinary growth.
     parts, shifts = [], []
     for values, offset in zip(frozen.parts, part_offsets(frozen), strict=True):
         releases = replace(volume, triangle=frozen, values=values)
@@ -116,7 +104,7 @@ def _cleaned(volume: Releases, is_outage: Bools) -> tuple[Triangle, list[LevelSh
 
 
 def _frozen_during(releases: Releases, is_outage: Bools) -> Floats:
-    """The parts, with each series as it was before a lull for as long as that lasts."""
+    """The parts, with each series as it was before an outage for as long as that lasts."""
     triangle, ends = releases.triangle, np.append(releases.days[1:], releases.triangle.as_of + 1)
     if not is_outage.any():
         return triangle.parts

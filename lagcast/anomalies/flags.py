@@ -9,12 +9,12 @@ from lagcast.core.calendar import iso
 from lagcast.core.results.nowcast import Flag
 from lagcast.core.triangle import Triangle
 
-SILENT_AFTER = 7  # days, and at least two vintages. A shorter lull is a stall.
+SILENT_AFTER = 7  # days, and at least two vintages. A shorter outage is a stall.
 HAS_IT_STOPPED = "Ask the source whether it has stopped, or now has another name."
 
 
 def of_absence(triangle: Triangle) -> list[tuple[Flag, ...]]:
-    """For each series. A lull is found by the vintages before it, which at last lie outside the triangle."""
+    """For each series. An outage is found by the vintages before it, which at last lie outside the triangle."""
     start = len(triangle.references) // 3
     has_none = np.isnan(triangle.latest_diagonal(triangle.parts[0])[:, start:]).all(axis=1)
     first = triangle.references[start]
@@ -32,14 +32,14 @@ def of_outage(releases: Releases, s: int, last_active: int, is_wipeout: Bools) -
         return (Flag("silent", f"Its values were withdrawn on {since}. Check that the file of that day was whole."),)
     if is_wipeout[s, -1]:
         return (Flag("stall", f"Its past values were set to zero on {since}. Ask the source whether that is a fault."),)
-    lull = f"It has reported next to nothing since {since}."
+    cause = f"It has reported next to nothing since {since}."
     if len(days) - last_active > 2 and days[-1] - days[last_active] >= SILENT_AFTER:
-        return (Flag("silent", f"{lull} {HAS_IT_STOPPED}"),)
-    return (Flag("stall", f"{lull} That is often a holiday or an outage, so do not read it as a fall yet."),)
+        return (Flag("silent", f"{cause} {HAS_IT_STOPPED}"),)
+    return (Flag("stall", f"{cause} That is often a holiday or an outage, so do not read it as a fall yet."),)
 
 
 def of_level_shift(releases: Releases, parts: list[LevelShifts], s: int) -> tuple[Flag, ...]:
-    """The newest jump, of a fraction's denominator before its numerator."""
+    """The newest shift, of a fraction's denominator before its numerator."""
     day_of = releases.triangle.day_of
     for shifts in parts[::-1]:
         for v in np.flatnonzero(shifts.is_shift[s] & releases.recent)[-1:].tolist():

@@ -1,4 +1,4 @@
-"""Vintages that moved a series' past far more than its vintages do: a dump, a rescaling, or a slip and its repair."""
+"""Level shifts: vintages that moved a series' past far more than usual, as a dump, a rescaling or a slip does."""
 
 from dataclasses import dataclass
 
@@ -13,27 +13,25 @@ from lagcast.numerics.scale import from_log, to_log
 BASELINE_QUANTILE = (
     0.85  # The size of a series' ordinary vintages is this quantile, so that a weekly rhythm is ordinary.
 )
-MIN_TIMES_BASELINE = 5  # A jump is this many times larger,
+MIN_TIMES_BASELINE = 5  # A shift is this many times larger,
 MIN_PERIODS_WORTH = 0.5  # and amounts to this many periods' worth of values,
 MIN_Z_SCORE = 16  # and for counts to this many times the chance noise of one date,
 MIN_DATES = 3  # spread over at least this many dates,
 MIN_SINGLE_DATE_FACTOR = 5  # or changing one this many times. Less is a correction, which intervals must allow for.
-MIN_VINTAGES = 6  # Until there are this many, nothing is known of a habit.
+MIN_VINTAGES = 6  # Until there are this many, nothing is known of the baseline.
 MAX_REVERSAL = 3  # times. A bound far above all of today's values would only hide the chart, and the flag must do.
 REPAIRED_WITHIN = 3  # vintages
-MIN_REBASING = (
-    0.15  # Months and quarters are revised wholesale every year. A jump must also resize their past by this much.
-)
+MIN_REBASING = 0.15  # Months and quarters are revised wholesale every year, so their past must be resized this much.
 SIGNED_MULTIPLE = 4  # times that, for changes and growth rates, which no new base resizes
-RESCALING_SHARE = 0.75  # of the dates must move alike, for a jump to be a rescaling and not late reports
+RESCALING_SHARE = 0.75  # of the dates must move alike, for a shift to be a rescaling and not late reports
 
 
 @dataclass(frozen=True)
 class LevelShifts:
     is_shift: Bools  # (S, V)
-    excess: Floats  # (shifts, A) the change beyond the usual, on the log scale, in the order of `found`
+    excess: Floats  # (shifts, A) the change beyond the usual, on the log scale, in the order of `is_shift`
     is_dump: Bools  # (S, V) it added cases to recent dates, and did not move the whole past
-    change: Floats  # (S, V) of the values' sum, as a share of what they were; 0 where there is no jump
+    change: Floats  # (S, V) of the values' sum, as a share of what they were; 0 where there is no shift
 
     @classmethod
     def of(cls, releases: Releases, offset: Floats, is_ignored: Bools) -> "LevelShifts":
@@ -45,33 +43,32 @@ class LevelShifts:
         stretch = np.maximum(gaps / np.median(gaps), 1)  # After skipped days, more is to be expected.
         level = divide(np.maximum(total_before, total_after), dates, 0)
         size = divide(beyond, level * stretch)
-        habit = np.fmax(nan_quantile(size, BASELINE_QUANTILE), nan_quantile(size.reshape(1, -1), 0.5))[:, None]
-        found = size > np.maximum(MIN_TIMES_BASELINE * habit, MIN_PERIODS_WORTH)
-        found &= np.isfinite(size).sum(axis=1, keepdims=True) >= MIN_VINTAGES
+        baseline = np.fmax(nan_quantile(size, BASELINE_QUANTILE), nan_quantile(size.reshape(1, -1), 0.5))[:, None]
+        is_shift = size > np.maximum(MIN_TIMES_BASELINE * baseline, MIN_PERIODS_WORTH)
+        is_shift &= np.isfinite(size).sum(axis=1, keepdims=True) >= MIN_VINTAGES
         if triangle.is_slow:
             least = MIN_REBASING * np.where(crosses_zero(triangle), SIGNED_MULTIPLE, 1)[:, None]
-            found &= np.abs(kept_after - kept_before) > least * kept_before
+            is_shift &= np.abs(kept_after - kept_before) > least * kept_before
         if are_counts:
-            found &= beyond > MIN_Z_SCORE * np.sqrt(level + 1)
+            is_shift &= beyond > MIN_Z_SCORE * np.sqrt(level + 1)
 
-        s, v = np.nonzero(found)  # Only these few are looked at date by date.
+        s, v = np.nonzero(is_shift)  # Only these few are looked at date by date.
         (before, after), offset = releases.at(s, v), offset[s, None]
         moved = to_log(after, offset) - to_log(before, offset) - np.log(usual[s])
         excess = filled(moved)
         surplus = filled(after - from_log(to_log(after, offset) - excess, offset))
         is_moved = np.abs(surplus) > 0.1 * np.abs(surplus).max(axis=1, keepdims=True)
-        is_jump = found[s, v] = (is_moved.sum(axis=1) >= MIN_DATES) | (
-            np.abs(excess).max(axis=1) > np.log(MIN_SINGLE_DATE_FACTOR)
-        )
+        is_slip = np.abs(excess).max(axis=1) > np.log(MIN_SINGLE_DATE_FACTOR)
+        is_confirmed = is_shift[s, v] = (is_moved.sum(axis=1) >= MIN_DATES) | is_slip
         middle = nan_quantile(moved, 0.5)[:, None]
         alike = (np.abs(excess - middle) < np.abs(middle) / 2).sum(axis=1)
-        is_dump, change = np.zeros(found.shape, bool), np.zeros(found.shape)
-        is_dump[s, v] = is_jump & are_counts & (surplus.sum(axis=1) > 0) & (alike < RESCALING_SHARE * dates[s, v])
-        change[s, v] = is_jump * divide(surplus.sum(axis=1), np.abs(filled(after) - surplus).sum(axis=1), 0)
-        return cls(found, excess[is_jump], is_dump, change)
+        is_dump, change = np.zeros(is_shift.shape, bool), np.zeros(is_shift.shape)
+        is_dump[s, v] = is_confirmed & are_counts & (surplus.sum(axis=1) > 0) & (alike < RESCALING_SHARE * dates[s, v])
+        change[s, v] = is_confirmed * divide(surplus.sum(axis=1), np.abs(filled(after) - surplus).sum(axis=1), 0)
+        return cls(is_shift, excess[is_confirmed], is_dump, change)
 
     def repaired(self, s: int, v: int) -> int | None:
-        """The vintage whose jump this one takes back, if there is one."""
+        """The vintage whose shift this one takes back, if there is one."""
         for earlier in range(v - 1, max(v - 1 - REPAIRED_WITHIN, -1), -1):
             there, back = np.log(np.maximum(1 + self.change[s, [earlier, v]], 1e-9))
             if self.is_shift[s, v] and self.is_shift[s, earlier] and abs(there + back) < abs(there) / 3:
@@ -84,14 +81,14 @@ class LevelShifts:
         New dates may not be given a dump's surplus, and a rescaling may be a slip that tomorrow repairs.
         """
         newest = self.is_shift.shape[1] - 1
-        is_new = [found and self.repaired(s, newest) is None for s, found in enumerate(self.is_shift[:, -1].tolist())]
+        is_new = [self.is_shift[s, -1] and self.repaired(s, newest) is None for s in range(len(self.is_shift))]
         in_doubt = self.is_dump & is_recent
         in_doubt[:, -1] = is_new
         factor = 1 / np.maximum(1 + self.change * in_doubt, 1e-6).prod(axis=1)
         return np.where(factor > MAX_REVERSAL, 1, factor)
 
     def back_adjusted(self, releases: Releases, offset: Floats) -> Floats:
-        """(S, T, K) each jump is carried back into the vintages before it, as if the values had always been so.
+        """(S, T, K) each shift is carried back into the vintages before it, as if the values had always been so.
 
         Today's values stay as they are, and the steps between vintages become ordinary ones.
         """
@@ -154,7 +151,7 @@ def _surpluses(values: Floats, cells: Cells, counted: Bools, offset: Floats, usu
     They are: the dates that it could revise; the sizes of all values before and after it; the same of those dates only;
     and how far those ended from where the usual growth would have taken them.
     """
-    found, pair = np.zeros((6, len(values), len(cells))), np.empty(cells.shape[1:])
+    sums, pair = np.zeros((6, len(values), len(cells))), np.empty(cells.shape[1:])
     befores, afters = pair[0], pair[1]
     for s in range(len(values)):
         unit, growth = offset[s], usual[s]
@@ -170,5 +167,5 @@ def _surpluses(values: Floats, cells: Cells, counted: Bools, offset: Floats, usu
                 total_before, total_after = total_before + before, total_after + after
                 kept_before, kept_after = kept_before + is_kept * before, kept_after + is_kept * after
             for number, total in enumerate((dates, total_before, total_after, kept_before, kept_after, beyond)):
-                found[number, s, v] = total
-    return found
+                sums[number, s, v] = total
+    return sums

@@ -1,5 +1,6 @@
 """A triangle seen release by release: what each vintage did to each date."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -45,7 +46,7 @@ class Releases:
         step, lags = triangle.settings.step, values.shape[2]
         days = triangle.vintages[triangle.vintages >= triangle.reports[0, 0]]
         previous = np.append(triangle.vintages[:1] - lags, triangle.vintages[:-1])[len(triangle.vintages) - len(days) :]
-        t = (days[:, None] - triangle.reports[0, 0]) // step - np.arange(-(-lags // step))
+        t = (days[:, None] - triangle.reports[0, 0]) // step - np.arange(math.ceil(lags / step))
         k = days[:, None] - triangle.reports[0, 0] - t * step
         both = np.stack([k - (days - previous)[:, None], k], axis=1)
         is_inside = ((t >= 0) & (k < lags))[:, None] & (both >= 0)
@@ -59,8 +60,8 @@ class Releases:
 
     def at(self, s: Ints | int, v: Ints | int) -> tuple[Floats, Floats]:
         """(..., A) the values of some series before and after some vintages."""
-        found = self.flat[np.asarray(s)[..., None, None], self.cells[v]]
-        return found[..., 0, :], found[..., 1, :]
+        pairs = self.flat[np.asarray(s)[..., None, None], self.cells[v]]
+        return pairs[..., 0, :], pairs[..., 1, :]
 
     @cached_property
     def tallies(self) -> Tallies:
@@ -73,7 +74,7 @@ class Releases:
 
     @property
     def recent(self) -> Bools:
-        """(V,) the vintages whose oddities are still worth a flag: the last week's, and at least the last two."""
+        """(V,) the vintages whose anomalies are still worth a flag: the last week's, and at least the last two."""
         return (self.days > self.days[-1] - 7) | (self.days >= self.days[-2:][0])
 
 
@@ -87,7 +88,7 @@ def gather(values: Floats, cells: Cells, out: Floats) -> None:
 
 @compiled
 def _tallied(values: Floats, cells: Cells) -> Floats:
-    found, pair = np.empty((7, len(values), len(cells))), np.empty(cells.shape[1:])
+    tallies, pair = np.empty((7, len(values), len(cells))), np.empty(cells.shape[1:])
     befores, afters = pair[0], pair[1]
     for s in range(len(values)):
         for v in range(len(cells)):
@@ -100,5 +101,5 @@ def _tallied(values: Floats, cells: Cells) -> Floats:
                 shrunk, new = shrunk + (abs(afters[age]) < abs(before) / 2), new + (is_out > was_out)
                 first_reports, moved = first_reports + abs(after) * (before == 0), moved + abs(after - before)
             for number, total in enumerate((had, has, lost, shrunk, new, first_reports, moved)):
-                found[number, s, v] = total
-    return found
+                tallies[number, s, v] = total
+    return tallies

@@ -1,4 +1,4 @@
-"""Honest intervals for the papers' methods: each level is moved outward until it holds its share of the checks.
+"""Honest intervals for the papers' methods: each level is moved outward until it holds its share of outcomes.
 
 A regression is surer of the rows that it was fitted on than it should be of new ones, and reporting changes.
 """
@@ -14,7 +14,7 @@ from lagcast.core.quantiles import LEVELS, MEDIAN, widen_tails
 from lagcast.core.triangle import Triangle
 from lagcast.numerics.scale import from_log, to_log
 
-TAIL_FACTOR = 1.5  # of the 95% interval. A check cannot see the revisions that are still to come.
+TAIL_FACTOR = 1.5  # of the 95% interval. A retrospective nowcast cannot see the revisions that are still to come.
 MIN_CELLS_PER_BAND = 30  # A band of lags with fewer borrows the others'.
 MIN_WIDTH = 0.002  # on the log scale, so that an interval of no width can be widened too
 TENTH, NINE_TENTHS = np.searchsorted(LEVELS, [0.1, 0.9])
@@ -24,11 +24,12 @@ def recalibrated(triangle: Triangle, window: int, offset: Floats, predict: Calla
     """(S, R, LEVELS) for the open dates. `predict` gives any cells' (S, cells, LEVELS) on the log scale."""
     settings, lags = triangle.settings, triangle.open_lags
     today = np.sort(predict(triangle.open, lags - settings.min_lag))
-    if not settings.plain and len(lags) and len((checks := Retrospective.of(triangle)).t):
-        past = np.sort(predict(checks.t, checks.k))
+    cells = Retrospective.of(triangle)
+    if not settings.plain and len(lags) and len(cells.t):
+        past = np.sort(predict(cells.t, cells.k))
         targets = to_log(triangle.summed(window).targets, offset[:, None])
-        outcomes = checks.outcomes(triangle, targets, today[..., MEDIAN])
-        today = shifted_outward(today, bands(lags, settings), past, bands(triangle.lags[checks.k], settings), outcomes)
+        outcomes = cells.outcomes(triangle, targets, today[..., MEDIAN])
+        today = shifted_outward(today, bands(lags, settings), past, bands(triangle.lags[cells.k], settings), outcomes)
     return from_log(today, offset[:, None, None])
 
 
@@ -40,13 +41,13 @@ def shifted_outward(today: Floats, band: Ints, past: Floats, past_band: Ints, ou
     """
     raw, result = outcomes[..., None] - past, today.copy()
     misses, outward = raw / _unit(past, past_band), np.sign(LEVELS - 0.5)
-    is_checked, unit = np.isfinite(misses).all(axis=2), _unit(today, band)
-    for one in np.unique(band) if is_checked.any() else ():
-        alike = is_checked & (past_band == one)
-        used = alike if alike.sum() >= MIN_CELLS_PER_BAND else is_checked
+    is_scored, unit = np.isfinite(misses).all(axis=2), _unit(today, band)
+    for each_band in np.unique(band) if is_scored.any() else ():
+        alike = is_scored & (past_band == each_band)
+        used = alike if alike.sum() >= MIN_CELLS_PER_BAND else is_scored
         shift = np.sort(misses[used], axis=0)[(LEVELS * used.sum()).astype(int), np.arange(len(LEVELS))]
-        move = np.minimum(outward * shift * unit[:, band == one], (outward * raw[used]).max(axis=0))
-        result[:, band == one] += outward * np.maximum(move, 0)
+        move = np.minimum(outward * shift * unit[:, band == each_band], (outward * raw[used]).max(axis=0))
+        result[:, band == each_band] += outward * np.maximum(move, 0)
     lowest_outcome = np.fmin.reduce(outcomes, axis=1, initial=0)[:, None, None]
     return np.maximum(widen_tails(result, TAIL_FACTOR), np.minimum(widen_tails(today, TAIL_FACTOR), lowest_outcome))
 

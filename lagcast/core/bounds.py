@@ -1,4 +1,4 @@
-"""The range that a series' record supports. It is the last guard, and the methods should seldom need it."""
+"""The range that a series' history supports. It is the last guard, and the methods should seldom need it."""
 
 from typing import NamedTuple
 

@@ -10,7 +10,7 @@ from lagcast.core.errors import InvalidInput
 
 LEVELS = np.array([0.01, 0.025, *(round(0.05 * k, 2) for k in range(1, 20)), 0.975, 0.99])
 """The 23 hub levels. Every nowcast is made at these, so asking for others never changes the fit."""
-MEDIAN = 11
+MEDIAN, QUARTILES = 11, (6, 16)  # their positions
 MASS = np.diff([0, *(LEVELS[1:] + LEVELS[:-1]) / 2, 1])
 """The probability that each level stands for."""
 DIGITS = 7

@@ -40,10 +40,9 @@ class Triangle:
         """The reference dates of the last `days` days, followed from their first lag to `max_lag`. Those are ticks."""
         if settings.months:
             clock, vintages = Clock(settings), history.vintages[history.vintages <= as_of]
-            found = cls.build(clock.history(history, as_of), clock.inner, int(clock.ticks(as_of)), days, max_lag)
-            return replace(
-                found, clock=clock, published=dict(zip(clock.ticks(vintages).tolist(), vintages.tolist(), strict=True))
-            )
+            in_ticks = cls.build(clock.history(history, as_of), clock.inner, int(clock.ticks(as_of)), days, max_lag)
+            published = dict(zip(clock.ticks(vintages).tolist(), vintages.tolist(), strict=True))
+            return replace(in_ticks, clock=clock, published=published)
         step, min_lag = settings.step, settings.min_lag
         history = history.only(history.known_on(as_of))
         first = as_of - days + (history.anchor - as_of + days) % step
@@ -104,11 +103,11 @@ class Triangle:
     @cached_property
     def observed(self) -> Bools:
         """(S, T, K) whether a vintage came out that day. Elsewhere an unchanged value is no evidence."""
-        found = np.isin(self.reports, self.vintages) & (self.reports >= self.first_report[:, None, None])
+        is_observed = np.isin(self.reports, self.vintages) & (self.reports >= self.first_report[:, None, None])
         if self.ignored is not None and self.ignored.any():
             some, vintage = self.ignored.any(axis=1), np.searchsorted(self.vintages, self.reports)
-            found[some] &= ~self.ignored[some].take(vintage, axis=1, mode="clip")
-        return found
+            is_observed[some] &= ~self.ignored[some].take(vintage, axis=1, mode="clip")
+        return is_observed
 
     @property
     def watched(self) -> Bools:
@@ -172,9 +171,8 @@ class Triangle:
         vintages = self.vintages[self.vintages <= as_of]
         ignored = None if self.ignored is None else self.ignored[:, : len(vintages)]
         then = replace(self, as_of=as_of, vintages=vintages, references=self.references[:count], parts=parts)
-        return replace(
-            then, ignored=ignored, companions={name: one.earlier(as_of) for name, one in self.companions.items()}
-        )
+        companions = {name: other.earlier(as_of) for name, other in self.companions.items()}
+        return replace(then, ignored=ignored, companions=companions)
 
     def since(self, position: int) -> "Triangle":
         """Without the dates before that one."""

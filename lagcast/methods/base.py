@@ -1,4 +1,7 @@
-"""What every method looks like from outside: a triangle in, learned arrays out, and quantiles from the two."""
+"""What every method looks like from outside: a triangle in, learned arrays out, and quantiles from the two.
+
+Shapes use S series, R open dates, and the 23 `LEVELS`. docs/developing.md shows how to add a method.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,6 +13,8 @@ from numpy.typing import NDArray
 from lagcast.core.arrays import Floats, Ints
 from lagcast.core.signal import SeriesKey, Settings
 from lagcast.core.triangle import Triangle
+
+UNPUBLISHED_COUNT = 10  # A count of this size with no report has not been published. A smaller one may be zero so far.
 
 
 @dataclass(frozen=True)
@@ -34,12 +39,14 @@ class Model:
 
 @dataclass(frozen=True)
 class Prediction:
-    quantiles: Floats  # (S, R, LEVELS) for the triangle's open dates; the engine sorts and bounds them
+    quantiles: Floats  # (S, R, LEVELS) for the triangle's open dates; the pipeline sorts and bounds them
     too_young: dict[int, str] = field(default_factory=dict)  # series that got no estimate, and why
     cold: dict[int, str] = field(default_factory=dict)  # series that got a rough one, and why
 
 
 class Method(Protocol):
+    """A method is a module with these three functions."""
+
     def memory(self, settings: Settings) -> int:
         """How many days of finished reference dates it learns from."""
 
@@ -70,6 +77,3 @@ def shortfall(settings: Settings, have: int) -> str:
         f"At the last training cut-off, {have} of the {need} reference dates needed had been followed from first "
         f"release to lag {settings.target_lag}. Push older vintages if there are any, or use the method auto."
     )
-
-
-UNPUBLISHED_COUNT = 10  # A count of this size with no report has not been published. A smaller one may be zero so far.

@@ -64,13 +64,12 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
             result.too_young[s] = shortfall(triangle.settings, learned["finished"][m] if m >= 0 else 0)
 
     def logs(t: Ints, k: Ints) -> Floats:
-        found = np.full((len(positions), len(t), len(LEVELS)), np.nan)
+        quantiles = np.full((len(positions), len(t), len(LEVELS)), np.nan)
         for s, forest in forests.items():
             sample = forest.sample(covariates(triangle.lags[k], triangle.reports[t, k], values[s, t, k]))
-            found[s] = (
-                to_log(values[s, t, k], learned["offset"][positions[s]])[:, None] + np.quantile(sample, LEVELS, 1).T
-            )
-        return found
+            reported = to_log(values[s, t, k], learned["offset"][positions[s]])
+            quantiles[s] = reported[:, None] + np.quantile(sample, LEVELS, 1).T
+        return quantiles
 
     if forests:
         result.quantiles[:] = recalibration.recalibrated(triangle, window, learned["offset"][positions], logs)

@@ -10,7 +10,7 @@ from lagcast.numerics.compiled import compiled
 def distances(sequences: Floats) -> Floats:
     """(n, n) for (n, steps): the root of the least sum of squares along a path that never goes back."""
     count, steps = sequences.shape
-    found, across = np.zeros((count, count)), np.ascontiguousarray(sequences.T)
+    distance, across = np.zeros((count, count)), np.ascontiguousarray(sequences.T)
     cost, diagonal = np.empty((steps + 1, count)), np.empty(count)
     for a in range(count):  # against all earlier ones at once, so that the innermost loop is vectorised
         cost[:] = np.inf
@@ -21,5 +21,5 @@ def distances(sequences: Floats) -> Floats:
                     least = min(diagonal[b], min(cost[j, b], cost[j + 1, b]))
                     diagonal[b] = cost[j + 1, b]
                     cost[j + 1, b] = least + (sequences[a, i] - across[j, b]) ** 2
-        found[a, :a] = found[:a, a] = np.sqrt(cost[steps, :a])
-    return found
+        distance[a, :a] = distance[:a, a] = np.sqrt(cost[steps, :a])
+    return distance

@@ -1,4 +1,4 @@
-"""Sums that fade with time, and weights that share evidence between nearby lags."""
+"""Exponentially discounted sums, and a kernel that shares evidence between nearby lags."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from lagcast.numerics.compiled import compiled
 
 
 def discounted_sum(x: NDArray[Any], half_life: float, season: int = 1, before: Floats | None = None) -> Floats:
-    """Down the rows of (..., rows, columns), each row plus the faded sum from `season` rows before.
+    """Down the rows of (..., rows, columns), each row plus the discounted sum from `season` rows before.
 
     It continues from the rows of sums in `before`, which then lead the result.
     """
@@ -32,9 +32,9 @@ def lag_kernel(lags: Ints, step: int, width: float) -> Floats:
 
 
 @compiled
-def _accumulate(sums: Floats, fade: float, season: int, first: int) -> None:
+def _accumulate(sums: Floats, discount: float, season: int, first: int) -> None:
     for block in sums:
         for row in range(first, len(block)):
             now, before = block[row], block[row - season]
             for column in range(len(now)):
-                now[column] += fade * before[column]
+                now[column] += discount * before[column]

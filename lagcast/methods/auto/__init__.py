@@ -5,9 +5,9 @@ docs/methods/auto.md has the equations.
 
 import numpy as np
 
+from lagcast.core import quantiles
 from lagcast.core.bounds import Bounds
 from lagcast.core.offsets import offsets
-from lagcast.core.quantiles import LEVELS, widen_tails
 from lagcast.core.triangle import Triangle
 from lagcast.methods import ladder
 from lagcast.methods.auto import quantile_forest, regression, weighting
@@ -30,7 +30,7 @@ def fit(triangle: Triangle, window: int) -> Model:
     days_back = settings.target_lag + weighting.IN_SAMPLE_DAYS[settings.cadence] - settings.min_lag
     checkpoint = Checkpoint.for_fit(triangle, window, days_back)
     record = TrackRecord.of(triangle, window, offset, checkpoint)
-    calibration = Calibration.fit(record, LEVELS, triangle.as_of)
+    calibration = Calibration.fit(record, quantiles.LEVELS, triangle.as_of)
     forest = quantile_forest.fit(Features(record, offset, checkpoint), calibration.residuals(record))
     regressions = regression.fit(triangle, window, record)
     parts = {"ladder": calibration._asdict(), FOREST: forest, "regression": regressions.arrays}
@@ -45,20 +45,20 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
     """The members, their weights, the regression's correction, the quantile average, and wider tails."""
     ensemble = _restore(model, triangle, window)
     k = triangle.open_lags - triangle.settings.min_lag
-    members = ensemble.at(ensemble.features.record.triangle.open, k, np.arange(len(LEVELS)))
+    members = ensemble.at(ensemble.features.record.triangle.open, k, np.arange(len(quantiles.LEVELS)))
     weights, tail_factor = weighting.choose(triangle, ensemble, members)
     members["ladder"] = regression.blended(
         members["ladder"], model.part("regression"), triangle, window, ensemble.offset
     )
     average = np.sort(weighting.quantile_average(weights, np.array(list(members.values()))))
-    quantiles = from_log(widen_tails(average, tail_factor), ensemble.offset[:, None, None])
-    return ladder.with_statuses(triangle, np.round(quantiles) if triangle.settings.kind == "count" else quantiles)
+    nowcast = from_log(quantiles.widen_tails(average, tail_factor), ensemble.offset[:, None, None])
+    return ladder.with_statuses(triangle, np.round(nowcast) if triangle.settings.kind == "count" else nowcast)
 
 
 def _restore(model: Model, triangle: Triangle, window: int) -> Ensemble:
     """The fitted members, brought up to today's vintage."""
     offset, checkpoint = offsets(triangle), Checkpoint.restored(model, triangle)
     record, learned = TrackRecord.of(triangle, window, offset, checkpoint), model.part("ladder").arrays
-    calibration = Calibration(**learned) if learned else Calibration.default(record, LEVELS)
+    calibration = Calibration(**learned) if learned else Calibration.default(record, quantiles.LEVELS)
     features = Features(record, offset, checkpoint)
     return Ensemble(features, offset, calibration, model.part(FOREST).arrays, Bounds.of(triangle, window))

@@ -26,10 +26,8 @@ class Ensemble:
     def at(self, t: Ints, k: Ints, levels: Ints) -> dict[str, Floats]:
         """By name, (S, cells, levels) on the log scale. `levels` are positions among the 23."""
         record, offset = self.features.record, self.offset[:, None, None]
-        report, centre = (
-            np.nan_to_num(self.features.logs[:, t, k, None]),
-            self.calibration.centre(record, t, k)[..., None],
-        )
+        report = np.nan_to_num(self.features.logs[:, t, k, None])
+        centre = self.calibration.centre(record, t, k)[..., None]
         reported = from_log(report, offset)
         members = {
             "report": report.repeat(len(levels), axis=2),
@@ -42,8 +40,7 @@ class Ensemble:
         if record.triangle.settings.kind == "count":
             to_come = np.maximum(from_log(centre, offset) - reported, 0)[..., 0]
             variation = np.hypot(negative_binomial.VARIATION, record.guessed[t, k])
-            members["negative_binomial"] = to_log(
-                reported + negative_binomial.quantiles(to_come, variation, LEVELS[levels]), offset
-            )
+            counts = reported + negative_binomial.quantiles(to_come, variation, LEVELS[levels])
+            members["negative_binomial"] = to_log(counts, offset)
         low, high = (to_log(limit, offset) for limit in self.bounds.limits(reported[..., 0]))
         return {name: np.clip(quantiles, low, high) for name, quantiles in members.items()}

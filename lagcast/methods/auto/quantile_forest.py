@@ -1,4 +1,4 @@
-"""What became of reports that looked like this one. All series of a block learn together, in one forest.
+"""A quantile regression forest of what became of similar reports. All series of a block learn together.
 
 Each leaf keeps the revisions of its reports, and the ladder's errors on them. The first give quantiles with real mass
 at "no change", on any scale and across zero, and never beyond what has been seen. The second give the ladder intervals
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagcast.core.arrays import Floats, Ints, divide
+from lagcast.core.signal import Settings
 from lagcast.methods.auto.features import DIGITS, Features, compressed
 from lagcast.numerics.trees import DRAWS, Forest
 
@@ -35,11 +36,8 @@ def fit(features: Features, residual: Floats) -> dict[str, NDArray[Any]]:
     if usable.any(axis=2).sum() < MIN_DATES:
         return {}
     random = np.random.default_rng(0)
-    priority = (
-        0.5 ** ((triangle.as_of - triangle.references[t]) / HALF_LIFE[settings.cadence])
-        / (1 + k / settings.step) ** LAG_POWER
-    )
-    chosen = np.sort(np.argsort(random.exponential(size=len(s)) / priority)[:MAX_ROWS])
+    priority = sampling_priority(triangle.as_of - triangle.references[t], k, settings)
+    chosen = np.sort(np.argsort(random.exponential(size=len(s)) / priority)[:MAX_ROWS])  # without replacement
     s, t, k = s[chosen], t[chosen], k[chosen]
     x, responses = features.matrix(s, t, k), np.column_stack([growth[s, t, k], residual[s, t, k]])
     # Splits must tell reports apart by the size of their errors, and not only by their mean.
@@ -52,16 +50,21 @@ def fit(features: Features, residual: Floats) -> dict[str, NDArray[Any]]:
     return Forest.of(grown, x, responses)._asdict()
 
 
+def sampling_priority(age: Ints, k: Ints, settings: Settings) -> Floats:
+    """How likely a report is to be learned from, by its date's age in days and its lag's position."""
+    return 0.5 ** (age / HALF_LIFE[settings.cadence]) / (1 + k / settings.step) ** LAG_POWER
+
+
 def quantiles(learned: dict[str, NDArray[Any]], features: Features, t: Ints, k: Ints, levels: Floats) -> Floats:
     """(2, S, cells, levels) of the revision on the log scale, and of the ladder's error in units of its scale."""
     series = len(features.logs)
     x = features.matrix(np.arange(series).repeat(len(t)), np.tile(t, series), np.tile(k, series))
     forest = Forest(**learned)
     leaves, places = forest.leaves(x), (levels * TREES * DRAWS).astype(int)
-    found = np.empty((2, len(x), len(levels)))
+    quantiles = np.empty((2, len(x), len(levels)))
     for kind, draws in enumerate(np.ascontiguousarray(forest.draws.swapaxes(0, 1))):
         for first in range(0, len(x), AT_A_TIME):
             pooled = draws.take(leaves[first : first + AT_A_TIME], axis=0).reshape(-1, TREES * DRAWS)
             pooled.sort()
-            found[kind, first : first + AT_A_TIME] = pooled[:, places]
-    return found.reshape(2, series, len(t), len(levels))
+            quantiles[kind, first : first + AT_A_TIME] = pooled[:, places]
+    return quantiles.reshape(2, series, len(t), len(levels))

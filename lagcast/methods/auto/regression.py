@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from lagcast.core.arrays import Floats, divide, pinball
 from lagcast.core.offsets import offsets
-from lagcast.core.quantiles import LEVELS, MEDIAN
+from lagcast.core.quantiles import MEDIAN, QUARTILES
 from lagcast.core.triangle import Triangle
 from lagcast.methods import quantile
 from lagcast.methods.base import Model
@@ -47,17 +47,16 @@ def fit(triangle: Triangle, window: int, record: TrackRecord) -> Model:
 def blended(ladder_logs: Floats, model: Model, triangle: Triangle, window: int, offset: Floats) -> Floats:
     """(S, R, levels) the ladder's quantiles, moved toward the regression's by its weight."""
     weights = {key: share for key, share in zip(model.series, model.arrays.get("weight", ()), strict=True) if share}
-    mixed, result = np.flatnonzero([key in weights for key in triangle.series]), ladder_logs.copy()
-    if len(mixed) and len(triangle.open):
-        some, offset = (
-            triangle.since(max(triangle.open[0] - LOOKBACK - window, 0)).only(mixed),
-            offset[mixed, None, None],
-        )
+    weighted, result = np.flatnonzero([key in weights for key in triangle.series]), ladder_logs.copy()
+    if len(weighted) and len(triangle.open):
+        some = triangle.since(max(triangle.open[0] - LOOKBACK - window, 0)).only(weighted)
         plain = replace(some, settings=some.settings.model_copy(update={"plain": True}))
         regression = quantile.predict(replace(model, series=tuple(weights)), plain, window)
         weight = np.array([weights[key] for key in some.series])[:, None, None]
-        first, second = ladder_logs[mixed], to_log(np.sort(regression.quantiles), offset)
-        result[mixed] = first + weight * agreement(first, second) * np.nan_to_num(second - first)
+        of_ladder = ladder_logs[weighted]
+        of_regression = to_log(np.sort(regression.quantiles), offset[weighted, None, None])
+        share = weight * agreement(of_ladder, of_regression)
+        result[weighted] = of_ladder + share * np.nan_to_num(of_regression - of_ladder)
     return result
 
 
@@ -66,7 +65,7 @@ def agreement(ladder_logs: Floats, regression_logs: Floats) -> Floats:
 
     The trial is a target lag old. A regression that has since been led astray, or is extrapolating, shows here.
     """
-    low, high = np.searchsorted(LEVELS, [0.25, 0.75])
+    low, high = QUARTILES
     gap = (regression_logs - ladder_logs)[..., MEDIAN] / (ladder_logs[..., high] - ladder_logs[..., low] + 1e-6)
     return np.nan_to_num(1 / (1 + gap**2))[..., None]
 

@@ -87,9 +87,9 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
             examples = _examples(panel, t, k, selection.at(panel, t, k))
             answers = Network(base, examples, RECIPE).restored(learned, "net.").answer(panel, examples)
             growth = _ordered(answers).cpu().numpy() * learned["unit"][k, None, None]
-            found = (np.nan_to_num(panel.logs[: panel.own, t, k, None]) + growth.transpose(1, 0, 2))[positions]
-            found[list(result.too_young)] = np.nan
-            return found
+            quantiles = (np.nan_to_num(panel.logs[: panel.own, t, k, None]) + growth.transpose(1, 0, 2))[positions]
+            quantiles[list(result.too_young)] = np.nan
+            return quantiles
 
         offset = panel.scaling.offset[: panel.own][positions]
         result.quantiles[:] = recalibration.recalibrated(
@@ -99,16 +99,16 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
 
 
 def _affordable(panel: Panel, growth: Floats) -> Panel:
-    """With the companions that are heard, and then those most like the signal, as far as the device has room."""
+    """With the companions that were selected, and then those most like the signal, as far as the device has room."""
     if len(panel.nodes) - panel.own <= COMPANION_NODES:
         return panel
     edges, (t, k) = graph.edges(panel), _sample(panel, *np.nonzero(np.isfinite(growth).any(axis=0)))
-    heard = FeatureSelection.learn(panel, edges, growth[:, t, k], t, k).companions(panel)
+    selected = FeatureSelection.learn(panel, edges, growth[:, t, k], t, k).companions(panel)
     names = np.array([node[0] for node in panel.nodes])
     links = Counter(names[edges[1, edges[0] < panel.own]].tolist())
     kept, room = [""], COMPANION_NODES
-    for name in sorted({*names.tolist()} - {""}, key=lambda name: (name not in heard, -links[name], name)):
-        if (size := int((names == name).sum())) <= room or (name in heard and room > 0):
+    for name in sorted({*names.tolist()} - {""}, key=lambda name: (name not in selected, -links[name], name)):
+        if (size := int((names == name).sum())) <= room or (name in selected and room > 0):
             kept, room = [*kept, name], room - size
     return panel.only(np.flatnonzero(np.isin(names, kept)))
 
@@ -119,7 +119,7 @@ def _ordered(answers: Tensor) -> Tensor:
     return answers[..., MEDIAN, None] + steps - steps[..., MEDIAN, None]
 
 
-def _examples(panel: Panel, t: Ints, k: Ints, heard: Floats) -> Examples:
+def _examples(panel: Panel, t: Ints, k: Ints, messages: Floats) -> Examples:
     """The history of a cell is the dates before it: what each was at this lag, and what it is now."""
     logs, settings = panel.logs[: panel.own], panel.triangle.settings
     back = np.arange(PERIODS, 0, -1)
@@ -131,7 +131,7 @@ def _examples(panel: Panel, t: Ints, k: Ints, heard: Floats) -> Examples:
     report_day = weekday(panel.triangle.reports[t, k])[:, None] == np.arange(7 if settings.step == 1 else 0)
     when = np.column_stack([panel.clock(t, k), report_day, k[:, None] // settings.step == np.arange(3)])
     context = np.concatenate(
-        [level, np.exp(-np.abs(value) / 2), heard, np.broadcast_to(when, (panel.own, *when.shape))], -1
+        [level, np.exp(-np.abs(value) / 2), messages, np.broadcast_to(when, (panel.own, *when.shape))], -1
     )
     return Examples(t, k, np.arange(panel.own), *(np.nan_to_num(x).swapaxes(0, 1) for x in (history, context)))
 
@@ -139,6 +139,6 @@ def _examples(panel: Panel, t: Ints, k: Ints, heard: Floats) -> Examples:
 def _sample(panel: Panel, t: Ints, k: Ints) -> tuple[Ints, Ints]:
     """As many cells as memory allows, favouring the young lags, where most of the error is."""
     room = max(min(MAX_ROWS // panel.own, MAX_NODE_CELLS // len(panel.nodes)), 100)
-    luck = np.random.default_rng(0).exponential(size=len(t)) * (1 + k / panel.triangle.settings.step)
-    chosen = np.sort(np.argsort(luck)[:room])
+    priority = np.random.default_rng(0).exponential(size=len(t)) * (1 + k / panel.triangle.settings.step)
+    chosen = np.sort(np.argsort(priority)[:room])
     return t[chosen], k[chosen]

@@ -30,8 +30,8 @@ def fit(triangle: Triangle, submissions: Sequence[Submission], due_days: int, pa
     panel = Panel.learn(triangle, 1)
     base, reports = Pretrained.on(panel, parts or Parts()), Reports.of(panel)
     arrays, counts = base.arrays(), {}
-    for name in sorted({one.model for one in submissions}):
-        rounds = Rounds(reports, [one for one in submissions if one.model == name], due_days)
+    for name in sorted({sent.model for sent in submissions}):
+        rounds = Rounds(reports, [sent for sent in submissions if sent.model == name], due_days)
         usable = np.flatnonzero(np.isfinite(rounds.forecast + rounds.outcome).any(axis=(1, 2)) & rounds.has_data)
         if len(usable) >= MIN_ROUNDS:
             arrays |= _fine_tuned(base, rounds, usable).arrays(f"net.{name}.")
@@ -76,7 +76,7 @@ def lean(rounds: Rounds) -> float:
         return 0.0
     weights = 0.5 ** ((past[-1] - past) / HALF_LIFE)
     x, y = shortfall[past], np.log(ratio[past])
-    mean_x, mean_y = (np.average(one, weights=weights) for one in (x, y))
+    mean_x, mean_y = (np.average(values, weights=weights) for values in (x, y))
     slope = np.clip(weights @ ((x - mean_x) * (y - mean_y)) / (weights @ (x - mean_x) ** 2 + UNSURE**2), 0, 1)
     return float(np.expm1(mean_y + slope * (shortfall[-1] - mean_x)))
 

@@ -53,16 +53,18 @@ def received(panel: Panel, relations: Relations, usual: Floats, t: Ints, k: Ints
         logs[:, np.maximum(t - 1, 0), np.minimum(k + triangle.settings.step, logs.shape[2] - 1)],
     )
     first = np.take_along_axis(logs, np.isfinite(logs).argmax(axis=2)[..., None], axis=2)[:, t, 0]
-    traits = now, now - before, now - first
-    gap, *others = (trait[source] - trait[target] for trait in traits)
+    features = now, now - before, now - first
+    gap, *others = (feature[source] - feature[target] for feature in features)
     along = np.stack([gap - usual[:, None], *others, (now - logs[:, t, last_release])[source]], axis=-1)
     count = int(kind.max(initial=0)) + 1
     adding = csr_array(
         (np.ones(len(source)), (target * count + kind, np.arange(len(source)))), (panel.own * count, len(source))
     )
-    total, heard = (adding @ x.reshape(len(source), len(t) * KINDS) for x in (np.nan_to_num(along), np.isfinite(along)))
+    total, counts = (
+        adding @ x.reshape(len(source), len(t) * KINDS) for x in (np.nan_to_num(along), np.isfinite(along))
+    )
     return (
-        divide(total, heard, 0).reshape(panel.own, count, len(t), KINDS).swapaxes(1, 2).reshape(panel.own, len(t), -1)
+        divide(total, counts, 0).reshape(panel.own, count, len(t), KINDS).swapaxes(1, 2).reshape(panel.own, len(t), -1)
     )
 
 
@@ -77,9 +79,9 @@ def select_features(messages: Floats, growth: Floats, t: Ints, k: Ints) -> Bools
         s, c = np.nonzero(np.isfinite(growth[:, cells]))
         ranks = rankdata(np.column_stack([growth[s, cells[c]], messages[s, cells[c]]]), axis=0) / (len(s) + 1) - 0.5
         np.add.at(agreement, dates[cells[c]], ranks[:, :1] * ranks[:, 1:])
-    sureness = np.abs(divide(agreement.sum(axis=0), np.linalg.norm(agreement, axis=0), 0))
+    z_score = np.abs(divide(agreement.sum(axis=0), np.linalg.norm(agreement, axis=0), 0))
     needed = min(MIN_Z_SCORE, 0.7 * np.sqrt(dates.max() + 1))  # It cannot be over the root of the number of dates.
-    return (sureness > needed) & (rankdata(-sureness, "ordinal") <= MAX_MESSAGES)
+    return (z_score > needed) & (rankdata(-z_score, "ordinal") <= MAX_MESSAGES)
 
 
 def typical_size(changes: Floats) -> Floats:
@@ -94,27 +96,29 @@ class FeatureSelection(NamedTuple):
 
     relations: Ints  # (3, edges)
     usual: Floats
-    heard: Ints  # the messages that are read
+    heard: Ints  # the messages that were selected; a stored model has them under this name
     sizes: Floats  # (K, heard)
 
     @classmethod
     def learn(cls, panel: Panel, edges: Ints, growth: Floats, t: Ints, k: Ints) -> "FeatureSelection":
         relations = Relations.of(panel, edges)
-        found = received(panel, relations, usual := usual_gaps(panel, relations), t, k)
-        heard = np.flatnonzero(select_features(found, growth, t, k))
+        messages = received(panel, relations, usual := usual_gaps(panel, relations), t, k)
+        selected = np.flatnonzero(select_features(messages, growth, t, k))
         is_known = np.isfinite(growth)
-        sums = np.array([np.bincount(k, (np.abs(found[..., one]) * is_known).sum(axis=0)) for one in heard])
+        sums = np.array(
+            [np.bincount(k, (np.abs(messages[..., message]) * is_known).sum(axis=0)) for message in selected]
+        )
         count, lags = np.bincount(k, is_known.sum(axis=0)), np.arange(panel.logs.shape[2])
         seen = np.flatnonzero(count)
-        sizes = np.array([np.interp(lags, seen, one[seen] / count[seen]) for one in sums]).reshape(-1, len(lags))
-        return cls(np.array(relations), usual, heard, sizes.T + 1e-4)
+        sizes = np.array([np.interp(lags, seen, own[seen] / count[seen]) for own in sums]).reshape(-1, len(lags))
+        return cls(np.array(relations), usual, selected, sizes.T + 1e-4)
 
     def at(self, panel: Panel, t: Ints, k: Ints) -> Floats:
         """(own series, cells, heard)."""
         if not len(self.heard):
             return np.empty((panel.own, len(t), 0))
-        found = received(panel, Relations(*self.relations), self.usual, t, k)[..., self.heard]
-        return SATURATION * np.tanh(found / self.sizes[k] / SATURATION)
+        messages = received(panel, Relations(*self.relations), self.usual, t, k)[..., self.heard]
+        return SATURATION * np.tanh(messages / self.sizes[k] / SATURATION)
 
     def companions(self, panel: Panel) -> list[str]:
         names = sorted({node[0] for node in panel.nodes})

@@ -65,19 +65,19 @@ class Rounds:
     def __init__(self, reports: Reports, submissions: Sequence[Submission], due_days: int) -> None:
         self.reports, self.panel = reports, (panel := reports.panel)
         triangle, self.step = panel.triangle, panel.triangle.settings.step
-        self.due = np.minimum(triangle.ticks(np.array([one.round for one in submissions]) - due_days), triangle.as_of)
-        first = np.array([_position(triangle, np.array(one.round)) for one in submissions])
-        offsets = [_position(triangle, one.dates) - t for one, t in zip(submissions, first, strict=True)]
+        self.due = np.minimum(triangle.ticks(np.array([sent.round for sent in submissions]) - due_days), triangle.as_of)
+        first = np.array([_position(triangle, np.array(sent.round)) for sent in submissions])
+        offsets = [_position(triangle, sent.dates) - t for sent, t in zip(submissions, first, strict=True)]
         self.horizons = np.unique(np.concatenate(offsets))
         self.dates = first[:, None] + self.horizons
         self.forecast = np.full((len(submissions), panel.own, len(self.horizons)), np.nan)
         self.places: list[tuple[Ints, Ints, Bools]] = []
         nodes = {node[1:]: position for position, node in enumerate(panel.nodes[: panel.own])}
-        for row, (one, horizons) in enumerate(zip(submissions, offsets, strict=True)):
-            node = np.array([nodes.get(key, -1) for key in one.series], dtype=np.int64)
+        for row, (sent, horizons) in enumerate(zip(submissions, offsets, strict=True)):
+            node = np.array([nodes.get(key, -1) for key in sent.series], dtype=np.int64)
             known = node >= 0
             self.places.append((node[known], np.searchsorted(self.horizons, horizons[known]), known))
-            self.forecast[row, *self.places[-1][:2]] = to_log(one.medians[known], panel.scaling.offset[node[known]])
+            self.forecast[row, *self.places[-1][:2]] = to_log(sent.medians[known], panel.scaling.offset[node[known]])
         self.outcome = reports.on(self.dates, np.array(triangle.as_of), rectified=True)
         self.t, self.k, self.has_data = reports.newest(self.due)
         newest = self.t[:, None], self.due[:, None]

@@ -17,29 +17,26 @@ PRIOR = np.array([0.0, 1.0])  # the report, and the network
 
 
 def shrunk_to_report(predict: Predict, triangle: Triangle, window: int, offset: Floats) -> Predict:
-    """Each series' quantiles, moved toward its report by the share that `auto` would give the report."""
-    known: dict[tuple[bytes, bytes], Floats] = {}
+    """Each series' quantiles, moved toward its report by the weight that stacking gives the report."""
+    predicted: dict[tuple[bytes, bytes], Floats] = {}
     summed, today = triangle.summed(window), (triangle.open, triangle.open_lags - triangle.settings.min_lag)
     reports = np.nan_to_num(to_log(summed.zero_filled, offset[:, None, None]))
 
-    def mixed(share: Floats | float, t: Ints, k: Ints) -> Floats:
-        if (key := (t.tobytes(), k.tobytes())) not in known:
-            known[key] = predict(t, k)
-        return np.asarray(reports[:, t, k, None] + share * (known[key] - reports[:, t, k, None]))
+    def shrunk(share: Floats | float, t: Ints, k: Ints) -> Floats:
+        key = t.tobytes(), k.tobytes()
+        if key not in predicted:
+            predicted[key] = predict(t, k)
+        return np.asarray(reports[:, t, k, None] + share * (predicted[key] - reports[:, t, k, None]))
 
-    if triangle.settings.plain or not len((checks := Retrospective.of(triangle)).t):
+    cells = Retrospective.of(triangle)
+    if triangle.settings.plain or not len(cells.t):
         return predict
-    past = np.array([mixed(share, checks.t, checks.k) for share in PRIOR.tolist()])
-    targets = to_log(summed.targets, offset[:, None])
-    # A date that is still open is judged by what each mixture itself makes of it now, so that none is favoured.
-    loss = np.array(
-        [
-            stacking.pinball_losses(
-                past, LEVELS, checks.outcomes(triangle, targets, mixed(share, *today)[..., MEDIAN])
-            )[n]
-            for n, share in enumerate(stacking.weight_grid(2)[:, 1])
-        ]
-    )
-    evidence = stacking.Evidence(checks.t, checks.sampling_weight, np.zeros(len(checks.t), dtype=bool))
-    shares = stacking.fit_weights(loss, evidence, PRIOR)[:, 1, None, None]
-    return lambda t, k: mixed(shares, t, k)
+    past = np.array([shrunk(share, cells.t, cells.k) for share in PRIOR.tolist()])
+    targets, losses = to_log(summed.targets, offset[:, None]), []
+    for candidate, share in enumerate(stacking.weight_grid(2)[:, 1]):
+        # A date that is still open is judged by what each candidate itself makes of it now, so that none is favoured.
+        outcomes = cells.outcomes(triangle, targets, shrunk(share, *today)[..., MEDIAN])
+        losses.append(stacking.pinball_losses(past, LEVELS, outcomes)[candidate])
+    evidence = stacking.Evidence(cells.t, cells.sampling_weight, np.zeros(len(cells.t), dtype=bool))
+    shares = stacking.fit_weights(np.array(losses), evidence, PRIOR)[:, 1, None, None]
+    return lambda t, k: shrunk(shares, t, k)

@@ -37,10 +37,10 @@ def train(
         if update % every and update < most:
             continue
         with torch.no_grad():
-            found = float(held_out())
-        misses = 0 if found < (1 - PROGRESS) * best else misses + 1
-        if found < best:
-            best, kept, updates = found, copy.deepcopy(module.state_dict()), update
+            current = float(held_out())
+        misses = 0 if current < (1 - PROGRESS) * best else misses + 1
+        if current < best:
+            best, kept, updates = current, copy.deepcopy(module.state_dict()), update
         if misses == patience:
             break
         optimiser.param_groups[0]["lr"] /= 2 if misses else 1

@@ -30,28 +30,21 @@ def fit(triangle: Triangle, window: int, is_rough: bool = False) -> Model:
     inputs = Covariates.of(triangle, window, offset, pseudo_counts)
     ready = finished >= finished_dates_needed(settings)
     tuned = tuning.choose(triangle.only(np.flatnonzero(ready)), window) if settings.tune else None
-    hyperparameters, levels = (
-        (tuned or Hyperparameters())._replace(rows=ROUGH.rows if is_rough else None),
-        ROUGH_LEVELS if is_rough else LEVELS,
-    )
-    fits = thread_map(lambda one: SeriesRegression.fit(one, hyperparameters, levels), inputs)
+    hyperparameters = (tuned or Hyperparameters())._replace(rows=ROUGH.rows if is_rough else None)
+    levels = ROUGH_LEVELS if is_rough else LEVELS
+    fits = thread_map(lambda series: SeriesRegression.fit(series, hyperparameters, levels), inputs)
     arrays = {
         "finished": finished,
         "offset": offset,
         "pseudo_counts": pseudo_counts,
-        **{name: np.array([getattr(one, name) for one in fits]) for name in SeriesRegression._fields},
+        **{name: np.array([getattr(fitted, name) for fitted in fits]) for name in SeriesRegression._fields},
     }
     if is_rough:
-        arrays["coefficients"] = (
-            interpolate(arrays["coefficients"].swapaxes(2, 3), levels, LEVELS).swapaxes(2, 3).copy()
-        )
+        by_level = arrays["coefficients"].swapaxes(2, 3)
+        arrays["coefficients"] = interpolate(by_level, levels, LEVELS).swapaxes(2, 3).copy()
     arrays["bounds"][~ready] = np.nan
-    summary = {
-        "c": hyperparameters.pad,
-        "lambda": hyperparameters.penalty,
-        "gamma": hyperparameters.focus,
-        "tuned": tuned is not None,
-    }
+    pad, penalty, focus, _ = hyperparameters
+    summary = {"c": pad, "lambda": penalty, "gamma": focus, "tuned": tuned is not None}
     return Model(triangle.series, arrays, summary)
 
 
@@ -64,14 +57,12 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
             result.too_young[s] = shortfall(settings, learned["finished"][m] if m >= 0 else 0)
     if model.series:
         inputs = Covariates.of(triangle, window, learned["offset"][positions], learned["pseudo_counts"][positions])
-        regressions = [SeriesRegression(*(learned[name][m] for name in SeriesRegression._fields)) for m in positions]
+        fits = [SeriesRegression(*(learned[name][m] for name in SeriesRegression._fields)) for m in positions]
 
         def logs(t: Ints, k: Ints) -> Floats:
-            found = np.array(
-                [regression.predict(one, t, k) for regression, one in zip(regressions, inputs, strict=True)]
-            )
-            found[list(result.too_young)] = np.nan
-            return found
+            quantiles = np.array([own.predict(series, t, k) for own, series in zip(fits, inputs, strict=True)])
+            quantiles[list(result.too_young)] = np.nan
+            return quantiles
 
         result.quantiles[:] = recalibration.recalibrated(triangle, window, learned["offset"][positions], logs)
     return result
@@ -83,9 +74,9 @@ def hindcast(triangle: Triangle, window: int, origin: int, t: Ints, k: Ints, lev
     learned, ready = (offsets(past), prior.fit(past)), finished_dates(past) >= finished_dates_needed(past.settings)
     then, now = Covariates.of(past, window, *learned), Covariates.of(triangle, window, *learned)
 
-    def one(s: int) -> Floats:
+    def of_series(s: int) -> Floats:
         if not ready[s]:
             return np.full((len(t), len(levels)), np.nan)
         return from_log(SeriesRegression.fit(then[s], ROUGH, levels).predict(now[s], t, k), now[s].offset)
 
-    return np.array(thread_map(one, range(len(ready))))
+    return np.array(thread_map(of_series, range(len(ready))))

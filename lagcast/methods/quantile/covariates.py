@@ -33,7 +33,8 @@ class Covariates:
         if kind == "fraction":
             added = pseudo_counts[:, :, weekday(triangle.references), None].swapaxes(0, 1)
             values, smoothed = (
-                np.minimum(divide(one.parts[0] + added[0], one.parts[1] + added[1], 0), 1) for one in (triangle, summed)
+                np.minimum(divide(each.parts[0] + added[0], each.parts[1] + added[1], 0), 1)
+                for each in (triangle, summed)
             )
             values[np.isnan(triangle.parts[0])] = np.nan
             current = np.where(summed.parts[1] == 0, smoothed, current)

@@ -46,6 +46,6 @@ def matching_beta(quantiles: Floats, levels: Floats) -> tuple[float, float]:
     mean, spread = quantiles.mean(), max(quantiles.var(), 1e-12)
     size = np.clip(mean * (1 - mean) / spread, 1, 1e7)
     start = np.log([mean * size, (1 - mean) * size])
-    found = least_squares(lambda logs: betainc(*np.exp(logs), quantiles) - levels, start, bounds=(-25, 20))
-    alpha, beta = np.exp(found.x)
+    solution = least_squares(lambda logs: betainc(*np.exp(logs), quantiles) - levels, start, bounds=(-25, 20))
+    alpha, beta = np.exp(solution.x)
     return float(alpha), float(beta)

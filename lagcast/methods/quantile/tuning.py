@@ -31,7 +31,7 @@ class _Fold(NamedTuple):
 
 
 def choose(triangle: Triangle, window: int) -> Hyperparameters | None:
-    """The best value of each knob in turn, or None if the history is too short to try any."""
+    """The best value of each hyperparameter in turn, or None if the history is too short to try any."""
     folds = _folds(triangle.only(np.arange(0, len(triangle.series), len(triangle.series) // MAX_SERIES + 1)), window)
     if not folds:
         return None
