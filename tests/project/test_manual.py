@@ -4,6 +4,7 @@ import re
 import shlex
 
 from app.services.operations.config import Config
+from lagcast.pipeline.stages import STAGES
 from tests.harness.data import frame
 from tests.harness.processes import ROOT
 
@@ -56,3 +57,8 @@ def test_every_link_leads_somewhere():
             target = page.parent / path if path else page
             assert target.exists(), (page, path)
             assert not anchor or f"# {anchor.replace('-', ' ')}\n" in target.read_text().lower(), (page, anchor)
+
+
+def test_the_stages_are_listed_in_their_order():
+    listed = re.findall(r"(?m)^### `(\w+)`", (DOCS / "pipeline.md").read_text())
+    assert listed == [stage.__name__ for stage, _ in STAGES]

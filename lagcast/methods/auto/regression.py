@@ -83,9 +83,8 @@ def _trial(triangle: Triangle, window: int, record: TrackRecord) -> Floats:
     offset = offsets(triangle)[:, None]
     of_ladder = Calibration.fit(record, TRIAL_LEVELS, origin).predict(record, t, k)
     of_regression = to_log(quantile.hindcast(triangle, window, origin, t, k, TRIAL_LEVELS), offset[:, None])
-    loss = pinball(np.sort([of_ladder, of_regression]), TRIAL_LEVELS, to_log(summed.targets[:, t], offset)).mean(
-        axis=-1
-    )
+    targets = to_log(summed.targets[:, t], offset)
+    loss = pinball(np.sort([of_ladder, of_regression]), TRIAL_LEVELS, targets).mean(axis=-1)
     scored = np.isfinite(loss).all(axis=0) & np.isfinite(record.error[:, t, k])
     return divide(np.where(scored, loss, 0).sum(axis=2), scored.sum(axis=1).astype(float))
 

@@ -9,6 +9,7 @@ from lagcast.core.calendar import holidays, to_day
 from lagcast.core.errors import InvalidInput
 from lagcast.core.signal import Settings
 from lagcast.evaluation.simulator import Scenario, simulate
+from lagcast.methods.auto import weighting
 from lagcast.pipeline import engine
 from lagcast.pipeline.task import Task
 from tests.harness.data import level, nowcast, scored
@@ -106,7 +107,7 @@ def test_a_new_series_borrows_from_the_others_at_once():
     assert np.abs(level(new, 0.5) - final).sum() < 0.4 * np.abs(new.reported - final).sum()
 
 
-def test_the_member_with_the_better_record_gets_the_weight():
+def test_the_regression_gets_weight_where_it_has_beaten_the_ladder():
     """Growth that depends on the week of the month is something that only the regression can see."""
     push = simulate(replace(BASE, series=2, days=260, drift=0, size=3000))
     plain = push.history()
@@ -116,5 +117,22 @@ def test_the_member_with_the_better_record_gets_the_weight():
     push.rows.values[(is_early.astype(int) < 7) & (push.rows.report - push.rows.reference < 14)] *= 0.5
     task = Task(BASE.settings(target_lag=14), "auto", 1)
     usual, odd = (engine.fit(task, one, START + 252).summary["weights"] for one in (plain, push.history()))
-    assert usual["quantile"] + usual["ladder"] == pytest.approx(1, abs=2e-3)
-    assert odd["quantile"] > max(0.5, usual["quantile"])
+    assert (usual["quantile"] < 0.3, odd["quantile"] > 0.9) == (True, True)
+
+
+def test_the_forest_s_members_lose_weight_when_what_it_learned_no_longer_holds(monkeypatch):
+    """Reporting has become three times as fast. The ladder learns that from each vintage, and the forest cannot."""
+    chosen, choose = [], weighting.choose
+
+    def noted(triangle, ensemble, members):
+        weights, factor = choose(triangle, ensemble, members)
+        chosen.append(dict(zip(members, weights.mean(axis=(0, 1)), strict=True)))
+        return weights, factor
+
+    monkeypatch.setattr(weighting, "choose", noted)
+    for speed in (1, 3):
+        history = simulate(replace(BASE, drift=0, speed_changes={170: speed})).history()
+        nowcast(history, BASE.settings(target_lag=28), "auto", START + 185)
+    steady, changed = (weights["quantile_forest"] + weights["ladder_by_forest"] for weights in chosen)
+    assert changed < steady / 2
+    assert chosen[1]["quantile_forest"] < 0.01
