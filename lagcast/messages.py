@@ -1,7 +1,8 @@
 """Errors, warnings and progress, as their reader needs them.
 
-Messages name options as a URL has them, such as `form=line_list`. They are put into Python's terms, or into flags, only
-where they leave Lagcast.
+A message is written as the service sends it, and is put into Python's terms, or into flags, only where it leaves
+Lagcast. A client gets only the text of a service's errors and warnings, so an option is marked in the text itself: as
+"the option `as_of`", or with a value as in a URL, "form=line_list". What is written so needs no entry here.
 """
 
 import json
@@ -19,24 +20,26 @@ from urllib.parse import parse_qsl
 
 from lagcast.core.errors import SUGGESTION, LagcastError, LagcastWarning
 from lagcast.formats import pairs
+from lagcast.formats.options import ReadOptions
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 QUIET_SECONDS = 5  # Shorter work shows no progress in a notebook or a log, and longer work a line this often or less.
-OPTION = r"(?:the )?option `(\w+)`"
-PAIRS = re.compile(r'\b(?:the option )?(columns|where)=((?:"[^"]*"|[^":,])+:(?:"[^"]*"|[^"])+?)(?=[.,](?: |$))')
+
+OPTION = re.compile(r"(?P<article>the )?option `(?P<name>\w+)`(?P<choice> to (?P<first>\w+) or (?P<second>\w+))?")
+PAIRS = r'(?>"[^"]*"|[^:,])+:(?>"[^"]*"|.)*?(?=[.,](?: |$))'  # such as value:cases,location:fips, to the clause's end
+ASSIGNMENT = re.compile(
+    rf"(?<!\S)(?:the option )?(?P<name>replace|{'|'.join(ReadOptions.model_fields)})="
+    rf"(?P<value>(?:(?<=columns=)|(?<=where=)){PAIRS}|[a-z_]+(?=[ .,]|$))"
+)
+
+# Advice that is no flag of every command: a signal's settings, the routes, and how to send something.
 IN_PYTHON = {
-    r"--signal NAME, or with the option where=signal:NAME": 'signal="NAME"',
-    r"Set the cadence to (\w+)": r'Set cadence="\1"',
-    r"set the cadence to (\w+)": r'set cadence="\1"',
+    r"([Ss]et) the cadence to (\w+)": r'\1 cadence="\2"',
     r"a signal of (kind|cadence) (\w+)": r'\1="\2"',
-    r"\b(form|repeats)=(\w+)": r'\1="\2"',
-    r"=true\b": "=True",
-    r"=false\b": "=False",
-    OPTION + r" to (\w+) or (\w+)": r'\1="\2" or \1="\3"',
-    r"\boption `(\w+)`": r"keyword `\1`",
     r"use the method (\w+)": r'use method="\1"',
+    r"--signal NAME, or with the option where=signal:NAME": 'signal="NAME"',
     r", and send it as the request's body": "",
     r"GET /signals,": "client.signals(),",
     r"PUT /signals/(\S+)\.": r'client.set_signal("\1").',
@@ -47,11 +50,6 @@ IN_PYTHON = {
 }
 IN_FLAGS = {
     r"--totals\b|(?<=in )`totals`": "--total",
-    r"snapshot=true": "--snapshot",
-    r"snapshot=false": "--no-snapshot",
-    r"replace=true": "--replace",
-    r"\b(?:the option )?(columns|where|form|repeats)=": r"--\1 ",
-    r"skip_undated=true": "--skip-undated",
     r"PUT /signals/(\S+)\.": r"PUT /signals/\1 or `lagcast signal set \1`.",
 }
 
@@ -60,37 +58,49 @@ def in_python(text: str) -> str:
     text, _, query = text.partition(SUGGESTION)
     for pattern, words in IN_PYTHON.items():
         text = re.sub(pattern, words, text)
-    text = PAIRS.sub(lambda match: f"{match[1]}={_as_python(match[1], match[2])}", text)
-    keywords = [f"{name}={_as_python(name, value)}" for name, value in parse_qsl(query)]
+    text = ASSIGNMENT.sub(lambda match: _keyword(match["name"], match["value"]), text)
+    text = OPTION.sub(_named_keyword, text)
+    keywords = [_keyword(name, value) for name, value in parse_qsl(query)]
     return f"{text} Try these keywords: {', '.join(keywords)}" if keywords else text
 
 
-def _as_python(name: str, value: str) -> str:
+def _named_keyword(match: re.Match[str]) -> str:
+    if match["choice"]:
+        return " or ".join(_keyword(match["name"], value) for value in match.group("first", "second"))
+    return f"{match['article'] or ''}keyword `{match['name']}`"
+
+
+def _keyword(name: str, value: str) -> str:
+    if value in ("true", "false"):
+        return f"{name}={value.title()}"
     if name not in ("columns", "where"):
-        return json.dumps(value, ensure_ascii=False)
+        return f"{name}={json.dumps(value, ensure_ascii=False)}"
     by_role: dict[str, list[str]] = {}
     with suppress(LagcastError):
         for role, column in pairs.parsed(value, name, ""):
             by_role.setdefault(role, []).append(column)
-    return json.dumps({role: names if names[1:] else names[0] for role, names in by_role.items()}, ensure_ascii=False)
+    mapping = {role: columns if len(columns) > 1 else columns[0] for role, columns in by_role.items()}
+    return f"{name}={json.dumps(mapping, ensure_ascii=False)}"
 
 
 def in_flags(remedy: str, command: Sequence[str] = ()) -> str:
-    """With a suggestion as the whole `command`, in which later flags win over earlier ones."""
+    """With flags for its options, and a suggestion as the whole `command`, in which later flags win."""
     remedy, _, query = remedy.partition(SUGGESTION)
-    remedy = re.sub(OPTION, lambda match: _flag(match[1]), remedy)
+    remedy = OPTION.sub(lambda match: _flag(match["name"]) + (match["choice"] or ""), remedy)
+    remedy = ASSIGNMENT.sub(lambda match: _flag(match["name"], match["value"]), remedy)
     for pattern, flags in IN_FLAGS.items():
         remedy = re.sub(pattern, flags, remedy)
     suggested = dict(parse_qsl(query))
     of_signal = [name for name in ("cadence", "kind") if name in suggested and "push" in command[:2]]
     words = [word for name, value in suggested.items() if name not in of_signal for word in (_flag(name), value)]
     if of_signal:
-        remedy += f" The signal needs {' '.join(f'{_flag(name)} {suggested[name]}' for name in of_signal)}."
+        remedy += f" The signal needs {' '.join(_flag(name, suggested[name]) for name in of_signal)}."
     return f"{remedy} Try:\n  {shlex.join([*command, *words])}" if words else remedy
 
 
-def _flag(option: str) -> str:
-    return f"--{option.replace('_', '-')}"
+def _flag(name: str, value: str = "true") -> str:
+    flag = name.replace("_", "-")
+    return {"true": f"--{flag}", "false": f"--no-{flag}"}.get(value, f"--{flag} {value}")
 
 
 def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -101,7 +111,7 @@ def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
         try:
             return function(*arguments, **keywords)
         except LagcastError as error:
-            worded = type(error)(in_python(error.cause), in_python(error.remedy), **error.details)
+            worded = type(error)(*map(in_python, error.neutral), **error.details)
             worded.neutral = error.neutral
             raise worded from None
 
@@ -135,17 +145,14 @@ def progress(description: str, total: int, is_shown: bool = True) -> Iterator[Ca
 
 class _Lines:
     def __init__(self, description: str, total: int) -> None:
-        self.description, self.total, self.done, self.counting = description, total, 0, Lock()
+        self.description, self.total, self.done, self.lock = description, total, 0, Lock()
         self.began = self.shown = time.monotonic()
 
     def advance(self) -> None:
-        with self.counting:
+        with self.lock:
             self.done, now = self.done + 1, time.monotonic()
             spent = now - self.began
             if now - self.shown >= max(QUIET_SECONDS, spent / 10) and self.done < self.total:
                 self.shown, left = now, spent * (self.total / self.done - 1)
-                print(
-                    f"{self.description}: {self.done / self.total:.0%}, about {left:.0f} s left",
-                    file=sys.stderr,
-                    flush=True,
-                )
+                line = f"{self.description}: {self.done / self.total:.0%}, about {left:.0f} s left"
+                print(line, file=sys.stderr, flush=True)
