@@ -78,7 +78,7 @@ def cutoff(day: int, retrain_days: int) -> int:
 
 
 def long_gaps(vintages: Ints, step: int = 1) -> Ints:
-    """The positions of the sorted report dates that follow a silence far longer than the usual one."""
+    """The positions of the sorted report dates that follow a gap far longer than the usual one."""
     gaps = np.diff(vintages)
     usual = np.sort(gaps)[(len(gaps) - 1) // 2] if len(gaps) > 1 else max(FIRST_GAP, step)
     return np.flatnonzero(gaps > max(LONG_GAP_DAYS, LONG_GAP_TIMES * usual)) + 1

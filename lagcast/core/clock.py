@@ -35,7 +35,7 @@ class Clock:
 
     @property
     def days_in_a_tick(self) -> float:
-        return self.settings.months * MEAN_MONTH / TICKS or 1
+        return self.settings.months * MEAN_MONTH / TICKS if self.settings.months else 1
 
     def ticks(self, days: Ints | int) -> Ints:
         if not self.settings.months:

@@ -7,6 +7,11 @@ SUGGESTION = " Try these options: "
 
 
 class LagcastError(Exception):
+    """The base of Lagcast's errors. `cause` says what is wrong, and `remedy` what to do about it.
+
+    `str(error)` is the two together. `details` has any further facts, such as a file's faulty `rows`.
+    """
+
     def __init__(self, cause: str, remedy: str, **details: Any) -> None:
         super().__init__(f"{cause} {remedy}")
         self.cause = cause

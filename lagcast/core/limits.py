@@ -20,7 +20,7 @@ class Limits:
     @classmethod
     def from_environment(cls) -> "Limits":
         """With those that `LAGCAST_MAX_*` variables raise."""
-        texts = {one.name: os.environ.get(f"LAGCAST_MAX_{one.name.upper()}") for one in fields(cls)}
+        texts = {limit.name: os.environ.get(f"LAGCAST_MAX_{limit.name.upper()}") for limit in fields(cls)}
         for name, text in texts.items():
             if text and not (text.isdecimal() and int(text) > 0):
                 raise InvalidInput(f"LAGCAST_MAX_{name.upper()} is not valid.", "Give a whole number above 0.")

@@ -52,10 +52,10 @@ class Totals(BaseModel):
         words = [given] if isinstance(given, str) else given
         if not isinstance(words, list | tuple):
             return given
-        found = dict(str(word).partition(":")[::2] for word in words)
-        if len(found) < len(words) or not found.keys() <= cls.model_fields.keys():
+        names = dict(str(word).partition(":")[::2] for word in words)
+        if len(names) < len(words) or not names.keys() <= cls.model_fields.keys():
             raise ValueError("name a total as location:NAME or stratum:NAME, and at most one of each")
-        return found
+        return names
 
 
 class GenerationTime(BaseModel):
@@ -178,8 +178,8 @@ class Settings(BaseModel):
     def dates(self, anchor: int, first: int, last: int) -> Ints:
         """The reference dates in an inclusive range. `anchor` is any, and fixes a weekly signal's weekday."""
         start, end = (int(self.periods(day) - self.periods(anchor)) for day in (first, last))
-        found = self.shifted(anchor, np.arange(start, end + 1))
-        return found[(found >= first) & (found <= last)]
+        days = self.shifted(anchor, np.arange(start, end + 1))
+        return days[(days >= first) & (days <= last)]
 
     @property
     def min_lag(self) -> int:

@@ -38,8 +38,8 @@ def _spread(rows: Rows, its: Settings, settings: Settings, anchor: int) -> Rows:
 
 
 def _averaged(rows: Rows, reference: Ints) -> Rows:
-    held = np.column_stack([np.nan_to_num(rows.values), np.isfinite(rows.values[:, 0])])
-    changes = held - np.where(np.diff(rows.cells, prepend=-1)[:, None] == 0, np.roll(held, 1, axis=0), 0)
+    sums = np.column_stack([np.nan_to_num(rows.values), np.isfinite(rows.values[:, 0])])
+    changes = sums - np.where(np.diff(rows.cells, prepend=-1)[:, None] == 0, np.roll(sums, 1, axis=0), 0)
     merged = Rows(rows.series, reference, rows.report, changes).sorted()
     totals = merged.values.cumsum(axis=0)
     totals -= (totals - merged.values)[np.searchsorted(merged.cells, merged.cells)]

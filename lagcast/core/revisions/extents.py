@@ -36,25 +36,25 @@ class Extents:
         return bool((days[:, ::2] <= first).all() and (last <= days[:, 1::2]).all())
 
     def by_series(self) -> dict[int, list[int] | None]:
-        """None for a series of which nothing is said."""
+        """None for a series of which nothing is stated."""
         pairs = zip(self.series.tolist(), self.days.tolist(), strict=True)
         return {series: days if days[0] <= days[1] else None for series, days in pairs}
 
 
 def of_series(entries: Sequence[Entry], series: Ints, read: Read) -> Extents:
     """Days are visited from both ends inward, so that most pages need not be read."""
-    found, wanted = Extents(series), frozenset(series.tolist())
-    log, days = Log(entries), Log(one for one in entries if not wanted.isdisjoint(one.series)).days()
+    extents, wanted = Extents(series), frozenset(series.tolist())
+    log, days = Log(entries), Log(entry for entry in entries if not wanted.isdisjoint(entry.series)).days()
     for _, day in sorted(enumerate(days), key=lambda pair: min(pair[0], len(days) - 1 - pair[0])):
-        for voice in log.effective_pages(day):
-            assert voice.page
-            if not found.hold((wanted & voice.entry.series) - voice.without_series, voice.page[1:3], day):
-                rows = voice.statements(read, day).rows
-                found.widen(rows[np.isin(rows.series, series)])
-    return found
+        for effective in log.effective_pages(day):
+            assert effective.page
+            if not extents.hold((wanted & effective.entry.series) - effective.without_series, effective.page[1:3], day):
+                rows = effective.statements(read, day).rows
+                extents.widen(rows[np.isin(rows.series, series)])
+    return extents
 
 
 def vintages(entries: Sequence[Entry], days: Iterable[int], read: Read) -> set[int]:
-    """Those of the days on which something is still said."""
+    """Those of the days on which something is still stated."""
     log = Log(entries)
-    return {day for day in days if any(has_statements(voice, read, day) for voice in log.effective_pages(day))}
+    return {day for day in days if any(has_statements(page, read, day) for page in log.effective_pages(day))}

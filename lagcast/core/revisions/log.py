@@ -3,9 +3,9 @@
 A history is a function of the log's standing entries and of nothing else. Each entry is a push or a removal. What a
 push says on one report date is a *page* of statements, and pushes that say the same on a day share that page.
 
-`Log.voices` decides which pages are heard on a day, and `resolve` picks one statement for each cell from them. The
-order of the entries matters in two ways only: a removal, or a push sent with `replace`, acts on what came before it.
-docs/history.md states the same rules for users.
+`Log.effective_pages` decides which pages count on a day, and `resolve` picks one statement for each cell from them.
+The order of the entries matters in two ways only: a removal, or a push sent with `replace`, acts on what came before
+it. docs/history.md states the same rules for users.
 """
 
 import math
@@ -63,7 +63,7 @@ class Statements:
         if len(pieces) == 1:
             return pieces[0]
         pieces = [cls.of(Rows.empty(parts), Says.TOTAL), *pieces]
-        return cls(Rows.join([one.rows for one in pieces]), np.concatenate([one.says for one in pieces]))
+        return cls(Rows.join([piece.rows for piece in pieces]), np.concatenate([piece.says for piece in pieces]))
 
     @property
     def stated(self) -> "Statements":
@@ -142,36 +142,36 @@ class EffectivePage(NamedTuple):
 
     def statements(self, read: Read, day: int) -> Statements:
         assert self.page
-        found = read(self.page.id, day)
+        statements = read(self.page.id, day)
         if not self.without_series and not self.without_dates:
-            return found
-        keep = ~np.isin(found.rows.series, list(self.without_series))
+            return statements
+        keep = ~np.isin(statements.rows.series, list(self.without_series))
         for first, last in self.without_dates:
-            keep &= (found.rows.reference < first) | (found.rows.reference > last)
-        return found[keep]
+            keep &= (statements.rows.reference < first) | (statements.rows.reference > last)
+        return statements[keep]
 
 
 class Log:
     """Standing entries, oldest first.
 
-    Daily whole lists each tell of every earlier day. They are kept in order of their dates, so that a day's voices are
+    Daily whole lists each tell of every earlier day. They are kept in order of their dates, so that a day's pages are
     found without looking at all of them.
     """
 
     def __init__(self, entries: Iterable[Entry]) -> None:
         self.entries = list(entries)
-        self._edits = [one for one in self.entries if one.is_removal or one.corrects]
-        self._direct = [one for one in self.entries if not (one.is_removal or one.is_retrospective)]
-        self._spans = np.array([(one.first_report, one.last_report) for one in self._direct]).reshape(-1, 2).T
-        lists = (one for one in self.entries if one.is_retrospective and not self._is_superseded(one))
+        self._edits = [entry for entry in self.entries if entry.is_removal or entry.corrects]
+        self._direct = [entry for entry in self.entries if not (entry.is_removal or entry.is_retrospective)]
+        self._spans = np.array([(entry.first_report, entry.last_report) for entry in self._direct]).reshape(-1, 2).T
+        lists = (entry for entry in self.entries if entry.is_retrospective and not self._is_superseded(entry))
         self._lists = sorted(lists, key=_export_day)
         self._lists_by_series: dict[frozenset[int], list[Entry]] = {}
-        for one in self._lists:
-            self._lists_by_series.setdefault(one.series, []).append(one)
+        for entry in self._lists:
+            self._lists_by_series.setdefault(entry.series, []).append(entry)
 
     def days(self, first: int = EVER[0], last: int = EVER[1]) -> list[int]:
         """The report dates in a range that have a page."""
-        pages = (one.pages for one in self.entries if one.first_report <= last and first <= one.last_report)
+        pages = (entry.pages for entry in self.entries if entry.first_report <= last and first <= entry.last_report)
         return sorted(day for day in set[int]().union(*pages) if first <= day <= last)
 
     def effective_pages(self, day: int) -> list[EffectivePage]:
@@ -180,32 +180,32 @@ class Log:
         A later export must not rewrite what was known at the time: its corrections are revisions of its own day. So a
         whole list yields to any nearer account of one of its series: a push for the day itself, or an earlier export.
         """
-        left = cache(partial(self._left, day=day))
+        remaining = cache(partial(self._remaining, day=day))
         direct = [self._direct[n] for n in np.flatnonzero((self._spans[0] <= day) & (day <= self._spans[1]))]
-        heard = [voice for entry in direct for voice in left(entry)]
+        effective = [page for entry in direct for page in remaining(entry)]
 
         def is_known_better(entry: Entry) -> bool:
             nearer = chain(direct, _exported(self._lists, day, before=entry.last_report))
-            return any(other.meets(entry) and left(other) for other in nearer)
+            return any(other.meets(entry) and remaining(other) for other in nearer)
 
         for lists in self._lists_by_series.values():
             for entry in _exported(lists, day):
                 if is_known_better(entry):
                     break  # and so are the later lists of the same series
-                heard += left(entry)
-        return sorted((one for one in heard if one.page), key=lambda one: one.entry.id)
+                effective += remaining(entry)
+        return sorted((kept for kept in effective if kept.page), key=lambda kept: kept.entry.id)
 
-    def _left(self, entry: Entry, day: int) -> list[EffectivePage]:
+    def _remaining(self, entry: Entry, day: int) -> list[EffectivePage]:
         """What the removals and corrections leave of an entry's pages."""
         later = self._edits_between(entry.id, math.inf, day)
-        edited = (_edited(one, later, day) for one in _own(entry, day) if not self._is_repeat(one, day))
-        return [one for one in edited if one]
+        edited = (_edited(page, later, day) for page in _unedited(entry, day) if not self._is_repeat(page, day))
+        return [page for page in edited if page]
 
-    def _is_repeat(self, voice: EffectivePage, day: int) -> bool:
+    def _is_repeat(self, effective: EffectivePage, day: int) -> bool:
         """Repeating a file that was corrected since does not bring it back. After a removal, it is meant."""
-        if voice.entry.overrules:
+        if effective.entry.overrules:
             return False
-        earlier = self._edits_between(-math.inf, voice.entry.id, day)
+        earlier = self._edits_between(-math.inf, effective.entry.id, day)
         corrections = list(takewhile(lambda edit: not edit.is_removal, reversed(earlier)))[::-1]
         if not corrections:
             return False
@@ -217,8 +217,8 @@ class Log:
             return _edited(twin, before, day) is not None and not self._is_repeat(twin, day)
 
         older = takewhile(lambda entry: entry.id < corrections[-1].id, self.entries)
-        alike = (one for one in older if one.spans(day) and one.meets(voice.entry) and not one.is_removal)
-        twins = (twin for one in alike for twin in _own(one, day) if _content(twin) == _content(voice))
+        alike = (entry for entry in older if entry.spans(day) and entry.meets(effective.entry) and not entry.is_removal)
+        twins = (twin for entry in alike for twin in _unedited(entry, day) if _content(twin) == _content(effective))
         return any(map(was_corrected, twins))
 
     def _edits_between(self, after: float, before: float, day: int) -> list[Entry]:
@@ -243,66 +243,70 @@ def _exported(lists: Sequence[Entry], day: int, before: int = EVER[1]) -> Iterat
             yield lists[number]
 
 
-def _own(entry: Entry, day: int) -> list[EffectivePage]:
+def _unedited(entry: Entry, day: int) -> list[EffectivePage]:
     return [EffectivePage(entry, page) for page in entry.pages.get(day, ())] or [EffectivePage(entry, None)]
 
 
-def _content(voice: EffectivePage) -> Page | int:
-    return voice.page or voice.entry.content
+def _content(effective: EffectivePage) -> Page | int:
+    return effective.page or effective.entry.content
 
 
-def _edited(voice: EffectivePage, edits: Iterable[Entry], day: int) -> EffectivePage | None:
+def _edited(effective: EffectivePage, edits: Iterable[Entry], day: int) -> EffectivePage | None:
     """What some later removals and corrections leave of a page. One of other series is another part."""
     for edit in edits:
         if edit.is_removal and not edit.series:
             return None
-        if not edit.meets(voice.entry):
+        if not edit.meets(effective.entry):
             continue
         if edit.is_removal:
-            voice = voice._replace(without_series=voice.without_series | edit.series)
+            effective = effective._replace(without_series=effective.without_series | edit.series)
         elif edit.is_line_list:
             return None
-        elif (old := voice.page) and (new := _own(edit, day)[0].page) and old.overlaps(new):
+        elif (old := effective.page) and (new := _unedited(edit, day)[0].page) and old.overlaps(new):
             if old.omits != Omits.UNCHANGED:
                 return None
-            voice = voice._replace(without_dates=(*voice.without_dates, (new.first, new.last)))
-    return voice
+            effective = effective._replace(without_dates=(*effective.without_dates, (new.first, new.last)))
+    return effective
 
 
 def related(entry: Entry, others: Sequence[Entry]) -> list[Entry]:
-    """Those whose voices may depend on an entry, and all that theirs depend on.
+    """Those whose effective pages may depend on an entry, and all that theirs depend on.
 
     Pushes bear on each other only through a series that they share. A removal bears on all.
     """
     if entry.is_removal:
         return list(others)
-    reached, apart = set(entry.series), {one.series for one in others if not one.is_removal}
+    reached, apart = set(entry.series), {other.series for other in others if not other.is_removal}
     while met := {series for series in apart if not reached.isdisjoint(series)}:
         reached.update(*met)
         apart -= met
-    return [one for one in others if one.is_removal or one.series not in apart]
+    return [other for other in others if other.is_removal or other.series not in apart]
 
 
-def resolve(heard: Sequence[EffectivePage], read: Read, day: int, parts: int) -> Statements:
+def resolve(pages: Sequence[EffectivePage], read: Read, day: int, parts: int) -> Statements:
     """One statement for each cell, sorted.
 
     The newest `replace` wins, and an implied zero yields to any other statement. Other pushes were stored because they
     agreed. Should an undo leave two that do not, the earlier wins, since the later would have been refused.
     """
-    distinct = list(_distinct(heard))
-    pieces = [one.statements(read, day) for one in distinct]
+    distinct = _distinct(pages)
+    pieces = [page.statements(read, day) for page in distinct]
     every = Statements.join(pieces, parts)
     if len(pieces) < 2:
         return every
-    newest_first = np.repeat([-one.entry.id * one.entry.overrules for one in distinct], list(map(len, pieces)))
+    newest_first = np.repeat(list(map(_precedence, distinct)), list(map(len, pieces)))
     order = np.lexsort((every.says, newest_first, every.says == Says.IMPLIED_ZERO, every.rows.cells))
     return every[order[np.diff(every.rows.cells[order], prepend=-1) != 0]]
 
 
-def _distinct(heard: Sequence[EffectivePage]) -> Iterator[EffectivePage]:
+def _precedence(effective: EffectivePage) -> int:
+    """Lowest for the newest push that was sent with `replace`, and 0 for any that was not."""
+    return -effective.entry.id if effective.entry.overrules else 0
+
+
+def _distinct(pages: Sequence[EffectivePage]) -> list[EffectivePage]:
     """Each page once, as its strongest push has it."""
-    seen = set()
-    for voice in sorted(heard, key=lambda one: (-one.entry.id * one.entry.overrules, one.entry.id)):
-        if voice[1:] not in seen:
-            seen.add(voice[1:])
-            yield voice
+    strongest: dict[object, EffectivePage] = {}
+    for effective in sorted(pages, key=lambda page: (_precedence(page), page.entry.id)):
+        strongest.setdefault((effective.page, effective.without_series, effective.without_dates), effective)
+    return list(strongest.values())

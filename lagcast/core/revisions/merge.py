@@ -40,15 +40,15 @@ class Region:
 
     @classmethod
     def around(cls, regions: Sequence["Region"]) -> "Region":
-        named = {one.series for one in regions}
+        named = {region.series for region in regions}
         series = None if None in named else frozenset[int]().union(*filter(None, named))
-        firsts, lasts = [one.first for one in regions], [one.last for one in regions]
+        firsts, lasts = [region.first for region in regions], [region.last for region in regions]
         return cls(series, min(firsts, default=0), max(lasts, default=0))
 
-    def reaches(self, voice: EffectivePage) -> bool:
-        assert voice.page
-        is_apart = self.series is not None and self.series.isdisjoint(voice.entry.series)
-        return not is_apart and voice.page.first <= self.last and self.first <= voice.page.last
+    def reaches(self, effective: EffectivePage) -> bool:
+        assert effective.page
+        is_apart = self.series is not None and self.series.isdisjoint(effective.entry.series)
+        return not is_apart and effective.page.first <= self.last and self.first <= effective.page.last
 
     def holds(self, rows: Rows) -> Bools:
         inside = (self.first <= rows.reference) & (rows.reference <= self.last)
@@ -60,7 +60,7 @@ class Region:
 
 
 class Reach(NamedTuple):
-    days: list[int]  # the report dates on which an entry has a say, or changes what others say
+    days: list[int]  # the report dates on which an entry states something, or changes what others state
     region: Region
 
 
@@ -70,9 +70,9 @@ def reach(entry: Entry, others: Sequence[Entry]) -> Reach:
     without_it, with_it = Log(others), Log(_with(entry, others))
     days, regions = list[int](), list[Region]()
     for day in with_it.days(entry.first_report, entry.last_report):
-        heard = with_it.effective_pages(day)
-        differing = list(_differing(without_it.effective_pages(day), heard))
-        if _is_held_to(entry, day, heard):
+        pages = with_it.effective_pages(day)
+        differing = list(_differing(without_it.effective_pages(day), pages))
+        if _is_compared(entry, day, pages):
             differing += [Region.of_page(entry, page) for page in entry.pages.get(day, ())]
         elif not differing:
             continue
@@ -82,25 +82,26 @@ def reach(entry: Entry, others: Sequence[Entry]) -> Reach:
 
 
 def _with(entry: Entry, others: Sequence[Entry]) -> list[Entry]:
-    return sorted([*others, entry], key=lambda one: one.id)
+    return sorted([*others, entry], key=lambda other: other.id)
 
 
 def _differing(some: Sequence[EffectivePage], others: Sequence[EffectivePage]) -> Iterator[Region]:
     """The cells of the pages that count on only one side, or that have lost other rows there."""
-    ours, theirs = ({(one.entry, one.page): one for one in side if one.page} for side in (some, others))
+    ours = {(effective.entry, effective.page): effective for effective in some}
+    theirs = {(effective.entry, effective.page): effective for effective in others}
     for entry, page in ours.keys() | theirs.keys():
         assert page
-        one, other = ours.get((entry, page)), theirs.get((entry, page))
-        if not one or not other or one.without_dates != other.without_dates:
+        our, their = ours.get((entry, page)), theirs.get((entry, page))
+        if not our or not their or our.without_dates != their.without_dates:
             yield Region.of_page(entry, page)
-        elif removed := one.without_series ^ other.without_series:
+        elif removed := our.without_series ^ their.without_series:
             yield Region(removed, page.first, page.last)
 
 
-def _is_held_to(entry: Entry, day: int, heard: Sequence[EffectivePage]) -> bool:
-    """Whether a push is compared with the others on a day. A whole list is not, if the day is known better."""
+def _is_compared(entry: Entry, day: int, pages: Sequence[EffectivePage]) -> bool:
+    """Whether a push is checked against the others on a day. A whole list is not, if the day is known better."""
     if entry.is_retrospective and day < entry.last_report:
-        return any(one.entry is entry for one in heard)
+        return any(effective.entry is entry for effective in pages)
     return not entry.is_removal
 
 
@@ -120,7 +121,7 @@ class Merged:
     new: Rows
     insert: Rows  # the difference
     delete: Rows
-    gained: Statements  # of a cell on a report date on which nothing was said of it before
+    gained: Statements  # of a cell on a report date on which nothing was stated of it before
     lost: Statements  # and the reverse
     stated: Rows  # all that files spell out, afterwards
     own: Statements  # what a new push states, apart from days of which more is known already
@@ -143,52 +144,46 @@ class Merged:
 
 
 def merge(
-    others: Sequence[Entry],
-    entry: Entry,
-    joins: bool,
-    region: Region,
-    stored: Stored,
-    read: Read,
-    days: Sequence[int] | None = None,
+    others: Sequence[Entry], entry: Entry, joins: bool, region: Region, stored: Stored, read: Read, days: Sequence[int]
 ) -> Merged:
     """`others` are the standing entries but `entry`, oldest first. It `joins` them, or else is taken back.
 
-    `days` are those of its `reach`, and `stored` is divided at the first of them. Without them, all of the entry's
-    report dates are taken.
+    `days` are those of its `reach`, and `stored` is divided at the first of them.
     """
     since = days[0] if days else entry.first_report
-    others = [one for one in others if one.last_report >= since]
+    others = [other for other in others if other.last_report >= since]
     without_it, with_it = Log(others), Log(_with(entry, others))
     before, after = (without_it, with_it) if joins else (with_it, without_it)
-    reached = set(with_it.days(since, entry.last_report) if days is None else days)
+    reached = set(days)
     parts, replay = stored.standing.values.shape[1], Replay(stored.standing)
     revisions = [stored.standing[:0]]
-    said_before, said_after, own, rivals = (list[Statements]() for _ in range(4))
-    pages_before, pages_after = (dict[int, Covers]() for _ in range(2))
+    stated_before, stated_after = list[Statements](), list[Statements]()
+    own, rivals = list[Statements](), list[Statements]()
+    pages_before, pages_after = dict[int, Covers](), dict[int, Covers]()
 
-    def said(heard: Sequence[EffectivePage], day: int) -> Statements:
-        found = resolve([one for one in heard if region.reaches(one)], read, day, parts)
-        return found if (inside := region.holds(found.rows)).all() else found[inside]
+    def resolved(pages: Sequence[EffectivePage], day: int) -> Statements:
+        statements = resolve([effective for effective in pages if region.reaches(effective)], read, day, parts)
+        return statements if (inside := region.holds(statements.rows)).all() else statements[inside]
 
     for day in with_it.days(since):
-        heard = after.effective_pages(day)
-        statements = said(heard, day)
-        revisions.append(replay.advance(day, statements, heard))
+        pages = after.effective_pages(day)
+        statements = resolved(pages, day)
+        revisions.append(replay.advance(day, statements, pages))
         if day not in reached:
             continue
         earlier = before.effective_pages(day)
-        said_before.append(said(earlier, day))
-        said_after.append(statements)
-        for covers, some in ((pages_before, earlier), (pages_after, heard)):
-            if any(has_statements(one, read, day) for one in some):
-                covers[day] = frozenset(one.page[1:] for one in some if one.page and one.page.omits)
-        if joins and _is_held_to(entry, day, heard):
-            rest = [one for one in heard if one.entry is not entry]
+        stated_before.append(resolved(earlier, day))
+        stated_after.append(statements)
+        for covers, some in ((pages_before, earlier), (pages_after, pages)):
+            if any(has_statements(effective, read, day) for effective in some):
+                covers[day] = frozenset(kept.page[1:] for kept in some if kept.page and kept.page.omits)
+        if joins and _is_compared(entry, day, pages):
+            rest = [effective for effective in pages if effective.entry is not entry]
             own += [read(page.id, day).stated for page in entry.pages.get(day, ())]
-            rivals.append((said_before[-1] if entry.overrules else said(rest, day)).stated)
+            rivals.append((stated_before[-1] if entry.overrules else resolved(rest, day)).stated)
 
     revised = Rows.join(revisions).sorted()
-    then, now = Statements.join(said_before, parts), Statements.join(said_after, parts)
+    then, now = Statements.join(stated_before, parts), Statements.join(stated_after, parts)
     return Merged(
         old=_following(stored.standing, stored.later),
         new=_following(stored.standing, revised),
@@ -204,10 +199,10 @@ def merge(
     )
 
 
-def has_statements(voice: EffectivePage, read: Read, day: int) -> bool:
+def has_statements(effective: EffectivePage, read: Read, day: int) -> bool:
     """Whether a page still says something: it does unless all of its rows were removed."""
-    is_whole = not voice.without_series and not voice.without_dates
-    return is_whole or len(voice.statements(read, day)) > 0
+    is_whole = not effective.without_series and not effective.without_dates
+    return is_whole or len(effective.statements(read, day)) > 0
 
 
 def find(among: Rows, wanted: Rows) -> tuple[Ints, Bools]:

@@ -20,53 +20,57 @@ def history(pushes: Mapping[str, Push]) -> History:
     if len(pushes) == 1:
         return filled[0].history()
     keys = sorted({key for push in filled for key in push.series})
-    numbers, held, entries = {key: number for number, key in enumerate(keys)}, list[Statements](), list[Entry]()
+    numbers = {key: number for number, key in enumerate(keys)}
+    by_page, entries = list[Statements](), list[Entry]()
     for push in pushes.values():
         ids, pages = np.array([numbers[key] for key in push.series], dtype=np.int64), dict[int, list[Page]]()
-        for day, page, said in push.pages(ids):
-            pages[day] = [page._replace(id=len(held))]
-            held.append(said)
+        for day, page, statements in push.pages(ids):
+            pages[day] = [page._replace(id=len(by_page))]
+            by_page.append(statements)
         scope = _scope(push, keys)
         entries.append(Entry(len(entries), min(pages), max(pages), frozenset(ids.tolist()), pages, scope=scope))
 
     log, vintages, first_report = Log(entries), list[int](), np.full(len(keys), EVER[1])
     replay, revisions = Replay(filled[0].rows[:0]), []
     for day in log.days():
-        if not (
-            heard := log.effective_pages(day)
-        ):  # Only a later whole list tells of it, and a nearer one says otherwise.
+        effective = log.effective_pages(day)
+        if not effective:  # Only a later whole list tells of it, and a nearer one says otherwise.
             continue
         vintages.append(day)
-        said = resolve(heard, lambda page, _: held[page], day, filled[0].rows.values.shape[1])
-        _check_agreement(heard, held, said, replay, list(pushes), keys)
-        np.minimum.at(first_report, said.rows.series, day)
-        revisions.append(replay.advance(day, said, heard))
+        statements = resolve(effective, lambda page, _: by_page[page], day, filled[0].rows.values.shape[1])
+        if len(effective) > 1:
+            _check_agreement(effective, by_page, statements, replay, list(pushes), keys)
+        np.minimum.at(first_report, statements.rows.series, day)
+        revisions.append(replay.advance(day, statements, effective))
     rows = Rows.join(revisions).sorted()
     every = History(tuple(keys), first_report, np.array(vintages), int(filled[0].rows.reference[0]), rows)
     return every.only(every.known_on(vintages[-1]))
 
 
 def _scope(push: Push, keys: Sequence[SeriesKey]) -> frozenset[int] | None:
-    if not push.export or not any(names := push.export[1:]):
+    """The series that a whole line list speaks for, if it was given its location or stratum."""
+    if not (export := push.export) or not (export.location or export.stratum):
         return None
-    return frozenset(n for n, key in enumerate(keys) if all(a in (None, b) for a, b in zip(names, key, strict=True)))
+    is_in_scope = (export.location in (None, key.location) and export.stratum in (None, key.stratum) for key in keys)
+    return frozenset(number for number, is_in in enumerate(is_in_scope) if is_in)
 
 
 def _check_agreement(
-    heard: list[EffectivePage],
-    held: list[Statements],
-    said: Statements,
+    pages: list[EffectivePage],
+    by_page: list[Statements],
+    statements: Statements,
     replay: Replay,
     names: list[str],
     keys: list[SeriesKey],
 ) -> None:
-    for voice in heard if len(heard) > 1 else ():
-        assert voice.page
-        own = held[voice.page.id].stated
-        before, chosen = replay.values_of(own.rows.cells), said[np.searchsorted(said.rows.cells, own.rows.cells)]
+    for effective in pages:
+        assert effective.page
+        own = by_page[effective.page.id].stated
+        before = replay.values_of(own.rows.cells)
+        chosen = statements[np.searchsorted(statements.rows.cells, own.rows.cells)]
         if len(wrong := own.rows[~same_rows(outcome(own, before), outcome(chosen, before))]):
             cause = (
-                f"{names[voice.entry.id]} contradicts another file about {keys[wrong.series[0]]} on "
+                f"{names[effective.entry.id]} contradicts another file about {keys[wrong.series[0]]} on "
                 f"{iso(wrong.reference[0])}, in the vintage of {iso(wrong.report[0])}."
             )
             raise Conflict(cause, "Keep one file for each release, or give each its own report date.")

@@ -49,7 +49,7 @@ class Push:
         return np.minimum.reduceat(days, starts), np.maximum.reduceat(days, starts)
 
     def pages(self, ids: Ints) -> Iterator[tuple[int, Page, Statements]]:
-        """For each report date, what is said on it, with series `i` called `ids[i]`. The pages have no ids yet."""
+        """For each report date, its statements, with series `i` called `ids[i]`. The pages have no ids yet."""
         every = Statements.of(self.rows.renumbered(ids), Says.INCREMENT if self.additive else Says.TOTAL)
         if self.zeros is not None:
             implied = Statements.of(self.zeros.renumbered(ids), Says.IMPLIED_ZERO)
@@ -61,18 +61,19 @@ class Push:
             if self.export and day == self.export.day:
                 yield day, Page(0, *EVER, Omits.ZERO), _totals(every, day)
                 continue
-            said = every[order[start:stop]]
-            dates = [int(said.rows.reference.min()), int(said.rows.reference.max())] if len(said) else [day]
+            statements = every[order[start:stop]]
+            references = statements.rows.reference
+            dates = [int(references.min()), int(references.max())] if len(references) else [day]
             dates += self.snapshots.get(day, ())
-            yield day, Page(0, min(dates), max(dates), Omits.WITHDRAWN if day in self.snapshots else 0), said
+            omits = Omits.WITHDRAWN if day in self.snapshots else Omits.UNCHANGED
+            yield day, Page(0, min(dates), max(dates), omits), statements
 
     def history(self) -> History:
         """The history that an empty signal would hold after this push."""
         replay, alone = Replay(self.rows[:0]), Entry(0, *EVER, frozenset(), {})
         pages = self.pages(np.arange(len(self.series)))
-        rows = Rows.join(
-            [replay.advance(day, said, [EffectivePage(alone, page)]) for day, page, said in pages]
-        ).sorted()
+        revisions = [replay.advance(day, statements, [EffectivePage(alone, page)]) for day, page, statements in pages]
+        rows = Rows.join(revisions).sorted()
         first_report, _ = self.extent(self.rows.report)
         return History(self.series, first_report, self.vintages, int(self.rows.reference[0]), rows)
 

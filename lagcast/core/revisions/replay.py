@@ -24,7 +24,7 @@ class Replay:
         """`standing` is sorted, and has one row for each cell."""
         self.cells, self.values = standing.cells, standing.values.copy()
 
-    def advance(self, day: int, said: Statements, heard: Iterable[EffectivePage]) -> Rows:
+    def advance(self, day: int, said: Statements, pages: Iterable[EffectivePage]) -> Rows:
         """Apply a report date's resolved statements and its pages' omissions. Returns what changed."""
         if (is_implied := said.says == Says.IMPLIED_ZERO).any():
             said = said[~(is_implied & locate(self.cells, said.rows.cells)[1])]
@@ -34,7 +34,7 @@ class Replay:
         is_changed = ~same_rows(before, after)
         changes = [Rows(said.rows.series, said.rows.reference, said.rows.report, after)[is_changed]]
 
-        covers = {(one.page[1:], one.entry.scope) for one in heard if one.page and one.page.omits}
+        covers = {(kept.page[1:], kept.entry.scope) for kept in pages if kept.page and kept.page.omits}
         for (first, last, omits), scope in sorted(covers, key=lambda cover: -cover[0][2]):  # withdrawals first
             is_omitted = self._holding(first, last, scope)
             is_omitted[at[is_known]] = False
@@ -50,15 +50,15 @@ class Replay:
         return self._at(*locate(self.cells, cells))
 
     def _at(self, at: Ints, is_known: Bools) -> Floats:
-        found = np.full((len(at), self.values.shape[1]), np.nan)
-        found[is_known] = self.values[at[is_known]]
-        return found
+        values = np.full((len(at), self.values.shape[1]), np.nan)
+        values[is_known] = self.values[at[is_known]]
+        return values
 
     def _holding(self, first: int, last: int, scope: frozenset[int] | None) -> Bools:
         """Which cells have a value, in a range of reference dates and among some series."""
         series, reference = unpack(self.cells)
-        found = (first <= reference) & (reference <= last) & ~np.isnan(self.values[:, 0])
-        return found if scope is None else found & np.isin(series, list(scope))
+        has_value = (first <= reference) & (reference <= last) & ~np.isnan(self.values[:, 0])
+        return has_value if scope is None else has_value & np.isin(series, list(scope))
 
     def _empty(self, day: int, which: Bools, value: float) -> Rows:
         at = np.flatnonzero(which & (self.values != value).any(axis=1))

@@ -1,6 +1,6 @@
 """What a push changes, counted in the terms of the person who sent it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,8 +17,8 @@ class Tally:
     added: int
     changed: int
     unchanged: int
-    withdrawn: int  # values that are withdrawn, by a blank row or by a snapshot's silence
-    omitted: int  # those of them that no row of the push spoke of
+    withdrawn: int  # values that are withdrawn, by a blank row or by a snapshot that leaves them out
+    omitted: int  # those of them that the push has no row for
     zeroed: int  # counts that fell to 0, since a whole line list no longer has their cases
     implied_zeros: int  # dates without a row that became 0
     repeated: int  # rows that another push has stated for the same report date
@@ -36,18 +36,18 @@ class Tally:
         clashes[is_restated] = ~same_rows(rivals, values[is_restated])
 
         deleted_at, is_deleted = find(merged.delete, own)
-        is_news = clashes | ((find(merged.insert, own)[1] | is_deleted) & ~is_restated)
+        is_new = clashes | ((find(merged.insert, own)[1] | is_deleted) & ~is_restated)
         before = merged.new.on(own.cells, own.report - 1)
         before[is_deleted] = merged.delete.values[deleted_at[is_deleted]]
         before[is_restated] = rivals
         is_blank, was_blank = np.isnan(values[:, 0]), np.isnan(before[:, 0])
-        blanks = int((is_news & is_blank & ~was_blank).sum())
-        added = int((is_news & ~is_blank & was_blank).sum())
-        changed = int((is_news & ~is_blank & ~was_blank).sum())
+        blanks = int((is_new & is_blank & ~was_blank).sum())
+        added = int((is_new & ~is_blank & was_blank).sum())
+        changed = int((is_new & ~is_blank & ~was_blank).sum())
 
-        unspoken = merged.insert[~find(own, merged.insert)[1]]
-        is_zero, previous = (unspoken.values == 0).all(axis=1), merged.new.on(unspoken.cells, unspoken.report - 1)
-        omitted = int(np.isnan(unspoken.values[:, 0]).sum())
+        unstated = merged.insert[~find(own, merged.insert)[1]]
+        is_zero, previous = (unstated.values == 0).all(axis=1), merged.new.on(unstated.cells, unstated.report - 1)
+        omitted = int(np.isnan(unstated.values[:, 0]).sum())
         lost = merged.rivals.rows[~find(merged.stated, merged.rivals.rows)[1]] if overrules else own[:0]
         return cls(
             rows=rows,
@@ -59,11 +59,7 @@ class Tally:
             zeroed=int((is_zero & ~np.isnan(previous[:, 0])).sum()),
             implied_zeros=int((is_zero & np.isnan(previous[:, 0])).sum()),
             repeated=int((is_restated & ~clashes).sum()),
-            contradicted=_with_values(own[clashes], before[clashes]),
+            contradicted=replace(own[clashes], values=before[clashes]),
             contradicting=values[clashes],
-            dropped=_with_values(lost, merged.old.on(lost.cells, lost.report)),
+            dropped=replace(lost, values=merged.old.on(lost.cells, lost.report)),
         )
-
-
-def _with_values(rows: Rows, values: Floats) -> Rows:
-    return Rows(rows.series, rows.reference, rows.report, values)
