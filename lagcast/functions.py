@@ -24,7 +24,7 @@ from lagcast.evaluation.backtest import replay, steps, vintages_among, vintages_
 from lagcast.evaluation.diagnostics import diagnose
 from lagcast.evaluation.fallbacks import Fallbacks, flagged
 from lagcast.formats import disk
-from lagcast.formats.hubs.forecasts import joined
+from lagcast.formats.hubs.forecasts import aligned
 from lagcast.keywords import Day, Describing, Keywords
 from lagcast.pipeline.task import Task
 from lagcast.results import Backtest, Diagnostics, Nowcast, Refined, Revisions
@@ -101,9 +101,8 @@ def backtest(
     """
     levels, first, last = keywords.levels(quantiles), keywords.day(start, "start"), keywords.day(end, "end")
     if dates is not None and (start or end):
-        raise InvalidInput(
-            "Both a range and single dates were given.", "Leave out either the option `dates`, or the range."
-        )
+        remedy = "Leave out either the option `dates`, or the range."
+        raise InvalidInput("Both a range and single dates were given.", remedy)
     if samples is not None:
         paths.check(samples, seed)
     parents = sources.parents(places)
@@ -112,7 +111,7 @@ def backtest(
     if named is None:
         days = vintages_between(history, first, last)
     else:
-        days = vintages_among(history, np.array([keywords.day(one, "dates") for one in named], dtype=np.int64))
+        days = vintages_among(history, np.array([keywords.day(when, "dates") for when in named], dtype=np.int64))
     targets, fallbacks = scores.Targets(history, task.settings, window), Fallbacks()
     record, kept = scores.ScoreSums(targets), list[pa.Table]()
     drawn: dict[int, list[SeriesNowcast]] = {day: [] for day in plots.sample(days)}
@@ -127,7 +126,8 @@ def backtest(
                 if out or keep:
                     result = Nowcast(task, to_date(day), series, levels, lambda: source)
                     for table in result.sample_tables(samples, seed) if samples else [result.to_arrow()]:
-                        kept.extend([table] * keep)
+                        if keep:
+                            kept.append(table)
                         yield table
 
     with _as_in_a_worker(task):
@@ -178,17 +178,17 @@ def refine(
     task, source = _prepared(data, "b2f", 1, signal, options)
     entries = sources.hub_entries(forecasts, source, {**options, "target": target})
     submissions = [entries[key].submission() for key in sorted(entries) if last is None or key[0] <= last]
-    if not (wanted := [one for one in submissions if first is None or one.round >= first]):
+    if not (wanted := [sent for sent in submissions if first is None or sent.round >= first]):
         remedy = f"The rounds run from {iso(min(entries)[0])} to {iso(max(entries)[0])}."
         raise InvalidInput("No round is dated in that range.", remedy)
     tables, factors, replayed = [], {}, Replay(task.settings, source.history, submissions, due_days)
     with _as_in_a_worker(task), messages.progress("Refining rounds", len(wanted), progress) as advance:
-        for one, (gamma, factor) in replayed.refine(wanted):
-            entry, factors[one.model, to_date(one.round)] = entries[one.round, one.model], factor
+        for sent, (gamma, factor) in replayed.refine(wanted):
+            entry, factors[sent.model, to_date(sent.round)] = entries[sent.round, sent.model], factor
             tables.append((entry, entry.refined(factor * gamma)))
             advance()
-    reasons = {(model, to_date(day)): one.reason for (model, day), one in replayed.decisions.items()}
-    return Refined(joined(tables), factors, reasons)
+    reasons = {(model, to_date(day)): decision.reason for (model, day), decision in replayed.decisions.items()}
+    return Refined(pa.concat_tables(aligned(lambda: tables)), factors, reasons)
 
 
 @messages.public
@@ -211,9 +211,8 @@ def simulate(
     """
     keywords.check(more, simulator.Scenario)
     if series < 1 or days < 7 or size <= 0 or mean_delay <= 0:
-        raise InvalidInput(
-            "The simulation would be empty.", "Give a series, 7 days or more, and a positive size and delay."
-        )
+        remedy = "Give a series, 7 days or more, and a positive size and delay."
+        raise InvalidInput("The simulation would be empty.", remedy)
     began = to_date(keywords.day(start, "start") or 0)
     scenario = simulator.Scenario(series, days, began, kind, cadence, seed, size, mean_delay, **more)
     return Revisions(simulator.simulate(scenario).history(), scenario.settings(), "simulated")

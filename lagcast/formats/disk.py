@@ -17,13 +17,13 @@ from lagcast.formats.writing.tables import csv_chunks, parquet_chunks
 
 def files_in(paths: list[Path]) -> list[Path]:
     """Files as named, and the data files under each folder in the order of their names."""
-    found = []
+    files = []
     for path in paths:
-        inside = [one for one in path.rglob("*") if one.is_file() and packed.is_data(one.relative_to(path).as_posix())]
+        inside = [sub for sub in path.rglob("*") if sub.is_file() and packed.is_data(sub.relative_to(path).as_posix())]
         if path.is_dir() and not inside:
             raise InvalidInput(f"The folder {path} holds no data files.", f"Their names end in {', '.join(SUFFIXES)}.")
-        found += sorted(inside, key=lambda one: (one.name, one)) if path.is_dir() else [path]
-    return found
+        files += sorted(inside, key=lambda file: (file.name, file)) if path.is_dir() else [path]
+    return files
 
 
 class Release(NamedTuple):
@@ -33,14 +33,14 @@ class Release(NamedTuple):
 
 def releases(paths: Sequence[Path], limits: Limits) -> list[Release]:
     """The files, those in the folders and those in the zip archives, oldest first as far as their names tell."""
-    found = []
+    files = []
     for path in files_in(list(paths)):
         if path.suffix.lower() == ".zip" and packed.is_archive(content := read(path)):
             members = packed.members(content, limits)
-            found += [Release(telling(f"{path.stem}/{name}"), partial(bytes, member)) for name, member in members]
+            files += [Release(telling(f"{path.stem}/{name}"), partial(bytes, member)) for name, member in members]
         else:
-            found.append(Release(telling(path.absolute().as_posix(), is_inside=path not in paths), partial(read, path)))
-    return sorted(found, key=lambda one: dates.in_name(one.name) or 0)
+            files.append(Release(telling(path.absolute().as_posix(), is_inside=path not in paths), partial(read, path)))
+    return sorted(files, key=lambda release: dates.in_name(release.name) or 0)
 
 
 def telling(path: str, is_inside: bool = True) -> str:

@@ -10,14 +10,14 @@ _PAIR = re.compile(rf"\s*+({_QUOTED}|[^:,]++)\s*+:\s*+({_QUOTED}(?=\s*+(?:,|\Z))
 
 
 def parsed(text: str | None, option: str, example: str) -> list[tuple[str, str]]:
-    found, rest = [], (text or "").strip(", ")
+    pairs, rest = [], (text or "").strip(", ")
     while rest:
         if not (match := _PAIR.match(rest)) or not match[1].strip():
             remedy = f"Write it like {example}, with double quotes around any text that has a comma."
             raise InvalidInput(f"The option `{option}` cannot be {text!r}.", remedy)
-        found.append((_unquoted(match[1]), _unquoted(match[2])))
+        pairs.append((_unquoted(match[1]), _unquoted(match[2])))
         rest = rest[match.end() :]
-    return found
+    return pairs
 
 
 def written(pairs: Iterable[tuple[str, str]]) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from epiweeks import Week
 
 from lagcast.core.arrays import Ints
-from lagcast.core.calendar import to_date, to_day
+from lagcast.core.calendar import iso, to_date, to_day
 from lagcast.core.errors import InvalidInput
 from lagcast.formats.cells import periods
 from lagcast.formats.cells.grid import Column, Notes, simplified
@@ -62,18 +62,18 @@ def single(text: str, near: int) -> int:
     return min(_readings(text, "mmwr")[:2], key=lambda day: abs(day - near))
 
 
-def is_week(text: str) -> bool:
-    return _readings(text, "mmwr").is_week
+def are_weeks(column: Column) -> bool:
+    return any(_readings(text, "mmwr").is_week for text in column.texts[:5])
 
 
 def in_name(filename: str | None) -> int | None:
     """That of a folder named `as_of=DATE`, or the one date in the file's name, or else that of its folder."""
     *folders, name = re.split(r"[/\\]", filename or "")
-    partitions = [one for one in folders if re.match(r"(as_of|report_date|issue|version)=", one)]
+    partitions = [folder for folder in folders if re.match(r"(as_of|report_date|issue|version)=", folder)]
     for part in (*partitions[-1:], name, *folders[-1:]):
-        found = {_day(*map(int, digits)) for digits in IN_NAME.findall(part)} - {BAD}
-        if found:
-            return found.pop() if len(found) == 1 else None
+        days = {_day(*map(int, digits)) for digits in IN_NAME.findall(part)} - {BAD}
+        if days:
+            return days.pop() if len(days) == 1 else None
     return None
 
 
@@ -102,10 +102,10 @@ def parse(columns: Sequence[Column], options: FileOptions, notes: Notes) -> list
     if len(differing := np.flatnonzero(every[:, 0] != every[:, 1])):
         order = _order([texts[i] for i in differing], every[differing, :2], options)
         notes.facts["date_order"] = ("day_first", "month_first")[order]
-    for column, found in zip(columns, both, strict=True):
-        if len(weeks := np.flatnonzero(found[:, 2])):
-            notes.facts["weeks"] = f"{column.texts[weeks[0]]} is named by its last day, {to_date(found[weeks[0], 0])}"
-    return [found[:, order][column.codes] for column, found in zip(columns, both, strict=True)]
+    for column, days in zip(columns, both, strict=True):
+        if len(weeks := np.flatnonzero(days[:, 2])):
+            notes.facts["weeks"] = f"{column.texts[weeks[0]]} is named by its last day, {to_date(days[weeks[0], 0])}"
+    return [days[:, order][column.codes] for column, days in zip(columns, both, strict=True)]
 
 
 def _order(texts: list[str], readings: Ints, options: FileOptions) -> int:
@@ -117,8 +117,8 @@ def _order(texts: list[str], readings: Ints, options: FileOptions) -> int:
         return int(impossible.argmin())
     if all(re.match(r"\d+\.", text) for text in texts):  # No convention puts the month first with dots.
         return 0
-    one, other = map(to_date, readings[0])
-    cause = f"The date {texts[0]!r} could be {one} or {other}: nothing says whether the day or the month is first."
+    could_be = " or ".join(map(iso, readings[0]))
+    cause = f"The date {texts[0]!r} could be {could_be}: nothing says whether the day or the month is first."
     raise InvalidInput(cause, "Set the option `date_order` to day_first or month_first.")
 
 
@@ -174,7 +174,7 @@ def _year(digits: str) -> int:
 
 def _day(year: int, month: int, day: int) -> int:
     try:
-        found = to_day(date(year, month, day))
+        number = to_day(date(year, month, day))
     except ValueError:
         return BAD
-    return found if FIRST <= found <= LAST else BAD
+    return number if FIRST <= number <= LAST else BAD

@@ -116,6 +116,13 @@ class Grid:
     def row(self, row: int) -> list[str]:
         return [(column[row].as_py() or "").strip(PADDING) for column in self.table.columns]
 
+    def is_empty(self, padding: str = PADDING) -> Bools:
+        """(rows,) whether every cell holds nothing but padding."""
+        is_empty = np.ones(len(self), dtype=bool)
+        for cells in self.table.columns:
+            is_empty &= pc.equal(pc.utf8_trim(cells.fill_null(""), padding), "").to_numpy()
+        return is_empty
+
     def only(self, rows: Bools) -> "Grid":
         if rows.all():
             return self
@@ -148,9 +155,8 @@ class Grid:
 
     def warn(self, rows: Bools, what: str) -> None:
         if count := int(rows.sum()):
-            self.notes.warnings.append(
-                f"{count} of the rows {what}. The first is {self.unit} {self.lines[rows].min()}."
-            )
+            first = self.lines[rows].min()
+            self.notes.warnings.append(f"{count} of the rows {what}. The first is {self.unit} {first}.")
 
     def without_few(self, rows: Bools, what: str, however_many: bool | None) -> "Grid":
         """A few rows that cannot be dated are left out. Many would leave a history that is not the file's."""
@@ -166,17 +172,18 @@ class Grid:
         self.notes.fault_count += len(bad)
         for row in bad[np.argsort(self.lines[bad], kind="stable")[:SHOWN]].tolist():
             name = column.name or ("" if self.origins is None else self.origins[row].as_py())
-            self.notes.faults.append(
-                Fault(int(self.lines[row]), shortened(name), shortened(column[row]), problem, remedy)
-            )
+            fault = Fault(int(self.lines[row]), shortened(name), shortened(column[row]), problem, remedy)
+            self.notes.faults.append(fault)
 
     def check(self) -> None:
         if faults := sorted(self.notes.faults, key=lambda fault: fault.line)[:SHOWN]:
-            told = [f"{self.unit.title()} {f.line}, column {f.column}: {f.value!r} {f.problem}." for f in faults[:3]]
-            if (more := self.notes.fault_count - len(told)) > 0:
-                told.append(f"There are {more} more faults.")
+            sentences = [
+                f"{self.unit.title()} {f.line}, column {f.column}: {f.value!r} {f.problem}." for f in faults[:3]
+            ]
+            if (more := self.notes.fault_count - len(sentences)) > 0:
+                sentences.append(f"There are {more} more faults.")
             rows = [{name: getattr(fault, name) for name in Fault._fields[:4]} for fault in faults]
-            raise InvalidInput(" ".join(told), faults[0].remedy, rows=rows)
+            raise InvalidInput(" ".join(sentences), faults[0].remedy, rows=rows)
 
 
 def label(text: str) -> str:

@@ -39,18 +39,17 @@ def parse(grid: Grid, columns: Sequence[Column], options: FileOptions, are_count
     mark = _decimal_mark(grid, columns, readings, options, are_counts)
     values, withheld = [], np.zeros(len(grid), dtype=bool)
     for column, both in zip(columns, readings, strict=True):
-        found = both[:, mark]
-        is_withheld, is_bad = np.zeros(len(found), dtype=bool), np.zeros(len(found), dtype=bool)
-        odd = np.flatnonzero(np.isnan(found))
+        distinct = both[:, mark]
+        is_withheld, is_bad = np.zeros(len(distinct), dtype=bool), np.zeros(len(distinct), dtype=bool)
+        odd = np.flatnonzero(np.isnan(distinct))
         for position, text in zip(odd, column.distinct.take(odd).fill_null("").to_pylist(), strict=True):
             is_withheld[position] = bool(SUPPRESSED.fullmatch(text.casefold()))
             is_bad[position] = not is_withheld[position] and text.casefold() not in NOTHING
         grid.fault(is_bad[column.codes], column, "is not a number", "Correct it, or leave the row out.")
-        grid.fault(
-            (np.abs(found) > LARGEST)[column.codes], column, "is too large", "Correct it, or rescale the signal."
-        )
+        is_too_large = np.abs(distinct) > LARGEST
+        grid.fault(is_too_large[column.codes], column, "is too large", "Correct it, or rescale the signal.")
         grid.fault(column.is_cut_off, column, "is missing from a row that ends early", "Send the whole row.")
-        values.append(found[column.codes] + 0.0)
+        values.append(distinct[column.codes] + 0.0)  # Adding turns -0 into 0.
         withheld |= is_withheld[column.codes]
     return np.column_stack(values), withheld
 
@@ -97,8 +96,8 @@ def _decimal_mark(
         elif not are_counts and delimiter == ";" and "," in example:
             mark = 1
         else:
-            one, other = every[doubtful[0]]
-            cause = f"The number {example!r} could be {one:g} or {other:g}, and no other number settles it."
+            with_point, with_comma = every[doubtful[0]]
+            cause = f"The number {example!r} could be {with_point:g} or {with_comma:g}, and no other number settles it."
             raise InvalidInput(cause, "Set the option `decimal` to point or comma.")
         if mark or "," in example:
             grid.notes.warnings.append(f"{example!r} was read as {every[doubtful[0], mark]:g}. If not, set `decimal`.")

@@ -55,39 +55,39 @@ class Period(NamedTuple):
 
 
 def month_named(word: str) -> int | None:
-    found = [n for n, names in enumerate(MONTHS, 1) if any(name.startswith(word) for name in names.split())]
-    return found[0] if len(found) == 1 else None
+    matching = [n for n, names in enumerate(MONTHS, 1) if any(name.startswith(word) for name in names.split())]
+    return matching[0] if len(matching) == 1 else None
 
 
 def of(text: str, is_expected: bool = False) -> Period | None:
     plain = text[:40].casefold().replace("\xe4", "a").replace("\xe9", "e").replace("\xfb", "u")
-    if not (match := next(filter(None, (one.fullmatch(plain) for one in PLAIN + LIKE_WEEKS * is_expected)), None)):
+    patterns = PLAIN + LIKE_WEEKS if is_expected else PLAIN
+    if not (match := next(filter(None, (pattern.fullmatch(plain) for pattern in patterns)), None)):
         return None
     parts, year = match.groupdict(), int(match["year"])
     if year < 100:
         year += 2000 if 2000 + year <= date.today().year + 1 else 1900
     quarter = int(parts.get("quarter", 0))
     month = 3 * quarter - 2 if quarter else int(parts.get("month", 0)) or month_named(parts.get("name", "?")) or 0
-    return (
-        Period(int(month_start(np.array(12 * (year - 1970) + month - 1))), 3 if quarter else 1)
-        if 0 < month < 13
-        else None
-    )
+    if not 1 <= month <= 12:
+        return None
+    return Period(int(month_start(np.array(12 * (year - 1970) + month - 1))), 3 if quarter else 1)
 
 
 def read(column: Column, days: Ints, settings: Settings, is_report: bool) -> Ints:
     """`days` with the column's months and quarters put in. A report date is the middle of its period."""
-    found = [of(text, bool(settings.months)) for text in column.texts]
-    if not any(found):
+    periods = [of(text, bool(settings.months)) for text in column.texts]
+    if not any(periods):
         return days
-    named = {one.months for one in found if one}
+    named = {period.months for period in periods if period}
     if not is_report and named != {settings.months}:
         cadence = "month" if 1 in named else "quarter"
-        if not (settings.months == 3 and all(one.first == settings.shifted(one.first, 0) for one in found if one)):
+        firsts = np.array([period.first for period in periods if period])
+        if not (settings.months == 3 and (firsts == settings.shifted(firsts, 0)).all()):
             cause = f"The reference dates are {cadence}s, and the signal's cadence is {settings.cadence}."
             raise InvalidInput(cause, f"Set the cadence to {cadence}.")
-    own = np.array([0 if one is None else one.middle if is_report else one.first for one in found])
-    return np.where(np.array([one is not None for one in found])[column.codes], own[column.codes], days)
+    own = np.array([0 if period is None else period.middle if is_report else period.first for period in periods])
+    return np.where(np.array([period is not None for period in periods])[column.codes], own[column.codes], days)
 
 
 def by_first_day(grid: Grid, reference: Ints, settings: Settings) -> Ints:

@@ -24,7 +24,7 @@ QUOTED_AND_SPACED = re.compile(rb'(?=")[^\n]*?" "|"[^"\n]*+"\r?\n"1" ')  # by R'
 
 def read(content: bytes, known: Known, notes: Notes, limits: Limits) -> Grid:
     line_count = content.count(b"\n") + (content.count(b"\r") - content.count(b"\r\n") if b"\r" in content else 0)
-    line_count += content[-1:] not in b"\r\n"
+    line_count += 0 if content[-1:] in b"\r\n" else 1
     limits.check_rows(line_count - 1)
     delimiter, head = _delimiter(content, known)
     best = header.of_table(head, known)
@@ -33,9 +33,8 @@ def read(content: bytes, known: Known, notes: Notes, limits: Limits) -> Grid:
     if best is None:
         first = shortened(content[:100].decode(errors="ignore").strip().partition("\n")[0])
         cause = f"No table was found in the file, which starts with {first!r}."
-        raise InvalidInput(
-            cause, f"Send a header and rows, separated by commas, semicolons or tabs. {header.ONE_COLUMN}"
-        )
+        remedy = f"Send a header and rows, separated by commas, semicolons or tabs. {header.ONE_COLUMN}"
+        raise InvalidInput(cause, remedy)
     names, below = best.names, head[best.position + 1 :]
     if _has_row_names(names, below):
         names = ["", *names]
@@ -54,12 +53,12 @@ def read(content: bytes, known: Known, notes: Notes, limits: Limits) -> Grid:
 def _delimiter(content: bytes, known: Known) -> tuple[str, list[Row]]:
     """The likeliest, and the first rows as it splits them."""
     heads = {delimiter: _head(content, delimiter) for delimiter in DELIMITERS}
-    found = {delimiter: header.find(rows, known) for delimiter, rows in heads.items()}
-    delimiter = max(DELIMITERS, key=lambda one: found[one][:3])
-    if not found[delimiter].recognised and QUOTED_AND_SPACED.match(content):
+    headers = {delimiter: header.find(rows, known) for delimiter, rows in heads.items()}
+    delimiter = max(DELIMITERS, key=lambda candidate: headers[candidate][:3])
+    if not headers[delimiter].recognised and QUOTED_AND_SPACED.match(content):
         return " ", _head(content, " ")
-    if found[delimiter].width < 2:  # A sheet may end each line of its one column with a separator.
-        delimiter = max(reversed(DELIMITERS), key=lambda one: sum(len(cells) for _, cells in heads[one]))
+    if headers[delimiter].width < 2:  # A sheet may end each line of its one column with a separator.
+        delimiter = max(reversed(DELIMITERS), key=lambda candidate: sum(len(cells) for _, cells in heads[candidate]))
     return delimiter, heads[delimiter]
 
 

@@ -49,7 +49,8 @@ def inflated(content: bytes, limits: Limits) -> bytes:
 def size_of(content: bytes, limits: Limits, before: int = 0) -> int:
     """Unpacked, and with the bytes that came `before` it."""
     for piece in _pieces(content) if is_packed(content) else [content]:
-        limits.check_bytes(before := before + len(piece))
+        before += len(piece)
+        limits.check_bytes(before)
     return before
 
 
@@ -89,27 +90,29 @@ def members(content: bytes, limits: Limits) -> list[tuple[str, bytes]]:
     """An archive's data files. Together they may unpack to no more than one file may."""
     with _opened(content) as archive:
         listed = archive.infolist()
-        if nested := [one.filename for one in listed if one.filename.lower().endswith(".zip") and one.file_size]:
+        if nested := [info.filename for info in listed if info.filename.lower().endswith(".zip") and info.file_size]:
             raise InvalidInput(f"The zip archive holds another, {nested[0][:100]!r}.", "Unpack the outer one first.")
-        wanted = [one for one in listed if is_data(one.filename)] or [one for one in listed if len(listed) == 1]
+        wanted = listed if len(listed) == 1 else [info for info in listed if is_data(info.filename)]
         if not wanted:
             raise InvalidInput("The zip archive holds no data files.", f"Their names end in {', '.join(SUFFIXES)}.")
-        if any(one.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for one in wanted):
+        if any(info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for info in wanted):
             raise InvalidInput("The zip archive is packed in an unusual way.", "Pack it again with plain deflate.")
-        limits.check_bytes(sum(one.file_size for one in wanted))
-        found, size = [], 0
-        for one in sorted(wanted, key=lambda one: one.filename):
-            with archive.open(one) as stream:
-                found.append((one.filename, member := stream.read(one.file_size + 1)))
+        limits.check_bytes(sum(info.file_size for info in wanted))
+        files, size = [], 0
+        for info in sorted(wanted, key=lambda info: info.filename):
+            with archive.open(info) as stream:
+                member = stream.read(info.file_size + 1)
+            files.append((info.filename, member))
             size = _with_workbook(member, limits, size) if member.startswith(ZIP) else size_of(member, limits, size)
-        return found
+        return files
 
 
 def _with_workbook(content: bytes, limits: Limits, before: int) -> int:
     if is_archive(content):
         raise InvalidInput("The zip archive holds another.", "Unpack the outer one first.")
     with _opened(content) as archive:
-        limits.check_bytes(size := before + sum(one.file_size for one in archive.infolist()))
+        size = before + sum(info.file_size for info in archive.infolist())
+    limits.check_bytes(size)
     return size
 
 

@@ -51,10 +51,10 @@ def read(content: bytes, wanted: str | None, notes: Notes, limits: Limits) -> Gr
     is_workspace = content.startswith(b"RDX")
     try:
         root = _Parser(content[7 if is_workspace else 2 :], limits).parse_all().object
-        found = _Reader(limits)
-        frames = dict(found.frames(_pairs(root) if is_workspace else {"": root}))
+        reader = _Reader(limits)
+        frames = dict(reader.frames(_pairs(root) if is_workspace else {"": root}))
         name = _chosen(list(frames), wanted)
-        table = found.table(frames[name])
+        table = reader.table(frames[name])
     except LagcastError:
         raise
     except Exception as error:  # A parser of arbitrary objects fails in arbitrary ways.
@@ -77,45 +77,46 @@ class _Reader:
         self.limits, self.cells, self.bytes, self.visits = limits, 0, 0, 0
 
     def frames(self, objects: dict[str, RObject], depth: int = 0) -> Iterator[tuple[str, RObject]]:
-        for name, one in objects.items():
+        for name, item in objects.items():
             self.visits += 1
-            if one.info.type == RObjectType.VEC and self.visits <= MOST_VISITS:
-                if "data.frame" in self.texts(one, "class"):
-                    yield name, one
+            if item.info.type == RObjectType.VEC and self.visits <= MOST_VISITS:
+                if "data.frame" in self.texts(item, "class"):
+                    yield name, item
                 elif depth < DEEPEST:
-                    inside = zip(self.texts(one, "names"), one.value, strict=False)
+                    inside = zip(self.texts(item, "names"), item.value, strict=False)
                     yield from self.frames({f"{name}${key}".lstrip("$"): part for key, part in inside}, depth + 1)
 
     def table(self, frame: RObject) -> pa.Table:
         """Columns that are lists or matrices are left out."""
         check_columns(len(frame.value))
         pairs = zip(self.texts(frame, "names"), frame.value, strict=True)
-        plain = [(name, one) for name, one in pairs if "dim" not in _attributes(one)]
-        columns = [(name, found) for name, one in plain if (found := self.column(one)) is not None]
+        plain = [(name, item) for name, item in pairs if "dim" not in _attributes(item)]
+        columns = [(name, column) for name, item in plain if (column := self.column(item)) is not None]
         return pa.table([column for _, column in columns], [name or "" for name, _ in columns])
 
-    def column(self, one: RObject) -> pa.Array | None:
-        if (values := self.vector(one)) is None:
+    def column(self, item: RObject) -> pa.Array | None:
+        if (values := self.vector(item)) is None:
             return None
-        classes = self.texts(one, "class")
+        classes = self.texts(item, "class")
         if "factor" in classes:
-            levels, codes = pa.array(self.texts(one, "levels"), pa.string()), pc.subtract(values, 1)
+            levels, codes = pa.array(self.texts(item, "levels"), pa.string()), pc.subtract(values, 1)
             self.bytes += pc.sum(pc.binary_length(levels).take(codes)).as_py() or 0
             self.limits.check_bytes(self.bytes)
             values = levels.take(codes)
         elif "Date" in classes:
             values = pc.floor(values).cast(pa.int32()).cast(pa.date32())
         elif "POSIXct" in classes:  # Its own clock says which day it was.
-            zone = next(filter(None, self.texts(one, "tzone")), "UTC")
+            zone = next(filter(None, self.texts(item, "tzone")), "UTC")
             values = zones.local(pc.floor(values).cast(pa.int64()).cast(pa.timestamp("s", zone)))
         elif "difftime" in classes:
-            values = pc.multiply(values, DAYS_IN[self.texts(one, "units")[0]])
+            values = pc.multiply(values, DAYS_IN[self.texts(item, "units")[0]])
         elif "integer64" in classes:
-            values = pa.array(bits := one.value.view(np.int64), mask=bits == -(2**63))
+            bits = item.value.view(np.int64)
+            values = pa.array(bits, mask=bits == -(2**63))
         return as_text(values)
 
-    def vector(self, one: RObject) -> pa.Array | None:
-        kind, value = one.info.type, one.value
+    def vector(self, item: RObject) -> pa.Array | None:
+        kind, value = item.info.type, item.value
         if kind == RObjectType.ALTREP:  # R's short forms of a sequence, and of a vector that it has wrapped
             if not _symbol(value[0].value[0]).startswith("compact_"):
                 return self.vector(value[1].value[0])
@@ -125,13 +126,13 @@ class _Reader:
         if kind not in (RObjectType.STR, RObjectType.REAL, RObjectType.INT, RObjectType.LGL):
             return None
         self._count(len(value))
-        return (
-            pa.array(map(_text, value), pa.string()) if kind == RObjectType.STR else pa.array(value, from_pandas=True)
-        )
+        if kind == RObjectType.STR:
+            return pa.array(map(_text, value), pa.string())
+        return pa.array(value, from_pandas=True)
 
-    def texts(self, one: RObject, attribute: str) -> list[str]:
-        found = _attributes(one).get(attribute)
-        return [] if found is None or (texts := self.vector(found)) is None else texts.cast(pa.string()).to_pylist()
+    def texts(self, item: RObject, attribute: str) -> list[str]:
+        stored = _attributes(item).get(attribute)
+        return [] if stored is None or (texts := self.vector(stored)) is None else texts.cast(pa.string()).to_pylist()
 
     def _count(self, length: int) -> None:
         self.limits.check_rows(length)
@@ -139,25 +140,25 @@ class _Reader:
         self.limits.check_cells(3 * self.cells)  # A number is held as itself, and as text.
 
 
-def _attributes(one: RObject) -> dict[str, RObject]:
-    return _pairs(one.value[2] if one.info.type == RObjectType.ALTREP else one.attributes)
+def _attributes(item: RObject) -> dict[str, RObject]:
+    return _pairs(item.value[2] if item.info.type == RObjectType.ALTREP else item.attributes)
 
 
 def _pairs(node: RObject | None) -> dict[str, RObject]:
-    found = {}
+    pairs = {}
     while node is not None and node.info.type == RObjectType.LIST and node.tag:
-        found[_symbol(node.tag)], node = node.value
-    return found
+        pairs[_symbol(node.tag)], node = node.value
+    return pairs
 
 
-def _symbol(one: RObject) -> str:
-    return _text((one.referenced_object or one).value) or ""
+def _symbol(item: RObject) -> str:
+    return _text((item.referenced_object or item).value) or ""
 
 
-def _text(one: RObject) -> str | None:
-    if one.value is None:
+def _text(item: RObject) -> str | None:
+    if item.value is None:
         return None
     try:
-        return one.value.decode("cp1252" if one.info.gp & LATIN_1 else "utf-8")
+        return item.value.decode("cp1252" if item.info.gp & LATIN_1 else "utf-8")
     except UnicodeDecodeError:
-        return one.value.decode("latin-1")
+        return item.value.decode("latin-1")

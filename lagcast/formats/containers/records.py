@@ -29,8 +29,8 @@ def read(content: bytes, known: Known, notes: Notes, limits: Limits) -> Grid:
     try:
         if rows and all(isinstance(row, list) for row in rows):
             cells = [(number, list(map(_text, row))) for number, row in enumerate(rows, 1)]
-            found = header.find(cells[: header.SEARCHED], known)
-            table, lines = header.gather(found.names or [""], cells[found.position + 1 :], "item", limits)
+            best = header.find(cells[: header.SEARCHED], known)
+            table, lines = header.gather(best.names or [""], cells[best.position + 1 :], "item", limits)
             return Grid(table, lines, notes, "item", has_decimal_point=True)
         for number, row in enumerate(rows, 1):
             if not isinstance(row, dict):

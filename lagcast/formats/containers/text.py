@@ -27,15 +27,15 @@ codecs.register_error("lagcast.cp1252", _stray_byte)
 
 
 def as_utf8(content: bytes, encoding: str | None, notes: Notes) -> bytes:
-    """Unicode tells itself. Only a code page needs `encoding`, or a guess that the receipt owns up to."""
-    found = _wide_encoding(content)
+    """Unicode tells itself. Only a code page needs `encoding`, or a guess that the receipt reports."""
+    wide = _wide_encoding(content)
     content = content.removeprefix(codecs.BOM_UTF8)
-    if found is None and _is_utf8(content):
+    if wide is None and _is_utf8(content):
         notes.facts["encoding"] = "utf-8"
         return content
-    notes.facts["encoding"] = chosen = found or encoding or _guess(content, notes)
+    notes.facts["encoding"] = chosen = wide or encoding or _guess(content, notes)
     try:
-        if found or encoding:
+        if wide or encoding:
             return content.decode(chosen).lstrip("\ufeff").encode()
         return content.decode(chosen, "lagcast.cp1252").encode()
     except LookupError:
@@ -79,18 +79,14 @@ def _guess(content: bytes, notes: Notes) -> str:
 
         best = from_bytes(b" ".join(words), cp_isolation=CODE_PAGES).best()
         if best is None or best.coherence < SURE or len(words) < 8:
-            readings = [
-                f"{text!r} in {page}"
-                for page in CODE_PAGES
-                if "\ufffd" not in (text := strays[0].decode(page, "replace"))
-            ]
+            decoded = {page: strays[0].decode(page, "replace") for page in CODE_PAGES}
+            readings = [f"{text!r} in {page}" for page, text in decoded.items() if "\ufffd" not in text]
             cause = f"The file's code page is in doubt: one word is {', or '.join(readings) or 'unreadable'}."
             notes.encoding_doubt = InvalidInput(cause, "Name it with the option `encoding`, or save the file as UTF-8.")
             return "latin-1"
         chosen, example = best.encoding, strays[0].decode(best.encoding, "replace")
-    notes.warnings.append(
-        f"The file is not all UTF-8, and was read so that it says {example!r}. If not, set `encoding`."
-    )
+    warning = f"The file is not all UTF-8, and was read so that it says {example!r}. If not, set `encoding`."
+    notes.warnings.append(warning)
     return chosen
 
 

@@ -29,10 +29,11 @@ def read(content: bytes, sheet: str | None, known: Known, notes: Notes, limits: 
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             limits.check_bytes(XML_COST * sum(member.file_size for member in archive.infolist()))
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-        sheets = {one.title: one for one in book.worksheets}
-        heads = {name: list(islice(_rows(one, limits), header.SEARCHED)) for name, one in sheets.items()}
-        found = {name: header.of_table(rows, known) for name, rows in heads.items()}
-        name, best = _chosen(sheet, found, [name for name, one in sheets.items() if one.sheet_state == "visible"])
+        sheets = {worksheet.title: worksheet for worksheet in book.worksheets}
+        heads = {name: list(islice(_rows(worksheet, limits), header.SEARCHED)) for name, worksheet in sheets.items()}
+        headers = {name: header.of_table(rows, known) for name, rows in heads.items()}
+        visible = [name for name in sheets if sheets[name].sheet_state == "visible"]
+        name, best = _chosen(sheet, headers, visible)
         position, width = best.position, max(len(cells) for _, cells in heads[name])
         names = best.names + [""] * (width - len(best.names))
         rows = islice(_rows(sheets[name], limits), position + 1, None)
@@ -47,13 +48,13 @@ def read(content: bytes, sheet: str | None, known: Known, notes: Notes, limits: 
 
 
 def _chosen(asked: str | None, headers: dict[str, Header | None], visible: list[str]) -> tuple[str, Header]:
-    tables = {name: one for name in (visible if asked is None else [asked]) if (one := headers.get(name))}
+    tables = {name: head for name in (visible if asked is None else [asked]) if (head := headers.get(name))}
     if not tables:
         where = "the workbook" if asked is None else f"a sheet {asked!r}"
         remedy = f"Its sheets are {listed(list(headers))}. {header.ONE_COLUMN}"
         raise InvalidInput(f"No table was found in {where}.", remedy)
-    best = max(one[:2] for one in tables.values())
-    names = [name for name, one in tables.items() if one[:2] == best or one.recognised == best[0] > 0]
+    best = max(head[:2] for head in tables.values())
+    names = [name for name, head in tables.items() if head[:2] == best or head.recognised == best[0] > 0]
     if len(names) > 1:
         raise InvalidInput(f"The sheets {listed(names)} each hold a table.", "Pick one with the option `sheet`.")
     return names[0], tables[names[0]]

@@ -1,7 +1,7 @@
 """Hub model-output files in, and the same columns out with refined values."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -17,6 +17,7 @@ from lagcast.core.limits import Limits
 from lagcast.core.results.forecasts import Submission
 from lagcast.core.revisions.history import pack
 from lagcast.core.signal import LONGEST_SLOW_LAG, SeriesKey, Settings
+from lagcast.formats import pairs
 from lagcast.formats.cells import dates, numbers, periods
 from lagcast.formats.cells.grid import NOTHING, Column, Grid, label, listed, simplified
 from lagcast.formats.containers import open_grid
@@ -90,14 +91,13 @@ def read(
     content: bytes, settings: Settings, anchor: int | None, options: ForecastOptions, limits: Limits
 ) -> tuple[list[ModelOutput], list[str]]:
     """The entries by round and forecaster, and warnings. `anchor` is any reference date of the signal."""
-    mapped = roles.pairs(options.columns, "columns", "reference_date:origin")
+    mapped = dict(pairs.parsed(options.columns, "columns", "reference_date:origin"))
     grid = open_grid(content, options, roles.known_names(HUB, mapped), limits)
     named = Roles(grid, HUB, mapped)
     grid = clutter.removed(grid, named.require("reference_date"))
     is_used = _is_refinable(grid, named, options.target)
     models, model = _models(grid, named, options)
-    used = grid.only(is_used)
-    rounds, cells = _cells(grid, used, is_used, named, settings, anchor, options)
+    rounds, cells = _cells(grid, is_used, named, settings, anchor, options)
     sent = _as_sent(grid)
     entry = pack(model, rounds)
     order = np.lexsort((model, rounds))
@@ -108,10 +108,9 @@ def read(
     for rows in groups:
         own = cells.take(place[rows[is_used[rows]]]).append_column("row", pa.array(np.flatnonzero(is_used[rows])))
         own = own.sort_by([(name, "ascending") for name in ("location", "stratum", "date", "level")])
-        entries.append(
-            ModelOutput(models[model[rows[0]]], int(rounds[rows[0]]), sent.take(rows), own, named.require("value"))
-        )
-        _refuse_repeats(entries[-1], grid, rows, named)
+        output = ModelOutput(models[model[rows[0]]], int(rounds[rows[0]]), sent.take(rows), own, named.require("value"))
+        _refuse_repeats(output, grid, rows, named)
+        entries.append(output)
     grid.warn(~is_used, "are not quantiles of this target on a date, and pass through unchanged")
     return entries, grid.notes.warnings
 
@@ -124,9 +123,8 @@ def _is_refinable(grid: Grid, named: Roles, target: str | None) -> Bools:
         column = grid[position]
         offered = sorted({column.texts[code] for code in np.unique(column.codes[rows])})
         if target not in offered and (target or len(offered) > 1):
-            raise InvalidInput(
-                f"The file forecasts {listed(offered)}.", "Say which this signal is with the option `target`."
-            )
+            remedy = "Say which this signal is with the option `target`."
+            raise InvalidInput(f"The file forecasts {listed(offered)}.", remedy)
         rows &= column.map(lambda text: text == (target or offered[0]))
     if not rows.any():
         raise InvalidInput("The file has no rows of output_type quantile.", "Send a hub's model output with quantiles.")
@@ -144,15 +142,10 @@ def _models(grid: Grid, named: Roles, options: ForecastOptions) -> tuple[list[st
 
 
 def _cells(
-    grid: Grid,
-    used: Grid,
-    is_used: Bools,
-    named: Roles,
-    settings: Settings,
-    anchor: int | None,
-    options: ForecastOptions,
+    grid: Grid, is_used: Bools, named: Roles, settings: Settings, anchor: int | None, options: ForecastOptions
 ) -> tuple[Ints, pa.Table]:
     """Every row's round, and the cells of the rows that are used."""
+    used = grid.only(is_used)
     origin, when = grid[named.require("reference_date")], named.get("target_end_date")
     timing = used[named.require("horizon") if when is None else when]
     rounds, *ends = dates.parse([origin, *([] if when is None else [timing])], options, grid.notes)
@@ -168,7 +161,8 @@ def _cells(
     else:
         horizon = np.nan_to_num(numbers.parse(used, [timing], options, are_counts=True)[0][:, 0], nan=10**4)
         date = settings.shifted(rounds[is_used], horizon.clip(-(10**4), 10**4).astype(np.int64))
-    is_far = np.abs(date - rounds[is_used]) > (farthest := LONGEST_SLOW_LAG if settings.months else MAX_HORIZON)
+    farthest = LONGEST_SLOW_LAG if settings.months else MAX_HORIZON
+    is_far = np.abs(date - rounds[is_used]) > farthest
     used.fault(is_far, timing, f"is not a date within {farthest} days of its round", "Check both dates.")
     if anchor is not None and not settings.months:
         day = WEEKDAYS[weekday(np.array([anchor]))[0]]
@@ -188,9 +182,8 @@ def _as_sent(grid: Grid) -> pa.Table:
     if len({*grid.names}) < len(grid.names):
         raise InvalidInput("Two columns of the file have the same name.", f"Its columns are {listed(grid.names, 30)}.")
     columns = (grid[j] for j in range(len(grid.names)))
-    return pa.table(
-        [pa.array(map(label, column.texts), pa.string()).take(column.codes) for column in columns], grid.names
-    )
+    texts = [pa.array(map(label, column.texts), pa.string()).take(column.codes) for column in columns]
+    return pa.table(texts, grid.names)
 
 
 def _refuse_repeats(entry: ModelOutput, grid: Grid, rows: Ints, named: Roles) -> None:
@@ -200,11 +193,6 @@ def _refuse_repeats(entry: ModelOutput, grid: Grid, rows: Ints, named: Roles) ->
         remedy = "Keep one of the rows, or name the column that tells them apart with columns=stratum:NAME."
         grid.fault(marked, grid[named.require("output_type_id")], "is given twice for one series and date", remedy)
         grid.check()
-
-
-def joined(tables: Sequence[tuple[ModelOutput, pa.Table]]) -> pa.Table:
-    """One table of several entries."""
-    return pa.concat_tables(aligned(lambda: tables))
 
 
 def aligned(tables: Callable[[], Iterable[tuple[ModelOutput, pa.Table]]], is_typed: bool = False) -> Iterator[pa.Table]:
@@ -221,7 +209,7 @@ def aligned(tables: Callable[[], Iterable[tuple[ModelOutput, pa.Table]]], is_typ
     def lacks_name(columns: Iterable[str]) -> bool:
         return len(models) > 1 and not {"modelid", "model"} & set(map(simplified, columns))
 
-    names = dict.fromkeys(name for head in heads for name in ["model_id"] * lacks_name(head) + list(head))
+    names = dict.fromkeys(name for head in heads for name in (("model_id", *head) if lacks_name(head) else head))
     for entry, table in tables():
         if lacks_name(table.column_names):
             table = table.append_column("model_id", pa.repeat(entry.model, len(table)))

@@ -1,6 +1,7 @@
 """A round's file as its hub would accept it, or a refusal that says what the hub would object to."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -35,7 +36,8 @@ def due_date(options: HubOptions, settings: Settings, signal: str, hub: Hub | No
     if options.due_days is not None:
         return to_date(day - options.due_days)
     due = hub.terms(options.target, signal, day).due if hub else None
-    return to_date(day - WEEKLY_DUE_DAYS * (settings.cadence == "week") if due is None else due)
+    usual = day - WEEKLY_DUE_DAYS if settings.cadence == "week" else day
+    return to_date(usual if due is None else due)
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ def make(source: Source, options: HubOptions, hub: Hub | None, levels: Floats | 
         terms = hub.terms(options.target, source.signal, optional_day(options.round), source.as_of)
         return _ByTerms(source, options, terms).file(levels, samples)
     _check_one_stratum(source.keys)
-    export = Export(options, source.settings, source.signal, source.as_of, source.anchor, has_strata=False)
+    export = Export(options, source.settings, source.signal, source.as_of, source.anchor)
     tables = source.samples(samples) if samples else source.quantiles(LEVELS if levels is None else levels)
     return HubFile(export.stem, map(export.of, tables))
 
@@ -87,7 +89,7 @@ class _ByTerms:
         if due is not None and source.as_of > due:
             cause = f"The round {iso(terms.round)} was due on {iso(due)}, before the vintage of {iso(source.as_of)}."
             raise InvalidInput(cause, "Leave out the option `as_of`.")
-        demanded = {name for name, one in outputs.items() if one.is_demanded}
+        demanded = {name for name, output in outputs.items() if output.is_demanded}
         if others := sorted(demanded - {"quantile", "sample", "median"}):
             cause = f"The hub requires the output type {others[0]!r} for {terms.name!r}."
             raise InvalidInput(cause, "Lagcast writes quantiles, medians and samples. Pick another target.")
@@ -103,7 +105,7 @@ class _ByTerms:
         if "sample" in wanted:
             drawn = source.samples(self._sample_count(samples))
             parts.append(("sample", lambda: drawn))
-        kept, _, _ = self.keys, self.lags, self.constants
+        kept, _, _ = self.keys, self.lags, self.constants  # Each may refuse, and the tables are made only later.
         left = sorted({key.location if len(self.strata) < 2 else "/".join(key) for key in {*source.keys} - kept})
         warnings = [f"The hub does not take {listed(left)}, so they were left out."] if left else []
         tables = (self._table(name, table) for name, tables in parts for table in tables())
@@ -147,7 +149,7 @@ class _ByTerms:
             covered &= {*task.choice("horizon").allowed}
         for ends in (task.choice(name).allowed for name in END_DATES if name in task.task_ids):
             covered = {horizon for horizon in covered if iso(source.as_of - by_horizon[horizon]) in ends}
-        asked = {int(one) for one in self.options.horizons.split(",")} if self.options.horizons else covered
+        asked = {int(text) for text in self.options.horizons.split(",")} if self.options.horizons else covered
         required = {*(task.choice("horizon").required or ())}
         if not asked or not required <= asked <= covered:
             cause = (
@@ -181,12 +183,11 @@ class _ByTerms:
         for part, name in enumerate(("location", self.stratum_column)):
             if name and name in task.task_ids:
                 allowed, ours = list(map(str, task.choice(name).allowed)), {key[part] for key in kept}
-                missing = [str(one) for one in task.choice(name).required or () if str(one) not in ours]
+                missing = [str(item) for item in task.choice(name).required or () if str(item) not in ours]
                 if missing or ours.isdisjoint(allowed):
                     cause = f"The hub {'requires' if missing else 'takes'} the {name} {listed(missing or allowed)}."
-                    raise InvalidInput(
-                        cause, f"Push the series under the hub's names. Here they are {listed(sorted(ours))}."
-                    )
+                    remedy = f"Push the series under the hub's names. Here they are {listed(sorted(ours))}."
+                    raise InvalidInput(cause, remedy)
                 kept = {key for key in kept if key[part] in allowed}
         return kept
 
@@ -194,16 +195,16 @@ class _ByTerms:
     def constants(self) -> dict[str, Item]:
         """The columns that are the same on every row, other than the round's."""
         known = {self.terms.round_column, self.stratum_column, "horizon", "location", *END_DATES}
-        found: dict[str, Item] = {}
+        constants: dict[str, Item] = {}
         for name, choice in self.terms.task.task_ids.items():
             if name in (keys := self.terms.target.target_keys or {}):
-                found[name] = keys[name]
+                constants[name] = keys[name]
             elif name not in known:
                 if len(options := choice.required or choice.allowed) > 1:
                     cause = f"The hub's column {name!r} may be any of {listed(list(map(str, options)))}."
                     raise InvalidInput(cause, "Keep only the one that you submit in the tasks.json.")
-                found[name] = next(iter(options), None)
-        return found
+                constants[name] = next(iter(options), None)
+        return constants
 
     def _table(self, output_type: str, ours: pa.Table) -> pa.Table:
         terms, output = self.terms, self.terms.task.output_type[output_type]
@@ -221,7 +222,8 @@ class _ByTerms:
         values, bounds = ours["value"].to_numpy(), output.value
         if bounds.type == "integer" or self.options.rounds(self.source.settings):
             values = np.round(values) + 0.0
-        low, high = (sign * np.inf if end is None else end for sign, end in ((-1, bounds.minimum), (1, bounds.maximum)))
+        low = -np.inf if bounds.minimum is None else bounds.minimum
+        high = np.inf if bounds.maximum is None else bounds.maximum
         return pa.table(
             {name: columns[name] for name in terms.task.task_ids}
             | {"output_type": pa.repeat(output_type, len(ours)), "output_type_id": ids.cast(ID_TYPES[terms.id_type])}
@@ -231,8 +233,6 @@ class _ByTerms:
 
 def _repeated(item: Item, count: int) -> pa.Array:
     if isinstance(item, str) and len(item) == 10 and item[4::3] == "--":
-        try:
+        with suppress(ValueError):
             return dates(np.full(count, to_day(date.fromisoformat(item))))
-        except ValueError:
-            pass
     return pa.repeat(pa.scalar(item, {int: pa.int32(), float: pa.float64()}.get(type(item), pa.string())), count)

@@ -21,7 +21,7 @@ class Choice(BaseModel):
 
     @property
     def allowed(self) -> list[Item]:
-        return [one for one in (*(self.required or ()), *(self.optional or ())) if one not in (None, "NA")]
+        return [item for item in (*(self.required or ()), *(self.optional or ())) if item not in (None, "NA")]
 
 
 class SampleIds(BaseModel):
@@ -65,7 +65,7 @@ class ModelTask(BaseModel):
     def targets(self) -> dict[str, Target]:
         """By the name that a file gives them."""
         named = {str(name): Target(target_keys={"target": str(name)}) for name in self.choice("target").allowed}
-        return named | {(one.target_keys or {}).get("target", one.target_id): one for one in self.target_metadata}
+        return named | {(meta.target_keys or {}).get("target", meta.target_id): meta for meta in self.target_metadata}
 
     def choice(self, column: str) -> Choice:
         return self.task_ids.get(column, Choice())
@@ -109,43 +109,44 @@ class Hub(BaseModel):
 
     @property
     def outputs(self) -> list[Output]:
-        return [one for each in self.rounds for task in each.model_tasks for one in task.output_type.values()]
+        return [out for round in self.rounds for task in round.model_tasks for out in task.output_type.values()]
 
     @property
     def id_type(self) -> IdType:
         """Unless the hub names one, it is the simplest that holds the ids of all of its tasks."""
         if self.output_type_id_datatype in ("character", "double", "integer"):
             return self.output_type_id_datatype  # type: ignore[return-value]
-        outputs = self.outputs
-        types = {type(item) for one in outputs for item in one.output_type_id.allowed}
-        types |= {str for one in outputs if one.output_type_id_params and one.output_type_id_params.type != "integer"}
+        types = {type(item) for output in self.outputs for item in output.output_type_id.allowed}
+        sample_ids = filter(None, (output.output_type_id_params for output in self.outputs))
+        types |= {str for ids in sample_ids if ids.type != "integer"}
         return "character" if str in types else "double" if float in types else "integer"
 
     def every(self) -> list[Terms]:
         """The targets that take quantiles or samples, round by round."""
-        found, types = list[Terms](), (self.id_type, all(one.value.type == "integer" for one in self.outputs))
-        for one in self.rounds:
-            end = one.submissions_due.end if one.submissions_due else None
-            column = one.round_id if one.round_id_from_variable else None
-            for task in (task for task in one.model_tasks if task.output_type.keys() & {"quantile", "sample"}):
-                days, targets = one.days(task), task.targets or {"": Target()}
-                if len(found) + len(days) * len(targets) > MAX_BYTES // 64:
+        terms, id_type = list[Terms](), self.id_type
+        is_whole = all(output.value.type == "integer" for output in self.outputs)
+        for round in self.rounds:
+            end = round.submissions_due.end if round.submissions_due else None
+            column = round.round_id if round.round_id_from_variable else None
+            for task in (task for task in round.model_tasks if task.output_type.keys() & {"quantile", "sample"}):
+                days, targets = round.days(task), task.targets or {"": Target()}
+                if len(terms) + len(days) * len(targets) > MAX_BYTES // 64:
                     raise TooLarge("The hub has too many rounds and targets.", "Keep those that you submit to.")
                 for day in days:
                     due = to_day(end) if isinstance(end, date) else None if end is None else day + end
-                    found += [Terms(day, due, column, *pair, task, *types) for pair in targets.items()]
-        return sorted(found, key=lambda terms: terms.round)
+                    terms += [Terms(day, due, column, name, targets[name], task, id_type, is_whole) for name in targets]
+        return sorted(terms, key=lambda some: some.round)
 
     def terms(self, target: str | None, signal: str, round: int | None, as_of: int = 0) -> Terms:
         """Of that round, or else of the first that is still open on `as_of`."""
-        found = self.every()
+        every = self.every()
         if round is None:
-            still_open = (one.round for one in found if (one.round if one.due is None else one.due) >= as_of)
+            still_open = (terms.round for terms in every if (terms.round if terms.due is None else terms.due) >= as_of)
             if (round := next(still_open, None)) is None:
-                cause = f"The hub's last round, {iso(found[-1].round)}, was due before {iso(as_of)}."
+                cause = f"The hub's last round, {iso(every[-1].round)}, was due before {iso(as_of)}."
                 raise InvalidInput(cause, "Name a past round with the option `round`, or give a newer tasks.json.")
-        if not (by_name := {one.name: one for one in found if one.round == round}):
-            nearest = min((one.round for one in found), key=lambda day: abs(day - round))
+        if not (by_name := {terms.name: terms for terms in every if terms.round == round}):
+            nearest = min((terms.round for terms in every), key=lambda day: abs(day - round))
             raise InvalidInput(f"The hub has no round on {iso(round)}.", f"The nearest is {iso(nearest)}.")
         name = target or (next(iter(by_name)) if len(by_name) == 1 else signal)
         if name not in by_name:
@@ -162,7 +163,7 @@ def read(content: bytes) -> Hub:
         hub = Hub.model_validate_json(content.removeprefix(b"\xef\xbb\xbf"))
     except ValidationError as error:
         first = error.errors()[0]
-        where = "".join(f" at {'.'.join(map(str, first['loc']))[:200]}" for _ in first["loc"][:1])
+        where = f" at {'.'.join(map(str, first['loc']))[:200]}" if first["loc"] else ""
         raise InvalidInput(f"The file is no hub's tasks.json{where}: {first['msg']}.", remedy) from None
     if not hub.every():
         raise InvalidInput("The hub has no dated round that takes quantiles or samples.", remedy)

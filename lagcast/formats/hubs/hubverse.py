@@ -1,6 +1,5 @@
 """Nowcasts as a hub's model output. A hub's `reference_date` names the round; ours is its `target_end_date`."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -8,13 +7,12 @@ import numpy as np
 import pyarrow as pa
 from pydantic import BaseModel, Field
 
-from lagcast.core.arrays import Floats, Ints
+from lagcast.core.arrays import Ints
 from lagcast.core.calendar import WEEKDAYS, iso, to_day, weekday
 from lagcast.core.errors import InvalidInput
-from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.signal import Settings
 from lagcast.formats.options import Date, Text
-from lagcast.formats.writing.tables import dates, nowcast_table
+from lagcast.formats.writing.tables import dates
 
 Abbreviation = Annotated[str, Field(pattern=r"^[A-Za-z0-9_]{1,40}$")]
 
@@ -50,7 +48,6 @@ class Export:
     signal: str
     as_of: int
     anchor: int  # any reference date
-    has_strata: bool
 
     def __post_init__(self) -> None:
         check_weekday(self.round, self.anchor, self.settings)
@@ -63,7 +60,7 @@ class Export:
     def round(self) -> int:
         if self.options.round:
             return to_day(self.options.round)
-        return self.as_of + (self.anchor - self.as_of) % 7 * (self.settings.cadence == "week")
+        return self.as_of + ((self.anchor - self.as_of) % 7 if self.settings.cadence == "week" else 0)
 
     @property
     def horizons(self) -> Ints:
@@ -72,9 +69,6 @@ class Export:
     @property
     def stem(self) -> str:
         return f"{iso(self.round)}-{self.options.team}-{self.options.model}"
-
-    def table(self, nowcasts: Sequence[SeriesNowcast], levels: Floats) -> pa.Table:
-        return self.of(nowcast_table(nowcasts, self.as_of, levels))
 
     def of(self, ours: pa.Table) -> pa.Table:
         """From Lagcast's own table of quantiles or of samples."""
@@ -91,7 +85,6 @@ class Export:
                 "horizon": horizon.astype(np.int32),
                 "target_end_date": ours["reference_date"],
                 "location": ours["location"],
-                **({"stratum": ours["stratum"]} if self.has_strata else {}),
                 "output_type": pa.repeat(output_type, len(ours)),
                 "output_type_id": ids.take(which),
                 "value": np.round(ours["value"].to_numpy()) + 0.0 if is_rounded else ours["value"],

@@ -36,28 +36,28 @@ def added(
     cause, remedy, details = error.cause, error.remedy, error.details | {"columns": names}
     if "rows" not in details and not all(repr(name) in cause + remedy for name in names[:3]):
         cause += f" The file's columns are {listed(grid.names, 30)}."
-    if len(grid.names) <= WIDEST and (found := _suggestion(grid, given, settings or Settings(), attempt)):
-        remedy, details["suggestion"] = remedy + SUGGESTION + as_query(found), found
+    if len(grid.names) <= WIDEST and (suggestion := _suggestion(grid, given, settings or Settings(), attempt)):
+        remedy, details["suggestion"] = remedy + SUGGESTION + as_query(suggestion), suggestion
     return InvalidInput(cause, remedy, **details)
 
 
 def _suggestion(grid: Grid, given: ReadOptions, settings: Settings, attempt: Attempt) -> dict[str, str] | None:
     """Where only the user can tell, an option's value is `this|that`, or a placeholder in capitals."""
-    sample, found = replace(grid, table=grid.table.slice(0, ROWS), lines=grid.lines[:ROWS]), dict[str, str]()
+    sample, suggested = replace(grid, table=grid.table.slice(0, ROWS), lines=grid.lines[:ROWS]), dict[str, str]()
     for _ in range(STEPS):
-        trial = {name: _to_try(name, text) for name, text in found.items()}
+        trial = {name: _to_try(name, text) for name, text in suggested.items()}
         chosen: dict[str, Any] = {name: trial.pop(name) for name in ("cadence", "kind") if name in trial}
         try:
             options = ReadOptions.model_validate(given.model_dump(include=set(ReadOptions.model_fields)) | trial)
             attempt(replace(sample, notes=Notes(dict(grid.notes.facts))), options, settings.model_copy(update=chosen))
         except InvalidInput as error:
-            if not (more := _step(error, sample, options)) or more.items() <= found.items():
+            if not (more := _step(error, sample, options)) or more.items() <= suggested.items():
                 return None
-            found |= more
+            suggested |= more
         except (LagcastError, ValueError):
             return None
         else:
-            return found
+            return suggested
     return None
 
 
@@ -95,19 +95,22 @@ def _guess(role: str, grid: Grid, mapped: dict[str, str]) -> str | None:
     """The likeliest of the columns that have no role, by what they hold."""
     named = Roles(grid, HISTORY, {role: name for role, name in mapped.items() if name in grid.names})
     spare = [grid[j] for j in named.spare()]
-    dated = {one.name: days for one in spare if (days := _days(one)) is not None}
+    dated = {column.name: days for column in spare if (days := _days(column)) is not None}
     if role == "reference_date":
         return min(dated, key=lambda name: (bool(LIKE_REPORT.search(name)), dated[name]), default=None)
     if role == "report_date":
         return max(dated, key=lambda name: (bool(LIKE_REPORT.search(name)), dated[name]), default=None)
-    rest = [one for one in spare if one.name not in dated and not one.is_blank.all()]
-    numeric = [one for one in rest if one.map(NUMBER.fullmatch)[~one.is_blank].mean() > 0.5]
+    rest = [column for column in spare if column.name not in dated and not column.is_blank.all()]
     if role == "location":
-        texts = [one for one in rest if all(one is not other for other in numeric) and not one.is_blank.any()]
-        texts = [one for one in texts if len(one.distinct) <= max(len(grid) // 2, 3)]
-        return max(texts, key=lambda one: len(one.distinct)).name if texts else None
-    counts = [one.name for one in numeric if not LIKE_ID.search(one.name)]
+        texts = [column for column in rest if not _is_numeric(column) and not column.is_blank.any()]
+        texts = [column for column in texts if len(column.distinct) <= max(len(grid) // 2, 3)]
+        return max(texts, key=lambda column: len(column.distinct)).name if texts else None
+    counts = [column.name for column in rest if _is_numeric(column) and not LIKE_ID.search(column.name)]
     return counts[0] if counts and role == "value" else None
+
+
+def _is_numeric(column: Column) -> bool:
+    return bool(column.map(NUMBER.fullmatch)[~column.is_blank].mean() > 0.5)
 
 
 def _days(column: Column) -> float | None:

@@ -28,13 +28,12 @@ def in_periods(layout: Layout, settings: Settings, options: ReadOptions) -> Layo
         return layout
     assert options.week_system
     grid.notes.facts["weeks"] = f"Each case is counted in its {options.week_system.upper()} week, named by its last day"
-    return replace(
-        layout, reference=layout.reference + (LAST_WEEKDAY[options.week_system] - weekday(layout.reference)) % 7
-    )
+    days_to_week_end = (LAST_WEEKDAY[options.week_system] - weekday(layout.reference)) % 7
+    return replace(layout, reference=layout.reference + days_to_week_end)
 
 
 def _are_days(layout: Layout, options: ReadOptions) -> bool:
-    if any(map(dates.is_week, layout.columns["reference_date"].texts[:5])):
+    if dates.are_weeks(layout.columns["reference_date"]):
         return False
     days = np.unique(layout.reference)
     if len(np.unique(weekday(days))) <= 1:

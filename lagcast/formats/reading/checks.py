@@ -12,7 +12,7 @@ from lagcast.core.limits import MAX_GAP_YEARS
 from lagcast.core.revisions.history import Rows, pack
 from lagcast.core.revisions.push import Push
 from lagcast.core.signal import SeriesKey, Settings
-from lagcast.formats.cells.dates import is_week, seconds
+from lagcast.formats.cells.dates import are_weeks, seconds
 from lagcast.formats.options import Form
 from lagcast.formats.pairs import written
 from lagcast.formats.reading import forms
@@ -24,7 +24,7 @@ LIKE_DIGITS = str.maketrans("oil", "011")
 
 def dates(layout: Layout, stated: Bools, settings: Settings) -> None:
     grid, reference, column = layout.grid, layout.reference, layout.columns["reference_date"]
-    if settings.cadence == "day" and any(map(is_week, column.texts[:5])):
+    if settings.cadence == "day" and are_weeks(column):
         raise InvalidInput("The reference dates are weeks, and the signal is daily.", "Set the cadence to week.")
     is_early = stated & (layout.report - reference < settings.min_lag)
     if "report_date" in layout.columns:
@@ -86,10 +86,11 @@ def _newest(layout: Layout, keys: Ints, order: Ints, by_time: bool, by_line: boo
 
 def _repeat_remedy(layout: Layout, first: int, second: int) -> str:
     grid, used = layout.grid, {"", *(column.name for column in layout.columns.values())}
-    for name, one, other in zip(grid.names, grid.row(first), grid.row(second), strict=True):
-        if one != other and name not in used and any(map(str.isalpha, one + other)):
-            strata = [("stratum", part) for part in (*_stratum_columns(layout), name)]
-            picked = written([(name, one)])
+    for name, ours, theirs in zip(grid.names, grid.row(first), grid.row(second), strict=True):
+        if ours != theirs and name not in used and any(map(str.isalpha, ours + theirs)):
+            named = layout.columns["stratum"].name.split("+") if "stratum" in layout.columns else []
+            strata = [("stratum", part) for part in (*named, name)]
+            picked = written([(name, ours)])
             return f"The rows differ in {name!r}: read it with columns={written(strata)}, or pick with where={picked}."
     return (
         f"It is also on {grid.unit} {grid.lines[first]}. Keep one, or set repeats=last if the later row is right, "
@@ -97,36 +98,32 @@ def _repeat_remedy(layout: Layout, first: int, second: int) -> str:
     )
 
 
-def _stratum_columns(layout: Layout) -> list[str]:
-    return layout.columns["stratum"].name.split("+") if "stratum" in layout.columns else []
-
-
 def warnings(push: Push, settings: Settings, form_is_stated: bool = False) -> list[str]:
-    rows, found = push.rows, lookalikes(push.series, push.series)
+    rows, texts = push.rows, lookalikes(push.series, push.series)
     if not push.additive:
         if settings.kind != "value" and not form_is_stated and (why := forms.look_like_increments(rows)):
-            found.append(f"{why} If they are increments, set form=increments.")
+            texts.append(f"{why} If they are increments, set form=increments.")
         if settings.kind != "value" and (negative := int((rows.values < 0).any(axis=1).sum())):
-            found.append(
+            texts.append(
                 f"{negative} of the rows have a count below zero. They are stored as sent, and methods read them as 0."
             )
-    found += _of_another_kind(rows.values[np.nan_to_num(rows.values[:, 0]) != 0], settings)
+    texts += _of_another_kind(rows.values[np.nan_to_num(rows.values[:, 0]) != 0], settings)
     if settings.months and len(rows) and (first := int((rows.report - rows.reference).min())) >= settings.target_lag:
-        found.append(
+        texts.append(
             f"No value is reported before lag {first}, so at a target lag of {settings.target_lag} days there is "
             "nothing to nowcast. Set a longer target_lag."
         )
-    found += in_the_future(int(push.vintages[-1]))
+    texts += in_the_future(int(push.vintages[-1]))
     if settings.cadence == "day" and (cadence := _coarser(np.unique(rows.reference[:10_000]), push.is_line_list)):
-        found.append(
+        texts.append(
             f"The reference dates are whole {cadence}s apart. If the data is so, set the cadence to {cadence}."
         )
-    return found
+    return texts
 
 
 def in_the_future(day: int) -> list[str]:
-    told = f"The report date {iso(day)} is in the future. Until then, only an `as_of` that asks for it reads it."
-    return [told] * (day > today())
+    warning = f"The report date {iso(day)} is in the future. Until then, only an `as_of` that asks for it reads it."
+    return [warning] if day > today() else []
 
 
 def _of_another_kind(values: Floats, settings: Settings) -> list[str]:
@@ -141,29 +138,30 @@ def _coarser(days: Ints, are_cases: bool) -> str | None:
     """The cadence of distinct reference dates, if they cannot be days."""
     months = month_number(days)
     are_months = (days == month_start(months)).all() or (days == month_start(months + 1) - 1).all()
-    if len(days) > 1 + 2 * are_cases and (are_months or (len(days) > 3 and len(set(days - month_start(months))) == 1)):
+    share_their_day = len(days) > 3 and len(set(days - month_start(months))) == 1
+    if len(days) > (3 if are_cases else 1) and (are_months or share_their_day):
         return "month" if (np.diff(months) % 3).any() else "quarter"
     return "week" if len(days) > 3 and not (np.diff(days) % 7).any() else None
 
 
 def lookalikes(some: Collection[SeriesKey], others: Collection[SeriesKey]) -> list[str]:
     """Names of `some` that are probably another spelling of one of `others`: `6` for `06`, or `ny` for `NY`."""
-    found = []
+    texts = []
     for part, role in enumerate(SeriesKey._fields):
         spellings: dict[str, set[str]] = {}
         for name in {key[part] for key in others}:
-            spellings.setdefault(_essence(name), set()).add(name)
+            spellings.setdefault(_normalised(name), set()).add(name)
         names = {key[part] for key in some}
-        twins = sorted({tuple(sorted((a, b))) for a in names for b in spellings.get(_essence(a), ()) if a != b})
+        twins = sorted({tuple(sorted((a, b))) for a in names for b in spellings.get(_normalised(a), ()) if a != b})
         if twins:
             shown = ", ".join(f"{a!r} beside {b!r}" for a, b in twins[:3])
-            found.append(f"Some spellings of the {role} look alike, and are kept as separate series: {shown}.")
-    return found
+            texts.append(f"Some spellings of the {role} look alike, and are kept as separate series: {shown}.")
+    return texts
 
 
-def _essence(name: str) -> str:
+def _normalised(name: str) -> str:
     """Without case, accents, spaces or leading zeros. Among digits, the letters O, I and l are read as digits."""
     letters = unicodedata.normalize("NFKD", name).casefold()
-    plain = "".join(one for one in letters if not (unicodedata.combining(one) or one.isspace() or one == "_"))
+    plain = "".join(char for char in letters if not (unicodedata.combining(char) or char.isspace() or char == "_"))
     plain = plain.translate(LIKE_DIGITS) if any(map(str.isdigit, plain)) else plain
     return plain.removesuffix(".0").rstrip(".").lstrip("0")

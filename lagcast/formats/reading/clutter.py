@@ -3,10 +3,9 @@
 import re
 
 import numpy as np
-import pyarrow.compute as pc
 
 from lagcast.formats.cells import dates
-from lagcast.formats.cells.grid import PADDING, Grid, shortened, simplified
+from lagcast.formats.cells.grid import Grid, shortened, simplified
 from lagcast.formats.containers import header
 
 TOTAL = re.compile(r"(grand|sub)?(totals?|sum|summe|gesamt|insgesamt|totaal|totale|somme)")
@@ -16,16 +15,11 @@ EXAMINED = 200  # More undated rows than this are faults, whatever they hold.
 def removed(grid: Grid, key: int, dated: bool = True) -> Grid:
     """Only a row that has no date, or no text at all, in the `key` column can be clutter."""
     column = grid[key]
-    keep = column.map(
-        dates.looks_like_a_date if dated else lambda text: bool(text) and not TOTAL.fullmatch(simplified(text))
-    )
+    keep = column.map(dates.looks_like_a_date if dated else _is_a_name)
     if keep.all():
         return grid
     last = np.flatnonzero(keep).max(initial=-1) if dated else len(grid)
-    is_empty = np.ones((~keep).sum(), dtype=bool)
-    for cells in grid.only(~keep).table.columns:
-        is_empty &= pc.equal(pc.utf8_trim(cells.fill_null(""), PADDING), "").to_numpy()
-    rest = np.flatnonzero(~keep)[~is_empty]
+    rest = np.flatnonzero(~keep)[~grid.only(~keep).is_empty()]
     rest = rest[~column.map(lambda text: bool(text) and text == column.name)[rest]]
     keep[rest] = True
     skipped, is_in_footer = [], False
@@ -36,10 +30,13 @@ def removed(grid: Grid, key: int, dated: bool = True) -> Grid:
             keep[row] = False
             skipped.append(f"{grid.unit} {grid.lines[row]} ({shortened(cells[0])!r})")
     if skipped:
-        grid.notes.warnings.append(
-            f"Left out as notes or totals: {', '.join(skipped[:10])}{', ...' * (len(skipped) > 10)}."
-        )
+        more = ", ..." if len(skipped) > 10 else ""
+        grid.notes.warnings.append(f"Left out as notes or totals: {', '.join(skipped[:10])}{more}.")
     return grid.only(keep)
+
+
+def _is_a_name(text: str) -> bool:
+    return bool(text) and not TOTAL.fullmatch(simplified(text))
 
 
 def _is_clutter(cells: list[str], is_first: bool) -> bool:
@@ -47,6 +44,6 @@ def _is_clutter(cells: list[str], is_first: bool) -> bool:
         return True
     if any(dates.looks_like_a_date(cell) and not cell.replace(".", "").isdigit() for cell in cells):
         return cells[0].endswith(":") and len(cells) == 2
-    has_numbers = any(re.fullmatch(r"[-+]?\d[\d.,\s]*", cell) for cell in cells)
+    has_numbers = any(header.NUMBER.fullmatch(cell) for cell in cells)
     is_total = any(TOTAL.fullmatch(simplified(word)) for cell in cells for word in cell.split()[:2])
     return is_total or (not has_numbers and (is_first or len(cells) <= 2))

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagcast.core.arrays import Ints
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
-from lagcast.core.revisions.history import Rows, pack
+from lagcast.core.revisions.history import Rows, pack, unpack
 from lagcast.core.revisions.push import Push, Snapshots
+from lagcast.core.signal import Settings
 from lagcast.formats.cells.grid import Notes
 from lagcast.formats.options import Form
 from lagcast.formats.reading.roles import Roles
@@ -67,20 +67,17 @@ def summed(cases: Rows) -> Rows:
 
 
 def spans_covered(rows: Rows) -> Snapshots:
-    keys = np.sort(pack(rows.report, rows.reference))
-    days = np.unique(rows.report)
-    starts = np.searchsorted(keys, pack(days, np.full(len(days), rows.reference.min())))
-    first, last = (keys[at] - pack(days, 0 * days) for at in (starts, np.append(starts[1:], len(keys)) - 1))
+    """For each report date, the first and the last reference date that it states."""
+    report, reference = unpack(np.sort(pack(rows.report, rows.reference)))
+    days, starts = np.unique(report, return_index=True)
+    first, last = reference[starts], np.maximum.reduceat(reference, starts)
     return dict(zip(days.tolist(), zip(first.tolist(), last.tolist(), strict=True), strict=True))
 
 
-def with_implied_zeros(push: Push, step: int, limits: Limits, dates: Ints | None = None) -> Push:
-    """Each date in the file's range is 0 from the first report that could have mentioned it, until one does.
-
-    The dates are `step` days apart, unless they are given.
-    """
-    rows, vintages = push.rows, push.vintages
-    dates = np.arange(rows.reference.min(), rows.reference.max() + 1, step) if dates is None else dates
+def with_implied_zeros(push: Push, settings: Settings, limits: Limits) -> Push:
+    """Each date in the file's range is 0 from the first report that could have mentioned it, until one does."""
+    rows, vintages, start = push.rows, push.vintages, int(push.rows.reference.min())
+    dates = settings.dates(start, start, int(rows.reference.max()))
     limits.check_rows(len(push.series) * len(dates))
     series, reference = np.arange(len(push.series)).repeat(len(dates)), np.tile(dates, len(push.series))
     first = np.searchsorted(vintages, np.maximum(reference, push.extent(rows.report)[0][series]))

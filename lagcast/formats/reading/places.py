@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 import orjson
-import pyarrow.compute as pc
 from pydantic import Field
 
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
 from lagcast.core.places import Place
+from lagcast.formats import pairs
 from lagcast.formats.cells import numbers
 from lagcast.formats.cells.grid import PADDING, Column, Grid, listed
 from lagcast.formats.containers import open_grid, packed, records
@@ -33,41 +33,34 @@ class PlaceOptions(FileOptions):
 
 def read(content: bytes, options: PlaceOptions, limits: Limits) -> list[Place]:
     """Sorted by location."""
-    mapped = roles.pairs(options.columns, "columns", "location:GEOID,name:NAME")
+    mapped = dict(pairs.parsed(options.columns, "columns", "location:GEOID,name:NAME"))
     content, shapes = _without_shapes(packed.inflated(content, limits), limits)
     grid = open_grid(content, options, roles.known_names(VOCABULARY, mapped), limits)
-    grid = grid if shapes else _without_empty_rows(grid)
+    if not shapes:  # The line that closes a block of Markdown would pass for a location.
+        grid = grid.only(~grid.is_empty(f"{PADDING}`"))
     if not len(grid):
         return []
     limits.check_series(len(grid) // 2)
     named = Roles(grid, VOCABULARY, mapped)
     column = grid[named.require("location")]
-    names, number = grid.labels(column)
+    names, codes = grid.labels(column)
     is_again = np.ones(len(grid), dtype=bool)
-    is_again[np.unique(number, return_index=True)[1]] = False
+    is_again[np.unique(codes, return_index=True)[1]] = False
     grid.fault(is_again, column, "is given twice", "Keep one row for each location.")
     name, parent = (_texts(grid, named.get(role)) for role in ("name", "parent"))
     population = _populations(grid, named.get("population"), options)
     grid.check()
-    rows = zip([names[one] for one in number], name, population, parent, shapes or [None] * len(grid), strict=True)
-    found = sorted((Place(*row) for row in rows), key=lambda place: place.location)
-    _check_parents({place.location: place.parent for place in found})
-    return found
-
-
-def _without_empty_rows(grid: Grid) -> Grid:
-    """And without the line that closes a block of Markdown, which would pass for a location."""
-    is_filled = np.zeros(len(grid), dtype=bool)
-    for cells in grid.table.columns:
-        is_filled |= pc.not_equal(pc.utf8_trim(cells.fill_null(""), f"{PADDING}`"), "").to_numpy()
-    return grid.only(is_filled)
+    rows = zip([names[code] for code in codes], name, population, parent, shapes or [None] * len(grid), strict=True)
+    places = sorted((Place(*row) for row in rows), key=lambda place: place.location)
+    _check_parents({place.location: place.parent for place in places})
+    return places
 
 
 def _texts(grid: Grid, position: int | None) -> list[str | None]:
     if position is None:
         return [None] * len(grid)
-    names, number = grid.labels(grid[position], blank="")
-    return [names[one] or None for one in number]
+    names, codes = grid.labels(grid[position], blank="")
+    return [names[code] or None for code in codes]
 
 
 def _populations(grid: Grid, position: int | None, options: FileOptions) -> list[float | None]:
@@ -82,12 +75,13 @@ def _populations(grid: Grid, position: int | None, options: FileOptions) -> list
 
 def _check_parents(parents: dict[str, str | None]) -> None:
     for location in parents:
-        line = [location]
-        while parent := parents.get(line[-1]):
-            if parent in line:
-                cause = f"The parents go round in a circle: {listed([*line, parent])}."
+        lineage = [location]
+        while parent := parents.get(lineage[-1]):
+            if parent in lineage:
+                cause = f"The parents go round in a circle: {listed([*lineage, parent])}."
                 raise InvalidInput(cause, "Leave the parent of the top location empty.")
-            if len(line := [*line, parent]) > DEEPEST:
+            lineage.append(parent)
+            if len(lineage) > DEEPEST:
                 raise InvalidInput(f"{location!r} lies more than {DEEPEST} levels deep.", "Leave some levels out.")
 
 
@@ -99,8 +93,8 @@ def _without_shapes(content: bytes, limits: Limits) -> tuple[bytes, list[dict[st
     records.check_size(text, limits)
     try:
         features = orjson.loads(text)["features"]
-        rows = [{"feature_id": one.get("id"), **(one.get("properties") or {})} for one in features]
-        return orjson.dumps(rows), [_geometry(one.get("geometry"), n) for n, one in enumerate(features, 1)]
+        rows = [{"feature_id": feature.get("id"), **(feature.get("properties") or {})} for feature in features]
+        return orjson.dumps(rows), [_geometry(feature.get("geometry"), n) for n, feature in enumerate(features, 1)]
     except (ValueError, KeyError, TypeError, AttributeError):
         remedy = "Send a FeatureCollection in UTF-8, with a feature for each location."
         raise InvalidInput("The GeoJSON is damaged or cut short.", remedy) from None
@@ -111,9 +105,11 @@ def _geometry(given: Any, number: int) -> dict[str, Any] | None:
     if not given or given["type"] not in ("Polygon", "MultiPolygon"):
         return None
     polygons = [given["coordinates"]] if given["type"] == "Polygon" else given["coordinates"]
-    rings = [[np.array([point[:2] for point in ring], dtype=float).reshape(-1, 2) for ring in one] for one in polygons]
-    if not all((np.abs(ring) <= (360, 90)).all() for one in rings for ring in one):
+    rings = [
+        [np.array([point[:2] for point in ring], dtype=float).reshape(-1, 2) for ring in part] for part in polygons
+    ]
+    if not all((np.abs(ring) <= (360, 90)).all() for part in rings for ring in part):
         remedy = "Export it in WGS 84 (EPSG:4326), as GeoJSON requires."
         raise InvalidInput(f"The coordinates of feature {number} are not longitudes and latitudes.", remedy)
-    kept = [[ring.round(DEGREE_DIGITS).tolist() for ring in one if len(ring) > 2] for one in rings]
+    kept = [[ring.round(DEGREE_DIGITS).tolist() for ring in part if len(ring) > 2] for part in rings]
     return {"type": "MultiPolygon", "coordinates": list(filter(None, kept))} if any(kept) else None

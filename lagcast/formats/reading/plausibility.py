@@ -75,13 +75,13 @@ def added_to_standing(revisions: Rows, day: int) -> tuple[Floats, Floats]:
     """The counts that stood before a day, and what it added to them, over the series and dates that it added to."""
     changed = revisions[revisions.report == day]
     changed = changed[changed.values[:, 0] > 0]
-    stood = revisions.standing(day - 1)
-    is_covered = np.isin(stood.series, changed.series) & (stood.reference >= changed.reference.min(initial=day))
-    stood = stood[is_covered & (stood.values[:, 0] > 0)]
-    return stood.values[:, 0], (revisions.on(stood.cells, np.full(len(stood), day)) - stood.values)[:, 0]
+    standing = revisions.standing(day - 1)
+    is_covered = np.isin(standing.series, changed.series) & (standing.reference >= changed.reference.min(initial=day))
+    standing = standing[is_covered & (standing.values[:, 0] > 0)]
+    return standing.values[:, 0], (revisions.on(standing.cells, np.full(len(standing), day)) - standing.values)[:, 0]
 
 
 def counts_cases_again(revisions: Rows, day: int) -> bool:
     """Whether a day added all the cases that stood, as a whole line list does when it is read as new cases."""
-    stood, added = added_to_standing(revisions, day)
-    return are_held_again(stood, added, least_equal=max(WHOLE_LIST_CELLS, len(stood) / 2))
+    standing, added = added_to_standing(revisions, day)
+    return are_held_again(standing, added, least_equal=max(WHOLE_LIST_CELLS, len(standing) / 2))

@@ -85,11 +85,13 @@ class HistoryFile:
         grid, options = tidying.with_partitions(self.opened, self.options.filename), self.options
         for name, texts in _filters(options.where).items() if len(grid) else ():
             grid = _rows_with(grid, roles.position(grid, name), *texts)
-        self.grid, mapped = tidying.with_bare_dates(*tidying.with_whole_dates(*tidying.with_one_stratum(grid, named)))
+        grid, mapped = tidying.with_one_stratum(grid, named)
+        grid, mapped = tidying.with_whole_dates(grid, mapped)
+        self.grid, mapped = tidying.with_bare_dates(grid, mapped)
         self.roles = Roles(self.grid, HISTORY, mapped if len(grid) else {})
         self.signal = self.roles.get("signal")
-        found = set() if self.signal is None else {*self.grid[self.signal].texts} - {self.grid.names[self.signal]}
-        self.signals = sorted(found - {""})
+        signals = set() if self.signal is None else {*self.grid[self.signal].texts} - {self.grid.names[self.signal]}
+        self.signals = sorted(signals - {""})
 
     def read(self, settings: Settings, signal: str | None = None, unnamed: str | None = None) -> Reading:
         """`signal` picks among several. `unnamed` is the location of a file that has none, and was given none."""
@@ -126,25 +128,24 @@ class HistoryFile:
     def companions(self, settings: Settings, signal: str | None) -> Iterator[tuple[str, Settings, Push]]:
         """The other signals. Nothing is known of them, so they are read as any numbers."""
         alike = settings if settings.kind == "fraction" else settings.model_copy(update={"kind": "value"})
-        for name in self.signals if len(self.signals) > 1 else ():
-            if name != signal:
+        for name in self.signals:
+            if name != signal and len(self.signals) > 1:
                 yield name, alike, self.read(alike, name, "all").push
 
 
 def _filters(where: str | None) -> dict[str, list[str]]:
     """A column that is named twice may hold either text."""
-    found: dict[str, list[str]] = {}
+    filters: dict[str, list[str]] = {}
     for name, text in pairs.parsed(where, "where", "target:wk inc flu hosp"):
-        found.setdefault(name, []).append(text)
-    return found
+        filters.setdefault(name, []).append(text)
+    return filters
 
 
 def _rows_with(grid: Grid, position: int, *wanted: str) -> Grid:
     column, labels = grid[position], set(map(label, wanted))
     if not (rows := column.map(lambda text: label(text) in labels)).any():
-        raise InvalidInput(
-            f"No row has {listed(wanted)} in the column {column.name!r}.", f"It holds {listed(column.texts)}."
-        )
+        cause = f"No row has {listed(wanted)} in the column {column.name!r}."
+        raise InvalidInput(cause, f"It holds {listed(column.texts)}.")
     return grid.only(rows)
 
 
@@ -189,10 +190,10 @@ def _reading(
             "The cases have no report dates, so all were counted as new. "
             "Set snapshot=true if the file has every case so far, or snapshot=false if it has only the new ones."
         )
-    present, numbered = (
-        np.unique(rows.series, return_inverse=True) if not stated.all() else (range(len(keys)), rows.series)
-    )
-    push = Push(tuple(keys[i] for i in present), replace(rows, series=numbered), additive=form != "totals")
+    if not stated.all():  # A series may have no row left.
+        present, renumbered = np.unique(rows.series, return_inverse=True)
+        keys, rows = [keys[number] for number in present], replace(rows, series=renumbered)
+    push = Push(tuple(keys), rows, additive=form != "totals")
     if form == "line_list":
         push = replace(push, is_line_list=True, export=_export(push, layout, options) if options.snapshot else None)
         if options.report_date and not options.snapshot and to_day(options.report_date) > push.rows.report.max():
@@ -200,8 +201,7 @@ def _reading(
     if snapshot:
         push = replace(push, snapshots=forms.spans_covered(push.rows))
     elif push.additive and layout.shape == "long":
-        first, last = int(rows.reference.min()), int(rows.reference.max())
-        push = forms.with_implied_zeros(push, settings.step, limits, settings.dates(first, first, last))
+        push = forms.with_implied_zeros(push, settings, limits)
     columns = {role: column.name for role, column in layout.columns.items() if column.name}
     read_as = ReadAs(**facts, shape=layout.shape, form=form, snapshot=snapshot or bool(push.export), columns=columns)
     warnings = grid.notes.warnings + checks.warnings(push, settings, options.form == "totals")
@@ -233,7 +233,7 @@ def _series(layout: Layout, options: ReadOptions, unnamed: str | None, limits: L
             cause = f"No column holds the location; the file has {listed(grid.names, 30)}."
             raise InvalidInput(cause, "Name it with columns=location:NAME, or give the option `location` for all rows.")
     (locations, location), (strata, stratum) = parts
-    pairs, series = (np.arange(len(locations)), location)
+    pairs, series = np.arange(len(locations)), location
     if len(strata) > 1:
         pairs, series = np.unique(location * len(strata) + stratum, return_inverse=True)
     limits.check_series(len(pairs))

@@ -5,10 +5,10 @@ from functools import cache
 
 from lagcast.core.errors import InvalidInput
 from lagcast.formats.cells.grid import Grid, listed, simplified
-from lagcast.formats.pairs import parsed, written
+from lagcast.formats.pairs import written
 
 Vocabulary = Mapping[str, tuple[str, ...]]
-"""For each role, its names in groups of falling rank. Two columns from one group are a doubt."""
+"""For each role, its names in groups of falling rank. Two columns from one group are ambiguous."""
 
 STAMPS = "data_as_of data_as_of_date vintage_date date_of_publication date_published realtime_start"
 """Names under which a file that is one release often repeats that release's date."""
@@ -52,11 +52,6 @@ HISTORY: Vocabulary = {
 }
 
 
-def pairs(text: str | None, option: str, example: str) -> dict[str, str]:
-    """An option such as `value:new_positive,location:fips`."""
-    return dict(parsed(text, option, example))
-
-
 def known_names(vocabulary: Vocabulary, mapped: Mapping[str, str]) -> set[str]:
     names = [name for groups in vocabulary.values() for group in groups for name in group.split()]
     return set(map(simplified, [*names, *mapped.values()])) - {""}
@@ -73,16 +68,16 @@ def _names_of(role: str) -> set[str]:
 
 def position(grid: Grid, name: str) -> int:
     """Of a column that the user named."""
-    found = [j for j, other in enumerate(grid.names) if other == name]
-    found = found or [j for j, other in enumerate(grid.names) if simplified(other) == simplified(name)]
-    if len(found) != 1:
-        cause = f"The file has {'more than one' if found else 'no'} column {name!r}."
+    matches = [j for j, other in enumerate(grid.names) if other == name]
+    matches = matches or [j for j, other in enumerate(grid.names) if simplified(other) == simplified(name)]
+    if len(matches) != 1:
+        cause = f"The file has {'more than one' if matches else 'no'} column {name!r}."
         raise InvalidInput(cause, f"Its columns are {listed(grid.names, 30)}.")
-    return found[0]
+    return matches[0]
 
 
 class Roles:
-    """A doubt is raised only for a role that is asked for."""
+    """Two candidates for a role are refused only when that role is asked for."""
 
     def __init__(self, grid: Grid, vocabulary: Vocabulary, mapped: Mapping[str, str]) -> None:
         if unknown := sorted(mapped.keys() - vocabulary.keys()):
@@ -90,29 +85,29 @@ class Roles:
             raise InvalidInput(f"The option `columns` names a role {unknown[0]!r}.", remedy)
         self.names, self.mapped = grid.names, mapped
         self.candidates = {role: [position(grid, name)] if name else [] for role, name in mapped.items()}
-        taken, simple = {j for found in self.candidates.values() for j in found}, list(map(simplified, self.names))
+        taken, simple = (
+            {j for positions in self.candidates.values() for j in positions},
+            list(map(simplified, self.names)),
+        )
         for role in vocabulary.keys() - mapped.keys():
             groups = (set(map(simplified, group.split())) for group in vocabulary[role])
             matches = ([j for j, name in enumerate(simple) if name in group and j not in taken] for group in groups)
             self.candidates[role] = next(filter(None, matches), [])
 
     def get(self, role: str) -> int | None:
-        found = self.candidates[role]
-        if len(found) > 1:
-            names = [self.names[j] for j in found]
-            remedy = (
-                f"Pick one with columns={written([(role, names[0])])}."
-                if len(set(names)) > 1
-                else "Rename one of them."
-            )
+        positions = self.candidates[role]
+        if len(positions) > 1:
+            names = [self.names[j] for j in positions]
+            pick = f"Pick one with columns={written([(role, names[0])])}."
+            remedy = pick if len(set(names)) > 1 else "Rename one of them."
             raise InvalidInput(f"The {role} could be any of the columns {listed(names)}.", remedy)
-        return found[0] if found else None
+        return positions[0] if positions else None
 
     def require(self, role: str, remedy: str = "") -> int:
-        if (found := self.get(role)) is None:
+        if (column := self.get(role)) is None:
             cause = f"No column holds the {role}; the file has {listed(self.names, 30) or 'none'}."
             raise InvalidInput(cause, remedy or f"Name it with columns={role}:NAME.")
-        return found
+        return column
 
     def name(self, role: str) -> str:
         """Simplified, or empty if no column has the role."""
@@ -120,5 +115,5 @@ class Roles:
 
     def spare(self) -> list[int]:
         """Named columns that have no role."""
-        taken = {j for found in self.candidates.values() for j in found}
+        taken = {j for positions in self.candidates.values() for j in positions}
         return [j for j, name in enumerate(self.names) if j not in taken and name.strip()]

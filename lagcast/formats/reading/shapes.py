@@ -71,9 +71,8 @@ def _long(grid: Grid, roles: Roles, settings: Settings, options: ReadOptions) ->
         is_undated |= grid[roles.require(source)].map(_is_unknown)
     elif is_undated.any() and options.snapshot is not False and not source:  # A snapshot would withdraw what they are.
         is_undated &= is_line_list or bool(options.skip_undated)
-    grid = grid.without_few(
-        is_undated, "are cases without a date" if is_line_list else "have no date", options.skip_undated
-    )
+    what = "are cases without a date" if is_line_list else "have no date"
+    grid = grid.without_few(is_undated, what, options.skip_undated)
     wanted = ["location", "stratum", "reference_date", *filter(None, [source])]
     columns = {role: grid[j] for role in wanted if (j := roles.get(role)) is not None}
     columns |= {role: grid[j] for role, j in _value_positions(grid, roles, settings, options).items()}
@@ -103,13 +102,12 @@ def _value_positions(grid: Grid, roles: Roles, settings: Settings, options: Read
     if settings.kind == "fraction":
         return {role: roles.require(role) for role in settings.value_columns}
     if roles.get("value") is None and len(spare := roles.spare()) == 1 and not roles.candidates["numerator"]:
-        if OF_A_CASE.search(
-            re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name := grid.names[spare[0]]).casefold().strip()
-        ):
+        name = grid.names[spare[0]]
+        words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).casefold().strip()
+        if OF_A_CASE.search(words):
             remedy = f"If each row is one case, set form=line_list. If not, set columns={written([('value', name)])}."
-            raise InvalidInput(
-                f"The only column left for the values is {name!r}, which seems to describe a case.", remedy
-            )
+            cause = f"The only column left for the values is {name!r}, which seems to describe a case."
+            raise InvalidInput(cause, remedy)
         grid.notes.warnings.append(
             f"The values were taken from {name!r}, the only column left. If each row is one case, set form=line_list."
         )
@@ -172,10 +170,8 @@ def _matrix(grid: Grid, roles: Roles, wide: list[int], settings: Settings, optio
         return Layout("matrix", grid, reference, timing.stated(grid, options), columns | {"reference_date": header})
     down = columns.pop("key")
     is_zero = columns["value"].map(lambda text: not text.strip("0.,"))
-    across, along = (
-        periods.read(column, days, settings, True)
-        for column, days in zip((header, down), dates.parse([header, down], options, grid.notes), strict=True)
-    )
+    across, along = dates.parse([header, down], options, grid.notes)
+    across, along = periods.read(header, across, settings, True), periods.read(down, along, settings, True)
     references, reports = (down, header) if np.sign(across - along)[~is_zero].sum() > 0 else (header, down)
     reference, report = _days(grid, [references, reports], settings, options)  # No value precedes its date.
     real = ~is_zero | (report - reference >= settings.min_lag) | (report == dates.BAD)  # Some fill the future with 0.
@@ -191,11 +187,11 @@ def _by_delay(grid: Grid, roles: Roles, wide: list[int], settings: Settings, opt
         cause = "The columns are delays, and their values could be totals or increments."
         raise InvalidInput(cause, "Set the option `form` to totals or increments.")
     if len(units := {unit for _, _, unit in parts}) > 1:
-        raise InvalidInput(
-            "The columns of delays are in more than one unit.", "Name them all in days, or all in weeks."
-        )
+        cause = "The columns of delays are in more than one unit."
+        raise InvalidInput(cause, "Name them all in days, or all in weeks.")
     unit = NAMED_UNITS.get(units.pop()) or options.delay_unit or settings.cadence
-    delays, release = np.array([int(k) for _, k, _ in parts]), KIT_RELEASE * (is_kit and unit == "week")
+    delays = np.array([int(delay) for _, delay, _ in parts])
+    release = KIT_RELEASE if is_kit and unit == "week" else 0
     grid.notes.facts["delay_unit"] = unit
     for name in grid.names:
         if name.lower().startswith(("value_>", "value >")):

@@ -1,7 +1,7 @@
 """Columns that a file spreads out, or keeps in its path, made into the single columns that roles are read from."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from urllib.parse import unquote
 
@@ -38,14 +38,14 @@ def with_one_stratum(grid: Grid, named: Sequence[tuple[str, str]]) -> tuple[Grid
     mapped, names = dict(named), list(dict.fromkeys(name for role, name in named if role == "stratum"))
     for role, name in named:
         if role != "stratum" and mapped[role] != name:
-            raise InvalidInput(
-                f"The option `columns` names two columns for the {role}.", "Only a stratum can have two."
-            )
+            cause = f"The option `columns` names two columns for the {role}."
+            raise InvalidInput(cause, "Only a stratum can have two.")
     if len(names) < 2:
         return grid, mapped
     positions = [roles.position(grid, name) for name in names]
     parts = [pc.replace_substring_regex(_trimmed(grid, j), "^$", "all") for j in positions]
-    return _merged(grid, positions, name := "+".join(names), parts, BETWEEN_STRATA), mapped | {"stratum": name}
+    name = "+".join(names)
+    return _merged(grid, positions, name, parts, BETWEEN_STRATA), mapped | {"stratum": name}
 
 
 def with_whole_dates(grid: Grid, mapped: Mapped) -> tuple[Grid, Mapped]:
@@ -55,16 +55,16 @@ def with_whole_dates(grid: Grid, mapped: Mapped) -> tuple[Grid, Mapped]:
         if match := PART.fullmatch(simplified(name)):
             groups.setdefault(f"{match[1]}date{match[3]}", {})[match[2]] = j
     if mapped.keys() >= {*DATE_PARTS}:
-        groups = {name: found for name, found in groups.items() if name != "date"}
+        groups = {name: by_part for name, by_part in groups.items() if name != "date"}
         groups["date"] = {part: roles.position(grid, mapped[part]) for part in DATE_PARTS}
         mapped = {role: name for role, name in mapped.items() if role not in DATE_PARTS} | {"reference_date": "date"}
     known = roles.Roles(grid, roles.HISTORY, mapped if mapped.get("reference_date") != "date" else {})
     taken, names = {simplified(name) for name in grid.names}, grid.names
-    for name, found in groups.items():
+    for name, by_part in groups.items():
         role = "report_date" if roles.is_name_of(name, "report_date") else "reference_date"
-        is_needed = set(known.candidates[role]) <= {*found.values()} or name in map(simplified, mapped.values())
-        if len(found) == len(DATE_PARTS) and name not in taken and is_needed:
-            positions = [roles.position(grid, names[found[part]]) for part in DATE_PARTS]
+        is_needed = set(known.candidates[role]) <= {*by_part.values()} or name in map(simplified, mapped.values())
+        if len(by_part) == len(DATE_PARTS) and name not in taken and is_needed:
+            positions = [roles.position(grid, names[by_part[part]]) for part in DATE_PARTS]
             parts = [pc.replace_substring_regex(_trimmed(grid, j), r"\.0+$", "") for j in positions]
             grid = _merged(grid, positions, name, parts, "-")
     return _with_whole_periods(grid, mapped), mapped
@@ -88,25 +88,22 @@ def with_bare_dates(grid: Grid, mapped: Mapped) -> tuple[Grid, Mapped]:
     """Headers such as `CLAIMS_20250306` become their dates. Of several such families, the value's name picks one."""
     families: dict[str, dict[int, str]] = {}
     for j, name in enumerate(grid.names):
-        if (
-            match := OF_A_PERIOD.fullmatch(short := name.strip()[:100]) or DECORATED.fullmatch(short)
-        ) and not dates.looks_like_a_date(name):
+        short = name.strip()[:100]
+        match = OF_A_PERIOD.fullmatch(short) or DECORATED.fullmatch(short)
+        if match and not dates.looks_like_a_date(name):
             day = match[2]
             if dates.looks_like_a_date(day) and (not day.isdigit() or len(day) == 8):
                 families.setdefault(match[1].strip(), {})[j] = day
-    families = {prefix: found for prefix, found in families.items() if len(found) > 1}
+    families = {prefix: days for prefix, days in families.items() if len(days) > 1}
     wanted = [prefix for prefix in families if simplified(prefix) == simplified(mapped.get("value", prefix))]
-    if not wanted or mapped.get("value") in grid.names or _has_values(grid.names, mapped):
+    has_values = "value" not in mapped and any(roles.is_name_of(name, "value") for name in grid.names)
+    if not wanted or has_values or mapped.get("value") in grid.names:
         return grid, mapped
     if len(wanted) > 1:
         remedy = f"Pick one with columns={written([('value', wanted[0])])}."
         raise InvalidInput(f"The file has dated columns for each of {listed(wanted)}.", remedy)
     table = grid.table.rename_columns([families[wanted[0]].get(j, name) for j, name in enumerate(grid.names)])
     return replace(grid, table=table), {role: name for role, name in mapped.items() if role != "value"}
-
-
-def _has_values(names: Iterable[str], mapped: Mapped) -> bool:
-    return "value" not in mapped and any(roles.is_name_of(name, "value") for name in names)
 
 
 def _trimmed(grid: Grid, position: int) -> pa.ChunkedArray:

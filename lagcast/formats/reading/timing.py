@@ -56,13 +56,9 @@ def of_column(grid: Grid, column: Column, days: Ints, options: ReadOptions) -> I
     if one_day and simplified(column.name) in STAMPS and (named := dates.in_name(options.filename)) is not None:
         grid.notes.is_one_release = True
         if named != days[0]:
-            told = f"The file was dated {iso(days[0])} by its column {column.name!r}, and not {iso(named)} by its name."
-            grid.notes.warnings.append(told)
-    return brought_forward(grid, days, options) if "weeks" in grid.notes.facts and _are_weeks(column) else days
-
-
-def _are_weeks(column: Column) -> bool:
-    return any(map(dates.is_week, column.texts[:5]))
+            text = f"The file was dated {iso(days[0])} by its column {column.name!r}, and not {iso(named)} by its name."
+            grid.notes.warnings.append(text)
+    return brought_forward(grid, days, options) if "weeks" in grid.notes.facts and dates.are_weeks(column) else days
 
 
 def brought_forward(grid: Grid, week_ends: Ints, options: ReadOptions) -> Ints:
@@ -80,7 +76,7 @@ def delayed(grid: Grid, column: Column, by: Column, reference: Ints, settings: S
     is_bad = ~(np.abs(delays) < 10_000)
     is_bad[~is_bad] = delays[~is_bad] % 1 != 0
     grid.fault(is_bad, column, "is not a delay", "Give whole days, or whole weeks for a weekly signal.")
-    whole, are_weeks = np.where(is_bad, 0, delays).astype(np.int64), not settings.months and _are_weeks(by)
+    whole, are_weeks = np.where(is_bad, 0, delays).astype(np.int64), not settings.months and dates.are_weeks(by)
     unit = options.delay_unit or _unit(grid, simplified(column.name), whole, are_weeks, settings)
     grid.notes.facts["delay_unit"] = unit
     report = later(reference, whole, unit)

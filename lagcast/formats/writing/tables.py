@@ -47,22 +47,22 @@ def nowcast_table(nowcasts: Sequence[SeriesNowcast], as_of: int, levels: Floats)
 
 
 def sample_table(drawn: Sequence[SeriesNowcast], as_of: int, samples: int) -> pa.Table:
-    """The same, for nowcasts that hold sample paths in place of quantiles. They are numbered from 1."""
+    """A row for each series, reference date and path, from 1. The nowcasts hold paths in place of quantiles."""
     return _long(drawn, as_of, "sample", np.arange(1, samples + 1))
 
 
 def _long(nowcasts: Sequence[SeriesNowcast], as_of: int, name: str, ids: Floats | Ints) -> pa.Table:
-    sizes = np.array([one.quantiles.size for one in nowcasts], dtype=np.int64)
-    reference = np.concatenate([np.empty(0, np.int64), *(one.references for one in nowcasts)]).repeat(len(ids))
+    sizes = np.array([nowcast.quantiles.size for nowcast in nowcasts], dtype=np.int64)
+    reference = np.concatenate([np.empty(0, np.int64), *(nowcast.references for nowcast in nowcasts)]).repeat(len(ids))
     return pa.table(
         {
-            **_series_columns([one.key for one in nowcasts], np.arange(len(nowcasts)).repeat(sizes)),
+            **_series_columns([nowcast.key for nowcast in nowcasts], np.arange(len(nowcasts)).repeat(sizes)),
             "reference_date": dates(reference),
             "as_of": dates(np.full(len(reference), as_of)),
             "lag": as_of - reference,
-            "reported": numbers(np.concatenate([[], *(one.reported for one in nowcasts)]).repeat(len(ids))),
+            "reported": numbers(np.concatenate([[], *(nowcast.reported for nowcast in nowcasts)]).repeat(len(ids))),
             name: np.tile(ids, len(reference) // len(ids)),
-            "value": np.concatenate([[], *(one.quantiles.ravel() for one in nowcasts)]),
+            "value": np.concatenate([[], *(nowcast.quantiles.ravel() for nowcast in nowcasts)]),
         }
     )
 
@@ -73,9 +73,9 @@ def with_details(
     """With each series' name, status and flags. It has that many `rows` of the table, in order."""
     series = np.arange(len(nowcasts)).repeat(np.array(rows, dtype=np.int64))
     columns = {
-        "name": [place.name if (place := places.get(one.key.location)) else None for one in nowcasts],
-        "status": [one.verdict.status for one in nowcasts],
-        "flags": [" ".join(flag.code for flag in one.flags) for one in nowcasts],
+        "name": [place.name if place else None for place in (places.get(nowcast.key.location) for nowcast in nowcasts)],
+        "status": [nowcast.verdict.status for nowcast in nowcasts],
+        "flags": [" ".join(flag.code for flag in nowcast.flags) for nowcast in nowcasts],
     }
     for name, texts in columns.items():
         table = table.append_column(name, pa.array(texts, pa.string()).take(series))

@@ -52,18 +52,18 @@ def record(one: SeriesNowcast, levels: Floats, rt_by_date: bool = True) -> Recor
 
 
 def _at(quantiles: Floats, levels: Floats) -> list[list[float] | None]:
-    if not (is_void := np.isnan(quantiles[:, 0])).any():
+    if not (is_missing := np.isnan(quantiles[:, 0])).any():
         return list(at_levels(quantiles, levels).tolist())
     rows = at_levels(np.nan_to_num(quantiles), levels).tolist()
-    return [None if void else row for row, void in zip(rows, is_void, strict=True)]
+    return [None if missing else row for row, missing in zip(rows, is_missing, strict=True)]
 
 
 def table(records: Sequence[Record], as_of: int, levels: Floats) -> pa.Table:
     """A row for each series and level."""
     rows = []
-    for one in records:
-        days = {"as_of": iso(as_of), "start": one["start"], "end": one["end"]}
-        facts = one | {name: day and date.fromisoformat(day) for name, day in days.items()}
+    for trend in records:
+        days = {"as_of": iso(as_of), "start": trend["start"], "end": trend["end"]}
+        facts = trend | {name: day and date.fromisoformat(day) for name, day in days.items()}
         for at, level in enumerate(levels.tolist()):
-            rows.append(facts | {"quantile": level} | {name: one[name] and one[name][at] for name in BY_LEVEL})
+            rows.append(facts | {"quantile": level} | {name: trend[name] and trend[name][at] for name in BY_LEVEL})
     return pa.Table.from_pylist(rows, pa.schema(COLUMNS))

@@ -67,9 +67,10 @@ def spelled(table, pattern):
     return table.astype(dict.fromkeys([*texts, table.columns[0]], object))
 
 
-def check(found):
+def check(history):
     for day in TRUE.report_dates:
-        ours, true = (one.to_frame(as_of=day).drop(columns="report_date").query("value > 0") for one in (found, TRUE))
+        frames = history.to_frame(as_of=day), TRUE.to_frame(as_of=day)
+        ours, true = (frame.drop(columns="report_date").query("value > 0") for frame in frames)
         pd.testing.assert_frame_equal(ours.reset_index(drop=True), true.reset_index(drop=True))
 
 
@@ -83,7 +84,9 @@ def test_any_shape_container_and_spelling_gives_the_same_history(shape, containe
 
 def releases(name):
     by_day = STANDING.groupby("report_date")
-    return {name.format(f"{day:%Y-%m-%d}"): one.drop(columns="report_date").to_csv(index=False) for day, one in by_day}
+    return {
+        name.format(f"{day:%Y-%m-%d}"): rows.drop(columns="report_date").to_csv(index=False) for day, rows in by_day
+    }
 
 
 @pytest.mark.parametrize("name", ["cases_{}.csv", "as_of={}/part-0.csv", "{}/cases.csv"])

@@ -63,8 +63,8 @@ def test_a_column_of_another_name_must_be_named():
 
 def test_a_line_list_may_have_only_its_dates():
     options = {"form": "line_list", "report_date": "2025-03-02", "location": "06"}
-    found = revisions("onset_date\r\n2025-03-01\r\n2025-03-02\r\n\r\n2025-03-01", **options)
-    assert found == ["06,all,2025-03-01,2025-03-02,2", "06,all,2025-03-02,2025-03-02,1"]
+    rows = revisions("onset_date\r\n2025-03-01\r\n2025-03-02\r\n\r\n2025-03-01", **options)
+    assert rows == ["06,all,2025-03-01,2025-03-02,2", "06,all,2025-03-02,2025-03-02,1"]
 
 
 @pytest.mark.parametrize("text", ["Cases\n{}", "{}Cases\n"])

@@ -121,8 +121,8 @@ def test_delphi_s_parquet_gives_fractions():
 
 
 def test_a_row_for_each_place_and_a_column_for_each_date_is_one_vintage():
-    found = revisions("fips,1/13/24,1/14/24\n06,1,2\nTotal,1,2", report_date="2024-01-15")
-    assert found == ["06,all,2024-01-13,2024-01-15,1", "06,all,2024-01-14,2024-01-15,2"]
+    rows = revisions("fips,1/13/24,1/14/24\n06,1,2\nTotal,1,2", report_date="2024-01-15")
+    assert rows == ["06,all,2024-01-13,2024-01-15,1", "06,all,2024-01-14,2024-01-15,2"]
 
 
 def test_a_snapshot_withdraws_what_it_omits_within_its_span_from_its_date_on(service):
