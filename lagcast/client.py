@@ -44,7 +44,7 @@ class Answer(dict[str, Any]):
 
 
 class Client:
-    """`url` and `key` default to `LAGCAST_URL` and `LAGCAST_KEY`.
+    """A connection to a running service. `url` and `key` default to `LAGCAST_URL` and `LAGCAST_KEY`.
 
     A request that is safe to repeat is tried `retries` more times while the service is away or busy. Unless
     that is 0, a file that has to wait for its turn is sent again for up to an hour.
@@ -64,6 +64,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Close the connection. A `with` block does so at its end."""
         self.connection.http.close()
 
     @messages.public
@@ -71,7 +72,7 @@ class Client:
         """A row for each signal, with its settings and freshness."""
         items = self.connection.json("GET", "/signals", {})["items"]
         columns = ["name", *Settings.model_fields, "vintages", "first_report_date", "last_report_date", "received_at"]
-        return pd.DataFrame([one | one["settings"] for one in items], columns=columns)
+        return pd.DataFrame([item | item["settings"] for item in items], columns=columns)
 
     @messages.public
     def signal(self, name: str) -> Answer:
@@ -96,12 +97,12 @@ class Client:
     ) -> Answer:
         """Replace a signal's places with a table of `location`, `name`, `population` and `parent`, or with GeoJSON."""
         query = keywords.options(PlaceOptions, {"columns": columns}).model_dump(mode="json")
-        return self._warned(
-            self.connection.json("PUT", f"{_path(signal)}/places", query, content=sources.content(places)[0])
-        )
+        content, _ = sources.content(places)
+        return _warned(self.connection.json("PUT", f"{_path(signal)}/places", query, content=content))
 
     @messages.public
     def places(self, signal: str) -> pd.DataFrame:
+        """A row for each of a signal's places, with its `location`, `name`, `population` and `parent`."""
         items = self.connection.json("GET", f"{_path(signal)}/places", {})["items"]
         return pd.DataFrame(items, columns=["location", "name", "population", "parent"])
 
@@ -141,14 +142,14 @@ class Client:
         query = keywords.options(ReadOptions, options, filename=name).model_dump(mode="json")
         query |= {"signal": signal, "replace": replace, "strict": strict or None, "dry_run": dry_run, "wait": wait}
         query["remember"] = remember or None
-        return self._warned(self.connection.json("POST", "/ingest", query, content=content))
+        return _warned(self.connection.json("POST", "/ingest", query, content=content))
 
     @messages.public
     def push_all(self, signal: str, data: sources.Table | Sequence[sources.Table], **options: Any) -> list[Answer]:
         """Several files, a folder or a zip archive, oldest first, with the keywords of `push`. Each is one push."""
         files = sources.releases(data)
-        asked: list[dict[str, Any]] = [{"filename": one.name or None} | options for one in files]
-        return [self.push(signal, one.read(), **each) for one, each in zip(files, asked, strict=True)]
+        asked: list[dict[str, Any]] = [{"filename": file.name or None} | options for file in files]
+        return [self.push(signal, file.read(), **given) for file, given in zip(files, asked, strict=True)]
 
     @messages.public
     def pushes(self, signal: str | None = None, *, limit: int = 100) -> list[Answer]:
@@ -158,9 +159,10 @@ class Client:
     @messages.public
     def undo(self, push: int | Answer, *, dry_run: bool = False) -> Answer:
         """Take back a push or a removal, given its id or its receipt. The answer says what changed."""
-        if (number := push.get("push", push.get("id")) if isinstance(push, dict) else push) is None:
+        number = push.get("push", push.get("id")) if isinstance(push, dict) else push
+        if number is None:
             raise InvalidInput("That was a dry run, which stored nothing.", "There is nothing to take back.")
-        return self._warned(self.connection.json("DELETE", f"/pushes/{int(number)}", {"dry_run": dry_run}))
+        return _warned(self.connection.json("DELETE", f"/pushes/{int(number)}", {"dry_run": dry_run}))
 
     @messages.public
     def remove(
@@ -175,7 +177,7 @@ class Client:
         """Remove a vintage or some series. It is logged like a push, and `undo` takes it back."""
         query = {"signal": signal, "location": location, "stratum": stratum, "dry_run": dry_run}
         query["report_date"] = _iso(report_date, "report_date")
-        return self._warned(self.connection.json("DELETE", "/history", query, once=True))
+        return _warned(self.connection.json("DELETE", "/history", query, once=True))
 
     @messages.public
     def history(
@@ -189,26 +191,21 @@ class Client:
     ) -> Revisions:
         """Every revision, of the reference dates from `start` to `end`. The functions take it as their data."""
         query = {"signal": signal, "location": location, "stratum": stratum, "format": "parquet"}
-        answer = self.connection.request(
-            "GET", "/history", query | {"start": _iso(start, "start"), "end": _iso(end, "end")}
-        )
+        query |= {"start": _iso(start, "start"), "end": _iso(end, "end")}
+        answer = self.connection.request("GET", "/history", query)
         table, view = ParquetFile(pa.BufferReader(answer.content)).read(), self.signal(signal)
-        chosen = [
-            one for one in view.series if location in (None, one["location"]) and stratum in (None, one["stratum"])
-        ]
-        numbers = {SeriesKey(one["location"], one["stratum"]): number for number, one in enumerate(chosen)}
+        chosen = [item for item in view.series if location in (None, item["location"])]
+        chosen = [item for item in chosen if stratum in (None, item["stratum"])]
+        numbers = {SeriesKey(item["location"], item["stratum"]): number for number, item in enumerate(chosen)}
         keys = zip(table["location"].to_pylist(), table["stratum"].to_pylist(), strict=True)
         series = np.array([numbers.get(SeriesKey(*key), -1) for key in keys], dtype=np.int64)
         settings = _settings(view)
         values = np.column_stack([table[name].to_numpy() for name in settings.value_columns])
         rows = Rows(series, _days(table["reference_date"]), _days(table["report_date"]), values)[series >= 0]
-        first_report, first_reference = (
-            _days([one[f"first_{end}_date"] for one in chosen]) for end in ("report", "reference")
-        )
-        anchor = int(first_reference[0]) if chosen else 0
-        return Revisions(
-            History(tuple(numbers), first_report, _days(view.report_dates), anchor, rows), settings, signal
-        )
+        first_report = _days([item["first_report_date"] for item in chosen])
+        anchor = int(_days(chosen[0]["first_reference_date"])) if chosen else 0
+        history = History(tuple(numbers), first_report, _days(view.report_dates), anchor, rows)
+        return Revisions(history, settings, signal)
 
     @messages.public
     def nowcast(
@@ -231,16 +228,16 @@ class Client:
         settings = _settings(self.signal(signal))
         task, day = Task(settings, method or settings.methods[0], body["window"]), date.fromisoformat(body["as_of"])
         start = iso(to_day(day) - 2 * task.max_lag - 16 * settings.step)
-        is_derived = any(one.get("total") for one in body["series"])  # It may have no history of its own.
+        is_derived = any(item.get("total") for item in body["series"])  # It may have no history of its own.
         filters = {} if is_derived else {"location": location, "stratum": stratum}
         source = cache(lambda: self.history(signal, start=start, **filters))
         query |= {"as_of": body["as_of"], "method": task.method, "window": task.window}
         return Served(task, day, list(map(series_of, body["series"])), levels, source, self.connection, query, timeout)
 
-    @staticmethod
-    def _warned(answer: dict[str, Any]) -> Answer:
-        messages.warn(answer["warnings"])
-        return Answer(answer)
+
+def _warned(answer: dict[str, Any]) -> Answer:
+    messages.warn(answer["warnings"])
+    return Answer(answer)
 
 
 def _path(name: str) -> str:

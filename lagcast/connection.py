@@ -50,17 +50,19 @@ class Connection:
         query = {name: value for name, value in query.items() if value is not None}
         attempt, queues_until = 0, time.monotonic() + (QUEUING if self.retries and "content" in body else 0)
         while True:
-            asked, is_queuing = 0, False
+            retry_after, is_queuing = 0, False
             try:
                 answer = self.http.request(verb, self.url + path, params=query, **body)
                 if answer.status_code not in TRANSIENT:
                     return _checked(answer)
                 trouble, has_arrived = " ".join(_problem(answer)[:2]), True
-                asked, is_queuing = _retry_after(answer), answer.status_code == 429 and time.monotonic() < queues_until
+                retry_after, is_queuing = (
+                    _retry_after(answer),
+                    answer.status_code == 429 and time.monotonic() < queues_until,
+                )
             except (httpx.InvalidURL, httpx.UnsupportedProtocol):
-                raise errors.Unreachable(
-                    "The URL cannot be used.", "Give the option `url` as http://HOST:PORT."
-                ) from None
+                remedy = "Give the option `url` as http://HOST:PORT."
+                raise errors.Unreachable("The URL cannot be used.", remedy) from None
             except httpx.LocalProtocolError:
                 raise errors.Forbidden("The key cannot be sent.", "Check it for line breaks.") from None
             except (httpx.TransportError, SOCKSError) as error:
@@ -72,14 +74,16 @@ class Connection:
                 raise Unavailable(trouble, "Check whether it was done before you try again.")
             if attempt >= self.retries and not is_queuing:
                 raise Unavailable(trouble, "Try the same again later; repeats are harmless.")
-            self.warn(f"{trouble} Trying again in {(pause := min(max(2**attempt, asked), 60))} s.")
+            pause = min(max(2**attempt, retry_after), 60)
+            self.warn(f"{trouble} Trying again in {pause} s.")
             time.sleep(pause)
-            attempt += not is_queuing
+            attempt += 0 if is_queuing else 1
 
     def json(self, verb: str, path: str, query: dict[str, Any], once: bool = False, **body: Any) -> dict[str, Any]:
-        if not (found := _body(answer := self.request(verb, path, query, once, **body))):
+        answer = self.request(verb, path, query, once, **body)
+        if not (document := _body(answer)):
             raise errors.Unreachable(*_problem(answer)[:2])
-        return found
+        return document
 
 
 def _retry_after(answer: httpx.Response) -> int:
@@ -100,11 +104,8 @@ def _problem(answer: httpx.Response) -> tuple[str, str, dict[str, Any] | None]:
         return f"The answer, {answer.status_code}, is not Lagcast's.", "Check the option `url`.", None
     cause = problem["detail"].removesuffix(problem["remedy"]).strip()
     remedy = "Set LAGCAST_KEY to a write key." if answer.status_code == 401 else problem["remedy"]
-    return (
-        cause,
-        remedy,
-        {key: problem[key] for key in problem.keys() - {"type", "title", "status", "detail", "remedy"}},
-    )
+    details = {key: problem[key] for key in problem.keys() - {"type", "title", "status", "detail", "remedy"}}
+    return cause, remedy, details
 
 
 def _checked(answer: httpx.Response) -> httpx.Response:

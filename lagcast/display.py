@@ -23,6 +23,7 @@ class Shown:
         return self.as_text()
 
     def as_text(self, rows: int | None = SHOWN_ROWS) -> str:
+        """The summary that `print` shows, with at most that many `rows` of its table, or all for None."""
         heading, table = self._display()
         text = table.to_string(index=False, max_rows=rows, float_format=number)
         return heading if table.empty else f"{heading}\n{text}"
@@ -38,5 +39,6 @@ def number(value: float) -> str:
 
 
 def checked(path: File) -> Path | None:
-    plots.check(found := None if path is None else Path(path))
-    return found
+    file = None if path is None else Path(path)
+    plots.check(file)
+    return file

@@ -84,11 +84,8 @@ def check(given: Mapping[str, Any], known: type) -> None:
     """A misspelt keyword is refused, as Python would refuse it."""
     for name in given.keys() - known.__annotations__.keys():
         near = get_close_matches(name, [*known.__annotations__, "as_of", "method", "window", "quantiles"], 1)
-        remedy = (
-            f"Did you mean {near[0]}?"
-            if near and near != [name]
-            else f"Use any of: {', '.join(known.__annotations__)}."
-        )
+        is_near = near and near != [name]
+        remedy = f"Did you mean {near[0]}?" if is_near else f"Use any of: {', '.join(known.__annotations__)}."
         raise InvalidInput(f"There is no keyword {name!r} here.", remedy)
 
 
@@ -106,7 +103,7 @@ def options(group: type[Model], given: Mapping[str, Any], **more: Any) -> Model:
 
 def _as_pairs(given: Mapping[str, Any]) -> str:
     listed = ((left, right if isinstance(right, list | tuple) else [right]) for left, right in given.items())
-    return written((left, str(one)) for left, rights in listed for one in rights)
+    return written((left, str(right)) for left, rights in listed for right in rights)
 
 
 def _plain(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """Charts of the results. Each returns its figure, and saves it too if it is given a path."""
 
 import io
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -33,9 +34,8 @@ BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#555555"  # Okabe and Ito's, which c
 def check(path: Path | None) -> None:
     """Before the work, not after it."""
     if path and (path.suffix[1:].lower() not in FORMATS or not path.parent.is_dir()):
-        raise InvalidInput(
-            f"A plot cannot be written to {path}.", "Name a .png, .svg or .pdf file in a folder that exists."
-        )
+        remedy = "Name a .png, .svg or .pdf file in a folder that exists."
+        raise InvalidInput(f"A plot cannot be written to {path}.", remedy)
 
 
 def sample(days: Ints) -> list[int]:
@@ -49,14 +49,14 @@ def nowcast(path: Path | None, task: Task, history: History, as_of: int, nowcast
     targets, shown = Targets(history, task.settings, task.window), _largest(nowcasts)
     figure, panels = _figure(len(shown), f"Nowcast as of {iso(as_of)}", len(nowcasts), len(shown))
     dates = _dates(targets, as_of - max(2 * task.settings.target_lag, 16 * task.settings.step), as_of)
-    for panel, one in zip(panels, shown, strict=True):
-        _fan(panel, one.between(dates[0], None))
-        if one.key in targets.numbers:
-            shown_dates, reported = dates, targets.reported([one.key] * len(dates), dates, as_of)
+    for panel, series in zip(panels, shown, strict=True):
+        _fan(panel, series.between(dates[0], None))
+        if series.key in targets.numbers:
+            shown_dates, reported = dates, targets.reported([series.key] * len(dates), dates, as_of)
         else:  # a derived total
-            shown_dates, reported = one.references, one.reported
-        panel.plot(_when(shown_dates), reported, color=ORANGE, label="reported")
-        _finish(panel, one.key, [flag.code for flag in one.flags])
+            shown_dates, reported = series.references, series.reported
+        panel.plot(_as_dates(shown_dates), reported, color=ORANGE, label="reported")
+        _finish(panel, series.key, [flag.code for flag in series.flags])
     return _saved(figure, path)
 
 
@@ -68,10 +68,9 @@ def backtest(
     by_lag: "pd.DataFrame",
 ) -> "Figure":
     first, last = min(drawn), max(drawn)
-    keys = [one.key for one in _largest(drawn[last]) if one.key in targets.numbers][: MAX_PANELS - 2]
-    figure, (error, cover, *panels) = _figure(
-        len(keys) + 2, f"Backtest, {iso(first)} to {iso(last)}", len(drawn[last]), len(keys)
-    )
+    keys = [series.key for series in _largest(drawn[last]) if series.key in targets.numbers][: MAX_PANELS - 2]
+    title = f"Backtest, {iso(first)} to {iso(last)}"
+    figure, (error, cover, *panels) = _figure(len(keys) + 2, title, len(drawn[last]), len(keys))
     error.plot(by_lag["wis"], color=BLUE, label=task.method)
     error.plot(by_lag["uncorrected_error"], color=ORANGE, linestyle="--", label="uncorrected")
     error.set(title="Weighted interval score", xlabel="lag", ylim=(0, None))
@@ -87,12 +86,15 @@ def backtest(
     dates = _dates(targets, first - reach, last)
     for panel, key in zip(panels, keys, strict=True):
         for day, nowcasts in drawn.items():
-            for one in (one.between(max(day - reach, dates[0]), None) for one in nowcasts if one.key == key):
-                _fan(panel, one)
-                panel.plot(_when(one.references), one.reported, color=ORANGE, linestyle="--", label="reported")
-        panel.plot(
-            _when(dates), targets.of(np.full(len(dates), targets.numbers[key]), dates), "k", lw=0.8, label="target"
-        )
+            for series in (
+                series.between(max(day - reach, dates[0]), None) for series in nowcasts if series.key == key
+            ):
+                _fan(panel, series)
+                panel.plot(
+                    _as_dates(series.references), series.reported, color=ORANGE, linestyle="--", label="reported"
+                )
+        final = targets.of(np.full(len(dates), targets.numbers[key]), dates)
+        panel.plot(_as_dates(dates), final, "k", lw=0.8, label="target")
         _finish(panel, key)
     return _saved(figure, path)
 
@@ -108,7 +110,9 @@ def vintages(path: Path | None, history: History, settings: Settings) -> "Figure
     for panel, key in zip(panels, keys, strict=True):
         for day in sample(history.vintages):
             color, label = (BLUE, "newest vintage") if day == last else (ORANGE, "earlier vintages")
-            panel.plot(_when(dates), targets.reported([key] * len(dates), dates, day), color=color, lw=1, label=label)
+            panel.plot(
+                _as_dates(dates), targets.reported([key] * len(dates), dates, day), color=color, lw=1, label=label
+            )
         _finish(panel, key)
     return _saved(figure, path)
 
@@ -133,18 +137,18 @@ def factors(path: Path | None, by_round: "pd.DataFrame") -> "Figure":
 
 
 def growth(path: Path | None, as_of: date, records: Sequence[Mapping[str, Any]]) -> "Figure":
-    told = [one for one in records if one["p_rising"] is not None and one["growth_rate"]]
-    if not told:
+    trends = [trend for trend in records if trend["p_rising"] is not None and trend["growth_rate"]]
+    if not trends:
         raise InvalidInput("No series has a growth rate to draw.", "The column `reason` says why.")
-    shown = sorted(told, key=lambda one: -one["newest"][-1])[:MAX_BARS]
-    shown.sort(key=lambda one: np.median(one["growth_rate"]))
+    shown = sorted(trends, key=lambda trend: -trend["newest"][-1])[:MAX_BARS]
+    shown.sort(key=lambda trend: np.median(trend["growth_rate"]))
     figure, [panel] = _figure(1, f"Growth as of {as_of}", len(records), len(shown))
     figure.set_figheight(2 + 0.25 * len(shown))
-    rates, rows = 100 * np.array([one["growth_rate"] for one in shown]), range(len(shown))
+    rates, rows = 100 * np.array([trend["growth_rate"] for trend in shown]), range(len(shown))
     panel.hlines(rows, rates[:, 0], rates[:, -1], color=BLUE, alpha=0.4, lw=4, label="the outermost quantiles")
     panel.plot(np.median(rates, axis=1), rows, "o", color=BLUE, label="the middle one")
     panel.axvline(0, color=GREY, linestyle=":")
-    panel.set_yticks(rows, [_name(SeriesKey(one["location"], one["stratum"])) for one in shown], parse_math=False)
+    panel.set_yticks(rows, [_name(SeriesKey(trend["location"], trend["stratum"])) for trend in shown], parse_math=False)
     panel.set_xlabel("% a day")
     return _saved(figure, path)
 
@@ -154,7 +158,7 @@ def _name(key: SeriesKey) -> str:
 
 
 def _largest(nowcasts: Sequence[SeriesNowcast]) -> list[SeriesNowcast]:
-    return sorted(nowcasts, key=lambda one: -np.abs(one.quantiles[:, MEDIAN]).sum())[:MAX_PANELS]
+    return sorted(nowcasts, key=lambda series: -np.abs(series.quantiles[:, MEDIAN]).sum())[:MAX_PANELS]
 
 
 def _dates(targets: "Targets", first: int, last: int) -> Ints:
@@ -162,7 +166,7 @@ def _dates(targets: "Targets", first: int, last: int) -> Ints:
     return targets.settings.dates(targets.history.anchor, first, max(first + targets.settings.step - 1, last))
 
 
-def _when(days: Ints) -> Any:
+def _as_dates(days: Ints) -> Any:
     return days.astype("datetime64[D]")
 
 
@@ -178,27 +182,27 @@ def _figure(count: int, title: str, series: int, shown: int) -> tuple[Any, list[
             return _picture(self, "png")
 
     columns = min(count, 2 if count <= 4 else 3)
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     figure = Chart((max(5 * columns, 8), 3 * rows + 1), layout="constrained")
     figure.suptitle(title + (f": the {shown} largest of {series} series" if shown < series else ""))
     places = [*range(1, count), (count, rows * columns)]  # The last takes what is left of its row.
     return figure, [figure.add_subplot(rows, columns, place) for place in places]
 
 
-def _fan(panel: Any, one: SeriesNowcast) -> None:
+def _fan(panel: Any, series: SeriesNowcast) -> None:
     for tail, opacity in ((0.025, 0.18), (0.25, 0.35)):
-        low, high = (one.quantiles[:, np.abs(LEVELS - level).argmin()] for level in (tail, 1 - tail))
-        panel.fill_between(
-            _when(one.references), low, high, color=BLUE, alpha=opacity, lw=0, label=f"{1 - 2 * tail:.0%} interval"
-        )
-    panel.plot(_when(one.references), one.quantiles[:, MEDIAN], color=BLUE, label="median")
+        low, high = (series.quantiles[:, np.abs(LEVELS - level).argmin()] for level in (tail, 1 - tail))
+        label = f"{1 - 2 * tail:.0%} interval"
+        panel.fill_between(_as_dates(series.references), low, high, color=BLUE, alpha=opacity, lw=0, label=label)
+    panel.plot(_as_dates(series.references), series.quantiles[:, MEDIAN], color=BLUE, label="median")
 
 
 def _finish(panel: Any, key: SeriesKey, flags: Sequence[str] = ()) -> None:
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-    panel.set_title(_name(key) + f" (flagged: {', '.join(flags)})" * bool(flags), parse_math=False)
-    panel.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=7))
+    panel.set_title(f"{_name(key)} (flagged: {', '.join(flags)})" if flags else _name(key), parse_math=False)
+    locator = AutoDateLocator(maxticks=7)
+    panel.xaxis.set_major_locator(locator)
     panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))
 
 
@@ -211,6 +215,7 @@ def _saved(figure: "Figure", path: Path | None) -> "Figure":
 
 
 def _picture(figure: "Figure", format: str) -> bytes:
+    picture = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):  # A name may have letters that the font lacks.
-        figure.savefig(picture := io.BytesIO(), format=format, dpi=110)
+        figure.savefig(picture, format=format, dpi=110)
     return picture.getvalue()

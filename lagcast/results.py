@@ -46,6 +46,7 @@ class Revisions(Shown):
 
     @property
     def report_dates(self) -> list[date]:
+        """The date of each vintage, oldest first."""
         return list(self.history.vintages.astype("datetime64[D]").tolist())
 
     @messages.public
@@ -62,10 +63,8 @@ class Revisions(Shown):
     def _display(self) -> tuple[str, pd.DataFrame]:
         history = self.history
         heading = f"{self.name}: {len(history.series)} series of a {self.settings.kind} by {self.settings.cadence}"
-        if len(history.vintages):
-            heading += (
-                f", in {len(history.vintages)} vintages from {iso(history.vintages[0])} to {iso(history.vintages[-1])}"
-            )
+        if len(days := history.vintages):
+            heading += f", in {len(days)} vintages from {iso(days[0])} to {iso(days[-1])}"
         return heading, as_frame(history_table(history.series, history.rows[-5:], self.settings))
 
 
@@ -85,8 +84,9 @@ class Nowcast(Shown):
         return as_frame(self.to_arrow(quantiles))
 
     def to_arrow(self, quantiles: Sequence[float] | None = None) -> pa.Table:
+        """The rows of `to_frame`, as an Arrow table."""
         levels = self.levels if quantiles is None else keywords.levels(quantiles)
-        return nowcast_table([one.at(levels) for one in self.series], to_day(self.as_of), levels)
+        return nowcast_table([nowcast.at(levels) for nowcast in self.series], to_day(self.as_of), levels)
 
     @messages.public
     def samples(self, count: int = 1000, seed: int = 0) -> pd.DataFrame:
@@ -94,31 +94,33 @@ class Nowcast(Shown):
         return as_frame(pa.concat_tables(self.sample_tables(count, seed)))
 
     def sample_tables(self, count: int, seed: int = 0) -> Iterator[pa.Table]:
-        """The same, a few series at a time."""
-        pieces = paths.of_all(self.series, self.task.settings, day := to_day(self.as_of), count, seed)
+        """The paths of `samples` as Arrow tables, a few series at a time, so that they need not all be in memory."""
+        day = to_day(self.as_of)
+        pieces = paths.of_all(self.series, self.task.settings, day, count, seed)
         return (sample_table(piece, day, count) for piece in pieces)
 
     @messages.public
     def trend(self, quantiles: Sequence[float] | str = DEFAULT_LEVELS) -> Trends:
         """For each series, the newest week against the one before, the chance that it is rising, and Rt."""
         levels = keywords.levels(quantiles)
-        return Trends(self.as_of, levels, [trends.record(one, levels) for one in self.series])
+        return Trends(self.as_of, levels, [trends.record(nowcast, levels) for nowcast in self.series])
 
     def summary(self) -> pd.DataFrame:
         """A row for each series: its newest reported date with a 95% interval, and how the series was served."""
         rows = []
-        for one in self.series:
-            row = dict(one.key._asdict())
-            for at in [*range(len(one.references)), *np.flatnonzero(np.isfinite(one.reported))][-1:]:
-                low, median, high = one.at(np.array([0.025, 0.5, 0.975])).quantiles[at]
-                row |= {"reference_date": pd.Timestamp(iso(one.references[at])), "reported": one.reported[at]}
+        for nowcast in self.series:
+            row = dict(nowcast.key._asdict())
+            if len(nowcast.references):
+                at = max(np.flatnonzero(np.isfinite(nowcast.reported)), default=-1)  # With no report, the newest date.
+                low, median, high = nowcast.at(np.array([0.025, 0.5, 0.975])).quantiles[at]
+                row |= {"reference_date": pd.Timestamp(iso(nowcast.references[at])), "reported": nowcast.reported[at]}
                 row |= {"median": median, "low_95": low, "high_95": high}
-            rows.append(row | one.verdict._asdict() | {"flags": ", ".join(flag.code for flag in one.flags)})
+            rows.append(row | nowcast.verdict._asdict() | {"flags": ", ".join(flag.code for flag in nowcast.flags)})
         return pd.DataFrame(rows)
 
     def flags(self) -> pd.DataFrame:
         """A row for each thing that is odd about a series' data, with its reason."""
-        rows = [(*one.key, *flag) for one in self.series for flag in one.flags]
+        rows = [(*nowcast.key, *flag) for nowcast in self.series for flag in nowcast.flags]
         return pd.DataFrame(rows, columns=["location", "stratum", "code", "reason"])
 
     @messages.public
@@ -179,15 +181,12 @@ class Backtest(Shown):
         dates = self.report_dates
         heading = f"Backtest of {self.task.method} on {len(dates)} vintages from {dates[0]} to {dates[-1]}\n"
         if (overall := self.scores()).empty:
-            return (
-                f"{heading}No replayed date has reached lag {self.task.settings.target_lag}, so none is scored.",
-                overall,
-            )
+            target_lag = self.task.settings.target_lag
+            return f"{heading}No replayed date has reached lag {target_lag}, so none is scored.", overall
         row = overall.iloc[0]
         heading += f"The error (WIS) was {number(row['wis'])}, against {number(row['uncorrected_error'])} uncorrected. "
-        heading += (
-            f"The 95% intervals held {row['cover_95']:.0%} of the targets, and the 50% intervals {row['cover_50']:.0%}."
-        )
+        heading += f"The 95% intervals held {row['cover_95']:.0%} of the targets, "
+        heading += f"and the 50% intervals {row['cover_50']:.0%}."
         return heading, self.scores("lag").reset_index()[["lag", "wis", "uncorrected_error", "cover_50", "cover_95"]]
 
 
@@ -199,14 +198,17 @@ class Diagnostics(Shown):
 
     @property
     def settles_at(self) -> int | None:
+        """The lag, in days, from which the values stay within 5% of the final ones, or None if not yet known."""
         return self.report.settles_at
 
     @property
     def suggested_target_lag(self) -> int | None:
+        """A target lag, in days, after which under 1% is still revised, or None if not yet known."""
         return self.report.suggested_target_lag
 
     @property
     def warnings(self) -> list[str]:
+        """Doubts about the target lag: that much is revised after it, or that the history is too short to tell."""
         return self.report.warnings
 
     def to_frame(self) -> pd.DataFrame:
@@ -220,16 +222,17 @@ class Diagnostics(Shown):
         return plots.completeness(checked(path), self.to_frame(), self.report.target_lag)
 
     def findings(self) -> list[str]:
+        """The main results, as lines of text."""
+
         def lag(days: int | None) -> str:
             return "not yet known" if days is None else f"{days} days"
 
-        found = self.report
         return [
-            f"Settles within 5% after: {lag(found.settles_at)}",
-            f"Suggested target lag: {lag(found.suggested_target_lag)}",
-            f"Missed vintages: {', '.join(map(str, found.missed_vintages)) or 'none'}",
-            f"Backlog dumps: {', '.join(str(dump.report_date) for dump in found.dumps) or 'none'}",
-            *(f"Warning: {warning}" for warning in found.warnings),
+            f"Settles within 5% after: {lag(self.report.settles_at)}",
+            f"Suggested target lag: {lag(self.report.suggested_target_lag)}",
+            f"Missed vintages: {', '.join(map(str, self.report.missed_vintages)) or 'none'}",
+            f"Backlog dumps: {', '.join(str(dump.report_date) for dump in self.report.dumps) or 'none'}",
+            *(f"Warning: {warning}" for warning in self.report.warnings),
         ]
 
     def _display(self) -> tuple[str, pd.DataFrame]:
@@ -251,6 +254,7 @@ class Refined(Shown):
         return as_frame(typed(self.table))
 
     def summary(self) -> pd.DataFrame:
+        """A row for each forecaster and round, with its factor, and the reason where that is 0."""
         rows = [(*key, factor, self.reasons.get(key)) for key, factor in self.factors.items()]
         return pd.DataFrame(rows, columns=["model", "round", "factor", "reason"])
 

@@ -34,9 +34,8 @@ class Served(Nowcast):
     def sample_tables(self, count: int, seed: int = 0) -> Iterator[pa.Table]:
         paths.check(count, seed)
         fresh(self.connection, "/trend", self.query | {"quantiles": 0.5}, self.timeout)  # A push may have outdated it.
-        answer = self.connection.request(
-            "GET", "/nowcast", self.query | {"samples": count, "seed": seed, "format": "parquet"}
-        )
+        query = self.query | {"samples": count, "seed": seed, "format": "parquet"}
+        answer = self.connection.request("GET", "/nowcast", query)
         return iter([ParquetFile(pa.BufferReader(answer.content)).read()])
 
     @messages.public

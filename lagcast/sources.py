@@ -55,8 +55,8 @@ def releases(source: Table | Sequence[Table]) -> list[Release]:
     tables = list(source) if isinstance(source, list | tuple) else [source]
     if not tables:
         raise InvalidInput("The list of files is empty.", "Check the pattern that made it.")
-    paths = [Path(one).expanduser() for one in tables if isinstance(one, str | os.PathLike)]
-    others = [Release("", partial(_bytes_of, one)) for one in tables if not isinstance(one, str | os.PathLike)]
+    paths = [Path(table).expanduser() for table in tables if isinstance(table, str | os.PathLike)]
+    others = [Release("", partial(_bytes_of, table)) for table in tables if not isinstance(table, str | os.PathLike)]
     return disk.releases(paths, Limits.from_environment()) + others
 
 
@@ -66,52 +66,47 @@ def _bytes_of(table: Any) -> bytes:
 
 def settings(source: Source, given: Mapping[str, Any], window: int = 1) -> Settings:
     """A history that has been read brings its settings along, and keywords change them."""
-    before = dict(source.settings) if isinstance(source, Revisions) else {}
-    found = keywords.options(Settings, given, **before | {"windows": [window]})
-    if isinstance(source, Revisions) and (found.cadence, found.value_columns) != (
-        source.settings.cadence,
-        source.settings.value_columns,
-    ):
-        cause = f"This history was read with the kind {source.settings.kind} and the cadence {source.settings.cadence}."
+    before = source.settings if isinstance(source, Revisions) else None
+    changed = keywords.options(Settings, given, **dict(before or {}) | {"windows": [window]})
+    if before and (changed.cadence, changed.value_columns) != (before.cadence, before.value_columns):
+        cause = f"This history was read with the kind {before.kind} and the cadence {before.cadence}."
         raise InvalidInput(cause, "Give those two keywords to `read`.")
-    return found
+    return changed
 
 
 def revisions(
     source: Source, settings: Settings, signal: str | None, given: Mapping[str, Any], with_companions: bool = False
 ) -> Revisions:
     if isinstance(source, Revisions):
-        if late := [name for name in ReadOptions.model_fields if given.get(name) is not None] + ["signal"] * bool(
-            signal
-        ):
-            raise InvalidInput(
-                f"The option `{late[0]}` says how to read, and this history has been read.", "Give it to `read`."
-            )
+        late = [name for name in ReadOptions.model_fields if given.get(name) is not None]
+        if late or signal:
+            cause = f"The option `{late[0] if late else 'signal'}` says how to read, and this history has been read."
+            raise InvalidInput(cause, "Give it to `read`.")
         return replace(source, settings=settings)
     limits, files, rows = Limits.from_environment(), releases(source), 0
     readings, others = dict[str, Reading](), dict[str, tuple[Settings, dict[str, Push]]]()
     for number, (name, read) in enumerate(files, 1):
         label = name if name and name not in readings else f"{name or 'Table'} ({number})"
-        with _blaming(label) if len(files) > 1 else nullcontext():
+        with _naming_the_file(label) if len(files) > 1 else nullcontext():
             file = HistoryFile(read(), keywords.options(ReadOptions, given, filename=name or None), limits)
             readings[label] = file.read(settings, signal, unnamed="all")
-            limits.check_rows(rows := rows + len(readings[label].push.rows))
+            rows += len(readings[label].push.rows)
+            limits.check_rows(rows)
             for other, alike, push in file.companions(settings, signal) if with_companions else ():
                 others.setdefault(other, (alike, {}))[1][label] = push
-    pushes, warnings = {label: one.push for label, one in readings.items()}, _warnings(readings)
+    pushes, warnings = {label: reading.push for label, reading in readings.items()}, _warnings(readings)
     _check_together(pushes, settings, limits)
     history = merging_pushes.history(pushes)
     warnings += _implausible(history, list(readings.values()), settings)
     messages.warn(warnings)
     companions = {name: (alike, merging_pushes.history(some)) for name, (alike, some) in others.items()}
     stem = (files[0].name or "signal").rpartition("/")[2].split(".")[0] if len(files) == 1 else "signal"
-    return Revisions(
-        replace(history, companions=companions), settings, signal or stem, readings[label].read_as, warnings
-    )
+    history = replace(history, companions=companions)
+    return Revisions(history, settings, signal or stem, readings[label].read_as, warnings)
 
 
 @contextmanager
-def _blaming(name: str) -> Iterator[None]:
+def _naming_the_file(name: str) -> Iterator[None]:
     try:
         yield
     except LagcastError as error:
@@ -121,24 +116,24 @@ def _blaming(name: str) -> Iterator[None]:
 def _warnings(readings: Mapping[str, Reading]) -> list[str]:
     """Of many files, the first that draws each sort of warning speaks for the rest."""
     if len(readings) == 1:
-        return [warning for one in readings.values() for warning in one.warnings]
+        return [warning for reading in readings.values() for warning in reading.warnings]
     by_sort: dict[str, list[str]] = {}
-    for name, one in readings.items():
-        for warning in one.warnings:
+    for name, reading in readings.items():
+        for warning in reading.warnings:
             by_sort.setdefault(re.sub(r"\d+", "", warning), []).append(f"{name}: {warning}")
-    return [first + f" So do {len(rest)} more files." * bool(rest) for first, *rest in by_sort.values()]
+    return [f"{first} So do {len(rest)} more files." if rest else first for first, *rest in by_sort.values()]
 
 
 def _implausible(history: History, readings: Sequence[Reading], settings: Settings) -> list[str]:
-    rows, found = history.rows, []
-    if any(one.push.additive for one in readings):
-        found += plausibility.below_zero(rows, history.series, settings)
-    if settings.cadence == "week" and any(one.has_numbered_weeks for one in readings):
-        found += plausibility.week_one_of_the_old_year(rows, rows, history.series)
-    stamps = sorted({int(one.push.rows.report[0]) for one in readings if one.is_stamped})
+    rows, warnings = history.rows, []
+    if any(reading.push.additive for reading in readings):
+        warnings += plausibility.below_zero(rows, history.series, settings)
+    if settings.cadence == "week" and any(reading.has_numbered_weeks for reading in readings):
+        warnings += plausibility.week_one_of_the_old_year(rows, rows, history.series)
+    stamps = sorted({int(reading.push.rows.report[0]) for reading in readings if reading.is_stamped})
     if any(plausibility.counts_cases_again(rows, day) for day in stamps[:2]):  # Later ones hold less than stands.
-        found.append(plausibility.COUNTED_AGAIN)
-    return found
+        warnings.append(plausibility.COUNTED_AGAIN)
+    return warnings
 
 
 def _check_together(pushes: Mapping[str, Push], settings: Settings, limits: Limits) -> None:
@@ -163,21 +158,17 @@ def hub_entries(
     entries: dict[tuple[int, str], forecasts.ModelOutput] = {}
     is_folder = isinstance(table, str | os.PathLike) and Path(table).is_dir()
     shared = {name: value for name, value in given.items() if name not in ("columns", "sheet", "filename")}
-    for data, name in _contents(table):
+    files = disk.files_in([Path(table)]) if isinstance(table, str | os.PathLike) else [table]
+    for data, name in map(content, files):
         model = None if forecasts.NAMED.fullmatch(name or "") else (name or "forecaster").split(".")[0]
         asked = keywords.options(forecasts.ForecastOptions, shared, filename=name, model=model)
         try:
-            found, warnings = forecasts.read(
-                data, target.settings, target.history.anchor, asked, Limits.from_environment()
-            )
+            limits = Limits.from_environment()
+            outputs, warnings = forecasts.read(data, target.settings, target.history.anchor, asked, limits)
         except InvalidInput as error:
             raise InvalidInput(f"{name or 'The forecasts'}: {error.cause}", error.remedy) from None
-        for entry in found:
+        for entry in outputs:
             if entries.setdefault((entry.round, entry.model), entry) is not entry:
                 raise InvalidInput(f"Two files hold {entry.model!r} for the round {iso(entry.round)}.", "Keep one.")
         messages.warn(() if is_folder else warnings)
     return entries
-
-
-def _contents(table: Table) -> Iterator[tuple[bytes, str | None]]:
-    return map(content, disk.files_in([Path(table)]) if isinstance(table, str | os.PathLike) else [table])

@@ -30,16 +30,18 @@ class Submission(Shown):
     nowcast: Nowcast
 
     def to_frame(self) -> pd.DataFrame:
+        """The file's rows, in the hub's columns."""
         return as_frame(self.table)
 
     @messages.public
     def save(self, folder: str | os.PathLike[str] = ".", *, parquet: bool = False) -> Path:
         """Write it under the name that the hub expects, and return its path."""
-        disk.write_tables([self.table], path := Path(folder) / f"{self.name}.{'parquet' if parquet else 'csv'}")
+        path = Path(folder) / f"{self.name}.{'parquet' if parquet else 'csv'}"
+        disk.write_tables([self.table], path)
         return path
 
     def plot(self, path: File = None) -> Any:
-        """The nowcast that it was made from."""
+        """A chart of the nowcast that it was made from."""
         return self.nowcast.plot(path)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
@@ -65,10 +67,8 @@ def submission(
     given = {name: options.pop(name) for name in HubOptions.model_fields if name in options}
     if isinstance(horizons := given.get("horizons"), int | list | tuple | range):
         given["horizons"] = ",".join(map(str, [horizons] if isinstance(horizons, int) else horizons))
-    asked, hub = (
-        keywords.options(HubOptions, given),
-        None if tasks is None else hub_tasks.read(sources.content(tasks)[0]),
-    )
+    asked = keywords.options(HubOptions, given)
+    hub = None if tasks is None else hub_tasks.read(sources.content(tasks)[0])
     if samples is not None:
         paths.check(samples, seed)
     settings = sources.settings(data, options)
@@ -81,7 +81,7 @@ def submission(
         result.task.window,
         to_day(result.as_of),
         read.history.anchor,
-        [one.key for one in result.series],
+        [nowcast.key for nowcast in result.series],
         lambda levels: [result.to_arrow(levels.tolist())],
         lambda count: result.sample_tables(count, seed),
     )

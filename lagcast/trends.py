@@ -33,6 +33,7 @@ class Trends(Shown):
         return as_frame(self.to_arrow())
 
     def to_arrow(self) -> pa.Table:
+        """The rows of `to_frame`, as an Arrow table."""
         return trends.table(self.series, to_day(self.as_of), self.levels)
 
     def summary(self) -> pd.DataFrame:
@@ -44,9 +45,9 @@ class Trends(Shown):
     def rt(self) -> pd.DataFrame:
         """Rt by series, reference date and level. It is empty unless the signal has a `generation_time`."""
         rows = [
-            (one["location"], one["stratum"], pd.Timestamp(row["reference_date"]), level, value)
-            for one in self.series
-            for row in one["rt_by_date"]
+            (trend["location"], trend["stratum"], pd.Timestamp(row["reference_date"]), level, value)
+            for trend in self.series
+            for row in trend["rt_by_date"]
             for level, value in zip(self.levels.tolist(), row["values"], strict=True)
         ]
         return pd.DataFrame(rows, columns=["location", "stratum", "reference_date", "quantile", "value"])

@@ -32,7 +32,8 @@ def vintages_among(history: History, dates: Ints) -> Ints:
     """The dates, sorted and each once. All must be report dates."""
     if not len(dates):
         raise InvalidInput("No date was given.", "Name one or more in the option `dates`.")
-    for day in np.setdiff1d(dates, history.vintages)[:1]:
+    if len(missing := np.setdiff1d(dates, history.vintages)):
+        day = missing[0]
         nearest = history.vintages[np.abs(history.vintages - day).argmin()]
         raise InvalidInput(f"No vintage was published on {iso(day)}.", f"The nearest is that of {iso(nearest)}.")
     return np.unique(dates)
@@ -58,12 +59,7 @@ def replay(
 
 
 def _replay_stretch(
-    task: Task,
-    history: History,
-    cutoff: int,
-    days: list[int],
-    advance: Callable[[], None],
-    parents: Mapping[str, str],
+    task: Task, history: History, cutoff: int, days: list[int], advance: Callable[[], None], parents: Mapping[str, str]
 ) -> Iterator[tuple[int, list[SeriesNowcast]]]:
     known, models = history.known_on(cutoff), []
     for block in task.blocks(known, known):
@@ -71,10 +67,10 @@ def _replay_stretch(
         advance()
 
     def nowcast(day: int) -> list[SeriesNowcast]:
-        found = []
+        nowcasts = []
         for number, block in enumerate(task.blocks(known, history.known_on(day))):
-            found += engine.nowcast(task, models[number] if known else Model(), history.only(block), day)
+            nowcasts += engine.nowcast(task, models[number] if known else Model(), history.only(block), day)
             advance()
-        return totals.reconciled(found, task.settings, task.window, day, parents)
+        return totals.reconciled(nowcasts, task.settings, task.window, day, parents)
 
     return zip(days, thread_map(nowcast, days), strict=True)

@@ -53,43 +53,43 @@ class Replay:
 
     def refine(self, wanted: Sequence[Submission]) -> Iterator[tuple[Submission, Refinement]]:
         undecided = self.decide(wanted)
-        for one in wanted:
-            while (one.model, one.round) not in self.decisions:
+        for sent in wanted:
+            while (sent.model, sent.round) not in self.decisions:
                 next(undecided)
-            yield one, Refinement.of(one, self._gamma(one), self.decisions[one.model, one.round].applied)
+            yield sent, Refinement.of(sent, self._gamma(sent), self.decisions[sent.model, sent.round].applied)
 
     def decide(self, wanted: Sequence[Submission]) -> Iterator[tuple[Submission, Decision]]:
         """The decisions that are not known yet, oldest first. Each rests on those of its season before it."""
-        needed = {(past.model, past.round) for one in wanted for past in self._season(one)} - self.decisions.keys()
-        for one in self.submissions:
-            if (key := (one.model, one.round)) in needed:
-                self.decisions[key] = self._decide(one)
-                yield one, self.decisions[key]
+        needed = {(past.model, past.round) for sent in wanted for past in self._season(sent)} - self.decisions.keys()
+        for sent in self.submissions:
+            if (key := (sent.model, sent.round)) in needed:
+                self.decisions[key] = self._decide(sent)
+                yield sent, self.decisions[key]
 
-    def _decide(self, one: Submission) -> Decision:
-        season, gamma = [], self._gamma(one)
-        for past in self._season(one)[:-1] if gamma.any() else ():
-            truth = self._truth(one.round - self.due_days)
+    def _decide(self, sent: Submission) -> Decision:
+        season, gamma = [], self._gamma(sent)
+        for past in self._season(sent)[:-1] if gamma.any() else ():
+            truth = self._truth(sent.round - self.due_days)
             outcome, before = truth(past), truth(replace(past, dates=self.settings.shifted(past.dates, -1)))
             applied = self.decisions[past.model, past.round].applied
             season.append(Past(past, self._gamma(past), applied, outcome, bool(np.nansum(outcome - before) > 0)))
-        return decide(one, gamma, season)
+        return decide(sent, gamma, season)
 
     def _season(self, last: Submission) -> list[Submission]:
         """Its forecaster's rounds since the last long pause."""
         rounds = self._up_to(last)
-        return rounds[int(long_gaps(np.array([one.round for one in rounds]), self.settings.step).max(initial=0)) :]
+        return rounds[int(long_gaps(np.array([sent.round for sent in rounds]), self.settings.step).max(initial=0)) :]
 
     def _up_to(self, last: Submission) -> list[Submission]:
-        return [one for one in self.submissions if one.model == last.model and one.round <= last.round]
+        return [sent for sent in self.submissions if sent.model == last.model and sent.round <= last.round]
 
-    def _gamma(self, one: Submission) -> Floats:
+    def _gamma(self, sent: Submission) -> Floats:
         """Out of sample: from the model of the cut-off before the round was due, and the data of that day."""
         from lagcast.methods.b2f import forecasters
         from lagcast.methods.b2f.network import Parts
 
-        if (one.model, one.round) not in self.gammas:
-            due = one.round - self.due_days
+        if (sent.model, sent.round) not in self.gammas:
+            due = sent.round - self.due_days
             cutoff = self.task.cutoff(due)
             if cutoff not in self.models:
                 past = [other for other in self.submissions if other.round - self.due_days <= cutoff]
@@ -97,10 +97,9 @@ class Replay:
                 parts, can_fit = Parts(**self.variant), len(past) >= forecasters.MIN_ROUNDS and then.series
                 self.models = {cutoff: forecasters.fit(then, past, self.due_days, parts) if can_fit else Model()}
             now = self.task.triangle(self.history, due)
-            self.gammas[one.model, one.round] = forecasters.corrections(
-                self.models[cutoff], now, self._up_to(one), self.due_days
-            )
-        return self.gammas[one.model, one.round]
+            gamma = forecasters.corrections(self.models[cutoff], now, self._up_to(sent), self.due_days)
+            self.gammas[sent.model, sent.round] = gamma
+        return self.gammas[sent.model, sent.round]
 
     def _truth(self, day: int) -> leaderboard.Truth:
         """Rectified, since against first reports a forecaster who is too low would seem to need no correction."""

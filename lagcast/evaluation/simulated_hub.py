@@ -28,8 +28,8 @@ def model_output(history: History, forecasters: Mapping[str, Forecaster], rounds
     back, model, series, horizon = np.indices(shape).reshape(4, -1)
     day = last - 7 * (rounds + HORIZONS - 2 - back)
     truth = Targets(history, Settings(cadence="week"), 1).standing(series, day + 7 * horizon, day + 10_000)
-    habits = [(one.bias, one.noise, one.later_bias or one.bias) for one in forecasters.values()]
-    bias, noise, later_bias = np.array(habits)[model].T
+    faults = [(bias, noise, later_bias or bias) for bias, noise, later_bias in forecasters.values()]
+    bias, noise, later_bias = np.array(faults)[model].T
     bias = np.where(back >= rounds // 2, later_bias, bias)
     logs = noise[:, None] * (random.normal(size=(len(truth), 1)) + normal_scores(LEVELS))
     cells = pa.table(

@@ -50,9 +50,8 @@ class Scenario:
     def share_reported(self) -> Floats:
         """(lags,) the delay curve: a quick majority and a slow tail."""
         lags = np.arange(self.max_lag + 1) + 0.5
-        return np.asarray(
-            1 - 0.8 * np.exp(-lags / (0.6 * self.mean_delay)) - 0.2 * np.exp(-lags / (2.6 * self.mean_delay))
-        )
+        quick, slow = np.exp(-lags / (0.6 * self.mean_delay)), np.exp(-lags / (2.6 * self.mean_delay))
+        return 1 - 0.8 * quick - 0.2 * slow
 
 
 def simulate(scenario: Scenario) -> Push:
@@ -76,18 +75,16 @@ def simulate(scenario: Scenario) -> Push:
         share = 0.08 * wave / (1 + 0.08 * wave)
         positive = reported(5 * sizes * share, slowness=1.4)
         tests = positive + reported(5 * sizes * (1 - share))
-        parts = (
-            [positive, tests] if scenario.kind == "fraction" else [np.round(100 * positive / np.maximum(tests, 1), 4)]
-        )
+        percent = np.round(100 * positive / np.maximum(tests, 1), 4)
+        parts = [positive, tests] if scenario.kind == "fraction" else [percent]
 
     report = references[:, None] + np.arange(scenario.max_lag + 1)
     t, lag = np.nonzero(np.isin(report, _release_days(random, scenario)))
     series = np.repeat(np.arange(scenario.series), len(t))
     t, lag = np.tile(t, scenario.series), np.tile(lag, scenario.series)
     values = np.column_stack([part[series, t, lag] for part in parts]).astype(float)
-    keys = tuple(
-        SeriesKey(f"{number + 1:0{max(2, len(str(scenario.series)))}}", "all") for number in range(scenario.series)
-    )
+    digits = max(2, len(str(scenario.series)))
+    keys = tuple(SeriesKey(f"{number + 1:0{digits}}", "all") for number in range(scenario.series))
     return Push(keys, Rows(series, first + references[t], first + report[t, lag], values))
 
 
@@ -138,10 +135,11 @@ def _report(
 
 def _release_days(random: np.random.Generator, scenario: Scenario) -> Ints:
     days = np.arange(scenario.days)
+    dates = to_day(scenario.start) + days
     released = (random.random(scenario.days) >= scenario.skipped) | (days == days[-1])
     release_weekday = 3 if scenario.release_weekday is None and scenario.cadence == "week" else scenario.release_weekday
     if release_weekday is not None:
-        released &= weekday(to_day(scenario.start) + days) == release_weekday
+        released &= weekday(dates) == release_weekday
     elif scenario.settings().months:
-        released &= (dates := to_day(scenario.start) + days) == month_start(month_number(dates)) + 14
+        released &= dates == month_start(month_number(dates)) + 14
     return days[released & ~np.isin(days, [day for outage in scenario.outages for day in outage])]

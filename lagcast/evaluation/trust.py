@@ -44,14 +44,13 @@ def decide(one: Submission, gamma: Floats, season: Sequence[Past]) -> Decision:
     if not gamma.any():
         return Decision(gamma, "Too few of its earlier rounds have an outcome, or its series have no recent report.")
     if len(record) < MIN_RECORD:
-        told = f"Its correction has been tried on {len(record)} rounds of this season, and {MIN_RECORD} are needed."
-        return Decision(0 * gamma, told)
-    (level, pattern), parts = split(one, gamma), [split(past.sent, past.gamma) for past in record]
-    levels, patterns = (
-        np.array([past.errors(part[n]) for past, part in zip(record, parts, strict=True)]) for n in (0, 1)
-    )
-    level_factor, reason = _of_level(levels, np.array([past.rose for past in record]))
-    applied = level_factor * level + trust(patterns) * pattern
+        reason = f"Its correction has been tried on {len(record)} rounds of this season, and {MIN_RECORD} are needed."
+        return Decision(0 * gamma, reason)
+    level, pattern = split(one, gamma)
+    errors = np.array([[past.errors(part) for part in split(past.sent, past.gamma)] for past in record])
+    level_errors, pattern_errors = errors[:, 0], errors[:, 1]  # (rounds, FACTORS)
+    level_factor, reason = _level_factor(level_errors, np.array([past.rose for past in record]))
+    applied = level_factor * level + trust(pattern_errors) * pattern
     if not applied.any():
         return Decision(applied, reason)
     share = min(max(budget(season), 0) / (at_risk(one, applied) + 1e-12), 1)
@@ -67,7 +66,7 @@ def split(one: Submission, gamma: Floats) -> tuple[Floats, Floats]:
     return level, np.where(np.abs(gamma - level) > 1e-9, gamma - level, 0)
 
 
-def _of_level(errors: Floats, rose: Floats) -> tuple[float, str]:
+def _level_factor(errors: Floats, rose: Floats) -> tuple[float, str]:
     """A wave can turn at any time, so a level must have helped both on the way up and on the way down."""
     factor = trust(errors)
     if not factor:
@@ -81,7 +80,7 @@ def _of_level(errors: Floats, rose: Floats) -> tuple[float, str]:
 
 
 def trust(errors: Floats, fewest: int = MIN_RECORD) -> float:
-    """The factor that would have done best, cut back as far as its gain could be luck.
+    """The factor that would have done best, cut back as far as its gain could be chance.
 
     `errors` is (rounds, FACTORS), oldest first. Rounds count by their relative error, and recent ones most.
     """

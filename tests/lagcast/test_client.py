@@ -37,7 +37,7 @@ def test_it_pushes_waits_reads_and_undoes(embedded, monkeypatch):
         assert spoiled.to_frame().reported.max() == 9000  # and not the stale one
         assert len(spoiled.plot().axes) == 1
         assert client.undo(receipt).revisions_changed == 1
-        assert [bool(one.undone_at) for one in client.pushes("cases")] == [True, False]
+        assert [bool(push.undone_at) for push in client.pushes("cases")] == [True, False]
 
         stored = client.history("cases")
         pd.testing.assert_frame_equal(stored.to_frame(), history.to_frame())

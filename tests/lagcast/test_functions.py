@@ -49,8 +49,8 @@ def test_a_frame_a_file_and_a_history_that_was_read_give_one_nowcast(tmp_path):
     ],
 )
 def test_frames_are_read_whatever_their_types_and_index(frame, options):
-    found = lagcast.read(frame, **options).to_frame().astype(str).to_numpy().tolist()
-    assert found == [["06", "all", "2024-01-01", "2024-01-02", "5.0"], ["06", "all", "2024-01-01", "2024-01-03", "7.0"]]
+    rows = lagcast.read(frame, **options).to_frame().astype(str).to_numpy().tolist()
+    assert rows == [["06", "all", "2024-01-01", "2024-01-02", "5.0"], ["06", "all", "2024-01-01", "2024-01-03", "7.0"]]
 
 
 @pytest.mark.parametrize(

@@ -43,14 +43,14 @@ def growth_rates(seed=0, months=150):
 )
 def test_a_period_is_named_by_its_first_day(cadence, texts, first):
     for text in texts:
-        found = revisions(canonical(f"a,all,{text},2025-08-02,7"), cadence=cadence)
-        assert (text, found) == (text, [f"a,all,2025-{first},2025-08-02,7"])
+        rows = revisions(canonical(f"a,all,{text},2025-08-02,7"), cadence=cadence)
+        assert (text, rows) == (text, [f"a,all,2025-{first},2025-08-02,7"])
 
 
 @pytest.mark.parametrize(("cadence", "part"), [("month", "4"), ("month", "April"), ("quarter", "2"), ("quarter", "Q2")])
 def test_a_year_may_have_a_column_of_its_own(cadence, part):
-    found = revisions(f"location,Year,{cadence},as_of,value\na,2025,{part},2025-08-02,7", cadence=cadence)
-    assert found == ["a,all,2025-04-01,2025-08-02,7"]
+    rows = revisions(f"location,Year,{cadence},as_of,value\na,2025,{part},2025-08-02,7", cadence=cadence)
+    assert rows == ["a,all,2025-04-01,2025-08-02,7"]
 
 
 def test_a_real_time_table_has_a_column_for_each_vintage():
@@ -66,8 +66,8 @@ def test_cases_and_increments_go_by_month_with_zeros_between():
     content = (
         "location,onset_date,report_date\na,2025-01-31,2025-04-02\na,2025-01-02,2025-04-02\na,2025-03-09,2025-04-02"
     )
-    found = revisions(content, cadence="month", form="line_list")
-    assert [line[6:16] + line[-2:] for line in found] == ["2025-01-01,2", "2025-02-01,0", "2025-03-01,1"]
+    rows = revisions(content, cadence="month", form="line_list")
+    assert [line[6:16] + line[-2:] for line in rows] == ["2025-01-01,2", "2025-02-01,0", "2025-03-01,1"]
 
 
 @pytest.mark.parametrize(
@@ -107,9 +107,9 @@ def test_the_open_dates_and_the_targets_are_exactly_those_of_the_calendar(target
     triangle = Task(source.settings, "ladder", 1).triangle(source.history, to_day(date(2024, 3, 20)))
     assert set(triangle.targets[np.isfinite(triangle.targets)][:-1]) == {target_lag + 1}
     for as_of in pd.date_range("2023-09-25", periods=12):
-        found = lagcast.nowcast(source, as_of=as_of, method="uncorrected", quantiles=[0.5]).to_frame()
-        assert found.lag.tolist() == [lag for lag in (as_of - dates).days if 0 <= lag < target_lag]
-        assert (found.value == found.lag + 1).all()
+        frame = lagcast.nowcast(source, as_of=as_of, method="uncorrected", quantiles=[0.5]).to_frame()
+        assert frame.lag.tolist() == [lag for lag in (as_of - dates).days if 0 <= lag < target_lag]
+        assert (frame.value == frame.lag + 1).all()
 
 
 def test_intervals_allow_for_a_yearly_revision_that_has_not_come_yet():
@@ -138,12 +138,13 @@ def test_every_method_corrects_monthly_sums_and_none_looks_ahead(method, request
         request.getfixturevalue("brief_training")
     history = lagcast.simulate(**COUNTS, start="2018-01-01")
     day, asked = history.report_dates[-8], {"method": method, "window": 3, "target_lag": 150}
-    found = lagcast.backtest(history, dates=[day], **asked)
+    backtest = lagcast.backtest(history, dates=[day], **asked)
     assert (
-        found.scores().median_error.item() < (1 if method == "b2f" else 0.7) * found.scores().uncorrected_error.item()
+        backtest.scores().median_error.item()
+        < (1 if method == "b2f" else 0.7) * backtest.scores().uncorrected_error.item()
     )
     then = history.to_frame().query("report_date <= @day")
-    pd.testing.assert_frame_equal(lagcast.nowcast(then, cadence="month", **asked).to_frame(), found.to_frame())
+    pd.testing.assert_frame_equal(lagcast.nowcast(then, cadence="month", **asked).to_frame(), backtest.to_frame())
 
 
 def test_the_service_gives_nowcasts_trends_scores_and_diagnostics_in_days(service):
@@ -155,9 +156,9 @@ def test_the_service_gives_nowcasts_trends_scores_and_diagnostics_in_days(servic
     trend = service.read("/trend")["series"][0]
     assert (trend["start"], trend["end"]) == ("2022-01-01", "2022-01-01")
     assert len(local.plot().axes) == 3
-    found = service.read("/diagnostics")
-    assert (found["as_of"], found["target_lag"], found["missed_vintages"]) == ("2022-01-15", 150, [])
-    assert [row["lag"] for row in found["by_lag"][:3]] == pytest.approx([14, 44, 75], abs=3)
+    report = service.read("/diagnostics")
+    assert (report["as_of"], report["target_lag"], report["missed_vintages"]) == ("2022-01-15", 150, [])
+    assert [row["lag"] for row in report["by_lag"][:3]] == pytest.approx([14, 44, 75], abs=3)
     hub = frame(service.read("/nowcast", format="hubverse", horizons="-1"))
     assert set(hub.target_end_date) == {"2021-12-01"}
 

@@ -21,8 +21,9 @@ RECENT_DATES = 90
 
 def reach(settings: Settings) -> tuple[int, int]:
     """How many days of reference dates are examined, and to which lag."""
-    days, max_lag = map((clock := Clock(settings)).span, _reach(clock.inner))
-    return days, max_lag
+    clock = Clock(settings)
+    days, max_lag = _reach(clock.inner)
+    return clock.span(days), clock.span(max_lag)
 
 
 def _reach(settings: Settings) -> tuple[int, int]:
@@ -71,22 +72,17 @@ class _Tally:
         self.final += size.sum(axis=0)
         self.revised += revised.sum(axis=0)
         self.released += released.sum(axis=0)
-        self.sample.append(
-            divide(np.where(used, values, np.nan) * np.sign(final[:, :, None]), size)[watched][:: self.stride]
-        )
+        shares = divide(np.where(used, values, np.nan) * np.sign(final[:, :, None]), size)
+        self.sample.append(shares[watched][:: self.stride])
 
         errors = np.where(released & np.isfinite(triangle.values), backfill_error(values, final), np.nan)
         first_error = first_where(errors, np.isfinite(errors))
         self.at_first += _at_first(values, released & np.isfinite(triangle.values), final)
         stable = stability_time(errors, lags)
         settles = stability_time(divide(revised.sum(axis=1), size.sum(axis=1)), lags)
-        for key, *columns, settled in zip(triangle.series, first_error, stable, settles, strict=True):
-            error, time = (_optional(divide(np.nansum(one), np.isfinite(one).sum())) for one in columns)
-            self.series.append(
-                report.SeriesBackfill(
-                    **key._asdict(), backfill_error=error, stability_time=time, settles_at=_optional_lag(settled)
-                )
-            )
+        for key, error, time, settled in zip(triangle.series, first_error, stable, settles, strict=True):
+            means = {"backfill_error": _mean(error), "stability_time": _mean(time)}
+            self.series.append(report.SeriesBackfill(**key._asdict(), **means, settles_at=_optional_lag(settled)))
         added = incidents.additions(triangle)
         self.added += added.sum(axis=0)
         self.dumps += incidents.dumps(triangle, added)
@@ -103,9 +99,8 @@ class _Tally:
         suggested = max(7, 7 * int(np.ceil(finished / 7))) if finished <= self.followed_to else None
 
         def shares(dates: Bools | slice) -> list[float | None]:
-            return list(
-                map(_optional, divide(*(sums[dates].sum(axis=0) for sums in (self.reported, self.final)))[shown])
-            )
+            by_lag = divide(self.reported[dates].sum(axis=0), self.final[dates].sum(axis=0))
+            return list(map(_optional, by_lag[shown]))
 
         by_lag = [
             report.LagShare(
@@ -168,6 +163,11 @@ def _backfilled(sequences: Floats) -> Floats:
     for k in reversed(range(sequences.shape[1] - 1)):
         sequences[:, k] = np.where(np.isnan(sequences[:, k]), sequences[:, k + 1], sequences[:, k])
     return sequences[np.isfinite(sequences).all(axis=1)]
+
+
+def _mean(numbers: Floats) -> float | None:
+    count = np.isfinite(numbers).sum()
+    return _optional(np.nansum(numbers) / count) if count else None
 
 
 def _optional(number: Floats | float) -> float | None:

@@ -35,13 +35,18 @@ def additions(triangle: Triangle) -> Floats:
 
 
 def dumps(triangle: Triangle, added: Floats) -> list[Dump]:
-    """One for each series and vintage that changed far more than its neighbours did, allowing for days skipped."""
+    """One for each series and vintage that changed far more than its neighbours did, allowing for days skipped.
+
+    This describes a history with hindsight: a vintage is compared with those on both sides of it. A nowcast has to
+    judge the newest vintage from the past alone, and alters data if it finds one, so `anomalies.level_shifts` has its
+    own, stricter test.
+    """
     first = int(triangle.references[0])
     vintages = triangle.vintages[triangle.vintages >= first + min(14, triangle.settings.target_lag)]
     if len(vintages) < NEIGHBOURS:
         return []
     day = np.maximum(triangle.reports.ravel() - first, 0)
-    volume = np.array([np.bincount(day, np.abs(one).ravel())[vintages - first] for one in added])[:, 1:]
+    volume = np.array([np.bincount(day, np.abs(cells).ravel())[vintages - first] for cells in added])[:, 1:]
     vintages, days_covered = vintages[1:], np.diff(vintages)
     rate = pd.DataFrame((volume / days_covered).T)
 
@@ -53,14 +58,9 @@ def dumps(triangle: Triangle, added: Floats) -> list[Dump]:
     is_value = triangle.settings.kind == "value"
     noise = volume.mean(axis=1, keepdims=True) / 2 if is_value else np.sqrt(expected + 1)
     flagged = (volume > DUMP_RATIO * expected) & (volume - expected > DUMP_DEVIATIONS * noise)
+    days, keys = list(map(to_date, vintages)), triangle.series
     return [
-        Dump(
-            report_date=to_date(vintages[v]),
-            series=1,
-            added=volume[s, v],
-            expected=expected[s, v],
-            **triangle.series[s]._asdict(),
-        )
+        Dump(report_date=days[v], series=1, added=volume[s, v], expected=expected[s, v], **keys[s]._asdict())
         for s, v in zip(*np.nonzero(flagged), strict=True)
     ]
 

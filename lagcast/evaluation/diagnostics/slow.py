@@ -1,4 +1,4 @@
-"""The diagnostics of months and quarters are made in ticks, and told in days."""
+"""The diagnostics of months and quarters are made in ticks, and reported in days."""
 
 from datetime import date
 
@@ -30,9 +30,9 @@ def by_the_calendar(found: report.Diagnostics, clock: Clock, frame: Triangle, as
         row.lag = int(clock.lags(row.lag))
     for period in found.over_time:
         period.week = day(period.week)
-    for one in found.series:
-        one.settles_at = lag(one.settles_at)
-        one.stability_time = one.stability_time and round((one.stability_time + 0.5) * clock.days_in_a_tick, 1)
+    for series in found.series:
+        series.settles_at = lag(series.settles_at)
+        series.stability_time = series.stability_time and round((series.stability_time + 0.5) * clock.days_in_a_tick, 1)
     for dump in found.dumps:
         dump.report_date = to_date(frame.day_of(to_day(dump.report_date)))
     for shape in found.shapes:
