@@ -10,7 +10,7 @@ RESOLVE := $(BIN)/uv pip compile --quiet --no-annotate pyproject.toml
 LOCK := $(RESOLVE) --universal --python-version 3.11 --fork-strategy fewest --upgrade --custom-compile-command 'make lock'
 LOWEST := .venv/lowest
 
-.PHONY: run test quick serverless pytest lint browser compiled pin mutants openapi lock lowest
+.PHONY: run test quick serverless pytest lint browser compiled pin mutants docs openapi lock lowest
 
 run: .venv/run-installed
 	$(BIN)/lagcast serve --demo $(ARGS)
@@ -45,6 +45,9 @@ pin: .venv/test-installed
 
 mutants: compiled
 	$(BIN)/python -m tests.mutation $(ARGS)
+
+docs: .venv/test-installed
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs site
 
 openapi: .venv/run-installed
 	$(BIN)/python -m app.api.application > openapi/openapi.json

@@ -27,11 +27,13 @@ Result = TypeVar("Result")
 
 QUIET_SECONDS = 5  # Shorter work shows no progress in a notebook or a log, and longer work a line this often or less.
 
-OPTION = re.compile(r"(?P<article>the )?option `(?P<name>\w+)`(?P<choice> to (?P<first>\w+) or (?P<second>\w+))?")
-PAIRS = r'(?>"[^"]*"|[^:,])+:(?>"[^"]*"|.)*?(?=[.,](?: |$))'  # such as value:cases,location:fips, to the clause's end
+NAMED_OPTION = re.compile(r"(?P<article>the )?option `(?P<name>\w+)`(?P<choice> to (?P<first>\w+) or (?P<second>\w+))?")
+PAIR_LIST = (
+    r'(?>"[^"]*"|[^:,])+:(?>"[^"]*"|.)*?(?=[.,](?: |$))'  # such as value:cases,location:fips
+)
 ASSIGNMENT = re.compile(
     rf"(?<!\S)(?:the option )?(?P<name>replace|{'|'.join(ReadOptions.model_fields)})="
-    rf"(?P<value>(?:(?<=columns=)|(?<=where=)){PAIRS}|[a-z_]+(?=[ .,]|$))"
+    rf"(?P<value>(?:(?<=columns=)|(?<=where=)){PAIR_LIST}|[a-z_]+(?=[ .,]|$))"
 )
 
 # Advice that is no flag of every command: a signal's settings, the routes, and how to send something.
@@ -59,7 +61,7 @@ def in_python(text: str) -> str:
     for pattern, words in IN_PYTHON.items():
         text = re.sub(pattern, words, text)
     text = ASSIGNMENT.sub(lambda match: _keyword(match["name"], match["value"]), text)
-    text = OPTION.sub(_named_keyword, text)
+    text = NAMED_OPTION.sub(_named_keyword, text)
     keywords = [_keyword(name, value) for name, value in parse_qsl(query)]
     return f"{text} Try these keywords: {', '.join(keywords)}" if keywords else text
 
@@ -86,7 +88,7 @@ def _keyword(name: str, value: str) -> str:
 def in_flags(remedy: str, command: Sequence[str] = ()) -> str:
     """With flags for its options, and a suggestion as the whole `command`, in which later flags win."""
     remedy, _, query = remedy.partition(SUGGESTION)
-    remedy = OPTION.sub(lambda match: _flag(match["name"]) + (match["choice"] or ""), remedy)
+    remedy = NAMED_OPTION.sub(lambda match: _flag(match["name"]) + (match["choice"] or ""), remedy)
     remedy = ASSIGNMENT.sub(lambda match: _flag(match["name"], match["value"]), remedy)
     for pattern, flags in IN_FLAGS.items():
         remedy = re.sub(pattern, flags, remedy)

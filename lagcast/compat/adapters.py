@@ -17,7 +17,7 @@ def warn(released: str, successor: str) -> None:
 
 
 class _Alias:
-    """An attribute of a class that reads another. A `module:function` stands for a retired static method."""
+    """An attribute of a class that reads another. A `module:function` stands for a retired method."""
 
     def __init__(self, released: str, successor: str) -> None:
         self.released, self.successor = released, successor
@@ -25,8 +25,8 @@ class _Alias:
     def __get__(self, instance: object, owner: type) -> Any:
         if ":" in self.successor:
             function = resolve_name(self.successor)
-            warn(f"{owner.__name__}.{self.released}", function.successor)
-            return function
+            warn(f"{owner.__name__}.{self.released}", function.__doc__)
+            return function.__get__(instance, owner)
         if instance is None and not hasattr(owner, self.successor):  # a field, which only instances have
             return self
         warn(f"{owner.__name__}.{self.released}", f"{owner.__name__}.{self.successor}")

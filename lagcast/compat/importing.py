@@ -38,7 +38,8 @@ def _home(path: str, name: str) -> tuple[str, str] | None:
     """The module and the name under which a released name is found today, if either has changed."""
     second, successor = _second_path(path), successor_of(path)
     if name in RETIRED.get(second, ()):
-        return f"lagcast.compat.retired.{'service' if second.startswith('app.') else 'library'}", name
+        part = "service" if second.startswith("app.") else "methods" if ".methods" in second else "library"
+        return f"lagcast.compat.retired.{part}", name
     if name in MOVED_NAMES.get(second, ()):
         module, _, new_name = MOVED_NAMES[second][name].rpartition(":")
         return module or successor or path, new_name

@@ -457,6 +457,13 @@ RETIRED: dict[str, dict[str, str]] = {
     "app.services.refinement": {"find": "app.services.refinement.ready"},
     "lagcast.core.arrays": {"ranges": "numpy.arange and numpy.concatenate"},
     "lagcast.core.log": {"voices": "lagcast.core.revisions.log.Log.effective_pages"},
+    "lagcast.core.merge": {"merge": "lagcast.core.revisions.merge.merge"},
+    "lagcast.formats.dates": {"is_week": "lagcast.formats.cells.dates.are_weeks"},
+    "lagcast.formats.forecasts": {"joined": "lagcast.formats.hubs.forecasts.aligned"},
+    "lagcast.formats.forms": {"with_implied_zeros": "lagcast.formats.reading.forms.with_implied_zeros"},
+    "lagcast.formats.hubverse": {"Export": "lagcast.formats.hubs.hubverse.Export"},
+    "lagcast.formats.roles": {"pairs": "lagcast.formats.pairs.parsed"},
+    "lagcast.messages": {"OPTION": "lagcast.messages.NAMED_OPTION", "PAIRS": "lagcast.messages.PAIR_LIST"},
     "lagcast.methods.ahead": {"SHAPE": "lagcast.pipeline.extrapolation.CHANGE_SCALE"},
     "lagcast.methods.auto": {
         "PRIOR": "lagcast.methods.auto.weighting.PRIOR_WEIGHTS",
@@ -492,6 +499,7 @@ RENAMED_ATTRIBUTES: dict[str, dict[str, dict[str, str]]] = {
         "Region": {"of": "lagcast.compat.retired.library:region_of"},
     },
     "lagcast.core.triangle": {"Triangle": {"newest": "open_diagonal", "latest": "latest_diagonal"}},
+    "lagcast.evaluation.fallbacks": {"Fallbacks": {"report": "lagcast.compat.retired.library:report_fallbacks"}},
     "lagcast.methods.auto.features": {"Features": {"traits": "matrix"}},
     "lagcast.methods.ladder.checkpoint": {"Starts": {"signs": "covariates"}},
     "lagcast.methods.ladder.hazards": {"Increments": {"carry": "checkpoint"}},
@@ -501,7 +509,11 @@ RENAMED_ATTRIBUTES: dict[str, dict[str, dict[str, str]]] = {
 """By today's module and class."""
 
 RENAMED_ARGUMENTS: dict[str, dict[str, str]] = {
+    "lagcast.core.log.resolve": {"heard": "pages"},
+    "lagcast.core.merge.Region": {"voice": "effective"},
     "lagcast.core.merge.Merged": {"heard_before": "pages_before", "heard_after": "pages_after"},
+    "lagcast.core.merge.is_audible": {"voice": "effective"},
+    "lagcast.core.replay.Replay": {"heard": "pages"},
     "lagcast.methods.auto.analogues.Likeness": {"carry": "checkpoint"},
     "lagcast.methods.auto.analogues.fit": {"likeness": "features"},
     "lagcast.methods.auto.analogues.quantiles": {"likeness": "features"},

@@ -110,7 +110,7 @@ class Settings(BaseModel):
     tune: bool = Field(False, description="Choose the `quantile` method's c, lambda and gamma at each refit.")
     beta_prior: bool = Field(True, description="Steady the `quantile` method's inputs, for a fraction.")
     plain: bool = Field(
-        False, description="Run the papers' methods as published: on all the data, odd or not, and not recalibrated."
+        False, description="Run the papers' methods on all the data, odd or not, and with no recalibration."
     )
     solver: Solver = Field("interior_point", description="`cvxpy` selects the slow reference solver.")
     totals: Totals | None = Field(None, description="The location and the stratum that are the sums of the others.")

@@ -1,41 +1,30 @@
-"""What `lagcast` offered."""
+"""What `lagcast` offered, apart from its methods. The docstring of a class's retired method names its successor."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import stdtrit
+import pyarrow as pa
 
 from lagcast.core.arrays import Floats, Ints
-from lagcast.core.bounds import Bounds
-from lagcast.core.offsets import offsets
-from lagcast.core.quantiles import LEVELS
-from lagcast.core.revisions.log import EffectivePage, Entry, Log
-from lagcast.core.revisions.merge import Region, reach
-from lagcast.core.triangle import Triangle
-from lagcast.methods.auto import weighting
-from lagcast.methods.auto.features import Features
-from lagcast.methods.auto.members import Ensemble
-from lagcast.methods.base import Model
-from lagcast.methods.ladder.calibration import Calibration
-from lagcast.methods.ladder.checkpoint import Checkpoint
-from lagcast.methods.ladder.record import TrackRecord
-from lagcast.numerics.scale import from_log
-from lagcast.pipeline import extrapolation
-from lagcast.pipeline.context import Context
-from lagcast.pipeline.stages import STAGES
+from lagcast.core.limits import Limits
+from lagcast.core.results.nowcast import SeriesNowcast
+from lagcast.core.revisions import merge as merging
+from lagcast.core.revisions.log import EffectivePage, Entry, Log, Read
+from lagcast.core.revisions.push import Push
+from lagcast.evaluation.fallbacks import Fallbacks
+from lagcast.formats.cells import dates as date_cells
+from lagcast.formats.hubs import forecasts, hubverse
+from lagcast.formats.pairs import parsed
+from lagcast.formats.reading import forms
+from lagcast.formats.writing.tables import nowcast_table
 
-if TYPE_CHECKING:
-    from lagcast.anomalies.detection import Anomalies
-
-_MEMBERS = {"quantile_forest": "analogues", "ladder_by_forest": "ladder_by_analogues", "negative_binomial": "arrivals"}
-
-PRIOR = {_MEMBERS.get(name, name): weight for name, weight in weighting.PRIOR_WEIGHTS.items()}
-SHAPE = extrapolation.CHANGE_SCALE * stdtrit(extrapolation.CHANGE_DEGREES, LEVELS)
-Predict = Callable[[Triangle], Floats]
+OPTION = r"(?:the )?option `(\w+)`"
+PAIRS = re.compile(r'\b(?:the option )?(columns|where)=((?:"[^"]*"|[^":,])+:(?:"[^"]*"|[^"])+?)(?=[.,](?: |$))')
 
 
 def ranges(starts: Ints, stops: Ints) -> Ints:
@@ -48,66 +37,56 @@ def voices(entries: Iterable[Entry], day: int) -> list[EffectivePage]:
     return Log(entries).effective_pages(day)
 
 
-def region_of(entry: Entry, others: Sequence[Entry]) -> Region:
-    return reach(entry, others).region
+def merge(
+    others: Sequence[Entry], entry: Entry, joins: bool, region: merging.Region, stored: merging.Stored, read: Read
+) -> merging.Merged:
+    days = Log([*others, entry]).days(entry.first_report, entry.last_report)
+    return merging.merge(others, entry, joins, region, stored, read, sorted({entry.first_report, *days}))
 
 
-region_of.successor = "reach(entry, others).region"  # type: ignore[attr-defined]
+def _region_of(entry: Entry, others: Sequence[Entry]) -> merging.Region:
+    """reach(entry, others).region"""
+    return merging.reach(entry, others).region
 
 
-def allowed_for(quantiles: Floats, odd: "Anomalies", window: int, predict: Predict) -> Floats:
-    quantiles = np.sort(quantiles)
-    context = Context(odd.at_face_value, window, odd, quantiles, [], lambda then: np.sort(predict(then)))
-    for stage, group in STAGES:
-        if group == "adjustments":
-            quantiles = stage(quantiles, context)
-    return quantiles
+region_of = staticmethod(_region_of)
 
 
-def hindcast(triangle: Triangle, window: int, origin: int, t: Ints, k: Ints, levels: Floats) -> Floats:
-    """(S, cells, levels) what the ladder, calibrated at an earlier origin, makes of some later reports."""
-    offset = offsets(triangle)
-    record = TrackRecord.of(triangle, window, offset)
-    return from_log(Calibration.fit(record, levels, origin).predict(record, t, k), offset[:, None, None])
+def report_fallbacks(self: Fallbacks) -> None:
+    """Fallbacks.summary"""
+    for line in self.summary():
+        print(f"lagcast: {line}", file=sys.stderr)
 
 
-def stand_in(today: dict[str, Floats]) -> Floats:
-    return weighting.proxy_target({"quantile_forest": today.get("analogues", today["ladder"]), **today})
+def is_week(text: str) -> bool:
+    column: Any = SimpleNamespace(texts=[text])
+    return date_cells.are_weeks(column)
+
+
+def pairs(text: str | None, option: str, example: str) -> dict[str, str]:
+    return dict(parsed(text, option, example))
+
+
+def joined(tables: Sequence[tuple[forecasts.ModelOutput, pa.Table]]) -> pa.Table:
+    return pa.concat_tables(forecasts.aligned(lambda: tables))
+
+
+def with_implied_zeros(push: Push, step: int, limits: Limits, dates: Ints | None = None) -> Push:
+    every = np.arange(push.rows.reference.min(), push.rows.reference.max() + 1, step) if dates is None else dates
+    settings: Any = SimpleNamespace(dates=lambda *_: every)
+    return forms.with_implied_zeros(push, settings, limits)
 
 
 @dataclass(frozen=True)
-class Members:
-    """An `Ensemble` whose members have their released names."""
+class Export(hubverse.Export):
+    has_strata: bool
 
-    likeness: Features
-    offset: Floats
-    calibration: Calibration
-    forest: dict[str, NDArray[Any]]
-    plausible: Bounds
+    def table(self, nowcasts: Sequence[SeriesNowcast], levels: Floats) -> pa.Table:
+        return self.of(nowcast_table(nowcasts, self.as_of, levels))
 
-    def at(self, t: Ints, k: Ints, levels: Ints) -> dict[str, Floats]:
-        members = Ensemble(self.likeness, self.offset, self.calibration, self.forest, self.plausible).at(t, k, levels)
-        return {_MEMBERS.get(name, name): quantiles for name, quantiles in members.items()}
-
-
-@dataclass(frozen=True)
-class Carry(Checkpoint):
-    """A checkpoint that tells arrays of one name, or of none, apart by the order in which they are asked for."""
-
-    uses: Counter[str] = field(default_factory=Counter)
-
-    @classmethod
-    def to_put_down(cls, triangle: Triangle, window: int, days_back: int = 0) -> "Carry":
-        return cls.for_fit(triangle, window, days_back)
-
-    @classmethod
-    def taken_up(cls, model: Model, triangle: Triangle) -> "Carry":
-        return cls.restored(model, triangle)
-
-    def resumed(self, state: Floats) -> Floats:
-        earlier_uses = self.uses[self.name]
-        self.uses[self.name] += 1
-        return Checkpoint.resumed(replace(self, name=self.name + "+" * earlier_uses), state)
-
-    passed = resumed
-    running_sum = Checkpoint.discounted_sum
+    def of(self, ours: pa.Table) -> pa.Table:
+        table = super().of(ours)
+        if not self.has_strata:
+            return table
+        strata = super().of(ours.drop_columns("location").append_column("location", ours["stratum"]))["location"]
+        return table.add_column(table.column_names.index("location") + 1, "stratum", strata)
