@@ -116,7 +116,7 @@ async def answer(
         return options.not_ready(found.job)
     published = found.published
     assert published
-    series_ids = [one.id for one in found.series]  # A removal takes a series out of a stale nowcast at once.
+    series_ids = [series.id for series in found.series]  # A removal takes a series out of a stale nowcast at once.
     asked, signal = (request.scope["path"], options.model_dump_json(exclude={"wait"}), hub), found.plan.signal
     labels = {name: getattr(signal.settings, name) for name in Labelled.model_fields if name in LABELS}
     if options.is_worked_out:

@@ -61,16 +61,16 @@ def parsed(model: type[Model], request: Request) -> Model:
     try:
         return model.model_validate({name: query.getlist(name) if name in SEVERAL else query[name] for name in query})
     except ValidationError as error:
-        raise RequestValidationError([one | {"loc": ("query", *one["loc"])} for one in error.errors()]) from None
+        raise RequestValidationError([fault | {"loc": ("query", *fault["loc"])} for fault in error.errors()]) from None
 
 
 def described(model: type[BaseModel]) -> dict[str, Any]:
     """The `openapi_extra` of a route whose options are `parsed`."""
     schema = model.model_json_schema()
     parameters = [
-        {"name": name, "in": "query", "required": name in schema["required"], "schema": one}
-        | {"description": one.get("description")}
-        for name, one in schema["properties"].items()
+        {"name": name, "in": "query", "required": name in schema["required"], "schema": field}
+        | {"description": field.get("description")}
+        for name, field in schema["properties"].items()
     ]
     return {"parameters": parameters}
 

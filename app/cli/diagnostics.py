@@ -30,11 +30,11 @@ def diagnostics(
     )
 
 
-def _lines(found: "Diagnostics") -> list[str]:
-    lines = [f"As of {found.as_of}, from dates followed for at least {found.followed_to} days:", ""]
+def _lines(report: "Diagnostics") -> list[str]:
+    lines = [f"As of {report.as_of}, from dates followed for at least {report.followed_to} days:", ""]
     lines.append("lag  reported  10% to 90% of cells  backfill error")
-    for row in found.by_lag:
-        if row.lag <= 7 or row.lag % 7 == found.by_lag[0].lag % 7:
+    for row in report.by_lag:
+        if row.lag <= 7 or row.lag % 7 == report.by_lag[0].lag % 7:
             lines.append(
                 f"{row.lag:3} {row.share:9.1%} {row.bands[0]:10.1%} to {row.bands[-1]:6.1%} {row.backfill_error:15.3f}"
             )

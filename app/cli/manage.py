@@ -25,13 +25,13 @@ SHOWN = 8  # names or dates in a line
 @signal.command("list")
 def list_signals(url: Url = LOCAL, key: Key = None, as_json: AsJson = False) -> None:
     """Show every signal."""
-    found = inputs.client(url, key).connection.json("GET", "/signals", {})
+    body = inputs.client(url, key).connection.json("GET", "/signals", {})
     lines = (
-        f"{one['name']}: {one['settings']['kind']} by {one['settings']['cadence']}, {one['vintages']} vintages"
-        + (f", published {push.published(one)}" if one["vintages"] else "")
-        for one in found["items"]
+        f"{item['name']}: {item['settings']['kind']} by {item['settings']['cadence']}, {item['vintages']} vintages"
+        + (f", published {push.published(item)}" if item["vintages"] else "")
+        for item in body["items"]
     )
-    print(json.dumps(found) if as_json else "\n".join(lines) or "There are no signals. `lagcast signal set` makes one.")
+    print(json.dumps(body) if as_json else "\n".join(lines) or "There are no signals. `lagcast signal set` makes one.")
 
 
 @signal.command("set")
@@ -89,8 +89,8 @@ def pushes(
     as_json: AsJson = False,
 ) -> None:
     """Show the log of pushes and removals, newest first."""
-    found = inputs.client(url, key).connection.json("GET", "/pushes", {"signal": signal, "limit": limit})
-    print(json.dumps(found) if as_json else "\n".join(map(_logged, found["items"])) or "Nothing has been pushed.")
+    body = inputs.client(url, key).connection.json("GET", "/pushes", {"signal": signal, "limit": limit})
+    print(json.dumps(body) if as_json else "\n".join(map(_logged, body["items"])) or "Nothing has been pushed.")
 
 
 def undo(
@@ -107,7 +107,7 @@ def undo(
         if signal is None:
             raise InvalidInput("No push was named.", "Give its id, which `lagcast pushes` shows, or give --signal.")
         log = client.pushes(signal, limit=1000)
-        if (push := next((one["id"] for one in log if one["undone_at"] is None), None)) is None:
+        if (push := next((entry["id"] for entry in log if entry["undone_at"] is None), None)) is None:
             raise NotFound(f"{signal} has no recent push that stands.", "`lagcast pushes` shows its log.")
     elif signal not in (None, owner := client.connection.json("GET", f"/pushes/{push}", {})["signal"]):
         raise InvalidInput(f"Push {push} is of {owner}, not of {signal}.", "`lagcast pushes` shows the log.")
@@ -135,10 +135,10 @@ def _report(outcome: dict[str, Any], lead: str, as_json: bool) -> None:
     print(json.dumps(outcome) if as_json else f"{lead}: {_difference(outcome)}.")
 
 
-def _difference(found: dict[str, Any]) -> str:
-    parts = [", ".join(f"{found[f'revisions_{how}']:,} revisions {how}" for how in ("removed", "restored", "changed"))]
+def _difference(outcome: dict[str, Any]) -> str:
+    parts = [", ".join(f"{outcome[f'revisions_{how}']:,} revisions {how}" for how in ("removed", "restored", "changed"))]
     for field in ("series_removed", "series_restored", "vintages_removed", "vintages_restored"):
-        if names := [one if isinstance(one, str) else "/".join(one.values()) for one in found[field]]:
+        if names := [name if isinstance(name, str) else "/".join(name.values()) for name in outcome[field]]:
             more = f" and {len(names) - SHOWN} more" * (len(names) > SHOWN)
             parts.append(f"{field.replace('_', ' ')}: {', '.join(names[:SHOWN])}{more}")
     return "; ".join(parts)

@@ -49,11 +49,11 @@ def nowcast(
     asked: dict[str, Any] = inputs.keywords(context) | {"method": method, "window": window, "signal": signal}
     asked |= {"places": places, "as_of": optional_date(as_of), "quantiles": quantiles}
     if format.startswith("hubverse") or tasks:
-        found = lagcast.submission(file, tasks=tasks, samples=samples, seed=seed, **dict(hub), **asked)
-        result, tables = found.nowcast, iter([found.table])
+        submission = lagcast.submission(file, tasks=tasks, samples=samples, seed=seed, **dict(hub), **asked)
+        result, tables = submission.nowcast, iter([submission.table])
         if out and (out.is_dir() or not (out.suffix or out.exists() or str(out) == "-")):
             out.mkdir(parents=True, exist_ok=True)
-            out /= f"{found.name}.{'parquet' if is_parquet else 'csv'}"
+            out /= f"{submission.name}.{'parquet' if is_parquet else 'csv'}"
     else:
         result = lagcast.nowcast(file, **asked)
         tables = result.sample_tables(samples, seed) if samples else iter([result.to_arrow()])
@@ -84,14 +84,14 @@ def trend(
     """Say whether each series is rising: its newest week against the one before, and Rt."""
     plots.check(plot)
     asked: dict[str, Any] = inputs.keywords(context) | {"quantiles": quantiles, "signal": signal, "places": places}
-    found = lagcast.nowcast(file, as_of=optional_date(as_of), method=method, window=window, **asked).trend(quantiles)
+    trends = lagcast.nowcast(file, as_of=optional_date(as_of), method=method, window=window, **asked).trend(quantiles)
     if format == "table" or not (format or out):
-        disk.write([found.as_text(rows=None).encode(), b"\n"], out)
+        disk.write([trends.as_text(rows=None).encode(), b"\n"], out)
     else:
         chunks = parquet_chunks if format == "parquet" or disk.is_parquet(out) else csv_chunks
-        disk.write(chunks([found.to_arrow()]), out)
+        disk.write(chunks([trends.to_arrow()]), out)
     if plot:
-        found.plot(plot)
+        trends.plot(plot)
 
 
 @inputs.reading

@@ -99,13 +99,13 @@ def store(
     anchor = series[0].first_reference if series else None
     entries, warnings = files.read(content, signal.settings, anchor, options, limits or runtime.config.limits)
     locations = {location for entry in entries for location in entry.cells["location"].unique().to_pylist()}
-    if unknown := sorted(locations - {one.key.location for one in series}):
+    if unknown := sorted(locations - {record.key.location for record in series}):
         warnings.append(f"{name} has no data for {listed(unknown)}, so those are neither refined nor scored.")
 
     added = replaced = 0
     with runtime.database.write() as connection:
         signals.get(connection, name, lock=True)
-        stored = {(one.model, one.round): one for one in forecasts.listed(connection, signal)}
+        stored = {(forecast.model, forecast.round): forecast for forecast in forecasts.listed(connection, signal)}
         for entry in entries:
             before = stored.get((entry.model, entry.round))
             if before and forecasts.load(connection, before) == entry:
@@ -145,22 +145,22 @@ def ranked(
     with runtime.database.read() as connection:
         nowcasts.require(connection, published.id)
         rounds, sent = forecasts.listed(connection, signal), forecasts.last_received(connection, signal)
-        rounds = [one for one in rounds if (start is None or one.round >= start) and (end is None or one.round <= end)]
+        rounds = [forecast for forecast in rounds if (start is None or forecast.round >= start) and (end is None or forecast.round <= end)]
 
         def standings() -> list[Standing]:
-            submissions = [forecasts.load(connection, one).submission() for one in rounds]
-            first = min((int(one.dates.min()) for one in submissions if len(one.dates)), default=published.as_of)
+            submissions = [forecasts.load(connection, forecast).submission() for forecast in rounds]
+            first = min((int(submission.dates.min()) for submission in submissions if len(submission.dates)), default=published.as_of)
             known = history.load(connection, signal, found.series, (first, None), published.as_of)
             reported = leaderboard.reported(Targets(known, signal.settings, 1), published.as_of)
             rectified = leaderboard.rectified(reported, nowcasts.read(connection, published.id, found.series))
             groups = leaderboard.grouped(submissions, by, signal.settings).items() if by else [(None, submissions)]
             return [
-                one.model_copy(update={by: label} if by else None)
-                for label, some in groups
-                for one in _standings(some, reported, rectified)
+                standing.model_copy(update={by: label} if by else None)
+                for label, group in groups
+                for standing in _standings(group, reported, rectified)
             ]
 
-        key = "leaderboard", by, published, signal, *(one.id for one in found.series), *rounds, sent
+        key = "leaderboard", by, published, signal, *(series.id for series in found.series), *rounds, sent
         models = runtime.reports.get(key, standings, only_kept)
     as_of, method = to_date(published.as_of), found.plan.task.method
     return Leaderboard(signal=signal.name, as_of=as_of, method=method, stale=found.is_stale, models=models)
@@ -168,7 +168,7 @@ def ranked(
 
 def _standings(submissions: Sequence[Submission], *truths: leaderboard.Truth) -> list[Standing]:
     plain, better = (leaderboard.standings(submissions, truth).astype(object) for truth in truths)
-    reported, rectified = (one.where(one.notna(), None).to_dict("index") for one in (plain, better.sort_values("rank")))
+    reported, rectified = (frame.where(frame.notna(), None).to_dict("index") for frame in (plain, better.sort_values("rank")))
     return [
         Standing.model_validate({"model": model, "cells": row["cells"], "reported": reported[model], "rectified": row})
         for model, row in rectified.items()
@@ -178,10 +178,10 @@ def _standings(submissions: Sequence[Submission], *truths: leaderboard.Truth) ->
 def as_table(board: Leaderboard, by: leaderboard.By | None) -> pa.Table:
     """A row for each standing. The columns of the reported values are named so, and the rest are rectified."""
     columns = {
-        name: [getattr(one, name) for one in board.models] for name in ("model", *[by] * bool(by), "cells") if name
+        name: [getattr(standing, name) for standing in board.models] for name in ("model", *[by] * bool(by), "cells") if name
     }
     for prefix, side in (("", "rectified"), ("reported_", "reported")):
         columns |= {
-            prefix + name: [getattr(getattr(one, side), name) for one in board.models] for name in Errors.model_fields
+            prefix + name: [getattr(getattr(standing, side), name) for standing in board.models] for name in Errors.model_fields
         }
     return pa.table(columns)

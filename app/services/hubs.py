@@ -61,7 +61,7 @@ def delete(runtime: Runtime, name: str) -> HubView:
 def destination(runtime: Runtime, name: str, version: memory.Version | None = None) -> Destination:
     """With a version, it is looked up once."""
     look_ups = memory.of(runtime).look_ups if version else memory.Memory()
-    return look_ups.get((version, name, "hub"), lambda: _destination(runtime, name), lambda one: one.bytes)
+    return look_ups.get((version, name, "hub"), lambda: _destination(runtime, name), lambda loaded: loaded.bytes)
 
 
 def _destination(runtime: Runtime, name: str) -> Destination:
@@ -75,4 +75,4 @@ def _destination(runtime: Runtime, name: str) -> Destination:
 def _view(name: str, hub: Hub) -> HubView:
     every = hub.every()
     first, last = to_date(every[0].round), to_date(every[-1].round)
-    return HubView(signal=name, targets=sorted({one.name for one in every}), first_round=first, last_round=last)
+    return HubView(signal=name, targets=sorted({target.name for target in every}), first_round=first, last_round=last)

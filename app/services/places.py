@@ -24,20 +24,20 @@ def put(
     runtime: Runtime, name: str, content: bytes, options: files.PlaceOptions, limits: Limits | None = None
 ) -> PlacesStored:
     """In place of those that it had."""
-    found = files.read(content, options, limits or runtime.config.limits)
-    parents = parents_of(found)
+    new_places = files.read(content, options, limits or runtime.config.limits)
+    parents = parents_of(new_places)
     with runtime.database.write() as connection:
-        places.replace(connection, signals.get(connection, name, lock=True), found)
+        places.replace(connection, signals.get(connection, name, lock=True), new_places)
         signal = signals.get(connection, name)
-        unnamed = sorted({one.key.location for one in signals.series(connection, signal)} - {one[0] for one in found})
+        unnamed = sorted({series.key.location for series in signals.series(connection, signal)} - {place.location for place in new_places})
         started = plans.follow_settings(connection, signal)
     runtime.announce(started)
-    warnings = [f"The file does not name the locations {listed(unnamed)}."] if unnamed and found else []
+    warnings = [f"The file does not name the locations {listed(unnamed)}."] if unnamed and new_places else []
     if parents and not hierarchy.applies(signal.settings, True):
         warnings.append("A value may be a rate, so it is summed over parents only once the setting `totals` is given.")
-    shapes = sum(one.geometry is not None for one in found)
+    shapes = sum(place.geometry is not None for place in new_places)
     return PlacesStored(
-        signal=name, places=len(found), with_shapes=shapes, with_parents=len(parents), warnings=warnings
+        signal=name, places=len(new_places), with_shapes=shapes, with_parents=len(parents), warnings=warnings
     )
 
 

@@ -53,11 +53,11 @@ class _State:
     def __init__(self, connection: sa.Connection, rounds: Rounds) -> None:
         self.signal = signal = signals.get(connection, rounds.signal)
         self.plan = Plan.of(connection, signal, "b2f", 1)
-        every = [one for one in forecasts.listed(connection, signal) if rounds.model in (None, one.model)]
-        self.known = [one for one in every if rounds.end is None or one.round <= rounds.end]
+        every = [forecast for forecast in forecasts.listed(connection, signal) if rounds.model in (None, forecast.model)]
+        self.known = [forecast for forecast in every if rounds.end is None or forecast.round <= rounds.end]
         is_newest = rounds.start is None and rounds.end is None
         first = self.known[-1].round if self.known and is_newest else rounds.start
-        self.wanted = [one for one in self.known if first is None or one.round >= first]
+        self.wanted = [forecast for forecast in self.known if first is None or forecast.round >= first]
         if not self.wanted:
             raise NotFound(
                 f"{signal.name} has no such forecasts.", f"Send some to POST /forecasts?signal={signal.name}."
@@ -65,17 +65,17 @@ class _State:
 
         # A correction depends on the data of its due date, and on all that its forecaster had sent by then.
         data = {
-            day: self.plan.slot(connection, day - rounds.due_days).stamp for day in {one.round for one in self.known}
+            day: self.plan.slot(connection, day - rounds.due_days).stamp for day in {forecast.round for forecast in self.known}
         }
         self.stamps: dict[Listed, str] = {}
         chains: dict[str, str] = {}
-        for one in self.known:
-            self.stamps[one] = chains[one.model] = digest(chains.get(one.model), one.id, data[one.round])
+        for forecast in self.known:
+            self.stamps[forecast] = chains[forecast.model] = digest(chains.get(forecast.model), forecast.id, data[forecast.round])
         stored = forecasts.corrections(connection, signal, rounds.due_days)
         self.current = {
-            one: stored[one.id] for one in self.known if one.id in stored and stored[one.id].stamp == self.stamps[one]
+            forecast: stored[forecast.id] for forecast in self.known if forecast.id in stored and stored[forecast.id].stamp == self.stamps[forecast]
         }
-        self.missing = [one for one in self.wanted if one not in self.current]
+        self.missing = [forecast for forecast in self.wanted if forecast not in self.current]
 
 
 @dataclass(frozen=True)
@@ -86,9 +86,9 @@ class Ready:
     corrections: dict[Listed, Correction]
 
     def __iter__(self) -> Iterator[Refined]:
-        for one, correction in self.corrections.items():
+        for forecast, correction in self.corrections.items():
             with self.database.read() as connection:
-                entry = forecasts.load(connection, one)
+                entry = forecasts.load(connection, forecast)
             yield Refined.of(entry, correction)
 
 
@@ -98,7 +98,7 @@ def ready(runtime: Runtime, rounds: Rounds) -> Ready | JobView:
         state = _State(connection, rounds)
     if state.missing:
         return jobs.ensure(runtime, _order(state, rounds, ASKED))
-    return Ready(runtime.database, {one: state.current[one] for one in state.wanted})
+    return Ready(runtime.database, {forecast: state.current[forecast] for forecast in state.wanted})
 
 
 def order(runtime: Runtime, rounds: Rounds) -> JobView | None:
@@ -109,7 +109,7 @@ def order(runtime: Runtime, rounds: Rounds) -> JobView | None:
 
 def _order(state: _State, rounds: Rounds, priority: int) -> Order:
     dates = {"start": iso(state.wanted[0].round), "end": iso(state.wanted[-1].round)}
-    key = f"refine:{state.signal.id}:{rounds.due_days}:{digest(*(state.stamps[one] for one in state.wanted))}"
+    key = f"refine:{state.signal.id}:{rounds.due_days}:{digest(*(state.stamps[forecast] for forecast in state.wanted))}"
     return Order(state.signal.id, "refine", key, vars(rounds) | dates, state.plan.task.spec.queue, priority)
 
 
@@ -122,19 +122,19 @@ def refine(database: Database, job: Job) -> list[Order] | None:
         signal, through = state.signal, end - rounds.due_days
         known = history.load(connection, signal, signals.series(connection, signal), through=through)
         known = history.with_companions(connection, signal, known, None, through)
-        models = {one.model for one in state.missing}
-        submissions = {one: forecasts.load(connection, one).submission() for one in state.known if one.model in models}
+        models = {forecast.model for forecast in state.missing}
+        submissions = {forecast: forecasts.load(connection, forecast).submission() for forecast in state.known if forecast.model in models}
     replay = Replay(signal.settings, known, list(submissions.values()), rounds.due_days)
-    for one, (_, gamma, _, applied, reason) in state.current.items():
+    for forecast, (_, gamma, _, applied, reason) in state.current.items():
         assert applied is not None
-        replay.gammas[one.model, one.round], replay.decisions[one.model, one.round] = gamma, Decision(applied, reason)
-    listed = {(one.model, one.round): one for one in submissions}
-    for sent, decision in replay.decide([submissions[one] for one in state.missing]):
-        one, gamma = listed[sent.model, sent.round], replay.gammas[sent.model, sent.round]
+        replay.gammas[forecast.model, forecast.round], replay.decisions[forecast.model, forecast.round] = gamma, Decision(applied, reason)
+    listed = {(forecast.model, forecast.round): forecast for forecast in submissions}
+    for sent, decision in replay.decide([submissions[forecast] for forecast in state.missing]):
+        forecast, gamma = listed[sent.model, sent.round], replay.gammas[sent.model, sent.round]
         factor = Refinement.of(sent, gamma, decision.applied).factor
         with database.write() as connection:
-            correction = Correction(state.stamps[one], gamma, factor, *decision)
-            forecasts.save_correction(connection, one.id, rounds.due_days, correction)
-            if one.round < state.missing[-1].round and is_in_the_way(connection, job):
+            correction = Correction(state.stamps[forecast], gamma, factor, *decision)
+            forecasts.save_correction(connection, forecast.id, rounds.due_days, correction)
+            if forecast.round < state.missing[-1].round and is_in_the_way(connection, job):
                 return []
     return None

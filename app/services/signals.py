@@ -154,23 +154,23 @@ def _summary(connection: sa.Connection, signal: Signal) -> SignalSummary:
 
 def _view(connection: sa.Connection, signal: Signal) -> SignalView:
     pushed, known = signals.series(connection, signal), places.of(connection, signal)
-    names = {one.location: one.name for one in known}
+    names = {place.location: place.name for place in known}
     series = [
         SeriesView(
-            location=one.key.location,
-            stratum=one.key.stratum,
-            name=names.get(one.key.location),
-            first_reference_date=to_date(one.first_reference),
-            last_reference_date=to_date(one.last_reference),
-            first_report_date=to_date(one.first_report),
-            last_report_date=to_date(one.last_report),
+            location=record.key.location,
+            stratum=record.key.stratum,
+            name=names.get(record.key.location),
+            first_reference_date=to_date(record.first_reference),
+            last_reference_date=to_date(record.last_reference),
+            first_report_date=to_date(record.first_report),
+            last_report_date=to_date(record.last_report),
         )
-        for one in pushed
+        for record in pushed
     ]
     return SignalView(
         **dict(_summary(connection, signal)),
         series=series,
-        totals=_totals(signal.settings, {one.key for one in pushed}, parents_of(known), names),
+        totals=_totals(signal.settings, {record.key for record in pushed}, parents_of(known), names),
         shapes=places.with_shapes(connection, signal),
         report_dates=[to_date(day) for day in signals.report_dates(connection, signal)],
     )

@@ -36,7 +36,7 @@ def listed(connection: sa.Connection, signal: Signal) -> list[Listed]:
     """By round, then forecaster."""
     query = sa.select(_FORECAST.id, _FORECAST.model, _FORECAST.round)
     rows = connection.execute(query.where(_FORECAST.signal_id == signal.id, _FORECAST.replaced_at.is_(None)))
-    return sorted((Listed(*row) for row in rows), key=lambda one: (one.round, one.model))
+    return sorted((Listed(*row) for row in rows), key=lambda forecast: (forecast.round, forecast.model))
 
 
 def last_received(connection: sa.Connection, signal: Signal) -> datetime | None:

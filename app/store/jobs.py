@@ -128,19 +128,19 @@ def next_ready(connection: sa.Connection, queue: str, concurrency: int = 1, lock
     """The oldest of the most urgent jobs that may start. `concurrency` is that of the worker that asks."""
     query = sa.select(schema.jobs).where(_is_ready(queue)).order_by(_JOB.priority, _JOB.id).limit(1)
     query = query.with_for_update(skip_locked=True, key_share=True) if lock else query
-    found = _jobs(connection, query)
-    if found and found[0].priority == ASKED:
+    candidates = _jobs(connection, query)
+    if candidates and candidates[0].priority == ASKED:
         if lock and is_postgresql(connection):  # Or else two workers could each leave the other one free.
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(ASKED_LOCK)))
         if not _has_room_for_readers(connection, queue, concurrency):
-            found = _jobs(connection, query.where(_JOB.priority != ASKED))
-    return next(iter(found), None)
+            candidates = _jobs(connection, query.where(_JOB.priority != ASKED))
+    return next(iter(candidates), None)
 
 
 def _has_room_for_readers(connection: sa.Connection, queue: str, concurrency: int) -> bool:
     """Of several workers, one is always left for the next push."""
-    theirs = _JOB.queue == queue, _JOB.status == "running", _JOB.priority == ASKED, _JOB.due_at > schema.now()
-    running = connection.scalar(sa.select(sa.func.count()).where(*theirs)) or 0
+    readers_running = _JOB.queue == queue, _JOB.status == "running", _JOB.priority == ASKED, _JOB.due_at > schema.now()
+    running = connection.scalar(sa.select(sa.func.count()).where(*readers_running)) or 0
     others = sum(worker.queue == queue for worker in workers.alive(connection)) - 1
     return running < max(others + concurrency - 1, 1)
 

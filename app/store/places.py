@@ -18,7 +18,7 @@ SHAPES_AT_A_TIME = 16
 def replace(connection: sa.Connection, signal: Signal, places: Sequence[Place]) -> None:
     connection.execute(sa.delete(schema.places).where(_PLACE.signal_id == signal.id))
     if places:
-        connection.execute(sa.insert(schema.places), [{"signal_id": signal.id, **one._asdict()} for one in places])
+        connection.execute(sa.insert(schema.places), [{"signal_id": signal.id, **place._asdict()} for place in places])
     parents = sorted(parents_of(places).items())
     digest = hashlib.sha256(repr(parents).encode()).hexdigest()[:16] if parents else None
     update = sa.update(schema.signals).where(schema.signals.c.id == signal.id)
@@ -39,9 +39,9 @@ def with_shapes(connection: sa.Connection, signal: Signal) -> int:
 
 def tag(connection: sa.Connection, name: str) -> str:
     """It changes whenever a signal's places do, and is empty while it has never had any."""
-    if (found := connection.scalar(_TAG, {"name": name})) is None:
+    if (current := connection.scalar(_TAG, {"name": name})) is None:
         signals.get(connection, name)  # It says so if there is no such signal.
-    return found or ""
+    return current or ""
 
 
 def shapes_as_json(connection: sa.Connection, signal: Signal) -> Iterator[tuple[str, bytes]]:

@@ -160,8 +160,8 @@ def series(
     query = sa.select(table).where(table.c.signal_id == signal.id)
     query = query if removed_too else query.where(table.c.standing)
     query = query.where(*filtered(table, location, stratum))
-    found = (Series(row.id, SeriesKey(row.location, row.stratum), *row[4:8]) for row in connection.execute(query))
-    return sorted(found, key=lambda one: one.key)
+    records = (Series(row.id, SeriesKey(row.location, row.stratum), *row[4:8]) for row in connection.execute(query))
+    return sorted(records, key=lambda record: record.key)
 
 
 def matching(
@@ -173,10 +173,10 @@ def matching(
     removed_too: bool = False,
 ) -> list[Series]:
     """As `series`, but a filter that matches nothing is an error."""
-    found = series(connection, signal, location, stratum, removed_too)
-    found = [one for one in found if known_on is None or one.first_report <= known_on]
-    require_each(signal, [one.key for one in found], location, stratum)
-    return found
+    records = series(connection, signal, location, stratum, removed_too)
+    records = [record for record in records if known_on is None or record.first_report <= known_on]
+    require_each(signal, [record.key for record in records], location, stratum)
+    return records
 
 
 def first_reference(connection: sa.Connection, signal: Signal) -> int | None:
@@ -229,5 +229,5 @@ def newest_vintage(connection: sa.Connection, signal: Signal) -> int | None:
 
 def companions(connection: sa.Connection, signal: Signal) -> list[Signal]:
     """Those that exist."""
-    found = (find(connection, name) for name in sorted(signal.settings.companions) if name != signal.name)
-    return [other for other in found if other]
+    others = (find(connection, name) for name in sorted(signal.settings.companions) if name != signal.name)
+    return [other for other in others if other]

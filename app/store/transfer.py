@@ -28,13 +28,13 @@ def copy(source: Database, target: Database) -> dict[str, int]:
 def _in_bulk(reading: sa.Connection, writing: sa.Connection, table: sa.Table) -> int:
     ids, count = list(reading.scalars(sa.select(schema.series.c.id))), 0
     for first in range(0, len(ids), SERIES_AT_A_TIME):
-        some = bulk.among(reading, table.c.series_id, ids[first : first + SERIES_AT_A_TIME])
-        found = bulk.fetch(reading, sa.select(table).where(some))
+        in_batch = bulk.among(reading, table.c.series_id, ids[first : first + SERIES_AT_A_TIME])
+        numbers = bulk.fetch(reading, sa.select(table).where(in_batch))
         kinds = (float if isinstance(column.type, sa.Double) else np.int64 for column in table.c)
         bulk.insert(
-            writing, table, {c.name: part.astype(kind) for c, part, kind in zip(table.c, found.T, kinds, strict=True)}
+            writing, table, {c.name: part.astype(kind) for c, part, kind in zip(table.c, numbers.T, kinds, strict=True)}
         )
-        count += len(found)
+        count += len(numbers)
     return count
 
 

@@ -58,7 +58,7 @@ class Access:
         scheme, _, key = headers.get("authorization", "").partition(" ")
         given = hashlib.sha256(key.strip().encode("latin-1") if scheme.lower() == "bearer" else b"").digest()
         writes, reads = (
-            sum(hmac.compare_digest(given, one) for one in keys) for keys in (self.write_keys, self.read_keys)
+            sum(hmac.compare_digest(given, digest) for digest in keys) for keys in (self.write_keys, self.read_keys)
         )
         if writes or (reads and not is_write):
             return None

@@ -21,7 +21,7 @@ def tagged(tag: str) -> dict[str, str]:
 
 
 def not_modified(request: Headers, tag: str) -> Response | None:
-    held = [one.strip().removeprefix("W/") for one in request.get("if-none-match", "").split(",")]
+    held = [value.strip().removeprefix("W/") for value in request.get("if-none-match", "").split(",")]
     return Response(None, 304, tagged(tag)) if tag.removeprefix("W/") in held or "*" in held else None
 
 

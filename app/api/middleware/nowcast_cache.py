@@ -33,7 +33,7 @@ class _Answer(NamedTuple):
 class NowcastCache:
     def __init__(self, app: ASGIApp, runtime: Runtime) -> None:
         self.app, self.runtime = app, runtime
-        self.answers: LRUCache[tuple[bytes, bool], _Answer] = LRUCache(TOTAL_BYTES, lambda one: len(one.body) + 4096)
+        self.answers: LRUCache[tuple[bytes, bool], _Answer] = LRUCache(TOTAL_BYTES, lambda answer: len(answer.body) + 4096)
         self.asking = asyncio.Lock()
         self.next_question: asyncio.Task[Version | None] | None = None
 

@@ -18,7 +18,7 @@ class Vary:
 
         async def varying(message: Message) -> None:
             if message["type"] == "http.response.start":
-                message["headers"] = [*(one for one in message["headers"] if one[0] != b"vary"), self.header]
+                message["headers"] = [*(header for header in message["headers"] if header[0] != b"vary"), self.header]
             await send(message)
 
         return await self.app(scope, receive, varying)

@@ -95,21 +95,21 @@ async def get_refined(runtime: Service, options: Annotated[RefinedOptions, Query
     """Forecasts in their own columns, corrected for backfill and for their maker's habits."""
     dates = optional_day(options.round or options.start), optional_day(options.round or options.end)
     rounds = refinement.Rounds(options.signal, options.model, *dates, options.due_days)
-    found = await bulkheads.TABLES.run(refinement.ready, runtime, rounds)
-    if isinstance(found, JobView) and (options.wait or options.insists):
-        await options.hold(runtime, found)
-        found = await bulkheads.TABLES.run(refinement.ready, runtime, rounds)
-    if isinstance(found, JobView):
-        return options.not_ready(found)
-    return await bulkheads.TABLES.run(_started, found, options)
+    refined = await bulkheads.TABLES.run(refinement.ready, runtime, rounds)
+    if isinstance(refined, JobView) and (options.wait or options.insists):
+        await options.hold(runtime, refined)
+        refined = await bulkheads.TABLES.run(refinement.ready, runtime, rounds)
+    if isinstance(refined, JobView):
+        return options.not_ready(refined)
+    return await bulkheads.TABLES.run(_started, refined, options)
 
 
-def _started(found: refinement.Ready, options: RefinedOptions) -> Response:
+def _started(refined: refinement.Ready, options: RefinedOptions) -> Response:
     if options.format == "json":
         head = {"signal": options.signal, "due_days": options.due_days}
-        return json_list(head, "forecasts", ([_forecast(one)] for one in found))
+        return json_list(head, "forecasts", ([_forecast(forecast)] for forecast in refined))
     is_parquet = options.format == "parquet"
-    tables = files.aligned(lambda: (one[:2] for one in found), is_typed=is_parquet)
+    tables = files.aligned(lambda: (forecast[:2] for forecast in refined), is_typed=is_parquet)
     return table_file(started(tables), f"{options.signal}-refined", is_parquet)
 
 

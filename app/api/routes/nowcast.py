@@ -159,12 +159,12 @@ def _stream(chunks: Chunks, ready: Answer, options: NowcastOptions, levels: Floa
     as_of, samples = ready.as_of, options.samples
     if options.format == "json":
         head = ready.head | ({"quantiles": [], "samples": samples} if samples else {"quantiles": levels.tolist()})
-        series = ([_series(one, ready) for one in chunk] for chunk in chunks)
+        series = ([_series(series, ready) for series in chunk] for chunk in chunks)
         return json_list(head | {"stale": ready.found.is_stale}, "series", series, ready.headers)
 
     def table(chunk: list[SeriesNowcast]) -> pa.Table:
         plain = sample_table(chunk, as_of, samples) if samples else nowcast_table(chunk, as_of, levels)
-        rows = [one.quantiles.size for one in chunk]
+        rows = [series.quantiles.size for series in chunk]
         return with_details(plain, chunk, rows, ready.found.places) if options.details else plain
 
     stem = f"{options.signal}-{iso(as_of)}"
@@ -201,7 +201,7 @@ async def _for_a_hub(runtime: Runtime, options: NowcastOptions, request: Request
         file = hub_files.make(source, options, hub, levels, options.samples)
         return table_file(file.tables, file.stem, options.format.endswith("parquet"), ready.headers)
 
-    may_draw = hub is not None and any(one.output_type_id_params for one in hub.outputs)
+    may_draw = hub is not None and any(output.output_type_id_params for output in hub.outputs)
     return await _sent(stream, ready, options, options.samples or HUB_SAMPLES * may_draw)
 
 
@@ -225,37 +225,37 @@ def _chunks(
     if weekly or options.past:
         chunks = charts.Chart(runtime, found, options.past, start, weekly).extended(chunks)
     for chunk in chunks:
-        yield [one.between(start, end) if samples else one.between(start, end).at(levels) for one in chunk]
+        yield [series.between(start, end) if samples else series.between(start, end).at(levels) for series in chunk]
 
 
 def _by_dates(chunks: Chunks) -> Chunks:
     """A series with many paths is cut up, because a table takes ten times the memory of its values."""
     for chunk in chunks:
-        if all(one.quantiles.size <= TABLE_ROWS for one in chunk):
+        if all(series.quantiles.size <= TABLE_ROWS for series in chunk):
             yield chunk
             continue
-        for one in chunk:
-            step = max(TABLE_ROWS // one.quantiles.shape[1], 1)
-            for at in range(0, len(one.references), step):
-                yield [one.between(*one.references[at : at + step][[0, -1]])]
+        for series in chunk:
+            step = max(TABLE_ROWS // series.quantiles.shape[1], 1)
+            for at in range(0, len(series.references), step):
+                yield [series.between(*series.references[at : at + step][[0, -1]])]
 
 
-def _series(one: SeriesNowcast, ready: Answer) -> orjson.Fragment:
+def _series(series: SeriesNowcast, ready: Answer) -> orjson.Fragment:
     """As text already, which takes far less memory than the objects."""
-    dates, lags = one.references.astype("datetime64[D]").tolist(), (ready.as_of - one.references).tolist()
-    is_wide = one.quantiles.shape[1] > len(LEVELS)
-    values = np.ascontiguousarray(one.quantiles) if is_wide else one.quantiles.tolist()
+    dates, lags = series.references.astype("datetime64[D]").tolist(), (ready.as_of - series.references).tolist()
+    is_wide = series.quantiles.shape[1] > len(LEVELS)
+    values = np.ascontiguousarray(series.quantiles) if is_wide else series.quantiles.tolist()
     fields = {
-        **one.key._asdict(),
-        **ready.place(one.key.location),
-        **one.verdict._asdict(),
-        "flags": [flag._asdict() for flag in one.flags],
-        "trained_through": optional_date(one.trained_through),
-        "total": one.total
-        and {"parts": len(one.total.parts), "remainder": one.total.remainder, "note": one.total.note},
+        **series.key._asdict(),
+        **ready.place(series.key.location),
+        **series.verdict._asdict(),
+        "flags": [flag._asdict() for flag in series.flags],
+        "trained_through": optional_date(series.trained_through),
+        "total": series.total
+        and {"parts": len(series.total.parts), "remainder": series.total.remainder, "note": series.total.note},
         "rows": [
             {"reference_date": day, "lag": lag, "reported": reported, "values": row}
-            for day, lag, reported, row in zip(dates, lags, one.reported.tolist(), values, strict=True)
+            for day, lag, reported, row in zip(dates, lags, series.reported.tolist(), values, strict=True)
         ],
     }
     return orjson.Fragment(orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY))

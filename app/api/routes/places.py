@@ -65,9 +65,9 @@ async def read_places(
 
 def get_places(runtime: Service, name: Name, options: PlacesOptions) -> Response:
     if options.format == "geojson":
-        found = maps.get(runtime, name)
-        return whole_if_short(Stream(found.pieces(), GEOJSON, etags.tagged(etags.etag(found.tag))))
-    items = [dict(zip(COLUMNS.names, one, strict=False)) for one in places.get(runtime, name)]
+        shapes = maps.get(runtime, name)
+        return whole_if_short(Stream(shapes.pieces(), GEOJSON, etags.tagged(etags.etag(shapes.tag))))
+    items = [dict(zip(COLUMNS.names, place, strict=False)) for place in places.get(runtime, name)]
     if options.format == "csv":
         return table_file([pa.Table.from_pylist(items, COLUMNS)], f"{name}-places", False)
     return Response(orjson.dumps({"items": items}), media_type="application/json")

@@ -77,8 +77,8 @@ async def get_trend(request: Request) -> Response:
 
     def records(chunk: list[SeriesNowcast]) -> list[trends.Record]:
         return [
-            one.key._asdict() | ready.place(one.key.location) | trends.record(one, levels, options.rt_by_date)
-            for one in chunk
+            series.key._asdict() | ready.place(series.key.location) | trends.record(series, levels, options.rt_by_date)
+            for series in chunk
         ]
 
     def table(chunk: list[SeriesNowcast]) -> pa.Table:

@@ -52,8 +52,8 @@ STILL_RUNNING: dict[int | str, dict[str, Any]] = {202: {"model": Started, "descr
 @router.get("/models", dependencies=bulkheads.AS_A_DESCRIPTION)
 def list_models(runtime: Service, options: Annotated[ModelOptions, Query()]) -> Page[ModelView]:
     """What is fitted, newest cut-off first."""
-    found = models.page(runtime, options.signal, options.method, options.limit + 1, options.offset)
-    return Page[ModelView].of(found, options)
+    views = models.page(runtime, options.signal, options.method, options.limit + 1, options.offset)
+    return Page[ModelView].of(views, options)
 
 
 @router.post("/train", responses=STILL_RUNNING)
@@ -82,8 +82,8 @@ async def _answer(runtime: Service, started: list[JobView], wait: float, respons
 @router.get("/jobs")
 def list_jobs(runtime: Service, options: Annotated[JobOptions, Query()]) -> Page[JobView]:
     """Background work, newest first."""
-    found = jobs.page(runtime, options.signal, options.status, options.limit + 1, options.offset)
-    return Page[JobView].of(found, options)
+    views = jobs.page(runtime, options.signal, options.status, options.limit + 1, options.offset)
+    return Page[JobView].of(views, options)
 
 
 @router.get("/jobs/{id}")

@@ -43,15 +43,15 @@ def describe(connection: sa.Connection, job: Job) -> JobView:
 
 
 def get(runtime: Runtime, ids: Sequence[int]) -> list[JobView]:
-    found = []
+    requested = []
     with runtime.database.read() as connection:
         for job_id in ids:
             if (job := jobs.get(connection, job_id)) is None:
                 remedy = "GET /jobs lists them. One that a read started is dropped if nobody waits for it: read again."
                 raise NotFound(f"There is no job {job_id}.", remedy)
-            found.append(job)
-        views = [describe(connection, job) for job in found]
-    for job in found:
+            requested.append(job)
+        views = [describe(connection, job) for job in requested]
+    for job in requested:
         _keep_wanted(runtime, job)
     return views
 

@@ -49,12 +49,12 @@ class Plan:
         last change to any vintage up to that day. A later vintage leaves it alone, and a late one does not.
         """
         read = [self.signal, *(signals.companions(connection, self.signal) if self.task.spec.reads_companions else ())]
-        editions = [signals.vintages(connection, one, day).edition for one in read]
+        editions = [signals.vintages(connection, signal, day).edition for signal in read]
         stamp = digest(
             _shaping(self.signal.settings),
             self.task.spec.version,
             editions,
-            [one.settings.kind for one in read],
+            [signal.settings.kind for signal in read],
             *more,
         )
         return Slot(self.signal.id, self.task.method, self.task.window, day, stamp)

@@ -63,10 +63,10 @@ class _Work:
             others = signals.companions(connection, signal)
             plan.task.require_room(sum(len(signals.series(connection, other)) for other in others))
         model_slot = plan.model_slot(connection)
-        series = {one.key: one for one in signals.series(connection, signal) if one.first_report <= as_of}
+        series = {record.key: record for record in signals.series(connection, signal) if record.first_report <= as_of}
         if not series:  # Its only vintages are days with no new cases.
             raise InvalidInput(f"{signal.name} had no series by {iso(as_of)}.", "Push some cases first.")
-        at_cutoff = [key for key, one in series.items() if one.first_report <= model_slot.day]
+        at_cutoff = [key for key, record in series.items() if record.first_report <= model_slot.day]
         blocks = [[series[key] for key in block] for block in plan.task.blocks(at_cutoff, list(series))]
         return cls(plan, model_slot, plan.nowcast_slot(connection), blocks, bool(at_cutoff))
 
@@ -127,7 +127,7 @@ def predict(database: Database, job: Job) -> Needs:
             return None
         known = work.history(connection, block, work.plan.as_of)
     results = engine.nowcast(work.plan.task, model, known, work.plan.as_of)
-    ids = {one.key: one.id for one in work.blocks[block]}
+    ids = {series.key: series.id for series in work.blocks[block]}
     with database.write() as connection:
         if _plan(connection, job, lock=True).nowcast_slot(connection) == work.nowcast_slot:
             nowcasts.save(connection, work.nowcast_slot, work.plan.signal.settings.target_lag, results, ids)
@@ -140,19 +140,19 @@ def add_up(database: Database, job: Job) -> Needs:
         work = _Work.of(connection, job)
         if (nowcast_id := nowcasts.without_totals(connection, work.nowcast_slot)) is None:
             return None
-        series = [one for block in work.blocks for one in block]
+        series = [record for block in work.blocks for record in block]
         own = nowcasts.read_own(connection, nowcast_id, series)
         parents = parents_of(places.of(connection, work.plan.signal))
     if len(own) < len(series):  # The plan has changed, and the parent job will see.
         return None
     task = work.plan.task
-    found = [one for one in totals.reconciled(own, task.settings, task.window, work.plan.as_of, parents) if one.total]
+    summed = [nowcast for nowcast in totals.reconciled(own, task.settings, task.window, work.plan.as_of, parents) if nowcast.total]
     with database.write() as connection:
         if (
             nowcasts.without_totals(connection, _plan(connection, job, lock=True).nowcast_slot(connection))
             == nowcast_id
         ):
-            nowcasts.save_totals(connection, nowcast_id, found, {one.key for one in own})
+            nowcasts.save_totals(connection, nowcast_id, summed, {nowcast.key for nowcast in own})
     return None
 
 

@@ -36,11 +36,11 @@ def work_out(connection: sa.Connection, signal: Signal, entry: Entry, joins: boo
     """What would change if a new entry joined the log, or a standing one were taken back. Nothing is written."""
 
     def standing(near: frozenset[int] | None) -> list[Entry]:
-        return [one for one in log.standing(connection, signal, entry.first_report, near) if one.id != entry.id]
+        return [other for other in log.standing(connection, signal, entry.first_report, near) if other.id != entry.id]
 
     # Among plain pushes, those of other series can be left out. Any other entry may act through them.
     others = standing(entry.series) if entry.is_plain else []
-    if not all(one.is_plain for one in (entry, *others)):
+    if not all(other.is_plain for other in (entry, *others)):
         others = standing(None)
     days, region = reach(entry, others)
     region = replace(region, first=region.first - CONTEXT * signal.settings.step)
@@ -61,10 +61,10 @@ def apply(connection: sa.Connection, signal: Signal, merged: Merged, pages: log.
         nowcasts.drop_orphans(connection, signal)
     now = signals.series(connection, signal)
     _check_weekdays(signal, known, now)
-    before, after = ({one.id for one in some} for some in (known, now))
+    before, after = ({series.id for series in some} for some in (known, now))
     return Applied(
-        series_added=[one for one in now if one.id not in before],
-        series_removed=[one for one in known if one.id not in after],
+        series_added=[series for series in now if series.id not in before],
+        series_removed=[series for series in known if series.id not in after],
         vintages_added=sorted(standing - dates),
         vintages_removed=removed,
         jobs=_order_nowcasts(connection, signal, standing, newest),
@@ -75,7 +75,7 @@ def _update_series(
     connection: sa.Connection, signal: Signal, known: list[Series], merged: Merged, pages: log.Pages
 ) -> None:
     """New statements widen a series' dates. One that loses a statement is counted again from the log."""
-    before = {one.id: list(one[2:]) for one in known}
+    before = {series.id: list(series[2:]) for series in known}
     spans = extents.Extents.of(merged.gained.rows).by_series()
     for series, days in spans.items():
         assert days
@@ -104,7 +104,7 @@ def _check_weekdays(signal: Signal, before: list[Series], after: list[Series]) -
     if signal.settings.cadence != "week" or not before or not after:
         return
     [stored] = weekday(np.array([before[0].first_reference]))
-    if others := set(weekday(np.array([one.first_reference for one in after])).tolist()) - {stored}:
+    if others := set(weekday(np.array([series.first_reference for series in after])).tolist()) - {stored}:
         cause = f"{signal.name} names its weeks by their {WEEKDAYS[stored]}, and those rows by {WEEKDAYS[min(others)]}."
         raise InvalidInput(cause, "Take back the pushes that came after the removal first.")
 

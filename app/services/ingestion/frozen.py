@@ -67,7 +67,7 @@ def is_overdue(push: Push, repeat: Repeat, releases: Sequence[int], known: Seque
     A feed may be fetched more often than it is released, and one part of a vintage may hold only settled dates.
     """
     own = set(push.series)
-    newest = max((one.last_reference for one in known if one.key in own), default=0)
+    newest = max((series.last_reference for series in known if series.key in own), default=0)
     usual_gap = float(np.median(np.diff(releases))) if len(releases) > 1 else UNKNOWN_GAP
     is_late = push.vintages[-1] - repeat.of >= DUE * max(usual_gap, step)
     return bool(is_late and push.rows.reference.max() >= newest)

@@ -90,9 +90,9 @@ def store(
         known = signals.series(connection, signal)
         _check_settings(signal, read_as, given)
         _check_weekday(signal, known, push)
-        runtime.config.limits.check_series(len({*push.series, *(one.key for one in known)}))
+        runtime.config.limits.check_series(len({*push.series, *(series.key for series in known)}))
         ids, pages = history.series_ids(connection, signal, push.series), log.Pages(connection, signal)
-        keys = {one.id: one.key for one in known} | dict(zip(ids.tolist(), push.series, strict=True))
+        keys = {series.id: series.key for series in known} | dict(zip(ids.tolist(), push.series, strict=True))
         entry = _logged(connection, signal, push, ids, pages, overrule)
 
         merged = changes.work_out(connection, signal, entry, True, pages)

@@ -27,7 +27,7 @@ ALIKE_SHARE = 0.75  # of that report's cells
 def warnings(
     push: Push, merged: Merged, tally: Tally, vintages: Sequence[int], keys: Mapping[int, SeriesKey], step: int = 1
 ) -> list[str]:
-    found = (
+    findings = (
         stray_report_date(push.vintages, np.array(vintages, dtype=np.int64), step),
         _withdraws_much(push, merged, keys),
         _drops_much(merged, tally),
@@ -35,7 +35,7 @@ def warnings(
         _lacks_earlier_cases(push, merged, tally),
         _is_passed_over(merged),
     )
-    return [warning for warning in found if warning]
+    return [warning for warning in findings if warning]
 
 
 def stray_report_date(pushed: Ints, stored: Ints, step: int = 1) -> str | None:

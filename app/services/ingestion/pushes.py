@@ -127,14 +127,14 @@ def undo(runtime: Runtime, push_id: int, dry_run: bool = False) -> Outcome:
 def _repeats(connection: sa.Connection, signal: Signal, entry: Entry) -> list[str]:
     """Whoever takes a wrong file back must learn that it was sent twice."""
     others = log.standing(connection, signal, entry.first_report, entry.series)
-    alike = (one for one in others if (one.first_report, one.last_report) == (entry.first_report, entry.last_report))
-    same = [str(one.id) for one in alike if entry.pages and one.pages == entry.pages]
+    alike = (other for other in others if (other.first_report, other.last_report) == (entry.first_report, entry.last_report))
+    same = [str(other.id) for other in alike if entry.pages and other.pages == entry.pages]
     return [f"The same rows were also sent in push {', '.join(same)}, and so still stand."] if same else []
 
 
 def _below_zero(connection: sa.Connection, signal: Signal, merged: Merged) -> list[str]:
     """Later increments may take away cases that are no longer there."""
-    keys = {one.id: one.key for one in signals.series(connection, signal, removed_too=True)}
+    keys = {series.id: series.key for series in signals.series(connection, signal, removed_too=True)}
     return plausibility.below_zero(merged.insert, keys, signal.settings)
 
 
@@ -152,7 +152,7 @@ def remove(
         if day is not None and day not in signals.report_dates(connection, signal):
             raise NotFound(f"{name} has no vintage of {iso(day)}.", f"GET /signals/{name} lists them.")
         first, last = EVER if day is None else (day, day)
-        entry = Entry(0, first, last, frozenset(one.id for one in series), {}, is_removal=True)
+        entry = Entry(0, first, last, frozenset(record.id for record in series), {}, is_removal=True)
         entry, pages = log.add(connection, signal, entry), log.Pages(connection, signal)
         merged = changes.work_out(connection, signal, entry, True, pages)
         applied = changes.apply(connection, signal, merged, pages, always=True)
@@ -171,8 +171,8 @@ def _difference(merged: Merged | None, applied: changes.Applied) -> Difference:
         revisions_removed=len(merged.delete) - changed if merged else 0,
         revisions_restored=len(merged.insert) - changed if merged else 0,
         revisions_changed=changed,
-        series_removed=[SeriesName(**one.key._asdict()) for one in applied.series_removed],
-        series_restored=[SeriesName(**one.key._asdict()) for one in applied.series_added],
+        series_removed=[SeriesName(**series.key._asdict()) for series in applied.series_removed],
+        series_restored=[SeriesName(**series.key._asdict()) for series in applied.series_added],
         vintages_removed=list(map(to_date, applied.vintages_removed)),
         vintages_restored=list(map(to_date, applied.vintages_added)),
     )

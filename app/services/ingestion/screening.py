@@ -44,7 +44,7 @@ def screened(connection: sa.Connection, arrival: Arrival, pages: log.Pages) -> F
     push, file, merged, settings = arrival.push, arrival.file, arrival.merged, arrival.signal.settings
     if file and file.may_be_whole:
         plausibility_checks.check_holds_new_cases(push, merged)
-    stored, vintages = {one.key for one in arrival.known}, signals.report_dates(connection, arrival.signal)
+    stored, vintages = {series.key for series in arrival.known}, signals.report_dates(connection, arrival.signal)
     warnings = [
         *(file.warnings if file else ()),
         *lookalikes(set(push.series) - stored, stored - set(push.series)),
@@ -75,6 +75,6 @@ def _counts_stated_on(day: int, connection: sa.Connection, arrival: Arrival, pag
     """By the last push of the same series that ends on that report date. They are sorted, and none is zero."""
     entry, signal = arrival.entry, arrival.signal
     standing = log.standing(connection, signal, day, entry.series) if entry.series else []
-    alike = [one for one in standing if one.last_report == day and one.meets(entry)][-1:]
-    said = [pages.read(page.id, day) for one in alike for page in one.pages.get(day, ())]
-    return Statements.join(said, len(signal.settings.value_columns)).rows.nonzero().sorted()
+    alike = [other for other in standing if other.last_report == day and other.meets(entry)][-1:]
+    statements = [pages.read(page.id, day) for other in alike for page in other.pages.get(day, ())]
+    return Statements.join(statements, len(signal.settings.value_columns)).rows.nonzero().sorted()

@@ -76,9 +76,9 @@ def _queues(connection: sa.Connection) -> list[GaugeMetricFamily]:
     depth = _gauge("jobs", "Jobs on record. Those that are queued are the queue's depth.", "queue", "status")
     wait = _gauge("oldest_queued_job_seconds", "How long the oldest queued job has waited.", "queue")
     alive = _gauge("workers", "Live workers.", "queue")
-    found = {(queue, status): (count, oldest) for queue, status, count, oldest in jobs.depths(connection)}
+    depths = {(queue, status): (count, oldest) for queue, status, count, oldest in jobs.depths(connection)}
     for queue, status in product(get_args(Queue), get_args(jobs.Status)):
-        count, oldest = found.get((queue, status), (0, now()))
+        count, oldest = depths.get((queue, status), (0, now()))
         depth.add_metric([queue, status], count)
         if status == "queued":
             wait.add_metric([queue], round((now() - oldest).total_seconds(), 3))

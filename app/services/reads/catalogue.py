@@ -22,17 +22,17 @@ class Catalogue:
     def of(cls, runtime: Runtime, signal: Signal, removed_too: bool) -> "Catalogue":
         with runtime.database.read() as connection:
             every = signals.series(connection, signal, removed_too=removed_too)
-            named = {one.location: one for one in places.of(connection, signal)}
+            named = {place.location: place for place in places.of(connection, signal)}
             earliest = signals.first_reference(connection, signal) or 0
         by_location: dict[str, list[Series]] = {}
-        for one in every:
-            by_location.setdefault(one.key.location, []).append(one)
+        for series in every:
+            by_location.setdefault(series.key.location, []).append(series)
         return cls(by_location, named, earliest, ITEM_BYTES * (len(every) + len(named)))
 
     def matching(self, location: Filter = None, stratum: Filter = None) -> list[Series]:
         locations, strata = sorted({*signals.names(location)}) or self.series, {*signals.names(stratum)}
         return [
-            one for name in locations for one in self.series.get(name, ()) if not strata or one.key.stratum in strata
+            series for name in locations for series in self.series.get(name, ()) if not strata or series.key.stratum in strata
         ]
 
     def named(self, location: Filter) -> Mapping[str, Place]:

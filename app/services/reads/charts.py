@@ -43,7 +43,7 @@ class Chart:
         self.first = first if self.start is None else max(first, self.start)
         self.numbers, self.dates = memory.of(self.runtime).numbers, self._settled_dates()
         self.name = self.published.id, self.published.published_at, self.signal.edition
-        self.pushed = {one.key: one for one in self.found.series}
+        self.pushed = {series.key: series for series in self.found.series}
 
     def extended(self, chunks: Iterable[list[SeriesNowcast]]) -> Iterator[list[SeriesNowcast]]:
         """In shorter chunks, if they grow much. With `weekly`, the series must have their basis and their trend."""
@@ -55,29 +55,29 @@ class Chart:
             step = max(PIECE // max(added, PIECE // CHUNK), 1)
             for first in range(0, max(len(chunk), 1), step):
                 some = chunk[first : first + step]
-                yield list(map(self._shown, some, self._standing([one.key for one in some])))
+                yield list(map(self._shown, some, self._standing([nowcast.key for nowcast in some])))
 
-    def _shown(self, one: SeriesNowcast, parts: Floats) -> SeriesNowcast:
+    def _shown(self, nowcast: SeriesNowcast, parts: Floats) -> SeriesNowcast:
         before = past.Settled(self.dates, parts).summed(self.found.plan.task.window)
         if not self.weekly:
-            return past.with_past(one, before).between(self.first, None)
-        return past.by_week(one, self._open_weeks(one), before, self.signal.settings).between(self.first, None)
+            return past.with_past(nowcast, before).between(self.first, None)
+        return past.by_week(nowcast, self._open_weeks(nowcast), before, self.signal.settings).between(self.first, None)
 
     @cached_property
     def _copula(self) -> Copula:
         return Copula(self.signal.settings, self.published.as_of, SUMMARY_SAMPLES, 0)
 
-    def _open_weeks(self, one: SeriesNowcast) -> Floats:
-        if one.total and one.total.weeks is not None:
-            return one.total.weeks
-        needed = one.references > self.first - past.WEEK
+    def _open_weeks(self, nowcast: SeriesNowcast) -> Floats:
+        if nowcast.total and nowcast.total.weeks is not None:
+            return nowcast.total.weeks
+        needed = nowcast.references > self.first - past.WEEK
 
         def draw() -> Floats:
             paths = np.zeros((len(needed), SUMMARY_SAMPLES))
-            paths[needed] = self._copula.draw(one.between(self.first - past.WEEK + 1, None))
-            return past.open_weeks(one, paths, self.signal.settings)
+            paths[needed] = self._copula.draw(nowcast.between(self.first - past.WEEK + 1, None))
+            return past.open_weeks(nowcast, paths, self.signal.settings)
 
-        return self.numbers.get((self.name, one.key, "weeks", int(needed.sum())), draw, lambda weeks: weeks.nbytes)
+        return self.numbers.get((self.name, nowcast.key, "weeks", int(needed.sum())), draw, lambda weeks: weeks.nbytes)
 
     def _settled_dates(self) -> Ints:
         """Those that are shown, and those that their sums reach back to."""
@@ -90,14 +90,14 @@ class Chart:
         """(dates, parts) for each. The dates always end on the same one, so a longer past that is kept serves too."""
         if not (count := len(self.dates)):
             return [self._nothing()] * len(keys)
-        found = {key: self.numbers.recall((self.name, key, "past")) for key in keys}
-        missing = [key for key, parts in found.items() if parts is None or len(parts) < count]
-        found |= self._read([self.pushed[key] for key in missing if key in self.pushed])
+        by_key = {key: self.numbers.recall((self.name, key, "past")) for key in keys}
+        missing = [key for key, parts in by_key.items() if parts is None or len(parts) < count]
+        by_key |= self._read([self.pushed[key] for key in missing if key in self.pushed])
         for key in missing:
             if key not in self.pushed:
-                found[key] = self._derived(key)
-            self.numbers.keep((self.name, key, "past"), found[key], found[key].nbytes)
-        return [parts[-count:] for parts in found.values()]
+                by_key[key] = self._derived(key)
+            self.numbers.keep((self.name, key, "past"), by_key[key], by_key[key].nbytes)
+        return [parts[-count:] for parts in by_key.values()]
 
     def _nothing(self) -> Floats:
         return np.full((len(self.dates), len(self.signal.settings.value_columns)), np.nan)
@@ -106,9 +106,9 @@ class Chart:
         for first in range(0, len(series), CHUNK):
             some = series[first : first + CHUNK]
             with self.runtime.database.read() as connection:
-                found = settled.on(connection, self.signal, [one.id for one in some], self.dates, self.published.as_of)
+                values = settled.on(connection, self.signal, [record.id for record in some], self.dates, self.published.as_of)
             yield from (
-                (one.key, past.as_read(parts, self.signal.settings)) for one, parts in zip(some, found, strict=True)
+                (record.key, past.as_read(parts, self.signal.settings)) for record, parts in zip(some, values, strict=True)
             )
 
     def _derived(self, key: SeriesKey) -> Floats:
@@ -123,17 +123,17 @@ class Chart:
         return self.numbers.get((self.name, key, "sum", len(self.dates)), add_up, lambda total: total.nbytes)
 
     def _leaves(self, key: SeriesKey) -> list[Series]:
-        pushed = {one.key: one for one in self.found.catalogue.matching()}
+        pushed = {series.key: series for series in self.found.catalogue.matching()}
         leaves, waiting = list[Series](), [key]
         with self.runtime.database.read() as connection:
             nowcasts.require(connection, self.published.id)
             while waiting:
                 totals = nowcasts.read_totals(connection, self.published.id, waiting, ())
-                parts = [part for one in waiting if one in totals for part in _parts(totals[one])]
+                parts = [part for total in waiting if total in totals for part in _parts(totals[total])]
                 leaves += [pushed[part] for part in parts if part in pushed]
                 waiting = [part for part in parts if part not in pushed]
-        return sorted(leaves, key=lambda one: one.key)
+        return sorted(leaves, key=lambda series: series.key)
 
 
-def _parts(one: SeriesNowcast) -> tuple[SeriesKey, ...]:
-    return one.total.parts if one.total else ()
+def _parts(nowcast: SeriesNowcast) -> tuple[SeriesKey, ...]:
+    return nowcast.total.parts if nowcast.total else ()

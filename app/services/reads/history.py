@@ -40,7 +40,7 @@ def tables(
     left, step = list[Series](), 1
 
     def read(connection: sa.Connection, some: Sequence[Series]) -> pa.Table:
-        keys = [one.key for one in some]
+        keys = [series.key for series in some]
         if replaced:
             rows, moments = history.replaced_rows(connection, signal, some)
             when = pa.array([moment.isoformat() for moment in moments], pa.string())
@@ -57,11 +57,11 @@ def tables(
 
     def piece(connection: sa.Connection) -> list[pa.Table]:
         nonlocal left, step
-        found = list[pa.Table]()
-        while not found or (left and sum(map(len, found)) < PIECE_ROWS and len(found) < PIECE_SERIES):
-            found.append(read(connection, left[:step]))
-            left, step = left[step:], min(max(step * PIECE_ROWS // (len(found[-1]) + 1), 1), PIECE_SERIES)
-        return found
+        batches = list[pa.Table]()
+        while not batches or (left and sum(map(len, batches)) < PIECE_ROWS and len(batches) < PIECE_SERIES):
+            batches.append(read(connection, left[:step]))
+            left, step = left[step:], min(max(step * PIECE_ROWS // (len(batches[-1]) + 1), 1), PIECE_SERIES)
+        return batches
 
     with runtime.database.read() as connection:
         signal = signals.get(connection, name)
@@ -70,14 +70,14 @@ def tables(
         left = signals.matching(connection, signal, location, stratum, removed_too=replaced)
         if (last := signals.vintages(connection, signal).last) is not None:
             through = last if through is None else min(through, last)
-        began_at, found = mark(connection), piece(connection)
-    yield pa.concat_tables(found)
+        began_at, batches = mark(connection), piece(connection)
+    yield pa.concat_tables(batches)
     while left:
         with runtime.database.read() as connection:
             if mark(connection) != began_at:
                 raise Unavailable(f"The history of {name} was changed while it was being read.", "Ask again.")
-            found = piece(connection)
-        yield pa.concat_tables(found)
+            batches = piece(connection)
+        yield pa.concat_tables(batches)
 
 
 def _within(days: Ints, first: int | None, last: int | None) -> Bools:

@@ -41,8 +41,8 @@ def tag(runtime: Runtime, name: str) -> str:
 def get(runtime: Runtime, name: str) -> Map:
     with runtime.database.read() as connection:
         signal, current = signals.get(connection, name), places.tag(connection, name)
-        if (found := _being_read.get(current)) is None:
+        if (shared := _being_read.get(current)) is None:
             shapes = dict(places.shapes_as_json(connection, signal))
             features = [(place, shapes.get(place.location, b"null")) for place in places.of(connection, signal)]
-            found = _being_read[current] = Map(current, features)
-    return found
+            shared = _being_read[current] = Map(current, features)
+    return shared

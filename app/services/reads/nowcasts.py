@@ -65,7 +65,7 @@ class Found:
 
     @cached_property
     def keys(self) -> list[SeriesKey]:
-        return sorted([*(one.key for one in self.series), *{*self.derived}.difference(one.key for one in self.series)])
+        return sorted([*(series.key for series in self.series), *{*self.derived}.difference(series.key for series in self.series)])
 
     def require_comparable(self) -> None:
         """The record keeps nowcasts from before a change of kind or cadence. Only their own numbers can be given."""
@@ -92,12 +92,12 @@ def find(runtime: Runtime, wanted: Wanted, version: Version | None = None) -> Fo
     look_ups = memory.of(runtime).look_ups if version else memory.Memory()
     of_choice, of_catalogue = _names(wanted, version)
     choice = look_ups.get(
-        of_choice, lambda: _choose(runtime, wanted), lambda one: PLAN_BYTES + ITEM_BYTES * len(one.totals)
+        of_choice, lambda: _choose(runtime, wanted), lambda chosen: PLAN_BYTES + ITEM_BYTES * len(chosen.totals)
     )
     catalogue = look_ups.get(
         of_catalogue,
         lambda: Catalogue.of(runtime, choice.plan.signal, wanted.served is not None),
-        lambda one: one.bytes,
+        lambda loaded: loaded.bytes,
     )
     found = _with_series(choice, catalogue, wanted)
     if choice.order is None:
@@ -160,11 +160,11 @@ def _as_served(connection: sa.Connection, signal: Signal, wanted: Wanted) -> _Ch
     settings, number = signal.settings, wanted.served or 0
     task = Task(settings, wanted.method or settings.methods[0], wanted.window or settings.windows[0])
     plan = Plan(signal, task, vintage_on(connection, signal, None) if wanted.as_of is None else wanted.as_of)
-    found = nowcasts.served(connection, plan.nowcast_slot(connection))
-    if not -len(found) <= number < len(found):
-        cause = f"{len(found)} nowcasts by {task.method} were served while {iso(plan.as_of)} was the newest vintage."
+    served = nowcasts.served(connection, plan.nowcast_slot(connection))
+    if not -len(served) <= number < len(served):
+        cause = f"{len(served)} nowcasts by {task.method} were served while {iso(plan.as_of)} was the newest vintage."
         raise NotFound(cause, "Leave out `served` to get one that is made from the history as it stands now.")
-    return _Choice(plan, found[number])
+    return _Choice(plan, served[number])
 
 
 def _with_series(choice: _Choice, catalogue: Catalogue, wanted: Wanted) -> Found:
@@ -219,7 +219,7 @@ def at_hand(runtime: Runtime, found: Found, *blobs: str) -> Iterator[list[Series
 
 
 def _addresses(found: Found) -> list[rows.Address]:
-    ids = {one.key: one.id for one in found.series}
+    ids = {series.key: series.id for series in found.series}
     return [key if key in found.totals else ids[key] for key in found.keys]
 
 
@@ -235,10 +235,10 @@ def sampled(runtime: Runtime, found: Found, samples: int, seed: int) -> Iterator
         paths.check(samples, seed, len(needed) * -(-published.target_lag // settings.step))
         every = signals.series(connection, found.plan.signal, removed_too=True) if totals else found.series
         own = nowcasts.read_own(
-            connection, published.id, [one for one in every if one.key in needed], ("cells", "basis")
+            connection, published.id, [series for series in every if series.key in needed], ("cells", "basis")
         )
-    by_key = {one.key: one for one in own}
-    by_key |= {key: replace(one, own=by_key.get(key)) for key, one in totals.items()}
+    by_key = {nowcast.key: nowcast for nowcast in own}
+    by_key |= {key: replace(nowcast, own=by_key.get(key)) for key, nowcast in totals.items()}
     return paths.Paths(by_key, settings, published.as_of, samples, seed).in_pieces(filter(by_key.get, found.keys))
 
 

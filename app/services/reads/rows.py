@@ -28,7 +28,7 @@ class Rows:
     def recall(self, addresses: Sequence[Address]) -> list[Row | None] | None:
         """As `get`, if all are in memory. It never blocks."""
         pages = self._recalled(addresses)
-        return None if None in pages.values() else [pages[_page(one)].get(one) for one in addresses]
+        return None if None in pages.values() else [pages[_page(address)].get(address) for address in addresses]
 
     def get(self, addresses: Sequence[Address]) -> list[Row | None]:
         """None for a series that is newer than the nowcast."""
@@ -40,7 +40,7 @@ class Rows:
             for page, rows in read.items():
                 self.numbers.keep((self.name, page), rows, sum(map(size, rows.values())))
             pages |= read
-        return [pages[_page(one)].get(one) for one in addresses]
+        return [pages[_page(address)].get(address) for address in addresses]
 
     def _recalled(self, addresses: Iterable[Address]) -> dict[Address, Any]:
         return {page: self.numbers.recall((self.name, page)) for page in {*map(_page, addresses)}}

@@ -94,8 +94,8 @@ def get(
         span = signal.settings.target_lag + max(SCORED_DAYS, SCORED_PERIODS * signal.settings.step)
         start = min(end, plan.as_of) - span if dates[0] is None else dates[0]
         stored = nowcasts.between(connection, signal, plan.task.window, start, end, WERE_CURRENT[source])
-        stored = {name: found for name, found in stored.items() if method in (None, name)}
-        key = "scores", signal, location, stratum, today(), *(one for found in stored.values() for one in found)
+        stored = {name: record for name, record in stored.items() if method in (None, name)}
+        key = "scores", signal, location, stratum, today(), *(published for record in stored.values() for published in record)
         methods = runtime.reports.get(key, lambda: _score(connection, plan, series, stored), only_kept)
     return Scores(signal=name, window=plan.task.window, start=to_date(start), end=to_date(end), methods=methods)
 
@@ -105,7 +105,7 @@ def _score(
 ) -> list[MethodScores]:
     if not stored:
         return []
-    days = [one.as_of for found in stored.values() for one in found]
+    days = [published.as_of for record in stored.values() for published in record]
     references = (
         min(days)
         - plan.task.max_lag
@@ -118,11 +118,11 @@ def _score(
     for some in history.chunks(series):
         known = history.load(connection, plan.signal, some, references)
         targets = scores.Targets(known, plan.signal.settings, plan.task.window)
-        for method, found in stored.items():
+        for method, record in stored.items():
             scored = []
-            for one in found:
-                if block := nowcasts.read(connection, one.id, some, ("cells", "trend")):
-                    scored.append(scores.score_cells(targets, one.as_of, block))
+            for published in record:
+                if block := nowcasts.read(connection, published.id, some, ("cells", "trend")):
+                    scored.append(scores.score_cells(targets, published.as_of, block))
                     trends[method] += scores.score_trends(targets, block)
             if scored:
                 cells = pd.concat(scored)
@@ -133,7 +133,7 @@ def _score(
                 by_series[method] += [
                     SeriesScore.model_validate(row | some[row["series"]].key._asdict()) for row in rows
                 ]
-    return [_summary(one, stored[one], by_lag[one], by_series[one], unreported[one], trends[one]) for one in stored]
+    return [_summary(method, stored[method], by_lag[method], by_series[method], unreported[method], trends[method]) for method in stored]
 
 
 def _summary(
@@ -144,7 +144,7 @@ def _summary(
     unreported: list[pd.DataFrame],
     trends: Floats,
 ) -> MethodScores:
-    served = sum(one.was_current for one in stored)
+    served = sum(published.was_current for published in stored)
     return MethodScores(
         method=method,
         nowcasts=len(stored),
@@ -154,7 +154,7 @@ def _summary(
         by_lag=_by_lag(sums),
         by_series=by_series,
         unreported=_by_lag(unreported),
-        trend=TrendScore.model_validate(found) if (found := scores.trend_means(trends)) else None,
+        trend=TrendScore.model_validate(means) if (means := scores.trend_means(trends)) else None,
     )
 
 

@@ -51,10 +51,10 @@ class Database:
         from app.store.connection.liveness_probe import LivenessProbe
 
         self._make_engines(10, pings=True)
-        pulse = LivenessProbe(dict(self.engine.dialect.create_connect_args(self.url)[1]), silence_seconds)
-        self._refuse_if_silent = pulse.refuse_if_silent
+        probe = LivenessProbe(dict(self.engine.dialect.create_connect_args(self.url)[1]), silence_seconds)
+        self._refuse_if_silent = probe.refuse_if_silent
         for engine in (self.engine, self._reserve, self._bare):
-            sa.event.listen(engine, "do_connect", lambda dialect, record, _, options: pulse.connect(**options))
+            sa.event.listen(engine, "do_connect", lambda dialect, record, _, options: probe.connect(**options))
 
     def _open_sqlite(self) -> None:
         self._make_engines(40, connect_args={"timeout": 300, "isolation_level": None, "check_same_thread": False})

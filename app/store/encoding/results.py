@@ -14,16 +14,16 @@ from lagcast.core.results.trend import Trend
 from lagcast.core.signal import SeriesKey
 
 
-def encode(one: SeriesNowcast) -> dict[str, Any]:
+def encode(nowcast: SeriesNowcast) -> dict[str, Any]:
     columns = {
-        **one.verdict._asdict(),
-        "flags": one.flags or None,
-        "trained_through": one.trained_through,
-        "cells": packed([one.references.astype(float), np.column_stack([one.reported, one.quantiles])]),
-        "basis": _packed_basis(one.basis),
-        "trend": one.trend and _packed_trend(one.trend),
+        **nowcast.verdict._asdict(),
+        "flags": nowcast.flags or None,
+        "trained_through": nowcast.trained_through,
+        "cells": packed([nowcast.references.astype(float), np.column_stack([nowcast.reported, nowcast.quantiles])]),
+        "basis": _packed_basis(nowcast.basis),
+        "trend": nowcast.trend and _packed_trend(nowcast.trend),
     }
-    return columns | ({"total": _packed_total(one.total)} if one.total else {})
+    return columns | ({"total": _packed_total(nowcast.total)} if nowcast.total else {})
 
 
 def decode(key: SeriesKey, row: Mapping[Any, Any]) -> SeriesNowcast:

@@ -28,11 +28,11 @@ class Quota(NamedTuple):
 def under_way(connection: sa.Connection, signal_id: int) -> set[tuple[str, int, int]]:
     """The method, the window and the day of each nowcast that a job is working towards."""
     job = schema.jobs.c
-    found = connection.scalars(sa.select(job.arguments).where(job.signal_id == signal_id, schema.IS_ACTIVE))
+    active = connection.scalars(sa.select(job.arguments).where(job.signal_id == signal_id, schema.IS_ACTIVE))
     return {
-        (one["method"], one["window"], to_day(date.fromisoformat(one["as_of"])))
-        for one in found
-        if one.keys() >= {"method", "window", "as_of"}
+        (arguments["method"], arguments["window"], to_day(date.fromisoformat(arguments["as_of"])))
+        for arguments in active
+        if arguments.keys() >= {"method", "window", "as_of"}
     }
 
 

@@ -134,15 +134,15 @@ def _trim(connection: sa.Connection, signal_id: int, before: datetime | None = N
     query = sa.select(*by, size.label("bytes"), fitted_at.label("fitted_at")).where(own, ~_MODEL.on_record)
     rows = connection.execute(query.group_by(*by).order_by(fitted_at.desc())).all()
     fitting = QUOTA.fitting([row.bytes for row in rows])
-    gone = {row[:3] for number, row in enumerate(rows) if number >= fitting or (before and row.fitted_at < before)}
-    if not gone:
+    evicted = {row[:3] for number, row in enumerate(rows) if number >= fitting or (before and row.fitted_at < before)}
+    if not evicted:
         return
     signal = schema.signals.c
     settings = Settings(**connection.execute(sa.select(signal.settings).where(signal.id == signal_id)).scalar_one())
     standing = {(method, window, today()) for method in settings.methods for window in settings.windows}
     stored = connection.execute(sa.select(*by).distinct().where(own)).all()
     for method, window, day in standing | eviction.under_way(connection, signal_id):
-        cutoffs = [one.cutoff for one in stored if one[:2] == (method, window) and one.cutoff <= day]
-        gone.discard((method, window, max(cutoffs, default=None)))
-    for method, window, cutoff in gone:
+        cutoffs = [row.cutoff for row in stored if row[:2] == (method, window) and row.cutoff <= day]
+        evicted.discard((method, window, max(cutoffs, default=None)))
+    for method, window, cutoff in evicted:
         connection.execute(sa.delete(schema.models).where(_in(Slot(signal_id, method, window, cutoff, ""))))

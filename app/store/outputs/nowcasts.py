@@ -124,24 +124,24 @@ def between(
         )
     )
     query = query if were_current is None else query.where(_NOWCAST.was_current == were_current)
-    found: dict[str, dict[int, Published]] = {}
+    by_method: dict[str, dict[int, Published]] = {}
     order = _NOWCAST.method, _NOWCAST.as_of, _last_served(), _NOWCAST.id
     for *fields, method in connection.execute(query.order_by(*order)):
-        one = Published(*fields)
-        found.setdefault(method, {})[one.as_of] = one
-    return {method: list(by_day.values()) for method, by_day in found.items()}
+        published = Published(*fields)
+        by_method.setdefault(method, {})[published.as_of] = published
+    return {method: list(by_day.values()) for method, by_day in by_method.items()}
 
 
 def is_published(connection: sa.Connection, slot: Slot, on_record: bool = False, as_current: bool = False) -> bool:
     """Whether the slot's nowcast is finished, and also on the record or the last that was served, if that is asked."""
-    found = newest(connection, slot)
-    if found is None or (found.as_of, found.stamp) != (slot.day, slot.stamp):
+    published = newest(connection, slot)
+    if published is None or (published.as_of, published.stamp) != (slot.day, slot.stamp):
         return False
-    return (found.on_record or not on_record) and (not as_current or is_last_served(connection, slot))
+    return (published.on_record or not on_record) and (not as_current or is_last_served(connection, slot))
 
 
 def is_last_served(connection: sa.Connection, slot: Slot) -> bool:
-    return [one.stamp for one in served(connection, slot)[-1:]] == [slot.stamp]
+    return [published.stamp for published in served(connection, slot)[-1:]] == [slot.stamp]
 
 
 def _identified(slot: Slot) -> sa.Select[int]:
@@ -159,7 +159,7 @@ def save(
     header |= {name: _setting(name, slot.signal_id) for name in SHAPE} | {"target_lag": target_lag}
     connection.execute(upsert(connection, schema.nowcasts).values(header).on_conflict_do_nothing())
     nowcast_id = connection.scalar(_identified(slot))
-    rows = [{"nowcast_id": nowcast_id, "series_id": ids[one.key], **results.encode(one)} for one in block]
+    rows = [{"nowcast_id": nowcast_id, "series_id": ids[nowcast.key], **results.encode(nowcast)} for nowcast in block]
     connection.execute(upsert(connection, schema.nowcast_series).on_conflict_do_nothing(), rows)
 
 
@@ -172,8 +172,8 @@ def save_totals(
     connection: sa.Connection, nowcast_id: int, totals: Sequence[SeriesNowcast], pushed: Set[SeriesKey]
 ) -> None:
     rows = [
-        {"nowcast_id": nowcast_id, **one.key._asdict(), **results.encode(one), "is_derived": one.key not in pushed}
-        for one in totals
+        {"nowcast_id": nowcast_id, **total.key._asdict(), **results.encode(total), "is_derived": total.key not in pushed}
+        for total in totals
     ]
     if rows:
         connection.execute(sa.insert(schema.nowcast_totals), rows)
@@ -216,25 +216,25 @@ def forget(connection: sa.Connection, before: datetime) -> None:
 
 def _trim(connection: sa.Connection, signal_id: int, before: datetime | None = None) -> bool:
     """Whether any of a locked signal's went. A half-made one is abandoned once no job works towards it."""
-    spare = (_NOWCAST.signal_id == signal_id) & ~_NOWCAST.on_record
-    unsized = sa.update(schema.nowcasts).where(spare, _NOWCAST.published_at.is_not(None), _NOWCAST.bytes.is_(None))
+    evictable = (_NOWCAST.signal_id == signal_id) & ~_NOWCAST.on_record
+    unsized = sa.update(schema.nowcasts).where(evictable, _NOWCAST.published_at.is_not(None), _NOWCAST.bytes.is_(None))
     connection.execute(unsized.values(bytes=_size(schema.nowcast_series) + _size(schema.nowcast_totals)))
-    query = sa.select(schema.nowcasts).where(spare).order_by(_NOWCAST.published_at.desc(), _NOWCAST.id.desc())
+    query = sa.select(schema.nowcasts).where(evictable).order_by(_NOWCAST.published_at.desc(), _NOWCAST.id.desc())
     rows, recent = connection.execute(query).all(), schema.now() - GRACE
-    gone = [row for row in rows if not row.published_at]
+    evicted = [row for row in rows if not row.published_at]
     for was_current in (False, True):
         alike = [row for row in rows if row.published_at and row.was_current == was_current]
         fitting = QUOTA.fitting([row.bytes for row in alike])
-        gone += [row for row in alike[fitting:] if row.published_at < recent]
-        gone += [row for row in alike if before and row.published_at < before and not was_current]
-    busy = eviction.under_way(connection, signal_id) if gone else ()
-    if ids := [row.id for row in gone if (row.method, row.window_size, row.as_of) not in busy]:
+        evicted += [row for row in alike[fitting:] if row.published_at < recent]
+        evicted += [row for row in alike if before and row.published_at < before and not was_current]
+    busy = eviction.under_way(connection, signal_id) if evicted else ()
+    if ids := [row.id for row in evicted if (row.method, row.window_size, row.as_of) not in busy]:
         connection.execute(sa.delete(schema.nowcasts).where(bulk.among(connection, _NOWCAST.id, ids)))
     return bool(ids)
 
 
 def _size(table: sa.Table) -> sa.ScalarSelect[Any]:
-    blobs = (sa.func.coalesce(sa.func.length(one), 0) for one in table.c if isinstance(one.type, sa.LargeBinary))
+    blobs = (sa.func.coalesce(sa.func.length(column), 0) for column in table.c if isinstance(column.type, sa.LargeBinary))
     total = sa.func.coalesce(sa.func.sum(sum(blobs, sa.literal(ROW_BYTES))), 0)
     return sa.select(total).where(table.c.nowcast_id == _NOWCAST.id).scalar_subquery()
 
@@ -254,16 +254,16 @@ def read(
     connection: sa.Connection, nowcast_id: int, series: Sequence[Series], blobs: Sequence[str] = BLOBS
 ) -> list[SeriesNowcast]:
     """As they are served, in the order of `series`, leaving out those that the nowcast is older than."""
-    totals = read_totals(connection, nowcast_id, [one.key for one in series], blobs)
-    return [totals.get(one.key, one) for one in read_own(connection, nowcast_id, series, blobs)]
+    totals = read_totals(connection, nowcast_id, [record.key for record in series], blobs)
+    return [totals.get(own.key, own) for own in read_own(connection, nowcast_id, series, blobs)]
 
 
 def read_own(
     connection: sa.Connection, nowcast_id: int, series: Sequence[Series], blobs: Sequence[str] = BLOBS
 ) -> list[SeriesNowcast]:
     """As `read`, but as the method made them, before any totals were added up."""
-    rows = own_rows(connection, nowcast_id, [one.id for one in series], blobs)
-    return [results.decode(one.key, rows[one.id]) for one in series if one.id in rows]
+    rows = own_rows(connection, nowcast_id, [record.id for record in series], blobs)
+    return [results.decode(record.key, rows[record.id]) for record in series if record.id in rows]
 
 
 def own_rows(connection: sa.Connection, nowcast_id: int, ids: list[int], blobs: Sequence[str]) -> dict[int, Row]:

@@ -31,7 +31,7 @@ def load(
     through: int | None = None,
 ) -> History:
     """The revisions of some sorted series, within a range of reference dates and up to a report date."""
-    ids = np.array([one.id for one in series], dtype=np.int64)
+    ids = np.array([record.id for record in series], dtype=np.int64)
     query = _select(signal).where(bulk.among(connection, _REVISION.series_id, ids.tolist()))
     first, last = references
     query = query if first is None else query.where(_REVISION.reference_date >= first)
@@ -42,8 +42,8 @@ def load(
     rows = Rows(order[np.searchsorted(ids[order], rows.series)], rows.reference, rows.report, rows.values)
     vintages = np.array(signals.report_dates(connection, signal), dtype=np.int64)
     return History(
-        series=tuple(one.key for one in series),
-        first_report=np.array([one.first_report for one in series], dtype=np.int64),
+        series=tuple(record.key for record in series),
+        first_report=np.array([record.first_report for record in series], dtype=np.int64),
         vintages=vintages if through is None else vintages[vintages <= through],
         anchor=series[0].first_reference if series else 0,
         rows=rows.sorted(),
@@ -67,11 +67,11 @@ def chunks(series: Sequence[Series], size: int = 16) -> list[Sequence[Series]]:
 
 def series_ids(connection: sa.Connection, signal: Signal, keys: Sequence[SeriesKey]) -> Ints:
     """The ids of some series. New ones are added, but stand only once `set_extents` gives them dates."""
-    known = {one.key: one.id for one in signals.series(connection, signal, removed_too=True)}
+    known = {series.key: series.id for series in signals.series(connection, signal, removed_too=True)}
     undated = dict.fromkeys(Series._fields[2:], 0) | {"signal_id": signal.id, "standing": False}
     if new := [key._asdict() | undated for key in keys if key not in known]:
         connection.execute(sa.insert(schema.series), new)
-        known = {one.key: one.id for one in signals.series(connection, signal, removed_too=True)}
+        known = {series.key: series.id for series in signals.series(connection, signal, removed_too=True)}
     return np.array([known[key] for key in keys], dtype=np.int64)
 
 
@@ -91,7 +91,7 @@ def set_extents(connection: sa.Connection, extents: Mapping[int, list[int] | Non
 
 def within(connection: sa.Connection, signal: Signal, region: Region, since: int) -> Stored:
     """What `merge` needs to know of a region. Its size follows the region, and not the age of the signal."""
-    ids = [one.id for one in signals.series(connection, signal)] if region.series is None else list(region.series)
+    ids = [series.id for series in signals.series(connection, signal)] if region.series is None else list(region.series)
     in_range = bulk.among(connection, _REVISION.series_id, ids)
     in_range &= _REVISION.reference_date.between(region.first, region.last)
     # A window, and no join: just after a bulk load, PostgreSQL's statistics would make a join a nested loop.
@@ -138,13 +138,13 @@ def record_vintages(connection: sa.Connection, signal: Signal, standing: Mapping
 
 def replaced_rows(connection: sa.Connection, signal: Signal, series: Sequence[Series]) -> tuple[Rows, list[datetime]]:
     """The audit trail, oldest first, with `rows.series` indexing `series`."""
-    table, numbers = schema.replaced, {one.id: number for number, one in enumerate(series)}
+    table, numbers = schema.replaced, {record.id: number for number, record in enumerate(series)}
     query = sa.select(table).where(bulk.among(connection, table.c.series_id, list(numbers))).order_by(table.c.id)
-    found = connection.execute(query).all()
-    numeric = np.array([(numbers[row.series_id], *row[2:6]) for row in found], dtype=float).reshape(-1, 5)
+    replaced = connection.execute(query).all()
+    numeric = np.array([(numbers[row.series_id], *row[2:6]) for row in replaced], dtype=float).reshape(-1, 5)
     values = numeric[:, 3 : 3 + len(signal.settings.value_columns)]
     positions, reference, report = numeric[:, :3].astype(np.int64).T
-    return Rows(positions, reference, report, values), [row.replaced_at for row in found]
+    return Rows(positions, reference, report, values), [row.replaced_at for row in replaced]
 
 
 def _select(signal: Signal) -> sa.Select[*tuple[Any, ...]]:
@@ -152,9 +152,9 @@ def _select(signal: Signal) -> sa.Select[*tuple[Any, ...]]:
 
 
 def _rows(connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> Rows:
-    found = bulk.fetch(connection, query)
-    series, reference, report = (found[:, column].astype(np.int64) for column in range(3))
-    return Rows(series, reference, report, found[:, 3:].copy())
+    table = bulk.fetch(connection, query)
+    series, reference, report = (table[:, column].astype(np.int64) for column in range(3))
+    return Rows(series, reference, report, table[:, 3:].copy())
 
 
 def _columns(rows: Rows) -> dict[str, NDArray[Any]]:

@@ -70,29 +70,29 @@ class Pages:
                 # Version 0.2 could base counts on a fraction whose two parts both equal them.
                 rows.values[is_copied] = copied[:, : rows.values.shape[1]]
             self._recent[page_id] = Statements(rows, says % AS_IN_BASE)
-        found = self._recent[page_id]  # It may have been read as another day's base.
-        return Statements(replace(found.rows, report=np.full(len(found), day)), found.says)
+        cached = self._recent[page_id]  # It may have been read as another day's base.
+        return Statements(replace(cached.rows, report=np.full(len(cached), day)), cached.says)
 
     def save(self, pages: Iterable[tuple[int, Page, Statements]]) -> dict[int, list[Page]]:
         """Store those that no push has brought before. Returns all by report date, with their ids."""
-        by_digest = {_digest(day, said): (day, page, said) for day, page, said in pages}
+        by_digest = {_digest(day, statements): (day, page, statements) for day, page, statements in pages}
         ids = self._ids(list(by_digest))
         if new := [digest for digest in by_digest if digest not in ids]:
             own = {"signal_id": self.signal.id}
             rows = [own | {"digest": digest} | self._stored(by_digest[digest][2], len(new) == 1) for digest in new]
             self.connection.execute(sa.insert(schema.pages), rows)
             ids |= self._ids(new)
-        self._held |= {ids[digest]: said for digest, (_, _, said) in by_digest.items()}
+        self._held |= {ids[digest]: statements for digest, (_, _, statements) in by_digest.items()}
         return {day: [page._replace(id=ids[digest])] for digest, (day, page, _) in by_digest.items()}
 
-    def _stored(self, said: Statements, is_alone: bool) -> dict[str, Any]:
+    def _stored(self, statements: Statements, is_alone: bool) -> dict[str, Any]:
         """A daily file mostly repeats the one before, so its page keeps only the values that differ from that one's.
 
         Pages are never deleted or changed, so a base outlives the undo of its push.
         """
-        table, based = _table(said), dict[str, Any](base_id=None, depth=0)
-        if is_alone and len(said) and (last := self._newest()) and last.depth < LONGEST_CHAIN:
-            is_copied = _stated_alike(said.rows, self.read(last.id, 0).rows)
+        table, based = _table(statements), dict[str, Any](base_id=None, depth=0)
+        if is_alone and len(statements) and (last := self._newest()) and last.depth < LONGEST_CHAIN:
+            is_copied = _stated_alike(statements.rows, self.read(last.id, 0).rows)
             if is_copied.mean() > 0.5:
                 table[is_copied, 2] += AS_IN_BASE
                 table[is_copied, 3:] = 0
@@ -123,12 +123,12 @@ def _stated_alike(rows: Rows, base: Rows) -> Bools:
     return is_alike
 
 
-def _table(said: Statements) -> Floats:
-    return np.column_stack([said.rows.series, said.rows.reference, said.says, said.rows.values])
+def _table(statements: Statements) -> Floats:
+    return np.column_stack([statements.rows.series, statements.rows.reference, statements.says, statements.rows.values])
 
 
-def _digest(day: int, said: Statements) -> str:
-    return hashlib.sha256(f"{day}:".encode() + packing.flattened(_table(said), 2)).hexdigest()[:32]
+def _digest(day: int, statements: Statements) -> str:
+    return hashlib.sha256(f"{day}:".encode() + packing.flattened(_table(statements), 2)).hexdigest()[:32]
 
 
 def add(connection: sa.Connection, signal: Signal, entry: Entry, scope: dict[str, str] | None = None) -> Entry:
@@ -169,8 +169,8 @@ def take_back(connection: sa.Connection, entry_id: int) -> None:
 
 
 def entry(connection: sa.Connection, signal: Signal, entry_id: int) -> Entry:
-    [found] = _entries(connection, signal, _PUSH.id == entry_id)
-    return found
+    [logged] = _entries(connection, signal, _PUSH.id == entry_id)
+    return logged
 
 
 def standing(
@@ -275,7 +275,7 @@ def _scope(connection: sa.Connection, signal: Signal, names: dict[str, str] | No
     if not names:
         return None
     matching = signals.series(connection, signal, names.get("location"), names.get("stratum"), removed_too=True)
-    return frozenset(one.id for one in matching)
+    return frozenset(series.id for series in matching)
 
 
 def _records() -> sa.Select[*tuple[Any, ...]]:

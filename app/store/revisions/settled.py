@@ -18,11 +18,11 @@ def on(connection: sa.Connection, signal: Signal, ids: Sequence[int], dates: Int
     parts = ("value", "denominator")[: len(signal.settings.value_columns)]
     if is_postgresql(connection):
         lists = {"ids": _array(ids), "dates": _array(dates.tolist()), "as_of": as_of}
-        found = np.frombuffer(b"".join(connection.scalars(_for_postgresql(parts), lists)), ">f8").astype(float)
+        values = np.frombuffer(b"".join(connection.scalars(_for_postgresql(parts), lists)), ">f8").astype(float)
     else:
         lists = {"ids": str(list(ids)), "dates": str(dates.tolist()), "as_of": as_of}
-        found = np.array([*map(tuple, connection.execute(_for_sqlite(parts), lists))], dtype=float)
-    return found.reshape(len(ids), len(dates), len(parts))
+        values = np.array([*map(tuple, connection.execute(_for_sqlite(parts), lists))], dtype=float)
+    return values.reshape(len(ids), len(dates), len(parts))
 
 
 def _array(numbers: Sequence[int]) -> str:
