@@ -15,9 +15,8 @@ from app.services.background import jobs
 from app.services.background.jobs import JobView
 from app.services.ingestion.ingest import Receipt
 from app.services.ingestion.pushes import Outcome
-from app.services.memory import Version
 from app.services.reads import nowcasts
-from app.services.runtime import Runtime
+from app.services.runtime import Runtime, Version
 from lagcast.core.errors import InvalidInput, Unavailable
 from lagcast.core.signal import NAME_PATTERN
 from lagcast.formats.options import Text

@@ -136,7 +136,9 @@ def _report(outcome: dict[str, Any], lead: str, as_json: bool) -> None:
 
 
 def _difference(outcome: dict[str, Any]) -> str:
-    parts = [", ".join(f"{outcome[f'revisions_{how}']:,} revisions {how}" for how in ("removed", "restored", "changed"))]
+    parts = [
+        ", ".join(f"{outcome[f'revisions_{how}']:,} revisions {how}" for how in ("removed", "restored", "changed"))
+    ]
     for field in ("series_removed", "series_restored", "vintages_removed", "vintages_restored"):
         if names := [name if isinstance(name, str) else "/".join(name.values()) for name in outcome[field]]:
             more = f" and {len(names) - SHOWN} more" * (len(names) > SHOWN)

@@ -1,41 +1,54 @@
-"""Remembering answers that are slow to make."""
+"""In-process caching. A key must name all that its value depends on, so that no entry is ever out of date."""
 
 import threading
 from collections.abc import Callable, Hashable
+from concurrent.futures import Future
 from typing import Any, TypeVar
 
 from cachetools import LRUCache
-from pydantic_core import to_json
 
-Answer = TypeVar("Answer")
-ENTRY_BYTES = 2**19  # of JSON. A longer answer counts as several entries.
+Value = TypeVar("Value")
+BYTES, OVERHEAD_BYTES = 2**25, 1000  # of a cache, and about what an entry takes besides its content
 
 
 class Unmade(Exception):
-    """Only an answer that is kept would do, and there is none."""
+    """Only a cached answer would do, and there is none."""
 
 
-class Cache:
-    """A key must name everything that its answer depends on, so that no entry is ever out of date."""
+class SizedCache:
+    """A thread-safe LRU cache. Each entry counts against `capacity` with its size and the `overhead`."""
 
-    def __init__(self, entries: int) -> None:
-        self._answers: LRUCache[Hashable, tuple[Any, int]] = LRUCache(entries, lambda kept: kept[1])
-        self._looking, self._making = threading.Lock(), threading.Lock()
+    def __init__(self, capacity: int = BYTES, overhead: int = OVERHEAD_BYTES) -> None:
+        self._entries: LRUCache[Hashable, tuple[Any, int]] = LRUCache(capacity, lambda entry: entry[1])
+        self._in_flight: dict[Hashable, Future[Any]] = {}
+        self._overhead, self._lock = overhead, threading.RLock()
 
-    def get(self, key: Hashable, make: Callable[[], Answer], only_kept: bool = False) -> Answer:
-        """Answers are made one at a time. A request waits for its turn before it comes here: see app.api.lanes."""
-        if (answer := self._kept(key)) is not None:
-            return answer
-        if only_kept:
-            raise Unmade
-        with self._making:
-            if (answer := self._kept(key)) is None:
-                answer = make()
-                entries = 1 + len(to_json(answer, serialize_unknown=True)) // ENTRY_BYTES
-                with self._looking:  # The longest pushes out all others, since it is the slowest to make again.
-                    self._answers[key] = answer, min(entries, int(self._answers.maxsize))
-        return answer
+    def recall(self, key: Hashable) -> Any:
+        """None on a miss."""
+        with self._lock:
+            return self._entries.get(key, (None,))[0]
 
-    def _kept(self, key: Hashable) -> Any:
-        with self._looking:
-            return self._answers.get(key, (None,))[0]
+    def keep(self, key: Hashable, value: object, size: int = 0) -> None:
+        if size + self._overhead <= self._entries.maxsize:
+            with self._lock:
+                self._entries[key] = value, size + self._overhead
+
+    def get(self, key: Hashable, make: Callable[[], Value], size: Callable[[Value], int]) -> Value:
+        """Threads that miss a key at once share one `make` and its failure, which `cachetools.cached` would retry."""
+        own = Future[Value]()
+        with self._lock:
+            if (value := self.recall(key)) is not None:
+                return value
+            in_flight = self._in_flight.setdefault(key, own)
+        if in_flight is not own:
+            return in_flight.result()
+        try:
+            value = make()
+            own.set_result(value)
+            self.keep(key, value, size(value))
+            return value
+        except BaseException as error:
+            own.set_exception(error)
+            raise
+        finally:
+            del self._in_flight[key]

@@ -145,11 +145,18 @@ def ranked(
     with runtime.database.read() as connection:
         nowcasts.require(connection, published.id)
         rounds, sent = forecasts.listed(connection, signal), forecasts.last_received(connection, signal)
-        rounds = [forecast for forecast in rounds if (start is None or forecast.round >= start) and (end is None or forecast.round <= end)]
+        rounds = [
+            forecast
+            for forecast in rounds
+            if (start is None or forecast.round >= start) and (end is None or forecast.round <= end)
+        ]
 
         def standings() -> list[Standing]:
             submissions = [forecasts.load(connection, forecast).submission() for forecast in rounds]
-            first = min((int(submission.dates.min()) for submission in submissions if len(submission.dates)), default=published.as_of)
+            first = min(
+                (int(submission.dates.min()) for submission in submissions if len(submission.dates)),
+                default=published.as_of,
+            )
             known = history.load(connection, signal, found.series, (first, None), published.as_of)
             reported = leaderboard.reported(Targets(known, signal.settings, 1), published.as_of)
             rectified = leaderboard.rectified(reported, nowcasts.read(connection, published.id, found.series))
@@ -161,14 +168,16 @@ def ranked(
             ]
 
         key = "leaderboard", by, published, signal, *(series.id for series in found.series), *rounds, sent
-        models = runtime.reports.get(key, standings, only_kept)
+        models = runtime.report(key, standings, only_kept)
     as_of, method = to_date(published.as_of), found.plan.task.method
     return Leaderboard(signal=signal.name, as_of=as_of, method=method, stale=found.is_stale, models=models)
 
 
 def _standings(submissions: Sequence[Submission], *truths: leaderboard.Truth) -> list[Standing]:
     plain, better = (leaderboard.standings(submissions, truth).astype(object) for truth in truths)
-    reported, rectified = (frame.where(frame.notna(), None).to_dict("index") for frame in (plain, better.sort_values("rank")))
+    reported, rectified = (
+        frame.where(frame.notna(), None).to_dict("index") for frame in (plain, better.sort_values("rank"))
+    )
     return [
         Standing.model_validate({"model": model, "cells": row["cells"], "reported": reported[model], "rectified": row})
         for model, row in rectified.items()
@@ -178,10 +187,13 @@ def _standings(submissions: Sequence[Submission], *truths: leaderboard.Truth) ->
 def as_table(board: Leaderboard, by: leaderboard.By | None) -> pa.Table:
     """A row for each standing. The columns of the reported values are named so, and the rest are rectified."""
     columns = {
-        name: [getattr(standing, name) for standing in board.models] for name in ("model", *[by] * bool(by), "cells") if name
+        name: [getattr(standing, name) for standing in board.models]
+        for name in ("model", *[by] * bool(by), "cells")
+        if name
     }
     for prefix, side in (("", "rectified"), ("reported_", "reported")):
         columns |= {
-            prefix + name: [getattr(getattr(standing, side), name) for standing in board.models] for name in Errors.model_fields
+            prefix + name: [getattr(getattr(standing, side), name) for standing in board.models]
+            for name in Errors.model_fields
         }
     return pa.table(columns)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, Field
 
-from app.services import memory
-from app.services.runtime import Runtime
+from app.services.runtime import Runtime, Version
 from app.store import hubs, signals
 from lagcast.core.calendar import to_date
 from lagcast.core.errors import NotFound
@@ -48,7 +47,7 @@ def get(runtime: Runtime, name: str) -> HubView:
 
     with runtime.database.read() as connection:
         digest = hashlib.sha256(hubs.of(connection, signals.get(connection, name)) or b"").digest()
-    return memory.of(runtime).look_ups.get((name, digest), parsed, lambda view: len(view.model_dump_json()))
+    return runtime.look_ups.get((name, digest), parsed, lambda view: len(view.model_dump_json()))
 
 
 def delete(runtime: Runtime, name: str) -> HubView:
@@ -58,10 +57,13 @@ def delete(runtime: Runtime, name: str) -> HubView:
     return view
 
 
-def destination(runtime: Runtime, name: str, version: memory.Version | None = None) -> Destination:
+def destination(runtime: Runtime, name: str, version: Version | None = None) -> Destination:
     """With a version, it is looked up once."""
-    look_ups = memory.of(runtime).look_ups if version else memory.Memory()
-    return look_ups.get((version, name, "hub"), lambda: _destination(runtime, name), lambda loaded: loaded.bytes)
+    if not version:
+        return _destination(runtime, name)
+    return runtime.look_ups.get(
+        (version, name, "hub"), lambda: _destination(runtime, name), lambda loaded: loaded.bytes
+    )
 
 
 def _destination(runtime: Runtime, name: str) -> Destination:

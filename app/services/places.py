@@ -29,7 +29,10 @@ def put(
     with runtime.database.write() as connection:
         places.replace(connection, signals.get(connection, name, lock=True), new_places)
         signal = signals.get(connection, name)
-        unnamed = sorted({series.key.location for series in signals.series(connection, signal)} - {place.location for place in new_places})
+        unnamed = sorted(
+            {series.key.location for series in signals.series(connection, signal)}
+            - {place.location for place in new_places}
+        )
         started = plans.follow_settings(connection, signal)
     runtime.announce(started)
     warnings = [f"The file does not name the locations {listed(unnamed)}."] if unnamed and new_places else []

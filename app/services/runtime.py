@@ -2,29 +2,57 @@
 
 import logging
 import os
+import threading
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
 from typing import Any
 
-from app.services.cache import Cache
+from pydantic_core import to_json
+
+from app.services.cache import SizedCache, Unmade, Value
 from app.services.operations.config import Config
+from app.store import signals
 from app.store.connection.database import Database
 from app.store.jobs import Job
+from lagcast.core.calendar import today
 
 log = logging.getLogger(__name__)
 
 WORK_TASK, SWEEP_TASK = "lagcast.work", "lagcast.sweep"
 MAX_WAKES = 64  # messages that may wait in a queue. A worker sends another after each job.
+MAX_REPORTS, REPORT_BYTES = 32, 2**19  # that are cached. One with more JSON than that counts as several.
+Version = tuple[int, int]
 
 
 class Runtime:
     def __init__(self, config: Config) -> None:
         self.config = config
         self.database = Database(config.database, config.database_timeout_seconds)
-        self.reports = Cache(32)
+        # These two are apart, so that a read of many numbers does not evict what every read needs.
+        self.look_ups = SizedCache()  # keyed by `version`
+        self.numbers = SizedCache()  # keyed by the nowcast that they belong to, which never changes
+        self._reports, self._report_lock = SizedCache(MAX_REPORTS, overhead=1), threading.Lock()
         self.next_tidying = self.next_trial_write = 0.0  # on the monotonic clock
-        self.unwritable: tuple[str, str] | None = None  # the cause and remedy, if the last trial failed
+        self.unwritable: tuple[str, str] | None = None  # the cause and remedy, if the last write probe failed
+
+    def version(self) -> Version:
+        """It changes with anything that decides an answer. The date does: tomorrow's vintage is not yet the newest."""
+        return signals.version(self.database), today()
+
+    def report(self, key: Hashable, make: Callable[[], Value], only_kept: bool = False) -> Value:
+        """A slow answer, cached. They are made one at a time; a request queues for that in app.api.bulkheads.
+
+        The longest evicts all others rather than go uncached, since it is the slowest to make again.
+        """
+        if (report := self._reports.recall(key)) is not None:
+            return report
+        if only_kept:
+            raise Unmade
+        with self._report_lock:
+            return self._reports.get(
+                key, make, lambda made: min(len(to_json(made, serialize_unknown=True)) // REPORT_BYTES, MAX_REPORTS - 1)
+            )
 
     @cached_property
     def celery(self) -> Any:

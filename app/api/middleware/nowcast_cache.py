@@ -10,10 +10,8 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.middleware.etags import not_modified
-from app.services import memory
-from app.services.memory import Version
 from app.services.reads.nowcasts import STALE_SECONDS
-from app.services.runtime import Runtime
+from app.services.runtime import Runtime, Version
 from lagcast.core.errors import Unavailable
 
 ROUTES = ("/nowcast", "/trend")
@@ -33,7 +31,9 @@ class _Answer(NamedTuple):
 class NowcastCache:
     def __init__(self, app: ASGIApp, runtime: Runtime) -> None:
         self.app, self.runtime = app, runtime
-        self.answers: LRUCache[tuple[bytes, bool], _Answer] = LRUCache(TOTAL_BYTES, lambda answer: len(answer.body) + 4096)
+        self.answers: LRUCache[tuple[bytes, bool], _Answer] = LRUCache(
+            TOTAL_BYTES, lambda answer: len(answer.body) + 4096
+        )
         self.asking = asyncio.Lock()
         self.next_question: asyncio.Task[Version | None] | None = None
 
@@ -69,7 +69,7 @@ class NowcastCache:
         async with self.asking:
             self.next_question = None
             try:
-                return await asyncio.get_running_loop().run_in_executor(None, memory.version, self.runtime)
+                return await asyncio.get_running_loop().run_in_executor(None, self.runtime.version)
             except Unavailable:
                 return None
 

@@ -146,7 +146,11 @@ def add_up(database: Database, job: Job) -> Needs:
     if len(own) < len(series):  # The plan has changed, and the parent job will see.
         return None
     task = work.plan.task
-    summed = [nowcast for nowcast in totals.reconciled(own, task.settings, task.window, work.plan.as_of, parents) if nowcast.total]
+    summed = [
+        nowcast
+        for nowcast in totals.reconciled(own, task.settings, task.window, work.plan.as_of, parents)
+        if nowcast.total
+    ]
     with database.write() as connection:
         if (
             nowcasts.without_totals(connection, _plan(connection, job, lock=True).nowcast_slot(connection))

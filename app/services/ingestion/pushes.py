@@ -127,7 +127,9 @@ def undo(runtime: Runtime, push_id: int, dry_run: bool = False) -> Outcome:
 def _repeats(connection: sa.Connection, signal: Signal, entry: Entry) -> list[str]:
     """Whoever takes a wrong file back must learn that it was sent twice."""
     others = log.standing(connection, signal, entry.first_report, entry.series)
-    alike = (other for other in others if (other.first_report, other.last_report) == (entry.first_report, entry.last_report))
+    alike = (
+        other for other in others if (other.first_report, other.last_report) == (entry.first_report, entry.last_report)
+    )
     same = [str(other.id) for other in alike if entry.pages and other.pages == entry.pages]
     return [f"The same rows were also sent in push {', '.join(same)}, and so still stand."] if same else []
 

@@ -39,7 +39,9 @@ def take_back(connection: sa.Connection, signal: Signal, record: log.PushRow) ->
     if record.id > stated_after and (reading := _layered(stated, in_force)) != signal.settings.reading:
         keep(connection, signal, reading)
         warnings.append(f"Its remembered options went with it. The setting reading is now {reading or 'empty'}.")
-    before = _layered(stated, (push for push in in_force if push.push < record.id)) if record.id > stated_after else None
+    before = (
+        _layered(stated, (push for push in in_force if push.push < record.id)) if record.id > stated_after else None
+    )
     gone = {*parse_qsl(own)} - {*parse_qsl(before)}
     if misread := _read_with(gone, (push for push in pushes if push.push > record.id)):
         warnings.append(

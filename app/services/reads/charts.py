@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from app.services import memory
 from app.services.reads.nowcasts import CHUNK, Found
 from app.services.runtime import Runtime
 from app.store.outputs import nowcasts
@@ -41,7 +40,7 @@ class Chart:
         self.published, self.signal = self.found.published, self.found.plan.signal
         first = self.published.as_of - max(self.days or 0, self.published.target_lag - 1)
         self.first = first if self.start is None else max(first, self.start)
-        self.numbers, self.dates = memory.of(self.runtime).numbers, self._settled_dates()
+        self.numbers, self.dates = self.runtime.numbers, self._settled_dates()
         self.name = self.published.id, self.published.published_at, self.signal.edition
         self.pushed = {series.key: series for series in self.found.series}
 
@@ -106,9 +105,12 @@ class Chart:
         for first in range(0, len(series), CHUNK):
             some = series[first : first + CHUNK]
             with self.runtime.database.read() as connection:
-                values = settled.on(connection, self.signal, [record.id for record in some], self.dates, self.published.as_of)
+                values = settled.on(
+                    connection, self.signal, [record.id for record in some], self.dates, self.published.as_of
+                )
             yield from (
-                (record.key, past.as_read(parts, self.signal.settings)) for record, parts in zip(some, values, strict=True)
+                (record.key, past.as_read(parts, self.signal.settings))
+                for record, parts in zip(some, values, strict=True)
             )
 
     def _derived(self, key: SeriesKey) -> Floats:

@@ -24,4 +24,4 @@ def get(
             )
             return diagnostics.diagnose(chunks, len(series), signal.settings, day)
 
-        return runtime.reports.get(("diagnostics", signal, location, stratum, day), diagnose, only_kept)
+        return runtime.report(("diagnostics", signal, location, stratum, day), diagnose, only_kept)

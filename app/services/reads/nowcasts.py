@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from app.services import memory
 from app.services.background import jobs
 from app.services.background.jobs import JobView
 from app.services.background.plans import Plan, vintage_on
-from app.services.memory import Version
+from app.services.cache import SizedCache
 from app.services.reads import rows
 from app.services.reads.catalogue import ITEM_BYTES, Catalogue
-from app.services.runtime import Runtime
+from app.services.runtime import Runtime, Version
 from app.store import signals
 from app.store.encoding import results
 from app.store.jobs import REPLAYED, Order
@@ -65,7 +64,9 @@ class Found:
 
     @cached_property
     def keys(self) -> list[SeriesKey]:
-        return sorted([*(series.key for series in self.series), *{*self.derived}.difference(series.key for series in self.series)])
+        return sorted(
+            [*(series.key for series in self.series), *{*self.derived}.difference(series.key for series in self.series)]
+        )
 
     def require_comparable(self) -> None:
         """The record keeps nowcasts from before a change of kind or cadence. Only their own numbers can be given."""
@@ -88,8 +89,8 @@ class _Choice(NamedTuple):
 def find(runtime: Runtime, wanted: Wanted, version: Version | None = None) -> Found:
     """`version` must have been read after the request came, so that nothing older is served."""
     with suppress(Unavailable):  # A glance does not renew a broken connection, and a read does.
-        version = version or memory.version(runtime)
-    look_ups = memory.of(runtime).look_ups if version else memory.Memory()
+        version = version or runtime.version()
+    look_ups = runtime.look_ups if version else SizedCache()
     of_choice, of_catalogue = _names(wanted, version)
     choice = look_ups.get(
         of_choice, lambda: _choose(runtime, wanted), lambda chosen: PLAN_BYTES + ITEM_BYTES * len(chosen.totals)
@@ -114,7 +115,7 @@ def find(runtime: Runtime, wanted: Wanted, version: Version | None = None) -> Fo
 
 def recall(runtime: Runtime, wanted: Wanted, version: Version) -> Found | None:
     """As `find`, if there is something to serve and that is known without the database. It never blocks."""
-    look_ups, (of_choice, of_catalogue) = memory.of(runtime).look_ups, _names(wanted, version)
+    look_ups, (of_choice, of_catalogue) = runtime.look_ups, _names(wanted, version)
     choice, catalogue = look_ups.recall(of_choice), look_ups.recall(of_catalogue)
     if choice is None or catalogue is None:
         return None

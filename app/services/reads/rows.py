@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from app.services import memory
 from app.services.runtime import Runtime
 from app.store.outputs import nowcasts
 from app.store.outputs.nowcasts import Published, Row
@@ -22,7 +21,7 @@ def size(row: Row) -> int:
 
 class Rows:
     def __init__(self, runtime: Runtime, published: Published, blobs: tuple[str, ...]) -> None:
-        self.database, self.numbers = runtime.database, memory.of(runtime).numbers
+        self.database, self.numbers = runtime.database, runtime.numbers
         self.id, self.blobs, self.name = published.id, blobs, (published.id, published.published_at, blobs)
 
     def recall(self, addresses: Sequence[Address]) -> list[Row | None] | None:

@@ -95,8 +95,15 @@ def get(
         start = min(end, plan.as_of) - span if dates[0] is None else dates[0]
         stored = nowcasts.between(connection, signal, plan.task.window, start, end, WERE_CURRENT[source])
         stored = {name: record for name, record in stored.items() if method in (None, name)}
-        key = "scores", signal, location, stratum, today(), *(published for record in stored.values() for published in record)
-        methods = runtime.reports.get(key, lambda: _score(connection, plan, series, stored), only_kept)
+        key = (
+            "scores",
+            signal,
+            location,
+            stratum,
+            today(),
+            *(published for record in stored.values() for published in record),
+        )
+        methods = runtime.report(key, lambda: _score(connection, plan, series, stored), only_kept)
     return Scores(signal=name, window=plan.task.window, start=to_date(start), end=to_date(end), methods=methods)
 
 
@@ -133,7 +140,10 @@ def _score(
                 by_series[method] += [
                     SeriesScore.model_validate(row | some[row["series"]].key._asdict()) for row in rows
                 ]
-    return [_summary(method, stored[method], by_lag[method], by_series[method], unreported[method], trends[method]) for method in stored]
+    return [
+        _summary(method, stored[method], by_lag[method], by_series[method], unreported[method], trends[method])
+        for method in stored
+    ]
 
 
 def _summary(

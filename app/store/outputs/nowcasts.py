@@ -172,7 +172,12 @@ def save_totals(
     connection: sa.Connection, nowcast_id: int, totals: Sequence[SeriesNowcast], pushed: Set[SeriesKey]
 ) -> None:
     rows = [
-        {"nowcast_id": nowcast_id, **total.key._asdict(), **results.encode(total), "is_derived": total.key not in pushed}
+        {
+            "nowcast_id": nowcast_id,
+            **total.key._asdict(),
+            **results.encode(total),
+            "is_derived": total.key not in pushed,
+        }
         for total in totals
     ]
     if rows:
@@ -234,7 +239,9 @@ def _trim(connection: sa.Connection, signal_id: int, before: datetime | None = N
 
 
 def _size(table: sa.Table) -> sa.ScalarSelect[Any]:
-    blobs = (sa.func.coalesce(sa.func.length(column), 0) for column in table.c if isinstance(column.type, sa.LargeBinary))
+    blobs = (
+        sa.func.coalesce(sa.func.length(column), 0) for column in table.c if isinstance(column.type, sa.LargeBinary)
+    )
     total = sa.func.coalesce(sa.func.sum(sum(blobs, sa.literal(ROW_BYTES))), 0)
     return sa.select(total).where(table.c.nowcast_id == _NOWCAST.id).scalar_subquery()
 

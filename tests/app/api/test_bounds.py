@@ -3,12 +3,13 @@
 import asyncio
 import json
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from app.api import bulkheads, downloads, streams, uploads
 from app.api.routes import history
-from app.services import cache
+from app.services.cache import Unmade
 from app.services.reads import maps
 from app.store import forecasts
 from lagcast.core.errors import Busy
@@ -148,30 +149,40 @@ def hub(rounds):
     )
 
 
-def test_kept_reports_count_by_their_size(monkeypatch):
-    monkeypatch.setattr(cache, "ENTRY_BYTES", 100)
-    reports = cache.Cache(4)
+def test_kept_reports_count_by_their_size(light_service, monkeypatch):
+    monkeypatch.setattr("app.services.runtime.REPORT_BYTES", 100)
+    runtime = light_service.runtime
 
     def kept():
-        return [key for key in "abcd" if reports._kept(key)]
+        return [key for key in "abcd" if runtime._reports.recall(key)]
 
-    for key, size in zip("abc", (10, 10, 250), strict=True):
-        reports.get(key, lambda size=size: "x" * size)
+    for key, size in zip("abc", (10, 10, 3050), strict=True):  # They count as 1, 1 and 31, and 32 are kept.
+        runtime.report(key, lambda size=size: "x" * size)
     assert kept() == ["b", "c"]
-    reports.get("d", lambda: "x" * 10_000)
+    runtime.report("d", lambda: "x" * 10_000)
     assert kept() == ["d"]
+    assert runtime.report("d", str, only_kept=True) == "x" * 10_000
+    with pytest.raises(Unmade):
+        runtime.report("a", str, only_kept=True)
 
 
-def test_whoever_has_waited_too_long_for_a_lane_is_told_to_come_back():
-    lane, is_free = bulkheads.Bulkhead("reports", 1, patience=0.01), threading.Event()
+def test_reports_are_made_one_at_a_time(light_service):
+    runtime, both_inside = light_service.runtime, threading.Barrier(2, timeout=0.2)
+    with ThreadPoolExecutor(2) as pool:
+        reports = [pool.submit(runtime.report, key, both_inside.wait) for key in "ab"]
+    assert [type(report.exception()) for report in reports] == [threading.BrokenBarrierError] * 2
+
+
+def test_whoever_has_waited_too_long_at_a_bulkhead_is_told_to_come_back():
+    bulkhead, is_free = bulkheads.Bulkhead("reports", 1, patience=0.01), threading.Event()
 
     async def queue():
-        first = asyncio.create_task(lane.run(is_free.wait))
+        first = asyncio.create_task(bulkhead.run(is_free.wait))
         await asyncio.sleep(0)
         with pytest.raises(Busy, match="Other reports are ahead"):
-            await lane.run(int)
+            await bulkhead.run(int)
         is_free.set()
-        return await first, await lane.run(int)
+        return await first, await bulkhead.run(int)
 
     assert asyncio.run(queue()) == (True, 0)
 

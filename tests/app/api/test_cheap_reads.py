@@ -7,8 +7,8 @@ import sqlalchemy as sa
 
 from app.api import downloads, limiters, parameters, streams
 from app.api.routes import nowcast
-from app.services import memory
 from app.services.background import jobs
+from app.services.cache import SizedCache
 from app.services.reads import charts, nowcasts, rows
 from app.store import schema
 from lagcast.core.errors import Unavailable
@@ -55,9 +55,8 @@ def test_a_fraction_s_past_is_what_stood_on_the_day(service):
     assert reported(service.computed(as_of="2024-01-03", past=9)) == {"a": [0.5, 0.75, 0.125]}
 
 
-def test_memory_keeps_to_its_size_and_keeps_no_failure(monkeypatch):
-    monkeypatch.setattr(memory, "BYTES", 10_000)
-    kept = memory.Memory()
+def test_a_cache_keeps_to_its_size_and_keeps_no_failure():
+    kept = SizedCache(10_000)
     for number, size in enumerate((4000, 4000, 4000, 20_000)):
         assert kept.get(number, lambda: "made", lambda _, size=size: size) == "made"
     assert [kept.recall(number) for number in range(4)] == [None, "made", "made", None]
