@@ -7,13 +7,15 @@ from typing import Any
 
 from fastapi import Request, Response
 from pydantic import BaseModel, Field
+from starlette.concurrency import run_in_threadpool
 
 from app.api.limiters import LONG, SHORT, Limiter
 from app.api.middleware import etags
 from app.api.middleware.nowcast_cache import VERSION
-from app.api.parameters import ResultOptions, SeriesOptions, awaited_nowcast
+from app.api.parameters import ResultOptions, SeriesOptions
 from app.services.reads import nowcasts
-from app.services.runtime import Runtime
+from app.services.reads.nowcasts import Found, Wanted
+from app.services.runtime import Runtime, Version
 from lagcast.core.arrays import Floats
 from lagcast.core.calendar import iso, optional_day
 from lagcast.core.quantiles import parse_levels
@@ -44,9 +46,9 @@ class WhichNowcast(ResultOptions, SeriesOptions):
         """Whether the answer is more than stored numbers: it then depends on the history and the settings too."""
         return False
 
-    def wanted(self, as_of: date | None, is_for_trend: bool = False) -> nowcasts.Wanted:
+    def wanted(self, as_of: date | None, is_for_trend: bool = False) -> Wanted:
         served = (self.version or 0) - 1 if self.served or self.version else None
-        return nowcasts.Wanted(
+        return Wanted(
             self.signal,
             self.method,
             self.window,
@@ -89,7 +91,7 @@ class Labelled(BaseModel):
 
 @dataclass(frozen=True)
 class Answer:
-    found: nowcasts.Found
+    found: Found
     as_of: int
     headers: dict[str, str]
     head: dict[str, Any]  # the first fields of a JSON body
@@ -104,14 +106,27 @@ class Answer:
         return {"name": place and place.name, "population": place and place.population}
 
 
+async def find_or_wait(
+    runtime: Runtime, wanted: Wanted, options: ResultOptions, takes_stale: bool = True, version: Version | None = None
+) -> Found:
+    """Look a nowcast up, and wait for its job for as long as the options say."""
+    found = nowcasts.recall(runtime, wanted, version) if version else None
+    if found is None or (found.is_stale and (options.wait or not takes_stale)):
+        found = await run_in_threadpool(nowcasts.find, runtime, wanted, version)
+    if found.job and (options.wait or (options.insists and not (takes_stale and found.published))):
+        await options.hold(runtime, found.job)
+        return await run_in_threadpool(nowcasts.find, runtime, wanted)
+    return found
+
+
 async def answer(
-    runtime: Runtime, request: Request, options: WhichNowcast, wanted: nowcasts.Wanted, hub: str | None = None
+    runtime: Runtime, request: Request, options: WhichNowcast, wanted: Wanted, hub: str | None = None
 ) -> Answer | Response:
     """A response already, if the nowcast is being computed or the client holds it.
 
     `hub` is a digest of the rules for a hub's file, which is never made from a stale nowcast.
     """
-    found = await awaited_nowcast(runtime, wanted, options, not hub, request.scope.get(VERSION))
+    found = await find_or_wait(runtime, wanted, options, not hub, request.scope.get(VERSION))
     if found.job and (found.published is None or hub):
         return options.not_ready(found.job)
     published = found.published

@@ -12,29 +12,16 @@ from app.api import pages, problems
 from app.api.middleware.access import OPEN_FOLDER, OPEN_PATHS, Access
 from app.api.middleware.etags import ContentTags
 from app.api.middleware.head import Head
-from app.api.middleware.long_bodies import LongBodies
 from app.api.middleware.nowcast_cache import NowcastCache
 from app.api.middleware.observing import Observing
 from app.api.middleware.prefix import Prefix
 from app.api.middleware.vary import Vary
+from app.api.middleware.whole_bodies import LongBodies
 from app.api.parameters import refuse_contradictions
-from app.api.routes import (
-    forecasts,
-    history,
-    hubs,
-    ingest,
-    insight,
-    nowcast,
-    places,
-    probes,
-    pushes,
-    signals,
-    trend,
-    work,
-)
+from app.api.routes import forecasts, history, ingest, insight, nowcast, probes, pushes, signals, trend, work
 from app.services.runtime import Runtime
 
-DATA_ROUTES = signals, places, hubs, ingest, history, pushes, nowcast, trend, insight, forecasts, work
+DATA_ROUTES = signals, ingest, history, pushes, nowcast, trend, insight, forecasts, work
 DESCRIPTION = "Push report vintages to `/ingest`, and read what each recent value will become from `/nowcast`."
 KEY = {"type": "http", "scheme": "bearer", "description": "One of LAGCAST_WRITE_KEYS or LAGCAST_READ_KEYS, if set."}
 EXPOSED = [

@@ -15,8 +15,7 @@ from app.services.background import jobs
 from app.services.background.jobs import JobView
 from app.services.ingestion.ingest import Receipt
 from app.services.ingestion.pushes import Outcome
-from app.services.reads import nowcasts
-from app.services.runtime import Runtime, Version
+from app.services.runtime import Runtime
 from lagcast.core.errors import InvalidInput, Unavailable
 from lagcast.core.signal import NAME_PATTERN
 from lagcast.formats.options import Text
@@ -148,21 +147,3 @@ async def waited(runtime: Runtime, views: list[JobView], seconds: float) -> list
 async def with_jobs_waited(runtime: Runtime, answer: Starter, seconds: float) -> Starter:
     jobs = await waited(runtime, answer.jobs, seconds)
     return answer.model_copy(update={"jobs": jobs, "job": jobs[0] if jobs else None})
-
-
-async def awaited_nowcast(
-    runtime: Runtime,
-    wanted: nowcasts.Wanted,
-    seconds: ResultOptions | float,
-    takes_stale: bool = True,
-    version: Version | None = None,
-) -> nowcasts.Found:
-    """`seconds` to wait for it, or the options that say how long."""
-    options = seconds if isinstance(seconds, ResultOptions) else ResultOptions(wait=seconds)
-    found = nowcasts.recall(runtime, wanted, version) if version else None
-    if found is None or (found.is_stale and (options.wait or not takes_stale)):
-        found = await run_in_threadpool(nowcasts.find, runtime, wanted, version)
-    if found.job and (options.wait or (options.insists and not (takes_stale and found.published))):
-        await options.hold(runtime, found.job)
-        return await run_in_threadpool(nowcasts.find, runtime, wanted)
-    return found

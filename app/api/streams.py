@@ -1,22 +1,28 @@
-"""Long answers, sent in pieces."""
+"""Long answers, sent in pieces to readers that may be slow or stop. Each holds only a piece or two in memory."""
 
 import asyncio
+import logging
 import math
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Generator, Iterable, Iterator
 from itertools import chain
 from typing import Any, TypeVar
 
+import anyio
 import orjson
 import pyarrow as pa
+from anyio.lowlevel import RunVar
 from fastapi.responses import Response, StreamingResponse
-from starlette.types import Receive, Scope, Send
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.api import downloads
 from app.api.limiters import DRAWING, LONG, SHORT, Limiter
-from lagcast.core.errors import Busy
+from lagcast.core.errors import Busy, LagcastError
 from lagcast.formats.writing.tables import csv_chunks, parquet_chunks
 
+log = logging.getLogger(__name__)
+
+MAX_DOWNLOADS = 100  # at a time
+STALL_SECONDS = 120  # after which a reader that has stopped is cut off
 SHORT_BYTES = 2**18  # An answer up to this size is sent whole, and a longer one in pieces of this size.
 FEW_DRAWS = 30_000
 DOWNLOADS = Limiter("downloads of paths", 3)  # of more draws than that. Each holds its series in memory until it ends.
@@ -31,6 +37,25 @@ AS_FILES: dict[int | str, dict[str, Any]] = {
         }
     }
 }
+_under_way: RunVar[int] = RunVar("downloads", 0)
+
+
+async def guarded(answer: ASGIApp, scope: Scope, receive: Receive, send: Send) -> None:
+    """Breaks an answer off if it stalls or cannot go on. It then lacks its last chunk, which clients report."""
+
+    async def send_in_time(message: Message) -> None:
+        with anyio.fail_after(STALL_SECONDS):
+            await send(message)
+
+    if _under_way.get() >= MAX_DOWNLOADS:
+        raise Busy(f"{MAX_DOWNLOADS} downloads are under way, which is the limit.", "Ask again shortly.")
+    _under_way.set(_under_way.get() + 1)
+    try:
+        await answer(scope, receive, send_in_time)
+    except* (TimeoutError, LagcastError) as errors:
+        log.warning("A download was broken off. %s", str(errors.exceptions[0]) or "Its reader had stopped.")
+    finally:
+        _under_way.set(_under_way.get() - 1)
 
 
 class Stream(StreamingResponse):
@@ -63,7 +88,7 @@ class Stream(StreamingResponse):
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         self.body_iterator = self._sent()
         try:
-            await downloads.guarded(super().__call__, scope, receive, send)
+            await guarded(super().__call__, scope, receive, send)
         finally:
             self.pieces.close()
             self.made.clear()

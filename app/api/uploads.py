@@ -76,11 +76,6 @@ async def handled(request: Request, options: Named, handle: Callable[[bytes, Nam
         return await bulkheads.LARGE_FILES.run(as_large, patience=config.upload_wait_seconds)
 
 
-async def received(request: Request, options: Named) -> tuple[bytes, Named]:
-    """The content, and the options with an upload's own name as `filename`."""
-    return await handled(request, options, lambda content, named, _: (content, named))
-
-
 def _give_memory_back() -> None:
     """The allocators keep what a thread has freed for that thread, and the next file may be read on another."""
     gc.collect()

@@ -3,7 +3,7 @@ import sys
 import typer
 
 from app import __version__
-from app.cli import diagnostics, manage, offline, output, push, refine, service
+from app.cli import manage, offline, output, push, service
 from lagcast.core.errors import LagcastError, Unavailable
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -12,7 +12,7 @@ for command in (service.serve, service.worker, service.scheduler, service.migrat
 for remote in (push.push, manage.pushes, manage.undo, manage.remove):
     cli.command(rich_help_panel="On a running service")(remote)
 cli.add_typer(manage.signal, name="signal", rich_help_panel="On a running service")
-for on_a_file in (offline.nowcast, offline.trend, offline.backtest, refine.refine, diagnostics.diagnostics):
+for on_a_file in (offline.nowcast, offline.trend, offline.backtest, offline.refine, offline.diagnostics):
     cli.command(rich_help_panel="On a file, with no server")(on_a_file)
 
 REFUSED, TRY_LATER = 1, 75  # The second is EX_TEMPFAIL. A mistake in the command itself exits with 2.

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Context, Option
 
-from app.cli import inputs, options, push
+from app.cli import options, push
 from app.cli.options import LOCAL, Key, Url
 from lagcast.core.calendar import optional_date
 from lagcast.core.errors import InvalidInput, NotFound
@@ -25,7 +25,7 @@ SHOWN = 8  # names or dates in a line
 @signal.command("list")
 def list_signals(url: Url = LOCAL, key: Key = None, as_json: AsJson = False) -> None:
     """Show every signal."""
-    body = inputs.client(url, key).connection.json("GET", "/signals", {})
+    body = options.client(url, key).connection.json("GET", "/signals", {})
     lines = (
         f"{item['name']}: {item['settings']['kind']} by {item['settings']['cadence']}, {item['vintages']} vintages"
         + (f", published {push.published(item)}" if item["vintages"] else "")
@@ -41,7 +41,7 @@ def set_signal(context: Context, name: Name, url: Url = LOCAL, key: Key = None) 
     named = options.named(context, Settings)
     named |= {field: [word.strip() for word in named[field].split(",")] for field in LISTS if named.get(field)}
     changes: dict[str, Any] = {field: None if value in ("", ("",)) else value for field, value in named.items()}
-    view = inputs.client(url, key).set_signal(name, **changes)
+    view = options.client(url, key).set_signal(name, **changes)
     print(f"{'Created' if view.created else 'Changed'} {name}: {json.dumps(view.settings)}")
 
 
@@ -54,7 +54,7 @@ def set_places(
     key: Key = None,
 ) -> None:
     """Give a signal's locations their names, populations, parents and shapes."""
-    print(f"{name} has {inputs.client(url, key).set_places(name, file, columns=columns).places:,} places.")
+    print(f"{name} has {options.client(url, key).set_places(name, file, columns=columns).places:,} places.")
 
 
 @signal.command("hub")
@@ -65,7 +65,7 @@ def set_hub(
     key: Key = None,
 ) -> None:
     """Have a signal's hubverse files follow a hub's own rules."""
-    hub = inputs.client(url, key).set_hub(name, file)
+    hub = options.client(url, key).set_hub(name, file)
     print(f"{name}'s hub has rounds from {hub.first_round} to {hub.last_round}, and the targets {hub.targets}.")
 
 
@@ -77,7 +77,7 @@ def delete_signal(
     key: Key = None,
 ) -> None:
     """Remove a signal with its history, log, nowcasts and forecasts. This cannot be taken back."""
-    gone = inputs.client(url, key).delete_signal(name, confirm=confirm)
+    gone = options.client(url, key).delete_signal(name, confirm=confirm)
     print(f"Deleted {gone.pop('name')}: {', '.join(f'{count:,} {what}' for what, count in gone.items())}.")
 
 
@@ -89,7 +89,7 @@ def pushes(
     as_json: AsJson = False,
 ) -> None:
     """Show the log of pushes and removals, newest first."""
-    body = inputs.client(url, key).connection.json("GET", "/pushes", {"signal": signal, "limit": limit})
+    body = options.client(url, key).connection.json("GET", "/pushes", {"signal": signal, "limit": limit})
     print(json.dumps(body) if as_json else "\n".join(map(_logged, body["items"])) or "Nothing has been pushed.")
 
 
@@ -102,7 +102,7 @@ def undo(
     as_json: AsJson = False,
 ) -> None:
     """Take a push or a removal back."""
-    client = inputs.client(url, key)
+    client = options.client(url, key)
     if push is None:
         if signal is None:
             raise InvalidInput("No push was named.", "Give its id, which `lagcast pushes` shows, or give --signal.")
@@ -126,7 +126,7 @@ def remove(
     as_json: AsJson = False,
 ) -> None:
     """Remove a vintage or some series. The removal is logged like a push, and can be taken back."""
-    client, day = inputs.client(url, key), optional_date(report_date)
+    client, day = options.client(url, key), optional_date(report_date)
     outcome = client.remove(signal, report_date=day, location=location, stratum=stratum, dry_run=dry_run)
     _report(outcome, "Would change" if dry_run else f"Logged as push {outcome['push']}", as_json)
 

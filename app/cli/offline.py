@@ -4,27 +4,29 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from typer import Context, Option
+from typer import Argument, Context, Option
 
 import lagcast
-from app.cli import inputs, options
+from app.cli import options, output
 from lagcast import plots
 from lagcast.core.calendar import optional_date
 from lagcast.core.results.trend import DEFAULT_LEVELS
+from lagcast.core.signal import Settings
 from lagcast.formats import disk
 from lagcast.formats.hubs.hubverse import HubOptions
 from lagcast.formats.writing.tables import csv_chunks, parquet_chunks
 from lagcast.sampling import paths
 
 if TYPE_CHECKING:
+    from lagcast.evaluation.diagnostics.report import Diagnostics
     from lagcast.results import Backtest
 
 
 @options.taking(HubOptions, "With --format hubverse")
-@inputs.reading
-@inputs.adding_up
-@inputs.fitting
-@inputs.describing
+@options.reading
+@options.adding_up
+@options.fitting
+@options.describing
 def nowcast(
     context: Context,
     file: options.File,
@@ -46,7 +48,7 @@ def nowcast(
     plots.check(plot)
     if samples is not None:
         paths.check(samples, seed)
-    asked: dict[str, Any] = inputs.keywords(context) | {"method": method, "window": window, "signal": signal}
+    asked: dict[str, Any] = options.keywords(context) | {"method": method, "window": window, "signal": signal}
     asked |= {"places": places, "as_of": optional_date(as_of), "quantiles": quantiles}
     if format.startswith("hubverse") or tasks:
         submission = lagcast.submission(file, tasks=tasks, samples=samples, seed=seed, **dict(hub), **asked)
@@ -62,10 +64,10 @@ def nowcast(
         result.plot(plot)
 
 
-@inputs.reading
-@inputs.adding_up
-@inputs.fitting
-@inputs.describing
+@options.reading
+@options.adding_up
+@options.fitting
+@options.describing
 def trend(
     context: Context,
     file: options.File,
@@ -83,7 +85,7 @@ def trend(
 ) -> None:
     """Say whether each series is rising: its newest week against the one before, and Rt."""
     plots.check(plot)
-    asked: dict[str, Any] = inputs.keywords(context) | {"quantiles": quantiles, "signal": signal, "places": places}
+    asked: dict[str, Any] = options.keywords(context) | {"quantiles": quantiles, "signal": signal, "places": places}
     trends = lagcast.nowcast(file, as_of=optional_date(as_of), method=method, window=window, **asked).trend(quantiles)
     if format == "table" or not (format or out):
         disk.write([trends.as_text(rows=None).encode(), b"\n"], out)
@@ -94,10 +96,10 @@ def trend(
         trends.plot(plot)
 
 
-@inputs.reading
-@inputs.adding_up
-@inputs.fitting
-@inputs.describing
+@options.reading
+@options.adding_up
+@options.fitting
+@options.describing
 def backtest(
     context: Context,
     file: options.File,
@@ -133,7 +135,7 @@ def backtest(
         samples=samples,
         seed=seed,
         places=places,
-        **inputs.keywords(context),
+        **options.keywords(context),
     )
     _print_scores(result)
     if plot:
@@ -164,3 +166,61 @@ def _print_scores(result: "Backtest") -> None:
             f"{row.brier_reported:.3f}.",
             file=sys.stderr,
         )
+
+
+@options.reading
+@options.taking(Settings, "Fitting", "retrain_days")
+@options.describing
+def refine(
+    context: Context,
+    file: Annotated[Path, Argument(exists=True, metavar="HISTORY", help="The target's revisions.")],
+    forecasts: Annotated[Path, Argument(exists=True, help="A hub model-output file, or a folder of them.")],
+    start: Annotated[int | None, options.day("The first round to refine. Earlier ones are learned from.")] = None,
+    end: Annotated[int | None, options.day("The last, inclusive.")] = None,
+    due_days: Annotated[
+        int, Option(min=0, max=60, help="A round sees the data of this many days before its date.")
+    ] = 3,
+    signal: options.Signal = None,
+    target: Annotated[str | None, Option(help="The target to refine, if the forecasts have several.")] = None,
+    out: Annotated[Path | None, Option(help="A CSV or .parquet file. Default: standard output.")] = None,
+) -> None:
+    """Refine each hub round from what was known when it was due."""
+    from lagcast.formats.hubs.forecasts import typed
+
+    first, last, asked = optional_date(start), optional_date(end), options.keywords(context)
+    result = lagcast.refine(
+        file, forecasts, start=first, end=last, due_days=due_days, target=target, signal=signal, **asked
+    )
+    disk.write_tables([typed(result.table) if disk.is_parquet(out) else result.table], out)
+    latest = {model: factor for (model, _), factor in result.factors.items()}
+    shown = ", ".join(f"{model} {factor:g}" for model, factor in latest.items())
+    output.warn(f"The share of the correction that each forecaster's last round got: {shown}")
+
+
+@options.reading
+@options.describing
+def diagnostics(
+    context: Context,
+    file: options.File,
+    as_of: Annotated[int | None, options.day("Default: the newest vintage.")] = None,
+    signal: options.Signal = None,
+    as_json: Annotated[bool, Option("--json", help="Print everything, as `/diagnostics` does.")] = False,
+) -> None:
+    """Show how a file backfills, when it settles, and what went wrong with its reporting."""
+    result = lagcast.diagnostics(file, as_of=optional_date(as_of), signal=signal, **options.keywords(context))
+    print(
+        result.report.model_dump_json(indent=1)
+        if as_json
+        else "\n".join([*_backfill_lines(result.report), "", *result.findings()])
+    )
+
+
+def _backfill_lines(report: "Diagnostics") -> list[str]:
+    lines = [f"As of {report.as_of}, from dates followed for at least {report.followed_to} days:", ""]
+    lines.append("lag  reported  10% to 90% of cells  backfill error")
+    for row in report.by_lag:
+        if row.lag <= 7 or row.lag % 7 == report.by_lag[0].lag % 7:
+            lines.append(
+                f"{row.lag:3} {row.share:9.1%} {row.bands[0]:10.1%} to {row.bands[-1]:6.1%} {row.backfill_error:15.3f}"
+            )
+    return lines

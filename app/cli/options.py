@@ -1,11 +1,11 @@
-"""Options that several commands share."""
+"""Options that several commands share, and how they become the library's keywords."""
 
 import inspect
 from collections.abc import Callable
 from datetime import date
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import typer
 from pydantic import BaseModel, ValidationError
@@ -13,6 +13,11 @@ from typer import Argument, Context, Option
 
 from lagcast.core.calendar import to_day
 from lagcast.core.errors import InvalidInput
+from lagcast.core.signal import Settings
+from lagcast.formats.options import ReadOptions
+
+if TYPE_CHECKING:
+    from lagcast.client import Client
 
 Command = Callable[..., None]
 Group = TypeVar("Group", bound=BaseModel)
@@ -90,3 +95,20 @@ def given(context: Context, group: type[Group], **more: Any) -> Group:
         first = error.errors()[0]
         flag = str(first["loc"][0]).replace("_", "-").replace("windows", "window").replace("totals", "total")
         raise InvalidInput(f"--{flag} cannot be {first['input']!r}.", f"{first['msg']}.") from None
+
+
+reading = taking(ReadOptions, "Reading the file")
+describing = taking(Settings, "The signal", "kind", "cadence", "target_lag")
+fitting = taking(Settings, "Fitting", "retrain_days", "country", "tune", "beta_prior", "plain", "solver")
+adding_up = taking(Settings, "Totals and Rt", "totals", "generation_time")
+
+
+def keywords(context: Context) -> dict[str, Any]:
+    """The flags that the decorators above added, for the library's functions."""
+    return named(context, ReadOptions) | named(context, Settings)
+
+
+def client(url: str, key: str | None, retries: int = 2) -> "Client":
+    from lagcast.client import Client
+
+    return Client(url, key, retries=retries)

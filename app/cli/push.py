@@ -6,12 +6,12 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
-from app.cli import inputs, options, output
+from app.cli import options, output
 from lagcast.core.errors import Conflict, InvalidInput, LagcastError, TooLarge, Unavailable
 from lagcast.formats.options import ReadOptions
 
 
-@inputs.reading
+@options.reading
 def push(
     context: Context,
     files: Annotated[list[Path], Argument(exists=True, help="Files, or folders or zip archives of them.")],
@@ -30,7 +30,7 @@ def push(
     from lagcast import sources
 
     paths = sources.releases(files)
-    client, asked, refused = inputs.client(url, key, retries), inputs.keywords(context), 0
+    client, asked, refused = options.client(url, key, retries), options.keywords(context), 0
     options.given(context, ReadOptions)  # A wrong flag is no fault of any one file.
     for path in output.with_progress(paths, len(paths), "Pushing"):
         name, patience = path.name, wait if path is paths[-1] else 0

@@ -23,19 +23,6 @@ from lagcast.evaluation.trust import Decision
 from lagcast.formats.hubs.forecasts import ModelOutput
 
 
-class Refined(tuple[ModelOutput, pa.Table, float]):
-    """What was sent, the same with refined values, and the factor."""
-
-    reason: str | None  # why the factor is 0
-
-    @classmethod
-    def of(cls, entry: ModelOutput, correction: Correction) -> "Refined":
-        assert correction.applied is not None
-        found = cls((entry, entry.refined(correction.applied), correction.factor or 0))
-        found.reason = correction.reason
-        return found
-
-
 @dataclass(frozen=True)
 class Rounds:
     """Some of a signal's forecasts. With neither date, those of the newest round."""
@@ -92,11 +79,13 @@ class Ready:
     database: Database
     corrections: dict[Listed, Correction]
 
-    def __iter__(self) -> Iterator[Refined]:
+    def __iter__(self) -> Iterator[tuple[ModelOutput, pa.Table, Correction]]:
+        """What was sent, the same with refined values, and the correction."""
         for forecast, correction in self.corrections.items():
             with self.database.read() as connection:
                 entry = forecasts.load(connection, forecast)
-            yield Refined.of(entry, correction)
+            assert correction.applied is not None
+            yield entry, entry.refined(correction.applied), correction
 
 
 def ready(runtime: Runtime, rounds: Rounds) -> Ready | JobView:

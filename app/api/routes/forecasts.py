@@ -1,26 +1,20 @@
 from datetime import date
 from typing import Annotated, Any, Literal
 
+import pyarrow as pa
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from app.api import bulkheads, uploads
-from app.api.parameters import (
-    BEING_COMPUTED,
-    ResultOptions,
-    SeriesOptions,
-    Service,
-    SignalName,
-    Wait,
-    awaited_nowcast,
-    waited,
-)
+from app.api.answers import find_or_wait
+from app.api.parameters import BEING_COMPUTED, ResultOptions, SeriesOptions, Service, SignalName, Wait, waited
 from app.api.problems import documented
 from app.api.streams import AS_FILES, json_list, started, table_file
 from app.services import forecasts, refinement
 from app.services.background.jobs import JobView
 from app.services.forecasts import ForecastReceipt, Leaderboard
 from app.services.reads import nowcasts
+from app.store.forecasts import Correction
 from lagcast.core.calendar import iso, optional_day
 from lagcast.evaluation.leaderboard import By
 from lagcast.evaluation.refinement import DUE_DAYS
@@ -107,16 +101,15 @@ async def get_refined(runtime: Service, options: Annotated[RefinedOptions, Query
 def _started(refined: refinement.Ready, options: RefinedOptions) -> Response:
     if options.format == "json":
         head = {"signal": options.signal, "due_days": options.due_days}
-        return json_list(head, "forecasts", ([_forecast(forecast)] for forecast in refined))
+        return json_list(head, "forecasts", ([_forecast(*forecast)] for forecast in refined))
     is_parquet = options.format == "parquet"
     tables = files.aligned(lambda: (forecast[:2] for forecast in refined), is_typed=is_parquet)
     return table_file(started(tables), f"{options.signal}-refined", is_parquet)
 
 
-def _forecast(refined: refinement.Refined) -> dict[str, Any]:
-    entry, table, factor = refined
-    about = {"model": entry.model, "round": iso(entry.round), "factor": factor, "reason": refined.reason}
-    return about | {"rows": files.typed(table).to_pylist()}
+def _forecast(sent: files.ModelOutput, table: pa.Table, correction: Correction) -> dict[str, Any]:
+    about = {"model": sent.model, "round": iso(sent.round), "factor": correction.factor or 0}
+    return about | {"reason": correction.reason, "rows": files.typed(table).to_pylist()}
 
 
 @router.get("/leaderboard", response_model=Leaderboard, responses=AS_FILES | BEING_COMPUTED)
@@ -125,7 +118,7 @@ async def get_leaderboard(runtime: Service, options: Annotated[LeaderboardOption
     wanted = nowcasts.Wanted(
         options.signal, options.method, 1, optional_day(options.as_of), options.location, options.stratum
     )
-    found = await awaited_nowcast(runtime, wanted, options)
+    found = await find_or_wait(runtime, wanted, options)
     if found.job and found.published is None:
         return options.not_ready(found.job)
     rounds = optional_day(options.start), optional_day(options.end)

@@ -27,16 +27,12 @@ async def health() -> Health:
     return Health()
 
 
-def ready(runtime: Service) -> Readiness:
-    return readiness.check(runtime)
-
-
 @router.get("/ready", name="ready", responses=documented(503))
 async def shared_ready(runtime: Service, request: Request) -> Readiness:
     """The database answers, is migrated and can be written. Lists the live workers."""
     state = request.app.state  # Requests share the check that is under way, so a flood of them makes no queue.
     if not hasattr(state, "check") or state.check.done():
-        state.check = asyncio.create_task(bulkheads.PROBES.run(ready, runtime))
+        state.check = asyncio.create_task(bulkheads.PROBES.run(readiness.check, runtime))
     return await asyncio.shield(state.check)
 
 
@@ -45,6 +41,5 @@ def metrics(runtime: Service) -> PlainTextResponse:
     """For Prometheus: the age of data and models, queue depths, live workers and request latency."""
     registry = CollectorRegistry(auto_describe=False)
     registry.register(Gauges(runtime))
-    return PlainTextResponse(
-        generate_latest(registry) + generate_latest(REGISTRY), media_type="text/plain; version=0.0.4"
-    )
+    text = generate_latest(registry) + generate_latest(REGISTRY)
+    return PlainTextResponse(text, media_type="text/plain; version=0.0.4")

@@ -3,20 +3,42 @@
 import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from app.services.operations.broker_url import verified
 from app.store.connection.database import SILENCE_SECONDS
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
 from lagcast.core.signal import Settings
 from lagcast.pipeline import registry
 
+CERTIFICATE_CHECKS = ("required", "optional", "none", "CERT_REQUIRED", "CERT_OPTIONAL", "CERT_NONE")
+
 
 def _split(text: object) -> object:
     return [word.strip() for word in text.split(",") if word.strip()] if isinstance(text, str) else text
+
+
+def _verified_urls(urls: str) -> str:
+    """Each `rediss://` broker URL asks for the certificate and its host name to be checked, unless it says otherwise.
+
+    kombu takes several URLs, with semicolons between them, and tries them in turn.
+    """
+    return ";".join(map(_verified, urls.split(";")))
+
+
+def _verified(url: str) -> str:
+    if not url.strip().lower().startswith("rediss://"):
+        return url
+    parts = urlsplit(url)
+    options = dict(parse_qsl(parts.query))
+    if options.setdefault("ssl_cert_reqs", "required") not in CERTIFICATE_CHECKS:
+        raise ValueError("ssl_cert_reqs must be required, optional or none")
+    if not options["ssl_cert_reqs"].lower().endswith("none"):
+        options.setdefault("ssl_check_hostname", "true")  # Before redis 6, it is not the default.
+    return parts._replace(query=urlencode(options)).geturl()
 
 
 Words = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)]
@@ -26,7 +48,7 @@ class Config(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="LAGCAST_", env_ignore_empty=True, frozen=True)
 
     database_url: str | None = Field(None, repr=False)
-    broker_url: Annotated[str, AfterValidator(verified)] | None = Field(None, repr=False)
+    broker_url: Annotated[str, AfterValidator(_verified_urls)] | None = Field(None, repr=False)
     write_keys: Words = Field((), repr=False)
     read_keys: Words = Field((), repr=False)
     cors_origins: Words = ()

@@ -7,10 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from app.api import bulkheads, downloads, streams, uploads
+from app.api import bulkheads, streams, uploads
 from app.api.routes import history
+from app.services import places
 from app.services.cache import Unmade
-from app.services.reads import maps
 from app.store import forecasts
 from lagcast.core.errors import Busy
 from lagcast.formats.hubs import forecasts as forecast_files
@@ -60,10 +60,10 @@ def test_readers_of_a_map_share_one_copy_and_it_goes_with_the_last(light_service
         with statements(service) as asked:
             held = [await stalled(service, "format=geojson", MAP) for _ in range(5)]
         assert ({status for _, status in held}, sum("CAST(places.geometry" in one for one in asked)) == ({200}, 1)
-        assert (len(maps._being_read), service.runtime.database.engine.pool.checkedout()) == (1, 0)
+        assert (len(places._being_read), service.runtime.database.engine.pool.checkedout()) == (1, 0)
 
     asyncio.run(read())
-    assert len(maps._being_read) == 0
+    assert len(places._being_read) == 0
 
 
 @pytest.mark.parametrize(("path", "query"), [("/history", "signal=cases"), ("/signals/cases", "")])
@@ -73,7 +73,7 @@ def test_only_so_many_long_answers_wait_for_their_readers(light_service, monkeyp
     service.push(canonical(*(f"{place},all,2024-01-01,2024-01-01,1" for place in range(9))))
     whole = service.get(f"{path}?{query}").text
     monkeypatch.setattr(streams, "SHORT_BYTES", 200)
-    monkeypatch.setattr(downloads, "MOST", 2)
+    monkeypatch.setattr(streams, "MAX_DOWNLOADS", 2)
     assert service.get(f"{path}?{query}").text == whole
 
     async def read():

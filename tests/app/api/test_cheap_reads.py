@@ -5,7 +5,7 @@ import asyncio
 import pytest
 import sqlalchemy as sa
 
-from app.api import downloads, limiters, parameters, streams
+from app.api import limiters, parameters, streams
 from app.api.routes import nowcast
 from app.services.background import jobs
 from app.services.cache import SizedCache
@@ -107,7 +107,7 @@ def test_slow_readers_hold_no_thread_or_connection_and_only_a_few_hold_paths(lig
         assert (service.runtime.database.engine.pool.checkedout(), limiters.DRAWING.limiter.borrowed_tokens) == (0, 0)
         held[4][0].cancel()
         await asyncio.wait([held[4][0]])
-        monkeypatch.setattr(downloads, "STALL_SECONDS", 0.01)
+        monkeypatch.setattr(streams, "STALL_SECONDS", 0.01)
         for _ in range(2):  # One place is free, and is free again when its reader is cut off.
             task, status = await stalled(service, paths)
             assert (status, await asyncio.wait_for(task, 60)) == (200, None)
