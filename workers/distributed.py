@@ -48,7 +48,7 @@ def work(runtime: Runtime, queue: str, concurrency: int) -> None:
 
 
 def schedule(runtime: Runtime) -> None:
-    """Sweep in this process. Sent as a task, a sweep would wait behind the very backlog that it has to tend."""
+    """Sweep in this process. Sent as a task, a sweep would wait behind the very backlog that it has to clear."""
     _require_broker(runtime)
     stop = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):

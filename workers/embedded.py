@@ -28,7 +28,7 @@ GRACE_SECONDS = 10
 @contextmanager
 def pool(runtime: Runtime) -> Iterator[None]:
     """Keep worker processes running, and sweep, while the block runs."""
-    queues = ["cpu"] * runtime.config.workers + ["gpu"] * registry.METHODS["b2f"].is_installed
+    queues = ["cpu"] * runtime.config.workers + (["gpu"] if registry.METHODS["b2f"].is_installed else [])
 
     def start(queue: str) -> BaseProcess:
         context = multiprocessing.get_context("spawn")
@@ -39,7 +39,7 @@ def pool(runtime: Runtime) -> Iterator[None]:
         return process
 
     @reserved()
-    def tend() -> None:
+    def supervise() -> None:
         for number, process in enumerate(processes):
             if not process.is_alive():
                 log.warning("A worker ended with code %s; starting another", process.exitcode)
@@ -50,7 +50,7 @@ def pool(runtime: Runtime) -> Iterator[None]:
 
     processes = [start(queue) for queue in queues]
     try:
-        with runner.repeating(tend, runtime.config.sweep_seconds):
+        with runner.repeating(supervise, runtime.config.sweep_seconds):
             yield
     finally:
         for process in processes:

@@ -48,16 +48,8 @@ class WhichNowcast(ResultOptions, SeriesOptions):
 
     def wanted(self, as_of: date | None, is_for_trend: bool = False) -> Wanted:
         served = (self.version or 0) - 1 if self.served or self.version else None
-        return Wanted(
-            self.signal,
-            self.method,
-            self.window,
-            optional_day(as_of),
-            self.location,
-            self.stratum,
-            served,
-            is_for_trend,
-        )
+        day, series = optional_day(as_of), (self.location, self.stratum)
+        return Wanted(self.signal, self.method, self.window, day, *series, served, is_for_trend)
 
 
 @lru_cache(64)
@@ -97,7 +89,7 @@ class Answer:
     head: dict[str, Any]  # the first fields of a JSON body
 
     def turns(self, adds_up: bool = False) -> Limiter:
-        """`adds_up` if a derived total takes the history of all its parts."""
+        """The limiter on whose threads it is made. `adds_up` if a derived total takes the history of all its parts."""
         return LONG if len(self.found.keys) > FEW or (adds_up and self.found.derived) else SHORT
 
     def place(self, location: str) -> dict[str, Any]:
@@ -136,9 +128,9 @@ async def answer(
     labels = {name: getattr(signal.settings, name) for name in Labelled.model_fields if name in LABELS}
     if options.is_worked_out:
         found.require_comparable()
-    # A nowcast that is up to date vouches for the history and the settings. They may be ahead of any other.
-    is_vouched_for = not found.is_stale and wanted.served is None
-    basis = (signal.edition, signal.settings) if options.is_worked_out and not is_vouched_for else None
+    # A nowcast that is up to date stands for the history and the settings. They may be ahead of any other.
+    is_up_to_date = not found.is_stale and wanted.served is None
+    basis = (signal.edition, signal.settings) if options.is_worked_out and not is_up_to_date else None
     nowcast = published.id, published.published_at, found.is_stale
     tag = etags.etag(nowcast, basis, series_ids, asked, labels, found.places)
     if unchanged := etags.not_modified(request.headers, tag):

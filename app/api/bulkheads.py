@@ -1,12 +1,12 @@
-"""Who runs on which threads. Waiting for a lane holds neither a thread nor a connection.
+"""Bulkheads: each sort of request has its own few threads. Waiting for one holds neither a thread nor a connection.
 
-Other reads share the framework's threads, or those of `turns`, and the database's common pool. Nothing that they do can
-fill the lanes of writes and of `/ready`, whose connections come from the reserve.
+Other reads share the framework's threads, or those of `limiters`, and the database's common pool. Nothing that they do
+can fill the bulkheads of writes and of `/ready`, whose connections come from the reserved pool.
 """
 
 import math
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, nullcontext
+from contextlib import asynccontextmanager, nullcontext, suppress
 from typing import Any, TypeVar
 
 import anyio
@@ -26,7 +26,7 @@ class Bulkhead:
 
     def __init__(self, what: str, width: int, patience: float, is_reserved: bool = False) -> None:
         self.what, self.patience, self.is_reserved = what, patience, is_reserved
-        self._places, self._threads = Limiter(what, width), Limiter(what, width)
+        self._slots, self._threads = Limiter(what, width), Limiter(what, width)
 
     async def run(self, function: Callable[..., Answer], *arguments: Any, patience: float | None = None) -> Answer:
         async with self.place(patience):
@@ -35,18 +35,18 @@ class Bulkhead:
 
     @asynccontextmanager
     async def place(self, patience: float | None = None) -> AsyncIterator[None]:
-        turn = object()
+        """Hold one of its slots while the block runs."""
+        token = object()
         try:
             with anyio.fail_after(patience or self.patience):
-                await self._places.limiter.acquire_on_behalf_of(turn)
+                await self._slots.limiter.acquire_on_behalf_of(token)
         except TimeoutError:
-            raise Busy(
-                f"Other {self.what} are ahead of this one.", "Nothing was done. Send it again shortly."
-            ) from None
+            cause = f"Other {self.what} are ahead of this one."
+            raise Busy(cause, "Nothing was done. Send it again shortly.") from None
         try:
             yield
         finally:
-            self._places.limiter.release_on_behalf_of(turn)
+            self._slots.limiter.release_on_behalf_of(token)
 
 
 PROBES = Bulkhead("probes", 1, math.inf, is_reserved=True)
@@ -65,13 +65,11 @@ async def _describing() -> AsyncIterator[None]:
 
 
 AS_A_DESCRIPTION = [Depends(_describing, scope="function")]
-"""For a route's `dependencies`. Its place is held while the answer is made, and not while that is sent."""
+"""For a route's `dependencies`. Its slot is held while the answer is made, and not while that is sent."""
 
 
 async def report(function: Callable[..., Answer], *arguments: Any) -> Answer:
-    """One that is kept is served at once. The others are made one at a time, which bounds their memory."""
-    try:
+    """One that is cached is served at once. The others are made one at a time, which bounds their memory."""
+    with suppress(Unmade):
         return await run_in_threadpool(function, *arguments, only_kept=True)
-    except Unmade:
-        pass
     return await REPORTS.run(function, *arguments)

@@ -1,4 +1,4 @@
-"""Threads for making answers. Each sort has its own few, so none waits behind another, and pushes behind none."""
+"""Limits on the threads that make answers. Each sort has its own few, so none waits behind another, nor a push."""
 
 from collections.abc import Callable
 from typing import TypeVar

@@ -138,7 +138,7 @@ async def waited(runtime: Runtime, views: list[JobView], seconds: float) -> list
     """The jobs once all have ended, or the time is up. No thread is held meanwhile."""
     deadline = time.monotonic() + seconds
     while (going := {view.id for view in views if not view.finished_at}) and (left := deadline - time.monotonic()) > 0:
-        # Asking after a reader's job now and then keeps it from expiring.
+        # Polling a reader's job now and then keeps it from expiring.
         await waiting.until_ended(runtime, going, min(left, runtime.config.keep_asked_seconds / 4))
         views = await run_in_threadpool(jobs.get, runtime, [view.id for view in views])
     return views

@@ -31,9 +31,8 @@ class NoUpgrades(HttpToolsProtocol):
 
     def head_without_offer(self) -> bytes:
         line = b"%s %s HTTP/%s" % (self.parser.get_method(), self.url, self.parser.get_http_version().encode())
-        return b"\r\n".join(
-            [line, *(b"%s: %s" % header for header in self.headers if header[0] != b"upgrade"), b"\r\n"]
-        )
+        headers = [b"%s: %s" % header for header in self.headers if header[0] != b"upgrade"]
+        return b"\r\n".join([line, *headers, b"\r\n"])
 
     def on_headers_complete(self) -> None:
         if not self.offers_upgrade():

@@ -26,7 +26,7 @@ STALL_SECONDS = 120  # after which a reader that has stopped is cut off
 SHORT_BYTES = 2**18  # An answer up to this size is sent whole, and a longer one in pieces of this size.
 FEW_DRAWS = 30_000
 DOWNLOADS = Limiter("downloads of paths", 3)  # of more draws than that. Each holds its series in memory until it ends.
-QUEUE_SECONDS = 30  # for which such a download waits for its turn
+QUEUE_SECONDS = 30  # for which such a download waits for a slot
 Piece = TypeVar("Piece")
 PARQUET = "application/vnd.apache.parquet"
 AS_FILES: dict[int | str, dict[str, Any]] = {
@@ -63,15 +63,17 @@ class Stream(StreamingResponse):
 
     def __init__(self, pieces: Generator[bytes], media_type: str, headers: dict[str, str] | None = None) -> None:
         super().__init__((), 200, headers, media_type)
-        self.pieces, self.made, self.turns, self.has_ended = pieces, deque[bytes](), LONG, False
-        self.slot: object = None  # its place among the DOWNLOADS
+        self.pieces, self.made, self.has_ended = pieces, deque[bytes](), False
+        self.turns = LONG  # the limiter on whose threads the pieces are made
+        self.slot: object = None  # its slot among the DOWNLOADS
 
     def make(self, least: float = SHORT_BYTES) -> None:
-        """So many bytes of it, or the rest. Small pieces are joined, since each takes a turn to send."""
+        """So many bytes of it, or the rest. Small pieces are joined, since each costs a hand-over to a thread."""
         pieces, size = [], 0
         for piece in self.pieces:
             pieces.append(piece)
-            if (size := size + len(piece)) > least:
+            size += len(piece)
+            if size > least:
                 break
         else:
             self.has_ended = True
@@ -97,9 +99,10 @@ class Stream(StreamingResponse):
 
 
 async def begun(stream: Callable[[], Stream], turns: Limiter | None, least: float = SHORT_BYTES) -> Response:
-    """In one turn on a thread: a short answer whole, or the start of a long one. Errors come before the status.
+    """In one call on a thread: a short answer whole, or the start of a long one. Errors come before the status.
 
-    Without `turns` it is made here and now, which suits one that takes less time than handing it over would.
+    `turns` is the limiter of the threads. Without one it is made here and now, which suits an answer that takes less
+    time than handing it over would.
     """
 
     def begin() -> Response:
@@ -129,7 +132,8 @@ async def drawn(stream: Callable[[], Stream], draws: int) -> Response:
         cause = f"{DOWNLOADS.at_once} large downloads of sample paths are under way, which is the limit."
         raise Busy(cause, "Ask again later, or for fewer series or samples.") from None
     try:
-        return (answer := await begun(stream, DRAWING))
+        answer = await begun(stream, DRAWING)
+        return answer
     finally:
         if isinstance(answer, Stream):
             answer.slot = slot

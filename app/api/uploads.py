@@ -1,10 +1,11 @@
 """A file, whether it is the request's body or a multipart upload.
 
-It waits on disk until it has arrived whole and its turn has come, so a slow sender is in nobody's way.
+It is spooled to disk until it has arrived whole and its bulkhead has a slot, so a slow sender blocks nobody.
 """
 
 import ctypes
 import gc
+import math
 import re
 import sys
 import time
@@ -57,7 +58,7 @@ async def handled(request: Request, options: Named, handle: Callable[[bytes, Nam
     """
     config = request.app.state.runtime.config
     limits = config.limits
-    small = replace(limits, expanded_mb=-(-limits.expanded_mb // SMALL), rows=limits.rows // SMALL)
+    small = replace(limits, expanded_mb=math.ceil(limits.expanded_mb / SMALL), rows=limits.rows // SMALL)
     async with _spool(request, options) as (file, options):
 
         def within(limits: Limits) -> Answer:
@@ -104,12 +105,12 @@ async def _spool(request: Request, options: Named) -> AsyncIterator[tuple[IO[byt
     with _metered(request, request.app.state.runtime.config) as request:
         if not _is_multipart(request):
             with SpooledTemporaryFile(MB // 4) as body:
-                with _needing_room():
+                with _reporting_disk_errors():
                     async for chunk in request.stream():
                         body.write(chunk)
                 yield body, options
             return
-        with _needing_room():
+        with _reporting_disk_errors():
             form = await request.form(max_files=2, max_fields=20)
         try:
             parts = form.multi_items()
@@ -124,7 +125,7 @@ async def _spool(request: Request, options: Named) -> AsyncIterator[tuple[IO[byt
 
 @contextmanager
 def _metered(request: Request, config: Config) -> Iterator[Request]:
-    """The request, with a body that must keep coming. Its bytes count against the room on disk while the block runs."""
+    """The request, with a body that must keep coming. Its bytes count as spooled while the block runs."""
     size, deadline = 0, time.monotonic() + LONGEST_UPLOAD
 
     async def receive() -> Message:
@@ -135,7 +136,8 @@ def _metered(request: Request, config: Config) -> Iterator[Request]:
         except TimeoutError:
             cause = f"The upload stalled for {config.upload_wait_seconds:g} seconds, or took over an hour."
             raise Stalled(cause, "Send it again, or raise LAGCAST_UPLOAD_WAIT_SECONDS.") from None
-        if _spooled.get() + (more := len(message.get("body", b""))) > BODIES * config.max_body_mb * MB:
+        more = len(message.get("body", b""))
+        if _spooled.get() + more > BODIES * config.max_body_mb * MB:
             raise Busy("Too many uploads are waiting.", "Nothing was done. Send it again shortly.")
         size += more
         _spooled.set(_spooled.get() + more)
@@ -148,7 +150,7 @@ def _metered(request: Request, config: Config) -> Iterator[Request]:
 
 
 @contextmanager
-def _needing_room() -> Iterator[None]:
+def _reporting_disk_errors() -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -1,4 +1,4 @@
-"""Waiting for jobs. However many requests wait, the process asks the database one question at a time."""
+"""Waiting for jobs. However many requests wait, the process polls the database with one query at a time."""
 
 import asyncio
 from collections.abc import Set
@@ -10,7 +10,7 @@ from starlette.concurrency import run_in_threadpool
 from app.services.background import jobs
 from app.services.runtime import Runtime
 
-FIRST_PAUSE, LAST_PAUSE = 0.02, 0.25  # seconds between questions
+FIRST_PAUSE, LAST_PAUSE = 0.02, 0.25  # seconds between polls
 
 
 class _Watch:
@@ -37,7 +37,8 @@ _WATCHES = RunVar[dict[Runtime, _Watch]]("watches")
 
 async def until_ended(runtime: Runtime, ids: Set[int], seconds: float) -> None:
     """Or until the time is up. Neither a thread nor a connection is held."""
-    _WATCHES.set(watches := _WATCHES.get({}))
+    watches = _WATCHES.get({})
+    _WATCHES.set(watches)
     watch, ended = watches.setdefault(runtime, _Watch(runtime)), asyncio.Event()
     watch.waiting[ended], watch.pause = ids, FIRST_PAUSE
     watch.task = watch.task or asyncio.create_task(watch.poll())

@@ -136,12 +136,11 @@ def _report(outcome: dict[str, Any], lead: str, as_json: bool) -> None:
 
 
 def _difference(outcome: dict[str, Any]) -> str:
-    parts = [
-        ", ".join(f"{outcome[f'revisions_{how}']:,} revisions {how}" for how in ("removed", "restored", "changed"))
-    ]
+    revisions = [f"{outcome[f'revisions_{how}']:,} revisions {how}" for how in ("removed", "restored", "changed")]
+    parts = [", ".join(revisions)]
     for field in ("series_removed", "series_restored", "vintages_removed", "vintages_restored"):
         if names := [name if isinstance(name, str) else "/".join(name.values()) for name in outcome[field]]:
-            more = f" and {len(names) - SHOWN} more" * (len(names) > SHOWN)
+            more = f" and {len(names) - SHOWN} more" if len(names) > SHOWN else ""
             parts.append(f"{field.replace('_', ' ')}: {', '.join(names[:SHOWN])}{more}")
     return "; ".join(parts)
 
@@ -153,6 +152,6 @@ def _logged(entry: dict[str, Any]) -> str:
         what = f"{entry['filename'] or 'no name'}: {push.counted(entry['counts'])}; published {push.published(entry)}"
     else:
         what = f"all that was stored before the upgrade, published {push.published(entry)}"
-    when, state = entry["received_at"][:16].replace("T", " "), " (taken back)" * bool(entry["undone_at"])
+    when, state = entry["received_at"][:16].replace("T", " "), " (taken back)" if entry["undone_at"] else ""
     head = f"{entry['id']}  {when} UTC  {entry['signal']}  {what}{state}"
     return "\n    ".join("".join(filter(str.isprintable, line)) for line in (head, *entry["warnings"]))

@@ -23,10 +23,7 @@ if TYPE_CHECKING:
 
 
 @options.taking(HubOptions, "With --format hubverse")
-@options.reading
-@options.adding_up
-@options.fitting
-@options.describing
+@options.nowcasting
 def nowcast(
     context: Context,
     file: options.File,
@@ -64,10 +61,7 @@ def nowcast(
         result.plot(plot)
 
 
-@options.reading
-@options.adding_up
-@options.fitting
-@options.describing
+@options.nowcasting
 def trend(
     context: Context,
     file: options.File,
@@ -96,10 +90,7 @@ def trend(
         trends.plot(plot)
 
 
-@options.reading
-@options.adding_up
-@options.fitting
-@options.describing
+@options.nowcasting
 def backtest(
     context: Context,
     file: options.File,
@@ -146,9 +137,8 @@ def _print_scores(result: "Backtest") -> None:
     import pandas as pd
 
     if (by_lag := result.scores("lag")).empty:
-        print(
-            f"Nothing can be scored: no replayed date has reached lag {result.task.settings.target_lag} in this file."
-        )
+        target_lag = result.task.settings.target_lag
+        print(f"Nothing can be scored: no replayed date has reached lag {target_lag} in this file.")
         return
     unreported = result.scores("unreported").rename(index="{} (no report)".format)
     table = pd.concat([by_lag, unreported, result.scores()]).rename_axis("lag").reset_index()
@@ -187,10 +177,8 @@ def refine(
     """Refine each hub round from what was known when it was due."""
     from lagcast.formats.hubs.forecasts import typed
 
-    first, last, asked = optional_date(start), optional_date(end), options.keywords(context)
-    result = lagcast.refine(
-        file, forecasts, start=first, end=last, due_days=due_days, target=target, signal=signal, **asked
-    )
+    asked: dict[str, Any] = options.keywords(context) | {"start": optional_date(start), "end": optional_date(end)}
+    result = lagcast.refine(file, forecasts, due_days=due_days, target=target, signal=signal, **asked)
     disk.write_tables([typed(result.table) if disk.is_parquet(out) else result.table], out)
     latest = {model: factor for (model, _), factor in result.factors.items()}
     shown = ", ".join(f"{model} {factor:g}" for model, factor in latest.items())
@@ -208,11 +196,10 @@ def diagnostics(
 ) -> None:
     """Show how a file backfills, when it settles, and what went wrong with its reporting."""
     result = lagcast.diagnostics(file, as_of=optional_date(as_of), signal=signal, **options.keywords(context))
-    print(
-        result.report.model_dump_json(indent=1)
-        if as_json
-        else "\n".join([*_backfill_lines(result.report), "", *result.findings()])
-    )
+    if as_json:
+        print(result.report.model_dump_json(indent=1))
+    else:
+        print("\n".join([*_backfill_lines(result.report), "", *result.findings()]))
 
 
 def _backfill_lines(report: "Diagnostics") -> list[str]:
@@ -220,7 +207,6 @@ def _backfill_lines(report: "Diagnostics") -> list[str]:
     lines.append("lag  reported  10% to 90% of cells  backfill error")
     for row in report.by_lag:
         if row.lag <= 7 or row.lag % 7 == report.by_lag[0].lag % 7:
-            lines.append(
-                f"{row.lag:3} {row.share:9.1%} {row.bands[0]:10.1%} to {row.bands[-1]:6.1%} {row.backfill_error:15.3f}"
-            )
+            band = f"{row.bands[0]:10.1%} to {row.bands[-1]:6.1%}"
+            lines.append(f"{row.lag:3} {row.share:9.1%} {band} {row.backfill_error:15.3f}")
     return lines

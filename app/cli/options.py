@@ -103,6 +103,10 @@ fitting = taking(Settings, "Fitting", "retrain_days", "country", "tune", "beta_p
 adding_up = taking(Settings, "Totals and Rt", "totals", "generation_time")
 
 
+def nowcasting(command: Command) -> Command:
+    return reading(adding_up(fitting(describing(command))))
+
+
 def keywords(context: Context) -> dict[str, Any]:
     """The flags that the decorators above added, for the library's functions."""
     return named(context, ReadOptions) | named(context, Settings)

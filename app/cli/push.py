@@ -31,18 +31,13 @@ def push(
 
     paths = sources.releases(files)
     client, asked, refused = options.client(url, key, retries), options.keywords(context), 0
+    asked |= {"replace": replace, "strict": strict, "dry_run": dry_run, "remember": remember}
     options.given(context, ReadOptions)  # A wrong flag is no fault of any one file.
     for path in output.with_progress(paths, len(paths), "Pushing"):
-        name, patience = path.name, wait if path is paths[-1] else 0
+        name, seconds = path.name, wait if path is paths[-1] else 0
         try:
             with output.warnings_as_lines(f"{name}: "):
-                switches: dict[str, Any] = {
-                    "replace": replace,
-                    "strict": strict,
-                    "dry_run": dry_run,
-                    "remember": remember,
-                }
-                receipt = client.push(signal, path.read(), wait=patience, filename=name, **switches, **asked)
+                receipt = client.push(signal, path.read(), wait=seconds, filename=name, **asked)
         except (Conflict, TooLarge, InvalidInput) as error:  # The fault is this file's, so the others still go.
             refused += 1
             output.warn(f"{name}: {output.explained(error)}")
@@ -53,9 +48,8 @@ def push(
             raise InvalidInput(" ".join(error.neutral), f"{name} and any files after it were not stored.") from None
         print(json.dumps(receipt) if as_json else f"{name}: {_summary(receipt)}", flush=True)
     if refused:
-        raise InvalidInput(
-            f"{refused} of {len(paths)} files were refused.", "Mend them and push again; repeats are harmless."
-        )
+        cause = f"{refused} of {len(paths)} files were refused."
+        raise InvalidInput(cause, "Mend them and push again; repeats are harmless.")
 
 
 def counted(counts: dict[str, Any]) -> str:

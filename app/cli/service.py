@@ -71,9 +71,8 @@ def _listen(host: str, port: int) -> socket.socket:
     try:
         return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
-        raise InvalidInput(
-            f"Cannot listen on {host}:{port}: {error.strerror}.", "Try another --port or --host."
-        ) from None
+        cause = f"Cannot listen on {host}:{port}: {error.strerror}."
+        raise InvalidInput(cause, "Try another --port or --host.") from None
 
 
 def worker(

@@ -102,7 +102,7 @@ def store(
     if unknown := sorted(locations - {record.key.location for record in series}):
         warnings.append(f"{name} has no data for {listed(unknown)}, so those are neither refined nor scored.")
 
-    added = replaced = 0
+    outcomes = {"added": 0, "replaced": 0}
     with runtime.database.write() as connection:
         signals.get(connection, name, lock=True)
         stored = {(forecast.model, forecast.round): forecast for forecast in forecasts.listed(connection, signal)}
@@ -113,7 +113,7 @@ def store(
             if before and not overrule:
                 cause = f"Other forecasts by {entry.model!r} are stored for the round {iso(entry.round)}."
                 raise Conflict(cause, "Send each round whole, with replace=true to overrule what is stored.")
-            added, replaced = added + (not before), replaced + bool(before)
+            outcomes["replaced" if before else "added"] += 1
             if not dry_run:
                 forecasts.add(connection, signal, entry, before)
     return ForecastReceipt(
@@ -123,9 +123,8 @@ def store(
         models=sorted({entry.model for entry in entries}),
         first_round=to_date(entries[0].round),
         last_round=to_date(entries[-1].round),
-        added=added,
-        replaced=replaced,
-        unchanged=len(entries) - added - replaced,
+        **outcomes,
+        unchanged=len(entries) - sum(outcomes.values()),
         warnings=warnings,
         job=None,
     )
@@ -145,18 +144,13 @@ def ranked(
     with runtime.database.read() as connection:
         nowcasts.require(connection, published.id)
         rounds, sent = forecasts.listed(connection, signal), forecasts.last_received(connection, signal)
-        rounds = [
-            forecast
-            for forecast in rounds
-            if (start is None or forecast.round >= start) and (end is None or forecast.round <= end)
-        ]
+        rounds = [forecast for forecast in rounds if start is None or forecast.round >= start]
+        rounds = [forecast for forecast in rounds if end is None or forecast.round <= end]
 
         def standings() -> list[Standing]:
             submissions = [forecasts.load(connection, forecast).submission() for forecast in rounds]
-            first = min(
-                (int(submission.dates.min()) for submission in submissions if len(submission.dates)),
-                default=published.as_of,
-            )
+            firsts = [int(submission.dates.min()) for submission in submissions if len(submission.dates)]
+            first = min(firsts, default=published.as_of)
             known = history.load(connection, signal, found.series, (first, None), published.as_of)
             reported = leaderboard.reported(Targets(known, signal.settings, 1), published.as_of)
             rectified = leaderboard.rectified(reported, nowcasts.read(connection, published.id, found.series))
@@ -175,9 +169,8 @@ def ranked(
 
 def _standings(submissions: Sequence[Submission], *truths: leaderboard.Truth) -> list[Standing]:
     plain, better = (leaderboard.standings(submissions, truth).astype(object) for truth in truths)
-    reported, rectified = (
-        frame.where(frame.notna(), None).to_dict("index") for frame in (plain, better.sort_values("rank"))
-    )
+    frames = plain, better.sort_values("rank")
+    reported, rectified = (frame.where(frame.notna(), None).to_dict("index") for frame in frames)
     return [
         Standing.model_validate({"model": model, "cells": row["cells"], "reported": reported[model], "rectified": row})
         for model, row in rectified.items()
@@ -186,14 +179,9 @@ def _standings(submissions: Sequence[Submission], *truths: leaderboard.Truth) ->
 
 def as_table(board: Leaderboard, by: leaderboard.By | None) -> pa.Table:
     """A row for each standing. The columns of the reported values are named so, and the rest are rectified."""
-    columns = {
-        name: [getattr(standing, name) for standing in board.models]
-        for name in ("model", *[by] * bool(by), "cells")
-        if name
-    }
+    labels = ("model", by, "cells") if by else ("model", "cells")
+    columns = {name: [getattr(standing, name) for standing in board.models] for name in labels}
     for prefix, side in (("", "rectified"), ("reported_", "reported")):
-        columns |= {
-            prefix + name: [getattr(getattr(standing, side), name) for standing in board.models]
-            for name in Errors.model_fields
-        }
+        errors = [getattr(standing, side) for standing in board.models]
+        columns |= {prefix + name: [getattr(row, name) for row in errors] for name in Errors.model_fields}
     return pa.table(columns)

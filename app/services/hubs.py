@@ -2,6 +2,7 @@
 
 import hashlib
 from datetime import date
+from functools import partial
 from typing import NamedTuple
 
 from pydantic import BaseModel, Field
@@ -59,11 +60,8 @@ def delete(runtime: Runtime, name: str) -> HubView:
 
 def destination(runtime: Runtime, name: str, version: Version | None = None) -> Destination:
     """With a version, it is looked up once."""
-    if not version:
-        return _destination(runtime, name)
-    return runtime.look_ups.get(
-        (version, name, "hub"), lambda: _destination(runtime, name), lambda loaded: loaded.bytes
-    )
+    load = partial(_destination, runtime, name)
+    return runtime.look_ups.get((version, name, "hub"), load, lambda loaded: loaded.bytes) if version else load()
 
 
 def _destination(runtime: Runtime, name: str) -> Destination:

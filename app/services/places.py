@@ -31,24 +31,21 @@ def put(
     runtime: Runtime, name: str, content: bytes, options: files.PlaceOptions, limits: Limits | None = None
 ) -> PlacesStored:
     """In place of those that it had."""
-    new_places = files.read(content, options, limits or runtime.config.limits)
-    parents = parents_of(new_places)
+    given = files.read(content, options, limits or runtime.config.limits)
+    parents = parents_of(given)
     with runtime.database.write() as connection:
-        places.replace(connection, signals.get(connection, name, lock=True), new_places)
+        places.replace(connection, signals.get(connection, name, lock=True), given)
         signal = signals.get(connection, name)
-        unnamed = sorted(
-            {series.key.location for series in signals.series(connection, signal)}
-            - {place.location for place in new_places}
-        )
+        locations = {series.key.location for series in signals.series(connection, signal)}
         started = plans.follow_settings(connection, signal)
     runtime.announce(started)
-    warnings = [f"The file does not name the locations {listed(unnamed)}."] if unnamed and new_places else []
+    unnamed = sorted(locations - {place.location for place in given})
+    warnings = [f"The file does not name the locations {listed(unnamed)}."] if unnamed and given else []
     if parents and not hierarchy.applies(signal.settings, True):
         warnings.append("A value may be a rate, so it is summed over parents only once the setting `totals` is given.")
-    shapes = sum(place.geometry is not None for place in new_places)
-    return PlacesStored(
-        signal=name, places=len(new_places), with_shapes=shapes, with_parents=len(parents), warnings=warnings
-    )
+    shapes = sum(place.geometry is not None for place in given)
+    counts = {"places": len(given), "with_shapes": shapes, "with_parents": len(parents)}
+    return PlacesStored(signal=name, **counts, warnings=warnings)
 
 
 def get(runtime: Runtime, name: str, with_shapes: bool = False) -> list[Place]:

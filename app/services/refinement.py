@@ -40,35 +40,28 @@ class _State:
     def __init__(self, connection: sa.Connection, rounds: Rounds) -> None:
         self.signal = signal = signals.get(connection, rounds.signal)
         self.plan = Plan.of(connection, signal, "b2f", 1)
-        every = [
-            forecast for forecast in forecasts.listed(connection, signal) if rounds.model in (None, forecast.model)
-        ]
+        listed = forecasts.listed(connection, signal)
+        every = [forecast for forecast in listed if rounds.model in (None, forecast.model)]
         self.known = [forecast for forecast in every if rounds.end is None or forecast.round <= rounds.end]
         is_newest = rounds.start is None and rounds.end is None
         first = self.known[-1].round if self.known and is_newest else rounds.start
         self.wanted = [forecast for forecast in self.known if first is None or forecast.round >= first]
         if not self.wanted:
-            raise NotFound(
-                f"{signal.name} has no such forecasts.", f"Send some to POST /forecasts?signal={signal.name}."
-            )
+            remedy = f"Send some to POST /forecasts?signal={signal.name}."
+            raise NotFound(f"{signal.name} has no such forecasts.", remedy)
 
         # A correction depends on the data of its due date, and on all that its forecaster had sent by then.
-        data = {
-            day: self.plan.slot(connection, day - rounds.due_days).stamp
-            for day in {forecast.round for forecast in self.known}
-        }
+        days = {forecast.round for forecast in self.known}
+        data = {day: self.plan.slot(connection, day - rounds.due_days).stamp for day in days}
+        stored = forecasts.corrections(connection, signal, rounds.due_days)
         self.stamps: dict[Listed, str] = {}
+        self.current: dict[Listed, Correction] = {}
         chains: dict[str, str] = {}
         for forecast in self.known:
-            self.stamps[forecast] = chains[forecast.model] = digest(
-                chains.get(forecast.model), forecast.id, data[forecast.round]
-            )
-        stored = forecasts.corrections(connection, signal, rounds.due_days)
-        self.current = {
-            forecast: stored[forecast.id]
-            for forecast in self.known
-            if forecast.id in stored and stored[forecast.id].stamp == self.stamps[forecast]
-        }
+            stamp = digest(chains.get(forecast.model), forecast.id, data[forecast.round])
+            self.stamps[forecast] = chains[forecast.model] = stamp
+            if forecast.id in stored and stored[forecast.id].stamp == stamp:
+                self.current[forecast] = stored[forecast.id]
         self.missing = [forecast for forecast in self.wanted if forecast not in self.current]
 
 
@@ -119,18 +112,13 @@ def refine(database: Database, job: Job) -> list[Order] | None:
         known = history.load(connection, signal, signals.series(connection, signal), through=through)
         known = history.with_companions(connection, signal, known, None, through)
         models = {forecast.model for forecast in state.missing}
-        submissions = {
-            forecast: forecasts.load(connection, forecast).submission()
-            for forecast in state.known
-            if forecast.model in models
-        }
+        to_replay = [forecast for forecast in state.known if forecast.model in models]
+        submissions = {forecast: forecasts.load(connection, forecast).submission() for forecast in to_replay}
     replay = Replay(signal.settings, known, list(submissions.values()), rounds.due_days)
     for forecast, (_, gamma, _, applied, reason) in state.current.items():
         assert applied is not None
-        replay.gammas[forecast.model, forecast.round], replay.decisions[forecast.model, forecast.round] = (
-            gamma,
-            Decision(applied, reason),
-        )
+        replay.gammas[forecast.model, forecast.round] = gamma
+        replay.decisions[forecast.model, forecast.round] = Decision(applied, reason)
     listed = {(forecast.model, forecast.round): forecast for forecast in submissions}
     for sent, decision in replay.decide([submissions[forecast] for forecast in state.missing]):
         forecast, gamma = listed[sent.model, sent.round], replay.gammas[sent.model, sent.round]

@@ -116,9 +116,8 @@ def _configure(
     is_reshaped = (before.cadence, before.value_columns) != (settings.cadence, settings.value_columns)
     if is_reshaped and log.holds_anything(connection, signal):
         cause = f"{signal.name} already holds data of kind {before.kind} and cadence {before.cadence}."
-        raise Conflict(
-            cause, "Keep those two settings, or first take its pushes back with `lagcast undo`, or delete the signal."
-        )
+        remedy = "Keep those two settings, or first take its pushes back with `lagcast undo`, or delete the signal."
+        raise Conflict(cause, remedy)
     signals.configure(connection, signal, settings)
     if states_reading:
         signals.state_reading(connection, signal)
@@ -157,8 +156,7 @@ def _view(connection: sa.Connection, signal: Signal) -> SignalView:
     names = {place.location: place.name for place in known}
     series = [
         SeriesView(
-            location=record.key.location,
-            stratum=record.key.stratum,
+            **record.key._asdict(),
             name=names.get(record.key.location),
             first_reference_date=to_date(record.first_reference),
             last_reference_date=to_date(record.last_reference),

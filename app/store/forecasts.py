@@ -8,7 +8,7 @@ import pyarrow as pa
 import sqlalchemy as sa
 
 from app.store import schema
-from app.store.connection.database import upsert
+from app.store.connection.database import insert_or_update
 from app.store.signals import Signal
 from lagcast.core.arrays import Floats
 from lagcast.core.errors import NotFound
@@ -46,9 +46,8 @@ def last_received(connection: sa.Connection, signal: Signal) -> datetime | None:
 
 def add(connection: sa.Connection, signal: Signal, entry: ModelOutput, instead_of: Listed | None) -> None:
     if instead_of:
-        connection.execute(
-            sa.update(schema.forecasts).where(_FORECAST.id == instead_of.id).values(replaced_at=schema.now())
-        )
+        overruled = sa.update(schema.forecasts).where(_FORECAST.id == instead_of.id)
+        connection.execute(overruled.values(replaced_at=schema.now()))
     sent, cells = (b"".join(parquet_chunks([table])) for table in (entry.sent, entry.cells))
     row = vars(entry) | {"sent": sent, "cells": cells, "signal_id": signal.id, "received_at": schema.now()}
     connection.execute(sa.insert(schema.forecasts).values(row))
@@ -83,5 +82,4 @@ def save_correction(connection: sa.Connection, forecast_id: int, due_days: int, 
         name: value.astype("<f8").tobytes() if isinstance(value, np.ndarray) else value
         for name, value in correction._asdict().items()
     }
-    insert = upsert(connection, schema.refinements).values(forecast_id=forecast_id, due_days=due_days, **content)
-    connection.execute(insert.on_conflict_do_update(index_elements=["forecast_id", "due_days"], set_=content))
+    insert_or_update(connection, schema.refinements, [{"forecast_id": forecast_id, "due_days": due_days, **content}])

@@ -66,18 +66,15 @@ def _jobs(connection: sa.Connection, statement: sa.Executable) -> list[Job]:
 
 def enqueue(connection: sa.Connection, order: Order) -> Job:
     now = schema.now()
-    insert = upsert(connection, schema.jobs).values(
-        **order._asdict(), status="queued", attempts=0, due_at=now, created_at=now
-    )
+    row = order._asdict() | {"status": "queued", "attempts": 0, "due_at": now, "created_at": now}
+    insert = upsert(connection, schema.jobs).values(row)
     sooner = {"priority": sa.case((_JOB.priority > order.priority, order.priority), else_=_JOB.priority)}
-    joined = insert.on_conflict_do_update(index_elements=["key"], index_where=schema.IS_ACTIVE, set_=sooner)
-    connection.execute(joined)
+    connection.execute(insert.on_conflict_do_update(index_elements=["key"], index_where=schema.IS_ACTIVE, set_=sooner))
     [job] = _jobs(connection, sa.select(schema.jobs).where(_JOB.key == order.key, schema.IS_ACTIVE))
     if job.status == "waiting":
         needed = _JOB.id.in_(sa.select(_NEED.needs_id).where(_NEED.job_id == job.id))
-        connection.execute(
-            sa.update(schema.jobs).where(needed, _JOB.priority > job.priority).values(priority=job.priority)
-        )
+        less_urgent = sa.update(schema.jobs).where(needed, _JOB.priority > job.priority)
+        connection.execute(less_urgent.values(priority=job.priority))
     return job
 
 
@@ -108,9 +105,8 @@ def needs(connection: sa.Connection, job_id: int) -> list[Job]:
 
 def _is_ready(queue: str) -> sa.ColumnElement[bool]:
     """A waiting job is ready once its needs have ended. Deriving that leaves no hand-over to be lost."""
-    unmet = sa.exists().where(
-        _NEED.job_id == _JOB.id, _NEEDED.c.id == _NEED.needs_id, _NEEDED.c.status.in_(schema.ACTIVE)
-    )
+    is_need = (_NEED.job_id == _JOB.id) & (_NEEDED.c.id == _NEED.needs_id)
+    unmet = sa.exists().where(is_need, _NEEDED.c.status.in_(schema.ACTIVE))
     return sa.and_(_JOB.queue == queue, _JOB.status.in_(("queued", "waiting")), _JOB.due_at <= schema.now(), ~unmet)
 
 
@@ -132,15 +128,15 @@ def next_ready(connection: sa.Connection, queue: str, concurrency: int = 1, lock
     if candidates and candidates[0].priority == ASKED:
         if lock and is_postgresql(connection):  # Or else two workers could each leave the other one free.
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(ASKED_LOCK)))
-        if not _has_room_for_readers(connection, queue, concurrency):
+        if not _may_start_reader_job(connection, queue, concurrency):
             candidates = _jobs(connection, query.where(_JOB.priority != ASKED))
     return next(iter(candidates), None)
 
 
-def _has_room_for_readers(connection: sa.Connection, queue: str, concurrency: int) -> bool:
+def _may_start_reader_job(connection: sa.Connection, queue: str, concurrency: int) -> bool:
     """Of several workers, one is always left for the next push."""
-    readers_running = _JOB.queue == queue, _JOB.status == "running", _JOB.priority == ASKED, _JOB.due_at > schema.now()
-    running = connection.scalar(sa.select(sa.func.count()).where(*readers_running)) or 0
+    of_readers = _JOB.queue == queue, _JOB.status == "running", _JOB.priority == ASKED, _JOB.due_at > schema.now()
+    running = connection.scalar(sa.select(sa.func.count()).where(*of_readers)) or 0
     others = sum(worker.queue == queue for worker in workers.alive(connection)) - 1
     return running < max(others + concurrency - 1, 1)
 
@@ -170,11 +166,8 @@ def update(connection: sa.Connection, job: Job, **changes: Any) -> bool:
 def wait_for(connection: sa.Connection, job: Job, orders: Sequence[Order]) -> None:
     if update(connection, job, status="waiting", due_at=schema.now()):
         priority = (get(connection, job.id) or job).priority  # It may have been raised while the job ran.
-        rows = [
-            {"job_id": job.id, "needs_id": enqueue(connection, order._replace(priority=priority)).id}
-            for order in orders
-        ]
-        if rows:
+        needed = [enqueue(connection, order._replace(priority=priority)) for order in orders]
+        if rows := [{"job_id": job.id, "needs_id": need.id} for need in needed]:
             connection.execute(upsert(connection, schema.job_needs).on_conflict_do_nothing(), rows)
 
 
@@ -184,21 +177,21 @@ def abandoned(connection: sa.Connection) -> list[Job]:
     return _jobs(connection, query.with_for_update(skip_locked=True, key_share=True))
 
 
-def _is_a_readers_and_idle() -> sa.ColumnElement[bool]:
+def _is_idle_reader_job() -> sa.ColumnElement[bool]:
     return sa.and_(_JOB.priority == ASKED, _JOB.status.in_(("queued", "waiting")))
 
 
 def renew_interest(connection: sa.Connection, job_id: int) -> None:
-    """A reader's job that is not running has been due since it was last asked after, or last made headway."""
-    idle = sa.update(schema.jobs).where(_JOB.id == job_id, _is_a_readers_and_idle(), _JOB.due_at < schema.now())
+    """A reader's job that is not running has been due since it was last polled, or last made progress."""
+    idle = sa.update(schema.jobs).where(_JOB.id == job_id, _is_idle_reader_job(), _JOB.due_at < schema.now())
     connection.execute(idle.values(due_at=schema.now()))
 
 
 def drop_unwanted(connection: sa.Connection, before: datetime) -> None:
-    """Delete the readers' jobs that nobody has asked after since then, and the parts that no other job needs."""
+    """Delete the readers' jobs that nobody has polled since then, and the parts that no other job needs."""
     is_needed = sa.exists().where(_NEED.needs_id == _JOB.id)
     for unwanted in (_JOB.kind.not_in(PARTS) & (_JOB.due_at < before), _JOB.kind.in_(PARTS) & ~is_needed):
-        query = sa.select(_JOB.id).where(_is_a_readers_and_idle(), unwanted).with_for_update(skip_locked=True)
+        query = sa.select(_JOB.id).where(_is_idle_reader_job(), unwanted).with_for_update(skip_locked=True)
         if ids := connection.scalars(query).all():
             connection.execute(sa.delete(schema.jobs).where(bulk.among(connection, _JOB.id, ids)))
 

@@ -21,8 +21,7 @@ def replace(connection: sa.Connection, signal: Signal, places: Sequence[Place]) 
         connection.execute(sa.insert(schema.places), [{"signal_id": signal.id, **place._asdict()} for place in places])
     parents = sorted(parents_of(places).items())
     digest = hashlib.sha256(repr(parents).encode()).hexdigest()[:16] if parents else None
-    update = sa.update(schema.signals).where(schema.signals.c.id == signal.id)
-    connection.execute(update.values(hierarchy=digest, places_tag=uuid.uuid4().hex))
+    signals.update(connection, signal.id, hierarchy=digest, places_tag=uuid.uuid4().hex)
     signals.count_change(connection, signal.id)
 
 

@@ -123,7 +123,7 @@ vintages = Table(
     _flag("standing", True),  # A vintage that is gone keeps its row, whose edition outdates what was made from it.
 )
 
-pushes = Table(  # See lagcast.core.log. The blobs are those of app.store.packing.
+pushes = Table(  # See lagcast.core.revisions.log, and app.store.encoding.packing for the blobs.
     "pushes",
     metadata,
     _id(),
@@ -204,7 +204,7 @@ models = Table(
     _required("window_size", sa.Integer),
     _required("cutoff", Day),
     _required("block", sa.Integer),
-    _required("stamp", sa.Text),  # what it was made from; see app.services.plans
+    _required("stamp", sa.Text),  # what it was made from; see app.services.background.plans
     _required("format", sa.Integer),
     _required("series", sa.JSON),
     _required("summary", sa.JSON),
@@ -243,7 +243,7 @@ servings = Table(  # Each time that a nowcast became the current one. After a se
 
 
 def _result() -> list[Column[Any]]:
-    """One series' nowcast. app.store.results has the blobs' formats."""
+    """One series' nowcast. app.store.encoding.results has the blobs' formats."""
     return [
         _required("method", sa.Text),
         _required("status", sa.Text),
@@ -282,7 +282,7 @@ forecasts = Table(
     _owner("signal_id", "signals"),
     _required("model", sa.Text),
     _required("round", Day),
-    _required("sent", sa.LargeBinary),  # Parquet, as are the cells; see lagcast.formats.forecasts.Entry
+    _required("sent", sa.LargeBinary),  # Parquet, as are the cells; see lagcast.formats.hubs.forecasts.ModelOutput
     _required("cells", sa.LargeBinary),
     _required("value_column", sa.Integer),
     _required("received_at", Moment),

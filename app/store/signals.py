@@ -17,6 +17,7 @@ from lagcast.core.signal import SeriesKey, Settings
 Filter = str | Sequence[str] | None
 """The locations or strata to keep. None keeps all."""
 LONGEST_STEP = 2**24
+_SIGNAL, _SERIES, _VINTAGE = schema.signals.c, schema.series.c, schema.vintages.c
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,12 @@ def _signal(row: sa.Row[*tuple[Any, ...]]) -> Signal:
 
 
 def every(connection: sa.Connection) -> list[Signal]:
-    return [_signal(row) for row in connection.execute(sa.select(schema.signals).order_by(schema.signals.c.name))]
+    return [_signal(row) for row in connection.execute(sa.select(schema.signals).order_by(_SIGNAL.name))]
 
 
 def find(connection: sa.Connection, name: str, lock: bool = False) -> Signal | None:
     """With `lock`, other writers of this signal wait until the transaction ends."""
-    query = sa.select(schema.signals).where(schema.signals.c.name == name)
+    query = sa.select(schema.signals).where(_SIGNAL.name == name)
     row = connection.execute(query.with_for_update(key_share=True) if lock else query).first()
     return None if row is None else _signal(row)
 
@@ -68,10 +69,9 @@ def get(connection: sa.Connection, name: str, lock: bool = False) -> Signal:
 
 def create(connection: sa.Connection, name: str, settings: Settings) -> bool:
     """Whether it was new."""
-    insert = upsert(connection, schema.signals).values(
-        name=name, settings=settings.model_dump(mode="json"), edition=_first_edition(), created_at=schema.now()
-    )
-    return connection.execute(insert.on_conflict_do_nothing().execution_options(preserve_rowcount=True)).rowcount == 1
+    row = {"name": name, "settings": settings.model_dump(mode="json"), "created_at": schema.now()}
+    insert = upsert(connection, schema.signals).values(**row, edition=_first_edition()).on_conflict_do_nothing()
+    return connection.execute(insert.execution_options(preserve_rowcount=True)).rowcount == 1
 
 
 def _first_edition() -> sa.ScalarSelect[Any]:
@@ -87,27 +87,29 @@ def delete(connection: sa.Connection, signal: Signal) -> dict[str, int]:
         counts[table.name] = connection.scalar(query.where(table.c.standing) if "standing" in table.c else query) or 0
     # Jobs go first. A worker locks its job and then the signal, and the other order could deadlock with it.
     connection.execute(sa.delete(schema.jobs).where(schema.jobs.c.signal_id == signal.id))
-    own = schema.revisions.c.series_id.in_(sa.select(schema.series.c.id).where(schema.series.c.signal_id == signal.id))
+    own = schema.revisions.c.series_id.in_(sa.select(_SERIES.id).where(_SERIES.signal_id == signal.id))
     counts["revisions"] = connection.execute(sa.delete(schema.revisions).where(own)).rowcount
-    column = schema.signals.c
-    last_count = connection.scalar(sa.select(column.edition + column.changes + step()).where(column.id == signal.id))
-    connection.execute(sa.delete(schema.signals).where(column.id == signal.id))
-    connection.execute(
-        sa.insert(schema.deleted_signals).values(name=signal.name, deleted_at=schema.now(), last_count=last_count)
-    )
+    is_own_row = _SIGNAL.id == signal.id
+    last_count = connection.scalar(sa.select(_SIGNAL.edition + _SIGNAL.changes + step()).where(is_own_row))
+    connection.execute(sa.delete(schema.signals).where(is_own_row))
+    tombstone = {"name": signal.name, "deleted_at": schema.now(), "last_count": last_count}
+    connection.execute(sa.insert(schema.deleted_signals).values(tombstone))
     return counts
 
 
 def hold(connection: sa.Connection, signal_id: int) -> None:
     """Keep a signal from being deleted until the transaction ends, without making its writers wait."""
-    query = sa.select(schema.signals.c.id).where(schema.signals.c.id == signal_id)
+    query = sa.select(_SIGNAL.id).where(_SIGNAL.id == signal_id)
     if connection.scalar(query.with_for_update(read=True, key_share=True)) is None:
         raise NotFound("The signal was deleted this instant.", "See GET /signals.")
 
 
+def update(connection: sa.Connection, signal_id: int, **values: Any) -> None:
+    connection.execute(sa.update(schema.signals).where(_SIGNAL.id == signal_id).values(values))
+
+
 def configure(connection: sa.Connection, signal: Signal, settings: Settings) -> None:
-    update = sa.update(schema.signals).where(schema.signals.c.id == signal.id)
-    connection.execute(update.values(settings=settings.model_dump(mode="json")))
+    update(connection, signal.id, settings=settings.model_dump(mode="json"))
     count_change(connection, signal.id)
 
 
@@ -115,14 +117,12 @@ def state_reading(connection: sa.Connection, signal: Signal) -> None:
     """Note that its setting `reading` was set outright. No undo of an earlier push changes it then."""
     push = schema.pushes.c
     newest = sa.select(sa.func.coalesce(sa.func.max(push.id), 0)).where(push.signal_id == signal.id).scalar_subquery()
-    update = sa.update(schema.signals).where(schema.signals.c.id == signal.id)
-    connection.execute(update.values(stated_reading=signal.settings.reading, stated_after=newest))
+    update(connection, signal.id, stated_reading=signal.settings.reading, stated_after=newest)
 
 
 def stated_reading(connection: sa.Connection, signal: Signal) -> tuple[str | None, int]:
     """That setting as it was last set outright, and the id of the newest push by then."""
-    column = schema.signals.c
-    query = sa.select(column.stated_reading, column.stated_after).where(column.id == signal.id)
+    query = sa.select(_SIGNAL.stated_reading, _SIGNAL.stated_after).where(_SIGNAL.id == signal.id)
     reading, push_id = connection.execute(query).one()
     return reading, push_id
 
@@ -137,9 +137,7 @@ def step() -> int:
 
 
 def count_change(connection: sa.Connection, signal_id: int) -> None:
-    column = schema.signals.c
-    update = sa.update(schema.signals).where(column.id == signal_id)
-    connection.execute(update.values(changes=column.changes + step()))
+    update(connection, signal_id, changes=_SIGNAL.changes + step())
 
 
 def version(database: Database) -> int:
@@ -156,10 +154,8 @@ def series(
     removed_too: bool = False,
 ) -> list[Series]:
     """Sorted here, because the database's collation would differ from one installation to the next."""
-    table = schema.series
-    query = sa.select(table).where(table.c.signal_id == signal.id)
-    query = query if removed_too else query.where(table.c.standing)
-    query = query.where(*filtered(table, location, stratum))
+    query = sa.select(schema.series).where(_SERIES.signal_id == signal.id, *filtered(schema.series, location, stratum))
+    query = query if removed_too else query.where(_SERIES.standing)
     records = (Series(row.id, SeriesKey(row.location, row.stratum), *row[4:8]) for row in connection.execute(query))
     return sorted(records, key=lambda record: record.key)
 
@@ -180,8 +176,7 @@ def matching(
 
 
 def first_reference(connection: sa.Connection, signal: Signal) -> int | None:
-    column = schema.series.c
-    query = sa.select(sa.func.min(column.first_reference)).where(column.signal_id == signal.id, column.standing)
+    query = sa.select(sa.func.min(_SERIES.first_reference)).where(_SERIES.signal_id == signal.id, _SERIES.standing)
     return connection.scalar(query)
 
 
@@ -190,13 +185,13 @@ def names(given: Filter) -> Sequence[str]:
 
 
 def filtered(table: sa.Table, location: Filter, stratum: Filter) -> list[sa.ColumnElement[bool]]:
-    pairs = zip(SeriesKey._fields, map(names, (location, stratum)), strict=True)
-    return [table.c[role].in_(some) if len(some) > 1 else table.c[role] == some[0] for role, some in pairs if some]
+    asked = ("location", names(location)), ("stratum", names(stratum))
+    return [table.c[role].in_(some) if len(some) > 1 else table.c[role] == some[0] for role, some in asked if some]
 
 
 def require_each(signal: Signal, found: Sequence[SeriesKey], location: Filter, stratum: Filter) -> None:
     """A misspelt name among several must not pass for a series with no data."""
-    asked = list(zip(SeriesKey._fields, map(names, (location, stratum)), strict=True))
+    asked = ("location", names(location)), ("stratum", names(stratum))
     unmet = [(role, sorted({*some} - {getattr(key, role) for key in found})) for role, some in asked if some]
     if told := " and ".join(f"{role} {missing[0]!r}" for role, missing in unmet if missing):
         raise NotFound(f"{signal.name} has no series with {told}.", f"GET /signals/{signal.name} lists them.")
@@ -204,21 +199,20 @@ def require_each(signal: Signal, found: Sequence[SeriesKey], location: Filter, s
 
 def vintages(connection: sa.Connection, signal: Signal, through: int | None = None) -> Vintages:
     """A summary of the vintages up to a date. The time and the edition are those of the last change, or removal."""
-    column = schema.vintages.c
     query = sa.select(
-        sa.func.count().filter(column.standing),
-        sa.func.min(column.report_date).filter(column.standing),
-        sa.func.max(column.report_date).filter(column.standing),
-        sa.func.max(column.received_at),
-        sa.func.max(column.edition),
-    ).where(column.signal_id == signal.id)
-    return Vintages(*connection.execute(query if through is None else query.where(column.report_date <= through)).one())
+        sa.func.count().filter(_VINTAGE.standing),
+        sa.func.min(_VINTAGE.report_date).filter(_VINTAGE.standing),
+        sa.func.max(_VINTAGE.report_date).filter(_VINTAGE.standing),
+        sa.func.max(_VINTAGE.received_at),
+        sa.func.max(_VINTAGE.edition),
+    ).where(_VINTAGE.signal_id == signal.id)
+    query = query if through is None else query.where(_VINTAGE.report_date <= through)
+    return Vintages(*connection.execute(query).one())
 
 
 def report_dates(connection: sa.Connection, signal: Signal) -> list[int]:
-    column = schema.vintages.c
-    query = sa.select(column.report_date).where(column.signal_id == signal.id, column.standing)
-    return list(connection.scalars(query.order_by(column.report_date)))
+    query = sa.select(_VINTAGE.report_date).where(_VINTAGE.signal_id == signal.id, _VINTAGE.standing)
+    return list(connection.scalars(query.order_by(_VINTAGE.report_date)))
 
 
 def newest_vintage(connection: sa.Connection, signal: Signal) -> int | None:

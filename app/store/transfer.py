@@ -30,10 +30,8 @@ def _in_bulk(reading: sa.Connection, writing: sa.Connection, table: sa.Table) ->
     for first in range(0, len(ids), SERIES_AT_A_TIME):
         in_batch = bulk.among(reading, table.c.series_id, ids[first : first + SERIES_AT_A_TIME])
         numbers = bulk.fetch(reading, sa.select(table).where(in_batch))
-        kinds = (float if isinstance(column.type, sa.Double) else np.int64 for column in table.c)
-        bulk.insert(
-            writing, table, {c.name: part.astype(kind) for c, part, kind in zip(table.c, numbers.T, kinds, strict=True)}
-        )
+        kinds = {column.name: float if isinstance(column.type, sa.Double) else np.int64 for column in table.c}
+        bulk.insert(writing, table, {name: numbers[:, at].astype(kinds[name]) for at, name in enumerate(kinds)})
         count += len(numbers)
     return count
 
@@ -44,7 +42,6 @@ def _by_rows(reading: sa.Connection, writing: sa.Connection, table: sa.Table) ->
         writing.execute(sa.insert(table), [dict(row) for row in rows])
         count += len(rows)
     if count and "id" in table.c and is_postgresql(writing):
-        writing.execute(
-            sa.select(sa.func.setval(sa.func.pg_get_serial_sequence(table.name, "id"), sa.func.max(table.c.id)))
-        )
+        sequence = sa.func.pg_get_serial_sequence(table.name, "id")
+        writing.execute(sa.select(sa.func.setval(sequence, sa.func.max(table.c.id))))
     return count

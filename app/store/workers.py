@@ -6,10 +6,10 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from app.store import schema
-from app.store.connection.database import upsert
+from app.store.connection.database import insert_or_update
 
 SILENCE = timedelta(seconds=60)
-"""A worker that has not been heard from for this long counts as gone."""
+"""A worker that has sent no heartbeat for this long counts as gone."""
 
 
 class Worker(NamedTuple):
@@ -20,9 +20,7 @@ class Worker(NamedTuple):
 
 
 def announce(connection: sa.Connection, name: str, queue: str, device: str) -> None:
-    state = {"queue": queue, "device": device, "seen_at": schema.now()}
-    insert = upsert(connection, schema.workers).values(name=name, **state)
-    connection.execute(insert.on_conflict_do_update(index_elements=["name"], set_=state))
+    insert_or_update(connection, schema.workers, [Worker(name, queue, device, schema.now())._asdict()])
 
 
 def retire(connection: sa.Connection, name: str) -> None:

@@ -57,9 +57,8 @@ class Access:
             return None
         scheme, _, key = headers.get("authorization", "").partition(" ")
         given = hashlib.sha256(key.strip().encode("latin-1") if scheme.lower() == "bearer" else b"").digest()
-        writes, reads = (
-            sum(hmac.compare_digest(given, digest) for digest in keys) for keys in (self.write_keys, self.read_keys)
-        )
+        writes = sum(hmac.compare_digest(given, digest) for digest in self.write_keys)  # `any` would stop early.
+        reads = sum(hmac.compare_digest(given, digest) for digest in self.read_keys)
         if writes or (reads and not is_write):
             return None
         if reads:
@@ -81,7 +80,8 @@ class Access:
             nonlocal size
             if not (stated.isdigit() and int(stated) > most):
                 message = await receive()
-                if (size := size + len(message.get("body", b""))) <= most:
+                size += len(message.get("body", b""))
+                if size <= most:
                     return message
             raise TooLarge(f"The body is larger than {limit}.", remedy)
 

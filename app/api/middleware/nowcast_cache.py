@@ -31,11 +31,9 @@ class _Answer(NamedTuple):
 class NowcastCache:
     def __init__(self, app: ASGIApp, runtime: Runtime) -> None:
         self.app, self.runtime = app, runtime
-        self.answers: LRUCache[tuple[bytes, bool], _Answer] = LRUCache(
-            TOTAL_BYTES, lambda answer: len(answer.body) + 4096
-        )
-        self.asking = asyncio.Lock()
-        self.next_question: asyncio.Task[Version | None] | None = None
+        self.answers = LRUCache[tuple[bytes, bool], _Answer](TOTAL_BYTES, lambda answer: len(answer.body) + 4096)
+        self.asking = asyncio.Lock()  # held while the version is being queried
+        self.next_question: asyncio.Task[Version | None] | None = None  # the query that new requests share
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         is_nowcast = scope["type"] == "http" and scope["method"] == "GET" and scope["path"] in ROUTES
@@ -61,11 +59,11 @@ class NowcastCache:
         return answer
 
     async def _version(self) -> Version | None:
-        """Requests share a question, but only one that was put after they arrived. So a push is seen at once."""
-        self.next_question = self.next_question or asyncio.create_task(self._ask())
+        """Requests share a query, but only one that began after they arrived. So a push is seen at once."""
+        self.next_question = self.next_question or asyncio.create_task(self._query_version())
         return await asyncio.shield(self.next_question)
 
-    async def _ask(self) -> Version | None:
+    async def _query_version(self) -> Version | None:
         async with self.asking:
             self.next_question = None
             try:

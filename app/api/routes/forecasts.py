@@ -1,4 +1,5 @@
 from datetime import date
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import pyarrow as pa
@@ -74,11 +75,8 @@ async def post_forecasts(
 ) -> ForecastReceipt:
     """Store a hub model-output file, of any number of forecasters and rounds."""
     switches = options.replace, options.dry_run
-    receipt = await uploads.handled(
-        request,
-        options,
-        lambda file, named, limits: forecasts.receive(runtime, options.signal, file, named, *switches, limits),
-    )
+    receive = partial(forecasts.receive, runtime, options.signal)
+    receipt = await uploads.handled(request, options, lambda file, read, limits: receive(file, read, *switches, limits))
     if receipt.job:
         [receipt.job] = await waited(runtime, [receipt.job], options.wait)
     return receipt
@@ -115,9 +113,8 @@ def _forecast(sent: files.ModelOutput, table: pa.Table, correction: Correction) 
 @router.get("/leaderboard", response_model=Leaderboard, responses=AS_FILES | BEING_COMPUTED)
 async def get_leaderboard(runtime: Service, options: Annotated[LeaderboardOptions, Query()]) -> Leaderboard | Response:
     """Each forecaster's errors against the reported values, and against what those are expected to become."""
-    wanted = nowcasts.Wanted(
-        options.signal, options.method, 1, optional_day(options.as_of), options.location, options.stratum
-    )
+    as_of = optional_day(options.as_of)
+    wanted = nowcasts.Wanted(options.signal, options.method, 1, as_of, options.location, options.stratum)
     found = await find_or_wait(runtime, wanted, options)
     if found.job and found.published is None:
         return options.not_ready(found.job)
@@ -125,4 +122,4 @@ async def get_leaderboard(runtime: Service, options: Annotated[LeaderboardOption
     board = await bulkheads.report(forecasts.ranked, runtime, found, *rounds, options.by)
     if options.format == "json":
         return board
-    return table_file([forecasts.as_table(board, options.by)], f"{options.signal}-leaderboard", False)
+    return table_file([forecasts.as_table(board, options.by)], f"{options.signal}-leaderboard", is_parquet=False)

@@ -70,10 +70,8 @@ def _started(runtime: Service, options: HistoryOptions, request: Request) -> Str
     references = optional_day(options.start), optional_day(options.end)
     as_of = optional_day(options.as_of)
     read: list[Signal] = []  # The tag must be of the very edition that is sent, and a push may land in between.
-    series = options.location, options.stratum
-    pieces = partial(
-        history.tables, runtime, options.signal, *series, references, as_of, options.replaced, read.append, reports
-    )
+    series = options.signal, options.location, options.stratum
+    pieces = partial(history.tables, runtime, *series, references, as_of, options.replaced, read.append, reports)
     head: dict[str, Any] = {"signal": options.signal, "as_of": options.as_of}
     tables: Iterable[pa.Table]
     if not options.limit:

@@ -1,4 +1,5 @@
 from contextlib import suppress
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
@@ -34,11 +35,8 @@ class IngestOptions(ReadOptions):
 async def push(runtime: Service, options: Annotated[IngestOptions, Query()], request: Request) -> Receipt:
     """Store one vintage or a whole history, and start its nowcasts."""
     switches = options.replace, options.dry_run, options.strict, options.remember
-    receipt = await uploads.handled(
-        request,
-        options,
-        lambda file, named, limits: ingest.receive(runtime, options.signal, file, named, *switches, limits),
-    )
+    receive = partial(ingest.receive, runtime, options.signal)
+    receipt = await uploads.handled(request, options, lambda file, read, limits: receive(file, read, *switches, limits))
     with suppress(Unavailable):  # It is stored, whatever becomes of the wait.
         receipt = await with_jobs_waited(runtime, receipt, options.wait)
     return receipt

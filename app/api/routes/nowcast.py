@@ -159,8 +159,8 @@ def _stream(chunks: Chunks, ready: Answer, options: NowcastOptions, levels: Floa
     as_of, samples = ready.as_of, options.samples
     if options.format == "json":
         head = ready.head | ({"quantiles": [], "samples": samples} if samples else {"quantiles": levels.tolist()})
-        series = ([_series(series, ready) for series in chunk] for chunk in chunks)
-        return json_list(head | {"stale": ready.found.is_stale}, "series", series, ready.headers)
+        pieces = ([_series(series, ready) for series in chunk] for chunk in chunks)
+        return json_list(head | {"stale": ready.found.is_stale}, "series", pieces, ready.headers)
 
     def table(chunk: list[SeriesNowcast]) -> pa.Table:
         plain = sample_table(chunk, as_of, samples) if samples else nowcast_table(chunk, as_of, levels)
@@ -182,9 +182,8 @@ async def _for_a_hub(runtime: Runtime, options: NowcastOptions, request: Request
         return ready
     found, as_of = ready.found, ready.as_of
     if found.is_stale:
-        raise Unavailable(
-            "The newest data has no nowcast, and none is being made.", "GET /jobs and GET /ready say why."
-        )
+        cause = "The newest data has no nowcast, and none is being made."
+        raise Unavailable(cause, "GET /jobs and GET /ready say why.")
 
     def quantiles(levels: Floats) -> Iterator[pa.Table]:
         return (nowcast_table(chunk, as_of, levels) for chunk in _chunks(runtime, found, options, levels, None))
@@ -192,9 +191,8 @@ async def _for_a_hub(runtime: Runtime, options: NowcastOptions, request: Request
     def samples(count: int) -> Iterator[pa.Table]:
         return (sample_table(chunk, as_of, count) for chunk in started(_chunks(runtime, found, options, LEVELS, count)))
 
-    source = hub_files.Source(
-        options.signal, settings, found.plan.task.window, as_of, found.anchor, found.keys, quantiles, samples
-    )
+    window = found.plan.task.window
+    source = hub_files.Source(options.signal, settings, window, as_of, found.anchor, found.keys, quantiles, samples)
     levels = levels_of(options.quantiles) if any(options.quantiles) else None
 
     def stream() -> Stream:
@@ -202,7 +200,7 @@ async def _for_a_hub(runtime: Runtime, options: NowcastOptions, request: Request
         return table_file(file.tables, file.stem, options.format.endswith("parquet"), ready.headers)
 
     may_draw = hub is not None and any(output.output_type_id_params for output in hub.outputs)
-    return await _sent(stream, ready, options, options.samples or HUB_SAMPLES * may_draw)
+    return await _sent(stream, ready, options, options.samples or (HUB_SAMPLES if may_draw else None))
 
 
 def _chunks(
@@ -213,15 +211,13 @@ def _chunks(
     samples: int | None,
     at_hand: Chunks | None = None,
 ) -> Chunks:
-    start, end, weekly = (
-        optional_day(options.start),
-        optional_day(options.end),
-        options.weekly and charts.is_daily(found),
-    )
+    start, end = optional_day(options.start), optional_day(options.end)
+    weekly = options.weekly and charts.is_daily(found)
     blobs = ("cells", "basis", "trend") if weekly else ("cells",)
-    chunks = at_hand or (
-        nowcasts.sampled(runtime, found, samples, options.seed) if samples else nowcasts.stored(runtime, found, *blobs)
-    )
+    if samples:
+        chunks = nowcasts.sampled(runtime, found, samples, options.seed)
+    else:
+        chunks = at_hand or nowcasts.stored(runtime, found, *blobs)
     if weekly or options.past:
         chunks = charts.Chart(runtime, found, options.past, start, weekly).extended(chunks)
     for chunk in chunks:

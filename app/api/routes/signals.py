@@ -68,9 +68,8 @@ async def put_signal(runtime: Service, name: Name, settings: Settings, response:
 @router.patch("/signals/{name}", responses=documented(409))
 async def patch_signal(runtime: Service, name: Name, changes: SettingsChanges) -> SignalView:
     """Change some settings, and keep the rest. `null` puts one back to its default."""
-    return await bulkheads.WRITES.run(
-        signals.patch, runtime, name, cast(BaseModel, changes).model_dump(exclude_unset=True)
-    )
+    given = cast(BaseModel, changes).model_dump(exclude_unset=True)
+    return await bulkheads.WRITES.run(signals.patch, runtime, name, given)
 
 
 @router.delete("/signals/{name}")
@@ -124,7 +123,7 @@ def get_places(runtime: Service, name: Name, options: PlacesOptions) -> Response
         return whole_if_short(Stream(shapes.pieces(), GEOJSON, etags.tagged(etags.etag(shapes.tag))))
     items = [dict(zip(COLUMNS.names, place, strict=False)) for place in places.get(runtime, name)]
     if options.format == "csv":
-        return table_file([pa.Table.from_pylist(items, COLUMNS)], f"{name}-places", False)
+        return table_file([pa.Table.from_pylist(items, COLUMNS)], f"{name}-places", is_parquet=False)
     return Response(orjson.dumps({"items": items}), media_type="application/json")
 
 

@@ -66,10 +66,8 @@ async def train(runtime: Service, options: Annotated[TrainOptions, Query()], res
 @router.post("/replay", responses=STILL_RUNNING)
 async def replay(runtime: Service, options: Annotated[ReplayOptions, Query()], response: Response) -> Started:
     """Nowcast past vintages as they were known at the time, so that `/scores` has a record to show."""
-    dates = to_day(options.start), optional_day(options.end)
-    started = await bulkheads.WRITES.run(
-        nowcasts.replay, runtime, options.signal, options.method, options.window, *dates
-    )
+    task, dates = (options.signal, options.method, options.window), (to_day(options.start), optional_day(options.end))
+    started = await bulkheads.WRITES.run(nowcasts.replay, runtime, *task, *dates)
     return await _answer(runtime, started, options.wait, response)
 
 

@@ -52,7 +52,7 @@ def get(runtime: Runtime, ids: Sequence[int]) -> list[JobView]:
             requested.append(job)
         views = [describe(connection, job) for job in requested]
     for job in requested:
-        _keep_wanted(runtime, job)
+        _extend_expiry(runtime, job)
     return views
 
 
@@ -61,8 +61,8 @@ def unfinished(runtime: Runtime, ids: Set[int]) -> set[int]:
         return jobs.unfinished(connection, ids)
 
 
-def _keep_wanted(runtime: Runtime, job: Job) -> None:
-    """Put off the expiry of a reader's job. However often it is asked after, that takes few writes."""
+def _extend_expiry(runtime: Runtime, job: Job) -> None:
+    """Put off the expiry of a reader's job. However often it is polled, that takes few writes."""
     is_aging = (now() - job.due_at).total_seconds() > runtime.config.keep_asked_seconds / 10
     if job.priority == jobs.ASKED and job.kind not in jobs.PARTS and not job.is_finished and is_aging:
         with runtime.database.write() as connection:
@@ -76,7 +76,7 @@ def page(runtime: Runtime, signal: str | None, status: Status | None, limit: int
 
 
 def start(runtime: Runtime, orders: Sequence[Order]) -> list[JobView]:
-    """Queue work that a request asks for, if there is a worker for it and room."""
+    """Queue work that a request asks for, if there is a worker for it and the queue is not full."""
     with runtime.database.write() as connection:
         for queue in {order.queue for order in orders}:
             if not is_served(connection, queue):
@@ -84,19 +84,20 @@ def start(runtime: Runtime, orders: Sequence[Order]) -> list[JobView]:
         for signal_id in {order.signal_id for order in orders}:
             signals.hold(connection, signal_id)
         started = [jobs.enqueue(connection, order) for order in orders]
-        _require_room(runtime, connection, any(job.priority == jobs.ASKED for job in started))
+        _check_queue_limits(runtime, connection, any(job.priority == jobs.ASKED for job in started))
         views = [describe(connection, job) for job in started]
     runtime.announce(started)
     return views
 
 
-def _require_room(runtime: Runtime, connection: sa.Connection, is_asked: bool, more: int = 0) -> None:
-    """Readers' jobs have a limit of their own, and take up none of the writers' room."""
+def _check_queue_limits(runtime: Runtime, connection: sa.Connection, is_asked: bool, more: int = 0) -> None:
+    """Readers' jobs have a limit of their own, and do not count against the writers'."""
     asked, config = jobs.count_pending(connection, jobs.ASKED), runtime.config
     if is_asked and asked + more > config.max_asked_jobs:
         cause = f"Reads have started {config.max_asked_jobs} jobs that are still pending, which is the limit."
         raise Busy(cause, "Ask again later, add workers, or raise LAGCAST_MAX_ASKED_JOBS.")
-    if (pending := jobs.count_pending(connection) + more - (0 if is_asked else asked)) > config.max_pending_jobs:
+    pending = jobs.count_pending(connection) + more - (0 if is_asked else asked)
+    if pending > config.max_pending_jobs:
         cause = f"That would make {pending} jobs pending, and the limit is {config.max_pending_jobs}."
         raise Busy(cause, "Ask for less or later, add workers, or raise LAGCAST_MAX_PENDING_JOBS.")
 
@@ -108,11 +109,11 @@ def ensure(runtime: Runtime, order: Order) -> JobView:
         if job and job.finished_at and job.status == "failed" and now() - job.finished_at < COOL_OFF:
             raise Unavailable(f"Job {job.id} could not make this result: {job.error}", "POST /train tries again now.")
         if job is None or job.is_finished:  # A flood is turned away here, before it takes SQLite's one write lock.
-            _require_room(runtime, connection, order.priority == jobs.ASKED, more=1)
+            _check_queue_limits(runtime, connection, order.priority == jobs.ASKED, more=1)
         stands = job and not job.is_finished and job.priority <= order.priority and is_served(connection, job.queue)
         view = describe(connection, job) if job and stands else None
     if job and view:
-        _keep_wanted(runtime, job)
+        _extend_expiry(runtime, job)
     return view or start(runtime, [order])[0]
 
 

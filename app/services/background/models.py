@@ -54,6 +54,7 @@ def page(runtime: Runtime, name: str | None, method: str | None, limit: int, off
 
 def _view(connection: sa.Connection, signal: Signal, slot: Slot) -> ModelView:
     rows = models.describe(connection, slot)
+    failed = [failure for row in rows for failure in row.failures]
     standing = (
         slot.method in registry.supporting(signal.settings)
         and signals.newest_vintage(connection, signal) is not None  # All of its pushes may have been taken back.
@@ -71,7 +72,9 @@ def _view(connection: sa.Connection, signal: Signal, slot: Slot) -> ModelView:
             BlockView(series=len(row.series), seconds=round(row.seconds, 3), bytes=row.bytes, summary=row.summary)
             for row in rows
         ],
-        failed=[FailedSeries(location=a, stratum=b, reason=reason) for row in rows for a, b, reason in row.failures],
+        failed=[
+            FailedSeries(location=location, stratum=stratum, reason=reason) for location, stratum, reason in failed
+        ],
     )
 
 

@@ -50,13 +50,8 @@ class Plan:
         """
         read = [self.signal, *(signals.companions(connection, self.signal) if self.task.spec.reads_companions else ())]
         editions = [signals.vintages(connection, signal, day).edition for signal in read]
-        stamp = digest(
-            _shaping(self.signal.settings),
-            self.task.spec.version,
-            editions,
-            [signal.settings.kind for signal in read],
-            *more,
-        )
+        kinds = [signal.settings.kind for signal in read]
+        stamp = digest(_shaping(self.signal.settings), self.task.spec.version, editions, kinds, *more)
         return Slot(self.signal.id, self.task.method, self.task.window, day, stamp)
 
     def nowcast_slot(self, connection: sa.Connection) -> Slot:
@@ -104,11 +99,10 @@ def digest(*inputs: object) -> str:
 
 def vintage_on(connection: sa.Connection, signal: Signal, as_of: int | None) -> int:
     """The newest vintage up to a date. A day with no vintage adds nothing, so it stands for the one before."""
-    vintage = (
-        signals.newest_vintage(connection, signal)
-        if as_of is None
-        else signals.vintages(connection, signal, as_of).last
-    )
+    if as_of is None:
+        vintage = signals.newest_vintage(connection, signal)
+    else:
+        vintage = signals.vintages(connection, signal, as_of).last
     if vintage is not None:
         return vintage
     if (first := signals.vintages(connection, signal).first) is None:

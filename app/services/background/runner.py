@@ -158,7 +158,7 @@ def attempt(action: Callable[[], object]) -> None:
 
 @contextmanager
 def repeating(action: Callable[[], object], seconds: float) -> Iterator[None]:
-    """Call `action` at intervals, on a thread, while the block runs. A failure only skips a turn."""
+    """Call `action` at intervals, on a thread, while the block runs. A failure is only logged."""
     stop = threading.Event()
 
     def loop() -> None:

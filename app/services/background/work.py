@@ -146,17 +146,12 @@ def add_up(database: Database, job: Job) -> Needs:
     if len(own) < len(series):  # The plan has changed, and the parent job will see.
         return None
     task = work.plan.task
-    summed = [
-        nowcast
-        for nowcast in totals.reconciled(own, task.settings, task.window, work.plan.as_of, parents)
-        if nowcast.total
-    ]
+    reconciled = totals.reconciled(own, task.settings, task.window, work.plan.as_of, parents)
+    summed = [result for result in reconciled if result.total]
     with database.write() as connection:
-        if (
-            nowcasts.without_totals(connection, _plan(connection, job, lock=True).nowcast_slot(connection))
-            == nowcast_id
-        ):
-            nowcasts.save_totals(connection, nowcast_id, summed, {nowcast.key for nowcast in own})
+        slot = _plan(connection, job, lock=True).nowcast_slot(connection)
+        if nowcasts.without_totals(connection, slot) == nowcast_id:
+            nowcasts.save_totals(connection, nowcast_id, summed, {result.key for result in own})
     return None
 
 

@@ -1,5 +1,6 @@
 """Storing a push, whole or not at all."""
 
+import math
 from datetime import date
 from typing import Any
 
@@ -95,7 +96,7 @@ def store(
         keys = {series.id: series.key for series in known} | dict(zip(ids.tolist(), push.series, strict=True))
         entry = _logged(connection, signal, push, ids, pages, overrule)
 
-        merged = changes.work_out(connection, signal, entry, True, pages)
+        merged = changes.work_out(connection, signal, entry, joins=True, pages=pages)
         rows = sum(len(pages.read(page.id, day).stated) for day, [page] in entry.pages.items())
         tally = Tally.of(merged, rows, overrule)
         if len(tally.contradicted) and not overrule:
@@ -104,9 +105,8 @@ def store(
         warnings, frozen_from = screening.screened(connection, arrival, pages)
         if strict and warnings:
             cause = f"The push is strict, and draws a warning. {' '.join(warnings)}"
-            raise Conflict(
-                cause, "Mend the file, or leave out the option `strict` to store it as it is.", warnings=warnings
-            )
+            remedy = "Mend the file, or leave out the option `strict` to store it as it is."
+            raise Conflict(cause, remedy, warnings=warnings)
         warnings += _unserved(connection, signal)
 
         counts, started = _counts(push, tally), []
@@ -122,7 +122,7 @@ def store(
             started = changes.apply(connection, signal, merged, pages, always=len(replaced) > 0).jobs
         views = [describe(connection, job) for job in started]
     runtime.announce(started)
-    vintages = push.vintages
+    vintages, stride = push.vintages, max(math.ceil(len(push.rows) / PREVIEW), 1)
     return Receipt(
         **dict(counts),
         signal=signal.name,
@@ -135,9 +135,7 @@ def store(
         first_reference_date=to_date(int(push.rows.reference.min())) if push.series else None,
         last_reference_date=to_date(int(push.rows.reference.max())) if push.series else None,
         read_as=file.read_as if file else None,
-        preview=history_table(
-            push.series, push.rows[:: -(-len(push.rows) // PREVIEW) or 1], signal.settings
-        ).to_pylist(),
+        preview=history_table(push.series, push.rows[::stride], signal.settings).to_pylist(),
         warnings=warnings,
         job=views[0] if views else None,
         jobs=views,
@@ -154,9 +152,8 @@ def _logged(
 
 
 def _counts(push: Push, tally: Tally) -> Counts:
-    plain = {
-        name: count for name, count in vars(tally).items() if isinstance(count, int) and name in Counts.model_fields
-    }
+    shared = {name: value for name, value in vars(tally).items() if name in Counts.model_fields}
+    plain = {name: count for name, count in shared.items() if isinstance(count, int)}
     return Counts(
         **plain,
         cases=push.rows.values.sum() if push.is_line_list else None,
@@ -195,10 +192,9 @@ def _check_weekday(signal: Signal, series: list[Series], push: Push) -> None:
         stored, pushed = weekday(np.array([series[0].first_reference, push.rows.reference[0]]))
         if stored != pushed:
             cause = f"{signal.name} names its weeks by their {WEEKDAYS[stored]}, and this file by {WEEKDAYS[pushed]}."
-            remedy = "Move the file's reference dates to the same weekday."
-            raise InvalidInput(
-                cause, "For cases by day, set the option `week_system`." if push.is_line_list else remedy
-            )
+            if push.is_line_list:
+                raise InvalidInput(cause, "For cases by day, set the option `week_system`.")
+            raise InvalidInput(cause, "Move the file's reference dates to the same weekday.")
 
 
 def _contradiction(push: Push, keys: dict[int, SeriesKey], tally: Tally) -> Conflict:

@@ -113,7 +113,7 @@ def undo(runtime: Runtime, push_id: int, dry_run: bool = False) -> Outcome:
         difference = _difference(None, applied)
         if record.undone_at is None:
             entry, pages = log.entry(connection, signal, push_id), log.Pages(connection, signal)
-            merged = changes.work_out(connection, signal, entry, False, pages)
+            merged = changes.work_out(connection, signal, entry, joins=False, pages=pages)
             log.take_back(connection, push_id)
             applied = changes.apply(connection, signal, merged, pages, always=True)
             difference = _difference(merged, applied)
@@ -127,9 +127,8 @@ def undo(runtime: Runtime, push_id: int, dry_run: bool = False) -> Outcome:
 def _repeats(connection: sa.Connection, signal: Signal, entry: Entry) -> list[str]:
     """Whoever takes a wrong file back must learn that it was sent twice."""
     others = log.standing(connection, signal, entry.first_report, entry.series)
-    alike = (
-        other for other in others if (other.first_report, other.last_report) == (entry.first_report, entry.last_report)
-    )
+    days = entry.first_report, entry.last_report
+    alike = [other for other in others if (other.first_report, other.last_report) == days]
     same = [str(other.id) for other in alike if entry.pages and other.pages == entry.pages]
     return [f"The same rows were also sent in push {', '.join(same)}, and so still stand."] if same else []
 
@@ -156,7 +155,7 @@ def remove(
         first, last = EVER if day is None else (day, day)
         entry = Entry(0, first, last, frozenset(record.id for record in series), {}, is_removal=True)
         entry, pages = log.add(connection, signal, entry), log.Pages(connection, signal)
-        merged = changes.work_out(connection, signal, entry, True, pages)
+        merged = changes.work_out(connection, signal, entry, joins=True, pages=pages)
         applied = changes.apply(connection, signal, merged, pages, always=True)
         difference = _difference(merged, applied)
         removal = Removal(report_date=optional_date(day), location=location, stratum=stratum, removed=difference)
@@ -193,7 +192,5 @@ def _outcome(
     jobs = [] if dry_run else [describe(connection, job) for job in applied.jobs]
     if dry_run:
         connection.rollback()
-    job = next(iter(jobs), None)
-    return Outcome(
-        **dict(difference), signal=signal.name, push=push_id, dry_run=dry_run, warnings=warnings, job=job, jobs=jobs
-    )
+    started = {"job": jobs[0] if jobs else None, "jobs": jobs}
+    return Outcome(**dict(difference) | started, signal=signal.name, push=push_id, dry_run=dry_run, warnings=warnings)

@@ -35,15 +35,15 @@ def take_back(connection: sa.Connection, signal: Signal, record: log.PushRow) ->
         return []
     stated, stated_after = signals.stated_reading(connection, signal)
     pushes, warnings = log.options(connection, signal), []
-    in_force = [push for push in pushes if push.push > stated_after]
-    if record.id > stated_after and (reading := _layered(stated, in_force)) != signal.settings.reading:
-        keep(connection, signal, reading)
-        warnings.append(f"Its remembered options went with it. The setting reading is now {reading or 'empty'}.")
-    before = (
-        _layered(stated, (push for push in in_force if push.push < record.id)) if record.id > stated_after else None
-    )
+    in_force = [options for options in pushes if options.push > stated_after]
+    before = None
+    if record.id > stated_after:
+        before = _layered(stated, (options for options in in_force if options.push < record.id))
+        if (reading := _layered(stated, in_force)) != signal.settings.reading:
+            keep(connection, signal, reading)
+            warnings.append(f"Its remembered options went with it. The setting reading is now {reading or 'empty'}.")
     gone = {*parse_qsl(own)} - {*parse_qsl(before)}
-    if misread := _read_with(gone, (push for push in pushes if push.push > record.id)):
+    if misread := _read_with(gone, (options for options in pushes if options.push > record.id)):
         warnings.append(
             f"Its remembered options were used to read push {', '.join(misread[:SHOWN])}"
             f"{' and more' if len(misread) > SHOWN else ''}. If they were wrong, take that back too and send it again."

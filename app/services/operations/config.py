@@ -87,9 +87,8 @@ class Config(BaseSettings):
                 raise InvalidInput(f"LAGCAST_METHODS names {name!r}.", f"Use any of: {', '.join(registry.METHODS)}.")
         for origin in config.cors_origins:
             if not re.fullmatch(r"\*|https?://[^/\s*]+/?", origin):
-                raise InvalidInput(
-                    f"LAGCAST_CORS_ORIGINS names {origin!r}.", "Write each as https://HOST[:PORT], or use *."
-                )
+                remedy = "Write each as https://HOST[:PORT], or use *."
+                raise InvalidInput(f"LAGCAST_CORS_ORIGINS names {origin!r}.", remedy)
         return config
 
     @property

@@ -10,7 +10,7 @@ from app.store import workers
 from app.store.connection import write_probe
 from lagcast.core.errors import Unavailable
 
-TRIAL_SECONDS = 5  # between trial writes, however often a process is asked
+TRIAL_SECONDS = 5  # between write probes, however often a process is asked
 
 
 class WorkerView(BaseModel):

@@ -31,12 +31,8 @@ class Catalogue:
 
     def matching(self, location: Filter = None, stratum: Filter = None) -> list[Series]:
         locations, strata = sorted({*signals.names(location)}) or self.series, {*signals.names(stratum)}
-        return [
-            series
-            for name in locations
-            for series in self.series.get(name, ())
-            if not strata or series.key.stratum in strata
-        ]
+        located = [series for name in locations for series in self.series.get(name, ())]
+        return [series for series in located if not strata or series.key.stratum in strata]
 
     def named(self, location: Filter) -> Mapping[str, Place]:
         names = signals.names(location)

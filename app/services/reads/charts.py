@@ -103,15 +103,12 @@ class Chart:
 
     def _read(self, series: Sequence[Series]) -> Iterator[tuple[SeriesKey, Floats]]:
         for first in range(0, len(series), CHUNK):
-            some = series[first : first + CHUNK]
+            batch = series[first : first + CHUNK]
+            ids = [record.id for record in batch]
             with self.runtime.database.read() as connection:
-                values = settled.on(
-                    connection, self.signal, [record.id for record in some], self.dates, self.published.as_of
-                )
-            yield from (
-                (record.key, past.as_read(parts, self.signal.settings))
-                for record, parts in zip(some, values, strict=True)
-            )
+                values = settled.on(connection, self.signal, ids, self.dates, self.published.as_of)
+            for record, parts in zip(batch, values, strict=True):
+                yield record.key, past.as_read(parts, self.signal.settings)
 
     def _derived(self, key: SeriesKey) -> Floats:
         """A total that was not pushed has no history, so its parts' are added up."""
@@ -131,11 +128,8 @@ class Chart:
             nowcasts.require(connection, self.published.id)
             while waiting:
                 totals = nowcasts.read_totals(connection, self.published.id, waiting, ())
-                parts = [part for total in waiting if total in totals for part in _parts(totals[total])]
+                sums = [totals[name].total for name in waiting if name in totals]
+                parts = [part for total in sums if total for part in total.parts]
                 leaves += [pushed[part] for part in parts if part in pushed]
                 waiting = [part for part in parts if part not in pushed]
         return sorted(leaves, key=lambda series: series.key)
-
-
-def _parts(nowcast: SeriesNowcast) -> tuple[SeriesKey, ...]:
-    return nowcast.total.parts if nowcast.total else ()

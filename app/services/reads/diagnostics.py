@@ -18,10 +18,8 @@ def get(
         series = signals.matching(connection, signal, location, stratum, known_on=day)
 
         def diagnose() -> Diagnostics:
-            days, _ = diagnostics.reach(signal.settings)
-            chunks = (
-                history.load(connection, signal, some, (day - days, None), day) for some in history.chunks(series)
-            )
+            first = day - diagnostics.reach(signal.settings)[0]
+            chunks = (history.load(connection, signal, batch, (first, None), day) for batch in history.chunks(series))
             return diagnostics.diagnose(chunks, len(series), signal.settings, day)
 
         return runtime.report(("diagnostics", signal, location, stratum, day), diagnose, only_kept)

@@ -50,7 +50,7 @@ def tables(
         rows = rows if as_of is None else rows.standing(as_of)
         return history_table(keys, rows[_within(rows.report, *reports)], signal.settings)
 
-    def mark(connection: sa.Connection) -> object:
+    def version(connection: sa.Connection) -> object:
         """What changes if the rows do. A name that is deleted and used again starts at a higher edition."""
         now = signals.get(connection, name)
         return now.id, now.edition if replaced else signals.vintages(connection, now, through).edition
@@ -70,11 +70,11 @@ def tables(
         left = signals.matching(connection, signal, location, stratum, removed_too=replaced)
         if (last := signals.vintages(connection, signal).last) is not None:
             through = last if through is None else min(through, last)
-        began_at, batches = mark(connection), piece(connection)
+        began_at, batches = version(connection), piece(connection)
     yield pa.concat_tables(batches)
     while left:
         with runtime.database.read() as connection:
-            if mark(connection) != began_at:
+            if version(connection) != began_at:
                 raise Unavailable(f"The history of {name} was changed while it was being read.", "Ask again.")
             batches = piece(connection)
         yield pa.concat_tables(batches)
@@ -98,5 +98,6 @@ def rows_from(pieces: Generator[pa.Table], offset: int, limit: int) -> Generator
             first, stop = (min(max(bound - seen, 0), len(piece)) for bound in (offset, offset + limit))
             if first < stop or not number:
                 yield piece.slice(first, stop - first)
-            if (seen := seen + len(piece)) >= offset + limit:
+            seen += len(piece)
+            if seen >= offset + limit:
                 return

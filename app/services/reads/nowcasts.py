@@ -1,10 +1,11 @@
 """Reading nowcasts. A read is a look-up, and one that finds nothing orders the work."""
 
+import math
 import time
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import sqlalchemy as sa
@@ -64,9 +65,8 @@ class Found:
 
     @cached_property
     def keys(self) -> list[SeriesKey]:
-        return sorted(
-            [*(series.key for series in self.series), *{*self.derived}.difference(series.key for series in self.series)]
-        )
+        pushed = [series.key for series in self.series]
+        return sorted([*pushed, *set(self.derived).difference(pushed)])
 
     def require_comparable(self) -> None:
         """The record keeps nowcasts from before a change of kind or cadence. Only their own numbers can be given."""
@@ -85,21 +85,19 @@ class _Choice(NamedTuple):
     totals: Mapping[SeriesKey, bool] = {}
     derived: Sequence[SeriesKey] = ()
 
+    def bytes(self) -> int:
+        return PLAN_BYTES + ITEM_BYTES * len(self.totals)
+
 
 def find(runtime: Runtime, wanted: Wanted, version: Version | None = None) -> Found:
     """`version` must have been read after the request came, so that nothing older is served."""
-    with suppress(Unavailable):  # A glance does not renew a broken connection, and a read does.
+    with suppress(Unavailable):  # The version's query does not renew a broken connection, and a read does.
         version = version or runtime.version()
     look_ups = runtime.look_ups if version else SizedCache()
-    of_choice, of_catalogue = _names(wanted, version)
-    choice = look_ups.get(
-        of_choice, lambda: _choose(runtime, wanted), lambda chosen: PLAN_BYTES + ITEM_BYTES * len(chosen.totals)
-    )
-    catalogue = look_ups.get(
-        of_catalogue,
-        lambda: Catalogue.of(runtime, choice.plan.signal, wanted.served is not None),
-        lambda loaded: loaded.bytes,
-    )
+    choice_key, catalogue_key = _cache_keys(wanted, version)
+    choice = look_ups.get(choice_key, partial(_choose, runtime, wanted), _Choice.bytes)
+    load = partial(Catalogue.of, runtime, choice.plan.signal, removed_too=wanted.served is not None)
+    catalogue = look_ups.get(catalogue_key, load, lambda loaded: loaded.bytes)
     found = _with_series(choice, catalogue, wanted)
     if choice.order is None:
         return found
@@ -109,25 +107,25 @@ def find(runtime: Runtime, wanted: Wanted, version: Version | None = None) -> Fo
         if not found.published:
             raise
         job = None
-    look_ups.keep((of_choice, "job"), (job, time.monotonic() + STALE_SECONDS), PLAN_BYTES)
+    look_ups.keep((choice_key, "job"), (job, time.monotonic() + STALE_SECONDS), PLAN_BYTES)
     return replace(found, job=job)
 
 
 def recall(runtime: Runtime, wanted: Wanted, version: Version) -> Found | None:
     """As `find`, if there is something to serve and that is known without the database. It never blocks."""
-    look_ups, (of_choice, of_catalogue) = runtime.look_ups, _names(wanted, version)
-    choice, catalogue = look_ups.recall(of_choice), look_ups.recall(of_catalogue)
+    choice_key, catalogue_key = _cache_keys(wanted, version)
+    choice, catalogue = runtime.look_ups.recall(choice_key), runtime.look_ups.recall(catalogue_key)
     if choice is None or catalogue is None:
         return None
     found = _with_series(choice, catalogue, wanted)
     if choice.order is None:
         return found
-    job, until = look_ups.recall((of_choice, "job")) or (None, 0)
+    job, until = runtime.look_ups.recall((choice_key, "job")) or (None, 0)
     return replace(found, job=job) if found.published and time.monotonic() < until else None
 
 
-def _names(wanted: Wanted, version: Version | None) -> tuple[Hashable, Hashable]:
-    """Under which its choice and its catalogue are kept."""
+def _cache_keys(wanted: Wanted, version: Version | None) -> tuple[Hashable, Hashable]:
+    """The cache keys of its choice and of its catalogue."""
     choice = wanted.method, wanted.window, wanted.as_of, wanted.served, wanted.is_for_trend
     return (version, wanted.signal, choice), (version, wanted.signal, wanted.served is None)
 
@@ -136,9 +134,8 @@ def _choose(runtime: Runtime, wanted: Wanted) -> _Choice:
     with runtime.database.read() as connection:
         signal = signals.get(connection, wanted.signal)
         window = wanted.window or (1 if wanted.is_for_trend and 1 in signal.settings.windows else None)
-        choice = (_as_it_stands if wanted.served is None else _as_served)(
-            connection, signal, replace(wanted, window=window)
-        )
+        choose = _as_it_stands if wanted.served is None else _as_served
+        choice = choose(connection, signal, replace(wanted, window=window))
         if not (choice.published and choice.published.has_totals):
             return choice
         totals = nowcasts.totals(connection, choice.published.id)
@@ -169,8 +166,8 @@ def _as_served(connection: sa.Connection, signal: Signal, wanted: Wanted) -> _Ch
 
 
 def _with_series(choice: _Choice, catalogue: Catalogue, wanted: Wanted) -> Found:
-    series = catalogue.matching(*(filters := (wanted.location, wanted.stratum)))
-    locations, strata = ({*signals.names(given)} for given in filters)
+    series = catalogue.matching(wanted.location, wanted.stratum)
+    locations, strata = set(signals.names(wanted.location)), set(signals.names(wanted.stratum))
     derived = [key for key in choice.derived if not locations or key.location in locations]
     found = Found(
         choice.plan,
@@ -185,7 +182,7 @@ def _with_series(choice: _Choice, catalogue: Catalogue, wanted: Wanted) -> Found
         catalogue=catalogue,
     )
     try:
-        signals.require_each(choice.plan.signal, found.keys, *filters)
+        signals.require_each(choice.plan.signal, found.keys, wanted.location, wanted.stratum)
     except NotFound:
         if not (found.is_stale and found.plan.has_totals):
             raise
@@ -204,8 +201,10 @@ def stored(runtime: Runtime, found: Found, *blobs: str) -> Iterator[list[SeriesN
     ahead, size = list[tuple[SeriesKey, Row]](), 0
     for first in range(0, max(len(addresses), 1), BATCH):
         batch = zip(found.keys[first : first + BATCH], source.get(addresses[first : first + BATCH]), strict=True)
-        ahead += (read := [(key, row) for key, row in batch if row])
-        if first + BATCH >= len(addresses) or (size := size + sum(rows.size(row) for _, row in read)) > AHEAD_BYTES:
+        read = [(key, row) for key, row in batch if row]
+        ahead += read
+        size += sum(rows.size(row) for _, row in read)
+        if first + BATCH >= len(addresses) or size > AHEAD_BYTES:
             for at in range(0, max(len(ahead), 1), CHUNK):
                 yield [results.decode(key, row) for key, row in ahead[at : at + CHUNK]]
             ahead, size = [], 0
@@ -233,11 +232,10 @@ def sampled(runtime: Runtime, found: Found, samples: int, seed: int) -> Iterator
         has_totals = not found.totals.keys().isdisjoint(found.keys)
         totals = nowcasts.read_totals(connection, published.id, None, ("cells", "basis")) if has_totals else {}
         needed = paths.needed(found.keys, totals)
-        paths.check(samples, seed, len(needed) * -(-published.target_lag // settings.step))
+        paths.check(samples, seed, len(needed) * math.ceil(published.target_lag / settings.step))
         every = signals.series(connection, found.plan.signal, removed_too=True) if totals else found.series
-        own = nowcasts.read_own(
-            connection, published.id, [series for series in every if series.key in needed], ("cells", "basis")
-        )
+        to_read = [series for series in every if series.key in needed]
+        own = nowcasts.read_own(connection, published.id, to_read, ("cells", "basis"))
     by_key = {nowcast.key: nowcast for nowcast in own}
     by_key |= {key: replace(nowcast, own=by_key.get(key)) for key, nowcast in totals.items()}
     return paths.Paths(by_key, settings, published.as_of, samples, seed).in_pieces(filter(by_key.get, found.keys))
@@ -250,12 +248,9 @@ def replay(
     with runtime.database.read() as connection:
         signal = signals.get(connection, name)
         newest = Plan.of(connection, signal, method, window, end)
-        plans = [
-            replace(newest, as_of=day)
-            for day in signals.report_dates(connection, signal)
-            if start <= day <= newest.as_of
-        ]
-        slots = [(plan, plan.nowcast_slot(connection)) for plan in plans[::every]]
+        days = [day for day in signals.report_dates(connection, signal) if start <= day <= newest.as_of]
+        plans = [replace(newest, as_of=day) for day in days[::every]]
+        slots = [(plan, plan.nowcast_slot(connection)) for plan in plans]
         orders = [
             plan.order("nowcast", slot, priority=REPLAYED)
             for plan, slot in slots

@@ -1,4 +1,4 @@
-"""The stored rows of a nowcast, through the process's memory."""
+"""The stored rows of a nowcast, through the process's cache."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -8,7 +8,7 @@ from app.store.outputs import nowcasts
 from app.store.outputs.nowcasts import Published, Row
 from lagcast.core.signal import SeriesKey
 
-PAGE = 32  # series ids. A question costs more than all of their rows, and a dashboard soon asks for the others.
+PAGE = 32  # series ids. A query costs more than all of their rows, and a dashboard soon asks for the others.
 ROW_BYTES = 600  # about what one takes in memory, besides its blobs
 
 Address = int | SeriesKey

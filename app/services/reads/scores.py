@@ -1,6 +1,8 @@
 """How the stored nowcasts did against the targets that have arrived."""
 
+from collections.abc import Sequence
 from datetime import date
+from itertools import chain
 from typing import Literal
 
 import numpy as np
@@ -15,7 +17,6 @@ from app.store.outputs import nowcasts
 from app.store.outputs.nowcasts import Published
 from app.store.revisions import history
 from app.store.signals import Filter, Series
-from lagcast.core.arrays import Floats
 from lagcast.core.calendar import to_date, today
 from lagcast.evaluation import scores
 from lagcast.sampling import trend
@@ -95,16 +96,24 @@ def get(
         start = min(end, plan.as_of) - span if dates[0] is None else dates[0]
         stored = nowcasts.between(connection, signal, plan.task.window, start, end, WERE_CURRENT[source])
         stored = {name: record for name, record in stored.items() if method in (None, name)}
-        key = (
-            "scores",
-            signal,
-            location,
-            stratum,
-            today(),
-            *(published for record in stored.values() for published in record),
-        )
+        key = "scores", signal, location, stratum, today(), *chain.from_iterable(stored.values())
         methods = runtime.report(key, lambda: _score(connection, plan, series, stored), only_kept)
     return Scores(signal=name, window=plan.task.window, start=to_date(start), end=to_date(end), methods=methods)
+
+
+class _Sums:
+    """One method's scores, added up over batches of series."""
+
+    def __init__(self) -> None:
+        self.by_lag, self.unreported = list[pd.DataFrame](), list[pd.DataFrame]()
+        self.by_series, self.trends = list[SeriesScore](), np.zeros(1 + len(scores.TREND_METRICS))
+
+    def add(self, cells: pd.DataFrame, series: Sequence[Series]) -> None:
+        self.unreported.append(scores.totals(cells[cells["unreported"]], "lag"))
+        cells = cells[~cells["unreported"]]
+        self.by_lag.append(scores.totals(cells, "lag"))
+        rows = scores.means([scores.totals(cells, "series")]).reset_index().to_dict("records")
+        self.by_series += [SeriesScore.model_validate(row | series[row["series"]].key._asdict()) for row in rows]
 
 
 def _score(
@@ -113,58 +122,37 @@ def _score(
     if not stored:
         return []
     days = [published.as_of for record in stored.values() for published in record]
-    references = (
-        min(days)
-        - plan.task.max_lag
-        - plan.task.settings.step * trend.periods_read(plan.task.settings, plan.task.window),
-        max(days) + 7,
-    )
-    by_lag, unreported = ({method: list[pd.DataFrame]() for method in stored} for _ in range(2))
-    by_series: dict[str, list[SeriesScore]] = {method: [] for method in stored}
-    trends = {method: np.zeros(1 + len(scores.TREND_METRICS)) for method in stored}
-    for some in history.chunks(series):
-        known = history.load(connection, plan.signal, some, references)
+    task = plan.task
+    trend_days = task.settings.step * trend.periods_read(task.settings, task.window)
+    references = min(days) - task.max_lag - trend_days, max(days) + 7
+    sums = {method: _Sums() for method in stored}
+    for batch in history.chunks(series):
+        known = history.load(connection, plan.signal, batch, references)
         targets = scores.Targets(known, plan.signal.settings, plan.task.window)
         for method, record in stored.items():
             scored = []
             for published in record:
-                if block := nowcasts.read(connection, published.id, some, ("cells", "trend")):
+                if block := nowcasts.read(connection, published.id, batch, ("cells", "trend")):
                     scored.append(scores.score_cells(targets, published.as_of, block))
-                    trends[method] += scores.score_trends(targets, block)
+                    sums[method].trends += scores.score_trends(targets, block)
             if scored:
-                cells = pd.concat(scored)
-                unreported[method].append(scores.totals(cells[cells["unreported"]], "lag"))
-                cells = cells[~cells["unreported"]]
-                by_lag[method].append(scores.totals(cells, "lag"))
-                rows = scores.means([scores.totals(cells, "series")]).reset_index().to_dict("records")
-                by_series[method] += [
-                    SeriesScore.model_validate(row | some[row["series"]].key._asdict()) for row in rows
-                ]
-    return [
-        _summary(method, stored[method], by_lag[method], by_series[method], unreported[method], trends[method])
-        for method in stored
-    ]
+                sums[method].add(pd.concat(scored), batch)
+    return [_summary(method, record, sums[method]) for method, record in stored.items()]
 
 
-def _summary(
-    method: str,
-    stored: list[Published],
-    sums: list[pd.DataFrame],
-    by_series: list[SeriesScore],
-    unreported: list[pd.DataFrame],
-    trends: Floats,
-) -> MethodScores:
+def _summary(method: str, stored: list[Published], sums: _Sums) -> MethodScores:
+    means = scores.trend_means(sums.trends)
     served = sum(published.was_current for published in stored)
     return MethodScores(
         method=method,
         nowcasts=len(stored),
         served=served,
         replayed=len(stored) - served,
-        overall=Score.model_validate(scores.overall(sums).iloc[0].to_dict()) if by_series else None,
-        by_lag=_by_lag(sums),
-        by_series=by_series,
-        unreported=_by_lag(unreported),
-        trend=TrendScore.model_validate(means) if (means := scores.trend_means(trends)) else None,
+        overall=Score.model_validate(scores.overall(sums.by_lag).iloc[0].to_dict()) if sums.by_series else None,
+        by_lag=_by_lag(sums.by_lag),
+        by_series=sums.by_series,
+        unreported=_by_lag(sums.unreported),
+        trend=TrendScore.model_validate(means) if means else None,
     )
 
 

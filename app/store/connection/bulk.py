@@ -52,7 +52,7 @@ def delete(connection: sa.Connection, table: sa.Table, keys: Mapping[str, Ints])
             matches = " AND ".join(f"{name} = ?" for name in keys)
             cursor.executemany(f"DELETE FROM {table.name} WHERE {matches}", zip(*columns, strict=True))
             continue
-        epochs = {name: "DATE '1970-01-01' + " * isinstance(table.c[name].type, Day) for name in keys}
+        epochs = {name: "DATE '1970-01-01' + " if isinstance(table.c[name].type, Day) else "" for name in keys}
         matches = " AND ".join(f"{table.name}.{name} = {epoch}gone.{name}" for name, epoch in epochs.items())
         gone = f"unnest({', '.join(['%s::integer[]'] * len(keys))}) AS gone ({', '.join(keys)})"
         cursor.execute(f"DELETE FROM {table.name} USING {gone} WHERE {matches}", columns)

@@ -1,6 +1,6 @@
 """Connections and transactions, for PostgreSQL and SQLite alike."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -14,7 +14,7 @@ from lagcast.core.errors import InvalidInput, Unavailable
 MIGRATIONS = Path(__file__).parents[3] / "migrations"  # By place: another project's may come first by name.
 MIGRATION_LOCK = 0x1A6CA57
 SILENCE_SECONDS = 15
-RESERVE = 12  # connections: one for each thread that app.api.lanes keeps from readers, and some for the sweep
+RESERVE = 12  # connections: one for each thread of the reserved bulkheads in app.api, and some for the sweep
 READ_ONLY = "25006"  # PostgreSQL's code
 
 _is_reserved = ContextVar("is_reserved", default=False)
@@ -53,7 +53,7 @@ class Database:
         self._make_engines(10, pings=True)
         probe = LivenessProbe(dict(self.engine.dialect.create_connect_args(self.url)[1]), silence_seconds)
         self._refuse_if_silent = probe.refuse_if_silent
-        for engine in (self.engine, self._reserve, self._bare):
+        for engine in (self.engine, self._reserve, self._autocommit):
             sa.event.listen(engine, "do_connect", lambda dialect, record, _, options: probe.connect(**options))
 
     def _open_sqlite(self) -> None:
@@ -64,7 +64,7 @@ class Database:
     def _make_engines(self, overflow: int, pings: bool = False, **shared: Any) -> None:
         self.engine = sa.create_engine(self.url, pool_pre_ping=pings, pool_size=10, max_overflow=overflow, **shared)
         self._reserve = sa.create_engine(self.url, pool_pre_ping=pings, pool_size=2, max_overflow=RESERVE - 2, **shared)
-        self._bare = sa.create_engine(self.url, isolation_level="AUTOCOMMIT", pool_reset_on_return=None, **shared)
+        self._autocommit = sa.create_engine(self.url, isolation_level="AUTOCOMMIT", pool_reset_on_return=None, **shared)
 
     @contextmanager
     def read(self) -> Iterator[sa.Connection]:
@@ -87,14 +87,14 @@ class Database:
             connection.commit()
 
     def glance(self, statement: str) -> Any:
-        """One value in one round trip, with no transaction and no ping, for a question that every request asks."""
-        with self._connect(self._bare) as connection:
+        """One value in one round trip, with no transaction and no ping, for a query that every request makes."""
+        with self._connect(self._autocommit) as connection:
             return connection.exec_driver_sql(statement).scalar()
 
     def close(self) -> None:
         self.engine.dispose()
         self._reserve.dispose()
-        self._bare.dispose()
+        self._autocommit.dispose()
 
     @contextmanager
     def _connect(self, engine: sa.Engine | None = None) -> Iterator[sa.Connection]:
@@ -105,8 +105,8 @@ class Database:
                 yield connection
         except (sa.exc.DBAPIError, sa.exc.TimeoutError, driver.Error) as error:
             cause = getattr(error, "orig", error)
-            is_away = isinstance(cause, driver.OperationalError | sa.exc.TimeoutError)
-            if not is_away and getattr(cause, "sqlstate", None) != READ_ONLY:
+            is_down = isinstance(cause, driver.OperationalError | sa.exc.TimeoutError)
+            if not is_down and getattr(cause, "sqlstate", None) != READ_ONLY:
                 raise
             detail = str(cause).partition("\n")[0]
             raise Unavailable(f"The database is not usable: {detail}.", "Check it, then try again.") from error
@@ -154,6 +154,13 @@ def is_postgresql(connection: sa.Connection) -> bool:
 def upsert(connection: sa.Connection, table: sa.Table) -> postgresql.Insert | sqlite.Insert:
     """An insert that has `on_conflict_do_update` and `on_conflict_do_nothing`."""
     return postgresql.insert(table) if is_postgresql(connection) else sqlite.insert(table)
+
+
+def insert_or_update(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    """By the table's primary key."""
+    insert, key = upsert(connection, table), table.primary_key.columns.keys()
+    changes = {name: insert.excluded[name] for name in rows[0] if name not in key}
+    connection.execute(insert.on_conflict_do_update(index_elements=key, set_=changes), rows)
 
 
 def _configure_sqlite(connection: Any, _: Any) -> None:

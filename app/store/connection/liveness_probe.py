@@ -1,7 +1,7 @@
 """Telling a PostgreSQL that is frozen from one that is busy.
 
 The kernel of a stopped server still acknowledges keepalives, and a plain deadline would end a long push, a wait for a
-lock or a migration. So a statement that is overdue has the server asked, on a fresh connection, whether it answers.
+lock or a migration. So a statement that is overdue starts a probe of the server, on a fresh connection.
 """
 
 import math
@@ -13,7 +13,7 @@ from typing import Any
 import psycopg
 
 KEEPALIVES = {"keepalives_idle": 30, "keepalives_interval": 10, "keepalives_count": 3, "tcp_user_timeout": 60_000}
-VERDICT_SECONDS = 1  # for which one answer, or the lack of it, serves every thread
+VERDICT_SECONDS = 1  # for which the result of one probe serves every thread
 
 
 class Silence(psycopg.OperationalError):
@@ -38,7 +38,8 @@ class _Connection(psycopg.Connection[Any]):
         try:
             wanted, since = next(steps), time.monotonic()
             while True:
-                if ready := (yield wanted):
+                ready = yield wanted
+                if ready:
                     since = time.monotonic()
                 elif time.monotonic() - since > self.patience:
                     self.overdue()
@@ -54,14 +55,14 @@ class LivenessProbe:
     def __init__(self, parameters: dict[str, Any], seconds: float) -> None:
         self.seconds, self.patience = seconds, seconds / 3
         self.parameters: dict[str, Any] = KEEPALIVES | parameters | {"connect_timeout": math.ceil(self.patience)}
-        self._asking, self._answers, self._next_question = threading.Lock(), True, 0.0
+        self._probing, self._is_alive, self._next_probe = threading.Lock(), True, 0.0
 
     def connect(self, **options: Any) -> psycopg.Connection[Any]:
         self.refuse_if_silent()
         try:
-            connection = self._open(self._ask, options)
+            connection = self._open(self._check_alive, options)
         except psycopg.errors.ConnectionTimeout:
-            self._ask()
+            self._check_alive()
             raise
         # A pooler such as PgBouncer makes up the process id, and may run each transaction on another server
         # connection, which has not seen this one's prepared statements.
@@ -71,19 +72,19 @@ class LivenessProbe:
         return connection
 
     def refuse_if_silent(self) -> None:
-        """Once the server is known to be silent, one thread at a time asks again, and the others fail at once."""
-        if not self._answers:
-            self._ask()
+        """Once the server is known to be silent, one thread at a time probes again, and the others fail at once."""
+        if not self._is_alive:
+            self._check_alive()
 
-    def _ask(self) -> None:
-        if self._asking.acquire(blocking=self._answers):
+    def _check_alive(self) -> None:
+        if self._probing.acquire(blocking=self._is_alive):
             try:
-                if time.monotonic() >= self._next_question:
-                    self._answers = self._probe() or self._probe()
-                    self._next_question = time.monotonic() + VERDICT_SECONDS
+                if time.monotonic() >= self._next_probe:
+                    self._is_alive = self._probe() or self._probe()
+                    self._next_probe = time.monotonic() + VERDICT_SECONDS
             finally:
-                self._asking.release()
-        if not self._answers:
+                self._probing.release()
+        if not self._is_alive:
             raise Silence(f"it has not answered for {self.seconds:g} seconds")
 
     def _probe(self) -> bool:

@@ -45,7 +45,8 @@ def unpacked(blob: bytes) -> tuple[list[Any], Any]:
     """The arrays and the facts."""
     content = zlib.decompress(blob[1:], -12)
     text_size, count = _LENGTHS.unpack_from(content)
-    text = content[_LENGTHS.size : (start := _LENGTHS.size + text_size)]
+    start = _LENGTHS.size + text_size
+    text = content[_LENGTHS.size : start]
     narrow = np.frombuffer(content, np.uint8, count, start)
     folded = narrow.astype(np.uint64)
     folded[narrow == WIDE] = np.frombuffer(content[start + count :], np.uint8).reshape(8, -1).T.copy().view("<u8")[:, 0]

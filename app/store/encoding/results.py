@@ -72,9 +72,8 @@ def _trend(blob: bytes) -> Trend:
         return earlier.trend(blob)
     (reported, sums, rate, dates, rt), (start, end, p_rising, reason, rt_method) = unpacked(blob)
     quantiles = None if sums is None else np.concatenate([sums, rate])
-    return Trend(
-        start, end, tuple(reported.tolist()), quantiles, p_rising, reason, rt_method, dates.astype(np.int64), rt
-    )
+    weeks = start, end, tuple(reported.tolist())
+    return Trend(*weeks, quantiles, p_rising, reason, rt_method, dates.astype(np.int64), rt)
 
 
 def _packed_total(total: Sum) -> bytes:

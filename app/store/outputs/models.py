@@ -16,7 +16,7 @@ from lagcast.core.calendar import today
 from lagcast.core.signal import SeriesKey, Settings
 from lagcast.methods.base import Model
 
-_MODEL = schema.models.c
+_MODEL, _SIGNAL = schema.models.c, schema.signals.c
 QUOTA = eviction.Quota(most=100, bytes=2**29)  # for the models that only readers caused
 
 
@@ -28,6 +28,13 @@ class Slot(NamedTuple):
     window: int
     day: int
     stamp: str
+
+    def task_columns(self) -> dict[str, Any]:
+        """Those that name its signal, method and window, in the tables of models and of nowcasts."""
+        return {"signal_id": self.signal_id, "method": self.method, "window_size": self.window}
+
+    def same_task(self, table: sa.Table) -> sa.ColumnElement[bool]:
+        return sa.and_(*(table.c[name] == value for name, value in self.task_columns().items()))
 
 
 def encode(model: Model) -> dict[str, Any]:
@@ -49,37 +56,25 @@ def decode(row: Any) -> Model:
     )
 
 
-def _alike(slot: Slot) -> sa.ColumnElement[bool]:
-    return sa.and_(_MODEL.signal_id == slot.signal_id, _MODEL.method == slot.method, _MODEL.window_size == slot.window)
-
-
 def _in(slot: Slot) -> sa.ColumnElement[bool]:
-    return _alike(slot) & (_MODEL.cutoff == slot.day)
+    return slot.same_task(schema.models) & (_MODEL.cutoff == slot.day)
 
 
 def save(connection: sa.Connection, slot: Slot, block: int, model: Model, version: int, seconds: float) -> None:
     connection.execute(sa.delete(schema.models).where(_in(slot), _MODEL.stamp != slot.stamp))
-    key = {
-        "signal_id": slot.signal_id,
-        "method": slot.method,
-        "window_size": slot.window,
-        "cutoff": slot.day,
-        "block": block,
-    }
+    key = slot.task_columns() | {"cutoff": slot.day, "block": block}
     content = encode(model) | {"stamp": slot.stamp, "format": version, "fitted_at": schema.now(), "seconds": seconds}
     insert = upsert(connection, schema.models).values(key | content | {"on_record": False})
     renewed = {name: insert.excluded[name] for name in content}
     connection.execute(insert.on_conflict_do_update(index_elements=list(key), set_=renewed))
     if block == 0:
-        _trim(connection, slot.signal_id)
+        _evict(connection, slot.signal_id)
 
 
 def put_on_record(connection: sa.Connection, nowcast: Slot) -> None:
     """Mark the model that a nowcast was made from as more than a reader's."""
-    cutoff = connection.scalar(
-        sa.select(sa.func.max(_MODEL.cutoff)).where(_alike(nowcast), _MODEL.cutoff <= nowcast.day)
-    )
-    if cutoff is not None:
+    query = sa.select(sa.func.max(_MODEL.cutoff)).where(nowcast.same_task(schema.models), _MODEL.cutoff <= nowcast.day)
+    if (cutoff := connection.scalar(query)) is not None:
         unmarked = sa.update(schema.models).where(_in(nowcast._replace(day=cutoff)), ~_MODEL.on_record)
         connection.execute(unmarked.values(on_record=True))
 
@@ -124,21 +119,20 @@ def forget(connection: sa.Connection, before: datetime) -> None:
     superseded = sa.exists().where(*alike, later.cutoff > _MODEL.cutoff, later.on_record)
     connection.execute(sa.delete(schema.models).where(_MODEL.fitted_at < before, _MODEL.on_record, superseded))
     for signal_id in eviction.owners(connection, schema.models):
-        _trim(connection, signal_id, before)
+        _evict(connection, signal_id, before)
 
 
-def _trim(connection: sa.Connection, signal_id: int, before: datetime | None = None) -> None:
-    """Of a locked signal's spares, keep the newest that have room, the standing ones, and those that a job will use."""
+def _evict(connection: sa.Connection, signal_id: int, before: datetime | None = None) -> None:
+    """Of a locked signal's evictable models, keep the newest within the quota, the standing and those of live jobs."""
     by, own = (_MODEL.method, _MODEL.window_size, _MODEL.cutoff), _MODEL.signal_id == signal_id
     size, fitted_at = sa.func.sum(sa.func.length(_MODEL.arrays)), sa.func.max(_MODEL.fitted_at)
     query = sa.select(*by, size.label("bytes"), fitted_at.label("fitted_at")).where(own, ~_MODEL.on_record)
     rows = connection.execute(query.group_by(*by).order_by(fitted_at.desc())).all()
     fitting = QUOTA.fitting([row.bytes for row in rows])
-    evicted = {row[:3] for number, row in enumerate(rows) if number >= fitting or (before and row.fitted_at < before)}
+    evicted = {row[:3] for rank, row in enumerate(rows) if rank >= fitting or (before and row.fitted_at < before)}
     if not evicted:
         return
-    signal = schema.signals.c
-    settings = Settings(**connection.execute(sa.select(signal.settings).where(signal.id == signal_id)).scalar_one())
+    settings = Settings(**connection.execute(sa.select(_SIGNAL.settings).where(_SIGNAL.id == signal_id)).scalar_one())
     standing = {(method, window, today()) for method in settings.methods for window in settings.windows}
     stored = connection.execute(sa.select(*by).distinct().where(own)).all()
     for method, window, day in standing | eviction.under_way(connection, signal_id):

@@ -19,14 +19,14 @@ from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.signal import SeriesKey
 
 _NOWCAST, _SERIES, _TOTAL = schema.nowcasts.c, schema.nowcast_series.c, schema.nowcast_totals.c
-_SERVING = schema.servings.c
+_SERVING, _SIGNAL, _VINTAGE = schema.servings.c, schema.signals.c, schema.vintages.c
 SHAPE = ("kind", "cadence")  # the settings that say what a nowcast's numbers are
 FEW = 500  # names, which any database takes as parameters
-Row = dict[str, Any]  # for app.store.results to decode
+Row = dict[str, Any]  # for app.store.encoding.results to decode
 BLOBS = ("cells", "basis", "trend")
 QUOTA = eviction.Quota(most=1000, bytes=2**28)
 """For readers' nowcasts of past vintages, and as much again for those of what was then the newest."""
-GRACE = timedelta(minutes=5)  # in which a new one stays whatever the room, so that whoever asked can fetch it
+GRACE = timedelta(minutes=5)  # in which a new one stays whatever the quota, so that whoever asked can fetch it
 ROW_BYTES = 100  # about what a row takes besides its blobs
 
 
@@ -43,10 +43,8 @@ class Published(NamedTuple):
     cadence: str = "day"
 
 
-def _alike(slot: Slot) -> sa.ColumnElement[bool]:
-    return sa.and_(
-        _NOWCAST.signal_id == slot.signal_id, _NOWCAST.method == slot.method, _NOWCAST.window_size == slot.window
-    )
+def _in(slot: Slot) -> sa.ColumnElement[bool]:
+    return slot.same_task(schema.nowcasts) & (_NOWCAST.as_of == slot.day)
 
 
 def _published() -> sa.Select[*tuple[Any, ...]]:
@@ -55,15 +53,12 @@ def _published() -> sa.Select[*tuple[Any, ...]]:
 
 def _is_of_a_vintage() -> sa.ColumnElement[bool]:
     """False for a nowcast whose vintage was removed, which is kept only for audit."""
-    vintage = schema.vintages.c
-    return sa.exists().where(
-        vintage.signal_id == _NOWCAST.signal_id, vintage.report_date == _NOWCAST.as_of, vintage.standing
-    )
+    is_its_day = (_VINTAGE.signal_id == _NOWCAST.signal_id) & (_VINTAGE.report_date == _NOWCAST.as_of)
+    return sa.exists().where(is_its_day, _VINTAGE.standing)
 
 
 def _setting(name: str, signal_id: int) -> sa.ScalarSelect[Any]:
-    signal = schema.signals.c
-    return sa.select(signal.settings[name].as_string()).where(signal.id == signal_id).scalar_subquery()
+    return sa.select(_SIGNAL.settings[name].as_string()).where(_SIGNAL.id == signal_id).scalar_subquery()
 
 
 def _is_comparable(signal_id: int) -> sa.ColumnElement[bool]:
@@ -82,7 +77,7 @@ def newest(connection: sa.Connection, slot: Slot) -> Published | None:
 
     The slot's own comes first, then a replay, which is newer than any that was served, and then the last one served.
     """
-    usable = _alike(slot) & _is_of_a_vintage() & _is_comparable(slot.signal_id)
+    usable = slot.same_task(schema.nowcasts) & _is_of_a_vintage() & _is_comparable(slot.signal_id)
     query = _published().where(usable, _NOWCAST.as_of <= slot.day)
     day = query.with_only_columns(sa.func.max(_NOWCAST.as_of)).scalar_subquery().correlate(None)
     preference = _NOWCAST.stamp != slot.stamp, _NOWCAST.was_current, _last_served().desc(), _NOWCAST.id.desc()
@@ -92,7 +87,7 @@ def newest(connection: sa.Connection, slot: Slot) -> Published | None:
 
 def served(connection: sa.Connection, slot: Slot) -> list[Published]:
     """In the order in which they were served while the slot's day was the newest vintage. One may come again."""
-    query = _published().join(schema.servings).where(_alike(slot), _NOWCAST.as_of == slot.day)
+    query = _published().join(schema.servings).where(_in(slot))
     return [Published(*row) for row in connection.execute(query.order_by(_SERVING.id))]
 
 
@@ -110,23 +105,19 @@ def between(
 
     A day has the last nowcast that was served as current, or else its last replay. `were_current` keeps to one sort.
     """
-    query = (
-        _published()
-        .add_columns(_NOWCAST.method)
-        .where(
-            _NOWCAST.signal_id == signal.id,
-            _NOWCAST.window_size == window,
-            _NOWCAST.target_lag == signal.settings.target_lag,
-            _NOWCAST.as_of.between(start, end),
-            _NOWCAST.on_record,
-            _is_of_a_vintage(),
-            _is_comparable(signal.id),
-        )
+    query = _published().where(
+        _NOWCAST.signal_id == signal.id,
+        _NOWCAST.window_size == window,
+        _NOWCAST.target_lag == signal.settings.target_lag,
+        _NOWCAST.as_of.between(start, end),
+        _NOWCAST.on_record,
+        _is_of_a_vintage(),
+        _is_comparable(signal.id),
     )
     query = query if were_current is None else query.where(_NOWCAST.was_current == were_current)
     by_method: dict[str, dict[int, Published]] = {}
     order = _NOWCAST.method, _NOWCAST.as_of, _last_served(), _NOWCAST.id
-    for *fields, method in connection.execute(query.order_by(*order)):
+    for *fields, method in connection.execute(query.add_columns(_NOWCAST.method).order_by(*order)):
         published = Published(*fields)
         by_method.setdefault(method, {})[published.as_of] = published
     return {method: list(by_day.values()) for method, by_day in by_method.items()}
@@ -145,7 +136,7 @@ def is_last_served(connection: sa.Connection, slot: Slot) -> bool:
 
 
 def _identified(slot: Slot) -> sa.Select[int]:
-    return sa.select(_NOWCAST.id).where(_alike(slot), _NOWCAST.as_of == slot.day, _NOWCAST.stamp == slot.stamp)
+    return sa.select(_NOWCAST.id).where(_in(slot), _NOWCAST.stamp == slot.stamp)
 
 
 def saved_series(connection: sa.Connection, slot: Slot) -> set[int]:
@@ -155,8 +146,8 @@ def saved_series(connection: sa.Connection, slot: Slot) -> set[int]:
 def save(
     connection: sa.Connection, slot: Slot, target_lag: int, block: Sequence[SeriesNowcast], ids: Mapping[SeriesKey, int]
 ) -> None:
-    header = dict(zip(("signal_id", "method", "window_size", "as_of", "stamp"), slot, strict=True))
-    header |= {name: _setting(name, slot.signal_id) for name in SHAPE} | {"target_lag": target_lag}
+    header = slot.task_columns() | {"as_of": slot.day, "stamp": slot.stamp, "target_lag": target_lag}
+    header |= {name: _setting(name, slot.signal_id) for name in SHAPE}
     connection.execute(upsert(connection, schema.nowcasts).values(header).on_conflict_do_nothing())
     nowcast_id = connection.scalar(_identified(slot))
     rows = [{"nowcast_id": nowcast_id, "series_id": ids[nowcast.key], **results.encode(nowcast)} for nowcast in block]
@@ -172,12 +163,7 @@ def save_totals(
     connection: sa.Connection, nowcast_id: int, totals: Sequence[SeriesNowcast], pushed: Set[SeriesKey]
 ) -> None:
     rows = [
-        {
-            "nowcast_id": nowcast_id,
-            **total.key._asdict(),
-            **results.encode(total),
-            "is_derived": total.key not in pushed,
-        }
+        {"nowcast_id": nowcast_id, "is_derived": total.key not in pushed} | total.key._asdict() | results.encode(total)
         for total in totals
     ]
     if rows:
@@ -196,10 +182,9 @@ def publish(connection: sa.Connection, slot: Slot, on_record: bool = True, as_cu
 
     One that was served as current is not outdated, and a reader's nowcast drops none that is on the record.
     """
-    same_day = _alike(slot) & (_NOWCAST.as_of == slot.day)
-    outdated = sa.delete(schema.nowcasts).where(same_day, _NOWCAST.stamp != slot.stamp, ~_NOWCAST.was_current)
+    outdated = sa.delete(schema.nowcasts).where(_in(slot), _NOWCAST.stamp != slot.stamp, ~_NOWCAST.was_current)
     connection.execute(outdated if on_record else outdated.where(~_NOWCAST.on_record))
-    own = sa.update(schema.nowcasts).where(same_day, _NOWCAST.stamp == slot.stamp)
+    own = sa.update(schema.nowcasts).where(_in(slot), _NOWCAST.stamp == slot.stamp)
     connection.execute(own.where(_NOWCAST.published_at.is_(None)).values(published_at=schema.now()))
     if marks := {name: True for name, is_set in (("on_record", on_record), ("was_current", as_current)) if is_set}:
         connection.execute(own.values(marks))
@@ -208,19 +193,19 @@ def publish(connection: sa.Connection, slot: Slot, on_record: bool = True, as_cu
     if on_record:
         models.put_on_record(connection, slot)
     else:
-        _trim(connection, slot.signal_id)
+        _evict(connection, slot.signal_id)
     signals.count_change(connection, slot.signal_id)
 
 
 def forget(connection: sa.Connection, before: datetime) -> None:
-    """Drop the half-made nowcasts that were abandoned, and the readers' that are older than that or have no room."""
+    """Drop the half-made nowcasts that were abandoned, and the readers' that are older than that or over the quota."""
     for signal_id in eviction.owners(connection, schema.nowcasts):
-        if _trim(connection, signal_id, before):
+        if _evict(connection, signal_id, before):
             signals.count_change(connection, signal_id)
 
 
-def _trim(connection: sa.Connection, signal_id: int, before: datetime | None = None) -> bool:
-    """Whether any of a locked signal's went. A half-made one is abandoned once no job works towards it."""
+def _evict(connection: sa.Connection, signal_id: int, before: datetime | None = None) -> bool:
+    """Whether any of a locked signal's were evicted. A half-made one is abandoned once no job works towards it."""
     evictable = (_NOWCAST.signal_id == signal_id) & ~_NOWCAST.on_record
     unsized = sa.update(schema.nowcasts).where(evictable, _NOWCAST.published_at.is_not(None), _NOWCAST.bytes.is_(None))
     connection.execute(unsized.values(bytes=_size(schema.nowcast_series) + _size(schema.nowcast_totals)))
@@ -239,10 +224,9 @@ def _trim(connection: sa.Connection, signal_id: int, before: datetime | None = N
 
 
 def _size(table: sa.Table) -> sa.ScalarSelect[Any]:
-    blobs = (
-        sa.func.coalesce(sa.func.length(column), 0) for column in table.c if isinstance(column.type, sa.LargeBinary)
-    )
-    total = sa.func.coalesce(sa.func.sum(sum(blobs, sa.literal(ROW_BYTES))), 0)
+    blobs = [column for column in table.c if isinstance(column.type, sa.LargeBinary)]
+    row_bytes = sum((sa.func.coalesce(sa.func.length(blob), 0) for blob in blobs), sa.literal(ROW_BYTES))
+    total = sa.func.coalesce(sa.func.sum(row_bytes), 0)
     return sa.select(total).where(table.c.nowcast_id == _NOWCAST.id).scalar_subquery()
 
 
@@ -276,7 +260,7 @@ def read_own(
 def own_rows(connection: sa.Connection, nowcast_id: int, ids: list[int], blobs: Sequence[str]) -> dict[int, Row]:
     takes_arrays = is_postgresql(connection)
     given = {"nowcast": nowcast_id, "ids": ids if takes_arrays else str(ids)}
-    return {row["series_id"]: row for row in _rows(connection.execute(_own(tuple(blobs), takes_arrays), given))}
+    return {row["series_id"]: row for row in _rows(connection.execute(_own_query(tuple(blobs), takes_arrays), given))}
 
 
 def read_totals(
@@ -301,7 +285,7 @@ def _rows(result: sa.Result[*tuple[Any, ...]]) -> list[Row]:
 
 
 @cache
-def _own(blobs: tuple[str, ...], takes_arrays: bool) -> sa.Select[*tuple[Any, ...]]:
+def _own_query(blobs: tuple[str, ...], takes_arrays: bool) -> sa.Select[*tuple[Any, ...]]:
     """Built once, which is most of the cost of a small read."""
     if takes_arrays:
         wanted = _SERIES.series_id == sa.any_(sa.bindparam("ids", type_=sa.ARRAY(sa.Integer)))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from app.store import schema, signals
 from app.store.connection import bulk
-from app.store.connection.database import upsert
+from app.store.connection.database import insert_or_update
 from app.store.signals import Series, Signal
 from lagcast.core.arrays import Ints
 from lagcast.core.revisions.history import History, Rows
@@ -126,14 +126,10 @@ def keep_replaced(connection: sa.Connection, rows: Rows, push_id: int) -> None:
 def record_vintages(connection: sa.Connection, signal: Signal, standing: Mapping[int, bool]) -> None:
     """Start a new edition, in which these report dates changed. Each is now a vintage, or else gone."""
     edition = signal.edition + signals.step()
-    connection.execute(sa.update(schema.signals).where(schema.signals.c.id == signal.id).values(edition=edition))
+    signals.update(connection, signal.id, edition=edition)
     shared = {"signal_id": signal.id, "edition": edition, "received_at": schema.now()}
     if rows := [shared | {"report_date": day, "standing": stands} for day, stands in standing.items()]:
-        insert = upsert(connection, schema.vintages)
-        renewed = {name: insert.excluded[name] for name in ("edition", "received_at", "standing")}
-        connection.execute(
-            insert.on_conflict_do_update(index_elements=["signal_id", "report_date"], set_=renewed), rows
-        )
+        insert_or_update(connection, schema.vintages, rows)
 
 
 def replaced_rows(connection: sa.Connection, signal: Signal, series: Sequence[Series]) -> tuple[Rows, list[datetime]]:

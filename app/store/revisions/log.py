@@ -105,13 +105,9 @@ class Pages:
 
     def _ids(self, digests: Sequence[str]) -> dict[str, int]:
         query = sa.select(_PAGE.digest, _PAGE.id).where(_PAGE.signal_id == self.signal.id)
-        return {
-            digest: page_id
-            for first in range(0, len(digests), AT_A_TIME)
-            for digest, page_id in self.connection.execute(
-                query.where(_PAGE.digest.in_(digests[first : first + AT_A_TIME]))
-            )
-        }
+        batches = (digests[first : first + AT_A_TIME] for first in range(0, len(digests), AT_A_TIME))
+        results = (self.connection.execute(query.where(_PAGE.digest.in_(batch))) for batch in batches)
+        return {digest: page_id for result in results for digest, page_id in result}
 
 
 def _stated_alike(rows: Rows, base: Rows) -> Bools:
@@ -173,11 +169,15 @@ def entry(connection: sa.Connection, signal: Signal, entry_id: int) -> Entry:
     return logged
 
 
+def _stands(signal: Signal) -> sa.ColumnElement[bool]:
+    return (_PUSH.signal_id == signal.id) & _PUSH.undone_at.is_(None)
+
+
 def standing(
     connection: sa.Connection, signal: Signal, since: int | None = None, near: frozenset[int] | None = None
 ) -> list[Entry]:
-    """Oldest first: those that speak of a report date from `since` on, and that may bear on the series in `near`."""
-    conditions = [_PUSH.signal_id == signal.id, _PUSH.undone_at.is_(None)]
+    """Oldest first: those that cover a report date from `since` on, and that may bear on the series in `near`."""
+    conditions = [_stands(signal)]
     conditions += [] if since is None else [_PUSH.last_report >= since]
     conditions += [_PUSH.first_series <= max(near), _PUSH.last_series >= min(near)] if near else []
     return _entries(connection, signal, *conditions)
@@ -186,20 +186,20 @@ def standing(
 def options(connection: sa.Connection, signal: Signal) -> list[Options]:
     """Of the standing pushes, oldest first."""
     texts = (sa.func.coalesce(_PUSH.details[name].as_string(), "") for name in Options._fields[1:])
-    query = sa.select(_PUSH.id, *texts).where(_PUSH.signal_id == signal.id, _PUSH.undone_at.is_(None))
+    query = sa.select(_PUSH.id, *texts).where(_stands(signal))
     return [Options(*row) for row in connection.execute(query.order_by(_PUSH.id))]
 
 
 def frozen_days(connection: sa.Connection, signal: Signal, since: int) -> set[int]:
     """The recent days on which a standing push only repeated the last one."""
     query = sa.select(_PUSH.frozen_from, _PUSH.last_report).distinct().where(_PUSH.frozen_from.is_not(None))
-    query = query.where(_PUSH.signal_id == signal.id, _PUSH.undone_at.is_(None), _PUSH.last_report >= since)
+    query = query.where(_stands(signal), _PUSH.last_report >= since)
     return {day for first, last in connection.execute(query) for day in range(first, last + 1)}
 
 
 def last_news(connection: sa.Connection, signal: Signal, through: int | None = None) -> int | None:
     """The last day, up to another, on which a standing push may have brought more than a frozen feed does."""
-    conditions = [_PUSH.signal_id == signal.id, _PUSH.undone_at.is_(None), _PUSH.kind != "removal"]
+    conditions = [_stands(signal), _PUSH.kind != "removal"]
     conditions += [] if through is None else [_PUSH.first_report <= through]
     live = sa.func.max(_PUSH.last_report).filter(_PUSH.frozen_from.is_(None))
     froze_later = sa.func.max(_PUSH.frozen_from).filter(_PUSH.frozen_from > _PUSH.first_report)
@@ -210,8 +210,7 @@ def last_news(connection: sa.Connection, signal: Signal, through: int | None = N
 
 def holds_anything(connection: sa.Connection, signal: Signal) -> bool:
     """Whether a push stands, even one whose rows were all removed: that removal can be taken back."""
-    stands = sa.exists().where(_PUSH.signal_id == signal.id, _PUSH.undone_at.is_(None), _PUSH.kind != "removal")
-    return bool(connection.scalar(sa.select(stands)))
+    return bool(connection.scalar(sa.select(sa.exists().where(_stands(signal), _PUSH.kind != "removal"))))
 
 
 class _PageTable(Mapping[int, Sequence[Page]]):

@@ -194,7 +194,7 @@ def test_only_three_descriptions_are_made_at_a_time(light_service, monkeypatch, 
 
     async def read():
         async with bulkheads.DESCRIPTIONS.place(), bulkheads.DESCRIPTIONS.place():
-            held = [await stalled(light_service, "", path) for _ in range(2)]  # A slow reader keeps no place.
+            held = [await stalled(light_service, "", path) for _ in range(2)]  # A slow reader keeps no slot.
             async with bulkheads.DESCRIPTIONS.place():
                 held.append(await stalled(light_service, "", path))
         return [status for _, status in held]
@@ -202,12 +202,12 @@ def test_only_three_descriptions_are_made_at_a_time(light_service, monkeypatch, 
     assert asyncio.run(read()) == [200, 200, 429]
 
 
-def test_uploads_have_only_so_much_room(light_service, monkeypatch):
+def test_only_so_many_bytes_of_uploads_are_spooled(light_service, monkeypatch):
     light_service.create()
     content = canonical("a,all,2024-01-01,2024-01-01,1")
     monkeypatch.setattr(uploads, "BODIES", 1.5 * len(content) / (light_service.runtime.config.max_body_mb * 2**20))
     assert "Too many uploads" in light_service.push(content * 2, status=429)["detail"]
-    for _ in range(2):  # Each gives its room back.
+    for _ in range(2):  # Each frees its bytes.
         light_service.push(content)
 
 

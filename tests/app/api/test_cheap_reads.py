@@ -108,14 +108,14 @@ def test_slow_readers_hold_no_thread_or_connection_and_only_a_few_hold_paths(lig
         held[4][0].cancel()
         await asyncio.wait([held[4][0]])
         monkeypatch.setattr(streams, "STALL_SECONDS", 0.01)
-        for _ in range(2):  # One place is free, and is free again when its reader is cut off.
+        for _ in range(2):  # One slot is free, and is free again when its reader is cut off.
             task, status = await stalled(service, paths)
             assert (status, await asyncio.wait_for(task, 60)) == (200, None)
 
     asyncio.run(read())
 
 
-def test_requests_that_wait_share_their_questions(light_service):
+def test_requests_that_wait_share_their_queries(light_service):
     service = light_service
     service.create()
     [job] = jobs.get(service.runtime, [service.push(canonical(ROWS[0]))["job"]["id"]])

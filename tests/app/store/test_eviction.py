@@ -55,20 +55,20 @@ def test_a_reader_s_nowcast_expires_and_is_made_again_and_the_record_stays(servi
     assert service.computed(as_of=iso(DAYS[4])) == first
 
 
-@pytest.mark.parametrize("room", [Quota(2, 10**9), Quota(100, 1)])
-def test_readers_keep_only_the_room_that_they_have(light_service, monkeypatch, room):
+@pytest.mark.parametrize("quota", [Quota(2, 10**9), Quota(100, 1)])
+def test_readers_results_are_evicted_down_to_the_quota(light_service, monkeypatch, quota):
     service = loaded(light_service)
-    monkeypatch.setattr(nowcasts, "QUOTA", room)
-    monkeypatch.setattr(models, "QUOTA", room)
+    monkeypatch.setattr(nowcasts, "QUOTA", quota)
+    monkeypatch.setattr(models, "QUOTA", quota)
     for day in DAYS[3:6]:
         service.computed(as_of=iso(day))
     assert len(kept(service, NOWCASTS)) == 4  # Whoever asked may not have fetched them yet.
     monkeypatch.setattr(nowcasts, "GRACE", timedelta(0))
     for window in (2, 3, 4):
         service.computed(window=window)
-    current = {(3, 9), (4, 9)} if room.most == 2 else {(4, 9)}
+    current = {(3, 9), (4, 9)} if quota.most == 2 else {(4, 9)}
     assert kept(service, MODELS) == {(1, 9), *current}
-    assert kept(service, NOWCASTS) == {(1, 9), *current, *([(1, 4), (1, 5)] if room.most == 2 else [])}
+    assert kept(service, NOWCASTS) == {(1, 9), *current, *([(1, 4), (1, 5)] if quota.most == 2 else [])}
 
 
 def test_a_half_made_nowcast_and_its_model_go_only_once_no_job_works_on_them(service):
