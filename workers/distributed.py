@@ -33,7 +33,7 @@ def work(runtime: Runtime, queue: str, concurrency: int) -> None:
     if queue == "gpu":
         registry.METHODS["b2f"].load()
     log.info("Serving the %s queue on the device %s", queue, runner.device(queue))
-    with runner.on_duty(runtime, queue):
+    with runner.heartbeat(runtime, queue):
         runtime.wake([queue] * concurrency)
         celery.Worker(
             queues=[queue],

@@ -69,7 +69,7 @@ def _work(config: Config, queue: str) -> None:
     if hasattr(os, "nice"):
         os.nice(10)  # On a shared machine, requests come before refits.
     runtime, server = Runtime(config), multiprocessing.parent_process()
-    with runner.on_duty(runtime, queue):
+    with runner.heartbeat(runtime, queue):
         while not stop.is_set() and server and server.is_alive():
             try:
                 if not runner.run_next(runtime, queue):

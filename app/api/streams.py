@@ -98,7 +98,7 @@ class Stream(StreamingResponse):
                 DOWNLOADS.limiter.release_on_behalf_of(self.slot)
 
 
-async def begun(stream: Callable[[], Stream], turns: Limiter | None, least: float = SHORT_BYTES) -> Response:
+async def respond(stream: Callable[[], Stream], turns: Limiter | None, least: float = SHORT_BYTES) -> Response:
     """In one call on a thread: a short answer whole, or the start of a long one. Errors come before the status.
 
     `turns` is the limiter of the threads. Without one it is made here and now, which suits an answer that takes less
@@ -120,10 +120,10 @@ def whole_if_short(answer: Stream, least: float = SHORT_BYTES) -> Response:
     return answer
 
 
-async def drawn(stream: Callable[[], Stream], draws: int) -> Response:
-    """As `begun`, for sample paths. A few are drawn at once, so that a slow reader holds only the bytes."""
+async def respond_with_paths(stream: Callable[[], Stream], draws: int) -> Response:
+    """As `respond`, for sample paths. A few are drawn at once, so that a slow reader holds only the bytes."""
     if draws <= FEW_DRAWS:
-        return await begun(stream, DRAWING, math.inf)
+        return await respond(stream, DRAWING, math.inf)
     slot, answer = object(), None
     try:
         async with asyncio.timeout(QUEUE_SECONDS):
@@ -132,7 +132,7 @@ async def drawn(stream: Callable[[], Stream], draws: int) -> Response:
         cause = f"{DOWNLOADS.at_once} large downloads of sample paths are under way, which is the limit."
         raise Busy(cause, "Ask again later, or for fewer series or samples.") from None
     try:
-        answer = await begun(stream, DRAWING)
+        answer = await respond(stream, DRAWING)
         return answer
     finally:
         if isinstance(answer, Stream):
@@ -141,7 +141,7 @@ async def drawn(stream: Callable[[], Stream], draws: int) -> Response:
             DOWNLOADS.limiter.release_on_behalf_of(slot)
 
 
-def started(pieces: Iterator[Piece]) -> Iterator[Piece]:
+def primed(pieces: Iterator[Piece]) -> Iterator[Piece]:
     """Make the first piece now, so that an error in the request is raised before the status line is sent."""
     for first in pieces:
         return chain([first], pieces)

@@ -72,8 +72,8 @@ def taking(group: type[BaseModel], panel: str, *names: str, defaults: bool = Tru
 
 def _flag(name: str, field: Any, panel: str) -> inspect.Parameter:
     if name == "totals":
-        told = "The total of the others, as location:NAME or stratum:NAME. Give it twice for both."
-        repeated = Annotated[list[str] | None, Option("--total", help=told, rich_help_panel=panel)]
+        help_text = "The total of the others, as location:NAME or stratum:NAME. Give it twice for both."
+        repeated = Annotated[list[str] | None, Option("--total", help=help_text, rich_help_panel=panel)]
         return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=repeated)
     kinds = (field.annotation, *get_args(field.annotation))
     kind = next((kind for kind in kinds if kind in (bool, int) or get_origin(kind) is Literal), str)

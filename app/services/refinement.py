@@ -14,7 +14,7 @@ from app.services.runtime import Runtime
 from app.store import forecasts, signals
 from app.store.connection.database import Database
 from app.store.forecasts import Correction, Listed
-from app.store.jobs import ASKED, STANDING, Job, Order, is_in_the_way
+from app.store.jobs import ASKED, STANDING, Job, Order, has_more_urgent
 from app.store.revisions import history
 from lagcast.core.calendar import iso, to_day
 from lagcast.core.errors import NotFound
@@ -126,6 +126,6 @@ def refine(database: Database, job: Job) -> list[Order] | None:
         with database.write() as connection:
             correction = Correction(state.stamps[forecast], gamma, factor, *decision)
             forecasts.save_correction(connection, forecast.id, rounds.due_days, correction)
-            if forecast.round < state.missing[-1].round and is_in_the_way(connection, job):
+            if forecast.round < state.missing[-1].round and has_more_urgent(connection, job):
                 return []
     return None

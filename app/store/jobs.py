@@ -151,7 +151,7 @@ def claim(connection: sa.Connection, queue: str, worker: str, lease: timedelta, 
     return replace(job, **taken)
 
 
-def is_in_the_way(connection: sa.Connection, job: Job) -> bool:
+def has_more_urgent(connection: sa.Connection, job: Job) -> bool:
     """Whether a more urgent job is ready on a running one's queue."""
     running = get(connection, job.id) or job
     return bool(connection.scalar(sa.select(sa.exists().where(_is_ready(job.queue), _JOB.priority < running.priority))))
@@ -181,13 +181,13 @@ def _is_idle_reader_job() -> sa.ColumnElement[bool]:
     return sa.and_(_JOB.priority == ASKED, _JOB.status.in_(("queued", "waiting")))
 
 
-def renew_interest(connection: sa.Connection, job_id: int) -> None:
+def extend_expiry(connection: sa.Connection, job_id: int) -> None:
     """A reader's job that is not running has been due since it was last polled, or last made progress."""
     idle = sa.update(schema.jobs).where(_JOB.id == job_id, _is_idle_reader_job(), _JOB.due_at < schema.now())
     connection.execute(idle.values(due_at=schema.now()))
 
 
-def drop_unwanted(connection: sa.Connection, before: datetime) -> None:
+def drop_expired(connection: sa.Connection, before: datetime) -> None:
     """Delete the readers' jobs that nobody has polled since then, and the parts that no other job needs."""
     is_needed = sa.exists().where(_NEED.needs_id == _JOB.id)
     for unwanted in (_JOB.kind.not_in(PARTS) & (_JOB.due_at < before), _JOB.kind.in_(PARTS) & ~is_needed):

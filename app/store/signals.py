@@ -186,15 +186,16 @@ def names(given: Filter) -> Sequence[str]:
 
 def filtered(table: sa.Table, location: Filter, stratum: Filter) -> list[sa.ColumnElement[bool]]:
     asked = ("location", names(location)), ("stratum", names(stratum))
-    return [table.c[role].in_(some) if len(some) > 1 else table.c[role] == some[0] for role, some in asked if some]
+    given = {table.c[role]: wanted for role, wanted in asked if wanted}
+    return [column.in_(wanted) if len(wanted) > 1 else column == wanted[0] for column, wanted in given.items()]
 
 
 def require_each(signal: Signal, found: Sequence[SeriesKey], location: Filter, stratum: Filter) -> None:
     """A misspelt name among several must not pass for a series with no data."""
     asked = ("location", names(location)), ("stratum", names(stratum))
-    unmet = [(role, sorted({*some} - {getattr(key, role) for key in found})) for role, some in asked if some]
-    if told := " and ".join(f"{role} {missing[0]!r}" for role, missing in unmet if missing):
-        raise NotFound(f"{signal.name} has no series with {told}.", f"GET /signals/{signal.name} lists them.")
+    unmet = [(role, sorted({*wanted} - {getattr(key, role) for key in found})) for role, wanted in asked if wanted]
+    if unknown := " and ".join(f"{role} {missing[0]!r}" for role, missing in unmet if missing):
+        raise NotFound(f"{signal.name} has no series with {unknown}.", f"GET /signals/{signal.name} lists them.")
 
 
 def vintages(connection: sa.Connection, signal: Signal, through: int | None = None) -> Vintages:

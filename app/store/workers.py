@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from app.store import schema
 from app.store.connection.database import insert_or_update
 
-SILENCE = timedelta(seconds=60)
+HEARTBEAT_TIMEOUT = timedelta(seconds=60)
 """A worker that has sent no heartbeat for this long counts as gone."""
 
 
@@ -28,7 +28,7 @@ def retire(connection: sa.Connection, name: str) -> None:
 
 
 def alive(connection: sa.Connection) -> list[Worker]:
-    query = sa.select(schema.workers).where(schema.workers.c.seen_at > schema.now() - SILENCE)
+    query = sa.select(schema.workers).where(schema.workers.c.seen_at > schema.now() - HEARTBEAT_TIMEOUT)
     return [Worker(*row) for row in connection.execute(query.order_by(schema.workers.c.name))]
 
 

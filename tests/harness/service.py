@@ -18,7 +18,7 @@ class Service(TestClient):
         self.runtime = Runtime(Config(database_url=url, broker_url=None, **settings))
         self.runtime.database.migrate()
         self.duty = ExitStack()
-        self.duty.enter_context(runner.on_duty(self.runtime, "gpu"))
+        self.duty.enter_context(runner.heartbeat(self.runtime, "gpu"))
         super().__init__(application.create(self.runtime), base_url="http://127.0.0.1")
 
     def work(self):

@@ -97,7 +97,9 @@ def test_a_worker_killed_mid_fit_and_the_api_killed_mid_push(production, postgre
     assert_whole(client, light_service)
     worker.terminate()
     assert worker.wait() == 0
-    assert not [one for one in client.get("/ready").json()["workers"] if one["name"].endswith(f":{worker.pid}")]
+    assert not [
+        listed for listed in client.get("/ready").json()["workers"] if listed["name"].endswith(f":{worker.pid}")
+    ]
 
 
 def test_redis_and_postgresql_restart_under_a_running_service(tmp_path, light_service):
@@ -243,7 +245,7 @@ def test_retention_drops_old_jobs_and_superseded_models_only(service):
     service.create(target_lag=14)
     service.push(vintages(lambda day: day > 0))
     past = service.computed(as_of=iso(LAST - 20))
-    runner.tidy(service.runtime)
+    runner.apply_retention(service.runtime)
     assert len(service.read("/models")["items"]) == 2
     age(service, schema.jobs, finished_at=15)
     age(service, schema.models, fitted_at=31)

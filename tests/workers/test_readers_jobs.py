@@ -40,10 +40,10 @@ def test_they_leave_the_writers_their_room_and_a_worker(site):
             workers.announce(connection, name, "cpu", "cpu")
         taken = [jobs.claim(connection, "cpu", "one", timedelta(minutes=1), slots) for slots in (1, 1, 2, 2)]
         assert [job.priority for job in taken] == [jobs.ASKED, jobs.REPLAYED, jobs.ASKED, jobs.REPLAYED]
-        assert not jobs.is_in_the_way(connection, taken[0])
+        assert not jobs.has_more_urgent(connection, taken[0])
     site.push(canonical("a,all,2024-01-01,2024-01-21,21"))
     with site.runtime.database.read() as connection:
-        assert jobs.is_in_the_way(connection, taken[0])
+        assert jobs.has_more_urgent(connection, taken[0])
 
 
 def test_they_expire_unless_someone_asks_after_them_or_needs_their_parts(site):

@@ -158,7 +158,7 @@ def test_a_backlog_stops_no_sweep_and_piles_up_no_messages(strained, redis_url):
 def test_eight_pushes_at_the_limit_take_turns_and_none_is_lost(strained, capsys):
     client, lock = strained.client, "SELECT FROM signals WHERE name = 'large' FOR NO KEY UPDATE"
     client.put("/signals/large", json={"target_lag": 7})
-    files = [table([f"{one}{n}" for n in range(5)], range(2000), [2000, 2001]) for one in "abcdefgh"]
+    files = [table([f"{letter}{n}" for n in range(5)], range(2000), [2000, 2001]) for letter in "abcdefgh"]
     with (
         socket.create_connection(("127.0.0.1", strained.port), 60) as stalled,
         lagcast.Client(strained.url, retries=1) as sender,

@@ -10,7 +10,7 @@ from app.api import bulkheads, uploads
 from app.api.answers import find_or_wait
 from app.api.parameters import BEING_COMPUTED, ResultOptions, SeriesOptions, Service, SignalName, Wait, waited
 from app.api.problems import documented
-from app.api.streams import AS_FILES, json_list, started, table_file
+from app.api.streams import AS_FILES, json_list, primed, table_file
 from app.services import forecasts, refinement
 from app.services.background.jobs import JobView
 from app.services.forecasts import ForecastReceipt, Leaderboard
@@ -102,7 +102,7 @@ def _started(refined: refinement.Ready, options: RefinedOptions) -> Response:
         return json_list(head, "forecasts", ([_forecast(*forecast)] for forecast in refined))
     is_parquet = options.format == "parquet"
     tables = files.aligned(lambda: (forecast[:2] for forecast in refined), is_typed=is_parquet)
-    return table_file(started(tables), f"{options.signal}-refined", is_parquet)
+    return table_file(primed(tables), f"{options.signal}-refined", is_parquet)
 
 
 def _forecast(sent: files.ModelOutput, table: pa.Table, correction: Correction) -> dict[str, Any]:

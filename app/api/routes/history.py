@@ -11,7 +11,7 @@ from starlette.concurrency import run_in_threadpool
 from app.api import bulkheads
 from app.api.middleware import etags
 from app.api.parameters import SeriesOptions, Service
-from app.api.streams import AS_FILES, Stream, json_list, started, table_file
+from app.api.streams import AS_FILES, Stream, json_list, primed, table_file
 from app.services import signals
 from app.services.reads import history
 from app.store.signals import Signal
@@ -75,14 +75,14 @@ def _started(runtime: Service, options: HistoryOptions, request: Request) -> Str
     head: dict[str, Any] = {"signal": options.signal, "as_of": options.as_of}
     tables: Iterable[pa.Table]
     if not options.limit:
-        tables = started(pieces())
+        tables = primed(pieces())
     elif options.limit <= HELD_ROWS:
         page, head["next_offset"] = history.page(pieces(), options.offset, options.limit)
         tables = [page]
     else:
         end = options.offset + options.limit
         head["next_offset"] = end if any(map(len, history.rows_from(pieces(), end, 1))) else None
-        tables = started(history.rows_from(pieces(), options.offset, options.limit))
+        tables = primed(history.rows_from(pieces(), options.offset, options.limit))
         if read[0].edition != read[1].edition:
             raise Unavailable(f"The history of {options.signal} was changed while it was being read.", "Ask again.")
     headers = etags.tagged(etags.etag(read[-1], options))

@@ -13,7 +13,7 @@ from starlette.concurrency import run_in_threadpool
 from app.api.answers import Answer, Labelled, Named, SeriesFlag, WhichNowcast, answer, levels_of
 from app.api.middleware.nowcast_cache import VERSION
 from app.api.parameters import BEING_COMPUTED, described, parsed
-from app.api.streams import AS_FILES, Stream, begun, drawn, json_list, started, table_file
+from app.api.streams import AS_FILES, Stream, json_list, primed, respond, respond_with_paths, table_file
 from app.services import hubs
 from app.services.reads import charts, nowcasts
 from app.services.runtime import Runtime
@@ -142,17 +142,17 @@ async def get_nowcast(runtime: Runtime, options: NowcastOptions, request: Reques
         return ready
     is_plain = options.format in ("json", "csv") and not (options.samples or options.past or options.weekly)
     is_small = ready.head["target_lag"] * len(levels) <= SMALL
-    at_hand = nowcasts.at_hand(runtime, ready.found, "cells") if is_plain and is_small else None
-    chunks = _chunks(runtime, ready.found, options, levels, options.samples, at_hand)
+    cached = nowcasts.stored_if_cached(runtime, ready.found, "cells") if is_plain and is_small else None
+    chunks = _chunks(runtime, ready.found, options, levels, options.samples, cached)
     stream = partial(_stream, chunks, ready, options, levels)
-    return await (begun(stream, None) if at_hand else _sent(stream, ready, options, options.samples))
+    return await (respond(stream, None) if cached else _sent(stream, ready, options, options.samples))
 
 
 async def _sent(stream: Callable[[], Stream], ready: Answer, options: NowcastOptions, samples: int | None) -> Response:
     if not samples:
-        return await begun(stream, ready.turns(adds_up=bool(options.past or options.weekly)))
+        return await respond(stream, ready.turns(adds_up=bool(options.past or options.weekly)))
     dates = max(ready.head["target_lag"], options.past or 0) // ready.found.plan.signal.settings.step + 1
-    return await drawn(stream, len(ready.found.keys) * dates * samples)
+    return await respond_with_paths(stream, len(ready.found.keys) * dates * samples)
 
 
 def _stream(chunks: Chunks, ready: Answer, options: NowcastOptions, levels: Floats) -> Stream:
@@ -189,7 +189,7 @@ async def _for_a_hub(runtime: Runtime, options: NowcastOptions, request: Request
         return (nowcast_table(chunk, as_of, levels) for chunk in _chunks(runtime, found, options, levels, None))
 
     def samples(count: int) -> Iterator[pa.Table]:
-        return (sample_table(chunk, as_of, count) for chunk in started(_chunks(runtime, found, options, LEVELS, count)))
+        return (sample_table(chunk, as_of, count) for chunk in primed(_chunks(runtime, found, options, LEVELS, count)))
 
     window = found.plan.task.window
     source = hub_files.Source(options.signal, settings, window, as_of, found.anchor, found.keys, quantiles, samples)
@@ -209,7 +209,7 @@ def _chunks(
     options: NowcastOptions,
     levels: Floats,
     samples: int | None,
-    at_hand: Chunks | None = None,
+    cached: Chunks | None = None,
 ) -> Chunks:
     start, end = optional_day(options.start), optional_day(options.end)
     weekly = options.weekly and charts.is_daily(found)
@@ -217,7 +217,7 @@ def _chunks(
     if samples:
         chunks = nowcasts.sampled(runtime, found, samples, options.seed)
     else:
-        chunks = at_hand or nowcasts.stored(runtime, found, *blobs)
+        chunks = cached or nowcasts.stored(runtime, found, *blobs)
     if weekly or options.past:
         chunks = charts.Chart(runtime, found, options.past, start, weekly).extended(chunks)
     for chunk in chunks:

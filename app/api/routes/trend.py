@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from app.api.answers import Labelled, Named, SeriesFlag, WhichNowcast, answer, levels_of
 from app.api.parameters import BEING_COMPUTED, described, parsed
-from app.api.streams import AS_FILES, Stream, begun, json_list, table_file
+from app.api.streams import AS_FILES, Stream, json_list, respond, table_file
 from app.services.reads import nowcasts
 from lagcast.core.calendar import iso
 from lagcast.core.results.nowcast import SeriesNowcast, Status
@@ -72,8 +72,8 @@ async def get_trend(request: Request) -> Response:
     ready = await answer(runtime, request, options, options.wanted(options.as_of, is_for_trend=True))
     if isinstance(ready, Response):
         return ready
-    at_hand = nowcasts.at_hand(runtime, ready.found, "trend") if options.format == "json" else None
-    chunks = at_hand or nowcasts.stored(runtime, ready.found, "trend")
+    cached = nowcasts.stored_if_cached(runtime, ready.found, "trend") if options.format == "json" else None
+    chunks = cached or nowcasts.stored(runtime, ready.found, "trend")
 
     def records(chunk: list[SeriesNowcast]) -> list[trends.Record]:
         return [
@@ -92,4 +92,4 @@ async def get_trend(request: Request) -> Response:
         stem = f"{options.signal}-trend-{iso(ready.as_of)}"
         return table_file(map(table, chunks), stem, options.format == "parquet", ready.headers)
 
-    return await begun(stream, None if at_hand else ready.turns())
+    return await respond(stream, None if cached else ready.turns())

@@ -66,7 +66,7 @@ def _extend_expiry(runtime: Runtime, job: Job) -> None:
     is_aging = (now() - job.due_at).total_seconds() > runtime.config.keep_asked_seconds / 10
     if job.priority == jobs.ASKED and job.kind not in jobs.PARTS and not job.is_finished and is_aging:
         with runtime.database.write() as connection:
-            jobs.renew_interest(connection, job.id)
+            jobs.extend_expiry(connection, job.id)
 
 
 def page(runtime: Runtime, signal: str | None, status: Status | None, limit: int, offset: int) -> list[JobView]:

@@ -27,7 +27,7 @@ from lagcast.pipeline.registry import Queue
 log = logging.getLogger(__name__)
 
 MAX_ATTEMPTS = 4
-TIDYING_SECONDS = 3600
+RETENTION_SECONDS = 3600
 
 
 def worker_name(queue: str, process: int | None = None) -> str:
@@ -103,7 +103,7 @@ def sweep(runtime: Runtime) -> None:
     with database.write() as connection:
         for job in jobs.abandoned(connection):
             _retry_or_give_up(connection, job, f"The worker {job.worker} stopped. It may have run out of memory.")
-        jobs.drop_unwanted(connection, now() - timedelta(seconds=runtime.config.keep_asked_seconds))
+        jobs.drop_expired(connection, now() - timedelta(seconds=runtime.config.keep_asked_seconds))
         every_signal = signals.every(connection)
     for signal in every_signal:
         with suppress(NotFound), database.write() as connection:
@@ -111,14 +111,14 @@ def sweep(runtime: Runtime) -> None:
             if (newest := signals.newest_vintage(connection, signal)) is not None:
                 plans.order_missing(connection, signal, newest, once=True)
     if time.monotonic() >= runtime.next_tidying:
-        runtime.next_tidying = time.monotonic() + TIDYING_SECONDS
-        tidy(runtime)
+        runtime.next_tidying = time.monotonic() + RETENTION_SECONDS
+        apply_retention(runtime)
     with database.read() as connection:
         ready = {queue: jobs.count_ready(connection, queue) for queue in get_args(Queue)}
     runtime.wake(queue for queue, count in ready.items() for _ in range(min(count, MAX_WAKES)))
 
 
-def tidy(runtime: Runtime) -> None:
+def apply_retention(runtime: Runtime) -> None:
     """Retention. The history, its log, forecasts and the nowcasts on the record never expire."""
     with runtime.database.write() as connection:
         jobs.forget(connection, now() - timedelta(days=runtime.config.keep_jobs_days))
@@ -129,7 +129,7 @@ def tidy(runtime: Runtime) -> None:
 
 
 @contextmanager
-def on_duty(runtime: Runtime, queue: str) -> Iterator[None]:
+def heartbeat(runtime: Runtime, queue: str) -> Iterator[None]:
     """List this process as a live worker while the block runs."""
     name = worker_name(queue)
 
@@ -139,7 +139,7 @@ def on_duty(runtime: Runtime, queue: str) -> Iterator[None]:
 
     announce()
     try:
-        with repeating(announce, workers.SILENCE.total_seconds() / 4):
+        with repeating(announce, workers.HEARTBEAT_TIMEOUT.total_seconds() / 4):
             yield
     finally:
         with runtime.database.write() as connection:

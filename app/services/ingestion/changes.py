@@ -61,7 +61,7 @@ def apply(connection: sa.Connection, signal: Signal, merged: Merged, pages: log.
         nowcasts.drop_orphans(connection, signal)
     now = signals.series(connection, signal)
     _check_weekdays(signal, known, now)
-    before, after = ({series.id for series in some} for some in (known, now))
+    before, after = ({series.id for series in listed} for listed in (known, now))
     return Applied(
         series_added=[series for series in now if series.id not in before],
         series_removed=[series for series in known if series.id not in after],

@@ -12,7 +12,7 @@ from lagcast.core.revisions.history import Rows
 from lagcast.core.revisions.merge import Merged
 from lagcast.core.revisions.push import Push
 
-ENOUGH = 3  # values, to tell a repeated file from a coincidence
+MIN_CELLS = 3  # values, to tell a repeated file from a coincidence
 RATE_PERIODS = 28  # before a whole list's newest case, over which its rate of cases is taken
 EXPECTED_CASES = 4.6  # With this many expected, there is none in one of a hundred Poisson draws.
 DUE = 0.8  # of the usual gap between releases, which come a day or two early at times
@@ -28,7 +28,7 @@ class Repeat(NamedTuple):
 def repeated_increments(merged: Merged, earlier: Rows) -> Repeat | None:
     """`earlier` has the counts of the report before. Unlike totals, these are added a second time."""
     own = merged.own.rows.nonzero()
-    if len(own) < ENOUGH or not np.array_equal(own.cells, earlier.cells):
+    if len(own) < MIN_CELLS or not np.array_equal(own.cells, earlier.cells):
         return None
     if not same_rows(own.values, earlier.values).all():
         return None

@@ -53,8 +53,8 @@ class Chart:
                 raise InvalidInput(cause, "Ask for less of the `past`, which is the same in all paths.")
             step = max(PIECE // max(added, PIECE // CHUNK), 1)
             for first in range(0, max(len(chunk), 1), step):
-                some = chunk[first : first + step]
-                yield list(map(self._shown, some, self._standing([nowcast.key for nowcast in some])))
+                batch = chunk[first : first + step]
+                yield list(map(self._shown, batch, self._standing([nowcast.key for nowcast in batch])))
 
     def _shown(self, nowcast: SeriesNowcast, parts: Floats) -> SeriesNowcast:
         before = past.Settled(self.dates, parts).summed(self.found.plan.task.window)

@@ -39,14 +39,14 @@ def tables(
     through = reports[1] if as_of is None else as_of
     left, step = list[Series](), 1
 
-    def read(connection: sa.Connection, some: Sequence[Series]) -> pa.Table:
-        keys = [series.key for series in some]
+    def read(connection: sa.Connection, batch: Sequence[Series]) -> pa.Table:
+        keys = [series.key for series in batch]
         if replaced:
-            rows, moments = history.replaced_rows(connection, signal, some)
+            rows, moments = history.replaced_rows(connection, signal, batch)
             when = pa.array([moment.isoformat() for moment in moments], pa.string())
             table = history_table(keys, rows, signal.settings).append_column("replaced_at", when)
             return table.filter(_within(rows.reference, *references) & _within(rows.report, *reports))
-        rows = history.load(connection, signal, some, references, through).rows
+        rows = history.load(connection, signal, batch, references, through).rows
         rows = rows if as_of is None else rows.standing(as_of)
         return history_table(keys, rows[_within(rows.report, *reports)], signal.settings)
 

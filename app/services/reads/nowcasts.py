@@ -32,7 +32,7 @@ from lagcast.pipeline.task import Task
 from lagcast.sampling import paths
 
 CHUNK, BATCH = 64, 256  # series that are unpacked at a time, and that one statement reads
-AHEAD_BYTES, AT_HAND = 2**23, 2
+AHEAD_BYTES, MAX_INLINE_SERIES = 2**23, 2  # of rows that are read ahead; decoded on the event loop
 PLAN_BYTES = 4000  # about what one takes in memory
 STALE_SECONDS = 1
 """How long a stale nowcast is served before a read sees to it again that the newer one is being made."""
@@ -210,10 +210,11 @@ def stored(runtime: Runtime, found: Found, *blobs: str) -> Iterator[list[SeriesN
             ahead, size = [], 0
 
 
-def at_hand(runtime: Runtime, found: Found, *blobs: str) -> Iterator[list[SeriesNowcast]] | None:
+def stored_if_cached(runtime: Runtime, found: Found, *blobs: str) -> Iterator[list[SeriesNowcast]] | None:
     """As `stored`, for a series or two whose rows are in memory. It never blocks."""
     assert found.published
-    if len(found.keys) > AT_HAND or not (kept := rows.Rows(runtime, found.published, blobs).recall(_addresses(found))):
+    is_few = len(found.keys) <= MAX_INLINE_SERIES
+    if not (is_few and (kept := rows.Rows(runtime, found.published, blobs).recall(_addresses(found)))):
         return None
     return iter([[results.decode(key, row) for key, row in zip(found.keys, kept, strict=True) if row]])
 

@@ -13,10 +13,10 @@ from typing import Any
 import psycopg
 
 KEEPALIVES = {"keepalives_idle": 30, "keepalives_interval": 10, "keepalives_count": 3, "tcp_user_timeout": 60_000}
-VERDICT_SECONDS = 1  # for which the result of one probe serves every thread
+RESULT_SECONDS = 1  # for which the result of one probe serves every thread
 
 
-class Silence(psycopg.OperationalError):
+class Unresponsive(psycopg.OperationalError):
     pass
 
 
@@ -29,7 +29,7 @@ class _Connection(psycopg.Connection[Any]):
     def wait(self, gen: Any, *arguments: Any, **options: Any) -> Any:
         try:
             return super().wait(self._watched(gen), *arguments, **options)
-        except Silence:
+        except Unresponsive:
             self.pgconn.finish()
             raise
 
@@ -81,21 +81,21 @@ class LivenessProbe:
             try:
                 if time.monotonic() >= self._next_probe:
                     self._is_alive = self._probe() or self._probe()
-                    self._next_probe = time.monotonic() + VERDICT_SECONDS
+                    self._next_probe = time.monotonic() + RESULT_SECONDS
             finally:
                 self._probing.release()
         if not self._is_alive:
-            raise Silence(f"it has not answered for {self.seconds:g} seconds")
+            raise Unresponsive(f"it has not answered for {self.seconds:g} seconds")
 
     def _probe(self) -> bool:
         def give_up() -> None:
-            raise Silence
+            raise Unresponsive
 
         try:
             with self._open(give_up, {}) as connection:
                 connection.execute("SELECT 1")  # A pooler lets clients in without the server.
         except psycopg.Error as error:  # A refusal, such as for too many clients, is an answer.
-            return not isinstance(error, Silence | psycopg.errors.ConnectionTimeout)
+            return not isinstance(error, Unresponsive | psycopg.errors.ConnectionTimeout)
         return True
 
     def _open(self, overdue: Callable[[], None], options: dict[str, Any]) -> _Connection:

@@ -25,7 +25,7 @@ class Quota(NamedTuple):
         return bisect_right(list(accumulate(sizes[: self.most])), self.bytes)
 
 
-def under_way(connection: sa.Connection, signal_id: int) -> set[tuple[str, int, int]]:
+def in_progress(connection: sa.Connection, signal_id: int) -> set[tuple[str, int, int]]:
     """The method, the window and the day of each nowcast that a job is working towards."""
     active = connection.scalars(sa.select(_JOB.arguments).where(_JOB.signal_id == signal_id, schema.IS_ACTIVE))
     return {
@@ -35,7 +35,7 @@ def under_way(connection: sa.Connection, signal_id: int) -> set[tuple[str, int, 
     }
 
 
-def owners(connection: sa.Connection, table: sa.Table) -> Iterator[int]:
+def lock_signals(connection: sa.Connection, table: sa.Table) -> Iterator[int]:
     """Lock the signals that have evictable results in a table. One that is being written is left for next time."""
     query = sa.select(_SIGNAL.id).where(_SIGNAL.id.in_(sa.select(table.c.signal_id).where(~table.c.on_record)))
     return iter(connection.scalars(query.with_for_update(key_share=True, skip_locked=True)).all())

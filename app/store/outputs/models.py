@@ -118,7 +118,7 @@ def forget(connection: sa.Connection, before: datetime) -> None:
     alike = (later[name] == _MODEL[name] for name in ("signal_id", "method", "window_size"))
     superseded = sa.exists().where(*alike, later.cutoff > _MODEL.cutoff, later.on_record)
     connection.execute(sa.delete(schema.models).where(_MODEL.fitted_at < before, _MODEL.on_record, superseded))
-    for signal_id in eviction.owners(connection, schema.models):
+    for signal_id in eviction.lock_signals(connection, schema.models):
         _evict(connection, signal_id, before)
 
 
@@ -135,7 +135,7 @@ def _evict(connection: sa.Connection, signal_id: int, before: datetime | None = 
     settings = Settings(**connection.execute(sa.select(_SIGNAL.settings).where(_SIGNAL.id == signal_id)).scalar_one())
     standing = {(method, window, today()) for method in settings.methods for window in settings.windows}
     stored = connection.execute(sa.select(*by).distinct().where(own)).all()
-    for method, window, day in standing | eviction.under_way(connection, signal_id):
+    for method, window, day in standing | eviction.in_progress(connection, signal_id):
         cutoffs = [row.cutoff for row in stored if row[:2] == (method, window) and row.cutoff <= day]
         evicted.discard((method, window, max(cutoffs, default=None)))
     for method, window, cutoff in evicted:

@@ -199,7 +199,7 @@ def publish(connection: sa.Connection, slot: Slot, on_record: bool = True, as_cu
 
 def forget(connection: sa.Connection, before: datetime) -> None:
     """Drop the half-made nowcasts that were abandoned, and the readers' that are older than that or over the quota."""
-    for signal_id in eviction.owners(connection, schema.nowcasts):
+    for signal_id in eviction.lock_signals(connection, schema.nowcasts):
         if _evict(connection, signal_id, before):
             signals.count_change(connection, signal_id)
 
@@ -217,7 +217,7 @@ def _evict(connection: sa.Connection, signal_id: int, before: datetime | None = 
         fitting = QUOTA.fitting([row.bytes for row in alike])
         evicted += [row for row in alike[fitting:] if row.published_at < recent]
         evicted += [row for row in alike if before and row.published_at < before and not was_current]
-    busy = eviction.under_way(connection, signal_id) if evicted else ()
+    busy = eviction.in_progress(connection, signal_id) if evicted else ()
     if ids := [row.id for row in evicted if (row.method, row.window_size, row.as_of) not in busy]:
         connection.execute(sa.delete(schema.nowcasts).where(bulk.among(connection, _NOWCAST.id, ids)))
     return bool(ids)

@@ -131,7 +131,7 @@ def add(connection: sa.Connection, signal: Signal, entry: Entry, scope: dict[str
     """Log an entry, and return it with its id. `scope` has the location or stratum that its omissions keep to."""
     is_confined = entry.series and entry.is_plain
     first_series, last_series = (min(entry.series), max(entry.series)) if is_confined else ALL_SERIES
-    pages = np.array([(day, *page) for day, some in entry.pages.items() for page in some], dtype=float)
+    pages = np.array([(day, *page) for day, of_day in entry.pages.items() for page in of_day], dtype=float)
     insert = sa.insert(schema.pushes).values(
         signal_id=signal.id,
         kind="removal" if entry.is_removal else "push",

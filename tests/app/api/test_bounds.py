@@ -38,13 +38,15 @@ def test_a_map_comes_back_whole_and_its_304_reads_no_shape(service):
     for content in (geojson(30_000, 0, 4), geojson(5)):
         service.put(MAP, content=content)
         answer = service.get(url)
-        shown = [(one["properties"]["name"], one["geometry"]) for one in answer.json()["features"]]
-        assert shown == [(one["properties"]["name"], one["geometry"]) for one in json.loads(content)["features"]]
+        shown = [(feature["properties"]["name"], feature["geometry"]) for feature in answer.json()["features"]]
+        assert shown == [
+            (feature["properties"]["name"], feature["geometry"]) for feature in json.loads(content)["features"]
+        ]
         tags.add(tag := answer.headers["etag"])
         service.push(canonical("0,all,2024-01-01,2024-01-01,1"))
         with statements(service) as asked:
             assert service.get(url, headers={"If-None-Match": tag}).status_code == 304
-        assert not any("FROM places" in one for one in asked)
+        assert not any("FROM places" in sql for sql in asked)
     assert (len(tags), service.get(url.replace("cases", "other"), headers={"If-None-Match": "*"}).status_code) == (
         2,
         404,
@@ -59,7 +61,7 @@ def test_readers_of_a_map_share_one_copy_and_it_goes_with_the_last(light_service
     async def read():
         with statements(service) as asked:
             held = [await stalled(service, "format=geojson", MAP) for _ in range(5)]
-        assert ({status for _, status in held}, sum("CAST(places.geometry" in one for one in asked)) == ({200}, 1)
+        assert ({status for _, status in held}, sum("CAST(places.geometry" in sql for sql in asked)) == ({200}, 1)
         assert (len(places._being_read), service.runtime.database.engine.pool.checkedout()) == (1, 0)
 
     asyncio.run(read())
@@ -117,7 +119,7 @@ def test_refined_forecasts_are_read_one_at_a_time_into_one_table(light_service, 
     ]
 
     loaded, load = [], forecasts.load
-    monkeypatch.setattr(forecasts, "load", lambda connection, one: loaded.append(one) or load(connection, one))
+    monkeypatch.setattr(forecasts, "load", lambda connection, listed: loaded.append(listed) or load(connection, listed))
     monkeypatch.setattr(streams.Stream.make, "__defaults__", (100,))
 
     async def read():

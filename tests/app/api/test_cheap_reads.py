@@ -26,7 +26,7 @@ def loaded(service, **settings):
 
 
 def reported(body):
-    return {one["location"]: [row["reported"] for row in one["rows"]] for one in body["series"]}
+    return {series["location"]: [row["reported"] for row in series["rows"]] for series in body["series"]}
 
 
 def test_a_series_is_read_once_and_another_process_s_changes_are_seen_at_once(service, database_url):
@@ -44,7 +44,7 @@ def test_a_series_is_read_once_and_another_process_s_changes_are_seen_at_once(se
         other.put("/signals/cases/places", content="location,name\nc,Sea\n")
         other.work()
     body = service.read("/nowcast")
-    assert (body["stale"], [one["name"] for one in body["series"]]) == (False, [None, "Sea"])
+    assert (body["stale"], [series["name"] for series in body["series"]]) == (False, [None, "Sea"])
 
 
 def test_a_fraction_s_past_is_what_stood_on_the_day(service):
@@ -76,7 +76,7 @@ def test_an_answer_outlasts_its_nowcast_or_fails_but_is_never_cut_short(light_se
     with runtime.database.write() as connection:
         connection.execute(sa.delete(schema.nowcasts))
     if ahead:
-        assert [one.key.location for [one] in chunks] == ["b", "c"]
+        assert [series.key.location for [series] in chunks] == ["b", "c"]
     else:
         with pytest.raises(Unavailable):
             next(chunks)
@@ -125,7 +125,7 @@ def test_requests_that_wait_share_their_queries(light_service):
             waiting = [asyncio.create_task(parameters.waited(service.runtime, [job], 60)) for _ in range(20)]
             while len(asked) < 6:
                 await asyncio.sleep(0.001)
-        assert not any("job_needs" in one for one in asked)
+        assert not any("job_needs" in sql for sql in asked)
         await asyncio.to_thread(service.work)
         return {view.status for [view] in await asyncio.gather(*waiting)}
 

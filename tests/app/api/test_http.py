@@ -60,7 +60,7 @@ def test_with_no_key_only_local_writes_are_taken(light_service):
         *({name: "192.0.2.1"} for name in ("Forwarded", "X-Forwarded-Host", "X-Real-IP", "Via", "CF-Connecting-IP")),
     ]
     light_service.create()
-    statuses = [light_service.put("/signals/cases", json={}, headers=one).status_code for one in local + others]
+    statuses = [light_service.put("/signals/cases", json={}, headers=headers).status_code for headers in local + others]
     assert statuses == [200] * len(local) + [403] * len(others)
     elsewhere = light_service.put("http://192.0.2.1/signals/cases", json={}, headers={"Host": "127.0.0.1"})
     assert elsewhere.status_code == 403
@@ -131,9 +131,9 @@ def test_vary_names_all_that_an_answer_depends_on(sqlite_url):
         service.work()
         for url in "/nowcast?signal=cases", "/signals":
             held = {"If-None-Match": service.get(url).headers["etag"]}
-            answers = [service.get(url, headers=one) for one in ({}, {"Origin": origin}, held, bearer("wrong"))]
-            assert [one.status_code for one in answers] == [200, 200, 304, 401]
-            assert {one.headers["vary"] for one in answers} == {"Accept-Encoding, Origin, Authorization"}
+            answers = [service.get(url, headers=headers) for headers in ({}, {"Origin": origin}, held, bearer("wrong"))]
+            assert [answer.status_code for answer in answers] == [200, 200, 304, 401]
+            assert {answer.headers["vary"] for answer in answers} == {"Accept-Encoding, Origin, Authorization"}
 
 
 def test_scripts_and_styles_keep_their_types_whatever_the_system_says(light_service, monkeypatch):
@@ -148,7 +148,9 @@ def test_a_cached_nowcast_gives_way_to_a_push_and_is_compressed_only_if_asked(se
     service.push(FIRST)
     service.work()
     for _ in range(2):
-        packed, plain = (service.get("/nowcast?signal=cases", headers={"Accept-Encoding": one}) for one in ("gzip", ""))
+        packed, plain = (
+            service.get("/nowcast?signal=cases", headers={"Accept-Encoding": encoding}) for encoding in ("gzip", "")
+        )
         assert (packed.headers["content-encoding"], plain.headers.get("content-encoding")) == ("gzip", None)
         assert packed.json() == plain.json()
     service.push(SECOND)
@@ -176,19 +178,23 @@ def test_a_request_that_waits_is_never_given_a_kept_stale_answer(light_service, 
 def test_metrics_show_ages_queues_and_latency(service):
     def metrics():
         families = text_string_to_metric_families(service.get("/metrics").text)
-        return {(one.name, *one.labels.values()): one.value for family in families for one in family.samples}
+        return {
+            (sample.name, *sample.labels.values()): sample.value for family in families for sample in family.samples
+        }
 
     service.create(retrain_days=1)
     service.push(FIRST)
     assert metrics()["lagcast_jobs", "cpu", "queued"] == 1
     service.work()
-    found = metrics()
-    assert (found["lagcast_jobs", "cpu", "queued"], found["lagcast_workers", "gpu"]) == (0, 1)
-    assert found["lagcast_push_age_seconds", "cases"] < 600 < 365 * 86_400 < found["lagcast_data_age_seconds", "cases"]
-    assert found["lagcast_model_age_seconds", "uncorrected", "cases"] == pytest.approx(
-        found["lagcast_data_age_seconds", "cases"]
+    gauges = metrics()
+    assert (gauges["lagcast_jobs", "cpu", "queued"], gauges["lagcast_workers", "gpu"]) == (0, 1)
+    assert (
+        gauges["lagcast_push_age_seconds", "cases"] < 600 < 365 * 86_400 < gauges["lagcast_data_age_seconds", "cases"]
     )
-    assert found["lagcast_request_seconds_count", "POST", "/ingest", "200"] >= 1
+    assert gauges["lagcast_model_age_seconds", "uncorrected", "cases"] == pytest.approx(
+        gauges["lagcast_data_age_seconds", "cases"]
+    )
+    assert gauges["lagcast_request_seconds_count", "POST", "/ingest", "200"] >= 1
 
 
 def test_logs_are_json_with_request_ids_and_no_keys(embedded):

@@ -54,8 +54,10 @@ def tasks(due=-3, outputs=(), **ids):
         "target_metadata": [{"target_id": "adm", "target_keys": {"target": "admissions"}, "time_unit": "week"}],
     }
     task["task_ids"] = {name: choice for name, choice in task["task_ids"].items() if choice}
-    one = {"round_id_from_variable": True, "round_id": "origin_date", "model_tasks": [task]}
-    return json.dumps({"rounds": [one | {"submissions_due": {"relative_to": "origin_date", "start": -6, "end": due}}]})
+    hub_round = {"round_id_from_variable": True, "round_id": "origin_date", "model_tasks": [task]}
+    return json.dumps(
+        {"rounds": [hub_round | {"submissions_due": {"relative_to": "origin_date", "start": -6, "end": due}}]}
+    )
 
 
 @pytest.fixture(scope="module")
@@ -108,8 +110,8 @@ def test_the_tasks_supply_columns_levels_horizons_locations_and_types(stored, tm
         (tmp_path / "hub-config" / name).write_text(text)
     (tmp_path / "model-output").mkdir()
     expected = hubdata.connect_hub(tmp_path).schema
-    assert {one.name: one.type for one in pyarrow.parquet.read_schema(io.BytesIO(content))} == {
-        one.name: one.type for one in expected if one.name != "model_id"
+    assert {field.name: field.type for field in pyarrow.parquet.read_schema(io.BytesIO(content))} == {
+        field.name: field.type for field in expected if field.name != "model_id"
     }
 
 

@@ -34,7 +34,9 @@ def test_refits_follow_the_cadence_and_every_vintage_gets_a_nowcast(service):
     for day in range(LAST - 5, LAST + 1):
         body = service.read("/nowcast", as_of=iso(day))
         assert (body["as_of"], body["stale"]) == (iso(day), False)
-        assert {(one["status"], one["trained_through"]) for one in body["series"]} == {("ok", iso(day - day % 3))}
+        assert {(series["status"], series["trained_through"]) for series in body["series"]} == {
+            ("ok", iso(day - day % 3))
+        }
 
 
 def test_a_late_vintage_refits_and_gives_the_answer_of_the_ordered_history(service):
@@ -69,7 +71,7 @@ def test_filters_and_levels_pick_from_the_same_nowcast(light_service):
     assert list(whole) == ["location", "stratum", "reference_date", "as_of", "lag", "reported", "quantile", "value"]
     assert len(whole) == 2 * 14 * 23
     body = light_service.read("/nowcast", location="02", quantiles="0.5,0.52,0.55", start=iso(LAST), end=iso(LAST))
-    [[row]] = [one["rows"] for one in body["series"]]
+    [[row]] = [series["rows"] for series in body["series"]]
     expected = whole.query("location == '02' and lag == 0 and quantile in (0.5, 0.55)").value
     assert row["values"][::2] == expected.tolist()
     assert np.all(np.diff(row["values"]) >= 0)

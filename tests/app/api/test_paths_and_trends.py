@@ -33,8 +33,8 @@ def test_the_service_gives_the_library_s_totals_paths_and_trends(service):
     result = lagcast.nowcast(margins(), method="ladder", places=PLACES.encode(), **SETTINGS)
     pairs = [("/nowcast", {}, result.to_frame()), ("/nowcast", {"samples": 30, "seed": 2}, result.samples(30, 2))]
     for route, options, expected in [*pairs, ("/trend", {}, result.trend().to_frame())]:
-        found = frame(service.read(route, format="csv", **options))
-        assert found.to_csv() == frame(expected.to_csv(index=False)).astype(found.dtypes).to_csv()
+        served = frame(service.read(route, format="csv", **options))
+        assert served.to_csv() == frame(expected.to_csv(index=False)).astype(served.dtypes).to_csv()
 
     [young] = service.read("/nowcast", location="N", stratum="young", samples=30, seed=2)["series"]
     expected = result.samples(30, 2).query("stratum == 'young'").value.tolist()

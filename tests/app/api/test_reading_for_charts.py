@@ -28,24 +28,24 @@ def by_date(table):
 
 def test_past_gives_what_stood_then_and_a_derived_total_is_the_sum(service):
     loaded(service, totals={"location": "sum"})
-    found = frame(service.computed(format="csv", as_of="2024-03-01", past=30, quantiles="0.025,0.975"))
-    settled = found[found.lag >= 14]
-    assert (found.lag.max(), found.lag.min(), found.duplicated().any()) == (30, 0, False)
+    table = frame(service.computed(format="csv", as_of="2024-03-01", past=30, quantiles="0.025,0.975"))
+    settled = table[table.lag >= 14]
+    assert (table.lag.max(), table.lag.min(), table.duplicated().any()) == (30, 0, False)
     assert settled.value.equals(settled.reported)
     stood = frame(service.read("/history", format="csv", as_of="2024-03-01", start="2024-01-31", end="2024-02-16"))
     for location, rows in settled[settled["quantile"] == 0.975].groupby("location"):
         parts = stood if location == "sum" else stood[stood.location == location]
         assert by_date(rows).to_dict() == parts.groupby("reference_date").value.sum().to_dict()
     plain = frame(service.read("/nowcast", format="csv", as_of="2024-03-01", quantiles="0.025,0.975"))
-    assert found[found.lag < 14].reset_index(drop=True).equals(plain.astype(found.dtypes))
+    assert table[table.lag < 14].reset_index(drop=True).equals(plain.astype(table.dtypes))
 
 
 @pytest.mark.parametrize(("cadence", "days", "lag", "window"), [("day", 70, 14, 7), ("month", 700, 90, 1)])
 def test_settled_dates_join_the_open_ones_without_a_gap_or_a_repeat(light_service, cadence, days, lag, window):
     loaded(light_service, cadence=cadence, days=days, target_lag=lag, windows=[window])
-    found = frame(light_service.read("/nowcast", format="csv", past=9000, location="01", quantiles="0.5"))
+    table = frame(light_service.read("/nowcast", format="csv", past=9000, location="01", quantiles="0.5"))
     stood = by_date(frame(light_service.read("/history", format="csv", location="01", as_of="2030-01-01")))
-    assert found.set_index("reference_date").reported.to_dict() == stood.rolling(window).sum().dropna().to_dict()
+    assert table.set_index("reference_date").reported.to_dict() == stood.rolling(window).sum().dropna().to_dict()
 
 
 @pytest.mark.parametrize("kind", ["count", "fraction", "value"])
@@ -84,7 +84,7 @@ def test_names_labels_and_details_are_served_and_renew_the_tag(light_service, ro
         tags.add(service.get(route, params={"signal": "cases"}).headers["etag"])
     body = service.read(route, location=["sum", "01", "02"], quantiles=["0.5", "0.1,0.9"])
     assert (len(tags), body["title"], body["quantiles"]) == (3, "T", [0.1, 0.5, 0.9])
-    assert [(one["name"], one["population"]) for one in body["series"]] == [
+    assert [(series["name"], series["population"]) for series in body["series"]] == [
         ("=North", 1000),
         (None, None),
         ("Everywhere", 5000),
@@ -113,11 +113,11 @@ def test_history_comes_by_report_date_and_in_pages(service):
     service.push(as_csv(simulate(scenario), scenario.settings()))
     span = {"report_start": "2024-01-03", "report_end": "2024-01-05"}
     wanted = [row for row in service.read("/history")["rows"] if "2024-01-03" <= row["report_date"] <= "2024-01-05"]
-    found, offset = [], 0
+    paged, offset = [], 0
     while offset is not None:
         page = service.read("/history", limit=50, offset=offset, **span)
-        found, offset = found + page["rows"], page["next_offset"]
-    assert found == wanted
+        paged, offset = paged + page["rows"], page["next_offset"]
+    assert paged == wanted
     assert service.read("/history", limit=len(wanted), **span)["next_offset"] is None
     first = service.get("/history?signal=cases&format=csv&limit=2")
     assert service.get("/history" + first.links["next"]["url"]).text.splitlines()[1:] == service.history()[2:4]
@@ -133,15 +133,15 @@ def test_a_file_waits_for_its_job_and_is_never_a_202_unless_wait_is_given(sqlite
         service.read("/nowcast", status=202, format="csv", wait=0)
         for route in ("/nowcast", "/trend", "/leaderboard"):
             assert "not ready" in service.read(route, status=503, format="csv")["detail"]
-        with runner.on_duty(service.runtime, "cpu"):
+        with runner.heartbeat(service.runtime, "cpu"):
             (worker := threading.Timer(0.5, service.work)).start()
             assert service.read("/nowcast", format="csv").startswith("location,")
             worker.join()
 
 
 def test_a_preview_needs_no_signal(light_service):
-    found = light_service.post("/preview", content="Ort;date;Fälle\n06;1.3.2024;1,5\n").json()
-    assert found == {
+    preview = light_service.post("/preview", content="Ort;date;Fälle\n06;1.3.2024;1,5\n").json()
+    assert preview == {
         "columns": ["Ort", "date", "Fälle"],
         "rows": [["06", "1.3.2024", "1,5"]],
         "total_rows": 1,

@@ -108,7 +108,9 @@ def serious_faults(page):
 
 def test_from_the_overview_to_the_fastest_rising_place_and_a_saved_picture(page, demo):
     trends = demo.client.get("/trend?signal=simulated-cases&wait=170").json()["series"]
-    fastest = max((one for one in trends if one["category"] == "rising"), key=lambda one: one["growth_rate"][2])
+    fastest = max(
+        (trend for trend in trends if trend["category"] == "rising"), key=lambda trend: trend["growth_rate"][2]
+    )
     low, _, median, _, high = (f"{value:,.0f}" for value in fastest["newest"])
     page.goto("/")
     expect(page.get_by_role("heading", level=1)).to_contain_text("of 9 places")
@@ -318,6 +320,6 @@ def test_the_manual_s_calls_get_all_that_a_chart_needs(page, demo):
     exec(code["python"], names := {})
     page.goto("/")
     title, series = page.evaluate(f"async () => {{ {code['js']} return [title, series]; }}")
-    assert (title, [one["name"] for one in series]) == ("Simulated cases", [*names["rows"].name.unique()])
-    assert [value for one in series for row in one["rows"] for value in row["values"]] == names["rows"].value.tolist()
+    assert (title, [item["name"] for item in series]) == ("Simulated cases", [*names["rows"].name.unique()])
+    assert [value for item in series for row in item["rows"] for value in row["values"]] == names["rows"].value.tolist()
     assert len(series[0]["rows"]) == 183

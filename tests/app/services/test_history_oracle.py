@@ -51,7 +51,7 @@ def day(number):
 
 
 def drawn_file(luck, style, kind):
-    form = luck.choice([one for one in style["forms"] if one != "line_list" or kind != "fraction"])
+    form = luck.choice([form for form in style["forms"] if form != "line_list" or kind != "fraction"])
     snapshot = form != "increments" and luck.random() < style["whole"]
     is_export = snapshot and form == "line_list"
     places = luck.sample(PLACES, luck.choice([1, 1, 2, 3]))
@@ -91,11 +91,13 @@ def dated(sent):
 
 
 def revisions(states):
-    found, before = [], {}
+    revisions, before = [], {}
     for number, (values, _) in states.items():
-        found += [(place, day(t), day(number), v) for (place, t), v in values.items() if before.get((place, t)) != v]
+        revisions += [
+            (place, day(t), day(number), v) for (place, t), v in values.items() if before.get((place, t)) != v
+        ]
         before = values
-    return sorted(found)
+    return sorted(revisions)
 
 
 def without_repeats(items):
@@ -147,7 +149,7 @@ class Sequence:
     def rows(self, **options):
         value = "numerator" if self.settings["kind"] == "fraction" else "value"
         rows = self.get("/history", **options)["rows"]
-        return [(one["location"], one["reference_date"], one["report_date"], one[value]) for one in rows]
+        return [(row["location"], row["reference_date"], row["report_date"], row[value]) for row in rows]
 
     def reading(self):
         """The setting, had the pushes that were taken back never been sent."""
@@ -174,7 +176,7 @@ class Sequence:
         assert (counted, receipt["unchanged"] >= 0) == (receipt["rows"], True)
         if not sent.replace:  # Had it come first, the history would be the same.
             log = list(self.standing.values())
-            start = max((n + 1 for n, one in enumerate(log) if one.replace or one.form == "removal"), default=0)
+            start = max((n + 1 for n, entry in enumerate(log) if entry.replace or entry.form == "removal"), default=0)
             assert revisions(replayed([*log[:start], sent, *log[start:-1]], DAYS)) == revisions(replayed(log, DAYS))
 
     def repeat(self):

@@ -105,7 +105,7 @@ def test_a_corrected_line_list_takes_the_place_of_its_own_and_leaves_another_lab
     assert api.push(second, form="line_list", replace=True)["dropped"] == 2
     api.push(first, form="line_list")  # A repeat of the old export does not bring its cases back.
     assert standing(api, 6) == {"x2": 1, "x3": 2, "z2": 1}
-    assert [one["location"] for one in state(api)[2]] == ["x", "z"]
+    assert [series["location"] for series in state(api)[2]] == ["x", "z"]
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -187,11 +187,11 @@ def test_an_undo_refits_to_the_numbers_of_a_history_that_never_had_the_push(serv
 
 def test_daily_snapshots_share_their_repeats_and_replay_whole_after_an_undo(api):
     values = [[100 + t + (t >= n - 2) * n for t in range(n)] for n in range(8, 28)]
-    ids = [api.push(totals(len(one), x=one), snapshot=True)["push"] for one in values]
+    ids = [api.push(totals(len(vintage), x=vintage), snapshot=True)["push"] for vintage in values]
     with api.runtime.database.read() as connection:
         assert list(connection.scalars(sa.select(schema.pages.c.depth).order_by("id"))) == [*range(16), *range(4)]
     api.delete(f"/pushes/{ids[0]}")
-    assert [list(standing(api, len(one)).values()) for one in values[1:]] == values[1:]
+    assert [list(standing(api, len(vintage)).values()) for vintage in values[1:]] == values[1:]
 
 
 def test_a_push_and_its_undo_leave_a_later_whole_list_as_it_was_heard(api):
@@ -298,7 +298,7 @@ def test_patch_changes_only_what_it_names(api):
     ]
     api.push(totals(4, x=[1]))
     changes = {"cadence": "week"}, {"target_lag": 0}, {"lag": 3}, {"country": "XX"}, {"methods": ["magic"]}
-    assert [api.patch("/signals/cases", json=one).status_code for one in changes] == [409, 422, 422, 422, 422]
+    assert [api.patch("/signals/cases", json=change).status_code for change in changes] == [409, 422, 422, 422, 422]
     assert api.patch("/signals/other", json={}).status_code == 404
 
 

@@ -27,7 +27,7 @@ def running(service):
 
 
 def counts(service, **options):
-    return [(one["served"], one["replayed"]) for one in service.read("/scores", **options)["methods"]]
+    return [(method["served"], method["replayed"]) for method in service.read("/scores", **options)["methods"]]
 
 
 def test_no_read_changes_a_score_and_replays_are_told_apart(running):
@@ -37,7 +37,11 @@ def test_no_read_changes_a_score_and_replays_are_told_apart(running):
     assert (running.read("/scores"), counts(running)) == (before, [(5, 0)])
     running.post("/replay", params={"signal": "cases", "start": iso(DAYS[4])})
     running.work()
-    assert [counts(running, source=one) for one in ("all", "served", "replayed")] == [[(5, 3)], [(5, 0)], [(0, 3)]]
+    assert [counts(running, source=source) for source in ("all", "served", "replayed")] == [
+        [(5, 3)],
+        [(5, 0)],
+        [(0, 3)],
+    ]
     assert running.read("/scores", source="served") == before
 
     running.push(canonical(f"01,all,{iso(DAYS[3])},{iso(DAYS[4])},9000"), replace=True)
@@ -93,8 +97,8 @@ def test_a_setting_that_is_put_back_puts_its_nowcast_back_on_the_record(service)
     assert service.read("/nowcast", as_of=iso(day), served=True) == right
     scored = service.read("/scores")["methods"][0]["by_lag"][0]["wis"]
     rightly, mistakenly = (
-        2 * pinball(np.array(one["series"][0]["rows"][-1]["values"]), LEVELS, np.array(30)).mean()
-        for one in (right, mistaken)
+        2 * pinball(np.array(body["series"][0]["rows"][-1]["values"]), LEVELS, np.array(30)).mean()
+        for body in (right, mistaken)
     )
     assert scored == pytest.approx(rightly) != mistakenly
 
@@ -104,7 +108,7 @@ def test_a_nowcast_of_another_kind_is_kept_but_neither_scored_nor_served_as_stal
     receipt = service.push(as_csv(PUSH, SCENARIO.settings()))
     of_counts, day = service.computed(), iso(DAYS[-1])
     service.delete(f"/pushes/{receipt['push']}")
-    assert [one["standing"] for one in service.read("/models")["items"]] == [False]
+    assert [model["standing"] for model in service.read("/models")["items"]] == [False]
     change(service, kind="fraction")
     shares = replace(SCENARIO, kind="fraction", days=20)
     service.push(as_csv(simulate(shares), shares.settings()))
@@ -119,5 +123,5 @@ def test_the_settled_past_of_a_served_nowcast_gets_another_etag_when_it_changes(
     url = f"/nowcast?signal=cases&as_of={iso(DAYS[-1])}&version=1"
     before = [running.get(url + more) for more in ("", "&past=9")]
     running.push(canonical(f"01,all,{iso(DAYS[5])},{iso(DAYS[-1])},9000"), replace=True)
-    again = [running.get(one.url, headers={"If-None-Match": one.headers["etag"]}) for one in before]
-    assert ([one.status_code for one in again], "9000" in again[1].text) == ([304, 200], True)
+    again = [running.get(answer.url, headers={"If-None-Match": answer.headers["etag"]}) for answer in before]
+    assert ([answer.status_code for answer in again], "9000" in again[1].text) == ([304, 200], True)

@@ -28,7 +28,7 @@ def warnings(service, content, **options):
 def in_the_library(*contents, **options):
     with pytest.warns(lagcast.LagcastWarning) as caught:
         lagcast.read([content.encode() for content in contents], **options)
-    return " ".join(str(one.message) for one in caught)
+    return " ".join(str(warning.message) for warning in caught)
 
 
 @pytest.fixture
@@ -40,7 +40,7 @@ def api(light_service):
 def test_a_whole_list_that_is_stamped_with_its_export_day_is_warned_of_each_day(api):
     exports = [cases([t for t in range(last) for _ in range(1 + t % 3)], last) for last in range(20, 24)]
     said = [warnings(api, export, form="line_list") for export in exports]
-    assert ["snapshot=true" in one for one in said] == [False, True, True, True]
+    assert ["snapshot=true" in text for text in said] == [False, True, True, True]
     assert "snapshot=True" in in_the_library(*exports, form="line_list")
 
 
@@ -93,7 +93,11 @@ def release(week, report):
 def freshness(service):
     """The day from which the data's age counts, and the time from which the last push's does."""
     began, families = time.time(), text_string_to_metric_families(service.get("/metrics").text)
-    ages = {one.name: one.samples[0].value for one in families if one.name.endswith("_age_seconds") and one.samples}
+    ages = {
+        family.name: family.samples[0].value
+        for family in families
+        if family.name.endswith("_age_seconds") and family.samples
+    }
     data, push = (began - ages[f"lagcast_{name}_age_seconds"] for name in ("data", "push"))
     return round(data / 86_400) - to_day(day(0)), push
 
@@ -106,7 +110,7 @@ def test_a_frozen_feed_is_warned_of_once_a_release_is_due_and_resets_no_age(serv
         connection.exec_driver_sql("UPDATE vintages SET received_at = '2024-06-01 00:00:00'")
     before = freshness(service)
     said = [warnings(service, release(3, report), snapshot=True) for report in (26, 27, 32, 32, 39)]
-    assert [f"repeats that of {day(25)}" in one for one in said] == [False, False, True, True, True]
+    assert [f"repeats that of {day(25)}" in text for text in said] == [False, False, True, True, True]
     assert freshness(service) == (25, pytest.approx(before[1], abs=3600))
     service.push(release(5, 40), snapshot=True, strict=True)
     assert freshness(service) == (40, pytest.approx(time.time(), abs=3600))

@@ -55,7 +55,7 @@ def test_all_works_through_pgbouncer_in_transaction_mode(postgres_url):
     with servers.PgBouncer(postgres_url) as pooler:
         with ExitStack() as stack:  # With two, a ping and a transaction would each keep to their own.
             clients = [stack.enter_context(psycopg.connect(pooler.url)) for _ in range(3)]
-            assert len({one.execute("SELECT pg_backend_pid()").fetchone() for one in clients}) == 3
+            assert len({client.execute("SELECT pg_backend_pid()").fetchone() for client in clients}) == 3
         with Service(pooler.url) as service:
             use(service)
 

@@ -55,16 +55,16 @@ EMPTY = SeriesNowcast(KEY, Verdict("auto"), None, np.empty(0, np.int64), np.empt
 
 
 @pytest.mark.parametrize(
-    "one",
+    "result",
     [nowcast(200), replace(nowcast(9, 7), total=TOTAL), EMPTY, replace(EMPTY, trend=Trend(reason="No."), total=Sum())],
 )
-def test_a_nowcast_comes_back_bit_for_bit(one):
-    assert exactly(astuple(results.decode(KEY, results.encode(one)))) == exactly(astuple(one))
+def test_a_nowcast_comes_back_bit_for_bit(result):
+    assert exactly(astuple(results.decode(KEY, results.encode(result)))) == exactly(astuple(result))
 
 
-@pytest.mark.parametrize(("one", "most"), [(nowcast(200), 600), (nowcast(9, 7), 4500)])
-def test_counts_and_rounded_values_take_little_room(one, most):
-    assert len(results.encode(one)["cells"]) < most
+@pytest.mark.parametrize(("result", "most"), [(nowcast(200), 600), (nowcast(9, 7), 4500)])
+def test_counts_and_rounded_values_take_few_bytes(result, most):
+    assert len(results.encode(result)["cells"]) < most
 
 
 def test_blobs_that_are_already_stored_are_read():
@@ -73,8 +73,8 @@ def test_blobs_that_are_already_stored_are_read():
             "015dc1310d00200c45c147d374e8ca80045041108a481c7c98b9e3a9803bc8c2c32c34523db59865d31abf03082e"
         )
     }
-    one = results.decode(KEY, row)
-    assert exactly([one.references, one.reported, one.quantiles]) == exactly(
+    result = results.decode(KEY, row)
+    assert exactly([result.references, result.reported, result.quantiles]) == exactly(
         [np.array([20_000, 20_001]), np.array([2.0, np.nan]), np.array([[2.5, 300], [1, 4]])]
     )
     texts = {
@@ -86,6 +86,11 @@ def test_blobs_that_are_already_stored_are_read():
         b'"second_rest":[],"fitted_to":null,"note":"","weeks":null}',
     }
     row |= {"cells": np.arange(25.0).tobytes()} | {name: zlib.compress(text) for name, text in texts.items()}
-    one = results.decode(KEY, row)
-    assert (one.reported, one.quantiles[0, -1], one.basis.settled, one.basis.dependence.common) == (1, 24, 3, 0.2)
-    assert (one.trend.end, one.trend.reported[0], one.total.parts, one.total.rest) == (7, 4, (KEY,), 2)
+    result = results.decode(KEY, row)
+    assert (result.reported, result.quantiles[0, -1], result.basis.settled, result.basis.dependence.common) == (
+        1,
+        24,
+        3,
+        0.2,
+    )
+    assert (result.trend.end, result.trend.reported[0], result.total.parts, result.total.rest) == (7, 4, (KEY,), 2)
