@@ -7,13 +7,15 @@ from typing import Any
 
 from fastapi import Request, Response
 from pydantic import BaseModel, Field
+from starlette.concurrency import run_in_threadpool
 
 from app.api.limiters import LONG, SHORT, Limiter
 from app.api.middleware import etags
 from app.api.middleware.nowcast_cache import VERSION
-from app.api.parameters import ResultOptions, SeriesOptions, awaited_nowcast
+from app.api.parameters import ResultOptions, SeriesOptions
 from app.services.reads import nowcasts
-from app.services.runtime import Runtime
+from app.services.reads.nowcasts import Found, Wanted
+from app.services.runtime import Runtime, Version
 from lagcast.core.arrays import Floats
 from lagcast.core.calendar import iso, optional_day
 from lagcast.core.quantiles import parse_levels
@@ -44,18 +46,10 @@ class WhichNowcast(ResultOptions, SeriesOptions):
         """Whether the answer is more than stored numbers: it then depends on the history and the settings too."""
         return False
 
-    def wanted(self, as_of: date | None, is_for_trend: bool = False) -> nowcasts.Wanted:
+    def wanted(self, as_of: date | None, is_for_trend: bool = False) -> Wanted:
         served = (self.version or 0) - 1 if self.served or self.version else None
-        return nowcasts.Wanted(
-            self.signal,
-            self.method,
-            self.window,
-            optional_day(as_of),
-            self.location,
-            self.stratum,
-            served,
-            is_for_trend,
-        )
+        day, series = optional_day(as_of), (self.location, self.stratum)
+        return Wanted(self.signal, self.method, self.window, day, *series, served, is_for_trend)
 
 
 @lru_cache(64)
@@ -89,13 +83,13 @@ class Labelled(BaseModel):
 
 @dataclass(frozen=True)
 class Answer:
-    found: nowcasts.Found
+    found: Found
     as_of: int
     headers: dict[str, str]
     head: dict[str, Any]  # the first fields of a JSON body
 
     def turns(self, adds_up: bool = False) -> Limiter:
-        """`adds_up` if a derived total takes the history of all its parts."""
+        """The limiter on whose threads it is made. `adds_up` if a derived total takes the history of all its parts."""
         return LONG if len(self.found.keys) > FEW or (adds_up and self.found.derived) else SHORT
 
     def place(self, location: str) -> dict[str, Any]:
@@ -104,26 +98,39 @@ class Answer:
         return {"name": place and place.name, "population": place and place.population}
 
 
+async def find_or_wait(
+    runtime: Runtime, wanted: Wanted, options: ResultOptions, takes_stale: bool = True, version: Version | None = None
+) -> Found:
+    """Look a nowcast up, and wait for its job for as long as the options say."""
+    found = nowcasts.recall(runtime, wanted, version) if version else None
+    if found is None or (found.is_stale and (options.wait or not takes_stale)):
+        found = await run_in_threadpool(nowcasts.find, runtime, wanted, version)
+    if found.job and (options.wait or (options.insists and not (takes_stale and found.published))):
+        await options.hold(runtime, found.job)
+        return await run_in_threadpool(nowcasts.find, runtime, wanted)
+    return found
+
+
 async def answer(
-    runtime: Runtime, request: Request, options: WhichNowcast, wanted: nowcasts.Wanted, hub: str | None = None
+    runtime: Runtime, request: Request, options: WhichNowcast, wanted: Wanted, hub: str | None = None
 ) -> Answer | Response:
     """A response already, if the nowcast is being computed or the client holds it.
 
     `hub` is a digest of the rules for a hub's file, which is never made from a stale nowcast.
     """
-    found = await awaited_nowcast(runtime, wanted, options, not hub, request.scope.get(VERSION))
+    found = await find_or_wait(runtime, wanted, options, not hub, request.scope.get(VERSION))
     if found.job and (found.published is None or hub):
         return options.not_ready(found.job)
     published = found.published
     assert published
-    series_ids = [one.id for one in found.series]  # A removal takes a series out of a stale nowcast at once.
+    series_ids = [series.id for series in found.series]  # A removal takes a series out of a stale nowcast at once.
     asked, signal = (request.scope["path"], options.model_dump_json(exclude={"wait"}), hub), found.plan.signal
     labels = {name: getattr(signal.settings, name) for name in Labelled.model_fields if name in LABELS}
     if options.is_worked_out:
         found.require_comparable()
-    # A nowcast that is up to date vouches for the history and the settings. They may be ahead of any other.
-    is_vouched_for = not found.is_stale and wanted.served is None
-    basis = (signal.edition, signal.settings) if options.is_worked_out and not is_vouched_for else None
+    # A nowcast that is up to date stands for the history and the settings. They may be ahead of any other.
+    is_up_to_date = not found.is_stale and wanted.served is None
+    basis = (signal.edition, signal.settings) if options.is_worked_out and not is_up_to_date else None
     nowcast = published.id, published.published_at, found.is_stale
     tag = etags.etag(nowcast, basis, series_ids, asked, labels, found.places)
     if unchanged := etags.not_modified(request.headers, tag):

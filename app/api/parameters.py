@@ -15,8 +15,6 @@ from app.services.background import jobs
 from app.services.background.jobs import JobView
 from app.services.ingestion.ingest import Receipt
 from app.services.ingestion.pushes import Outcome
-from app.services.memory import Version
-from app.services.reads import nowcasts
 from app.services.runtime import Runtime
 from lagcast.core.errors import InvalidInput, Unavailable
 from lagcast.core.signal import NAME_PATTERN
@@ -61,16 +59,16 @@ def parsed(model: type[Model], request: Request) -> Model:
     try:
         return model.model_validate({name: query.getlist(name) if name in SEVERAL else query[name] for name in query})
     except ValidationError as error:
-        raise RequestValidationError([one | {"loc": ("query", *one["loc"])} for one in error.errors()]) from None
+        raise RequestValidationError([fault | {"loc": ("query", *fault["loc"])} for fault in error.errors()]) from None
 
 
 def described(model: type[BaseModel]) -> dict[str, Any]:
     """The `openapi_extra` of a route whose options are `parsed`."""
     schema = model.model_json_schema()
     parameters = [
-        {"name": name, "in": "query", "required": name in schema["required"], "schema": one}
-        | {"description": one.get("description")}
-        for name, one in schema["properties"].items()
+        {"name": name, "in": "query", "required": name in schema["required"], "schema": field}
+        | {"description": field.get("description")}
+        for name, field in schema["properties"].items()
     ]
     return {"parameters": parameters}
 
@@ -140,7 +138,7 @@ async def waited(runtime: Runtime, views: list[JobView], seconds: float) -> list
     """The jobs once all have ended, or the time is up. No thread is held meanwhile."""
     deadline = time.monotonic() + seconds
     while (going := {view.id for view in views if not view.finished_at}) and (left := deadline - time.monotonic()) > 0:
-        # Asking after a reader's job now and then keeps it from expiring.
+        # Polling a reader's job now and then keeps it from expiring.
         await waiting.until_ended(runtime, going, min(left, runtime.config.keep_asked_seconds / 4))
         views = await run_in_threadpool(jobs.get, runtime, [view.id for view in views])
     return views
@@ -149,21 +147,3 @@ async def waited(runtime: Runtime, views: list[JobView], seconds: float) -> list
 async def with_jobs_waited(runtime: Runtime, answer: Starter, seconds: float) -> Starter:
     jobs = await waited(runtime, answer.jobs, seconds)
     return answer.model_copy(update={"jobs": jobs, "job": jobs[0] if jobs else None})
-
-
-async def awaited_nowcast(
-    runtime: Runtime,
-    wanted: nowcasts.Wanted,
-    seconds: ResultOptions | float,
-    takes_stale: bool = True,
-    version: Version | None = None,
-) -> nowcasts.Found:
-    """`seconds` to wait for it, or the options that say how long."""
-    options = seconds if isinstance(seconds, ResultOptions) else ResultOptions(wait=seconds)
-    found = nowcasts.recall(runtime, wanted, version) if version else None
-    if found is None or (found.is_stale and (options.wait or not takes_stale)):
-        found = await run_in_threadpool(nowcasts.find, runtime, wanted, version)
-    if found.job and (options.wait or (options.insists and not (takes_stale and found.published))):
-        await options.hold(runtime, found.job)
-        return await run_in_threadpool(nowcasts.find, runtime, wanted)
-    return found

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Context, Option
 
-from app.cli import inputs, options, push
+from app.cli import options, push
 from app.cli.options import LOCAL, Key, Url
 from lagcast.core.calendar import optional_date
 from lagcast.core.errors import InvalidInput, NotFound
@@ -25,13 +25,13 @@ SHOWN = 8  # names or dates in a line
 @signal.command("list")
 def list_signals(url: Url = LOCAL, key: Key = None, as_json: AsJson = False) -> None:
     """Show every signal."""
-    found = inputs.client(url, key).connection.json("GET", "/signals", {})
+    body = options.client(url, key).connection.json("GET", "/signals", {})
     lines = (
-        f"{one['name']}: {one['settings']['kind']} by {one['settings']['cadence']}, {one['vintages']} vintages"
-        + (f", published {push.published(one)}" if one["vintages"] else "")
-        for one in found["items"]
+        f"{item['name']}: {item['settings']['kind']} by {item['settings']['cadence']}, {item['vintages']} vintages"
+        + (f", published {push.published(item)}" if item["vintages"] else "")
+        for item in body["items"]
     )
-    print(json.dumps(found) if as_json else "\n".join(lines) or "There are no signals. `lagcast signal set` makes one.")
+    print(json.dumps(body) if as_json else "\n".join(lines) or "There are no signals. `lagcast signal set` makes one.")
 
 
 @signal.command("set")
@@ -41,7 +41,7 @@ def set_signal(context: Context, name: Name, url: Url = LOCAL, key: Key = None) 
     named = options.named(context, Settings)
     named |= {field: [word.strip() for word in named[field].split(",")] for field in LISTS if named.get(field)}
     changes: dict[str, Any] = {field: None if value in ("", ("",)) else value for field, value in named.items()}
-    view = inputs.client(url, key).set_signal(name, **changes)
+    view = options.client(url, key).set_signal(name, **changes)
     print(f"{'Created' if view.created else 'Changed'} {name}: {json.dumps(view.settings)}")
 
 
@@ -54,7 +54,7 @@ def set_places(
     key: Key = None,
 ) -> None:
     """Give a signal's locations their names, populations, parents and shapes."""
-    print(f"{name} has {inputs.client(url, key).set_places(name, file, columns=columns).places:,} places.")
+    print(f"{name} has {options.client(url, key).set_places(name, file, columns=columns).places:,} places.")
 
 
 @signal.command("hub")
@@ -65,7 +65,7 @@ def set_hub(
     key: Key = None,
 ) -> None:
     """Have a signal's hubverse files follow a hub's own rules."""
-    hub = inputs.client(url, key).set_hub(name, file)
+    hub = options.client(url, key).set_hub(name, file)
     print(f"{name}'s hub has rounds from {hub.first_round} to {hub.last_round}, and the targets {hub.targets}.")
 
 
@@ -77,7 +77,7 @@ def delete_signal(
     key: Key = None,
 ) -> None:
     """Remove a signal with its history, log, nowcasts and forecasts. This cannot be taken back."""
-    gone = inputs.client(url, key).delete_signal(name, confirm=confirm)
+    gone = options.client(url, key).delete_signal(name, confirm=confirm)
     print(f"Deleted {gone.pop('name')}: {', '.join(f'{count:,} {what}' for what, count in gone.items())}.")
 
 
@@ -89,8 +89,8 @@ def pushes(
     as_json: AsJson = False,
 ) -> None:
     """Show the log of pushes and removals, newest first."""
-    found = inputs.client(url, key).connection.json("GET", "/pushes", {"signal": signal, "limit": limit})
-    print(json.dumps(found) if as_json else "\n".join(map(_logged, found["items"])) or "Nothing has been pushed.")
+    body = options.client(url, key).connection.json("GET", "/pushes", {"signal": signal, "limit": limit})
+    print(json.dumps(body) if as_json else "\n".join(map(_logged, body["items"])) or "Nothing has been pushed.")
 
 
 def undo(
@@ -102,12 +102,12 @@ def undo(
     as_json: AsJson = False,
 ) -> None:
     """Take a push or a removal back."""
-    client = inputs.client(url, key)
+    client = options.client(url, key)
     if push is None:
         if signal is None:
             raise InvalidInput("No push was named.", "Give its id, which `lagcast pushes` shows, or give --signal.")
         log = client.pushes(signal, limit=1000)
-        if (push := next((one["id"] for one in log if one["undone_at"] is None), None)) is None:
+        if (push := next((entry["id"] for entry in log if entry["undone_at"] is None), None)) is None:
             raise NotFound(f"{signal} has no recent push that stands.", "`lagcast pushes` shows its log.")
     elif signal not in (None, owner := client.connection.json("GET", f"/pushes/{push}", {})["signal"]):
         raise InvalidInput(f"Push {push} is of {owner}, not of {signal}.", "`lagcast pushes` shows the log.")
@@ -126,7 +126,7 @@ def remove(
     as_json: AsJson = False,
 ) -> None:
     """Remove a vintage or some series. The removal is logged like a push, and can be taken back."""
-    client, day = inputs.client(url, key), optional_date(report_date)
+    client, day = options.client(url, key), optional_date(report_date)
     outcome = client.remove(signal, report_date=day, location=location, stratum=stratum, dry_run=dry_run)
     _report(outcome, "Would change" if dry_run else f"Logged as push {outcome['push']}", as_json)
 
@@ -135,11 +135,12 @@ def _report(outcome: dict[str, Any], lead: str, as_json: bool) -> None:
     print(json.dumps(outcome) if as_json else f"{lead}: {_difference(outcome)}.")
 
 
-def _difference(found: dict[str, Any]) -> str:
-    parts = [", ".join(f"{found[f'revisions_{how}']:,} revisions {how}" for how in ("removed", "restored", "changed"))]
+def _difference(outcome: dict[str, Any]) -> str:
+    revisions = [f"{outcome[f'revisions_{how}']:,} revisions {how}" for how in ("removed", "restored", "changed")]
+    parts = [", ".join(revisions)]
     for field in ("series_removed", "series_restored", "vintages_removed", "vintages_restored"):
-        if names := [one if isinstance(one, str) else "/".join(one.values()) for one in found[field]]:
-            more = f" and {len(names) - SHOWN} more" * (len(names) > SHOWN)
+        if names := [name if isinstance(name, str) else "/".join(name.values()) for name in outcome[field]]:
+            more = f" and {len(names) - SHOWN} more" if len(names) > SHOWN else ""
             parts.append(f"{field.replace('_', ' ')}: {', '.join(names[:SHOWN])}{more}")
     return "; ".join(parts)
 
@@ -151,6 +152,6 @@ def _logged(entry: dict[str, Any]) -> str:
         what = f"{entry['filename'] or 'no name'}: {push.counted(entry['counts'])}; published {push.published(entry)}"
     else:
         what = f"all that was stored before the upgrade, published {push.published(entry)}"
-    when, state = entry["received_at"][:16].replace("T", " "), " (taken back)" * bool(entry["undone_at"])
+    when, state = entry["received_at"][:16].replace("T", " "), " (taken back)" if entry["undone_at"] else ""
     head = f"{entry['id']}  {when} UTC  {entry['signal']}  {what}{state}"
     return "\n    ".join("".join(filter(str.isprintable, line)) for line in (head, *entry["warnings"]))

@@ -6,12 +6,12 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
-from app.cli import inputs, options, output
+from app.cli import options, output
 from lagcast.core.errors import Conflict, InvalidInput, LagcastError, TooLarge, Unavailable
 from lagcast.formats.options import ReadOptions
 
 
-@inputs.reading
+@options.reading
 def push(
     context: Context,
     files: Annotated[list[Path], Argument(exists=True, help="Files, or folders or zip archives of them.")],
@@ -30,19 +30,14 @@ def push(
     from lagcast import sources
 
     paths = sources.releases(files)
-    client, asked, refused = inputs.client(url, key, retries), inputs.keywords(context), 0
+    client, asked, refused = options.client(url, key, retries), options.keywords(context), 0
+    asked |= {"replace": replace, "strict": strict, "dry_run": dry_run, "remember": remember}
     options.given(context, ReadOptions)  # A wrong flag is no fault of any one file.
     for path in output.with_progress(paths, len(paths), "Pushing"):
-        name, patience = path.name, wait if path is paths[-1] else 0
+        name, seconds = path.name, wait if path is paths[-1] else 0
         try:
             with output.warnings_as_lines(f"{name}: "):
-                switches: dict[str, Any] = {
-                    "replace": replace,
-                    "strict": strict,
-                    "dry_run": dry_run,
-                    "remember": remember,
-                }
-                receipt = client.push(signal, path.read(), wait=patience, filename=name, **switches, **asked)
+                receipt = client.push(signal, path.read(), wait=seconds, filename=name, **asked)
         except (Conflict, TooLarge, InvalidInput) as error:  # The fault is this file's, so the others still go.
             refused += 1
             output.warn(f"{name}: {output.explained(error)}")
@@ -53,9 +48,8 @@ def push(
             raise InvalidInput(" ".join(error.neutral), f"{name} and any files after it were not stored.") from None
         print(json.dumps(receipt) if as_json else f"{name}: {_summary(receipt)}", flush=True)
     if refused:
-        raise InvalidInput(
-            f"{refused} of {len(paths)} files were refused.", "Mend them and push again; repeats are harmless."
-        )
+        cause = f"{refused} of {len(paths)} files were refused."
+        raise InvalidInput(cause, "Mend them and push again; repeats are harmless.")
 
 
 def counted(counts: dict[str, Any]) -> str:

@@ -2,12 +2,12 @@
 
 import hashlib
 from datetime import date
+from functools import partial
 from typing import NamedTuple
 
 from pydantic import BaseModel, Field
 
-from app.services import memory
-from app.services.runtime import Runtime
+from app.services.runtime import Runtime, Version
 from app.store import hubs, signals
 from lagcast.core.calendar import to_date
 from lagcast.core.errors import NotFound
@@ -48,7 +48,7 @@ def get(runtime: Runtime, name: str) -> HubView:
 
     with runtime.database.read() as connection:
         digest = hashlib.sha256(hubs.of(connection, signals.get(connection, name)) or b"").digest()
-    return memory.of(runtime).look_ups.get((name, digest), parsed, lambda view: len(view.model_dump_json()))
+    return runtime.look_ups.get((name, digest), parsed, lambda view: len(view.model_dump_json()))
 
 
 def delete(runtime: Runtime, name: str) -> HubView:
@@ -58,10 +58,10 @@ def delete(runtime: Runtime, name: str) -> HubView:
     return view
 
 
-def destination(runtime: Runtime, name: str, version: memory.Version | None = None) -> Destination:
+def destination(runtime: Runtime, name: str, version: Version | None = None) -> Destination:
     """With a version, it is looked up once."""
-    look_ups = memory.of(runtime).look_ups if version else memory.Memory()
-    return look_ups.get((version, name, "hub"), lambda: _destination(runtime, name), lambda one: one.bytes)
+    load = partial(_destination, runtime, name)
+    return runtime.look_ups.get((version, name, "hub"), load, lambda loaded: loaded.bytes) if version else load()
 
 
 def _destination(runtime: Runtime, name: str) -> Destination:
@@ -75,4 +75,4 @@ def _destination(runtime: Runtime, name: str) -> Destination:
 def _view(name: str, hub: Hub) -> HubView:
     every = hub.every()
     first, last = to_date(every[0].round), to_date(every[-1].round)
-    return HubView(signal=name, targets=sorted({one.name for one in every}), first_round=first, last_round=last)
+    return HubView(signal=name, targets=sorted({target.name for target in every}), first_round=first, last_round=last)

@@ -116,9 +116,8 @@ def _configure(
     is_reshaped = (before.cadence, before.value_columns) != (settings.cadence, settings.value_columns)
     if is_reshaped and log.holds_anything(connection, signal):
         cause = f"{signal.name} already holds data of kind {before.kind} and cadence {before.cadence}."
-        raise Conflict(
-            cause, "Keep those two settings, or first take its pushes back with `lagcast undo`, or delete the signal."
-        )
+        remedy = "Keep those two settings, or first take its pushes back with `lagcast undo`, or delete the signal."
+        raise Conflict(cause, remedy)
     signals.configure(connection, signal, settings)
     if states_reading:
         signals.state_reading(connection, signal)
@@ -154,23 +153,22 @@ def _summary(connection: sa.Connection, signal: Signal) -> SignalSummary:
 
 def _view(connection: sa.Connection, signal: Signal) -> SignalView:
     pushed, known = signals.series(connection, signal), places.of(connection, signal)
-    names = {one.location: one.name for one in known}
+    names = {place.location: place.name for place in known}
     series = [
         SeriesView(
-            location=one.key.location,
-            stratum=one.key.stratum,
-            name=names.get(one.key.location),
-            first_reference_date=to_date(one.first_reference),
-            last_reference_date=to_date(one.last_reference),
-            first_report_date=to_date(one.first_report),
-            last_report_date=to_date(one.last_report),
+            **record.key._asdict(),
+            name=names.get(record.key.location),
+            first_reference_date=to_date(record.first_reference),
+            last_reference_date=to_date(record.last_reference),
+            first_report_date=to_date(record.first_report),
+            last_report_date=to_date(record.last_report),
         )
-        for one in pushed
+        for record in pushed
     ]
     return SignalView(
         **dict(_summary(connection, signal)),
         series=series,
-        totals=_totals(signal.settings, {one.key for one in pushed}, parents_of(known), names),
+        totals=_totals(signal.settings, {record.key for record in pushed}, parents_of(known), names),
         shapes=places.with_shapes(connection, signal),
         report_dates=[to_date(day) for day in signals.report_dates(connection, signal)],
     )

@@ -1,26 +1,21 @@
 from datetime import date
+from functools import partial
 from typing import Annotated, Any, Literal
 
+import pyarrow as pa
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from app.api import bulkheads, uploads
-from app.api.parameters import (
-    BEING_COMPUTED,
-    ResultOptions,
-    SeriesOptions,
-    Service,
-    SignalName,
-    Wait,
-    awaited_nowcast,
-    waited,
-)
+from app.api.answers import find_or_wait
+from app.api.parameters import BEING_COMPUTED, ResultOptions, SeriesOptions, Service, SignalName, Wait, waited
 from app.api.problems import documented
-from app.api.streams import AS_FILES, json_list, started, table_file
+from app.api.streams import AS_FILES, json_list, primed, table_file
 from app.services import forecasts, refinement
 from app.services.background.jobs import JobView
 from app.services.forecasts import ForecastReceipt, Leaderboard
 from app.services.reads import nowcasts
+from app.store.forecasts import Correction
 from lagcast.core.calendar import iso, optional_day
 from lagcast.evaluation.leaderboard import By
 from lagcast.evaluation.refinement import DUE_DAYS
@@ -80,11 +75,8 @@ async def post_forecasts(
 ) -> ForecastReceipt:
     """Store a hub model-output file, of any number of forecasters and rounds."""
     switches = options.replace, options.dry_run
-    receipt = await uploads.handled(
-        request,
-        options,
-        lambda file, named, limits: forecasts.receive(runtime, options.signal, file, named, *switches, limits),
-    )
+    receive = partial(forecasts.receive, runtime, options.signal)
+    receipt = await uploads.handled(request, options, lambda file, read, limits: receive(file, read, *switches, limits))
     if receipt.job:
         [receipt.job] = await waited(runtime, [receipt.job], options.wait)
     return receipt
@@ -95,41 +87,39 @@ async def get_refined(runtime: Service, options: Annotated[RefinedOptions, Query
     """Forecasts in their own columns, corrected for backfill and for their maker's habits."""
     dates = optional_day(options.round or options.start), optional_day(options.round or options.end)
     rounds = refinement.Rounds(options.signal, options.model, *dates, options.due_days)
-    found = await bulkheads.TABLES.run(refinement.ready, runtime, rounds)
-    if isinstance(found, JobView) and (options.wait or options.insists):
-        await options.hold(runtime, found)
-        found = await bulkheads.TABLES.run(refinement.ready, runtime, rounds)
-    if isinstance(found, JobView):
-        return options.not_ready(found)
-    return await bulkheads.TABLES.run(_started, found, options)
+    refined = await bulkheads.TABLES.run(refinement.ready, runtime, rounds)
+    if isinstance(refined, JobView) and (options.wait or options.insists):
+        await options.hold(runtime, refined)
+        refined = await bulkheads.TABLES.run(refinement.ready, runtime, rounds)
+    if isinstance(refined, JobView):
+        return options.not_ready(refined)
+    return await bulkheads.TABLES.run(_started, refined, options)
 
 
-def _started(found: refinement.Ready, options: RefinedOptions) -> Response:
+def _started(refined: refinement.Ready, options: RefinedOptions) -> Response:
     if options.format == "json":
         head = {"signal": options.signal, "due_days": options.due_days}
-        return json_list(head, "forecasts", ([_forecast(one)] for one in found))
+        return json_list(head, "forecasts", ([_forecast(*forecast)] for forecast in refined))
     is_parquet = options.format == "parquet"
-    tables = files.aligned(lambda: (one[:2] for one in found), is_typed=is_parquet)
-    return table_file(started(tables), f"{options.signal}-refined", is_parquet)
+    tables = files.aligned(lambda: (forecast[:2] for forecast in refined), is_typed=is_parquet)
+    return table_file(primed(tables), f"{options.signal}-refined", is_parquet)
 
 
-def _forecast(refined: refinement.Refined) -> dict[str, Any]:
-    entry, table, factor = refined
-    about = {"model": entry.model, "round": iso(entry.round), "factor": factor, "reason": refined.reason}
-    return about | {"rows": files.typed(table).to_pylist()}
+def _forecast(sent: files.ModelOutput, table: pa.Table, correction: Correction) -> dict[str, Any]:
+    about = {"model": sent.model, "round": iso(sent.round), "factor": correction.factor or 0}
+    return about | {"reason": correction.reason, "rows": files.typed(table).to_pylist()}
 
 
 @router.get("/leaderboard", response_model=Leaderboard, responses=AS_FILES | BEING_COMPUTED)
 async def get_leaderboard(runtime: Service, options: Annotated[LeaderboardOptions, Query()]) -> Leaderboard | Response:
     """Each forecaster's errors against the reported values, and against what those are expected to become."""
-    wanted = nowcasts.Wanted(
-        options.signal, options.method, 1, optional_day(options.as_of), options.location, options.stratum
-    )
-    found = await awaited_nowcast(runtime, wanted, options)
+    as_of = optional_day(options.as_of)
+    wanted = nowcasts.Wanted(options.signal, options.method, 1, as_of, options.location, options.stratum)
+    found = await find_or_wait(runtime, wanted, options)
     if found.job and found.published is None:
         return options.not_ready(found.job)
     rounds = optional_day(options.start), optional_day(options.end)
     board = await bulkheads.report(forecasts.ranked, runtime, found, *rounds, options.by)
     if options.format == "json":
         return board
-    return table_file([forecasts.as_table(board, options.by)], f"{options.signal}-leaderboard", False)
+    return table_file([forecasts.as_table(board, options.by)], f"{options.signal}-leaderboard", is_parquet=False)

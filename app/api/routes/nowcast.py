@@ -13,7 +13,7 @@ from starlette.concurrency import run_in_threadpool
 from app.api.answers import Answer, Labelled, Named, SeriesFlag, WhichNowcast, answer, levels_of
 from app.api.middleware.nowcast_cache import VERSION
 from app.api.parameters import BEING_COMPUTED, described, parsed
-from app.api.streams import AS_FILES, Stream, begun, drawn, json_list, started, table_file
+from app.api.streams import AS_FILES, Stream, json_list, primed, respond, respond_with_paths, table_file
 from app.services import hubs
 from app.services.reads import charts, nowcasts
 from app.services.runtime import Runtime
@@ -142,29 +142,29 @@ async def get_nowcast(runtime: Runtime, options: NowcastOptions, request: Reques
         return ready
     is_plain = options.format in ("json", "csv") and not (options.samples or options.past or options.weekly)
     is_small = ready.head["target_lag"] * len(levels) <= SMALL
-    at_hand = nowcasts.at_hand(runtime, ready.found, "cells") if is_plain and is_small else None
-    chunks = _chunks(runtime, ready.found, options, levels, options.samples, at_hand)
+    cached = nowcasts.stored_if_cached(runtime, ready.found, "cells") if is_plain and is_small else None
+    chunks = _chunks(runtime, ready.found, options, levels, options.samples, cached)
     stream = partial(_stream, chunks, ready, options, levels)
-    return await (begun(stream, None) if at_hand else _sent(stream, ready, options, options.samples))
+    return await (respond(stream, None) if cached else _sent(stream, ready, options, options.samples))
 
 
 async def _sent(stream: Callable[[], Stream], ready: Answer, options: NowcastOptions, samples: int | None) -> Response:
     if not samples:
-        return await begun(stream, ready.turns(adds_up=bool(options.past or options.weekly)))
+        return await respond(stream, ready.turns(adds_up=bool(options.past or options.weekly)))
     dates = max(ready.head["target_lag"], options.past or 0) // ready.found.plan.signal.settings.step + 1
-    return await drawn(stream, len(ready.found.keys) * dates * samples)
+    return await respond_with_paths(stream, len(ready.found.keys) * dates * samples)
 
 
 def _stream(chunks: Chunks, ready: Answer, options: NowcastOptions, levels: Floats) -> Stream:
     as_of, samples = ready.as_of, options.samples
     if options.format == "json":
         head = ready.head | ({"quantiles": [], "samples": samples} if samples else {"quantiles": levels.tolist()})
-        series = ([_series(one, ready) for one in chunk] for chunk in chunks)
-        return json_list(head | {"stale": ready.found.is_stale}, "series", series, ready.headers)
+        pieces = ([_series(series, ready) for series in chunk] for chunk in chunks)
+        return json_list(head | {"stale": ready.found.is_stale}, "series", pieces, ready.headers)
 
     def table(chunk: list[SeriesNowcast]) -> pa.Table:
         plain = sample_table(chunk, as_of, samples) if samples else nowcast_table(chunk, as_of, levels)
-        rows = [one.quantiles.size for one in chunk]
+        rows = [series.quantiles.size for series in chunk]
         return with_details(plain, chunk, rows, ready.found.places) if options.details else plain
 
     stem = f"{options.signal}-{iso(as_of)}"
@@ -182,27 +182,25 @@ async def _for_a_hub(runtime: Runtime, options: NowcastOptions, request: Request
         return ready
     found, as_of = ready.found, ready.as_of
     if found.is_stale:
-        raise Unavailable(
-            "The newest data has no nowcast, and none is being made.", "GET /jobs and GET /ready say why."
-        )
+        cause = "The newest data has no nowcast, and none is being made."
+        raise Unavailable(cause, "GET /jobs and GET /ready say why.")
 
     def quantiles(levels: Floats) -> Iterator[pa.Table]:
         return (nowcast_table(chunk, as_of, levels) for chunk in _chunks(runtime, found, options, levels, None))
 
     def samples(count: int) -> Iterator[pa.Table]:
-        return (sample_table(chunk, as_of, count) for chunk in started(_chunks(runtime, found, options, LEVELS, count)))
+        return (sample_table(chunk, as_of, count) for chunk in primed(_chunks(runtime, found, options, LEVELS, count)))
 
-    source = hub_files.Source(
-        options.signal, settings, found.plan.task.window, as_of, found.anchor, found.keys, quantiles, samples
-    )
+    window = found.plan.task.window
+    source = hub_files.Source(options.signal, settings, window, as_of, found.anchor, found.keys, quantiles, samples)
     levels = levels_of(options.quantiles) if any(options.quantiles) else None
 
     def stream() -> Stream:
         file = hub_files.make(source, options, hub, levels, options.samples)
         return table_file(file.tables, file.stem, options.format.endswith("parquet"), ready.headers)
 
-    may_draw = hub is not None and any(one.output_type_id_params for one in hub.outputs)
-    return await _sent(stream, ready, options, options.samples or HUB_SAMPLES * may_draw)
+    may_draw = hub is not None and any(output.output_type_id_params for output in hub.outputs)
+    return await _sent(stream, ready, options, options.samples or (HUB_SAMPLES if may_draw else None))
 
 
 def _chunks(
@@ -211,51 +209,49 @@ def _chunks(
     options: NowcastOptions,
     levels: Floats,
     samples: int | None,
-    at_hand: Chunks | None = None,
+    cached: Chunks | None = None,
 ) -> Chunks:
-    start, end, weekly = (
-        optional_day(options.start),
-        optional_day(options.end),
-        options.weekly and charts.is_daily(found),
-    )
+    start, end = optional_day(options.start), optional_day(options.end)
+    weekly = options.weekly and charts.is_daily(found)
     blobs = ("cells", "basis", "trend") if weekly else ("cells",)
-    chunks = at_hand or (
-        nowcasts.sampled(runtime, found, samples, options.seed) if samples else nowcasts.stored(runtime, found, *blobs)
-    )
+    if samples:
+        chunks = nowcasts.sampled(runtime, found, samples, options.seed)
+    else:
+        chunks = cached or nowcasts.stored(runtime, found, *blobs)
     if weekly or options.past:
         chunks = charts.Chart(runtime, found, options.past, start, weekly).extended(chunks)
     for chunk in chunks:
-        yield [one.between(start, end) if samples else one.between(start, end).at(levels) for one in chunk]
+        yield [series.between(start, end) if samples else series.between(start, end).at(levels) for series in chunk]
 
 
 def _by_dates(chunks: Chunks) -> Chunks:
     """A series with many paths is cut up, because a table takes ten times the memory of its values."""
     for chunk in chunks:
-        if all(one.quantiles.size <= TABLE_ROWS for one in chunk):
+        if all(series.quantiles.size <= TABLE_ROWS for series in chunk):
             yield chunk
             continue
-        for one in chunk:
-            step = max(TABLE_ROWS // one.quantiles.shape[1], 1)
-            for at in range(0, len(one.references), step):
-                yield [one.between(*one.references[at : at + step][[0, -1]])]
+        for series in chunk:
+            step = max(TABLE_ROWS // series.quantiles.shape[1], 1)
+            for at in range(0, len(series.references), step):
+                yield [series.between(*series.references[at : at + step][[0, -1]])]
 
 
-def _series(one: SeriesNowcast, ready: Answer) -> orjson.Fragment:
+def _series(series: SeriesNowcast, ready: Answer) -> orjson.Fragment:
     """As text already, which takes far less memory than the objects."""
-    dates, lags = one.references.astype("datetime64[D]").tolist(), (ready.as_of - one.references).tolist()
-    is_wide = one.quantiles.shape[1] > len(LEVELS)
-    values = np.ascontiguousarray(one.quantiles) if is_wide else one.quantiles.tolist()
+    dates, lags = series.references.astype("datetime64[D]").tolist(), (ready.as_of - series.references).tolist()
+    is_wide = series.quantiles.shape[1] > len(LEVELS)
+    values = np.ascontiguousarray(series.quantiles) if is_wide else series.quantiles.tolist()
     fields = {
-        **one.key._asdict(),
-        **ready.place(one.key.location),
-        **one.verdict._asdict(),
-        "flags": [flag._asdict() for flag in one.flags],
-        "trained_through": optional_date(one.trained_through),
-        "total": one.total
-        and {"parts": len(one.total.parts), "remainder": one.total.remainder, "note": one.total.note},
+        **series.key._asdict(),
+        **ready.place(series.key.location),
+        **series.verdict._asdict(),
+        "flags": [flag._asdict() for flag in series.flags],
+        "trained_through": optional_date(series.trained_through),
+        "total": series.total
+        and {"parts": len(series.total.parts), "remainder": series.total.remainder, "note": series.total.note},
         "rows": [
             {"reference_date": day, "lag": lag, "reported": reported, "values": row}
-            for day, lag, reported, row in zip(dates, lags, one.reported.tolist(), values, strict=True)
+            for day, lag, reported, row in zip(dates, lags, series.reported.tolist(), values, strict=True)
         ],
     }
     return orjson.Fragment(orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY))

@@ -39,29 +39,29 @@ def tables(
     through = reports[1] if as_of is None else as_of
     left, step = list[Series](), 1
 
-    def read(connection: sa.Connection, some: Sequence[Series]) -> pa.Table:
-        keys = [one.key for one in some]
+    def read(connection: sa.Connection, batch: Sequence[Series]) -> pa.Table:
+        keys = [series.key for series in batch]
         if replaced:
-            rows, moments = history.replaced_rows(connection, signal, some)
+            rows, moments = history.replaced_rows(connection, signal, batch)
             when = pa.array([moment.isoformat() for moment in moments], pa.string())
             table = history_table(keys, rows, signal.settings).append_column("replaced_at", when)
             return table.filter(_within(rows.reference, *references) & _within(rows.report, *reports))
-        rows = history.load(connection, signal, some, references, through).rows
+        rows = history.load(connection, signal, batch, references, through).rows
         rows = rows if as_of is None else rows.standing(as_of)
         return history_table(keys, rows[_within(rows.report, *reports)], signal.settings)
 
-    def mark(connection: sa.Connection) -> object:
+    def version(connection: sa.Connection) -> object:
         """What changes if the rows do. A name that is deleted and used again starts at a higher edition."""
         now = signals.get(connection, name)
         return now.id, now.edition if replaced else signals.vintages(connection, now, through).edition
 
     def piece(connection: sa.Connection) -> list[pa.Table]:
         nonlocal left, step
-        found = list[pa.Table]()
-        while not found or (left and sum(map(len, found)) < PIECE_ROWS and len(found) < PIECE_SERIES):
-            found.append(read(connection, left[:step]))
-            left, step = left[step:], min(max(step * PIECE_ROWS // (len(found[-1]) + 1), 1), PIECE_SERIES)
-        return found
+        batches = list[pa.Table]()
+        while not batches or (left and sum(map(len, batches)) < PIECE_ROWS and len(batches) < PIECE_SERIES):
+            batches.append(read(connection, left[:step]))
+            left, step = left[step:], min(max(step * PIECE_ROWS // (len(batches[-1]) + 1), 1), PIECE_SERIES)
+        return batches
 
     with runtime.database.read() as connection:
         signal = signals.get(connection, name)
@@ -70,14 +70,14 @@ def tables(
         left = signals.matching(connection, signal, location, stratum, removed_too=replaced)
         if (last := signals.vintages(connection, signal).last) is not None:
             through = last if through is None else min(through, last)
-        began_at, found = mark(connection), piece(connection)
-    yield pa.concat_tables(found)
+        began_at, batches = version(connection), piece(connection)
+    yield pa.concat_tables(batches)
     while left:
         with runtime.database.read() as connection:
-            if mark(connection) != began_at:
+            if version(connection) != began_at:
                 raise Unavailable(f"The history of {name} was changed while it was being read.", "Ask again.")
-            found = piece(connection)
-        yield pa.concat_tables(found)
+            batches = piece(connection)
+        yield pa.concat_tables(batches)
 
 
 def _within(days: Ints, first: int | None, last: int | None) -> Bools:
@@ -98,5 +98,6 @@ def rows_from(pieces: Generator[pa.Table], offset: int, limit: int) -> Generator
             first, stop = (min(max(bound - seen, 0), len(piece)) for bound in (offset, offset + limit))
             if first < stop or not number:
                 yield piece.slice(first, stop - first)
-            if (seen := seen + len(piece)) >= offset + limit:
+            seen += len(piece)
+            if seen >= offset + limit:
                 return

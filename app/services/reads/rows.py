@@ -1,15 +1,14 @@
-"""The stored rows of a nowcast, through the process's memory."""
+"""The stored rows of a nowcast, through the process's cache."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from app.services import memory
 from app.services.runtime import Runtime
 from app.store.outputs import nowcasts
 from app.store.outputs.nowcasts import Published, Row
 from lagcast.core.signal import SeriesKey
 
-PAGE = 32  # series ids. A question costs more than all of their rows, and a dashboard soon asks for the others.
+PAGE = 32  # series ids. A query costs more than all of their rows, and a dashboard soon asks for the others.
 ROW_BYTES = 600  # about what one takes in memory, besides its blobs
 
 Address = int | SeriesKey
@@ -22,13 +21,13 @@ def size(row: Row) -> int:
 
 class Rows:
     def __init__(self, runtime: Runtime, published: Published, blobs: tuple[str, ...]) -> None:
-        self.database, self.numbers = runtime.database, memory.of(runtime).numbers
+        self.database, self.numbers = runtime.database, runtime.numbers
         self.id, self.blobs, self.name = published.id, blobs, (published.id, published.published_at, blobs)
 
     def recall(self, addresses: Sequence[Address]) -> list[Row | None] | None:
         """As `get`, if all are in memory. It never blocks."""
         pages = self._recalled(addresses)
-        return None if None in pages.values() else [pages[_page(one)].get(one) for one in addresses]
+        return None if None in pages.values() else [pages[_page(address)].get(address) for address in addresses]
 
     def get(self, addresses: Sequence[Address]) -> list[Row | None]:
         """None for a series that is newer than the nowcast."""
@@ -40,7 +39,7 @@ class Rows:
             for page, rows in read.items():
                 self.numbers.keep((self.name, page), rows, sum(map(size, rows.values())))
             pages |= read
-        return [pages[_page(one)].get(one) for one in addresses]
+        return [pages[_page(address)].get(address) for address in addresses]
 
     def _recalled(self, addresses: Iterable[Address]) -> dict[Address, Any]:
         return {page: self.numbers.recall((self.name, page)) for page in {*map(_page, addresses)}}

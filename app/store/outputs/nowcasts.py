@@ -19,14 +19,14 @@ from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.signal import SeriesKey
 
 _NOWCAST, _SERIES, _TOTAL = schema.nowcasts.c, schema.nowcast_series.c, schema.nowcast_totals.c
-_SERVING = schema.servings.c
+_SERVING, _SIGNAL, _VINTAGE = schema.servings.c, schema.signals.c, schema.vintages.c
 SHAPE = ("kind", "cadence")  # the settings that say what a nowcast's numbers are
 FEW = 500  # names, which any database takes as parameters
-Row = dict[str, Any]  # for app.store.results to decode
+Row = dict[str, Any]  # for app.store.encoding.results to decode
 BLOBS = ("cells", "basis", "trend")
 QUOTA = eviction.Quota(most=1000, bytes=2**28)
 """For readers' nowcasts of past vintages, and as much again for those of what was then the newest."""
-GRACE = timedelta(minutes=5)  # in which a new one stays whatever the room, so that whoever asked can fetch it
+GRACE = timedelta(minutes=5)  # in which a new one stays whatever the quota, so that whoever asked can fetch it
 ROW_BYTES = 100  # about what a row takes besides its blobs
 
 
@@ -43,10 +43,8 @@ class Published(NamedTuple):
     cadence: str = "day"
 
 
-def _alike(slot: Slot) -> sa.ColumnElement[bool]:
-    return sa.and_(
-        _NOWCAST.signal_id == slot.signal_id, _NOWCAST.method == slot.method, _NOWCAST.window_size == slot.window
-    )
+def _in(slot: Slot) -> sa.ColumnElement[bool]:
+    return slot.same_task(schema.nowcasts) & (_NOWCAST.as_of == slot.day)
 
 
 def _published() -> sa.Select[*tuple[Any, ...]]:
@@ -55,15 +53,12 @@ def _published() -> sa.Select[*tuple[Any, ...]]:
 
 def _is_of_a_vintage() -> sa.ColumnElement[bool]:
     """False for a nowcast whose vintage was removed, which is kept only for audit."""
-    vintage = schema.vintages.c
-    return sa.exists().where(
-        vintage.signal_id == _NOWCAST.signal_id, vintage.report_date == _NOWCAST.as_of, vintage.standing
-    )
+    is_its_day = (_VINTAGE.signal_id == _NOWCAST.signal_id) & (_VINTAGE.report_date == _NOWCAST.as_of)
+    return sa.exists().where(is_its_day, _VINTAGE.standing)
 
 
 def _setting(name: str, signal_id: int) -> sa.ScalarSelect[Any]:
-    signal = schema.signals.c
-    return sa.select(signal.settings[name].as_string()).where(signal.id == signal_id).scalar_subquery()
+    return sa.select(_SIGNAL.settings[name].as_string()).where(_SIGNAL.id == signal_id).scalar_subquery()
 
 
 def _is_comparable(signal_id: int) -> sa.ColumnElement[bool]:
@@ -82,7 +77,7 @@ def newest(connection: sa.Connection, slot: Slot) -> Published | None:
 
     The slot's own comes first, then a replay, which is newer than any that was served, and then the last one served.
     """
-    usable = _alike(slot) & _is_of_a_vintage() & _is_comparable(slot.signal_id)
+    usable = slot.same_task(schema.nowcasts) & _is_of_a_vintage() & _is_comparable(slot.signal_id)
     query = _published().where(usable, _NOWCAST.as_of <= slot.day)
     day = query.with_only_columns(sa.func.max(_NOWCAST.as_of)).scalar_subquery().correlate(None)
     preference = _NOWCAST.stamp != slot.stamp, _NOWCAST.was_current, _last_served().desc(), _NOWCAST.id.desc()
@@ -92,7 +87,7 @@ def newest(connection: sa.Connection, slot: Slot) -> Published | None:
 
 def served(connection: sa.Connection, slot: Slot) -> list[Published]:
     """In the order in which they were served while the slot's day was the newest vintage. One may come again."""
-    query = _published().join(schema.servings).where(_alike(slot), _NOWCAST.as_of == slot.day)
+    query = _published().join(schema.servings).where(_in(slot))
     return [Published(*row) for row in connection.execute(query.order_by(_SERVING.id))]
 
 
@@ -110,42 +105,38 @@ def between(
 
     A day has the last nowcast that was served as current, or else its last replay. `were_current` keeps to one sort.
     """
-    query = (
-        _published()
-        .add_columns(_NOWCAST.method)
-        .where(
-            _NOWCAST.signal_id == signal.id,
-            _NOWCAST.window_size == window,
-            _NOWCAST.target_lag == signal.settings.target_lag,
-            _NOWCAST.as_of.between(start, end),
-            _NOWCAST.on_record,
-            _is_of_a_vintage(),
-            _is_comparable(signal.id),
-        )
+    query = _published().where(
+        _NOWCAST.signal_id == signal.id,
+        _NOWCAST.window_size == window,
+        _NOWCAST.target_lag == signal.settings.target_lag,
+        _NOWCAST.as_of.between(start, end),
+        _NOWCAST.on_record,
+        _is_of_a_vintage(),
+        _is_comparable(signal.id),
     )
     query = query if were_current is None else query.where(_NOWCAST.was_current == were_current)
-    found: dict[str, dict[int, Published]] = {}
+    by_method: dict[str, dict[int, Published]] = {}
     order = _NOWCAST.method, _NOWCAST.as_of, _last_served(), _NOWCAST.id
-    for *fields, method in connection.execute(query.order_by(*order)):
-        one = Published(*fields)
-        found.setdefault(method, {})[one.as_of] = one
-    return {method: list(by_day.values()) for method, by_day in found.items()}
+    for *fields, method in connection.execute(query.add_columns(_NOWCAST.method).order_by(*order)):
+        published = Published(*fields)
+        by_method.setdefault(method, {})[published.as_of] = published
+    return {method: list(by_day.values()) for method, by_day in by_method.items()}
 
 
 def is_published(connection: sa.Connection, slot: Slot, on_record: bool = False, as_current: bool = False) -> bool:
     """Whether the slot's nowcast is finished, and also on the record or the last that was served, if that is asked."""
-    found = newest(connection, slot)
-    if found is None or (found.as_of, found.stamp) != (slot.day, slot.stamp):
+    published = newest(connection, slot)
+    if published is None or (published.as_of, published.stamp) != (slot.day, slot.stamp):
         return False
-    return (found.on_record or not on_record) and (not as_current or is_last_served(connection, slot))
+    return (published.on_record or not on_record) and (not as_current or is_last_served(connection, slot))
 
 
 def is_last_served(connection: sa.Connection, slot: Slot) -> bool:
-    return [one.stamp for one in served(connection, slot)[-1:]] == [slot.stamp]
+    return [published.stamp for published in served(connection, slot)[-1:]] == [slot.stamp]
 
 
 def _identified(slot: Slot) -> sa.Select[int]:
-    return sa.select(_NOWCAST.id).where(_alike(slot), _NOWCAST.as_of == slot.day, _NOWCAST.stamp == slot.stamp)
+    return sa.select(_NOWCAST.id).where(_in(slot), _NOWCAST.stamp == slot.stamp)
 
 
 def saved_series(connection: sa.Connection, slot: Slot) -> set[int]:
@@ -155,11 +146,11 @@ def saved_series(connection: sa.Connection, slot: Slot) -> set[int]:
 def save(
     connection: sa.Connection, slot: Slot, target_lag: int, block: Sequence[SeriesNowcast], ids: Mapping[SeriesKey, int]
 ) -> None:
-    header = dict(zip(("signal_id", "method", "window_size", "as_of", "stamp"), slot, strict=True))
-    header |= {name: _setting(name, slot.signal_id) for name in SHAPE} | {"target_lag": target_lag}
+    header = slot.task_columns() | {"as_of": slot.day, "stamp": slot.stamp, "target_lag": target_lag}
+    header |= {name: _setting(name, slot.signal_id) for name in SHAPE}
     connection.execute(upsert(connection, schema.nowcasts).values(header).on_conflict_do_nothing())
     nowcast_id = connection.scalar(_identified(slot))
-    rows = [{"nowcast_id": nowcast_id, "series_id": ids[one.key], **results.encode(one)} for one in block]
+    rows = [{"nowcast_id": nowcast_id, "series_id": ids[nowcast.key], **results.encode(nowcast)} for nowcast in block]
     connection.execute(upsert(connection, schema.nowcast_series).on_conflict_do_nothing(), rows)
 
 
@@ -172,8 +163,8 @@ def save_totals(
     connection: sa.Connection, nowcast_id: int, totals: Sequence[SeriesNowcast], pushed: Set[SeriesKey]
 ) -> None:
     rows = [
-        {"nowcast_id": nowcast_id, **one.key._asdict(), **results.encode(one), "is_derived": one.key not in pushed}
-        for one in totals
+        {"nowcast_id": nowcast_id, "is_derived": total.key not in pushed} | total.key._asdict() | results.encode(total)
+        for total in totals
     ]
     if rows:
         connection.execute(sa.insert(schema.nowcast_totals), rows)
@@ -191,10 +182,9 @@ def publish(connection: sa.Connection, slot: Slot, on_record: bool = True, as_cu
 
     One that was served as current is not outdated, and a reader's nowcast drops none that is on the record.
     """
-    same_day = _alike(slot) & (_NOWCAST.as_of == slot.day)
-    outdated = sa.delete(schema.nowcasts).where(same_day, _NOWCAST.stamp != slot.stamp, ~_NOWCAST.was_current)
+    outdated = sa.delete(schema.nowcasts).where(_in(slot), _NOWCAST.stamp != slot.stamp, ~_NOWCAST.was_current)
     connection.execute(outdated if on_record else outdated.where(~_NOWCAST.on_record))
-    own = sa.update(schema.nowcasts).where(same_day, _NOWCAST.stamp == slot.stamp)
+    own = sa.update(schema.nowcasts).where(_in(slot), _NOWCAST.stamp == slot.stamp)
     connection.execute(own.where(_NOWCAST.published_at.is_(None)).values(published_at=schema.now()))
     if marks := {name: True for name, is_set in (("on_record", on_record), ("was_current", as_current)) if is_set}:
         connection.execute(own.values(marks))
@@ -203,39 +193,40 @@ def publish(connection: sa.Connection, slot: Slot, on_record: bool = True, as_cu
     if on_record:
         models.put_on_record(connection, slot)
     else:
-        _trim(connection, slot.signal_id)
+        _evict(connection, slot.signal_id)
     signals.count_change(connection, slot.signal_id)
 
 
 def forget(connection: sa.Connection, before: datetime) -> None:
-    """Drop the half-made nowcasts that were abandoned, and the readers' that are older than that or have no room."""
-    for signal_id in eviction.owners(connection, schema.nowcasts):
-        if _trim(connection, signal_id, before):
+    """Drop the half-made nowcasts that were abandoned, and the readers' that are older than that or over the quota."""
+    for signal_id in eviction.lock_signals(connection, schema.nowcasts):
+        if _evict(connection, signal_id, before):
             signals.count_change(connection, signal_id)
 
 
-def _trim(connection: sa.Connection, signal_id: int, before: datetime | None = None) -> bool:
-    """Whether any of a locked signal's went. A half-made one is abandoned once no job works towards it."""
-    spare = (_NOWCAST.signal_id == signal_id) & ~_NOWCAST.on_record
-    unsized = sa.update(schema.nowcasts).where(spare, _NOWCAST.published_at.is_not(None), _NOWCAST.bytes.is_(None))
+def _evict(connection: sa.Connection, signal_id: int, before: datetime | None = None) -> bool:
+    """Whether any of a locked signal's were evicted. A half-made one is abandoned once no job works towards it."""
+    evictable = (_NOWCAST.signal_id == signal_id) & ~_NOWCAST.on_record
+    unsized = sa.update(schema.nowcasts).where(evictable, _NOWCAST.published_at.is_not(None), _NOWCAST.bytes.is_(None))
     connection.execute(unsized.values(bytes=_size(schema.nowcast_series) + _size(schema.nowcast_totals)))
-    query = sa.select(schema.nowcasts).where(spare).order_by(_NOWCAST.published_at.desc(), _NOWCAST.id.desc())
+    query = sa.select(schema.nowcasts).where(evictable).order_by(_NOWCAST.published_at.desc(), _NOWCAST.id.desc())
     rows, recent = connection.execute(query).all(), schema.now() - GRACE
-    gone = [row for row in rows if not row.published_at]
+    evicted = [row for row in rows if not row.published_at]
     for was_current in (False, True):
         alike = [row for row in rows if row.published_at and row.was_current == was_current]
         fitting = QUOTA.fitting([row.bytes for row in alike])
-        gone += [row for row in alike[fitting:] if row.published_at < recent]
-        gone += [row for row in alike if before and row.published_at < before and not was_current]
-    busy = eviction.under_way(connection, signal_id) if gone else ()
-    if ids := [row.id for row in gone if (row.method, row.window_size, row.as_of) not in busy]:
+        evicted += [row for row in alike[fitting:] if row.published_at < recent]
+        evicted += [row for row in alike if before and row.published_at < before and not was_current]
+    busy = eviction.in_progress(connection, signal_id) if evicted else ()
+    if ids := [row.id for row in evicted if (row.method, row.window_size, row.as_of) not in busy]:
         connection.execute(sa.delete(schema.nowcasts).where(bulk.among(connection, _NOWCAST.id, ids)))
     return bool(ids)
 
 
 def _size(table: sa.Table) -> sa.ScalarSelect[Any]:
-    blobs = (sa.func.coalesce(sa.func.length(one), 0) for one in table.c if isinstance(one.type, sa.LargeBinary))
-    total = sa.func.coalesce(sa.func.sum(sum(blobs, sa.literal(ROW_BYTES))), 0)
+    blobs = [column for column in table.c if isinstance(column.type, sa.LargeBinary)]
+    row_bytes = sum((sa.func.coalesce(sa.func.length(blob), 0) for blob in blobs), sa.literal(ROW_BYTES))
+    total = sa.func.coalesce(sa.func.sum(row_bytes), 0)
     return sa.select(total).where(table.c.nowcast_id == _NOWCAST.id).scalar_subquery()
 
 
@@ -254,22 +245,22 @@ def read(
     connection: sa.Connection, nowcast_id: int, series: Sequence[Series], blobs: Sequence[str] = BLOBS
 ) -> list[SeriesNowcast]:
     """As they are served, in the order of `series`, leaving out those that the nowcast is older than."""
-    totals = read_totals(connection, nowcast_id, [one.key for one in series], blobs)
-    return [totals.get(one.key, one) for one in read_own(connection, nowcast_id, series, blobs)]
+    totals = read_totals(connection, nowcast_id, [record.key for record in series], blobs)
+    return [totals.get(own.key, own) for own in read_own(connection, nowcast_id, series, blobs)]
 
 
 def read_own(
     connection: sa.Connection, nowcast_id: int, series: Sequence[Series], blobs: Sequence[str] = BLOBS
 ) -> list[SeriesNowcast]:
     """As `read`, but as the method made them, before any totals were added up."""
-    rows = own_rows(connection, nowcast_id, [one.id for one in series], blobs)
-    return [results.decode(one.key, rows[one.id]) for one in series if one.id in rows]
+    rows = own_rows(connection, nowcast_id, [record.id for record in series], blobs)
+    return [results.decode(record.key, rows[record.id]) for record in series if record.id in rows]
 
 
 def own_rows(connection: sa.Connection, nowcast_id: int, ids: list[int], blobs: Sequence[str]) -> dict[int, Row]:
     takes_arrays = is_postgresql(connection)
     given = {"nowcast": nowcast_id, "ids": ids if takes_arrays else str(ids)}
-    return {row["series_id"]: row for row in _rows(connection.execute(_own(tuple(blobs), takes_arrays), given))}
+    return {row["series_id"]: row for row in _rows(connection.execute(_own_query(tuple(blobs), takes_arrays), given))}
 
 
 def read_totals(
@@ -294,7 +285,7 @@ def _rows(result: sa.Result[*tuple[Any, ...]]) -> list[Row]:
 
 
 @cache
-def _own(blobs: tuple[str, ...], takes_arrays: bool) -> sa.Select[*tuple[Any, ...]]:
+def _own_query(blobs: tuple[str, ...], takes_arrays: bool) -> sa.Select[*tuple[Any, ...]]:
     """Built once, which is most of the cost of a small read."""
     if takes_arrays:
         wanted = _SERIES.series_id == sa.any_(sa.bindparam("ids", type_=sa.ARRAY(sa.Integer)))

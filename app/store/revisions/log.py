@@ -70,29 +70,29 @@ class Pages:
                 # Version 0.2 could base counts on a fraction whose two parts both equal them.
                 rows.values[is_copied] = copied[:, : rows.values.shape[1]]
             self._recent[page_id] = Statements(rows, says % AS_IN_BASE)
-        found = self._recent[page_id]  # It may have been read as another day's base.
-        return Statements(replace(found.rows, report=np.full(len(found), day)), found.says)
+        cached = self._recent[page_id]  # It may have been read as another day's base.
+        return Statements(replace(cached.rows, report=np.full(len(cached), day)), cached.says)
 
     def save(self, pages: Iterable[tuple[int, Page, Statements]]) -> dict[int, list[Page]]:
         """Store those that no push has brought before. Returns all by report date, with their ids."""
-        by_digest = {_digest(day, said): (day, page, said) for day, page, said in pages}
+        by_digest = {_digest(day, statements): (day, page, statements) for day, page, statements in pages}
         ids = self._ids(list(by_digest))
         if new := [digest for digest in by_digest if digest not in ids]:
             own = {"signal_id": self.signal.id}
             rows = [own | {"digest": digest} | self._stored(by_digest[digest][2], len(new) == 1) for digest in new]
             self.connection.execute(sa.insert(schema.pages), rows)
             ids |= self._ids(new)
-        self._held |= {ids[digest]: said for digest, (_, _, said) in by_digest.items()}
+        self._held |= {ids[digest]: statements for digest, (_, _, statements) in by_digest.items()}
         return {day: [page._replace(id=ids[digest])] for digest, (day, page, _) in by_digest.items()}
 
-    def _stored(self, said: Statements, is_alone: bool) -> dict[str, Any]:
+    def _stored(self, statements: Statements, is_alone: bool) -> dict[str, Any]:
         """A daily file mostly repeats the one before, so its page keeps only the values that differ from that one's.
 
         Pages are never deleted or changed, so a base outlives the undo of its push.
         """
-        table, based = _table(said), dict[str, Any](base_id=None, depth=0)
-        if is_alone and len(said) and (last := self._newest()) and last.depth < LONGEST_CHAIN:
-            is_copied = _stated_alike(said.rows, self.read(last.id, 0).rows)
+        table, based = _table(statements), dict[str, Any](base_id=None, depth=0)
+        if is_alone and len(statements) and (last := self._newest()) and last.depth < LONGEST_CHAIN:
+            is_copied = _stated_alike(statements.rows, self.read(last.id, 0).rows)
             if is_copied.mean() > 0.5:
                 table[is_copied, 2] += AS_IN_BASE
                 table[is_copied, 3:] = 0
@@ -105,13 +105,9 @@ class Pages:
 
     def _ids(self, digests: Sequence[str]) -> dict[str, int]:
         query = sa.select(_PAGE.digest, _PAGE.id).where(_PAGE.signal_id == self.signal.id)
-        return {
-            digest: page_id
-            for first in range(0, len(digests), AT_A_TIME)
-            for digest, page_id in self.connection.execute(
-                query.where(_PAGE.digest.in_(digests[first : first + AT_A_TIME]))
-            )
-        }
+        batches = (digests[first : first + AT_A_TIME] for first in range(0, len(digests), AT_A_TIME))
+        results = (self.connection.execute(query.where(_PAGE.digest.in_(batch))) for batch in batches)
+        return {digest: page_id for result in results for digest, page_id in result}
 
 
 def _stated_alike(rows: Rows, base: Rows) -> Bools:
@@ -123,19 +119,19 @@ def _stated_alike(rows: Rows, base: Rows) -> Bools:
     return is_alike
 
 
-def _table(said: Statements) -> Floats:
-    return np.column_stack([said.rows.series, said.rows.reference, said.says, said.rows.values])
+def _table(statements: Statements) -> Floats:
+    return np.column_stack([statements.rows.series, statements.rows.reference, statements.says, statements.rows.values])
 
 
-def _digest(day: int, said: Statements) -> str:
-    return hashlib.sha256(f"{day}:".encode() + packing.flattened(_table(said), 2)).hexdigest()[:32]
+def _digest(day: int, statements: Statements) -> str:
+    return hashlib.sha256(f"{day}:".encode() + packing.flattened(_table(statements), 2)).hexdigest()[:32]
 
 
 def add(connection: sa.Connection, signal: Signal, entry: Entry, scope: dict[str, str] | None = None) -> Entry:
     """Log an entry, and return it with its id. `scope` has the location or stratum that its omissions keep to."""
     is_confined = entry.series and entry.is_plain
     first_series, last_series = (min(entry.series), max(entry.series)) if is_confined else ALL_SERIES
-    pages = np.array([(day, *page) for day, some in entry.pages.items() for page in some], dtype=float)
+    pages = np.array([(day, *page) for day, of_day in entry.pages.items() for page in of_day], dtype=float)
     insert = sa.insert(schema.pushes).values(
         signal_id=signal.id,
         kind="removal" if entry.is_removal else "push",
@@ -169,15 +165,19 @@ def take_back(connection: sa.Connection, entry_id: int) -> None:
 
 
 def entry(connection: sa.Connection, signal: Signal, entry_id: int) -> Entry:
-    [found] = _entries(connection, signal, _PUSH.id == entry_id)
-    return found
+    [logged] = _entries(connection, signal, _PUSH.id == entry_id)
+    return logged
+
+
+def _stands(signal: Signal) -> sa.ColumnElement[bool]:
+    return (_PUSH.signal_id == signal.id) & _PUSH.undone_at.is_(None)
 
 
 def standing(
     connection: sa.Connection, signal: Signal, since: int | None = None, near: frozenset[int] | None = None
 ) -> list[Entry]:
-    """Oldest first: those that speak of a report date from `since` on, and that may bear on the series in `near`."""
-    conditions = [_PUSH.signal_id == signal.id, _PUSH.undone_at.is_(None)]
+    """Oldest first: those that cover a report date from `since` on, and that may bear on the series in `near`."""
+    conditions = [_stands(signal)]
     conditions += [] if since is None else [_PUSH.last_report >= since]
     conditions += [_PUSH.first_series <= max(near), _PUSH.last_series >= min(near)] if near else []
     return _entries(connection, signal, *conditions)
@@ -186,20 +186,20 @@ def standing(
 def options(connection: sa.Connection, signal: Signal) -> list[Options]:
     """Of the standing pushes, oldest first."""
     texts = (sa.func.coalesce(_PUSH.details[name].as_string(), "") for name in Options._fields[1:])
-    query = sa.select(_PUSH.id, *texts).where(_PUSH.signal_id == signal.id, _PUSH.undone_at.is_(None))
+    query = sa.select(_PUSH.id, *texts).where(_stands(signal))
     return [Options(*row) for row in connection.execute(query.order_by(_PUSH.id))]
 
 
 def frozen_days(connection: sa.Connection, signal: Signal, since: int) -> set[int]:
     """The recent days on which a standing push only repeated the last one."""
     query = sa.select(_PUSH.frozen_from, _PUSH.last_report).distinct().where(_PUSH.frozen_from.is_not(None))
-    query = query.where(_PUSH.signal_id == signal.id, _PUSH.undone_at.is_(None), _PUSH.last_report >= since)
+    query = query.where(_stands(signal), _PUSH.last_report >= since)
     return {day for first, last in connection.execute(query) for day in range(first, last + 1)}
 
 
 def last_news(connection: sa.Connection, signal: Signal, through: int | None = None) -> int | None:
     """The last day, up to another, on which a standing push may have brought more than a frozen feed does."""
-    conditions = [_PUSH.signal_id == signal.id, _PUSH.undone_at.is_(None), _PUSH.kind != "removal"]
+    conditions = [_stands(signal), _PUSH.kind != "removal"]
     conditions += [] if through is None else [_PUSH.first_report <= through]
     live = sa.func.max(_PUSH.last_report).filter(_PUSH.frozen_from.is_(None))
     froze_later = sa.func.max(_PUSH.frozen_from).filter(_PUSH.frozen_from > _PUSH.first_report)
@@ -210,8 +210,7 @@ def last_news(connection: sa.Connection, signal: Signal, through: int | None = N
 
 def holds_anything(connection: sa.Connection, signal: Signal) -> bool:
     """Whether a push stands, even one whose rows were all removed: that removal can be taken back."""
-    stands = sa.exists().where(_PUSH.signal_id == signal.id, _PUSH.undone_at.is_(None), _PUSH.kind != "removal")
-    return bool(connection.scalar(sa.select(stands)))
+    return bool(connection.scalar(sa.select(sa.exists().where(_stands(signal), _PUSH.kind != "removal"))))
 
 
 class _PageTable(Mapping[int, Sequence[Page]]):
@@ -275,7 +274,7 @@ def _scope(connection: sa.Connection, signal: Signal, names: dict[str, str] | No
     if not names:
         return None
     matching = signals.series(connection, signal, names.get("location"), names.get("stratum"), removed_too=True)
-    return frozenset(one.id for one in matching)
+    return frozenset(series.id for series in matching)
 
 
 def _records() -> sa.Select[*tuple[Any, ...]]:

@@ -3,13 +3,14 @@
 import asyncio
 import json
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from app.api import bulkheads, downloads, streams, uploads
+from app.api import bulkheads, streams, uploads
 from app.api.routes import history
-from app.services import cache
-from app.services.reads import maps
+from app.services import places
+from app.services.cache import Unmade
 from app.store import forecasts
 from lagcast.core.errors import Busy
 from lagcast.formats.hubs import forecasts as forecast_files
@@ -37,13 +38,15 @@ def test_a_map_comes_back_whole_and_its_304_reads_no_shape(service):
     for content in (geojson(30_000, 0, 4), geojson(5)):
         service.put(MAP, content=content)
         answer = service.get(url)
-        shown = [(one["properties"]["name"], one["geometry"]) for one in answer.json()["features"]]
-        assert shown == [(one["properties"]["name"], one["geometry"]) for one in json.loads(content)["features"]]
+        shown = [(feature["properties"]["name"], feature["geometry"]) for feature in answer.json()["features"]]
+        assert shown == [
+            (feature["properties"]["name"], feature["geometry"]) for feature in json.loads(content)["features"]
+        ]
         tags.add(tag := answer.headers["etag"])
         service.push(canonical("0,all,2024-01-01,2024-01-01,1"))
         with statements(service) as asked:
             assert service.get(url, headers={"If-None-Match": tag}).status_code == 304
-        assert not any("FROM places" in one for one in asked)
+        assert not any("FROM places" in sql for sql in asked)
     assert (len(tags), service.get(url.replace("cases", "other"), headers={"If-None-Match": "*"}).status_code) == (
         2,
         404,
@@ -58,11 +61,11 @@ def test_readers_of_a_map_share_one_copy_and_it_goes_with_the_last(light_service
     async def read():
         with statements(service) as asked:
             held = [await stalled(service, "format=geojson", MAP) for _ in range(5)]
-        assert ({status for _, status in held}, sum("CAST(places.geometry" in one for one in asked)) == ({200}, 1)
-        assert (len(maps._being_read), service.runtime.database.engine.pool.checkedout()) == (1, 0)
+        assert ({status for _, status in held}, sum("CAST(places.geometry" in sql for sql in asked)) == ({200}, 1)
+        assert (len(places._being_read), service.runtime.database.engine.pool.checkedout()) == (1, 0)
 
     asyncio.run(read())
-    assert len(maps._being_read) == 0
+    assert len(places._being_read) == 0
 
 
 @pytest.mark.parametrize(("path", "query"), [("/history", "signal=cases"), ("/signals/cases", "")])
@@ -72,7 +75,7 @@ def test_only_so_many_long_answers_wait_for_their_readers(light_service, monkeyp
     service.push(canonical(*(f"{place},all,2024-01-01,2024-01-01,1" for place in range(9))))
     whole = service.get(f"{path}?{query}").text
     monkeypatch.setattr(streams, "SHORT_BYTES", 200)
-    monkeypatch.setattr(downloads, "MOST", 2)
+    monkeypatch.setattr(streams, "MAX_DOWNLOADS", 2)
     assert service.get(f"{path}?{query}").text == whole
 
     async def read():
@@ -116,7 +119,7 @@ def test_refined_forecasts_are_read_one_at_a_time_into_one_table(light_service, 
     ]
 
     loaded, load = [], forecasts.load
-    monkeypatch.setattr(forecasts, "load", lambda connection, one: loaded.append(one) or load(connection, one))
+    monkeypatch.setattr(forecasts, "load", lambda connection, listed: loaded.append(listed) or load(connection, listed))
     monkeypatch.setattr(streams.Stream.make, "__defaults__", (100,))
 
     async def read():
@@ -148,30 +151,40 @@ def hub(rounds):
     )
 
 
-def test_kept_reports_count_by_their_size(monkeypatch):
-    monkeypatch.setattr(cache, "ENTRY_BYTES", 100)
-    reports = cache.Cache(4)
+def test_kept_reports_count_by_their_size(light_service, monkeypatch):
+    monkeypatch.setattr("app.services.runtime.REPORT_BYTES", 100)
+    runtime = light_service.runtime
 
     def kept():
-        return [key for key in "abcd" if reports._kept(key)]
+        return [key for key in "abcd" if runtime._reports.recall(key)]
 
-    for key, size in zip("abc", (10, 10, 250), strict=True):
-        reports.get(key, lambda size=size: "x" * size)
+    for key, size in zip("abc", (10, 10, 3050), strict=True):  # They count as 1, 1 and 31, and 32 are kept.
+        runtime.report(key, lambda size=size: "x" * size)
     assert kept() == ["b", "c"]
-    reports.get("d", lambda: "x" * 10_000)
+    runtime.report("d", lambda: "x" * 10_000)
     assert kept() == ["d"]
+    assert runtime.report("d", str, only_kept=True) == "x" * 10_000
+    with pytest.raises(Unmade):
+        runtime.report("a", str, only_kept=True)
 
 
-def test_whoever_has_waited_too_long_for_a_lane_is_told_to_come_back():
-    lane, is_free = bulkheads.Bulkhead("reports", 1, patience=0.01), threading.Event()
+def test_reports_are_made_one_at_a_time(light_service):
+    runtime, both_inside = light_service.runtime, threading.Barrier(2, timeout=0.2)
+    with ThreadPoolExecutor(2) as pool:
+        reports = [pool.submit(runtime.report, key, both_inside.wait) for key in "ab"]
+    assert [type(report.exception()) for report in reports] == [threading.BrokenBarrierError] * 2
+
+
+def test_whoever_has_waited_too_long_at_a_bulkhead_is_told_to_come_back():
+    bulkhead, is_free = bulkheads.Bulkhead("reports", 1, patience=0.01), threading.Event()
 
     async def queue():
-        first = asyncio.create_task(lane.run(is_free.wait))
+        first = asyncio.create_task(bulkhead.run(is_free.wait))
         await asyncio.sleep(0)
         with pytest.raises(Busy, match="Other reports are ahead"):
-            await lane.run(int)
+            await bulkhead.run(int)
         is_free.set()
-        return await first, await lane.run(int)
+        return await first, await bulkhead.run(int)
 
     assert asyncio.run(queue()) == (True, 0)
 
@@ -183,7 +196,7 @@ def test_only_three_descriptions_are_made_at_a_time(light_service, monkeypatch, 
 
     async def read():
         async with bulkheads.DESCRIPTIONS.place(), bulkheads.DESCRIPTIONS.place():
-            held = [await stalled(light_service, "", path) for _ in range(2)]  # A slow reader keeps no place.
+            held = [await stalled(light_service, "", path) for _ in range(2)]  # A slow reader keeps no slot.
             async with bulkheads.DESCRIPTIONS.place():
                 held.append(await stalled(light_service, "", path))
         return [status for _, status in held]
@@ -191,12 +204,12 @@ def test_only_three_descriptions_are_made_at_a_time(light_service, monkeypatch, 
     assert asyncio.run(read()) == [200, 200, 429]
 
 
-def test_uploads_have_only_so_much_room(light_service, monkeypatch):
+def test_only_so_many_bytes_of_uploads_are_spooled(light_service, monkeypatch):
     light_service.create()
     content = canonical("a,all,2024-01-01,2024-01-01,1")
     monkeypatch.setattr(uploads, "BODIES", 1.5 * len(content) / (light_service.runtime.config.max_body_mb * 2**20))
     assert "Too many uploads" in light_service.push(content * 2, status=429)["detail"]
-    for _ in range(2):  # Each gives its room back.
+    for _ in range(2):  # Each frees its bytes.
         light_service.push(content)
 
 

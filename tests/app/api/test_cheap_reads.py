@@ -5,10 +5,10 @@ import asyncio
 import pytest
 import sqlalchemy as sa
 
-from app.api import downloads, limiters, parameters, streams
+from app.api import limiters, parameters, streams
 from app.api.routes import nowcast
-from app.services import memory
 from app.services.background import jobs
+from app.services.cache import SizedCache
 from app.services.reads import charts, nowcasts, rows
 from app.store import schema
 from lagcast.core.errors import Unavailable
@@ -26,7 +26,7 @@ def loaded(service, **settings):
 
 
 def reported(body):
-    return {one["location"]: [row["reported"] for row in one["rows"]] for one in body["series"]}
+    return {series["location"]: [row["reported"] for row in series["rows"]] for series in body["series"]}
 
 
 def test_a_series_is_read_once_and_another_process_s_changes_are_seen_at_once(service, database_url):
@@ -44,7 +44,7 @@ def test_a_series_is_read_once_and_another_process_s_changes_are_seen_at_once(se
         other.put("/signals/cases/places", content="location,name\nc,Sea\n")
         other.work()
     body = service.read("/nowcast")
-    assert (body["stale"], [one["name"] for one in body["series"]]) == (False, [None, "Sea"])
+    assert (body["stale"], [series["name"] for series in body["series"]]) == (False, [None, "Sea"])
 
 
 def test_a_fraction_s_past_is_what_stood_on_the_day(service):
@@ -55,9 +55,8 @@ def test_a_fraction_s_past_is_what_stood_on_the_day(service):
     assert reported(service.computed(as_of="2024-01-03", past=9)) == {"a": [0.5, 0.75, 0.125]}
 
 
-def test_memory_keeps_to_its_size_and_keeps_no_failure(monkeypatch):
-    monkeypatch.setattr(memory, "BYTES", 10_000)
-    kept = memory.Memory()
+def test_a_cache_keeps_to_its_size_and_keeps_no_failure():
+    kept = SizedCache(10_000)
     for number, size in enumerate((4000, 4000, 4000, 20_000)):
         assert kept.get(number, lambda: "made", lambda _, size=size: size) == "made"
     assert [kept.recall(number) for number in range(4)] == [None, "made", "made", None]
@@ -77,7 +76,7 @@ def test_an_answer_outlasts_its_nowcast_or_fails_but_is_never_cut_short(light_se
     with runtime.database.write() as connection:
         connection.execute(sa.delete(schema.nowcasts))
     if ahead:
-        assert [one.key.location for [one] in chunks] == ["b", "c"]
+        assert [series.key.location for [series] in chunks] == ["b", "c"]
     else:
         with pytest.raises(Unavailable):
             next(chunks)
@@ -108,15 +107,15 @@ def test_slow_readers_hold_no_thread_or_connection_and_only_a_few_hold_paths(lig
         assert (service.runtime.database.engine.pool.checkedout(), limiters.DRAWING.limiter.borrowed_tokens) == (0, 0)
         held[4][0].cancel()
         await asyncio.wait([held[4][0]])
-        monkeypatch.setattr(downloads, "STALL_SECONDS", 0.01)
-        for _ in range(2):  # One place is free, and is free again when its reader is cut off.
+        monkeypatch.setattr(streams, "STALL_SECONDS", 0.01)
+        for _ in range(2):  # One slot is free, and is free again when its reader is cut off.
             task, status = await stalled(service, paths)
             assert (status, await asyncio.wait_for(task, 60)) == (200, None)
 
     asyncio.run(read())
 
 
-def test_requests_that_wait_share_their_questions(light_service):
+def test_requests_that_wait_share_their_queries(light_service):
     service = light_service
     service.create()
     [job] = jobs.get(service.runtime, [service.push(canonical(ROWS[0]))["job"]["id"]])
@@ -126,7 +125,7 @@ def test_requests_that_wait_share_their_questions(light_service):
             waiting = [asyncio.create_task(parameters.waited(service.runtime, [job], 60)) for _ in range(20)]
             while len(asked) < 6:
                 await asyncio.sleep(0.001)
-        assert not any("job_needs" in one for one in asked)
+        assert not any("job_needs" in sql for sql in asked)
         await asyncio.to_thread(service.work)
         return {view.status for [view] in await asyncio.gather(*waiting)}
 
