@@ -1,10 +1,7 @@
 """Lagcast: nowcasts for counts that are still being revised.
 
-    >>> import lagcast
-    >>> result = lagcast.nowcast("history.csv", target_lag=28)
-    >>> result.to_frame()
-
-Each name is imported when it is first used, so that importing the package costs next to nothing.
+The names in `__all__` are public, and no other is. Each is imported when it is first used, so that importing the
+package costs next to nothing.
 """
 
 from importlib import import_module

@@ -28,9 +28,7 @@ Result = TypeVar("Result")
 QUIET_SECONDS = 5  # Shorter work shows no progress in a notebook or a log, and longer work a line this often or less.
 
 NAMED_OPTION = re.compile(r"(?P<article>the )?option `(?P<name>\w+)`(?P<choice> to (?P<first>\w+) or (?P<second>\w+))?")
-PAIR_LIST = (
-    r'(?>"[^"]*"|[^:,])+:(?>"[^"]*"|.)*?(?=[.,](?: |$))'  # such as value:cases,location:fips
-)
+PAIR_LIST = r'(?>"[^"]*"|[^:,])+:(?>"[^"]*"|.)*?(?=[.,](?: |$))'  # such as value:cases,location:fips
 ASSIGNMENT = re.compile(
     rf"(?<!\S)(?:the option )?(?P<name>replace|{'|'.join(ReadOptions.model_fields)})="
     rf"(?P<value>(?:(?<=columns=)|(?<=where=)){PAIR_LIST}|[a-z_]+(?=[ .,]|$))"

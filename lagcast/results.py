@@ -39,10 +39,10 @@ class Revisions(Shown):
     """A revision history: what each value was on each report date."""
 
     history: History
-    settings: Settings
+    settings: Settings  #: The signal's settings, as attributes.
     name: str
-    read_as: ReadAs | None = None  # how its file was understood
-    warnings: list[str] = field(default_factory=list)
+    read_as: ReadAs | None = None  #: How its file was understood, with the fields of a receipt's `read_as`.
+    warnings: list[str] = field(default_factory=list)  #: What is suspect about the data.
 
     @property
     def report_dates(self) -> list[date]:
@@ -73,9 +73,9 @@ class Nowcast(Shown):
     """Quantiles of what each recent value will be at the target lag."""
 
     task: Task
-    as_of: date
+    as_of: date  #: The vintage that it was made from.
     series: Sequence[SeriesNowcast]  # at the 23 hub levels
-    levels: Floats  # those that were asked for
+    levels: Floats  #: The quantile levels that were asked for.
     source: Callable[[], Revisions]
 
     @messages.public
@@ -140,7 +140,7 @@ class Backtest(Shown):
     """Past nowcasts, and how they did."""
 
     task: Task
-    report_dates: list[date]
+    report_dates: list[date]  #: The vintages that were replayed.
     record: scores.ScoreSums
     drawn: Mapping[int, Sequence[SeriesNowcast]]  # the few vintages that `plot` shows
     tables: Sequence[pa.Table] | None
@@ -194,7 +194,7 @@ class Backtest(Shown):
 class Diagnostics(Shown):
     """How a history backfills. `report` has every field of docs/diagnostics.md."""
 
-    report: report.Diagnostics
+    report: report.Diagnostics  #: All of it, with the fields that `/diagnostics` has.
 
     @property
     def settles_at(self) -> int | None:
@@ -246,8 +246,8 @@ class Refined(Shown):
     """Hub forecasts, corrected for the revisions of their target."""
 
     table: pa.Table  # in the forecasters' own columns, as text
-    factors: Mapping[tuple[str, date], float]  # by forecaster and round: the share of the correction that was applied
-    reasons: Mapping[tuple[str, date], str | None] = field(default_factory=dict)  # why a factor is 0
+    factors: Mapping[tuple[str, date], float]  #: By forecaster and round, the share of the correction applied.
+    reasons: Mapping[tuple[str, date], str | None] = field(default_factory=dict)  #: Why a factor is 0.
 
     def to_frame(self) -> pd.DataFrame:
         """The forecasts in their own columns, with refined values."""

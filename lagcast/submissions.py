@@ -25,9 +25,9 @@ from lagcast.sampling import paths
 class Submission(Shown):
     """A hub's model output. `name` is the file's, without its suffix."""
 
-    name: str
+    name: str  #: The hub's name for the file.
     table: pa.Table
-    nowcast: Nowcast
+    nowcast: Nowcast  #: The nowcast that it was made from.
 
     def to_frame(self) -> pd.DataFrame:
         """The file's rows, in the hub's columns."""

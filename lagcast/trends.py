@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 class Trends(Shown):
     """Which way each series is going. docs/trends.md defines the columns."""
 
-    as_of: date
+    as_of: date  #: The vintage that they were made from.
     levels: Floats
     series: Sequence[trends.Record]  # as `/trend` gives them
 

@@ -11,8 +11,14 @@ FIRST_PATHS: dict[str, str] = {
 
 MOVED_MODULES: dict[str, str] = {
     "app.aliases": "lagcast.compat",
+    "app.api.downloads": "app.api.streams",
     "app.api.lanes": "app.api.bulkheads",
+    "app.api.routes.hubs": "app.api.routes.signals",
+    "app.api.routes.places": "app.api.routes.signals",
     "app.api.turns": "app.api.limiters",
+    "app.cli.diagnostics": "app.cli.offline",
+    "app.cli.inputs": "app.cli.options",
+    "app.cli.refine": "app.cli.offline",
     "app.services.catalogue": "app.services.reads.catalogue",
     "app.services.changes": "app.services.ingestion.changes",
     "app.services.charts": "app.services.reads.charts",
@@ -22,6 +28,7 @@ MOVED_MODULES: dict[str, str] = {
     "app.services.ingest": "app.services.ingestion.ingest",
     "app.services.jobs": "app.services.background.jobs",
     "app.services.logs": "app.services.operations.logs",
+    "app.services.memory": "app.services.cache",
     "app.services.metrics": "app.services.operations.metrics",
     "app.services.models": "app.services.background.models",
     "app.services.nowcasts": "app.services.reads.nowcasts",
@@ -128,7 +135,9 @@ MOVED_MODULES: dict[str, str] = {
 
 MOVED_NAMES: dict[str, dict[str, str]] = {
     "app.aliases": {"MOVED": "lagcast.compat.tables:FIRST_PATHS"},
+    "app.api.downloads": {"MOST": "MAX_DOWNLOADS"},
     "app.api.lanes": {"Lane": "Bulkhead"},
+    "app.api.streams": {"begun": "respond", "drawn": "respond_with_paths", "started": "primed"},
     "app.api.turns": {"Turns": "Limiter"},
     "app.cli.inputs": {"SUFFIXES": "lagcast.formats.disk:SUFFIXES", "files_in": "lagcast.formats.disk:files_in"},
     "app.cli.output": {
@@ -138,18 +147,32 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
         "write_tables": "lagcast.formats.disk:write_tables",
     },
     "app.cli.push": {"PACKED": "lagcast.client:PACKED", "TRANSIENT": "lagcast.connection:TRANSIENT"},
+    "app.services.cache": {"Answer": "Value"},
     "app.services.ingest": {"CATCH_UP": "app.services.ingestion.changes:CATCH_UP"},
+    "app.services.memory": {
+        "Version": "app.services.runtime:Version",
+        "ENTRY_BYTES": "OVERHEAD_BYTES",
+        "Memory": "SizedCache",
+    },
+    "app.services.nowcasts": {"AT_HAND": "MAX_INLINE_SERIES", "at_hand": "stored_if_cached"},
+    "app.services.runner": {"TIDYING_SECONDS": "RETENTION_SECONDS", "tidy": "apply_retention", "on_duty": "heartbeat"},
     "app.services.suspicion": {
         "MUCH": "LARGE_SHARE",
         "ENOUGH": "MIN_CELLS",
         "WHOLE_LIST_CELLS": "lagcast.formats.reading.plausibility:WHOLE_LIST_CELLS",
         "WHOLE_LIST_SHARE": "lagcast.formats.reading.plausibility:WHOLE_LIST_SHARE",
     },
+    "app.store.jobs": {
+        "is_in_the_way": "has_more_urgent",
+        "renew_interest": "extend_expiry",
+        "drop_unwanted": "drop_expired",
+    },
     "app.store.log": {"Record": "PushRow"},
     "app.store.models": {"ROOM": "QUOTA"},
     "app.store.nowcasts": {"ROOM": "QUOTA"},
-    "app.store.pulse": {"Pulse": "LivenessProbe"},
-    "app.store.spares": {"Room": "Quota"},
+    "app.store.pulse": {"VERDICT_SECONDS": "RESULT_SECONDS", "Silence": "Unresponsive", "Pulse": "LivenessProbe"},
+    "app.store.spares": {"Room": "Quota", "under_way": "in_progress", "owners": "lock_signals"},
+    "app.store.workers": {"SILENCE": "HEARTBEAT_TIMEOUT"},
     "lagcast.core.arrays": {"together": "in_quadrature"},
     "lagcast.core.census": {"extents": "of_series"},
     "lagcast.core.joint": {"FADES": "DECAY_RATES"},
@@ -453,8 +476,22 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
 """By released module: the new name in that module's successor, or `module:name` if it went elsewhere."""
 
 RETIRED: dict[str, dict[str, str]] = {
+    "app.api.parameters": {"awaited_nowcast": "app.api.answers.find_or_wait"},
+    "app.api.routes.probes": {"ready": "app.services.operations.readiness.check"},
+    "app.api.uploads": {"received": "app.api.uploads.handled"},
+    "app.cli.inputs": {
+        "settings": "app.cli.options.given",
+        "history": "lagcast.functions.read",
+        "task": "lagcast.pipeline.task.Task",
+    },
+    "app.services.cache": {"Cache": "app.services.runtime.Runtime.report"},
+    "app.services.memory": {
+        "version": "app.services.runtime.Runtime.version",
+        "of": "app.services.runtime.Runtime",
+        "Memories": "app.services.runtime.Runtime",
+    },
     "app.services.nowcasts": {"read": "app.services.reads.nowcasts.stored"},
-    "app.services.refinement": {"find": "app.services.refinement.ready"},
+    "app.services.refinement": {"find": "app.services.refinement.ready", "Refined": "app.services.refinement.Ready"},
     "lagcast.core.arrays": {"ranges": "numpy.arange and numpy.concatenate"},
     "lagcast.core.log": {"voices": "lagcast.core.revisions.log.Log.effective_pages"},
     "lagcast.core.merge": {"merge": "lagcast.core.revisions.merge.merge"},
@@ -480,6 +517,7 @@ RETIRED: dict[str, dict[str, str]] = {
 """By released module: what to use instead. The code is in `retired`, under the same name."""
 
 RENAMED_ATTRIBUTES: dict[str, dict[str, dict[str, str]]] = {
+    "app.services.runtime": {"Runtime": {"reports": "lagcast.compat.retired.service:runtime_reports"}},
     "lagcast.anomalies.detection": {
         "Anomalies": {
             "heard_on": "last_active_vintage",
@@ -509,6 +547,7 @@ RENAMED_ATTRIBUTES: dict[str, dict[str, dict[str, str]]] = {
 """By today's module and class."""
 
 RENAMED_ARGUMENTS: dict[str, dict[str, str]] = {
+    "app.store.results.encode": {"one": "nowcast"},
     "lagcast.core.log.resolve": {"heard": "pages"},
     "lagcast.core.merge.Region": {"voice": "effective"},
     "lagcast.core.merge.Merged": {"heard_before": "pages_before", "heard_after": "pages_after"},

@@ -2,8 +2,18 @@
 
 import re
 import shlex
+import shutil
+import subprocess
+import sys
+from types import ModuleType
 
+import pytest
+
+import lagcast
 from app.services.operations.config import Config
+from lagcast.core.quantiles import widen_tails
+from lagcast.pipeline import adjustments, engine
+from lagcast.pipeline.registry import METHODS, MethodSpec
 from lagcast.pipeline.stages import STAGES
 from tests.harness.data import frame
 from tests.harness.processes import ROOT
@@ -51,14 +61,48 @@ def test_every_variable_is_documented():
     assert [name for name in Config.model_fields if f"`{name.upper()}`" not in page] == []
 
 
-def test_every_link_leads_somewhere():
-    for page in (DOCS.parent / "README.md", *DOCS.rglob("*.md")):
-        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-            target = page.parent / path if path else page
-            assert target.exists(), (page, path)
-            assert not anchor or f"# {anchor.replace('-', ' ')}\n" in target.read_text().lower(), (page, anchor)
+def built(source, site):
+    """As `make docs` does it."""
+    flags = re.search(r"sphinx-build (.*) docs site", (ROOT / "Makefile").read_text())[1].split()
+    return subprocess.run([sys.executable, "-m", "sphinx", *flags, source, site], capture_output=True, text=True)
 
 
 def test_the_stages_are_listed_in_their_order():
     listed = re.findall(r"(?m)^### `(\w+)`", (DOCS / "pipeline.md").read_text())
     assert listed == [stage.__name__ for stage, _ in STAGES]
+
+
+def test_the_public_names_are_those_that_the_manual_lists_and_the_site_describes(tmp_path):
+    page = (DOCS / "compatibility.md").read_text()
+    table = page[page.index("These are the names") : page.index("Everything else")]
+    assert sorted(re.findall(r"`(\w+)`", table)) == lagcast.__all__
+
+    assert built(DOCS, tmp_path).returncode == 0
+    described = re.findall(r'id="lagcast\.(\w+)"', (tmp_path / "reference.html").read_text())
+    assert sorted(described) == lagcast.__all__
+
+
+def test_a_broken_link_fails_the_build(tmp_path):
+    shutil.copy(DOCS / "conf.py", tmp_path)
+    (tmp_path / "index.md").write_text("# A page\n\n[One](missing.md), [two](#missing), and [three](#a-page).")
+    run = built(tmp_path, tmp_path / "site")
+    assert (run.returncode, run.stderr.count("xref_missing")) == (1, 2)
+
+
+def test_the_examples_of_a_method_and_a_stage_work(monkeypatch):
+    method, stage = re.findall(r"```python\n(.*?)```", (DOCS / "developing.md").read_text(), re.DOTALL)
+    exec(method, vars(module := ModuleType("lagcast.methods.factor")))
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    monkeypatch.setitem(METHODS, "factor", MethodSpec("factor"))
+    history = lagcast.simulate(days=120)
+    [score] = lagcast.backtest(history, method="factor", target_lag=14, start="2024-03-01").scores().itertuples()
+    assert score.wis < score.uncorrected_error / 2
+
+    young = lagcast.simulate(days=20)
+    exec(stage, names := vars(adjustments) | {"widen_tails": widen_tails})
+    with pytest.warns(lagcast.LagcastWarning, match="cold_start"):
+        before = lagcast.nowcast(young).summary()
+    monkeypatch.setattr(engine, "STAGES", [(names["widen_cold_starts"], "adjustments"), *STAGES])
+    with pytest.warns(lagcast.LagcastWarning, match="cold_start"):
+        after = lagcast.nowcast(young).summary()
+    assert (after["high_95"] > before["high_95"]).all()

@@ -18,6 +18,11 @@ RESTORED = {
     "lost-by-snapshot": "a,all,2024-01-02,2024-01-11,",
     "lost-blank": "a,all,2024-01-02,2024-01-11,",
 }
+OUTDATED_SINCE_0_2 = [  # `auto` and `ladder` are fitted again, and their nowcasts are served as stale until then.
+    *(f"/nowcast?signal={name}" for name in ("weekly", "weekly&as_of=2024-05-02", "mapped", "put-back")),
+    "/trend?signal=mapped",
+    "/leaderboard?signal=weekly",
+]
 
 
 def restore(release, url, folder):
@@ -121,11 +126,20 @@ def test_a_database_of_version_0_1_opens_whole_and_then_takes_pushes_and_undos(d
 def test_a_database_of_version_0_2_opens_whole_and_gets_over_that_release_s_faults(database_url, tmp_path):
     answers = restore("5cfb8c6", database_url, tmp_path)
     with Service(database_url) as service:
+        answers["/nowcast?signal=put-back"] = answers["/nowcast?signal=put-back&version=2"]  # the last on its record
         for url, old in answers.items():
-            assert_answered_as_before(service, url, old)
+            expected = old.replace('"stale":false', '"stale":true') if url in OUTDATED_SINCE_0_2 else old
+            if url != "/models":
+                assert_answered_as_before(service, url, expected)
+        models, released = service.get("/models").json()["items"], json.loads(answers["/models"])["items"]
+        is_current = [model["method"] not in ("auto", "ladder") and model["standing"] for model in released]
+        assert within(models, released) == [
+            model | {"standing": standing} for model, standing in zip(released, is_current, strict=True)
+        ]
 
-        runner.sweep(service.runtime)  # It finds that the nowcast which is served is not the last on the record.
+        runner.sweep(service.runtime)  # It finds the models that must be fitted again.
         service.work()
+        assert [service.read("/nowcast", name)["stale"] for name in ("weekly", "mapped")] == [False, False]
         assert service.read("/nowcast", "put-back", version=3) == service.read("/nowcast", "put-back", version=1)
 
         [scores] = service.read("/scores", "once-a-count")["methods"]

@@ -51,6 +51,13 @@ def test_a_sample_favours_young_reports_and_stands_for_all(series, size):
     assert (len(k) <= size, weight.min() >= 1, weight.sum()) == (True, True, pytest.approx(eligible, rel=0.03))
 
 
+def test_a_weekly_report_s_youth_counts_in_weeks():
+    triangle = never_revised(np.ones((64, 20)), lags=70, cadence="week", target_lag=56)
+    _, k, weight = Retrospective.of(triangle)
+    weeks = np.maximum(triangle.lags[k], 0) / 7
+    assert weight / np.sqrt(1 + weeks) == pytest.approx(weight[0] / np.sqrt(1 + weeks[0]))
+
+
 def test_a_cell_s_outcome_is_its_target_or_else_today_s_median_and_none_if_it_had_no_report():
     triangle = never_revised(np.ones((1, 4)), target_lag=2)
     triangle.parts[0, 0, 1, 0] = np.nan

@@ -121,6 +121,7 @@ def benchmarked(late, **changes):
 def test_revision_is_late_if_over_a_quarter_comes_in_the_second_half(late, expected):
     triangle = benchmarked(late)
     assert weighting.is_revised_late(triangle, np.log1p(triangle.values)) is expected
+    assert weighting.is_revised_late(triangle, -np.log1p(triangle.values)) is expected
     assert not weighting.is_revised_late(triangle, np.zeros(triangle.values.shape))
 
 
