@@ -26,9 +26,10 @@ TREND_METRICS = ("brier", "brier_reported", "right", "right_reported")
 def wis(quantiles: Floats, levels: Floats, target: Floats) -> Floats:
     """The weighted interval score, as the mean over levels of `2 * (1[y < q] - level) * (q - y)`.
 
-    Bracher, Ray, Gneiting and Reich (2021). For a point estimate it is the absolute error.
+    Bracher, Ray, Gneiting and Reich (2021). For a point estimate it is the absolute error. NaN levels are left out.
     """
-    return 2 * pinball(quantiles, levels, target).mean(axis=1)
+    losses = 2 * pinball(quantiles, levels, target)
+    return divide(np.nansum(losses, axis=1), np.isfinite(losses).sum(axis=1))
 
 
 def median_error(quantiles: Floats, levels: Floats, target: Floats) -> Floats:
@@ -38,7 +39,7 @@ def median_error(quantiles: Floats, levels: Floats, target: Floats) -> Floats:
 
 def covered(quantiles: Floats, levels: Floats, target: Floats, *, tail: float, slack: float) -> Floats:
     """1 where `y` lies between the quantiles at `tail` and `1 - tail`, give or take `slack`."""
-    low, high = (quantiles[:, np.abs(levels - level).argmin()] for level in (tail, 1 - tail))
+    low, high = quantiles[:, np.abs(levels - tail).argmin()], quantiles[:, np.abs(levels - (1 - tail)).argmin()]
     return ((low - slack <= target) & (target <= high + slack)).astype(float)
 
 
@@ -61,10 +62,10 @@ class Targets:
     def reported(self, keys: Sequence[SeriesKey], reference: Ints, on: int) -> Floats:
         """As `standing`, by name and for one date, but NaN for a series or a date that had not been published."""
         series = np.array([self.numbers.get(key, -1) for key in keys], dtype=np.int64)
-        dates, first_out = self._first_reports
-        is_out = np.isin(reference, dates[first_out <= on]) & (series >= 0)
-        is_out[is_out] = self.history.first_report[series[is_out]] <= on
-        return np.where(is_out, self.standing(series, reference, np.full(len(series), on)), np.nan)
+        dates, first_published = self._first_reports
+        is_published = np.isin(reference, dates[first_published <= on]) & (series >= 0)
+        is_published[is_published] = self.history.first_report[series[is_published]] <= on
+        return np.where(is_published, self.standing(series, reference, np.full(len(series), on)), np.nan)
 
     @cached_property
     def _first_reports(self) -> tuple[Ints, Ints]:
@@ -76,8 +77,8 @@ class Targets:
         """NaN for a target that has not arrived, and for a date before its series began that was never reported."""
         due, cells, known = reference + self.settings.target_lag, pack(series, reference), self.history.rows.cells
         is_reported = np.searchsorted(known, cells, side="right") > np.searchsorted(known, cells)
-        is_out = self.has_arrived(due) & (is_reported | (reference >= self.history.first_report[series]))
-        return np.where(is_out, self.standing(series, reference, due), np.nan)
+        has_target = self.has_arrived(due) & (is_reported | (reference >= self.history.first_report[series]))
+        return np.where(has_target, self.standing(series, reference, due), np.nan)
 
     def over(self, series: Ints, references: Ints) -> Floats:
         """(n,) the target of (n, dates) together: counts' sum, values' mean, or a fraction of the summed parts."""
@@ -86,8 +87,9 @@ class Targets:
         if self.settings.kind != "fraction" or references.shape[1] == 1:
             return targets.sum(axis=1) if self.settings.kind == "count" else targets.mean(axis=1)
         parts = self.history.rows.on(pack(series, dates), dates + self.settings.target_lag)
-        top, bottom = np.nan_to_num(parts).reshape(*references.shape, 2).sum(axis=1).T
-        return np.where(self.has_arrived(references[:, -1] + self.settings.target_lag), divide(top, bottom), np.nan)
+        numerator, denominator = np.nan_to_num(parts).reshape(*references.shape, 2).sum(axis=1).T
+        has_target = self.has_arrived(references[:, -1] + self.settings.target_lag)
+        return np.where(has_target, divide(numerator, denominator), np.nan)
 
     def has_arrived(self, due: Ints) -> Bools:
         """Whether reporting went on past each date. A vintage in the future, or alone long after, does not show it."""
@@ -97,19 +99,18 @@ class Targets:
 
 def score_cells(targets: Targets, as_of: int, nowcasts: Sequence[SeriesNowcast]) -> pd.DataFrame:
     """A row for each cell whose target is in: its series' number, its lag, whether it had no report, and `METRICS`."""
-    nowcasts = [one for one in nowcasts if one.key in targets.numbers]  # A derived total has no history of its own.
-    series = np.repeat([targets.numbers[one.key] for one in nowcasts], [len(one.references) for one in nowcasts])
-    reference = np.concatenate([one.references for one in nowcasts])
+    scored = [nowcast for nowcast in nowcasts if nowcast.key in targets.numbers]  # A derived total has no history.
+    series = np.concatenate([np.full(len(nowcast.references), targets.numbers[nowcast.key]) for nowcast in scored])
+    reference = np.concatenate([nowcast.references for nowcast in scored])
     target = targets.of(series, reference)
     due = np.isfinite(target)
     series, reference, target = series[due], reference[due], target[due]
-    quantiles = np.concatenate([one.quantiles for one in nowcasts])[due]
-    shown = np.concatenate([one.reported for one in nowcasts])[due]  # A late push may have changed that day's data.
+    quantiles = np.concatenate([nowcast.quantiles for nowcast in scored])[due]
+    served = np.concatenate([nowcast.reported for nowcast in scored])[due]  # A late push may have changed the history.
     standing = targets.standing(series, reference, np.full(len(series), as_of))
-    reported = np.nan_to_num(np.where(np.isnan(shown), standing, shown))
+    reported = np.nan_to_num(np.where(np.isnan(served), standing, served))
     is_count = targets.settings.kind == "count"
     slack = 0.5 if is_count else 1e-9  # A count's quantile stands for its nearest whole number.
-
     offset = np.ones(len(series)) if is_count else log_offsets(series, target, quantiles[:, MEDIAN])
 
     def log(values: Floats) -> Floats:
@@ -124,8 +125,8 @@ def score_cells(targets: Targets, as_of: int, nowcasts: Sequence[SeriesNowcast])
         np.abs(reported - target),
         np.abs(log(reported) - log(target)),
     )
-    about = {"series": series, "lag": as_of - reference, "unreported": np.isnan(shown)}
-    return pd.DataFrame({**about, **dict(zip(METRICS, columns, strict=True))})
+    labels = {"series": series, "lag": as_of - reference, "unreported": np.isnan(served)}
+    return pd.DataFrame({**labels, **dict(zip(METRICS, columns, strict=True))})
 
 
 def score_trends(targets: Targets, nowcasts: Sequence[SeriesNowcast]) -> Floats:
@@ -133,22 +134,21 @@ def score_trends(targets: Targets, nowcasts: Sequence[SeriesNowcast]) -> Floats:
 
     The Brier score is `(chance - outcome)²`. No change counts as half a rise, and so as half right.
     """
-    told = [
-        (targets.numbers[one.key], one.trend.end, one.trend.p_rising, *one.trend.reported)
-        for one in nowcasts
-        if one.trend and one.trend.p_rising is not None and one.key in targets.numbers
+    forecasts = [
+        (targets.numbers[nowcast.key], nowcast.trend.end, nowcast.trend.p_rising, *nowcast.trend.reported)
+        for nowcast in nowcasts
+        if nowcast.trend and nowcast.trend.p_rising is not None and nowcast.key in targets.numbers
     ]
-    series, end, chance, *reported = np.array(told, dtype=float).reshape(-1, 5).T
+    series, end, chance, *reported = np.array(forecasts, dtype=float).reshape(-1, 5).T
     rows, apart = trend.week_span(targets.settings, targets.window)
     week = targets.settings.shifted(end.astype(np.int64)[:, None], np.arange(1 - rows, 1))
-    newest, before = (
-        targets.over(series.astype(np.int64), targets.settings.shifted(week, -back)) for back in (0, apart)
-    )
+    newest = targets.over(series.astype(np.int64), week)
+    before = targets.over(series.astype(np.int64), targets.settings.shifted(week, -apart))
     outcome, naive = trend.rise_indicator(newest, before), trend.rise_indicator(*reported)
-    said = (np.sign(chance - 0.5) + 1) / 2
-    found = [np.ones(len(told)), (chance - outcome) ** 2, (naive - outcome) ** 2]
-    found += [1 - np.abs(said - outcome), 1 - np.abs(naive - outcome)]
-    return np.array(found)[:, np.isfinite(outcome + naive)].sum(axis=1)
+    predicted = (np.sign(chance - 0.5) + 1) / 2
+    brier = (chance - outcome) ** 2, (naive - outcome) ** 2
+    right = 1 - np.abs(predicted - outcome), 1 - np.abs(naive - outcome)
+    return np.array([np.ones(len(forecasts)), *brier, *right])[:, np.isfinite(outcome + naive)].sum(axis=1)
 
 
 def trend_means(sums: Floats) -> dict[str, float] | None:
@@ -159,7 +159,7 @@ def trend_means(sums: Floats) -> dict[str, float] | None:
 def log_offsets(series: Ints, target: Floats, median: Floats) -> Floats:
     """For each cell, a hundredth of its series' mean target, so that a log score does not depend on the unit."""
     cells = np.maximum(np.bincount(series), 1)
-    of_targets, of_medians = (np.bincount(series, np.abs(values)) / cells for values in (target, median))
+    of_targets, of_medians = np.bincount(series, np.abs(target)) / cells, np.bincount(series, np.abs(median)) / cells
     size = np.where(of_targets > 0, of_targets, np.where(of_medians > 0, of_medians, 1))
     return size[series] / 100
 
@@ -208,10 +208,10 @@ class ScoreSums:
         return means(self.sums["unreported"]).rename_axis("lag")
 
     def by_series(self) -> pd.DataFrame:
-        found = means(self.sums["series"])
-        keys = pd.DataFrame([self.targets.history.series[number] for number in found.index], columns=SeriesKey._fields)
-        return found.set_axis(pd.MultiIndex.from_frame(keys))
+        table = means(self.sums["series"])
+        keys = pd.DataFrame([self.targets.history.series[number] for number in table.index], columns=SeriesKey._fields)
+        return table.set_axis(pd.MultiIndex.from_frame(keys))
 
     def trends(self) -> pd.DataFrame:
-        found = trend_means(self.trend_sums)
-        return pd.DataFrame([found] if found else [], columns=["trends", *TREND_METRICS])
+        row = trend_means(self.trend_sums)
+        return pd.DataFrame([row] if row else [], columns=["trends", *TREND_METRICS])

@@ -7,26 +7,26 @@ from lagcast.core.quantiles import MASS
 from lagcast.core.results.nowcast import SeriesNowcast
 
 
-def dates(one: SeriesNowcast) -> Ints:
-    return np.concatenate([one.basis.settled_dates, one.references])
+def dates(nowcast: SeriesNowcast) -> Ints:
+    return np.concatenate([nowcast.basis.settled_dates, nowcast.references])
 
 
-def sizes(one: SeriesNowcast) -> Floats:
+def sizes(nowcast: SeriesNowcast) -> Floats:
     """(2, dates) what a value is multiplied by to give its amount: as reported, and as expected."""
-    return np.ones((2, len(dates(one)))) if one.basis.denominators is None else one.basis.denominators
+    return np.ones((2, len(dates(nowcast)))) if nowcast.basis.denominators is None else nowcast.basis.denominators
 
 
-def reported(one: SeriesNowcast) -> Floats:
-    return np.concatenate([one.basis.settled, one.reported]) * sizes(one)[0]
+def reported(nowcast: SeriesNowcast) -> Floats:
+    return np.concatenate([nowcast.basis.settled, nowcast.reported]) * sizes(nowcast)[0]
 
 
-def means(one: SeriesNowcast) -> Floats:
-    """Means add up, which medians do not."""
-    return np.concatenate([one.basis.settled, one.quantiles @ MASS]) * sizes(one)[1]
+def means(nowcast: SeriesNowcast) -> Floats:
+    """The expected amounts. Means add up, which medians do not."""
+    return np.concatenate([nowcast.basis.settled, nowcast.quantiles @ MASS]) * sizes(nowcast)[1]
 
 
 def on(array: Floats, known: Ints, wanted: Ints, otherwise: float = 0) -> Floats:
-    """The rows of an array for other dates."""
+    """An array with a row for each `known` date, reindexed to the `wanted` dates."""
     if np.array_equal(known, wanted):
         return array
     at, is_known = locate(known, wanted)

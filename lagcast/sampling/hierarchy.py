@@ -25,26 +25,26 @@ def divisions(pushed: Iterable[SeriesKey], totals: Totals, parents: Mapping[str,
     for key in pushed:
         strata.setdefault(key.location, set()).add(key.stratum)
     children = _children(strata, totals.location, parents)
-    found: dict[SeriesKey, Division] = {}
-    for location in _from_the_leaves(children):
+    sums: dict[SeriesKey, Division] = {}
+    for location in _post_order(children):
         below, own = children.get(location, []), strata.setdefault(location, set())
         by_location = {
             stratum: tuple(SeriesKey(child, stratum) for child in below if stratum in strata[child])
             for stratum in {stratum for child in below for stratum in strata[child]}
-            if stratum in own or _is_whole([strata[child] for child in below], stratum, totals.stratum)
+            if stratum in own or _absent_means_zero([strata[child] for child in below], stratum, totals.stratum)
         }
         own.update(by_location)
         others = sorted(own - {totals.stratum})
-        found |= {SeriesKey(location, one): Division(by_location[one], ()) for one in others if one in by_location}
+        sums |= {SeriesKey(location, name): Division(by_location[name], ()) for name in others if name in by_location}
         if totals.stratum and own:
-            by_stratum = tuple(SeriesKey(location, one) for one in others)
-            if any(division := Division(by_location.get(totals.stratum, ()), by_stratum)):
-                found[SeriesKey(location, totals.stratum)] = division
+            by_stratum = tuple(SeriesKey(location, name) for name in others)
+            if by_stratum or totals.stratum in by_location:
+                sums[SeriesKey(location, totals.stratum)] = Division(by_location.get(totals.stratum, ()), by_stratum)
             own.add(totals.stratum)
-    return found
+    return sums
 
 
-def _is_whole(strata: list[set[str]], stratum: str, total: str | None) -> bool:
+def _absent_means_zero(strata: list[set[str]], stratum: str, total: str | None) -> bool:
     """Whether the places that lack a stratum have had no case in it, rather than not being divided that way."""
     if total is None:
         return 2 * sum(stratum in own for own in strata) > len(strata)
@@ -53,22 +53,24 @@ def _is_whole(strata: list[set[str]], stratum: str, total: str | None) -> bool:
 
 def _children(locations: Iterable[str], top: str | None, parents: Mapping[str, str]) -> dict[str | None, list[str]]:
     """By parent. The location that is the total adopts each that has no parent, and None has the roots."""
-    above = set(ancestors(top, parents)) if top else set()
+    top_chain = [top, *ancestors(top, parents)] if top else []
     children: dict[str | None, set[str]] = {}
     for location in locations:
-        line = [location, *ancestors(location, parents)]
-        line += [top, *ancestors(top, parents)] if top and line[-1] not in {top, *above} else []
-        for child, parent in zip(line, [*line[1:], None], strict=True):
+        chain = [location, *ancestors(location, parents)]
+        if chain[-1] not in top_chain:
+            chain += top_chain
+        for child, parent in zip(chain, [*chain[1:], None], strict=True):
             children.setdefault(parent, set()).add(child)
-    return {parent: sorted(found) for parent, found in children.items()}
+    return {parent: sorted(below) for parent, below in children.items()}
 
 
 def ancestors(location: str, parents: Mapping[str, str]) -> Iterator[str]:
     while location in parents:
-        yield (location := parents[location])
+        location = parents[location]
+        yield location
 
 
-def _from_the_leaves(children: Mapping[str | None, list[str]], location: str | None = None) -> Iterator[str]:
+def _post_order(children: Mapping[str | None, list[str]], location: str | None = None) -> Iterator[str]:
     for child in children.get(location, ()):
-        yield from _from_the_leaves(children, child)
+        yield from _post_order(children, child)
         yield child

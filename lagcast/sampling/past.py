@@ -7,6 +7,7 @@ import numpy as np
 
 from lagcast.core.arrays import Floats, Ints, divide, rolling_sum, significant
 from lagcast.core.quantiles import DIGITS
+from lagcast.core.results.joint import Basis
 from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.signal import Settings
 from lagcast.sampling import amounts, trend
@@ -22,8 +23,10 @@ class Settled(NamedTuple):
 
     def summed(self, window: int) -> "Settled":
         """Over trailing windows. The first dates, whose windows are not whole, are dropped."""
-        if window == 1 or len(self.dates) < window:
-            return self if window == 1 else Settled(self.dates[:0], self.parts[:0])
+        if window == 1:
+            return self
+        if len(self.dates) < window:
+            return Settled(self.dates[:0], self.parts[:0])
         sums = np.where(np.isnan(self.parts[window - 1 :]), np.nan, rolling_sum(np.nan_to_num(self.parts), window))
         return Settled(self.dates[window - 1 :], sums)
 
@@ -42,49 +45,47 @@ def nan_sum(first: Floats, second: Floats) -> Floats:
     return np.where(np.isnan(first), second, first + np.nan_to_num(second))
 
 
-def with_past(one: SeriesNowcast, settled: Settled) -> SeriesNowcast:
+def with_past(nowcast: SeriesNowcast, settled: Settled) -> SeriesNowcast:
     """Each settled date has its value at every level. One that has no value has no row."""
-    has_value = np.isfinite(values := settled.values)
-    basis = replace(one.basis, settled_dates=settled.dates[has_value], settled=significant(values[has_value], 12))
-    return replace(replace(one, basis=basis).with_settled(), basis=one.basis)
+    has_value = np.isfinite(settled.values)
+    past = Basis(settled_dates=settled.dates[has_value], settled=significant(settled.values[has_value], 12))
+    return replace(replace(nowcast, basis=past).with_settled(), basis=nowcast.basis)
 
 
-def open_weeks(one: SeriesNowcast, paths: Floats, settings: Settings) -> Floats:
+def open_weeks(nowcast: SeriesNowcast, paths: Floats, settings: Settings) -> Floats:
     """(R, LEVELS) of the open dates' amounts, summed over the week up to each. `paths` are those of the open dates."""
-    sizes = amounts.sizes(one)[1, len(one.basis.settled) :, None]
+    sizes = amounts.sizes(nowcast)[1, len(nowcast.basis.settled) :, None]
     running = np.vstack([np.zeros(paths.shape[1]), (sizes * paths).cumsum(axis=0)])
-    sums = running[1:] - running[np.searchsorted(one.references, one.references - WEEK + 1)]
+    sums = running[1:] - running[np.searchsorted(nowcast.references, nowcast.references - WEEK + 1)]
     return trend.sample_quantiles(sums, settings.kind == "count")
 
 
-def by_week(one: SeriesNowcast, weeks: Floats, settled: Settled, settings: Settings) -> SeriesNowcast:
+def by_week(nowcast: SeriesNowcast, weeks: Floats, settled: Settled, settings: Settings) -> SeriesNowcast:
     """Each row becomes the week that ends on its date, as a trend has it. `weeks` are the series' `open_weeks`."""
     has_value = np.isfinite(settled.values)
-    dates, parts = np.append(settled.dates[has_value], one.references), settled.parts[has_value]
+    dates, parts = np.append(settled.dates[has_value], nowcast.references), settled.parts[has_value]
     if not len(dates):
-        return one
+        return nowcast
 
-    def over_the_week(settled: Floats, open_: Floats) -> Floats:
+    def weekly_sums(of_settled: Floats, of_open: Floats) -> Floats:
         daily = np.zeros(dates[-1] - dates[0] + WEEK)
-        daily[dates - dates[0] + WEEK - 1] = np.append(settled, np.nan_to_num(open_))
+        daily[dates - dates[0] + WEEK - 1] = np.append(of_settled, np.nan_to_num(of_open))
         return rolling_sum(daily, WEEK)[dates - dates[0]]
 
-    sizes = amounts.sizes(one)[:, len(one.basis.settled) :]
-    reported = over_the_week(parts[:, 0], one.reported * sizes[0])
+    reported_sizes, expected_sizes = amounts.sizes(nowcast)[:, len(nowcast.basis.settled) :]
+    reported = weekly_sums(parts[:, 0], nowcast.reported * reported_sizes)
     quantiles = np.vstack([np.zeros((len(parts), weeks.shape[1])), weeks])
-    quantiles += over_the_week(parts[:, 0], 0 * sizes[0])[:, None]
+    quantiles += weekly_sums(parts[:, 0], np.zeros(len(weeks)))[:, None]
     if settings.kind != "count":
-        before = parts[:, 1] if settings.kind == "fraction" else np.ones(len(parts))
-        reported = divide(reported, over_the_week(before, sizes[0] * np.isfinite(one.reported)))
-        quantiles = divide(quantiles, over_the_week(before, sizes[1])[:, None], 0)
+        settled_sizes = parts[:, 1] if settings.kind == "fraction" else np.ones(len(parts))
+        reported = divide(reported, weekly_sums(settled_sizes, reported_sizes * np.isfinite(nowcast.reported)))
+        quantiles = divide(quantiles, weekly_sums(settled_sizes, expected_sizes)[:, None], 0)
         quantiles = np.minimum(quantiles, 1) if settings.kind == "fraction" else quantiles
-    is_out = np.append(np.ones(len(parts), bool), np.isfinite(one.reported))
+    is_reported = np.append(np.ones(len(parts), bool), np.isfinite(nowcast.reported))
     quantiles = significant(quantiles, DIGITS)
-    if one.trend and one.trend.quantiles is not None:  # so that the two agree to the last digit
-        is_out |= dates <= (one.trend.end or 0)
-        quantiles[dates == one.trend.end], reported[dates == one.trend.end] = (
-            one.trend.quantiles[0],
-            one.trend.reported[0],
-        )
-    reported = np.where(is_out & np.isfinite(reported), significant(np.nan_to_num(reported), DIGITS), np.nan)
-    return replace(one, references=dates, reported=reported, quantiles=quantiles).between(dates[0] + WEEK - 1, None)
+    if nowcast.trend and nowcast.trend.quantiles is not None:  # so that the two agree to the last digit
+        is_reported |= dates <= (nowcast.trend.end or 0)
+        quantiles[dates == nowcast.trend.end] = nowcast.trend.quantiles[0]
+        reported[dates == nowcast.trend.end] = nowcast.trend.reported[0]
+    reported = np.where(is_reported & np.isfinite(reported), significant(np.nan_to_num(reported), DIGITS), np.nan)
+    return replace(nowcast, references=dates, reported=reported, quantiles=quantiles).between(dates[0] + WEEK - 1, None)

@@ -6,7 +6,6 @@ so the API can draw paths from a stored nowcast. `ladder.dependence` learns the 
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from cachetools import LRUCache
@@ -16,13 +15,14 @@ from lagcast.core.errors import InvalidInput
 from lagcast.core.quantiles import DIGITS
 from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.signal import SeriesKey, Settings
-from lagcast.sampling import amounts, reconciliation
+from lagcast.sampling import amounts
 from lagcast.sampling.copula import Copula
+from lagcast.sampling.reconciliation import reconciled_division
 
 MAX_SAMPLES = 10_000
 MAX_DRAWS = 50_000_000  # of one nowcast: paths, times the cells of the series asked for and of their parts
 SUMMARY_SAMPLES = 1000  # from which totals' quantiles and trends are read, with the seed 0
-PIECE = 200_000  # draws
+PIECE = 200_000  # draws that are handed on at a time
 KEPT_BYTES = 2**27  # of totals' paths. One that is needed again after that is drawn again.
 
 
@@ -37,9 +37,7 @@ class Paths:
     ) -> None:
         self.nowcasts, self.settings = nowcasts, settings
         self.copula = Copula(settings, as_of, count, seed)
-        self.kept: LRUCache[tuple[str, SeriesKey], Any] = LRUCache(
-            KEPT_BYTES, lambda found: min(found.nbytes, KEPT_BYTES)
-        )
+        self.kept = LRUCache[tuple[str, SeriesKey], Floats](KEPT_BYTES, lambda paths: min(paths.nbytes, KEPT_BYTES))
 
     def of(self, key: SeriesKey) -> Floats:
         """(R, paths) for the series' open dates."""
@@ -49,75 +47,76 @@ class Paths:
         """Those series, with paths in place of their quantiles, a few at a time. There is always one piece."""
         piece: list[SeriesNowcast] = []
         for key in keys:
-            if sum(one.quantiles.size for one in piece) > PIECE:
+            if sum(nowcast.quantiles.size for nowcast in piece) > PIECE:
                 yield piece
                 piece = []
+            # Adding 0.0 turns a count that was rounded to -0.0 into 0.0.
             drawn = self.of(key) + 0.0 if self.settings.kind == "count" else significant(self.of(key), DIGITS + 2)
             piece.append(replace(self.nowcasts[key], quantiles=drawn))
         yield piece
 
     def with_settled(self, key: SeriesKey) -> Floats:
         """(E + R, paths)."""
-        one = self.nowcasts[key]
-        if one.total is None:
-            return self.copula.draw(one.with_settled())
+        nowcast = self.nowcasts[key]
+        if nowcast.total is None:
+            return self.copula.draw(nowcast.with_settled())
         if self.settings.kind != "fraction":
             return self._amounts(key)
-        return np.clip(divide(self._amounts(key), amounts.sizes(one)[1, :, None], 0), 0, 1)
+        return np.clip(divide(self._amounts(key), amounts.sizes(nowcast)[1, :, None], 0), 0, 1)
 
     def _amounts(self, key: SeriesKey) -> Floats:
-        total = self.nowcasts[key].total
+        """As `_unadjusted`, but moved if the series is in a total's second division."""
+        unadjusted, total = self._unadjusted(key), self.nowcasts[key].total
         if total is None or total.fitted_to is None:
-            return self._unfitted(key)
+            return unadjusted
         whole = self.nowcasts[total.fitted_to]
         assert whole.total
-        if (name := ("fitted", whole.key)) not in self.kept:
-            second = [(self.nowcasts[part], self._unfitted(part)) for part in whole.total.second_parts]
-            self.kept[name] = reconciliation.reconciled_division(
-                whole, self._unfitted(whole.key), second, self.settings.kind
-            )
-        at, unfitted = whole.total.adjusted.index(key), self._unfitted(key)
-        found = amounts.on(self.kept[name][at], amounts.dates(whole), amounts.dates(self.nowcasts[key]), np.nan)
-        return np.where(np.isnan(found), unfitted, found)
+        if (name := ("adjusted", whole.key)) not in self.kept:
+            second = [(self.nowcasts[part], self._unadjusted(part)) for part in whole.total.second_parts]
+            self.kept[name] = reconciled_division(whole, self._unadjusted(whole.key), second, self.settings.kind)
+        adjusted = self.kept[name][whole.total.adjusted.index(key)]
+        adjusted = amounts.on(adjusted, amounts.dates(whole), amounts.dates(self.nowcasts[key]), np.nan)
+        return np.where(np.isnan(adjusted), unadjusted, adjusted)
 
-    def _unfitted(self, key: SeriesKey) -> Floats:
-        one = self.nowcasts[key]
-        if one.total is None or not one.total.parts:
-            return self._drawn(one.own or one)
+    def _unadjusted(self, key: SeriesKey) -> Floats:
+        """(E + R, paths) of amounts: the series' own draws, or the sum of its parts'."""
+        nowcast = self.nowcasts[key]
+        if nowcast.total is None or not nowcast.total.parts:
+            return self._drawn(nowcast.own or nowcast)
         if (name := ("sum", key)) not in self.kept:
-            self.kept[name] = self._added_up(one)
+            self.kept[name] = self._summed(nowcast)
         return self.kept[name]
 
-    def _drawn(self, one: SeriesNowcast) -> Floats:
-        values = self.copula.draw(one.with_settled())
-        return values * amounts.sizes(one)[1, :, None] if self.settings.kind == "fraction" else values
+    def _drawn(self, nowcast: SeriesNowcast) -> Floats:
+        values = self.copula.draw(nowcast.with_settled())
+        return values * amounts.sizes(nowcast)[1, :, None] if self.settings.kind == "fraction" else values
 
-    def _added_up(self, whole: SeriesNowcast) -> Floats:
+    def _summed(self, whole: SeriesNowcast) -> Floats:
         """The parts and the remainder, which errs as the total's own nowcast does, in proportion to its share."""
         assert whole.total
-        dates, rest = amounts.dates(whole), whole.total.rest[:, None]
-        found = np.zeros((len(dates), self.copula.count))
+        dates, expected = amounts.dates(whole), whole.total.rest[:, None]
+        parts = np.zeros((len(dates), self.copula.count))
         for part in whole.total.parts:
-            found += amounts.on(self._amounts(part), amounts.dates(self.nowcasts[part]), dates)
-        if whole.own is None or not (rest.any() or whole.total.remainder):
-            return found
+            parts += amounts.on(self._amounts(part), amounts.dates(self.nowcasts[part]), dates)
+        if whole.own is None or not (expected.any() or whole.total.remainder):
+            return parts
         own = self._drawn(whole.own)
-        beyond = rest + whole.total.remainder * (own - amounts.means(whole.own)[:, None])
-        if self.settings.kind != "value":
-            beyond = np.maximum(beyond, np.maximum(np.minimum(rest, 0), -found))
-        beyond = np.round(beyond) if self.settings.kind == "count" else beyond
-        return np.where(np.isnan(rest), own, found + beyond)
+        remainder = expected + whole.total.remainder * (own - amounts.means(whole.own)[:, None])
+        if self.settings.kind != "value":  # It is negative only as far as expected, and the total never is.
+            remainder = np.maximum(remainder, np.maximum(np.minimum(expected, 0), -parts))
+        remainder = np.round(remainder) if self.settings.kind == "count" else remainder
+        return np.where(np.isnan(expected), own, parts + remainder)
 
 
 def needed(keys: Iterable[SeriesKey], totals: Mapping[SeriesKey, SeriesNowcast]) -> set[SeriesKey]:
     """Those series, and all from which their paths are made. `totals` may leave out the series that have no `total`."""
-    found, waiting = set(), list(keys)
+    seen, waiting = set(), list(keys)
     while waiting:
-        if (key := waiting.pop()) not in found:
-            found.add(key)
+        if (key := waiting.pop()) not in seen:
+            seen.add(key)
             if key in totals and (total := totals[key].total):
                 waiting += [*total.parts, *total.second_parts, total.fitted_to or key]
-    return found
+    return seen
 
 
 def check(samples: int, seed: int, cells: int = 0) -> None:
@@ -134,6 +133,6 @@ def check(samples: int, seed: int, cells: int = 0) -> None:
 def of_all(
     nowcasts: Sequence[SeriesNowcast], settings: Settings, as_of: int, samples: int, seed: int
 ) -> Iterator[list[SeriesNowcast]]:
-    check(samples, seed, sum(len(one.references) for one in nowcasts))
-    by_key = {one.key: one for one in nowcasts}
+    check(samples, seed, sum(len(nowcast.references) for nowcast in nowcasts))
+    by_key = {nowcast.key: nowcast for nowcast in nowcasts}
     return Paths(by_key, settings, as_of, samples, seed).in_pieces(by_key)

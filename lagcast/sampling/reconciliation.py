@@ -16,36 +16,35 @@ def reconciled_division(
 ) -> Floats:
     """(adjusted parts, dates, paths) on the total's dates. NaN where the parts cannot be compared with it."""
     assert whole.total
-    dates, free = amounts.dates(whole), [(one, found) for one, found in second if one.key in whole.total.adjusted]
+    adjustable = [(part, paths) for part, paths in second if part.key in whole.total.adjusted]
 
-    def aligned(one: SeriesNowcast, array: Floats) -> Floats:
-        return amounts.on(array, amounts.dates(one), dates)
+    def aligned(part: SeriesNowcast, array: Floats) -> Floats:
+        return amounts.on(array, amounts.dates(part), amounts.dates(whole))
 
     if kind == "fraction":  # The two divisions may expect different denominators, so it is the shares that must agree.
-        size = sum(aligned(one, amounts.sizes(one)[1]) for one, _ in second)
+        size = sum(aligned(part, amounts.sizes(part)[1]) for part, _ in second)
         drawn = drawn * divide(np.asarray(size), amounts.sizes(whole)[1], 0)[:, None]
-    others = sum(aligned(one, found) for one, found in second if one.key not in whole.total.adjusted)
-    wanted = drawn - whole.total.second_rest[:, None] - others
-    margins = np.array([aligned(one, _margins(one.own or one)) for one, _ in free])
-    loadings = np.sqrt([one.basis.dependence.common for one, _ in free])[:, None]
-    parts = np.array([aligned(one, found) for one, found in free])
-    moved = distribute(
-        parts, wanted, covariance_shares(margins, loadings)[..., None], margins[..., :1], kind != "value"
-    )
+    fixed = sum(aligned(part, paths) for part, paths in second if part.key not in whole.total.adjusted)
+    wanted = drawn - whole.total.second_rest[:, None] - fixed
+    margins = np.array([aligned(part, _margins(part.own or part)) for part, _ in adjustable])
+    shares = covariance_shares(margins, np.sqrt([part.basis.dependence.common for part, _ in adjustable])[:, None])
+    parts = np.array([aligned(part, paths) for part, paths in adjustable])
+    moved = distribute(parts, wanted, shares[..., None], margins[..., :1], kind != "value")
+    # Rounding the running sum makes each count whole, and keeps their total.
     return np.diff(np.round(moved.cumsum(axis=0)), axis=0, prepend=0) if kind == "count" else moved
 
 
-def _margins(one: SeriesNowcast) -> Floats:
-    return one.with_settled().quantiles * amounts.sizes(one)[1, :, None]
+def _margins(nowcast: SeriesNowcast) -> Floats:
+    return nowcast.with_settled().quantiles * amounts.sizes(nowcast)[1, :, None]
 
 
 def covariance_shares(margins: Floats, loadings: Floats) -> Floats:
     """(parts, dates) each part's covariance with the sum, over the sum's variance: what it would do, given the sum.
 
-    Where no part is in doubt, they share by size.
+    The errors follow a one-factor model with those `loadings`. Where no part is uncertain, they share by size.
     """
-    spread = np.sqrt((margins - (margins @ MASS)[..., None]) ** 2 @ MASS)
-    covariance = spread * (loadings * (loadings * spread).sum(axis=0) + (1 - loadings**2) * spread)
+    sd = np.sqrt((margins - (margins @ MASS)[..., None]) ** 2 @ MASS)
+    covariance = sd * (loadings * (loadings * sd).sum(axis=0) + (1 - loadings**2) * sd)
     size = np.abs(margins[..., -1]) + 1e-12
     weight = np.where(covariance.sum(axis=0) > 1e-12 * size.sum(axis=0) ** 2, covariance, size)
     return weight / weight.sum(axis=0)
@@ -54,9 +53,9 @@ def covariance_shares(margins: Floats, loadings: Floats) -> Floats:
 def distribute(parts: Floats, wanted: Floats, share: Floats, least: Floats, never_negative: bool) -> Floats:
     """(parts, ...) that add up to `wanted`. None falls below its `least`, unless all of them must."""
     above = np.maximum(parts + share * (wanted - parts.sum(axis=0)) - least, 0)
-    room = wanted - least.sum(axis=0)
+    surplus = wanted - least.sum(axis=0)
     weight = np.where(above.any(axis=0), divide(above, above.sum(axis=0), 0), share)
     if never_negative:
-        room = np.maximum(room, -least.sum(axis=0))
-        weight = np.where(room < 0, divide(least, least.sum(axis=0), 0), weight)
-    return least + weight * room
+        surplus = np.maximum(surplus, -least.sum(axis=0))
+        weight = np.where(surplus < 0, divide(least, least.sum(axis=0), 0), weight)
+    return least + weight * surplus

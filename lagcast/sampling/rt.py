@@ -7,9 +7,7 @@ from lagcast.core.signal import GenerationTime
 
 PRIOR_SHAPE, PRIOR_SCALE = 1, 5  # Cori and others' gamma prior, with a mean and a standard deviation of 5
 MAX_RT = 20  # above that of measles
-MIN_PERIODS_PER_GENERATION = (
-    1.5  # periods in a mean generation. With fewer, many infections have their source in the same period.
-)
+MIN_PERIODS_PER_GENERATION = 1.5  # on average. With fewer, many infections have their source in the same period.
 
 
 def suits_renewal(generation: GenerationTime, step: float) -> bool:
@@ -25,9 +23,9 @@ def generation_weights(generation: GenerationTime, step: float) -> Floats:
 
     shape, scale = (generation.mean / generation.sd) ** 2, generation.sd**2 / generation.mean / step
     edges = np.arange(np.ceil(scale * gammaincinv(shape, 0.995)) + 2)
-    shortfall = edges * gammainc(shape, edges / scale) - shape * scale * gammainc(shape + 1, edges / scale)
-    weights = np.maximum(np.diff(shortfall, 2), 0)
-    weights[0] += shortfall[1]  # What would fall in the same period takes one.
+    cdf_integral = edges * gammainc(shape, edges / scale) - shape * scale * gammainc(shape + 1, edges / scale)
+    weights = np.maximum(np.diff(cdf_integral, 2), 0)
+    weights[0] += cdf_integral[1]  # What would fall in the same period takes one.
     return weights / weights.sum()
 
 
@@ -38,8 +36,8 @@ def by_renewal(incidence: Floats, weights: Floats, span: int, random: np.random.
     L[t] = sum of w[s] * I[t - s]. Each path takes one draw of it. Without `random`, as for a rate, it is I over L.
     """
     count = len(incidence) - len(weights)
-    pressure = sum(weight * incidence[len(weights) - s :][:count] for s, weight in enumerate(weights, 1))
-    cases, sources = (rolling_sum(np.asarray(x), span) for x in (incidence[len(weights) :], pressure))
+    infectiousness = sum(weight * incidence[len(weights) - s :][:count] for s, weight in enumerate(weights, 1))
+    cases, sources = rolling_sum(incidence[len(weights) :], span), rolling_sum(np.asarray(infectiousness), span)
     if random is None:
         return divide(cases, sources)
     return random.standard_gamma(PRIOR_SHAPE + cases) / (1 / PRIOR_SCALE + sources)

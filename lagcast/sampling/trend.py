@@ -1,5 +1,6 @@
 """Reading a trend off a series' paths."""
 
+import statistics
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -38,58 +39,54 @@ def periods_read(settings: Settings, window: int) -> int:
 
 def median_last_report(nowcasts: Sequence[SeriesNowcast]) -> int | None:
     """The newest date that half of the series have reported. A sparse count may have no row for it, and mean zero."""
-    ends = sorted(int(dates[-1]) for one in nowcasts if len(dates := one.references[np.isfinite(one.reported)]))
-    return ends[len(ends) // 2] if ends else None
+    reported_dates = [nowcast.references[np.isfinite(nowcast.reported)] for nowcast in nowcasts]
+    ends = [int(dates[-1]) for dates in reported_dates if len(dates)]
+    return statistics.median_high(ends) if ends else None
 
 
 def with_trends(nowcasts: Sequence[SeriesNowcast], settings: Settings, window: int, as_of: int) -> list[SeriesNowcast]:
-    """Each with the trend of its own paths."""
-    copula, end, rows = (
-        Copula(settings, as_of, SUMMARY_SAMPLES, 0),
-        median_last_report(nowcasts),
-        periods_read(settings, window),
-    )
-    found = []
-    for one in nowcasts:
-        whole = one.with_settled()
-        stop = int(np.flatnonzero(_is_out(whole.references, whole.reported, end)).max(initial=-1)) + 1
-        first = max(
-            len(whole.references) - rows, stop - rows + MAX_PERIODS_BEHIND[settings.cadence], 0
-        )  # No older date is read.
-        paths = copula.draw(whole.between(whole.references[first] if first else None, None))
-        found.append(replace(one, trend=of(one, paths, settings, window, end)))
-    return found
+    """Each with the trend of its own paths, which are drawn only for the dates that the trend reads."""
+    copula = Copula(settings, as_of, SUMMARY_SAMPLES, 0)
+    last_report, periods = median_last_report(nowcasts), periods_read(settings, window)
+
+    def with_trend(nowcast: SeriesNowcast) -> SeriesNowcast:
+        extended = nowcast.with_settled()
+        stop = _after_last(_is_reported(extended.references, extended.reported, last_report))
+        first = max(len(extended.references), stop + MAX_PERIODS_BEHIND[settings.cadence]) - periods
+        paths = copula.draw(extended.between(extended.references[first] if first > 0 else None, None))
+        return replace(nowcast, trend=of(nowcast, paths, settings, window, last_report))
+
+    return [with_trend(nowcast) for nowcast in nowcasts]
 
 
-def of(one: SeriesNowcast, paths: Floats, settings: Settings, window: int, usual: int | None) -> Trend:
+def of(nowcast: SeriesNowcast, paths: Floats, settings: Settings, window: int, last_report: int | None) -> Trend:
     """`paths` (dates, paths) are those of the series' newest dates, settled ones included."""
     rows, apart = week_span(settings, window)
-    recent = slice(len(dates := amounts.dates(one)) - len(paths), None)
-    dates, reported, sizes = dates[recent], amounts.reported(one)[recent], amounts.sizes(one)[:, recent]
-    run = _unbroken(dates, settings, _is_out(dates, reported, usual))
+    dates, reported = amounts.dates(nowcast), amounts.reported(nowcast)
+    recent = slice(len(dates) - len(paths), None)
+    dates, reported, sizes = dates[recent], reported[recent], amounts.sizes(nowcast)[:, recent]
+    run = _last_run(dates, settings, _is_reported(dates, reported, last_report))
     dates, paths, reported, sizes = dates[run], paths[run], filled(reported[run]), sizes[:, run]
     if len(dates) < rows + apart:
-        return Trend(reason=_reason(one, np.inf) or "Too few of the series' recent dates have been reported.")
+        return Trend(reason=_reason(nowcast, np.inf) or "Too few of the series' recent dates have been reported.")
 
-    weeks = [slice(len(dates) - back - rows, len(dates) - back) for back in (0, apart)]
+    weeks = [slice(-rows, None), slice(-apart - rows, -apart)]  # the newest, and the one before
     cases = np.array([sizes[1, week] @ paths[week] for week in weeks])
-    shown = np.array([reported[week].sum() for week in weeks])
-    sums = cases
+    weekly, as_reported = cases, np.array([reported[week].sum() for week in weeks])
     if settings.kind != "count":  # Rates and shares do not add up over days, so a week's is their mean.
         size = np.array([sizes[:, week].sum(axis=1) for week in weeks])
-        sums, shown = divide(cases, size[:, 1:], 0), divide(shown, size[:, 0])
-    (newest, before), days = sums, float(dates[-1] - dates[-1 - apart])
-    offset = CONTINUITY_CORRECTION * (settings.kind == "count")
-    rate = growth_rate(newest + offset, before + offset, days)
+        weekly, as_reported = divide(cases, size[:, 1:], 0), divide(as_reported, size[:, 0])
+    newest, before = weekly
+    offset = CONTINUITY_CORRECTION if settings.kind == "count" else 0.0
+    rate = growth_rate(newest + offset, before + offset, float(dates[-1] - dates[-1 - apart]))
     quantiles = sample_quantiles(np.array([newest, before, newest - before, rate]), settings.kind == "count")
     if rows == 1:  # Each is one row of the nowcast, with which it must agree.
-        quantiles[:2] = one.with_settled().quantiles[recent][run][[-1, -1 - apart]]
-    first, second = significant(shown, DIGITS + 3).tolist()
-    found = Trend(int(dates[-rows]), int(dates[-1]), (first, second), quantiles)
-    if reason := _reason(one, np.inf if settings.kind == "value" else _median(cases[0] + cases[1])):
-        return replace(found, reason=reason)
-    found = replace(found, p_rising=round(float(rise_indicator(newest, before).mean()), 3))
-    return _with_rt(found, dates, paths, settings, window) if settings.generation_time and paths.min() >= 0 else found
+        quantiles[:2] = nowcast.with_settled().quantiles[recent][run][[-1, -1 - apart]]
+    trend = Trend(int(dates[-rows]), int(dates[-1]), tuple(significant(as_reported, DIGITS + 3).tolist()), quantiles)
+    if reason := _reason(nowcast, np.inf if settings.kind == "value" else np.median(cases[0] + cases[1])):
+        return replace(trend, reason=reason)
+    trend = replace(trend, p_rising=round(float(rise_indicator(newest, before).mean()), 3))
+    return _with_rt(trend, dates, paths, settings, window) if settings.generation_time and paths.min() >= 0 else trend
 
 
 def rise_indicator(newest: Floats, before: Floats) -> Floats:
@@ -105,58 +102,53 @@ def growth_rate(newest: Floats, before: Floats, days: float | Floats) -> Floats:
 def sample_quantiles(draws: Floats, are_counts: bool = False) -> Floats:
     """(rows, LEVELS) NaN for a row with any NaN. A count's digits are all kept."""
     ordered = np.sort(draws)
-    found = np.where(np.isnan(ordered[:, -1:]), np.nan, ordered[:, (LEVELS * draws.shape[1]).astype(int)])
-    return significant(found, DIGITS + (not are_counts))
+    quantiles = np.where(np.isnan(ordered[:, -1:]), np.nan, ordered[:, (LEVELS * draws.shape[1]).astype(int)])
+    return significant(quantiles, DIGITS if are_counts else DIGITS + 1)
 
 
-def _median(draws: Floats) -> float:
-    ordered = np.sort(draws)
-    return float(ordered[len(draws) // 2] + ordered[(len(draws) - 1) // 2]) / 2
+def _is_reported(dates: Ints, reported: Floats, last_report: int | None) -> Bools:
+    """Up to the signal's `median_last_report`, a date with no row counts as reported."""
+    return np.isfinite(reported) | (dates <= (-np.inf if last_report is None else last_report))
 
 
-def _is_out(dates: Ints, reported: Floats, usual: int | None) -> Bools:
-    return np.isfinite(reported) | (dates <= (-np.inf if usual is None else usual))
+def _after_last(is_true: Bools) -> int:
+    """The index after the last that is true, or 0 if none is."""
+    return int(np.flatnonzero(is_true).max(initial=-1)) + 1
 
 
-def _unbroken(dates: Ints, settings: Settings, is_out: Bools) -> slice:
-    """The last run of consecutive dates that ends with one that is out."""
-    stop = int(np.flatnonzero(is_out).max(initial=-1)) + 1
-    return slice(int(np.flatnonzero(np.diff(settings.periods(dates[:stop])) != 1).max(initial=-1)) + 1, stop)
+def _last_run(dates: Ints, settings: Settings, is_reported: Bools) -> slice:
+    """The consecutive dates that end with the last reported one."""
+    stop = _after_last(is_reported)
+    return slice(_after_last(np.diff(settings.periods(dates[:stop])) != 1), stop)
 
 
-def _reason(one: SeriesNowcast, cases: float) -> str | None:
-    if one.flags:
-        return f"The series is flagged {one.flags[0].code}. {one.flags[0].reason}"
-    if not one.verdict.is_corrected:
-        return f"The values are not corrected, so a fall may be mere delay. {one.verdict.reason or ''}".strip()
+def _reason(nowcast: SeriesNowcast, cases: float) -> str | None:
+    if nowcast.flags:
+        return f"The series is flagged {nowcast.flags[0].code}. {nowcast.flags[0].reason}"
+    if not nowcast.verdict.is_corrected:
+        return f"The values are not corrected, so a fall may be mere delay. {nowcast.verdict.reason or ''}".strip()
     if cases < MIN_CASES:
         return f"The two periods have about {cases:.0f} cases together, and {MIN_CASES} are needed."
     return None
 
 
-def _with_rt(found: Trend, dates: Ints, paths: Floats, settings: Settings, window: int) -> Trend:
+def _with_rt(trend: Trend, dates: Ints, paths: Floats, settings: Settings, window: int) -> Trend:
     assert settings.generation_time
     generation, (rows, apart), count = settings.generation_time, week_span(settings, window), RT_DATES[settings.cadence]
     random = np.random.default_rng(0) if settings.kind == "count" else None
     weights = rt.generation_weights(generation, settings.step)
     if window == 1 and rt.suits_renewal(generation, settings.step) and len(paths) >= len(weights) + rows:
         draws = rt.by_renewal(paths[-(count + rows + len(weights) - 1) :], weights, rows, random)
-        found = replace(found, rt_method="renewal")
+        trend = replace(trend, rt_method="renewal")
     else:
         sums = rolling_sum(paths[-(count + rows + apart - 1) :], rows)
-        sums = (
-            sums if random is None else random.standard_gamma(sums + CONTINUITY_CORRECTION)
-        )  # the rates behind the counts
+        rates = sums if random is None else random.standard_gamma(sums + CONTINUITY_CORRECTION)  # behind the counts
         days = (dates[apart:] - dates[:-apart])[-(len(sums) - apart) :, None].astype(float)
-        draws = rt.by_growth(growth_rate(sums[apart:], sums[:-apart], days), generation)
-        found = replace(found, rt_method="growth_rate")
+        draws = rt.by_growth(growth_rate(rates[apart:], rates[:-apart], days), generation)
+        trend = replace(trend, rt_method="growth_rate")
     quantiles = sample_quantiles(draws).round(2)
-    is_sound = np.logical_and.accumulate(_is_informative(quantiles)[::-1])[::-1]
-    if not is_sound.any():
-        return replace(found, rt_method=None)
-    return replace(found, rt_dates=dates[-len(draws) :][is_sound], rt=quantiles[is_sound])
-
-
-def _is_informative(quantiles: Floats) -> Bools:
-    """Cases with next to no sources before them were imported, or counted differently. Their Rt means nothing."""
-    return quantiles[:, MEDIAN] <= rt.MAX_RT
+    # Cases with next to no sources before them were imported, or counted differently. Their Rt means nothing.
+    first = _after_last(np.isnan(quantiles[:, MEDIAN]) | (quantiles[:, MEDIAN] > rt.MAX_RT))
+    if first == len(draws):
+        return replace(trend, rt_method=None)
+    return replace(trend, rt_dates=dates[-len(draws) :][first:], rt=quantiles[first:])

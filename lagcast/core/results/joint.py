@@ -1,4 +1,4 @@
-"""What sample paths need beyond each series' quantiles. lagcast.methods.paths draws them."""
+"""What sample paths need beyond each series' quantiles. lagcast.sampling draws them."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from lagcast.core.arrays import Floats, Ints
 from lagcast.core.signal import SeriesKey
 
 DECAY_RATES = (0.0, 0.5, 0.8, 0.95, 1.0)
-"""What is left of an error one reference date later. An error is a sum of five parts, which fade at these rates."""
+"""An error is a sum of five AR(1) components. These are their correlations from one reference date to the next."""
 
 
 class Dependence(NamedTuple):
@@ -17,8 +17,8 @@ class Dependence(NamedTuple):
 
     common: float = 0.3  # the share of their variance that all series have in common
     local: float = 0.3  # the share of the rest that the strata of its location have in common
-    common_fades: tuple[float, ...] = (0.2, 0.2, 0.3, 0.2, 0.1)  # the shares of FADES in the common part
-    own_fades: tuple[float, ...] = (0.5, 0.2, 0.1, 0.1, 0.1)  # and in the other two
+    common_fades: tuple[float, ...] = (0.2, 0.2, 0.3, 0.2, 0.1)  # the common part's variance, by DECAY_RATES
+    own_fades: tuple[float, ...] = (0.5, 0.2, 0.1, 0.1, 0.1)  # likewise the location's part, and the series' own
 
     @classmethod
     def of(cls, row: Floats) -> "Dependence":
@@ -42,11 +42,11 @@ class Sum:
     """How a series' paths are made from other series'. Either it has `parts`, or it is `fitted_to` a total, or both."""
 
     parts: tuple[SeriesKey, ...] = ()
-    rest: Floats = field(default_factory=lambda: np.empty(0))  # (E + R,) beyond them; NaN where a part has no nowcast
-    remainder: float = 0.0  # the share of what is reported that is in none of them
+    rest: Floats = field(default_factory=lambda: np.empty(0))  # (E + R,) the mean remainder; NaN without all parts
+    remainder: float = 0.0  # as a share of the total's reports: what is in none of the parts
     second_parts: tuple[SeriesKey, ...] = ()  # which divide the same total in another way
     adjusted: tuple[SeriesKey, ...] = ()  # those of the second parts that are moved, so that they add up too
-    second_rest: Floats = field(default_factory=lambda: np.empty(0))  # (E + R,)
-    fitted_to: SeriesKey | None = None  # the total for which this series is moved
-    note: str = ""
-    weeks: Floats | None = None  # (R, LEVELS) of daily data, so that a weekly chart need not draw all of the parts
+    second_rest: Floats = field(default_factory=lambda: np.empty(0))  # (E + R,) the second parts' remainder
+    fitted_to: SeriesKey | None = None  # the total among whose `adjusted` parts this series is
+    note: str = ""  # how it was made, for users
+    weeks: Floats | None = None  # (R, LEVELS) weekly sums of daily data, so that a chart need not draw the parts

@@ -28,7 +28,7 @@ class Verdict(NamedTuple):
 
 
 class Flag(NamedTuple):
-    """Something odd about a series' data."""
+    """An anomaly in a series' data."""
 
     code: FlagCode
     reason: str

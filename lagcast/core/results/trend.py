@@ -31,11 +31,11 @@ class Trend:
     def category(self) -> Category:
         if (chance := self.p_rising) is None:
             return "cannot_tell"
-        if (surest := max(chance, round(1 - chance, 6))) < LIKELY:
+        if (confidence := max(chance, round(1 - chance, 6))) < LIKELY:
             return "no_clear_change"
         if chance > 0.5:
-            return "rising" if surest >= SURE else "likely_rising"
-        return "falling" if surest >= SURE else "likely_falling"
+            return "rising" if confidence >= SURE else "likely_rising"
+        return "falling" if confidence >= SURE else "likely_falling"
 
     def days_to(self, factor: float) -> float | None:
         """Until it would have grown or shrunk that many times at its median rate, if that is its likely direction."""
