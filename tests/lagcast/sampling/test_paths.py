@@ -1,94 +1,148 @@
-"""Sample paths keep the served margins, and go together as past errors have."""
+"""Sample paths of single series and of totals."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-import lagcast
 from lagcast.core.errors import InvalidInput
-from lagcast.core.quantiles import LEVELS, normal_scores
-from lagcast.core.results.joint import Basis, Dependence
-from lagcast.core.results.nowcast import SeriesNowcast, Verdict
-from lagcast.core.signal import SeriesKey, Settings
-from lagcast.evaluation.simulator import Scenario, simulate
-from lagcast.methods.ladder import dependence
+from lagcast.core.quantiles import LEVELS, MEDIAN
+from lagcast.core.results.joint import Sum
+from lagcast.sampling import paths
+from lagcast.sampling.copula import Copula
 from lagcast.sampling.paths import Paths
-from tests.harness.data import nowcast
-
-VALUE = Settings(kind="value")
+from tests.lagcast.sampling.handmade import COUNT, FRACTION, NAN, NORMAL, VALUE, by_key, close, key, keys, series
 
 
-def normal(location, stratum, learned):
-    quantiles = np.tile(normal_scores(LEVELS), (6, 1))
-    key = SeriesKey(location, stratum)
-    return SeriesNowcast(key, Verdict("auto"), 0, np.arange(95, 101), np.zeros(6), quantiles, (), Basis(learned))
+@pytest.fixture
+def three_paths(monkeypatch):
+    """Of the series named: one path with every date at its lowest level, one at its median, and one at its highest."""
+    monkeypatch.setattr(Copula, "draw", lambda _, nowcast: nowcast.quantiles[:, [0, MEDIAN, -1]])
+    return lambda settings, name, *nowcasts: Paths(by_key(*nowcasts), settings, 9, 3).of(key(name))
 
 
-def test_the_copula_has_the_correlations_that_it_is_given():
-    learned = Dependence(0.4, 0.5, (0, 0, 0, 0, 1), (0, 1, 0, 0, 0))
-    three = {one.key: one for one in (normal(*key, learned) for key in ("ax", "ay", "bx"))}
-    ax, ay, bx = map(Paths(three, VALUE, 100, 10_000).of, three)
-    found = np.corrcoef([ax[5], ax[4], ax[3], ay[5], bx[5], bx[0]])[0, 1:]
-    assert found == pytest.approx([0.4 + 0.6 * 0.5, 0.4 + 0.6 * 0.25, 0.4 + 0.6 * 0.5, 0.4, 0.4], abs=0.03)
+def pushed_total(own, parts, rest, remainder=0.0, **second):
+    return replace(own, own=own, total=Sum(keys(parts), np.array(rest, float), remainder, **second))
 
 
-@pytest.mark.parametrize(
-    ("method", "kind", "cadence"),
-    [
-        ("auto", "count", "day"),
-        ("ladder", "fraction", "day"),
-        ("quantile", "count", "week"),
-        ("forest", "value", "week"),
-    ],
-)
-def test_the_margins_are_the_served_quantiles(method, kind, cadence):
-    scenario = Scenario(series=2, days=70 if cadence == "day" else 200, kind=kind, cadence=cadence, max_lag=25)
-    settings, history = scenario.settings(target_lag=14), simulate(scenario).history()
-    found = {one.key: one for one in nowcast(history, settings, method)}
-    for key, one in found.items():
-        assert one.verdict.method == method
-        assert one.basis.dependence != Dependence()
-        drawn = Paths(found, settings, history.vintages[-1], 4000).of(key)[:, None]
-        slack = 0.5 if kind == "count" else 1e-9
-        assert ((drawn < one.quantiles[..., None] - slack).mean(axis=2) < LEVELS + 0.03).all()
-        assert ((drawn <= one.quantiles[..., None] + slack).mean(axis=2) > LEVELS - 0.03).all()
-        assert kind != "count" or (drawn % 1 == 0).all()
+def test_paths_keep_the_quantiles_and_the_settled_values():
+    nowcast = series("a", [10, 50], [1, 4], shape=NORMAL, settled=[7])
+    drawn = Paths(by_key(nowcast), VALUE, 2, 10_000)
+    assert (drawn.with_settled(key("a"))[0] == 7).all()
+    assert (drawn.of(key("a"))[:, None] <= nowcast.quantiles[..., None] + 1e-9).mean(axis=2)[:, :-1] == close(
+        [LEVELS[:-1]] * 2, abs=0.015
+    )
 
 
 def test_a_seed_repeats_its_paths_whatever_else_is_drawn():
-    two = {one.key: one for one in (normal(name, "all", Dependence()) for name in "ab")}
-    key = SeriesKey("b", "all")
-    together = [Paths(two, VALUE, 100, 50, seed=3).of(one) for one in two][1]
-    assert np.array_equal(together, Paths({key: two[key]}, VALUE, 100, 50, seed=3).of(key))
-    assert not np.array_equal(together, Paths(two, VALUE, 100, 50, seed=4).of(key))
+    a, b = series("a", [5, 5], 1), series("b", [5, 5], 1)
+    both = Paths(by_key(a, b), VALUE, 1, 50, seed=3)
+    both.of(a.key)
+    assert np.array_equal(both.of(b.key), Paths(by_key(b), VALUE, 1, 50, seed=3).of(b.key))
+    assert not np.array_equal(both.of(b.key), Paths(by_key(a, b), VALUE, 1, 50, seed=4).of(b.key))
 
 
-def learned_from(shared):
-    """Each day, all series lose the same share of their young reports, or each loses a share of its own."""
-    scenario = Scenario(series=8, days=150, size=5000, max_lag=20, drift=0, weekdays=False, skipped=0)
-    push, random = simulate(scenario), np.random.default_rng(0)
-    rows = push.rows
-    kept = random.uniform(0.6, 1, (8, 150))[rows.series * (not shared), rows.report - rows.report.min()]
-    values = np.round(rows.values * np.where(rows.report - rows.reference < 7, kept, 1)[:, None])
-    history = replace(push, rows=replace(rows, values=values)).history()
-    return nowcast(history, scenario.settings(target_lag=14), "ladder")[0].basis.dependence
+def test_a_total_is_its_parts_sum_on_its_own_dates(three_paths):
+    a, b = series("a", [10, 20], 1, settled=[5]), series("b", [100, 200], 10, dates=[2, 3])
+    derived = series("N", [0, 0], settled=[0], total=Sum(keys("a b"), np.zeros(3)))
+    assert three_paths(COUNT, "N", a, b, derived) == close([[9, 10, 11], [109, 120, 131]])
 
 
-def test_the_dependence_is_learned_from_past_errors():
-    shared, apart = learned_from(shared=True), learned_from(shared=False)
-    assert shared.common > 0.7 > 0.25 > apart.common
-    assert apart.own_fades[0] < 0.3  # A vintage's errors go together over its dates.
+def test_a_total_that_is_nowcast_by_itself_has_its_own_paths(three_paths):
+    assert three_paths(VALUE, "N", series("N", [10], 2, total=Sum())) == close([[8, 10, 12]])
 
 
-def test_fades_recover_a_mixture():
-    covariance = 3 * (0.5 * 0.5 ** np.arange(14) + 0.5)
-    assert dependence.decay_weights(covariance) == pytest.approx([0, 0.5, 0, 0, 0.5], abs=0.03)
+def test_a_fraction_s_total_is_of_the_expected_numerators_and_lies_between_0_and_1(three_paths):
+    a = series("a", [0.5, 0.5, 0.5], 0.1, sizes=[[1, 1, 1], [10, 10, 0]])
+    b = series("b", [0.2, 0.2, 0.2], [0.1, 0.5, 0], sizes=[[1, 1, 1], [30, 30, 0]])
+    derived = series("N", [0, 0, 0], sizes=[[2, 2, 2], [40, 20, 0]], total=Sum(keys("a b"), np.zeros(3)))
+    expected = [[(4 + 3) / 40, (5 + 6) / 40, (6 + 9) / 40], [0, (5 + 6) / 20, 1], [0, 0, 0]]
+    assert three_paths(FRACTION, "N", a, b, derived) == close(expected)
 
 
-def test_too_many_paths_are_refused():
-    result = lagcast.nowcast(lagcast.simulate(series=90, days=70), method="uncorrected")
-    with pytest.raises(InvalidInput, match="Ask for 1 to 10,000"):
-        result.samples(10_001)
-    with pytest.raises(InvalidInput, match="Ask for at most 9,259"):
-        result.samples(10_000)
+def test_the_remainder_takes_its_share_of_the_total_s_own_error(three_paths):
+    a, own = series("a", [80], 5), series("N", [100], 13)
+    assert three_paths(VALUE, "N", a, pushed_total(own, "a", [20], 0.2)) == close([[95 - 2.6, 100, 105 + 2.6]])
+    assert three_paths(COUNT, "N", a, pushed_total(own, "a", [20], 0.2)) == close([[95 - 3, 100, 105 + 3]])
+    assert three_paths(VALUE, "N", a, pushed_total(own, "a", [0], 0.2)) == close([[75 - 2.6, 80, 85 + 2.6]])
+
+
+def test_a_remainder_on_one_date_is_carried(three_paths):
+    total = pushed_total(series("N", [80, 83], 9), "a", [0, 3])
+    assert three_paths(COUNT, "N", series("a", [80, 80]), total) == close([[80] * 3, [83] * 3])
+
+
+def test_a_count_s_remainder_is_negative_only_as_far_as_expected_and_its_total_never_is(three_paths):
+    a, total = series("a", [50, 50, 2]), pushed_total(series("N", [50] * 3, 20), "a", [4, -3, -5], 0.5)
+    assert three_paths(VALUE, "N", a, total) == close([[44, 54, 64], [37, 47, 57], [-13, -3, 7]])
+    assert three_paths(COUNT, "N", a, total) == close([[50, 54, 64], [47, 47, 57], [0, 0, 7]])
+
+
+def test_where_a_part_has_no_nowcast_the_total_has_its_own_paths(three_paths):
+    total = pushed_total(series("N", [70, 90], 20), "a", [0, NAN])
+    assert three_paths(COUNT, "N", series("a", [80], 1), total) == close([[79, 80, 81], [70, 90, 110]])
+
+
+def test_a_second_division_is_moved_on_the_dates_where_it_can_be_compared(three_paths):
+    """The strata are equally uncertain, so each takes half of the gap of 10."""
+    second = {"second_parts": keys("N/x N/y"), "adjusted": keys("N/x N/y"), "second_rest": np.array([0, NAN])}
+    total = pushed_total(series("N", [0, 0]), "a", [0, 0], **second)
+    x, y = series("N/x", [30] * 3, 2), series("N/y", [60] * 3, 2)
+    x, y = (replace(own, own=own, quantiles=0 * own.quantiles, total=Sum(fitted_to=total.key)) for own in (x, y))
+    everything = series("a", [100, 100], 4), total, x, y
+    assert three_paths(VALUE, "N/x", *everything) == close([[33, 35, 37], [28, 30, 32], [28, 30, 32]])
+    assert three_paths(VALUE, "N/y", *everything) == close([[63, 65, 67], [58, 60, 62], [58, 60, 62]])
+
+
+def test_a_total_too_large_to_keep_is_still_drawn(monkeypatch, three_paths):
+    monkeypatch.setattr(paths, "KEPT_BYTES", 8)
+    derived = series("N", [0], total=Sum(keys("a"), np.zeros(1)))
+    assert three_paths(COUNT, "N", series("a", [10], 1), derived) == close([[9, 10, 11]])
+
+
+def test_a_piece_ends_once_it_holds_more_than_its_limit(monkeypatch):
+    monkeypatch.setattr(paths, "PIECE", 12)
+    nowcasts = [series(name, [1, 2]) for name in "abcd"]  # of 6 draws each
+    pieces = paths.of_all(nowcasts, COUNT, 1, 3, 0)
+    assert [[nowcast.key.location for nowcast in piece] for piece in pieces] == [["a", "b", "c"], ["d"]]
+    assert list(paths.of_all([], COUNT, 1, 3, 0)) == [[]]
+
+
+def test_served_paths_have_nine_digits_and_no_negative_zero():
+    [[values]] = paths.of_all([series("a", [1 / 3])], VALUE, 0, 2, 0)
+    [[counts]] = paths.of_all([series("a", [-0.2, 4])], COUNT, 1, 2, 0)
+    assert values.quantiles == close([[0.333333333] * 2], rel=1e-13, abs=0)
+    assert counts.quantiles.tolist() == [[0, 0], [4, 4]]
+    assert not np.signbit(counts.quantiles).any()
+
+
+def test_a_series_needs_its_parts_and_the_total_that_it_is_moved_for():
+    totals = by_key(
+        series("N", [], total=Sum(keys("East c"), second_parts=keys("N/x N/y"))),
+        series("East", [], total=Sum(keys("a b"))),
+        series("N/x", [], total=Sum(fitted_to=key("N"))),
+        series("a", []),
+    )
+    assert paths.needed(keys("a c"), totals) == set(keys("a c"))
+    assert paths.needed(keys("East"), totals) == set(keys("East a b"))
+    assert paths.needed(keys("N/x"), totals) == set(keys("N N/x N/y East a b c"))
+
+
+@pytest.mark.parametrize("request_", [(1, 0), (10_000, 2**32 - 1), (10_000, 0, 5000)])
+def test_a_request_at_the_limits_is_allowed(request_):
+    paths.check(*request_)
+
+
+@pytest.mark.parametrize(
+    ("request_", "remedy"),
+    [
+        ((0, 0), "Ask for 1 to 10,000"),
+        ((10_001, 0), "Ask for 1 to 10,000"),
+        ((1, -1), "from 0 to 4294967295"),
+        ((1, 2**32), "from 0 to 4294967295"),
+        ((10_000, 0, 5001), "Ask for at most 9,998"),
+    ],
+)
+def test_a_request_beyond_the_limits_is_refused(request_, remedy):
+    with pytest.raises(InvalidInput, match=remedy):
+        paths.check(*request_)

@@ -1,48 +1,125 @@
-"""Trends and Rt."""
-
-from dataclasses import replace
+"""A trend: its two weeks, the growth rate, the chance of rising, and why there may be none."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
-import lagcast
 from lagcast.core.quantiles import LEVELS, MEDIAN
-from lagcast.core.results.nowcast import SeriesNowcast, Verdict
+from lagcast.core.results.nowcast import Flag, Verdict
 from lagcast.core.results.trend import Trend
-from lagcast.core.signal import GenerationTime, SeriesKey, Settings
-from lagcast.evaluation.backtest import replay
-from lagcast.evaluation.simulator import Scenario, simulate
-from lagcast.pipeline.task import Task
-from lagcast.sampling import rt, trend
-from tests.harness import incidents
-from tests.harness.data import as_csv, frame, nowcast
-from tests.harness.processes import run
+from lagcast.core.signal import Settings
+from lagcast.sampling import trend
+from lagcast.sampling.paths import Paths
+from tests.lagcast.sampling.handmade import COUNT, EVEN, FRACTION, NAN, VALUE, by_key, close, series
 
-GENERATION = GenerationTime(mean=4, sd=2)
+WEEKLY = Settings(cadence="week")
+TOO_FEW = "Too few of the series' recent dates have been reported."
 
 
-def trend_of(values, step=1, **settings):
-    """Of a series that is known exactly."""
-    values, references = np.array(values, float), step * np.arange(len(values))
-    quantiles = values[:, None].repeat(len(LEVELS), axis=1)
-    one = SeriesNowcast(SeriesKey("a", "all"), Verdict("auto"), 0, references, values, quantiles)
-    return trend.with_trends([one], Settings(**settings), 1, references[-1])[0].trend
+def trend_of(nowcast, settings=COUNT, window=1):
+    return trend.with_trends([nowcast], settings, window, nowcast.references[-1])[0].trend
+
+
+def of_two_weeks(before, newest):
+    """From paths of weekly counts."""
+    return trend.of(series("a", [0, 0], dates=[0, 7]), np.array([before, newest], float), WEEKLY, 1, None)
+
+
+@pytest.mark.parametrize(
+    ("cadence", "window", "span"),
+    [("day", 1, (7, 7)), ("day", 2, (1, 2)), ("day", 7, (1, 7)), ("week", 1, (1, 1)), ("month", 3, (1, 3))],
+)
+def test_the_week_before_ends_just_before_the_newest_begins(cadence, window, span):
+    assert trend.week_span(Settings(cadence=cadence), window) == span
+
+
+def test_a_trend_reads_its_two_weeks_and_rt_s_sources_even_if_reports_are_behind():
+    with_rt = Settings(generation_time=(4, 2))  # which has 11 weights
+    assert trend.periods_read(COUNT, 1) == 8 + 7 + 7
+    assert trend.periods_read(WEEKLY, 4) == 3 + 1 + 4
+    assert trend.periods_read(with_rt, 1) == 8 + 28 + 7 + 11
+    assert trend.periods_read(with_rt, 14) == 8 + 28 + 1 + 14
+
+
+def test_each_day_counts_in_exactly_one_of_the_two_weeks():
+    """Day n has 2^n cases, so a sum shows which days are in it."""
+    result = trend_of(series("a", 2 ** np.arange(5, 16), settled=2 ** np.arange(5)))
+    newest, before = 2**16 - 2**9, 2**9 - 2**2
+    assert (result.start, result.end, result.reported) == (9, 15, (newest, before))
+    assert result.quantiles[:3] == close([[newest] * 23, [before] * 23, [newest - before] * 23])
 
 
 def test_a_doubled_week():
-    found = trend_of([999] + [10] * 7 + [20] * 7)
-    assert (found.start, found.end, found.reported) == (8, 14, (140, 70))
-    assert found.quantiles[:, MEDIAN] == pytest.approx([140, 70, 70, np.log(140.5 / 70.5) / 7], rel=1e-3)
-    assert (found.category, found.days_to(2), found.days_to(0.5)) == ("rising", 7.0, None)
+    result = trend_of(series("a", [999] + [10] * 7 + [20] * 7, reported=[999] + [9] * 7 + [5] * 7))
+    assert (result.start, result.end, result.reported) == (8, 14, (35, 63))
+    assert result.quantiles[:, MEDIAN] == close([140, 70, 70, 0.09851])  # log(140.5 / 70.5) / 7 = 0.098513
+    assert (result.category, result.days_to(2), result.days_to(0.5)) == ("rising", 7.0, None)
 
 
-def test_a_flat_series_is_not_falling_and_a_value_s_week_is_its_mean():
-    assert trend_of([10] * 14).category == "no_clear_change"
-    found = trend_of([2] * 7 + [-1] * 7, kind="value")
-    assert found.quantiles[:3, MEDIAN].tolist() == [-1, 2, -3]
-    assert np.isnan(found.quantiles[3]).all()
-    assert (found.category, found.days_to(0.5)) == ("falling", None)
+def test_a_value_s_week_is_its_mean_and_its_growth_has_no_continuity_correction():
+    result = trend_of(series("a", [2] * 7 + [1] * 7, reported=[3] * 7 + [0] * 6 + [1]), VALUE)
+    assert result.reported == close([0.1428571, 3])
+    assert result.quantiles[:, MEDIAN] == close([1, 2, -1, -0.099021])  # log(1 / 2) / 7 = -0.0990210
+    assert (result.category, result.days_to(2), result.days_to(0.5)) == ("falling", None, 7.0)
+
+
+def test_there_is_no_growth_rate_across_zero():
+    result = trend_of(series("a", [2] * 7 + [-1] * 7), VALUE)
+    assert result.quantiles[:, MEDIAN] == close([-1, 2, -3, NAN])
+    assert (result.category, result.days_to(0.5)) == ("falling", None)
+    assert trend.growth_rate(np.array([0.5, 0, 1, -1]), np.array([2, 1, 0, -2]), 2) == close([np.log(0.5), *[NAN] * 3])
+
+
+def test_a_fraction_s_week_is_the_ratio_of_its_summed_parts():
+    sizes = [[10] * 13 + [20], [10] * 13 + [40]]
+    result = trend_of(series("a", [0.3] * 13 + [0.8], reported=[0.3] * 13 + [0.5], sizes=sizes), FRACTION)
+    assert result.reported == close([(18 + 10) / (60 + 20), 0.3])
+    assert result.quantiles[:3, MEDIAN] == close([(18 + 32) / (60 + 40), 0.3, 0.2])
+
+
+def test_a_week_with_no_denominator_has_a_share_of_zero():
+    result = trend_of(series("a", [0.5] * 14, sizes=[[10] * 7 + [0] * 7] * 2), FRACTION)
+    assert result.quantiles[:2, MEDIAN] == close([0, 0.5])
+
+
+def test_a_window_is_compared_with_the_one_before_and_keeps_the_nowcast_s_quantiles():
+    nowcast = series("a", [10, 40, 20, 30, 80, 999], 5, reported=[10, 39, 20, 30, 60, NAN])
+    result = trend_of(nowcast, COUNT, window=3)
+    assert (result.start, result.end, result.reported) == (4, 4, (60, 39))
+    assert result.quantiles[:2] == close([80 + 5 * EVEN, 40 + 5 * EVEN])
+    assert result.quantiles[2:, MEDIAN] == close([40, np.log(80.5 / 40.5) / 3], rel=0.03)
+
+
+def test_the_change_and_the_growth_rate_are_taken_within_each_path():
+    before = np.arange(100, 200)
+    result = of_two_weeks(before, 3 * before + 1)
+    assert result.quantiles[2, [0, MEDIAN, -1]] == close([203, 301, 399])
+    assert result.quantiles[3] == close([np.log(3) / 7] * 23, abs=5e-5)
+
+
+def test_the_chance_of_rising_counts_a_tie_as_half():
+    assert of_two_weeks([50] * 7, [51, 60, 70, 80, 50, 49, 0]).p_rising == 0.643  # 4.5 / 7
+    assert trend_of(series("a", [10] * 14)).category == "no_clear_change"
+
+
+def test_a_change_of_a_billionth_is_a_tie():
+    newest = 1000 * np.array([1 + 1.1e-9, 1 + 0.9e-9, 1, 1 - 0.9e-9, 1 - 1.1e-9])
+    assert trend.rise_indicator(newest, np.full(5, 1000.0)).tolist() == [1, 0.5, 0.5, 0.5, 0]
+    assert trend.rise_indicator(-newest, np.full(5, -1000.0)).tolist() == [0, 0.5, 0.5, 0.5, 1]
+
+
+def test_a_trend_is_read_off_the_first_thousand_paths_of_the_seed_0():
+    nowcast = series("a", [100] * 30, 30)
+    paths = Paths(by_key(nowcast), COUNT, 29, 1000).of(nowcast.key)
+    change = paths[-7:].sum(axis=0) - paths[-14:-7].sum(axis=0)
+    assert trend_of(nowcast).p_rising == pytest.approx(np.mean(change > 0) + np.mean(change == 0) / 2, abs=0.001)
+    assert trend_of(nowcast).quantiles[2] == close(np.quantile(change, LEVELS, method="higher"), abs=1)
+
+
+def test_sample_quantiles_are_order_statistics_to_five_digits_and_keep_a_count_s_digits():
+    draws = np.array([np.arange(200.0)[::-1], [1 / 3] * 200, [123456] * 200, [1] * 199 + [NAN]])
+    expected = [[2, 5, 100, 195, 198], [0.33333] * 5, [123456] * 5, [NAN] * 5]
+    assert trend.sample_quantiles(draws)[:, [0, 1, MEDIAN, -2, -1]] == close(expected)
+    assert trend.sample_quantiles(draws, are_counts=True)[1:3, 0] == close([0.3333, 123456])
 
 
 def test_categories_follow_from_the_chance():
@@ -51,86 +128,68 @@ def test_categories_follow_from_the_chance():
     assert [Trend(p_rising=chance).category for chance in chances] == expected
 
 
-def test_a_tiny_flagged_or_uncorrected_series_cannot_tell():
-    assert "about 14 cases" in trend_of([0] * 7 + [2] * 7).reason
-    scenario = Scenario(series=2, days=80, size=500, skipped=0)
-    push, settings = simulate(scenario), scenario.settings(target_lag=5)
-    stopped, sound = nowcast(incidents.stopped(push, push.vintages[-4]).history(), settings, "ladder")
-    assert (stopped.trend.category, stopped.trend.p_rising) == ("cannot_tell", None)
-    assert "flagged" in stopped.trend.reason
-    assert sound.trend.p_rising is not None  # from settled dates too, since the target lag is under two weeks
-    assert "not corrected" in nowcast(push.history(), settings, "uncorrected")[1].trend.reason
+def test_a_doubling_time_is_from_the_median_rate_and_needs_a_likely_direction():
+    quantiles = np.vstack([np.ones((3, 23)), 0.03 + 0.01 * EVEN])
+    assert Trend(quantiles=quantiles, p_rising=0.8).days_to(2) == 23.1  # 0.693 / 0.03
+    assert Trend(quantiles=quantiles, p_rising=0.7).days_to(2) is None
 
 
-def test_the_renewal_equation_on_a_case_worked_out():
-    """Sources: 0.75 * 20 + 0.25 * 10 = 17.5 and 0.75 * 30 + 0.25 * 20 = 27.5, for 30 + 60 cases."""
-    incidence, weights = np.array([[10.0], [20], [30], [60]]), np.array([0.75, 0.25])
-    assert rt.by_renewal(incidence, weights, 2, None).tolist() == [[2]]
-    [draws] = rt.by_renewal(incidence.repeat(100_000, axis=1), weights, 2, np.random.default_rng(0))
-    assert (draws.mean(), draws.std()) == pytest.approx((91 / 45.2, 91**0.5 / 45.2), rel=0.005)
+def test_the_last_report_is_the_newest_date_that_half_of_the_series_have():
+    def last_report(*days):
+        return trend.median_last_report([series("a", [1] * 9, reported=[1] * n + [NAN] * (9 - n)) for n in days])
+
+    assert (last_report(9, 3, 5), last_report(3, 9, 7, 5), last_report(0, 0, 4)) == (4, 6, 3)
+    assert last_report(0) is last_report() is None
 
 
-def test_the_generation_time_keeps_its_mean_and_both_ways_to_rt_agree():
-    weights = rt.generation_weights(GENERATION, 1)
-    assert weights @ np.arange(1, len(weights) + 1) == pytest.approx(4, abs=0.05)
-    exact = (1 + 0.05 * 4 / 4) ** 4
-    daily = trend_of(1e5 * np.exp(0.05 * np.arange(60)), generation_time=GENERATION)
-    weekly = trend_of(1e5 * np.exp(0.35 * np.arange(9)), 7, cadence="week", generation_time=GENERATION)
-    assert (daily.rt_method, weekly.rt_method) == ("renewal", "growth_rate")
-    assert [daily.rt[-1, MEDIAN], weekly.rt[-1, MEDIAN]] == pytest.approx([exact, exact], abs=0.011)
-    assert daily.rt_dates.tolist() == list(range(32, 60))
+def test_a_week_ends_at_the_series_last_report_or_at_the_signal_s_if_that_is_later():
+    nowcasts = [series("a", [5] * 20, reported=[5] * days + [NAN] * (20 - days)) for days in (15, 17, 19)]
+    trends = [nowcast.trend for nowcast in trend.with_trends(nowcasts, COUNT, 1, 19)]
+    assert [(result.end, result.reported) for result in trends] == [(16, (25, 35)), (16, (35, 35)), (18, (35, 35))]
 
 
-def epidemic(reproduction, series, random):
-    """A renewal process with geometric reporting delays of 4 days, and each day's sources."""
-    weights, days = rt.generation_weights(GENERATION, 1), len(reproduction)
-    cases, sources = np.full((len(weights) + days, series), 150), np.zeros((days, series))
-    for day in range(days):
-        sources[day] = weights[::-1] @ cases[day : day + len(weights)]
-        cases[len(weights) + day] = random.poisson(reproduction[day] * sources[day])
-    delays = 0.2 * 0.8 ** np.arange(21)
-    totals = random.multinomial(cases[-days:], delays / delays.sum()).cumsum(axis=2)
-    day, place, lag = np.indices(totals.shape).reshape(3, -1)
-    start = np.datetime64("2024-01-01")
-    rows = {"location": place, "reference_date": start + day, "report_date": start + day + lag, "value": totals.ravel()}
-    return pd.DataFrame(rows)[day + lag < days], sources
+@pytest.mark.parametrize(("behind", "end"), [(0, 39), (8, 31), (9, None)])
+def test_a_daily_trend_may_be_eight_days_behind(behind, end):
+    assert trend_of(series("a", [5] * 40, reported=[5] * (40 - behind) + [NAN] * behind)).end == end
 
 
-def test_rt_holds_the_truth_and_sees_a_turn_sooner_than_the_reports():
-    turn = 125
-    reproduction = np.concatenate([1 + 0.2 * np.cos(np.arange(100) / 8), [0.85] * 25, [1.3] * 25])
-    rows, sources = epidemic(reproduction, 4, np.random.default_rng(0))
-    history = lagcast.read(rows).history
-    settings, first = Settings(target_lag=20, generation_time=GENERATION), history.vintages[0]
-    held, seen, seen_in_reports = [], [], []
-    for as_of, found in replay(Task(settings, "auto", 1), history, history.vintages[85::3]):
-        week = slice(as_of - first - 6, as_of - first + 1)
-        for s, one in enumerate(found):
-            if one.trend.rt_method:
-                truth = np.average(reproduction[week], weights=sources[week, s])
-                held.append(one.trend.rt[-1, 2] <= truth <= one.trend.rt[-1, -3])
-                naive = replace(one, quantiles=one.reported[:, None].repeat(len(LEVELS), axis=1))
-                [naive] = trend.with_trends([naive], settings, 1, as_of)
-                for days, it in ((seen, one), (seen_in_reports, naive)):
-                    days += [as_of - first] * bool(as_of - first > turn and it.trend.rt[-1, MEDIAN] > 1)
-    assert len(held) > 80
-    assert np.mean(held) >= 0.8
-    assert min(seen) + 3 <= min(seen_in_reports, default=np.inf)
+@pytest.mark.parametrize(("days", "end"), [(13, None), (14, 13)])
+def test_a_trend_needs_two_whole_weeks(days, end):
+    assert trend_of(series("a", [5] * days)).end == end
 
 
-def test_a_backtest_scores_the_direction_beside_the_reported_one():
-    simulated = lagcast.simulate(series=4, days=150, max_lag=30)
-    result = lagcast.backtest(simulated, dates=simulated.report_dates[70::4], target_lag=21, method="ladder")
-    [found] = result.scores("trend").itertuples()
-    assert 50 < found.trends < 70
-    assert found.brier < found.brier_reported / 2
-    assert found.right > found.right_reported == pytest.approx(1 - found.brier_reported, abs=0.02)
+def test_the_two_weeks_must_have_no_gap():
+    def with_gap_before(days):
+        nowcast = series("a", [5] * 20, dates=[*range(20 - days), *range(21 - days, 21)])
+        return trend.of(nowcast, np.full((20, 1), 5.0), COUNT, 1, None)
+
+    assert (with_gap_before(14).end, with_gap_before(14).reason) == (20, None)
+    assert (with_gap_before(13).end, with_gap_before(13).reason) == (None, TOO_FEW)
 
 
-def test_the_command_gives_the_function_s_trends(tmp_path):
-    scenario = Scenario(series=2, days=60, max_lag=20)
-    (path := tmp_path / "history.csv").write_bytes(as_csv(simulate(scenario), scenario.settings()))
-    result = run("trend", path, "--target-lag", 14, "--method", "ladder", "--out", tmp_path / "trend.csv")
-    assert result.returncode == 0, result.stderr
-    expected = lagcast.nowcast(path, target_lag=14, method="ladder").trend().to_frame()
-    assert set(frame((tmp_path / "trend.csv").read_text()).p_rising) == set(expected.p_rising)
+def test_a_series_with_no_report_has_no_trend():
+    assert trend_of(series("a", [5] * 20, reported=[NAN] * 20)).reason == TOO_FEW
+
+
+def test_the_median_path_must_have_twenty_cases_in_the_two_weeks():
+    assert of_two_weeks([5, 5, 5], [0, 15, 16]).reason is None
+    few = of_two_weeks([5, 5, 5], [0, 14, 900])
+    assert few.reason == "The two periods have about 19 cases together, and 20 are needed."
+    assert (few.category, few.p_rising, few.end) == ("cannot_tell", None, 7)
+
+
+def test_a_fraction_s_cases_are_its_numerators_and_a_value_has_none():
+    assert "about 14 cases" in trend_of(series("a", [0.1] * 14, sizes=np.full((2, 14), 10)), FRACTION).reason
+    assert trend_of(series("a", [0.1] * 14), VALUE).reason is None
+
+
+@pytest.mark.parametrize("days", [3, 14])
+def test_a_flag_or_the_lack_of_a_correction_is_the_reason_before_any_other(days):
+    def reason(**fields):
+        return trend_of(series("a", [1] * days, **fields)).reason
+
+    flags, uncorrected = (Flag("stall", "It stalled."), Flag("dump", "")), Verdict("uncorrected")
+    mere_delay = "The values are not corrected, so a fall may be mere delay."
+    assert reason(flags=flags, verdict=uncorrected) == "The series is flagged stall. It stalled."
+    assert reason(verdict=uncorrected) == mere_delay
+    assert reason(verdict=uncorrected._replace(reason="Too young.")) == f"{mere_delay} Too young."

@@ -1,0 +1,48 @@
+"""Nowcasts written out by hand, so that what is drawn from them can be worked out."""
+
+import numpy as np
+import pytest
+from scipy.special import ndtri
+
+from lagcast.core.quantiles import LEVELS
+from lagcast.core.results.joint import Basis, Dependence
+from lagcast.core.results.nowcast import SeriesNowcast, Verdict
+from lagcast.core.signal import SeriesKey, Settings
+
+COUNT, FRACTION, VALUE = Settings(kind="count"), Settings(kind="fraction"), Settings(kind="value")
+EVEN, NORMAL = np.linspace(-1, 1, len(LEVELS)), ndtri(LEVELS)  # Both are symmetric, so their mean is 0.
+NAN = np.nan
+
+
+def key(name):
+    """From `place` or `place/stratum`."""
+    location, _, stratum = name.partition("/")
+    return SeriesKey(location, stratum or "all")
+
+
+def keys(names):
+    return tuple(map(key, names.split()))
+
+
+def series(name, means, spread=0, *, shape=EVEN, reported=None, dates=None, settled=(), sizes=None, **fields):
+    """Its quantiles are `mean + spread * shape`, and it is reported at its means unless that is given.
+
+    `dates` and a fraction's `sizes` cover the `settled` values and then the open ones. The dates default to 0, 1, ...
+    """
+    means, settled = np.array(means, float), np.array(settled, float)
+    dates = np.array(range(len(settled) + len(means)) if dates is None else dates, np.int64)
+    quantiles = means[:, None] + np.multiply.outer(spread, shape)
+    reported = means if reported is None else np.array(reported, float)
+    sizes = None if sizes is None else np.array(sizes, float)
+    basis = Basis(fields.pop("dependence", Dependence()), dates[: len(settled)], settled, sizes)
+    fields = {"verdict": Verdict("auto"), "trained_through": None, "basis": basis} | fields
+    return SeriesNowcast(key(name), references=dates[len(settled) :], reported=reported, quantiles=quantiles, **fields)
+
+
+def by_key(*nowcasts):
+    return {nowcast.key: nowcast for nowcast in nowcasts}
+
+
+def close(expected, **tolerance):
+    """Equal but for rounding, in shape too. NaN equals NaN."""
+    return pytest.approx(np.array(expected, float), nan_ok=True, **(tolerance or {"rel": 1e-9, "abs": 1e-12}))
