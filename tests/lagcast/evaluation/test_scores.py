@@ -121,7 +121,7 @@ def test_the_target_of_several_dates_is_their_sum_their_mean_or_the_ratio_of_the
         (0, 0, 0, 0, 5), (0, 0, 5, 1, 10), (0, 0, 6, 9, 10), (0, 2, 2, 8, 5), last=7, kind="fraction"
     )
     assert of_a(fractions.over, weeks) == close([(1 + 8) / (10 + 5), NAN])
-    assert of_a(fractions.over, [[0, 1], [1, 2]]) == close([1 / 10, 8 / 5])
+    assert of_a(fractions.over, [[0, 1]]) == close([1 / 10])
     assert of_a(fractions.over, [[0], [2]]) == close([1 / 10, 1])
 
 

@@ -30,8 +30,8 @@ def test_each_row_s_values_are_linear_in_the_score_between_its_own_levels():
 
 
 def test_no_draw_lies_beyond_the_outermost_levels():
-    quantiles = np.array([np.arange(23.0), 100 + np.arange(23.0)])
-    assert copula.at_scores(quantiles, np.array([[-9, 9], [-2.4, 2.4]], np.float32)) == close([[0, 22], [100, 122]])
+    quantiles, scores = np.array([[0], [100], [200]]) + np.arange(23.0), np.array([[-9, 9], [-2.4, 2.4], [3, -3]])
+    assert copula.at_scores(quantiles, scores.astype(np.float32)) == close([[0, 22], [100, 122], [222, 200]])
 
 
 def test_each_component_s_correlation_decays_geometrically():
@@ -39,6 +39,7 @@ def test_each_component_s_correlation_decays_geometrically():
     assert copula.ar1_correlations(np.array([0.0, 3])) == close(expected)
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("scale", [1, 2])
 def test_the_correlation_over_dates_is_the_mix_of_the_components(scale):
     factor = copula._cholesky(tuple(scale * np.array([0.2, 0.4, 0, 0, 0.4])), 3)

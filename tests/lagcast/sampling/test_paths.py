@@ -48,6 +48,11 @@ def test_a_total_is_its_parts_sum_on_its_own_dates(three_paths):
     assert three_paths(COUNT, "N", a, b, derived) == close([[9, 10, 11], [109, 120, 131]])
 
 
+def test_a_total_that_was_not_pushed_has_no_remainder(three_paths):
+    derived = series("N", [0], total=Sum(keys("a"), np.ones(1), 0.1))
+    assert three_paths(COUNT, "N", series("a", [10], 1), derived) == close([[9, 10, 11]])
+
+
 def test_a_total_that_is_nowcast_by_itself_has_its_own_paths(three_paths):
     assert three_paths(VALUE, "N", series("N", [10], 2, total=Sum())) == close([[8, 10, 12]])
 

@@ -37,16 +37,18 @@ def test_a_part_s_share_is_its_covariance_with_the_sum():
 
 
 def test_certain_parts_share_by_size_and_empty_ones_equally():
-    margins = np.array([[-10.0, 0], [30, 0]])[..., None].repeat(23, axis=2)
-    assert reconciliation.covariance_shares(margins, np.zeros((2, 1))) == close([[0.25, 0.5], [0.75, 0.5]])
+    margins = np.array([[-10.0, 0, 0], [30, 0, 5]])[..., None].repeat(23, axis=2)
+    shares = reconciliation.covariance_shares(margins, np.zeros((2, 1)))
+    assert shares == close([[0.25, 0.5, 0], [0.75, 0.5, 1]])
+    assert (shares >= 0).all()
 
 
 @pytest.mark.parametrize(("sd", "shares"), [(0.00101, [1, 0]), (0.00099, [0.25, 0.75])])
 def test_an_error_under_a_millionth_of_the_total_counts_as_none(sd, shares):
     """The top level has the probability 0.0175, so a step of `h` there has the variance h² · 0.0175 · 0.9825."""
     margins = np.array([[[250.0] * 23], [[750] * 23]])
-    margins[0, 0, -1] += sd / (0.0175 * 0.9825) ** 0.5
-    assert reconciliation.covariance_shares(margins, np.zeros((2, 1)))[:, 0] == close(shares, abs=1e-4)
+    margins[0, 0, :-1] -= sd / (0.0175 * 0.9825) ** 0.5
+    assert reconciliation.covariance_shares(margins, np.zeros((2, 1)))[:, 0] == close(shares)
 
 
 @pytest.mark.parametrize(

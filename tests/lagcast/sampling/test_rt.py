@@ -129,6 +129,11 @@ def test_cases_with_no_sources_have_no_rt():
     assert (newest.rt_method, newest.rt_dates.tolist(), newest.category) == (None, [], "rising")
 
 
+def test_a_negative_value_before_the_dates_that_a_trend_reads_does_not_matter():
+    """It reads 8 weeks of Rt, the newest week and 6 weeks of sources."""
+    assert trend_of([-1] + [1] * 15, EXPONENTIAL, cadence="week").rt_method == "growth_rate"
+
+
 def test_a_series_with_a_negative_value_or_no_generation_time_has_no_rt():
     assert trend_of([-0.5, 1, 1], EXPONENTIAL, cadence="week").rt_method is None
     assert trend_of([1, 1, 1], None, cadence="week").rt_method is None

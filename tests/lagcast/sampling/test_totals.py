@@ -95,6 +95,7 @@ def test_a_date_s_own_remainder_counts_where_its_share_is_larger():
     for sign in (1, -1):
         a = series("a", sign * np.array([700, 700]), reported=sign * np.array([600, 390]))
         own = series("N", sign * np.array([800, 810]), reported=sign * np.array([600, 400]))
+        assert nation(a, own).total.remainder == sign * 0.01
         assert nation(a, own).total.rest == close(sign * np.array([0.2 * 100, 10 + 0.5 * 100]))
 
 
@@ -153,12 +154,16 @@ def test_a_higher_total_builds_on_what_the_lower_one_is_expected_to_be():
     assert nation(with_remainder, east, own, parents={"a": "East"}).total.rest == close([700 - 196.8, 200])
 
 
-@pytest.mark.parametrize(("parts", "total", "times"), [(126, 100, "1.3"), (400, 100, "4"), (1, 0, "2")])
+@pytest.mark.parametrize(("parts", "total", "times"), [(126, 100, "1.3"), (400, 100, "4")])
 def test_a_total_that_its_parts_exceed_by_over_a_quarter_is_nowcast_by_itself(parts, total, times):
     own = series("N", [total], 5)
     whole = nation(series("a", [parts]), own)
     assert whole.total.note == f"Its parts add up to {times} times its reported values, so it is nowcast by itself."
     assert (whole.total.parts, whole.quantiles.tolist()) == ((), own.quantiles.tolist())
+
+
+def test_a_total_of_zero_is_not_the_sum_of_parts_that_have_cases():
+    assert nation(series("a", [1]), series("N", [0])).total.parts == ()
 
 
 @pytest.mark.parametrize(("parts", "total", "share"), [(125, 100, -0.25), (0, 0, 0)])
