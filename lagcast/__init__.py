@@ -17,9 +17,8 @@ if TYPE_CHECKING:
     from lagcast.client import Client
     from lagcast.core.errors import LagcastError, LagcastWarning
     from lagcast.functions import backtest, diagnostics, nowcast, read, refine, simulate
-    from lagcast.results import Backtest, Diagnostics, Nowcast, Refined, Revisions
+    from lagcast.results import Backtest, Diagnostics, Nowcast, Refined, Revisions, Trends
     from lagcast.submissions import Submission, submission
-    from lagcast.trends import Trends
 
 __all__ = [
     "Backtest",
@@ -40,7 +39,7 @@ __all__ = [
     "simulate",
     "submission",
 ]
-_HOMES = {"Client": "client", "Trends": "trends", "LagcastError": "core.errors", "LagcastWarning": "core.errors"}
+_HOMES = {"Client": "client", "LagcastError": "core.errors", "LagcastWarning": "core.errors"}
 _HOMES |= {"Submission": "submissions", "submission": "submissions"}
 
 

@@ -56,10 +56,8 @@ class Connection:
                 if answer.status_code not in TRANSIENT:
                     return _checked(answer)
                 trouble, has_arrived = " ".join(_problem(answer)[:2]), True
-                retry_after, is_queuing = (
-                    _retry_after(answer),
-                    answer.status_code == 429 and time.monotonic() < queues_until,
-                )
+                retry_after = _retry_after(answer)
+                is_queuing = answer.status_code == 429 and time.monotonic() < queues_until
             except (httpx.InvalidURL, httpx.UnsupportedProtocol):
                 remedy = "Give the option `url` as http://HOST:PORT."
                 raise errors.Unreachable("The URL cannot be used.", remedy) from None

@@ -28,7 +28,6 @@ from lagcast.formats.writing.tables import history_table, nowcast_table, sample_
 from lagcast.keywords import Day
 from lagcast.pipeline.task import Task
 from lagcast.sampling import paths
-from lagcast.trends import Trends
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,6 +65,49 @@ class Revisions(Shown):
         if len(days := history.vintages):
             heading += f", in {len(days)} vintages from {iso(days[0])} to {iso(days[-1])}"
         return heading, as_frame(history_table(history.series, history.rows[-5:], self.settings))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Trends(Shown):
+    """Which way each series is going. docs/trends.md defines the columns."""
+
+    as_of: date  #: The vintage that they were made from.
+    levels: Floats
+    series: Sequence[trends.Record]  # as `/trend` gives them
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each series and quantile level, with the columns of the CSV file."""
+        return as_frame(self.to_arrow())
+
+    def to_arrow(self) -> pa.Table:
+        """The rows of `to_frame`, as an Arrow table."""
+        return trends.table(self.series, to_day(self.as_of), self.levels)
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each series, at the level nearest the median."""
+        table = self.to_frame()
+        middle = table[table["quantile"] == self.levels[np.abs(self.levels - 0.5).argmin()]]
+        return middle.drop(columns=["as_of", "quantile"]).reset_index(drop=True)
+
+    def rt(self) -> pd.DataFrame:
+        """Rt by series, reference date and level. It is empty unless the signal has a `generation_time`."""
+        rows = [
+            (trend["location"], trend["stratum"], pd.Timestamp(row["reference_date"]), level, value)
+            for trend in self.series
+            for row in trend["rt_by_date"]
+            for level, value in zip(self.levels.tolist(), row["values"], strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["location", "stratum", "reference_date", "quantile", "value"])
+
+    @messages.public
+    def plot(self, path: File = None) -> "Figure":
+        """The growth rates of the largest series, with their intervals."""
+        return plots.growth(checked(path), self.as_of, self.series)
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        columns = ["location", "stratum", "end", "category", "p_rising", "before", "newest"]
+        shown = self.summary()[[*columns, "doubling_days", "halving_days", "rt"]]
+        return f"Trends as of {self.as_of}", shown.dropna(axis="columns", how="all")
 
 
 @dataclass(frozen=True, repr=False, eq=False)

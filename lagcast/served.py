@@ -18,9 +18,8 @@ from lagcast.core.quantiles import LEVELS
 from lagcast.core.results.nowcast import Flag, SeriesNowcast, Verdict
 from lagcast.core.results.trend import DEFAULT_LEVELS
 from lagcast.core.signal import SeriesKey
-from lagcast.results import Nowcast
+from lagcast.results import Nowcast, Trends
 from lagcast.sampling import paths
-from lagcast.trends import Trends
 
 POLL_SECONDS = 20  # the longest that one request is held, which proxies allow
 

@@ -9,7 +9,7 @@ from fastapi import Request, Response
 from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 
-from app.api.limiters import LONG, SHORT, Limiter
+from app.api.bulkheads import LONG, SHORT, Limiter
 from app.api.middleware import etags
 from app.api.middleware.nowcast_cache import VERSION
 from app.api.parameters import ResultOptions, SeriesOptions

@@ -1,6 +1,6 @@
 """Bulkheads: each sort of request has its own few threads. Waiting for one holds neither a thread nor a connection.
 
-Other reads share the framework's threads, or those of `limiters`, and the database's common pool. Nothing that they do
+Other reads share the framework's threads, or a `Limiter`'s, and the database's common pool. Nothing that they do
 can fill the bulkheads of writes and of `/ready`, whose connections come from the reserved pool.
 """
 
@@ -10,15 +10,34 @@ from contextlib import asynccontextmanager, nullcontext, suppress
 from typing import Any, TypeVar
 
 import anyio
+from anyio import CapacityLimiter, to_thread
+from anyio.lowlevel import RunVar
 from fastapi import Depends
 from starlette.concurrency import run_in_threadpool
 
-from app.api.limiters import Limiter
 from app.services.cache import Unmade
 from app.store.connection.database import reserved
 from lagcast.core.errors import Busy
 
-Answer = TypeVar("Answer")
+Result = TypeVar("Result")
+
+
+class Limiter:
+    """At most so many threads at once."""
+
+    def __init__(self, name: str, at_once: int) -> None:
+        # Older releases of anyio take two variables of the same name for one.
+        self.at_once, self._limiter = at_once, RunVar[CapacityLimiter](f"{name} {id(self)}")
+
+    @property
+    def limiter(self) -> CapacityLimiter:
+        """Each event loop has its own."""
+        if (limiter := self._limiter.get(None)) is None:
+            self._limiter.set(limiter := CapacityLimiter(self.at_once))
+        return limiter
+
+    async def run(self, work: Callable[[], Result]) -> Result:
+        return await to_thread.run_sync(work, limiter=self.limiter)
 
 
 class Bulkhead:
@@ -28,7 +47,7 @@ class Bulkhead:
         self.what, self.patience, self.is_reserved = what, patience, is_reserved
         self._slots, self._threads = Limiter(what, width), Limiter(what, width)
 
-    async def run(self, function: Callable[..., Answer], *arguments: Any, patience: float | None = None) -> Answer:
+    async def run(self, function: Callable[..., Result], *arguments: Any, patience: float | None = None) -> Result:
         async with self.place(patience):
             with reserved() if self.is_reserved else nullcontext():
                 return await self._threads.run(lambda: function(*arguments))
@@ -49,6 +68,7 @@ class Bulkhead:
             self._slots.limiter.release_on_behalf_of(token)
 
 
+SHORT, LONG, DRAWING = Limiter("short", 3), Limiter("long", 3), Limiter("drawing", 2)  # for nowcasts and trends
 PROBES = Bulkhead("probes", 1, math.inf, is_reserved=True)
 WRITES = Bulkhead("writes", 4, 600, is_reserved=True)  # those that bring no file
 SMALL_FILES = Bulkhead("uploads", 4, 600, is_reserved=True)
@@ -68,7 +88,7 @@ AS_A_DESCRIPTION = [Depends(_describing, scope="function")]
 """For a route's `dependencies`. Its slot is held while the answer is made, and not while that is sent."""
 
 
-async def report(function: Callable[..., Answer], *arguments: Any) -> Answer:
+async def report(function: Callable[..., Result], *arguments: Any) -> Result:
     """One that is cached is served at once. The others are made one at a time, which bounds their memory."""
     with suppress(Unmade):
         return await run_in_threadpool(function, *arguments, only_kept=True)

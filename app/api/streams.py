@@ -15,7 +15,7 @@ from anyio.lowlevel import RunVar
 from fastapi.responses import Response, StreamingResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.api.limiters import DRAWING, LONG, SHORT, Limiter
+from app.api.bulkheads import DRAWING, LONG, SHORT, Limiter
 from lagcast.core.errors import Busy, LagcastError
 from lagcast.formats.writing.tables import csv_chunks, parquet_chunks
 

@@ -26,12 +26,12 @@ def early_shares(triangle: Triangle, values: Floats) -> tuple[Floats, Floats]:
     if len(dates) < size * (BASELINE_STRETCHES + 2) or first + wait >= values.shape[2] or is_signed:
         return nothing, nothing
     counted = (triangle.reports[dates, first] > triangle.first_report[:, None]) & triangle.observed[:, dates, first]
-    early, late = (
-        (np.abs(np.nan_to_num(values[:, dates, lags])).mean(axis=2) * counted)
-        .reshape(len(values), -1, size)
-        .sum(axis=2)
-        for lags in (slice(first, first + wait), slice(first + wait, first + wait + 1))
-    )
+
+    def by_stretch(lags: slice) -> Floats:
+        sizes = np.abs(np.nan_to_num(values[:, dates, lags])).mean(axis=2) * counted
+        return sizes.reshape(len(values), -1, size).sum(axis=2)
+
+    early, late = by_stretch(slice(first, first + wait)), by_stretch(slice(first + wait, first + wait + 1))
     share = np.log(np.maximum(divide(early, late), 1e-3))
     usual = nan_quantile(share[:, :BASELINE_STRETCHES], 0.5)
     deviation = 1.5 * nan_quantile(np.abs(share[:, :BASELINE_STRETCHES] - usual[:, None]), 0.5)

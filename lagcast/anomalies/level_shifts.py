@@ -10,9 +10,7 @@ from lagcast.core.offsets import crosses_zero
 from lagcast.numerics.compiled import compiled
 from lagcast.numerics.scale import from_log, to_log
 
-BASELINE_QUANTILE = (
-    0.85  # The size of a series' ordinary vintages is this quantile, so that a weekly rhythm is ordinary.
-)
+BASELINE_QUANTILE = 0.85  # of the sizes of a series' vintages. It is so high that a weekly rhythm is ordinary.
 MIN_TIMES_BASELINE = 5  # A shift is this many times larger,
 MIN_PERIODS_WORTH = 0.5  # and amounts to this many periods' worth of values,
 MIN_Z_SCORE = 16  # and for counts to this many times the chance noise of one date,

@@ -40,9 +40,7 @@ def find_outages(releases: Releases, is_wipeout: Bools) -> Bools:
     gaps = np.diff(days, prepend=days[0] - 7)
     is_frequent = len(days) > 2 and np.median(gaps[1:]) < WEEKLY_GAP
     group = days % 7 if is_frequent else np.zeros(len(days), dtype=np.int64)
-    is_due = releases.is_followed & (
-        is_frequent | (gaps >= WEEKLY_GAP)
-    )  # An extra release between two need bring no news.
+    is_due = releases.is_followed & (is_frequent | (gaps >= WEEKLY_GAP))  # An extra release need bring no news.
     has_shrunk = tallies.shrunk >= MIN_DATES
     has_shrunk &= settings.kind != "value"  # Whether a value has a new date does not depend on its unit.
 

@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lagcast.calibration.lag_bands import bands
 from lagcast.calibration.retrospective import Retrospective
 from lagcast.core.arrays import Floats, Ints
 from lagcast.core.quantiles import LEVELS, MEDIAN, widen_tails
+from lagcast.core.signal import Settings
 from lagcast.core.triangle import Triangle
 from lagcast.numerics.scale import from_log, to_log
 
@@ -18,6 +18,12 @@ TAIL_FACTOR = 1.5  # of the 95% interval. A retrospective nowcast cannot see the
 MIN_CELLS_PER_BAND = 30  # A band of lags with fewer borrows the others'.
 MIN_WIDTH = 0.002  # on the log scale, so that an interval of no width can be widened too
 TENTH, NINE_TENTHS = np.searchsorted(LEVELS, [0.1, 0.9])
+EDGES = (1, 2, 4, 8, 15, 29)  # periods at which a band of lags begins
+
+
+def bands(lags: Ints, settings: Settings) -> Ints:
+    """Lags that are calibrated together. Each band is about twice as wide as the one before."""
+    return np.searchsorted(EDGES, lags // settings.step, side="right")
 
 
 def recalibrated(triangle: Triangle, window: int, offset: Floats, predict: Callable[[Ints, Ints], Floats]) -> Floats:

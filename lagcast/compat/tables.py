@@ -15,7 +15,7 @@ MOVED_MODULES: dict[str, str] = {
     "app.api.lanes": "app.api.bulkheads",
     "app.api.routes.hubs": "app.api.routes.signals",
     "app.api.routes.places": "app.api.routes.signals",
-    "app.api.turns": "app.api.limiters",
+    "app.api.turns": "app.api.bulkheads",
     "app.cli.diagnostics": "app.cli.offline",
     "app.cli.inputs": "app.cli.options",
     "app.cli.refine": "app.cli.offline",
@@ -130,13 +130,14 @@ MOVED_MODULES: dict[str, str] = {
     "lagcast.methods.solver.reference": "lagcast.numerics.solver.reference",
     "lagcast.methods.solver.screening": "lagcast.numerics.solver.screening",
     "lagcast.methods.warping": "lagcast.numerics.dtw",
+    "lagcast.trends": "lagcast.results",
 }
 """A name that the tables below do not list is the same in the successor."""
 
 MOVED_NAMES: dict[str, dict[str, str]] = {
     "app.aliases": {"MOVED": "lagcast.compat.tables:FIRST_PATHS"},
     "app.api.downloads": {"MOST": "MAX_DOWNLOADS"},
-    "app.api.lanes": {"Lane": "Bulkhead"},
+    "app.api.lanes": {"Answer": "Result", "Lane": "Bulkhead"},
     "app.api.streams": {"begun": "respond", "drawn": "respond_with_paths", "started": "primed"},
     "app.api.turns": {"Turns": "Limiter"},
     "app.cli.inputs": {"SUFFIXES": "lagcast.formats.disk:SUFFIXES", "files_in": "lagcast.formats.disk:files_in"},
@@ -294,8 +295,8 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
         "HUBER_CORNER": "HUBER_THRESHOLD",
         "LEAST_TYPICAL": "MIN_TYPICAL_ERROR",
         "MARGIN": "SHAPE_INFLATION",
-        "EDGES": "lagcast.calibration.lag_bands:EDGES",
-        "bands": "lagcast.calibration.lag_bands:bands",
+        "EDGES": "lagcast.calibration.recalibration:EDGES",
+        "bands": "lagcast.calibration.recalibration:bands",
     },
     "lagcast.methods.ladder.carry": {"LONGEST_CHECK": "LONGEST_HORIZON", "led_by_zeros": "zero_padded"},
     "lagcast.methods.ladder.dependence": {
@@ -582,6 +583,15 @@ RENAMED_ARGUMENTS: dict[str, dict[str, str]] = {
     "lagcast.methods.oddities.jumps.Jumps": {"found": "is_shift"},
     "lagcast.methods.oddities.lulls.quiet": {"is_wiped": "is_wipeout"},
     "lagcast.methods.oddities.lulls.chance_made_up": {"is_quiet": "is_outage", "heard": "last_active"},
+    "lagcast.methods.paths.amounts.dates": {"one": "nowcast"},
+    "lagcast.methods.paths.amounts.sizes": {"one": "nowcast"},
+    "lagcast.methods.paths.amounts.reported": {"one": "nowcast"},
+    "lagcast.methods.paths.amounts.means": {"one": "nowcast"},
+    "lagcast.methods.paths.copula.Copula": {"one": "nowcast"},
+    "lagcast.methods.paths.past.led_by": {"one": "nowcast"},
+    "lagcast.methods.paths.past.open_weeks": {"one": "nowcast"},
+    "lagcast.methods.paths.past.by_week": {"one": "nowcast"},
+    "lagcast.methods.paths.trend.of": {"one": "nowcast", "usual": "last_report"},
     "lagcast.methods.quantile.regression.Regression": {"knobs": "hyperparameters"},
 }
 """By released function or class. For a class they hold for each of its methods."""

@@ -85,10 +85,8 @@ class Roles:
             raise InvalidInput(f"The option `columns` names a role {unknown[0]!r}.", remedy)
         self.names, self.mapped = grid.names, mapped
         self.candidates = {role: [position(grid, name)] if name else [] for role, name in mapped.items()}
-        taken, simple = (
-            {j for positions in self.candidates.values() for j in positions},
-            list(map(simplified, self.names)),
-        )
+        taken = {j for positions in self.candidates.values() for j in positions}
+        simple = list(map(simplified, self.names))
         for role in vocabulary.keys() - mapped.keys():
             groups = (set(map(simplified, group.split())) for group in vocabulary[role])
             matches = ([j for j, name in enumerate(simple) if name in group and j not in taken] for group in groups)

@@ -78,10 +78,8 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
             result.too_young[s] = shortfall(triangle.settings, learned["finished"][m] if m >= 0 else 0)
     if "unit" in learned and len(triangle.open):
         base = Pretrained.load(learned)
-        panel, selection = (
-            base.panel(triangle, window),
-            FeatureSelection(*(learned[name] for name in FeatureSelection._fields)),
-        )
+        panel = base.panel(triangle, window)
+        selection = FeatureSelection(*(learned[name] for name in FeatureSelection._fields))
 
         def logs(t: Ints, k: Ints) -> Floats:
             examples = _examples(panel, t, k, selection.at(panel, t, k))
@@ -92,9 +90,8 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
             return quantiles
 
         offset = panel.scaling.offset[: panel.own][positions]
-        result.quantiles[:] = recalibration.recalibrated(
-            triangle, window, offset, shrunk_to_report(logs, triangle, window, offset)
-        )
+        shrunk = shrunk_to_report(logs, triangle, window, offset)
+        result.quantiles[:] = recalibration.recalibrated(triangle, window, offset, shrunk)
     return result
 
 
@@ -130,9 +127,8 @@ def _examples(panel: Panel, t: Ints, k: Ints, messages: Floats) -> Examples:
     level = (value - panel.scaling.mean[: panel.own, None, None]) / panel.scaling.deviation[: panel.own, None, None]
     report_day = weekday(panel.triangle.reports[t, k])[:, None] == np.arange(7 if settings.step == 1 else 0)
     when = np.column_stack([panel.clock(t, k), report_day, k[:, None] // settings.step == np.arange(3)])
-    context = np.concatenate(
-        [level, np.exp(-np.abs(value) / 2), messages, np.broadcast_to(when, (panel.own, *when.shape))], -1
-    )
+    when = np.broadcast_to(when, (panel.own, *when.shape))
+    context = np.concatenate([level, np.exp(-np.abs(value) / 2), messages, when], axis=-1)
     return Examples(t, k, np.arange(panel.own), *(np.nan_to_num(x).swapaxes(0, 1) for x in (history, context)))
 
 

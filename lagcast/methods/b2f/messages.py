@@ -48,10 +48,8 @@ def received(panel: Panel, relations: Relations, usual: Floats, t: Ints, k: Ints
     triangle, logs, (source, target, kind) = panel.triangle, panel.logs, relations
     vintage = np.maximum(np.searchsorted(triangle.vintages, triangle.reports[t, k]) - 1, 0)
     last_release = np.clip(triangle.vintages[vintage] - triangle.reports[t, 0], 0, k)
-    now, before = (
-        logs[:, t, k],
-        logs[:, np.maximum(t - 1, 0), np.minimum(k + triangle.settings.step, logs.shape[2] - 1)],
-    )
+    now = logs[:, t, k]
+    before = logs[:, np.maximum(t - 1, 0), np.minimum(k + triangle.settings.step, logs.shape[2] - 1)]
     first = np.take_along_axis(logs, np.isfinite(logs).argmax(axis=2)[..., None], axis=2)[:, t, 0]
     features = now, now - before, now - first
     gap, *others = (feature[source] - feature[target] for feature in features)
@@ -60,12 +58,9 @@ def received(panel: Panel, relations: Relations, usual: Floats, t: Ints, k: Ints
     adding = csr_array(
         (np.ones(len(source)), (target * count + kind, np.arange(len(source)))), (panel.own * count, len(source))
     )
-    total, counts = (
-        adding @ x.reshape(len(source), len(t) * KINDS) for x in (np.nan_to_num(along), np.isfinite(along))
-    )
-    return (
-        divide(total, counts, 0).reshape(panel.own, count, len(t), KINDS).swapaxes(1, 2).reshape(panel.own, len(t), -1)
-    )
+    along = along.reshape(len(source), len(t) * KINDS)
+    mean = divide(adding @ np.nan_to_num(along), adding @ np.isfinite(along), 0)
+    return mean.reshape(panel.own, count, len(t), KINDS).swapaxes(1, 2).reshape(panel.own, len(t), -1)
 
 
 def select_features(messages: Floats, growth: Floats, t: Ints, k: Ints) -> Bools:

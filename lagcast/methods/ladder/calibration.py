@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from lagcast.calibration.lag_bands import EDGES, bands
+from lagcast.calibration.recalibration import EDGES, bands
 from lagcast.core.arrays import Floats, Ints
 from lagcast.methods.ladder.record import TrackRecord
 

@@ -31,11 +31,9 @@ class Covariates:
         values, current = triangle.zero_filled, summed.zero_filled
         smoothed = current
         if kind == "fraction":
-            added = pseudo_counts[:, :, weekday(triangle.references), None].swapaxes(0, 1)
-            values, smoothed = (
-                np.minimum(divide(each.parts[0] + added[0], each.parts[1] + added[1], 0), 1)
-                for each in (triangle, summed)
-            )
+            alpha, size = pseudo_counts[:, :, weekday(triangle.references), None].swapaxes(0, 1)
+            values = np.minimum(divide(triangle.parts[0] + alpha, triangle.parts[1] + size, 0), 1)
+            smoothed = np.minimum(divide(summed.parts[0] + alpha, summed.parts[1] + size, 0), 1)
             values[np.isnan(triangle.parts[0])] = np.nan
             current = np.where(summed.parts[1] == 0, smoothed, current)
         average = week_average(triangle, values)

@@ -5,7 +5,8 @@ import asyncio
 import pytest
 import sqlalchemy as sa
 
-from app.api import limiters, parameters, streams
+from app.api import parameters, streams
+from app.api.bulkheads import DRAWING
 from app.api.routes import nowcast
 from app.services.background import jobs
 from app.services.cache import SizedCache
@@ -104,7 +105,7 @@ def test_slow_readers_hold_no_thread_or_connection_and_only_a_few_hold_paths(lig
     async def read():
         held = [await stalled(service, query) for query in [plain] * 4 + [paths] * 4]
         assert [status for _, status in held] == [200] * 7 + [429]
-        assert (service.runtime.database.engine.pool.checkedout(), limiters.DRAWING.limiter.borrowed_tokens) == (0, 0)
+        assert (service.runtime.database.engine.pool.checkedout(), DRAWING.limiter.borrowed_tokens) == (0, 0)
         held[4][0].cancel()
         await asyncio.wait([held[4][0]])
         monkeypatch.setattr(streams, "STALL_SECONDS", 0.01)

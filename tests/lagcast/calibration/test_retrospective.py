@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lagcast.calibration.lag_bands import bands
+from lagcast.calibration.recalibration import bands
 from lagcast.calibration.retrospective import Retrospective
 from lagcast.core.signal import Settings
 from tests.harness.triangles import TODAY, never_revised
