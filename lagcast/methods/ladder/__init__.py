@@ -23,7 +23,8 @@ memory = usual_memory
 
 
 def fit(triangle: Triangle, window: int) -> Model:
-    record = TrackRecord.of(triangle, window, offsets(triangle), checkpoint := Checkpoint.for_fit(triangle, window))
+    checkpoint = Checkpoint.for_fit(triangle, window)
+    record = TrackRecord.of(triangle, window, offsets(triangle), checkpoint)
     calibration = Calibration.fit(record, LEVELS, triangle.as_of)
     arrays = calibration._asdict() | {"dependence": dependence.fit(record, calibration)} | checkpoint.arrays
     return Model(triangle.series, arrays, summary(record, calibration))
@@ -37,37 +38,37 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
     """The hazards and the scale are learned anew from each vintage. Only the calibration waits for a cut-off."""
     settings, offset = triangle.settings, offsets(triangle)
     record = TrackRecord.of(triangle, window, offset, Checkpoint.restored(model, triangle))
-    calibration = (
-        Calibration(model.arrays["slopes"], model.arrays["shapes"])
-        if model.arrays
-        else Calibration.default(record, LEVELS)
-    )
+    if model.arrays:
+        calibration = Calibration(model.arrays["slopes"], model.arrays["shapes"])
+    else:
+        calibration = Calibration.default(record, LEVELS)
     predicted = calibration.predict(record, record.triangle.open, triangle.open_lags - settings.min_lag)
     quantiles = from_log(predicted, offset[:, None, None])
     return with_statuses(triangle, np.round(quantiles) if settings.kind == "count" else quantiles)
 
 
 def with_statuses(triangle: Triangle, quantiles: Floats) -> Prediction:
-    """Marks the series whose history is too short to have checked their errors on."""
-    settings, result = triangle.settings, Prediction(quantiles)
+    """Marks the series whose history is too short to calibrate on."""
+    settings, prediction = triangle.settings, Prediction(quantiles)
     ages = triangle.as_of - triangle.first_report
     for s, age in enumerate(ages.tolist()):
         if ages.max() == 0:
-            result.too_young[s] = "There is only one vintage by then, so no revision has been seen. A second is needed."
+            prediction.too_young[s] = (
+                "There is only one vintage by then, so no revision has been seen. A second is needed."
+            )
         elif age < days_needed(settings):
-            result.cold[s] = _cold_start(settings, age, int(ages.max()))
-    return result
+            prediction.cold[s] = _cold_start_reason(settings, age, int(ages.max()))
+    return prediction
 
 
 def days_needed(settings: Settings) -> int:
-    """Before a series has enough finished dates to check its own errors on."""
+    """Before a series has enough finished dates to calibrate on its own errors."""
     return settings.target_lag + finished_dates_needed(settings) * settings.step
 
 
-def _cold_start(settings: Settings, age: int, oldest: int) -> str:
-    lacking = (
-        f"This series has {age} day{'s' * (age != 1)} of history, {days_needed(settings) - age} fewer than it needs."
-    )
+def _cold_start_reason(settings: Settings, age: int, oldest: int) -> str:
+    unit = "day" if age == 1 else "days"
+    lacking = f"This series has {age} {unit} of history, {days_needed(settings) - age} fewer than it needs."
     if oldest >= days_needed(settings):
         return f"{lacking} Its estimate borrows from the signal's older series."
     return f"{lacking} Lags not yet seen are extrapolated, and the intervals are wide."

@@ -1,11 +1,11 @@
-"""Signs that an estimate is biased. The calibration learns their worth. Arrays are (S, T, K), on the log scale."""
+"""Covariates of an estimate's bias, whose slopes the calibration fits. Arrays are (S, T, K), on the log scale."""
 
 import numpy as np
 
 from lagcast.core.arrays import Floats, filled
 from lagcast.core.signal import Settings
 
-# Each sign is cut off where it stops being a tendency and becomes an incident, which a slope should not extrapolate to.
+# Each is clipped where it stops being a tendency and becomes an incident, which a slope should not extrapolate to.
 MAX_CHANGE, MAX_STANDOUT, MAX_ERROR = 0.7, 1.0, 0.5
 
 
@@ -25,9 +25,9 @@ def standout(estimate: Floats, level: Floats, window: int, step: int) -> Floats:
 
 def last_error(latest: Floats, step: int) -> Floats:
     """How far the estimate made a week ago, at the same lag, has moved since."""
-    moved, week = np.zeros(latest.shape), 7 // step
-    moved[:, week:, :-7] = filled(latest[:, :-week, 7:] - latest[:, :-week, :-7])
-    return np.clip(moved, -MAX_ERROR, MAX_ERROR)
+    revision, week = np.zeros(latest.shape), 7 // step
+    revision[:, week:, :-7] = filled(latest[:, :-week, 7:] - latest[:, :-week, :-7])
+    return np.clip(revision, -MAX_ERROR, MAX_ERROR)
 
 
 def _change(level: Floats, periods: int, step: int) -> Floats:

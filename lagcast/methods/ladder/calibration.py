@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import stdtrit
 
 from lagcast.calibration.lag_bands import EDGES, bands
-from lagcast.core.arrays import Floats, Ints
+from lagcast.core.arrays import Bools, Floats, Ints
+from lagcast.core.triangle import Triangle
 from lagcast.methods.ladder.record import TrackRecord
 
-RIDGE = 0.2  # The signs of a bias overlap, and their slopes should not cancel each other out.
+RIDGE = 0.2  # The covariates are collinear, and their slopes should not cancel each other out.
 MAX_ROWS, MIN_ROWS = 20_000, 20  # of a band: enough for its 1% level, and the fewest that say anything
 BURN_IN_DAYS = 14  # The hazards of a series' first days rest on too little for its errors then to be typical.
 RIDGE_DATES = 180  # With this many finished dates the ridge is doubled, and with fewer it rises quickly.
@@ -21,8 +22,8 @@ SHAPE_INFLATION = 1.1  # The future is less like the past than the past is like 
 
 
 class Calibration(NamedTuple):
-    slopes: Floats  # (bands, covariates) the bias that each covariate foretells
-    shapes: Floats  # (bands, 2, levels) quantiles of the error that is left, in units of scale; second, for thin cells
+    slopes: Floats  # (bands, covariates) the bias that each covariate predicts
+    shapes: Floats  # (bands, 2, levels) quantiles of the residuals, in units of scale; second, of sparse cells
 
     @classmethod
     def default(cls, record: TrackRecord, levels: Floats) -> "Calibration":
@@ -32,10 +33,9 @@ class Calibration(NamedTuple):
     @classmethod
     def fit(cls, record: TrackRecord, levels: Floats, through: int) -> "Calibration":
         """From the targets that were out by a date."""
-        triangle, result = record.triangle, cls.default(record, levels)
+        triangle, (slopes, shapes) = record.triangle, cls.default(record, levels)
         settings, lags = triangle.settings, triangle.lags[: record.error.shape[2] - 1]
-        start = np.maximum(triangle.first_report, triangle.references[0])[:, None, None]
-        usable = np.isfinite(record.error[:, :, :-1]) & (triangle.reports[:, : len(lags)] > start + BURN_IN_DAYS)
+        usable = np.isfinite(record.error[:, :, :-1]) & is_past_burn_in(triangle, len(lags))
         usable[:, triangle.references + settings.target_lag > through] = False
         band = bands(lags, settings)
         for b in np.unique(band):
@@ -48,28 +48,21 @@ class Calibration(NamedTuple):
             scale, dates = record.scale[cells], len(np.unique(cells[1]))
             x = np.column_stack([column[cells] for column in record.covariates.values()]) / scale[:, None]
             y = record.error[cells] / scale
-            result.slopes[b] = _robust_ridge(x, y, RIDGE * (1 + (RIDGE_DATES / dates) ** 2))
-            residuals, trust = y - x @ result.slopes[b], dates / (dates + PRIOR_DATES)
-            for thin in (0, 1):
-                if len(alike := residuals[record.is_sparse[cells] == thin]) < MIN_ROWS:
-                    alike = residuals
-                shape = np.quantile(alike, levels)
-                result.shapes[b, thin] = SHAPE_INFLATION * trust * shape + (1 - trust) * result.shapes[b, thin]
-        return result
+            slopes[b] = _huber_ridge(x, y, RIDGE * (1 + (RIDGE_DATES / dates) ** 2))
+            residuals, credibility = y - x @ slopes[b], dates / (dates + PRIOR_DATES)
+            for sparse in (0, 1):
+                alike = residuals[record.is_sparse[cells] == sparse]
+                empirical = np.quantile(alike if len(alike) >= MIN_ROWS else residuals, levels)
+                shapes[b, sparse] = SHAPE_INFLATION * credibility * empirical + (1 - credibility) * shapes[b, sparse]
+        return cls(slopes, shapes)
 
     def centre(self, record: TrackRecord, t: Ints, k: Ints) -> Floats:
-        """(S, cells) the estimates without their foreseeable bias, on the log scale."""
-        band = bands(record.triangle.lags[k], record.triangle.settings)
-        pairs = zip(record.covariates.values(), self.slopes.T, strict=True)
-        return record.estimate[:, t, k] + sum(column[:, t, k] * slopes[band] for column, slopes in pairs)
+        """(S, cells) the bias-corrected estimates, on the log scale."""
+        return record.estimate[:, t, k] + self._predicted_error(record, t, k)
 
     def residuals(self, record: TrackRecord) -> Floats:
         """(S, T, K) the errors that `centre` leaves, in units of scale."""
-        band = bands(record.triangle.lags[: record.error.shape[2]], record.triangle.settings)
-        bias = sum(
-            column * slopes[band] for column, slopes in zip(record.covariates.values(), self.slopes.T, strict=True)
-        )
-        return (record.error - bias) / record.scale
+        return (record.error - self._predicted_error(record, slice(None), slice(record.error.shape[2]))) / record.scale
 
     def predict(self, record: TrackRecord, t: Ints, k: Ints) -> Floats:
         """(S, cells, levels) on the log scale."""
@@ -77,9 +70,21 @@ class Calibration(NamedTuple):
         spread = record.scale[:, t, k, None] * self.shapes[band, record.is_sparse[:, t, k].astype(int)]
         return self.centre(record, t, k)[:, :, None] + spread
 
+    def _predicted_error(self, record: TrackRecord, t: Ints | slice, k: Ints | slice) -> Floats:
+        """`x·β`, with the slopes of each lag's band. An error is the target less the estimate."""
+        band = bands(record.triangle.lags[k], record.triangle.settings)
+        pairs = zip(record.covariates.values(), self.slopes.T, strict=True)
+        return np.asarray(sum(column[:, t, k] * slopes[band] for column, slopes in pairs))
 
-def _robust_ridge(x: Floats, y: Floats, ridge: float) -> Floats:
-    """Huber regression through the origin, by reweighted least squares. Ridge suits covariates that overlap."""
+
+def is_past_burn_in(triangle: Triangle, lags: int) -> Bools:
+    """(S, T, lags) the reports whose errors are typical enough to learn from."""
+    start = np.maximum(triangle.first_report, triangle.references[0])[:, None, None]
+    return triangle.reports[:, :lags] > start + BURN_IN_DAYS
+
+
+def _huber_ridge(x: Floats, y: Floats, ridge: float) -> Floats:
+    """Huber regression through the origin, by reweighted least squares. The ridge is on standardised covariates."""
     size = np.sqrt((x**2).mean(axis=0)) + 1e-9
     x, slopes, typical = x / size, np.zeros(x.shape[1]), np.median(np.abs(y)) + MIN_TYPICAL_ERROR
     for _ in range(HUBER_STEPS):

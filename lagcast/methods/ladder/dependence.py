@@ -1,51 +1,46 @@
 """Learning how a block's errors go together, from the ladder's record of its own. It is done at each cut-off."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
 from lagcast.core.arrays import Floats, divide
 from lagcast.core.results.joint import DECAY_RATES, Dependence
-from lagcast.methods.ladder.calibration import BURN_IN_DAYS, Calibration
+from lagcast.methods.ladder.calibration import Calibration, is_past_burn_in
 from lagcast.methods.ladder.record import TrackRecord
 from lagcast.sampling.copula import ar1_correlations
 
-YOUNG_PERIODS = {
-    "day": 21,
-    "week": 6,
-}  # periods. Sums and trends owe nearly all of their error to the reports this young.
+YOUNG_PERIODS = {"day": 21, "week": 6}  # Nearly all of the error of a sum or a trend comes from reports this young.
 MAX_STANDARDISED_ERROR = 2.5  # typical errors; one wild cell must not decide a correlation
 PRIOR_DATES = 12  # With this many finished dates, the record counts as much as the default.
 SERIES_PRIOR_DATES = 60  # and with this many, a series' own share as much as its block's
 MAX_COMMON_SHARE = 0.95
 
 
-def fit(record: TrackRecord, calibration: Calibration) -> NDArray[Any]:
+def fit(record: TrackRecord, calibration: Calibration) -> Floats:
     """(S, 12) each series' `Dependence`, flattened."""
-    errors, default = standardised_errors(record, calibration), Dependence()
-    is_known, x = np.isfinite(errors), np.nan_to_num(errors)
+    errors, default, step = standardised_errors(record, calibration), Dependence(), record.triangle.settings.step
+    is_known = np.isfinite(errors)
     weight = _lag_weights(record, errors.shape[2]) * is_known
+    weighted = np.nan_to_num(errors) * weight
     dates = is_known.any(axis=2).sum(axis=1).astype(float)
-    trust = dates.max() / (dates.max() + PRIOR_DATES)
-    step = record.triangle.settings.step
+    credibility = dates.max() / (dates.max() + PRIOR_DATES)
 
-    def blended(found: Any, prior: Any) -> Any:
-        return np.where(np.isfinite(found), trust * found + (1 - trust) * np.array(prior), prior)
+    def shrunk(estimate: Floats, prior: ArrayLike) -> Floats:
+        return np.where(np.isfinite(estimate), credibility * estimate + (1 - credibility) * np.array(prior), prior)
 
-    within = autocovariance(x * weight, weight, step, "same")
-    between = autocovariance(x * weight, weight, step, "others")
-    share = float(np.clip(blended(between[0] / within[0], default.common), 0, MAX_COMMON_SHARE))
-    common_fades = blended(decay_weights(between), default.common_fades)
-    overall = blended(
-        decay_weights(within), share * np.array(default.common_fades) + (1 - share) * np.array(default.own_fades)
-    )
-    own_fades = decay_weights(ar1_correlations(np.arange(len(within), dtype=float)) @ (overall - share * common_fades))
-    own_fades = own_fades if np.isfinite(own_fades).all() else overall
-    common = _by_series(x * weight, weight, share, dates)
-    local = _local(x * weight, weight, [key.location for key in record.triangle.series], share, trust)
-    return np.column_stack([common, local, np.tile([*common_fades, *own_fades], (len(x), 1))]).round(3)
+    within, between = autocovariance(weighted, weight, step, "same"), autocovariance(weighted, weight, step, "others")
+    share = float(np.clip(shrunk(between[0] / within[0], default.common), 0, MAX_COMMON_SHARE))
+    common_decay = shrunk(decay_weights(between), default.common_fades)
+    default_decay = share * np.array(default.common_fades) + (1 - share) * np.array(default.own_fades)
+    total_decay = shrunk(decay_weights(within), default_decay)
+    # A series' own part is what the common part leaves of its autocorrelation.
+    correlations = ar1_correlations(np.arange(len(within), dtype=float))
+    own_decay = decay_weights(correlations @ (total_decay - share * common_decay))
+    own_decay = own_decay if np.isfinite(own_decay).all() else total_decay
+    common = _common_shares(weighted, weight, share, dates)
+    local = _local_shares(weighted, weight, [key.location for key in record.triangle.series], share, credibility)
+    return np.column_stack([common, local, np.tile([*common_decay, *own_decay], (len(errors), 1))]).round(3)
 
 
 def standardised_errors(record: TrackRecord, calibration: Calibration) -> Floats:
@@ -53,11 +48,10 @@ def standardised_errors(record: TrackRecord, calibration: Calibration) -> Floats
     triangle = record.triangle
     lags = min(YOUNG_PERIODS[triangle.settings.cadence] * triangle.settings.step, record.error.shape[2] - 1)
     errors = calibration.residuals(record)[..., :lags]
-    start = np.maximum(triangle.first_report, triangle.references[0])[:, None, None]
-    errors[triangle.reports[:, :lags] <= start + BURN_IN_DAYS] = np.nan
-    for _ in range(2):
-        size = divide(np.nansum(errors**2, axis=(1, 2)), np.isfinite(errors).sum(axis=(1, 2)).astype(float))
-        errors = np.clip(divide(errors, np.sqrt(size)[:, None, None]), -MAX_STANDARDISED_ERROR, MAX_STANDARDISED_ERROR)
+    errors[~is_past_burn_in(triangle, lags)] = np.nan
+    for _ in range(2):  # Clipping lowers the mean square, so they are scaled again.
+        square = divide(np.nansum(errors**2, axis=(1, 2)), np.isfinite(errors).sum(axis=(1, 2)).astype(float))
+        errors = divide(errors, np.sqrt(square)[:, None, None]).clip(-MAX_STANDARDISED_ERROR, MAX_STANDARDISED_ERROR)
     return errors
 
 
@@ -76,12 +70,13 @@ def autocovariance(weighted: Floats, weight: Floats, step: int, pairs: str) -> F
         return same if pairs == "same" else float((newer.sum(axis=0) * older.sum(axis=0)).sum()) - same
 
     distances = range(max(min(weighted.shape[1], 2 * weighted.shape[2] // (3 * step)), 1))
-    totals, weights = (np.array([products(x, back) for back in distances]) for x in (weighted, weight))
+    totals = np.array([products(weighted, back) for back in distances])
+    weights = np.array([products(weight, back) for back in distances])
     return divide(totals, np.where(weights > 1e-9 * weight.sum() ** 2 / weight.size, weights, 0))
 
 
 def decay_weights(covariance: Floats) -> Floats:
-    """(FADES,) the shares that come closest to these covariances. Any such mixture is a valid correlation."""
+    """(DECAY_RATES,) the shares that come closest to these covariances. Any such mixture is a valid correlation."""
     distances = np.flatnonzero(np.isfinite(covariance))
     if len(distances) < 2 or not covariance[0] > 0:
         return np.full(len(DECAY_RATES), np.nan)
@@ -94,22 +89,28 @@ def decay_weights(covariance: Floats) -> Floats:
     return shares / shares.sum()
 
 
-def _by_series(weighted: Floats, weight: Floats, share: float, dates: Floats) -> Floats:
+def _common_shares(weighted: Floats, weight: Floats, share: float, dates: Floats) -> Floats:
     """(S,) A series' correlation with the others is its loading times theirs, and its share is its loading squared."""
-    with_others, weights = ((x * (x.sum(axis=0) - x)).sum(axis=(1, 2)) for x in (weighted, weight))
-    found, mean = divide(with_others, weights), divide(with_others.sum(keepdims=True), weights.sum(keepdims=True))
-    relative = np.nan_to_num(divide(found, mean), nan=1).clip(0, 3)
-    trust = dates / (dates + SERIES_PRIOR_DATES)
-    return np.minimum(share * (trust * relative + 1 - trust) ** 2, MAX_COMMON_SHARE)
+
+    def with_others(x: Floats) -> Floats:
+        return (x * (x.sum(axis=0) - x)).sum(axis=(1, 2))
+
+    totals, weights = with_others(weighted), with_others(weight)
+    mean_correlation = divide(totals.sum(keepdims=True), weights.sum(keepdims=True))
+    loading = np.nan_to_num(divide(divide(totals, weights), mean_correlation), nan=1).clip(0, 3)  # against the mean one
+    credibility = dates / (dates + SERIES_PRIOR_DATES)
+    return np.minimum(share * (credibility * loading + 1 - credibility) ** 2, MAX_COMMON_SHARE)
 
 
-def _local(weighted: Floats, weight: Floats, locations: list[str], share: float, trust: float) -> Floats:
+def _local_shares(weighted: Floats, weight: Floats, locations: list[str], share: float, credibility: float) -> Floats:
     """(S,) how much more the strata of one location go together than any two series. 0 for a location's only one."""
-    _, number, strata = np.unique(locations, return_inverse=True, return_counts=True)
-    member = (number == np.flatnonzero(strata > 1)[:, None]).astype(float)
-    paired, weights = (
-        (np.tensordot(member, x, 1) ** 2).sum() - (x[strata[number] > 1] ** 2).sum() for x in (weighted, weight)
-    )
-    beyond = (paired / weights - share) / (1 - share) if weights > 1e-12 else Dependence().local
-    prior = Dependence().local * (len(strata) > 1)
-    return np.clip(trust * beyond + (1 - trust) * prior, 0, MAX_COMMON_SHARE) * (strata[number] > 1)
+    _, location, strata = np.unique(locations, return_inverse=True, return_counts=True)
+    membership, is_stratum = (location == np.flatnonzero(strata > 1)[:, None]).astype(float), strata[location] > 1
+
+    def within_locations(x: Floats) -> float:
+        return (np.tensordot(membership, x, 1) ** 2).sum() - (x[is_stratum] ** 2).sum()
+
+    total, weights = within_locations(weighted), within_locations(weight)
+    partial_correlation = (total / weights - share) / (1 - share) if weights > 1e-12 else Dependence().local
+    prior = Dependence().local if len(strata) > 1 else 0.0  # With one location, the common share holds it all.
+    return np.clip(credibility * partial_correlation + (1 - credibility) * prior, 0, MAX_COMMON_SHARE) * is_stratum

@@ -7,7 +7,7 @@ from lagcast.numerics.compiled import compiled
 
 DEVIATION_DECAY = 0.97  # what is left of a deviation a period further ahead
 UNPUBLISHED_FROM = 3.0  # Where this many cases should be in by now, a missing report is no zero.
-TREND_GAIN = 0.15  # the share of a deviation in the level that becomes a trend
+TREND_GAIN = 0.15  # the share of a correction of the level that becomes a trend
 TREND_DAMPING = 0.9  # what a period leaves of that
 MIN_SHARE = 0.02  # A report that is a smaller share of its target is not scaled up any further.
 SHARE_RANGE = 1e-6, 10.0  # A value may be expected to fall, but to no less than a tenth.
@@ -37,11 +37,11 @@ def reported_shares(
     by then, as in a history's first days, it takes the newest instead. Reports before `first_day` are left at 1.
     """
     series, periods, lags = hazard.shape
-    result = np.ones((series, periods, lags, window))
+    shares = np.ones((series, periods, lags, window))
     season, end = 7 // step, target + (window - 1) * step
-    fading = DEVIATION_DECAY ** (np.arange(end + 1) / step)
-    remaining = np.ones((end + 1, end // step + 1))  # by days ahead, for each report of one day from the youngest
-    usual, lately = np.empty((7, end + 1)), np.empty((step, end + 1))  # by days ahead, and lag
+    decay = DEVIATION_DECAY ** (np.arange(end + 1) / step)
+    survival = np.ones((end + 1, end // step + 1))  # by days ahead, for each report of one day from the youngest
+    baseline, recent = np.empty((7, end + 1)), np.empty((step, end + 1))  # by days ahead, and lag
     for s in range(series):
         for day in range(first_day, len(expected)):
             youngest = day % step
@@ -49,39 +49,40 @@ def reported_shares(
             if reports <= 0 or not observed[s, day // step, youngest]:
                 continue
             for ahead in range(7):
-                row = max((day - (day + ahead) % step) // step, 0)
-                same_weekday = max(row - -ahead % season, 0)
+                row = max((day - (day + ahead) % step) // step, 0)  # the last period that has had that weekday
+                same_weekday = max(row - (-ahead) % season, 0)
                 for j in range(end + 1):
-                    usual[ahead, j] = hazard[s, same_weekday, j]
-                    if seen is not None:
-                        usual[ahead, j] = usual[ahead, j] if seen[same_weekday, j] else hazard[s, row, j]
-                for j in range((end + 1) * (ahead < step)):
-                    lately[ahead, j] = deviation[s, row, j]
+                    baseline[ahead, j] = hazard[s, same_weekday, j]
+                    if seen is not None and not seen[same_weekday, j]:
+                        baseline[ahead, j] = hazard[s, row, j]
+                if ahead < step:
+                    for j in range(end + 1):
+                        recent[ahead, j] = deviation[s, row, j]
             for ahead in range(1, end + 1 - youngest):
                 j = youngest + ahead
                 count = min((end - j) // step + 1, reports)
-                hazards, deviations = usual[ahead % 7, j:], lately[ahead % step, j:]
-                before, after, fade = remaining[ahead - 1], remaining[ahead], fading[ahead]
+                hazards, deviations = baseline[ahead % 7, j:], recent[ahead % step, j:]
+                before, after, fade = survival[ahead - 1], survival[ahead], decay[ahead]
                 if step == 1:  # The same, in a form that vectorises.
                     for n in range(count):
-                        after[n] = before[n] * _kept(hazards[n], fade * deviations[n])
+                        after[n] = before[n] * _survival(hazards[n], fade * deviations[n])
                 else:
                     for n in range(count):
-                        after[n] = before[n] * _kept(hazards[n * step], fade * deviations[n * step])
+                        after[n] = before[n] * _survival(hazards[n * step], fade * deviations[n * step])
             for n in range(reports):
                 t, k = day // step - n, youngest + n * step
                 for back in range(window):
                     ahead = max(target + back * step - k, 0)
                     while not expected[day, ahead % 7]:
                         ahead -= 1
-                    result[s, t, k, back] = min(max(remaining[ahead, n], SHARE_RANGE[0]), SHARE_RANGE[1])
-    return result
+                    shares[s, t, k, back] = min(max(survival[ahead, n], SHARE_RANGE[0]), SHARE_RANGE[1])
+    return shares
 
 
 @compiled
-def _kept(usual: float, deviation: float) -> float:
-    """One minus the hazard, with a deviation in units of its leeway. That can stop reporting, but not reverse it."""
-    return max(1 - usual - abs(usual) * (1 - max(usual, 0.0)) * max(-1.0, deviation), MIN_SURVIVAL)
+def _survival(hazard: float, deviation: float) -> float:
+    """One minus the hazard, moved by a deviation in units of `deviation_scale`. That can stop, but not reverse it."""
+    return max(1 - hazard - abs(hazard) * (1 - max(hazard, 0.0)) * max(-1.0, deviation), MIN_SURVIVAL)
 
 
 @compiled
@@ -95,15 +96,14 @@ def kalman_estimates(
     share_variance: float,
     first_day: int = 0,
 ) -> Floats:
-    """(S, T, K) estimates of counts that lean on earlier dates as far as their own report is thin.
+    """(S, T, K) estimates of counts that lean on earlier dates as far as their own report is uncertain.
 
     Within each vintage, a Kalman filter follows the level from date to date. The level moves with relative
     variance `state_variance`. A report sees it through Poisson noise, and through a reported share that itself
-    varies, by `share_variance`. With no weight on the report this is Bornhuetter-Ferguson, and with all of it,
-    the ladder.
+    varies, by `share_variance`. With no weight on the report this is Bornhuetter-Ferguson, and with all, the ladder.
     """
     series, periods, lags = values.shape
-    result, days = np.zeros(values.shape), periods * step
+    estimates, days = np.zeros(values.shape), periods * step
     for s in range(series):
         # Each vintage has a filter. They advance side by side, which is several times quicker than one after another.
         levels, variances, trends = np.full(days, -1.0), np.full(days, DIFFUSE_VARIANCE), np.zeros(days)
@@ -115,18 +115,18 @@ def kalman_estimates(
                 level, variance, trend = levels[day] * np.exp(trends[day]), variances[day] + state_variance, trends[day]
                 prior = level * pattern[s, t]
                 if np.isnan(count) and (level < 0 or prior * p > UNPUBLISHED_FROM):  # Not published, rather than zero.
-                    result[s, t, k] = max(prior, 0)
+                    estimates[s, t, k] = max(prior, 0)
                     levels[day], variances[day], trends[day] = level, variance, TREND_DAMPING * trend
                     continue
                 count = 0.0 if np.isnan(count) else count
                 prior = prior if level > 0 else (count + 0.5) / max(p, MIN_SHARE)
-                timing = share_variance * max(1 - p, 0) / (p + MIN_SHARE)
-                noise = 1 / (prior * p + 1e-3) + timing
-                gain = variance / (variance + noise)
+                timing_variance = share_variance * max(1 - p, 0) / (p + MIN_SHARE)
+                report_variance = 1 / (prior * p + 1e-3) + timing_variance
+                gain = variance / (variance + report_variance)
                 posterior = max(prior + gain * (count / p - prior), MIN_LEVEL)
-                # What is unusual in the count is partly timing, and that part is made up later.
-                to_come = (1 - p) * posterior - (count - p * posterior) * timing / noise
-                result[s, t, k] = count + max(to_come, 0) if p < 1 else count / p
+                # What is unusual in the count is partly timing, and that part is reversed later.
+                to_come = (1 - p) * posterior - (count - p * posterior) * timing_variance / report_variance
+                estimates[s, t, k] = count + max(to_come, 0) if p < 1 else count / p
                 trends[day] = TREND_DAMPING * trend + TREND_GAIN * min(max(np.log(posterior / prior), -1.0), 1.0)
                 levels[day], variances[day] = posterior / pattern[s, t], variance * (1 - gain)
-    return result
+    return estimates

@@ -11,10 +11,9 @@ from lagcast.methods.ladder import backlog, development, hazards
 from lagcast.methods.ladder.checkpoint import Checkpoint, zero_padded
 from lagcast.methods.ladder.schedule import Schedule, weekday_effects
 
-RESPONSIVE_FILTER, SMOOTH_FILTER = (
-    (0.012, 0.015),
-    (0.003, 0.1),
-)  # drift and jitter: the level follows the reports, or its own course
+# The Kalman filter's state variance and share variance:
+RESPONSIVE_FILTER = 0.012, 0.015  # The level follows the reports,
+SMOOTH_FILTER = 0.003, 0.1  # or its own course.
 
 
 @dataclass(frozen=True)
@@ -22,9 +21,9 @@ class PointEstimates:
     """Each is (S, T, K) for the lags up to the target lag, summed over the window."""
 
     main: Floats
-    steady: Floats  # from the usual hazards alone
+    steady: Floats  # from the baseline hazards, without the recent deviation
     smooth: Floats  # leaning hard on earlier dates
-    guessed: Floats  # (T, K) the log growth that rests on lags never seen
+    guessed: Floats  # (T, K) the log growth that is extrapolated, at lags never seen
     denominator: Floats | None = None
 
     @classmethod
@@ -32,57 +31,61 @@ class PointEstimates:
         """With a checkpoint, only of the dates that it records."""
         can_grow = ~crosses_zero(triangle)[:, None, None]  # Growth by a share means nothing across zero.
         checkpoint = checkpoint or Checkpoint()
-        schedule = Schedule.of(recent := triangle.since(checkpoint.cut))
-        top, *others = (
-            _develop(recent, part, can_grow, schedule, window, checkpoint.named(name))
-            for name, part in zip(triangle.settings.value_columns, recent.parts.copy(), strict=True)
-        )
-        if not others:
-            return top
-        [bottom] = others
-        names = ("main", "steady", "smooth")
-        ratios = (np.minimum(divide(getattr(top, name), getattr(bottom, name), 0), 1) for name in names)
-        return cls(**dict(zip(names, ratios, strict=True)), guessed=bottom.guessed, denominator=bottom.main)
+        recent = triangle.since(checkpoint.cut)
+        schedule = Schedule.of(recent)
+        parts = [
+            _develop(recent, values, can_grow, schedule, window, checkpoint.named(name))
+            for name, values in zip(triangle.settings.value_columns, recent.parts.copy(), strict=True)
+        ]
+        if len(parts) == 1:
+            return parts[0]
+        top, bottom = parts
+        main, steady = _fraction(top.main, bottom.main), _fraction(top.steady, bottom.steady)
+        return cls(main, steady, _fraction(top.smooth, bottom.smooth), bottom.guessed, bottom.main)
+
+
+def _fraction(numerator: Floats, denominator: Floats) -> Floats:
+    return np.minimum(divide(numerator, denominator, 0), 1)
 
 
 def _develop(
     triangle: Triangle, values: Floats, can_grow: Bools, schedule: Schedule, window: int, checkpoint: Checkpoint
 ) -> PointEstimates:
-    """The manual's increments in order, for a count, a value or one part of a fraction."""
+    """The manual's steps in order, for a count, a value or one part of a fraction."""
     settings, observed, periods = triangle.settings, triangle.observed, values.shape[1]
     step, target = settings.step, settings.target_lag - settings.min_lag
-    teaching = np.where(can_grow & (values != 0), values, np.nan) if settings.kind == "value" else values
-    increments = hazards.Increments.of(triangle, teaching, checkpoint.named("reported"))
-    recent, tail = hazards.baseline(increments)
-    hazard, seen = zero_padded(recent := recent * can_grow, periods), zero_padded(increments.seen, periods)
+    informative = np.where(can_grow & (values != 0), values, np.nan) if settings.kind == "value" else values
+    increments = hazards.Increments.of(triangle, informative, checkpoint.named("reported"))
+    baseline, tail = hazards.baseline(increments)
+    baseline = baseline * can_grow
+    hazard, seen = zero_padded(baseline, periods), zero_padded(increments.seen, periods)
     if settings.kind == "count":
         values = values + backlog.outstanding(
             values, observed, hazard, schedule.released, schedule.holiday, step, checkpoint.named("backlog")
         )
         increments = hazards.Increments.of(triangle, values, checkpoint.named("with_backlog"))
-    surprise, pattern = (
-        zero_padded(hazards.recent_deviation(increments, recent), periods),
-        weekday_effects(triangle, values, checkpoint),
-    )
-    checked, read = checkpoint.skips.estimates * step, checkpoint.skips.covariates * step  # first days
+    deviation = zero_padded(hazards.recent_deviation(increments, baseline), periods)
+    pattern = weekday_effects(triangle, values, checkpoint)
+    estimates_from, covariates_from = checkpoint.skips.estimates * step, checkpoint.skips.covariates * step  # days
 
-    def shares(lately: Floats, first_day: int) -> Floats:
+    def shares_with(deviation: Floats, first_day: int) -> Floats:
         return development.reported_shares(
-            hazard, lately, observed, schedule.expected, step, target, window, seen, first_day
+            hazard, deviation, observed, schedule.expected, step, target, window, seen, first_day
         )
 
-    def estimate(shares: Floats, level: tuple[float, float] | None, first_day: int) -> Floats:
+    def estimate(shares: Floats, variances: tuple[float, float] | None, first_day: int) -> Floats:
         share = np.ascontiguousarray(shares[..., 0])
-        if level is None:
+        if variances is None:
             single = filled(values) / np.maximum(share, development.MIN_SHARE)
         else:
-            single = development.kalman_estimates(values, share, observed, pattern, step, *level, first_day)
+            single = development.kalman_estimates(values, share, observed, pattern, step, *variances, first_day)
         return window_sums(single, shares, step, target)[:, checkpoint.skips.recorded :]
 
-    loose = RESPONSIVE_FILTER if settings.kind == "count" else None
-    steady = estimate(shares(np.zeros(surprise.shape), read), loose, read)
-    main = estimate(expected := shares(surprise, checked), loose, checked)
-    smooth = main if settings.kind == "value" else estimate(expected, SMOOTH_FILTER, read)
+    responsive = RESPONSIVE_FILTER if settings.kind == "count" else None
+    steady = estimate(shares_with(np.zeros(deviation.shape), covariates_from), responsive, covariates_from)
+    shares = shares_with(deviation, estimates_from)
+    main = estimate(shares, responsive, estimates_from)
+    smooth = main if settings.kind == "value" else estimate(shares, SMOOTH_FILTER, covariates_from)
     guessed = guessed_growth(zero_padded(tail, periods), step, target)[checkpoint.skips.recorded :]
     return PointEstimates(main, steady, smooth, guessed)
 
@@ -97,8 +100,8 @@ def window_sums(single: Floats, shares: Floats, step: int, target: int) -> Float
 
 
 def guessed_growth(tail: Floats, step: int, target: int) -> Floats:
-    """(T, target + 1) for each report, the sum of the guessed hazards that still lay ahead of it on its day."""
+    """(T, target + 1) for each report, the sum of the extrapolated hazards that still lay ahead of it on its day."""
     ahead = np.abs(tail[:, target::-1]).cumsum(axis=1)[:, ::-1] - np.abs(tail[:, : target + 1])
     k = np.arange(target + 1)
     period = np.minimum(np.arange(len(tail))[:, None] + k // step, len(tail) - 1)
-    return ahead[period - (step > 1), k]  # A week's row is complete only once the week is over.
+    return ahead[period if step == 1 else period - 1, k]  # A week's row is complete only once the week is over.

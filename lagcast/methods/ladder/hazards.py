@@ -18,7 +18,7 @@ from lagcast.methods.ladder.checkpoint import Checkpoint
 from lagcast.numerics.compiled import compiled
 from lagcast.numerics.smoothing import lag_kernel
 
-BASELINE_HALF_LIFE, DEVIATION_HALF_LIFE = 84, 2  # half-lives, in periods, of the usual hazards and of the surprise
+BASELINE_HALF_LIFE, DEVIATION_HALF_LIFE = 84, 2  # in periods
 # How many events' worth of evidence it takes to move an estimate halfway from the broader one behind it:
 WEEKDAY_PRIOR, SERIES_PRIOR, SERIES_WEEKDAY_PRIOR, DEVIATION_PRIOR = 3, 20, 60, 30
 SIZE_POWER = 0.4  # Large counts are overdispersed, so a day's weight grows less than its size.
@@ -29,13 +29,13 @@ VALUE_EVENTS = 300  # A value has no events to count, so each is weighted as a c
 REFERENCE_COUNT = 100  # the count whose events each weigh 1
 SIZE_HALF_LIFE = 3  # the half-life, in periods, of the mean that stands in for a cell's own size
 MAX_HAZARD = 0.999  # of a hazard. At 1, nothing that was reported the day before would count.
-TAIL_FROM = 0.6  # of the longest lag seen: the hazards from there on set the height of the guessed tail
+TAIL_FROM = 0.6  # of the longest lag seen: the hazards from there on set the height of the extrapolated tail
 MAX_GROWTH_FROM_ZERO = 10  # A first report up to this grew from zero. A larger one had merely not been published.
 
 
 @dataclass(frozen=True)
 class Increments:
-    """Each day's change in each cell, and the value after it. With a checkpoint, rows start where that is taken up."""
+    """Each day's change in each cell, and the value after it. With a checkpoint, rows start where a nowcast resumes."""
 
     triangle: Triangle
     gain: Floats
@@ -44,16 +44,12 @@ class Increments:
 
     @classmethod
     def of(cls, triangle: Triangle, values: Floats, checkpoint: Checkpoint | None = None) -> "Increments":
-        checkpoint, size, is_known = checkpoint or Checkpoint(), np.fmax(np.abs(values), 0), np.isfinite(values)
-        is_value = triangle.settings.kind == "value"
-        sizes, known = (
-            checkpoint.named(name).discounted_sum(
-                x, checkpoint.starts.dates, BASELINE_HALF_LIFE if is_value else SIZE_HALF_LIFE
-            )
-            for name, x in (("sizes", size), ("known", is_known))
-        )
+        checkpoint, is_value = checkpoint or Checkpoint(), triangle.settings.kind == "value"
+        row, half_life = checkpoint.starts.dates, BASELINE_HALF_LIFE if is_value else SIZE_HALF_LIFE
+        sizes = checkpoint.named("sizes").discounted_sum(np.fmax(np.abs(values), 0), row, half_life)
+        known = checkpoint.named("known").discounted_sum(np.isfinite(values), row, half_life)
         step, first = triangle.settings.step, checkpoint.skips.hazards
-        gain, after = _spread(values, triangle.observed, sizes, known, is_value, step, first)
+        gain, after = _daily_increments(values, triangle.observed, sizes, known, is_value, step, first)
         return cls(triangle, gain, after, checkpoint)
 
     @cached_property
@@ -79,12 +75,12 @@ class Increments:
         expected = self.after * deviation_scale(hazard)
         limit = cap * (expected + np.sqrt(expected + 1))
         excess = np.clip(self.gain - self.after * hazard, -limit, limit)
-        sharing = lag_kernel(self.triangle.lags, self.triangle.settings.step, bandwidth)
-        return self.named("excess").summed(excess @ sharing, half_life, season), self.named("expected").summed(
-            expected @ sharing, half_life, season
-        )
+        kernel = lag_kernel(self.triangle.lags, self.triangle.settings.step, bandwidth)
+        excess = self.named("excess").summed(excess @ kernel, half_life, season)
+        return excess, self.named("expected").summed(expected @ kernel, half_life, season)
 
     def refined(self, hazard: Floats, prior: float, bandwidth: float, season: int = 1) -> Floats:
+        """One step of shrinkage: `hazard`, moved toward these increments as far as they outweigh `prior` events."""
         excess, expected = self.evidence(hazard, bandwidth, BASELINE_HALF_LIFE, BASELINE_CAP, season)
         return np.minimum(hazard + deviation_scale(hazard) * excess / (expected + prior), MAX_HAZARD)
 
@@ -95,37 +91,33 @@ def deviation_scale(hazard: Floats) -> Floats:
 
 
 def baseline(increments: Increments) -> tuple[Floats, Floats]:
-    """The usual hazards, and (U, K) the part of them that is a guess at lags that no cell has reached.
+    """The baseline hazards, and (U, K) the part of them that is extrapolated to lags that no cell has reached.
 
     Each estimate refines a broader one: all series, by weekday, this series, this series by weekday.
     """
     pool, settings = increments.pooled(), increments.triangle.settings
     season = 7 // settings.step
-    sharing = lag_kernel(increments.triangle.lags, settings.step, POOLED_BANDWIDTH)
-    gain, after = (
-        increments.named(name).summed(part[0] @ sharing, BASELINE_HALF_LIFE)
-        for name, part in (("gain", pool.gain), ("after", pool.after))
-    )
+    kernel = lag_kernel(increments.triangle.lags, settings.step, POOLED_BANDWIDTH)
+    gain = pool.named("gain").summed(pool.gain[0] @ kernel, BASELINE_HALF_LIFE)
+    after = pool.named("after").summed(pool.after[0] @ kernel, BASELINE_HALF_LIFE)
     hazard = divide(gain, after, 0)
-    guessed = _tail(hazard, increments.seen)
-    hazard = np.where(guessed != 0, guessed, hazard)[None]
+    tail = _tail(hazard, increments.seen)
+    hazard = np.where(tail != 0, tail, hazard)[None]
     if season > 1:
         hazard = pool.named("weekday").refined(hazard, WEEKDAY_PRIOR, POOLED_BANDWIDTH, season)
     if len(increments.gain) > 1:
         hazard = increments.named("series").refined(hazard, SERIES_PRIOR, SERIES_BANDWIDTH)
-        hazard = increments.named("series_weekday").refined(
-            hazard, SERIES_WEEKDAY_PRIOR, SERIES_WEEKDAY_BANDWIDTH, season
-        )
-    return hazard, guessed
+        by_weekday = increments.named("series_weekday")
+        hazard = by_weekday.refined(hazard, SERIES_WEEKDAY_PRIOR, SERIES_WEEKDAY_BANDWIDTH, season)
+    return hazard, tail
 
 
 def recent_deviation(increments: Increments, hazard: Floats) -> Floats:
     """How far the last few periods ran above the baseline, in units of `deviation_scale`, shrunk toward all series'."""
-    excess, expected = increments.named("deviation").evidence(
-        hazard, DEVIATION_BANDWIDTH, DEVIATION_HALF_LIFE, DEVIATION_CAP
-    )
-    shared = excess.sum(axis=0) / (expected.sum(axis=0) + DEVIATION_PRIOR)
-    return (excess + DEVIATION_PRIOR * shared) / (expected + DEVIATION_PRIOR) if len(excess) > 1 else shared[None]
+    recent = increments.named("deviation")
+    excess, expected = recent.evidence(hazard, DEVIATION_BANDWIDTH, DEVIATION_HALF_LIFE, DEVIATION_CAP)
+    pooled = excess.sum(axis=0) / (expected.sum(axis=0) + DEVIATION_PRIOR)
+    return (excess + DEVIATION_PRIOR * pooled) / (expected + DEVIATION_PRIOR) if len(excess) > 1 else pooled[None]
 
 
 def _tail(hazard: Floats, seen: Bools) -> Floats:
@@ -134,8 +126,8 @@ def _tail(hazard: Floats, seen: Bools) -> Floats:
     longest = (seen * k).max(axis=1, keepdims=True)
     last = seen & (k >= TAIL_FROM * longest)
     count = last.sum(axis=1, keepdims=True).astype(float)
-    strength = divide((hazard * (k + 1) ** 2 * last).sum(axis=1, keepdims=True), count, 0)
-    return np.where(k > longest, strength / (k + 1) ** 2, 0)
+    height = divide((hazard * (k + 1) ** 2 * last).sum(axis=1, keepdims=True), count, 0)
+    return np.where(k > longest, height / (k + 1) ** 2, 0)
 
 
 @compiled
@@ -149,7 +141,7 @@ def _weight(size: float, sizes: float, known: float, is_value: bool) -> float:
 
 
 @compiled
-def _spread(
+def _daily_increments(
     values: Floats, observed: Bools, sizes: Floats, known: Floats, is_value: bool, step: int, first: int
 ) -> tuple[Floats, Floats]:
     """The change between two vintages is spread evenly over the days between, and counts less if they are many."""
@@ -169,10 +161,10 @@ def _spread(
                 if last >= 0 and not np.isnan(start + values[s, t, k]):
                     change, weight = (values[s, t, k] - start) / days, min(1.0, 7 / days) ** 2
                     weight *= _weight(abs(values[s, t, k]), sizes[s, t, k], known[s, t, k], is_value)
-                    outward = 1.0 if start + values[s, t, k] >= 0 else -1.0
+                    sign = 1.0 if start + values[s, t, k] >= 0 else -1.0
                     for j in range(max(last + 1, earliest), k + 1):
                         row = t - first + (j if step == 1 else j // step)
-                        gain[s, row, j] = weight * outward * change
+                        gain[s, row, j] = weight * sign * change
                         after[s, row, j] = weight * abs(start + change * (j - last))
                 last = k
     return gain, after

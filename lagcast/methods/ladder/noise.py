@@ -13,29 +13,25 @@ from lagcast.numerics.smoothing import lag_kernel
 PROPORTIONAL_ERROR = 0.12  # the error to expect, as a share of what is still to come, before any has been seen
 UNREPORTED_ERROR = 0.15  # and more for a date with no report at all
 GUESSED_ERROR = 0.7  # of the growth that rests on lags never seen, up to an error of 1
-COLD_START_ERROR, COLD_START_DAYS = (
-    0.5,
-    21,
-)  # of what is to come, on a history's first day; and the days until that is 0
+COLD_START_ERROR = 0.5  # of what is to come, on a history's first day
+COLD_START_DAYS = 21  # until that is 0
 MIN_ERROR = 1e-4  # so that errors can always be divided by it
-CORRECTION_VARIANCE = (
-    0.03  # the variance, for each root of a count, of the corrections that come even when nothing is due
-)
+CORRECTION_VARIANCE = 0.03  # for each root of a count, of the corrections that come even when nothing is due
 LATE_TESTS = 0.01  # the share of a denominator that may change even when none is due
 PRIOR_POSITIVES = 0.2  # added to a numerator, so that a share of 0 has some noise
 VALUE_NOISE, VALUE_PENDING = 0.1, 0.2  # A value has no events to count. `recent_volatility` soon corrects these.
 
-HORIZONS = ((1, 14), (4, 42))  # weeks after which an estimate is checked, and the half-life of that check in periods
-LAG_BANDWIDTH = 0.3  # on the log lag, over which checks are shared
+HORIZONS = ((1, 14), (4, 42))  # weeks over which an estimate's move is measured, and its half-life in periods
+LAG_BANDWIDTH = 0.3  # on the log lag, over which moves are shared
 MAX_MOVE = 20  # scales; one wild cell must not widen all the rest for weeks
-BLOCK_PRIOR, SERIES_PRIOR = 3, 10  # checks that move a block halfway from 1, and a series halfway from its block
+BLOCK_PRIOR, SERIES_PRIOR = 3, 10  # moves that take a block halfway from 1, and a series halfway from its block
 MIN_VOLATILITY = 0.02  # A series that has been still may yet move.
 
 
 class Noise(NamedTuple):
-    """What chance alone does to an estimate."""
+    """The sampling error of an estimate."""
 
-    size: Floats
+    size: Floats  # its standard deviation
     pending: Floats  # roughly the share that is still to come, from 0 to 1
     events: Floats  # the cases that are expected to come
 
@@ -61,7 +57,7 @@ def of_value(shape: tuple[int, ...], time_left: Floats) -> Noise:
 
 
 def expected_error(noise: Noise, growth: Floats) -> Floats:
-    """Before any error has been seen: chance, and a share of what is to come."""
+    """Before any error has been seen: sampling noise, and a share of what is to come."""
     return in_quadrature(noise.size, PROPORTIONAL_ERROR * np.tanh(np.abs(growth))) + MIN_ERROR
 
 
@@ -79,42 +75,45 @@ def recent_volatility(
     `latest` is each date's newest estimate at every lag. A move counts from the period in which it could be seen.
     """
     checkpoint, step, (_, periods, lags) = checkpoint or Checkpoint(), triangle.settings.step, scale.shape
-    sharing = lag_kernel(np.maximum(triangle.lags[:lags], 0), 1, LAG_BANDWIDTH)
+    kernel = lag_kernel(np.maximum(triangle.lags[:lags], 0), 1, LAG_BANDWIDTH)
     first, product = checkpoint.skips.covariates - checkpoint.skips.recorded, np.ones(1)
     for weeks, half_life in HORIZONS:
         moves = _moves(np.ascontiguousarray(latest), known, scale, 7 * weeks, step, first)
         total, count = checkpoint.named(f"volatility_{weeks}").discounted_sum(
-            moves @ sharing, checkpoint.starts.covariates - checkpoint.skips.covariates, half_life
+            moves @ kernel, checkpoint.starts.covariates - checkpoint.skips.covariates, half_life
         )
-        of_block = (total.sum(axis=0) + BLOCK_PRIOR) / (count.sum(axis=0) + BLOCK_PRIOR)
-        product = product * ((total + SERIES_PRIOR * of_block) / (count + SERIES_PRIOR) + MIN_VOLATILITY)
-    return _by_date(product ** (1 / len(HORIZONS)), periods, step)
+        block_mean = (total.sum(axis=0) + BLOCK_PRIOR) / (count.sum(axis=0) + BLOCK_PRIOR)
+        series_mean = (total + SERIES_PRIOR * block_mean) / (count + SERIES_PRIOR)
+        product = product * (series_mean + MIN_VOLATILITY)
+    return _by_date(product ** (1 / len(HORIZONS)), periods, step)  # the geometric mean
 
 
 @compiled
 def _moves(latest: Floats, known: Bools, scale: Floats, days: int, step: int, first: int) -> Floats:
     """(2, S, periods from `first`, K) by the period that first shows each: the moves, and 1 where there is one."""
     series, periods, lags = scale.shape
-    found, k = np.zeros((2, series, periods - first, lags)), np.arange(lags)
+    moves, k = np.zeros((2, series, periods - first, lags)), np.arange(lags)
     later = np.minimum(k + days, lags - 1)
-    wait = k // step + (later - k + step - 1) // step + (step > 1) - first
+    wait = k // step + (later - k + step - 1) // step - first  # in periods, with the horizon rounded up
+    if step > 1:
+        wait += 1  # A week's row is complete only once the week is over.
     for s in range(series):
         for t in range(periods):
             for j in range(lags - 1):
                 if known[s, t, j] and 0 <= t + wait[j] < periods - first:
                     moved = abs(latest[s, t, later[j]] - latest[s, t, j]) / scale[s, t, j]
-                    found[0, s, t + wait[j], j], found[1, s, t + wait[j], j] = min(moved, MAX_MOVE), 1
-    return found
+                    moves[0, s, t + wait[j], j], moves[1, s, t + wait[j], j] = min(moved, MAX_MOVE), 1
+    return moves
 
 
 @compiled
 def _by_date(by_period: Floats, periods: int, step: int) -> Floats:
     """(S, T, K) from rows that are the last report periods. It is 1 for any other report."""
     series, rows, lags = by_period.shape
-    result, shift = np.ones((series, periods, lags)), np.arange(lags) // step - (periods - rows)
+    by_date, shift = np.ones((series, periods, lags)), np.arange(lags) // step - (periods - rows)
     for s in range(series):
         for t in range(periods):
             for k in range(lags):
                 if 0 <= t + shift[k] < rows:
-                    result[s, t, k] = by_period[s, t + shift[k], k]
-    return result
+                    by_date[s, t, k] = by_period[s, t + shift[k], k]
+    return by_date

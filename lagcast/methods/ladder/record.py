@@ -1,7 +1,6 @@
-"""The ladder's track record: for every report, its estimate, signs of a bias, and the size of error to expect."""
+"""The ladder's track record: for every report, its estimate, bias covariates, and the size of error to expect."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from lagcast.methods.base import UNPUBLISHED_COUNT
 from lagcast.methods.ladder import bias_covariates, noise
 from lagcast.methods.ladder.checkpoint import Checkpoint
 from lagcast.methods.ladder.estimates import PointEstimates
-from lagcast.methods.ladder.noise import UNREPORTED_ERROR
 from lagcast.numerics.compiled import compiled
 from lagcast.numerics.scale import to_log
 
@@ -26,7 +24,7 @@ class TrackRecord:
 
     triangle: Triangle  # summed over the window
     estimate: Floats
-    covariates: dict[str, Floats]  # the signs of a bias
+    covariates: dict[str, Floats]  # of the estimate's bias
     scale: Floats
     is_sparse: Bools
     error: Floats  # NaN until the target is out, and where there was no report to correct
@@ -36,52 +34,53 @@ class TrackRecord:
     def of(cls, triangle: Triangle, window: int, offset: Floats, checkpoint: Checkpoint | None = None) -> "TrackRecord":
         """With a checkpoint, only of the dates that it records."""
         checkpoint = checkpoint or Checkpoint()
-        found, triangle = (
-            PointEstimates.of(triangle, window, checkpoint),
-            triangle.since(checkpoint.cut + checkpoint.skips.recorded),
-        )
+        estimates = PointEstimates.of(triangle, window, checkpoint)
+        skips, triangle = checkpoint.skips, triangle.since(checkpoint.cut + checkpoint.skips.recorded)
+        estimates_from, covariates_from = skips.estimates - skips.recorded, skips.covariates - skips.recorded
         summed, settings = triangle.summed(window), triangle.settings
-        young, offset = np.s_[..., : found.main.shape[2]], offset[:, None, None]
-        checked, read = (
-            partial(logs_since, offset=offset.ravel(), step=settings.step, first=first - checkpoint.skips.recorded)
-            for first in (checkpoint.skips.estimates, checkpoint.skips.covariates)
-        )
-        estimate, reported = checked(found.main), filled(summed.values[young])
-        growth, known = estimate - checked(reported), _is_correctable(triangle, found.main, window)
-        known &= summed.reports[young] >= summed.reports[checkpoint.skips.estimates - checkpoint.skips.recorded, 0]
+        young, offset = np.s_[..., : estimates.main.shape[2]], offset[:, None, None]
+
+        def logs(values: Floats, first: int) -> Floats:
+            return logs_since(values, offset.ravel(), settings.step, first)
+
+        estimate, reported = logs(estimates.main, estimates_from), filled(summed.values[young])
+        growth = estimate - logs(reported, estimates_from)
+        known = _is_correctable(triangle, estimates.main, window)
+        known &= summed.reports[young] >= summed.reports[estimates_from, 0]
         latest = _carried_forward(np.where(known, estimate, np.nan))
 
-        chance = _chance(summed, found, reported, growth, offset)
-        scale, guessed = noise.expected_error(chance, growth), np.minimum(noise.GUESSED_ERROR * found.guessed, 1)
+        sampling = _sampling_noise(summed, estimates, reported, growth, offset)
+        scale = noise.expected_error(sampling, growth)
         is_informed = summed.reports[young] >= summed.vintages[: BURN_IN_VINTAGES + 1].max(initial=0)
         scale *= noise.recent_volatility(summed, latest, known & is_informed, scale, checkpoint)
-        youth = noise.cold_start_error(triangle, growth.shape[2])
-        others = [youth * np.tanh(np.abs(growth))] if youth.any() else []
+        tail_error = np.minimum(noise.GUESSED_ERROR * estimates.guessed, 1)
+        cold_start = noise.cold_start_error(triangle, growth.shape[2])
+        others = [cold_start * np.tanh(np.abs(growth))] if cold_start.any() else []
         if settings.kind == "count":
-            others.append(
-                UNREPORTED_ERROR / window * triangle.trailing(np.isnan(triangle.values), window)[young] * chance.pending
-            )
-        scale = in_quadrature(scale, guessed, *others)
+            unreported = triangle.trailing(np.isnan(triangle.values), window)[young]
+            others.append(noise.UNREPORTED_ERROR / window * unreported * sampling.pending)
+        scale = in_quadrature(scale, tail_error, *others)
 
         week = 7 // settings.step
-        level = read(found.main if window >= week else triangle.trailing(found.main, week) / week)
+        weekly = estimates.main if window >= week else triangle.trailing(estimates.main, week) / week
+        level = logs(weekly, covariates_from)
         covariates = {
-            "steady": read(found.steady) - estimate,
-            "smooth": read(found.smooth) - estimate,
-            "trend": chance.pending * bias_covariates.trend(level, settings),
-            "standout": chance.pending * bias_covariates.standout(estimate, level, window, settings.step),
+            "steady": logs(estimates.steady, covariates_from) - estimate,
+            "smooth": logs(estimates.smooth, covariates_from) - estimate,
+            "trend": sampling.pending * bias_covariates.trend(level, settings),
+            "standout": sampling.pending * bias_covariates.standout(estimate, level, window, settings.step),
             "last_error": bias_covariates.last_error(latest, settings.step),
         }
         error = np.where(known, to_log(summed.targets[:, :, None], offset) - estimate, np.nan)
-        return cls(summed, estimate, covariates, scale, chance.events < SPARSE_EVENTS, error, np.hypot(guessed, youth))
+        is_sparse = sampling.events < SPARSE_EVENTS
+        return cls(summed, estimate, covariates, scale, is_sparse, error, np.hypot(tail_error, cold_start))
 
 
 def _is_correctable(triangle: Triangle, estimate: Floats, window: int) -> Bools:
     """Where a vintage had a report, or the lack of one that is a count of zero so far. The rest would be forecasts."""
     young = np.s_[..., : estimate.shape[2]]
-    is_zero_so_far = (
-        (triangle.settings.kind == "count") & (triangle.lags[young] >= 0) & (estimate < UNPUBLISHED_COUNT * window)
-    )
+    has_begun = triangle.lags[young] >= 0
+    is_zero_so_far = (triangle.settings.kind == "count") & has_begun & (estimate < UNPUBLISHED_COUNT * window)
     known = triangle.observed[young] & (np.isfinite(triangle.parts[0][young]) | is_zero_so_far)
     known[:, : window - 1] = False
     if triangle.settings.kind == "value":
@@ -89,13 +88,16 @@ def _is_correctable(triangle: Triangle, estimate: Floats, window: int) -> Bools:
     return known
 
 
-def _chance(summed: Triangle, found: PointEstimates, reported: Floats, growth: Floats, offset: Floats) -> noise.Noise:
+def _sampling_noise(
+    summed: Triangle, estimates: PointEstimates, reported: Floats, growth: Floats, offset: Floats
+) -> noise.Noise:
     lags = growth.shape[2]
     time_left = np.maximum(1 - summed.lags[:lags] / summed.settings.target_lag, MIN_TIME_LEFT)
-    if found.denominator is not None:
-        return noise.of_fraction(found.main, found.denominator, np.nan_to_num(summed.parts[1, ..., :lags]), offset)
+    if estimates.denominator is not None:
+        reported_denominator = np.nan_to_num(summed.parts[1, ..., :lags])
+        return noise.of_fraction(estimates.main, estimates.denominator, reported_denominator, offset)
     if summed.settings.kind == "count":
-        return noise.of_count(found.main, reported, growth, time_left)
+        return noise.of_count(estimates.main, reported, growth, time_left)
     return noise.of_value(growth.shape, time_left)
 
 
@@ -103,14 +105,14 @@ def _chance(summed: Triangle, found: PointEstimates, reported: Floats, growth: F
 def logs_since(values: Floats, offset: Floats, step: int, first: int) -> Floats:
     """`to_log` of the reports from the period `first` on, and 0 for the rest, which are most of a nowcast's cells."""
     series, periods, lags = values.shape
-    result = np.zeros(values.shape)
+    logs = np.zeros(values.shape)
     for s in range(series):
         for t in range(periods):
             for k in range(max((first - t) * step, 0), lags):
                 x = values[s, t, k]
                 if x != 0:
-                    result[s, t, k] = np.copysign(np.log1p(abs(x) / offset[s]), x)
-    return result
+                    logs[s, t, k] = np.copysign(np.log1p(abs(x) / offset[s]), x)
+    return logs
 
 
 @compiled

@@ -25,29 +25,27 @@ class Schedule:
     @classmethod
     def of(cls, triangle: Triangle) -> "Schedule":
         days = np.arange(triangle.reports[0, 0], triangle.as_of + 1)
-        weeks_back = days[:, None, None] + np.arange(7)[:, None] - 7 * np.arange(1, WEEKS_BACK + 1)
-        chances = (weeks_back >= triangle.vintages[0]).sum(axis=2)
-        expected = 2 * np.isin(weeks_back, triangle.vintages).sum(axis=2) >= chances
+        same_weekdays = days[:, None, None] + np.arange(7)[:, None] - 7 * np.arange(1, WEEKS_BACK + 1)
+        weeks_seen = (same_weekdays >= triangle.vintages[0]).sum(axis=2)
+        expected = 2 * np.isin(same_weekdays, triangle.vintages).sum(axis=2) >= weeks_seen
         expected[:, 0] = True
-        free = holidays(triangle.settings.country, int(days[0]) - 1, triangle.as_of)
-        return cls(np.isin(days, triangle.vintages), expected, np.isin(days, free) | np.isin(days - 1, free))
+        days_off = holidays(triangle.settings.country, int(days[0]) - 1, triangle.as_of)
+        return cls(np.isin(days, triangle.vintages), expected, np.isin(days, days_off) | np.isin(days - 1, days_off))
 
 
 def weekday_effects(triangle: Triangle, values: Floats, checkpoint: Checkpoint | None = None) -> Floats:
     """(S, T) each reference date's usual size against its week's, from dates two weeks older. A holiday is a Sunday."""
     if triangle.settings.cadence == "week":
         return np.ones(values.shape[:2])
-    checkpoint, parts = checkpoint or Checkpoint(), np.array(_days_and_weeks(values))[..., None]
-    row = checkpoint.starts.estimates
-    day, week = checkpoint.named("weekday_effects").discounted_sum(
-        parts, row, EFFECT_HALF_LIFE, 7, kept=row - checkpoint.starts.dates
-    )[..., 0]
-    of_block = (day.sum(axis=0) + 1) / (week.sum(axis=0) + 1)
-    pattern = np.maximum((day + EFFECT_PRIOR * of_block) / (week + EFFECT_PRIOR), MIN_EFFECT)
+    checkpoint = (checkpoint or Checkpoint()).named("weekday_effects")
+    row, settled = checkpoint.starts.estimates, np.array(_days_and_weeks(values))[..., None]
+    day, week = checkpoint.discounted_sum(settled, row, EFFECT_HALF_LIFE, 7, kept=row - checkpoint.starts.dates)[..., 0]
+    block_pattern = (day.sum(axis=0) + 1) / (week.sum(axis=0) + 1)
+    pattern = np.maximum((day + EFFECT_PRIOR * block_pattern) / (week + EFFECT_PRIOR), MIN_EFFECT)
     references = triangle.references
     is_holiday = np.isin(references, holidays(triangle.settings.country, int(references[0]), triangle.as_of))
-    since_sunday = (weekday(references) + 1) % 7
-    return pattern[:, np.maximum(np.arange(len(references)) - is_holiday * since_sunday, 0)]
+    days_back = np.where(is_holiday, (weekday(references) + 1) % 7, 0)  # to the last Sunday
+    return pattern[:, np.maximum(np.arange(len(references)) - days_back, 0)]
 
 
 def _days_and_weeks(values: Floats) -> tuple[Floats, Floats]:
