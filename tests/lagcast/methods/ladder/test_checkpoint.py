@@ -1,72 +1,111 @@
-"""A nowcast that takes up a fit's state gives the numbers of one that works through the whole history."""
+"""Saving arrays by name in a fit, and restoring them in a nowcast."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from lagcast.core.offsets import offsets
-from lagcast.evaluation.simulator import Scenario, simulate
-from lagcast.methods.ladder.checkpoint import Checkpoint
-from lagcast.methods.ladder.record import TrackRecord, logs_since
-from lagcast.numerics.scale import to_log
-from lagcast.pipeline import engine
-from lagcast.pipeline.registry import METHODS
-from lagcast.pipeline.task import Task
-
-HELD_UP = Scenario(days=170, max_lag=30, skipped=0.1, backlogs=tuple(range(day, day + 3) for day in range(20, 170, 11)))
+from lagcast.core.clock import Clock
+from lagcast.core.signal import Settings
+from lagcast.methods.base import Model
+from lagcast.methods.ladder.checkpoint import Checkpoint, Starts, zero_padded
+from tests.lagcast.methods.ladder.triangles import MONDAY, both_steps, exactly, triangle_of
 
 
-def fitted(scenario, method, window=1):
-    """The history is shorter than the method's memory, so that no date leaves the triangle after the cut-off."""
-    history, task = simulate(scenario).history(), Task(scenario.settings(target_lag=21), method, window)
-    as_of = int(history.vintages[-1])
-    return task.spec.load().fit(task.triangle(history, task.cutoff(as_of)), window), task.triangle(history, as_of)
+def ones(periods, step=1, series=1, **options):
+    return triangle_of(np.ones((series, periods, 20)), step, target_lag=10, **options)
+
+
+def restored(fit, triangle):
+    return Checkpoint.restored(Model(ones(1).series, fit.arrays), triangle)
+
+
+def test_each_step_resumes_early_enough_for_the_next():
+    # The cut-off is day 99. Days 64 and 65 have no vintage, so the last one by 94 - 28 - 1 is that of day 63.
+    triangle = ones(100, vintages=[day for day in range(100) if day not in (64, 65)])
+    days = Starts(dates=63 - 7 - 20 - 1, recorded=63 - 10 - 3, hazards=56, estimates=63, covariates=94, nowcasts=99)
+    checkpoint = Checkpoint.for_fit(triangle, window=3, days_back=5)
+    assert checkpoint.days == tuple(MONDAY + day for day in days)
+    assert (checkpoint.starts, checkpoint.skips, checkpoint.cut) == (days, Starts(), 0)
+
+
+def test_weekly_starts_are_the_periods_of_those_days():
+    # The cut-off is day 139, and the estimates start 28 + 7 days earlier.
+    days = Starts(
+        dates=104 - 7 - 20 - 7, recorded=104 - 16 - 14, hazards=97, estimates=104, covariates=139, nowcasts=139
+    )
+    checkpoint = Checkpoint.for_fit(ones(20, step=7), window=2)
+    assert checkpoint.days == tuple(MONDAY + day for day in days)
+    assert checkpoint.starts == (10, 10, 13, 14, 19, 19)
+
+
+def test_a_short_history_or_one_by_month_saves_nothing():
+    # The oldest date needed is 29 + 28 days before the cut-off, and one must come before it.
+    by_month = replace(ones(100), clock=Clock(Settings(cadence="month")))
+    saved = [Checkpoint.for_fit(triangle, 1).arrays for triangle in (ones(59), ones(58), by_month)]
+    assert [list(arrays) for arrays in saved] == [["checkpoint.days"], [], []]
+
+
+@both_steps
+def test_a_nowcast_leaves_out_the_dates_before_the_first_that_it_needs(step):
+    fit = Checkpoint.for_fit(ones(100, step), 1)
+    nowcast = restored(fit, ones(103, step).since(2))
+    assert nowcast.cut == fit.starts.dates - 2
+    assert nowcast.starts == nowcast.skips == tuple(start - fit.starts.dates for start in fit.starts)
+
+
+def test_a_nowcast_resumes_only_the_same_series_from_the_cut_off_on_and_with_the_dates_that_it_needs():
+    fit = Checkpoint.for_fit(ones(100), 1)  # from date 99 - 57
+    usable, unusable = [ones(100), ones(101).since(42)], [ones(99), ones(101).since(43), ones(100, series=2)]
+    assert [restored(fit, triangle).is_restored for triangle in usable + unusable] == [True, True, False, False, False]
+    assert restored(Checkpoint(), ones(100)) == Checkpoint()
+
+
+def test_state_is_stored_by_name_so_the_order_of_calls_does_not_matter():
+    fit = Checkpoint.for_fit(ones(100), 1)
+    fit.named("a").resumed(np.array([1.0]))
+    fit.named("b").named("a").resumed(np.array([2.0]))
+    assert list(fit.arrays) == ["checkpoint.days", "checkpoint.a", "checkpoint.b.a"]
+    nowcast = restored(fit, ones(100))
+    assert nowcast.named("b").named("a").resumed(np.zeros(1)) == 2
+    assert nowcast.named("a").resumed(np.zeros(1)) == 1
+
+
+def test_a_name_used_twice_is_refused():
+    fit = Checkpoint.for_fit(ones(100), 1)
+    fit.named("a").resumed(np.zeros(1))
+    with pytest.raises(AssertionError, match="Two arrays are named 'a'"):
+        fit.named("a").resumed(np.zeros(1))
+
+
+def test_a_fit_goes_on_with_its_array_and_saves_it_as_it_was():
+    fit, state = Checkpoint.for_fit(ones(100), 1), np.array([1.0])
+    fit.named("a").resumed(state)[0] = 5
+    assert (state, fit.arrays["checkpoint.a"]) == (5, 1)
+
+
+def test_an_empty_checkpoint_keeps_nothing():
+    checkpoint = Checkpoint()
+    assert [checkpoint.named("a").resumed(np.array([value])) for value in (1, 2)] == [1, 2]
+    assert checkpoint.arrays == checkpoint.state == {}
 
 
 @pytest.mark.parametrize(
-    ("scenario", "window"),
-    [(HELD_UP, 1), (HELD_UP, 7), (replace(HELD_UP, cadence="week", days=600), 2), (replace(HELD_UP, kind="value"), 1)],
-    ids=["counts", "sums", "weeks", "values"],
+    ("season", "kept", "whole", "resumed"),
+    [
+        (1, 0, [8, 12, 14, 15, 15.5], [0, 0, 14, 15, 15.5]),
+        (1, 2, [8, 12, 14, 15, 15.5], [0, 12, 14, 15, 15.5]),
+        (2, 0, [8, 8, 10, 10, 10.5], [0, 8, 10, 10, 10.5]),
+    ],
 )
-def test_the_record_is_that_of_the_whole_history(scenario, window):
-    history, task = simulate(scenario).history(), Task(scenario.settings(target_lag=21), "ladder", window)
-    then, now = (task.triangle(history, int(history.vintages[back])) for back in (-9, -1))
-    offset = offsets(now)
-    TrackRecord.of(then, window, offset, saved := Checkpoint.for_fit(then, window, days_back=40))
-    checkpoint = Checkpoint.restored(engine.Model(now.series, saved.arrays), now)
-    resumed, whole = TrackRecord.of(now, window, offset, checkpoint), TrackRecord.of(now, window, offset)
-
-    dates = len(resumed.triangle.references)
-    assert dates < len(now.references) / 2
-    read = np.isfinite(whole.triangle.values[:, -dates:, : whole.scale.shape[2]])
-    read &= resumed.triangle.reports[:, : whole.scale.shape[2]] >= then.as_of - 40
-    for ours, theirs in zip(
-        *([one.estimate, one.scale, *one.covariates.values()] for one in (resumed, whole)), strict=True
-    ):
-        np.testing.assert_allclose(
-            *(np.broadcast_to(x[:, -dates:], read.shape)[read] for x in (ours, theirs)), atol=1e-9
-        )
+def test_a_discounted_sum_goes_on_from_the_rows_that_were_saved(season, kept, whole, resumed):
+    fit, x = Checkpoint.for_fit(ones(100), 1), np.full((1, 5, 1), 8.0)
+    assert fit.named("sum").discounted_sum(x, 3, 1, season, kept).ravel() == exactly(whole)
+    x[:, :3] = np.nan
+    assert restored(fit, ones(100)).named("sum").discounted_sum(x, 3, 1, season, kept).ravel() == exactly(resumed)
 
 
-@pytest.mark.parametrize("method", ["ladder", "auto"])
-def test_so_are_the_quantiles(method):
-    model, triangle = fitted(replace(HELD_UP, size=20_000), method)
-    bare = replace(model, arrays={name: array for name, array in model.arrays.items() if "checkpoint" not in name})
-    assert [Checkpoint.restored(one, triangle).cut > 0 for one in (model, bare)] == [True, False]
-    predict = METHODS[method].load().predict
-    np.testing.assert_array_equal(predict(model, triangle, 1).quantiles, predict(bare, triangle, 1).quantiles)
-
-
-def test_the_state_is_not_used_for_other_series_or_before_its_cut_off():
-    model, triangle = fitted(HELD_UP, "ladder")
-    others = triangle.only(np.arange(2)), triangle.earlier(triangle.as_of - 20)
-    assert [Checkpoint.restored(model, one).cut for one in others] == [0, 0]
-
-
-@pytest.mark.parametrize("step", [1, 7])
-def test_logs_are_taken_of_the_reports_from_a_period_on(step):
-    values, offset = np.random.default_rng(0).integers(-3, 9, (2, 6, 15)) * 1.5, np.array([1, 0.2])
-    values[0, 5, 1] = np.nan
-    is_read = np.arange(6)[:, None] * step + np.arange(15) >= 3 * step
-    np.testing.assert_allclose(logs_since(values, offset, step, 3), is_read * to_log(values, offset[:, None, None]))
+@pytest.mark.parametrize(("rows", "expected"), [(1, [3]), (3, [1, 2, 3]), (5, [0, 0, 1, 2, 3])])
+def test_padding_keeps_the_last_rows_last(rows, expected):
+    padded = zero_padded(np.tile(np.array([[1], [2], [3]]), (4, 1, 2)), rows)
+    assert padded.tolist() == [[[value] * 2 for value in expected]] * 4

@@ -1,135 +1,80 @@
-"""Each step of the ladder, under the manual's name for it."""
-
-from dataclasses import replace
+"""The ladder from outside: what a fit stores, the quantiles, and the statuses."""
 
 import numpy as np
 import pytest
+from scipy import stats
 
-from lagcast.core.calendar import weekday
-from lagcast.core.quantiles import LEVELS
-from lagcast.core.revisions.history import Rows
-from lagcast.core.revisions.push import Push
-from lagcast.core.signal import SeriesKey, Settings
-from lagcast.core.triangle import Triangle
-from lagcast.methods.ladder import backlog, bias_covariates, development, estimates, hazards, noise
+from lagcast.core.quantiles import LEVELS, MEDIAN
+from lagcast.core.signal import Settings
+from lagcast.methods import ladder
+from lagcast.methods.base import Model
 from lagcast.methods.ladder.calibration import Calibration
 from lagcast.methods.ladder.record import TrackRecord
-from lagcast.methods.ladder.schedule import Schedule, weekday_effects
+from tests.lagcast.methods.ladder.triangles import both_steps, developing, exactly, record_of, triangle_of
 
-FIRST, DAYS, LAGS = 20_000, 90, 24
-SETTINGS = Settings(target_lag=6)
-
-
-def exact(value=lambda t, lag: 1000 * min(0.5 + 0.25 * lag, 1), skip=lambda day: False):
-    """One series with no noise. By default half is in at once, three quarters after a day, and all after two."""
-    cells = [
-        (t, t + lag, value(t, lag)) for t in range(DAYS) for lag in range(LAGS) if t + lag < DAYS and not skip(t + lag)
-    ]
-    reference, report, values = np.array(cells).T
-    rows = Rows(np.zeros(len(cells), int), FIRST + reference.astype(int), FIRST + report.astype(int), values[:, None])
-    history = Push((SeriesKey("a", "all"),), rows).history()
-    return Triangle.build(history, SETTINGS, int(history.vintages[-1]), DAYS - 1, LAGS)
+EXTRAPOLATED = "Lags not yet seen are extrapolated, and the intervals are wide."
+BORROWED = "Its estimate borrows from the signal's older series."
 
 
-def usual(triangle):
-    steps = hazards.Increments.of(triangle, triangle.values)
-    return steps, hazards.baseline(steps)[0]
+def statuses(*ages):
+    """Of series that need 6 + 14 days of history."""
+    triangle = triangle_of(np.ones((len(ages), 30, 7)), first_reports=29 - np.array(ages), target_lag=6)
+    prediction = ladder.with_statuses(triangle, np.zeros(0))
+    return prediction.too_young, prediction.cold
 
 
-def test_usual_hazards_are_the_share_of_a_value_that_each_day_adds():
-    assert usual(exact())[1][0, -1, 1:4] == pytest.approx([1 / 3, 1 / 4, 0], abs=2e-3)
+def test_a_series_needs_14_finished_days_or_8_finished_weeks():
+    assert [ladder.days_needed(Settings(cadence=cadence)) for cadence in ("day", "week")] == [60 + 14, 60 + 8 * 7]
 
 
-def test_the_tail_beyond_the_longest_lag_seen_falls_with_its_square():
-    young = exact(lambda t, lag: 1000 * (1 - 0.5 / (lag + 1))).earlier(FIRST + 4)
-    tail = hazards.baseline(hazards.Increments.of(young, young.values))[1]
-    assert (tail[-1, 4], tail[-1, 5] / tail[-1, 11]) == (0, pytest.approx(4))
-    assert estimates.guessed_growth(tail, 1, 6)[-1, 0] == pytest.approx(tail[-1, 5:7].sum())
+def test_a_single_vintage_is_too_young():
+    reason = "There is only one vintage by then, so no revision has been seen. A second is needed."
+    assert statuses(0, 0) == ({0: reason, 1: reason}, {})
 
 
-def test_the_surprise_is_how_far_the_last_days_ran_above_the_usual():
-    slower = exact(lambda t, lag: 1000 * min(0.5 + 0.25 * lag, 1) * (0.6 if t >= DAYS - 4 and not lag else 1))
-    steady, lately = (hazards.recent_deviation(*usual(one))[0, -1, 1] for one in (exact(), slower))
-    assert abs(steady) < 0.01
-    assert lately > 0.2
+def test_a_cold_start_says_how_much_history_is_missing():
+    reasons = {
+        0: f"This series has 1 day of history, 19 fewer than it needs. {EXTRAPOLATED}",
+        1: f"This series has 0 days of history, 20 fewer than it needs. {EXTRAPOLATED}",
+    }
+    assert statuses(1, 0) == ({}, reasons)
 
 
-def test_the_share_reported_is_the_product_of_what_the_hazards_to_come_leave():
-    triangle = exact()
-    _, hazard = usual(triangle)
-    found = development.reported_shares(hazard, 0 * hazard, triangle.observed, Schedule.of(triangle).expected, 1, 6, 1)
-    assert found[0, -3, :3, 0] == pytest.approx([0.5, 0.75, 1], abs=3e-3)
+def test_a_young_series_borrows_from_one_that_is_old_enough():
+    assert statuses(20, 19) == ({}, {1: f"This series has 19 days of history, 1 fewer than it needs. {BORROWED}"})
 
 
-def test_the_schedule_expects_no_vintage_on_a_weekday_that_has_had_none():
-    expected = Schedule.of(exact(skip=lambda day: day % 7 == 0)).expected[-1]
-    assert [(DAYS - 1 + ahead) % 7 for ahead in np.flatnonzero(~expected)] == [0]
+def test_the_summary_gives_each_covariate_s_slopes_to_three_places():
+    record = record_of(np.zeros((1, 1, 2)), covariates={"x": 0.0, "z": 0.0})
+    summary = ladder.summary(record, Calibration(np.array([[0.12345, 2], [3, 4]]), np.zeros(0)))
+    assert summary == {"slopes_by_lag_band": {"x": [0.123, 3], "z": [2, 4]}}
 
 
-def test_the_weekday_pattern_is_each_day_against_its_week():
-    triangle = exact(lambda t, lag: 100.0 if weekday(FIRST + t) == 6 else 800.0)
-    pattern = weekday_effects(triangle, triangle.values)[0, -7:]
-    assert pattern == pytest.approx(np.where(weekday(triangle.references[-7:]) == 6, 1 / 7, 8 / 7), rel=0.01)
+@both_steps
+@pytest.mark.parametrize(("kind", "offset"), [("count", 1), ("value", 0.05 * 200)])
+@pytest.mark.parametrize("is_fitted", [True, False])
+def test_quantiles_are_of_each_open_date_s_newest_report_and_whole_for_counts(
+    monkeypatch, step, kind, offset, is_fitted
+):
+    lags = 2 * step + (1 if step == 1 else 7)  # The last two dates are open.
+    estimate = 1 + 0.1 * np.arange(4)[:, None] + 0.01 * np.arange(lags)
+    record = record_of(np.zeros((1, 4, lags)), step, {"x": 0.5}, estimate, scale=0.1, kind=kind)
+    monkeypatch.setattr(TrackRecord, "of", lambda *_: record)
+    triangle = triangle_of(np.full((1, 4, lags), 200), step, target_lag=2 * step, kind=kind)
+    arrays = {"slopes": np.ones((7, 1)), "shapes": np.tile(LEVELS, (7, 2, 1))} if is_fitted else {}
+
+    newest = np.array([1.2 + 0.01 * (2 * step - 1), 1.3 + 0.01 * (step - 1)])[:, None]
+    logs = newest + (0.5 + 0.1 * LEVELS if is_fitted else 0.1 * 1.3 * stats.t(4).ppf(LEVELS))
+    expected = offset * np.expm1(logs)
+    quantiles = ladder.predict(Model(triangle.series, arrays), triangle, 1).quantiles
+    assert quantiles[0] == exactly(expected.round() if kind == "count" else expected)
 
 
-@pytest.mark.parametrize(("share", "estimate"), [(0.002, 100), (0.9, 200)])
-def test_the_kalman_level_leans_on_earlier_dates_only_as_far_as_a_report_is_thin(share, estimate):
-    values, shares = np.full((1, 30, 30), 100.0), np.ones((1, 30, 30))
-    values[0, -1], shares[0, -1] = 200 * share, share
-    found = development.kalman_estimates(values, shares, values > 0, np.ones((1, 30)), 1, *estimates.RESPONSIVE_FILTER)
-    assert found[0, -1, 0] == pytest.approx(estimate, rel=0.05)
-
-
-def test_a_hold_up_is_owed_until_it_is_paid():
-    held = exact(lambda t, lag: 1000 * min(0.5 + 0.25 * (lag - (t + lag == 80 and lag > 0)), 1))
-    schedule = Schedule.of(held)
-    debt = backlog.outstanding(held.values, held.observed, usual(exact())[1], schedule.released, schedule.holiday, 1)[0]
-    assert (debt[79, 1], debt[78, 2]) == pytest.approx((250, 250), rel=0.02)
-    assert (debt[:78].max(), debt[79, 2]) == pytest.approx((0, 0), abs=5)
-    assert [backlog.is_stall(*one) for one in ((500, 10, 0.1), (500, 200, 0.1), (5, 0, 0.1), (500, 10, 2))] == [
-        True,
-        False,
-        False,
-        False,
-    ]
-
-
-def test_a_window_s_earlier_days_go_on_growing_until_the_window_s_target():
-    single, shares = np.full((1, 3, 3), 10.0), np.ones((1, 3, 3, 2))
-    shares[..., 1] = 0.8
-    assert estimates.window_sums(single, shares, 1, 1)[0, -1, 0] == 10 + 12.5
-
-
-def test_chance_shrinks_with_the_root_of_what_is_to_come():
-    counts = noise.of_count(np.array([199.0, 19_999]), np.array([99.0, 9_999]), np.ones(2), np.zeros(2))
-    assert counts.size == pytest.approx([0.05, 0.005])
-    shares = noise.of_fraction(np.full(2, 0.5), np.array([100.0, 10_000]), np.array([50.0, 5000]), np.zeros(2))
-    assert shares.size == pytest.approx([0.071, 0.0071], rel=0.02)
-
-
-def test_recent_movement_is_how_far_estimates_have_since_moved_in_units_of_scale():
-    triangle, shape = exact(), (1, DAYS, 7)
-    latest = np.broadcast_to(0.3 * (np.arange(7) < 6), shape)
-    assert noise.recent_volatility(triangle, latest, np.ones(shape, bool), np.full(shape, 0.1))[
-        0, -1, 0
-    ] == pytest.approx(3, rel=0.1)
-
-
-def test_the_signs_of_a_bias():
-    rising = np.broadcast_to(0.02 * np.arange(30.0)[:, None], (1, 30, 10))
-    assert bias_covariates.trend(rising, SETTINGS)[0, -1, 0] == pytest.approx(0.14)
-    assert bias_covariates.standout(rising + 3, rising, 1, 1)[0, -1, 0] == bias_covariates.MAX_STANDOUT
-    assert bias_covariates.last_error(rising + 0.01 * np.arange(10), 1)[0, -1, 0] == pytest.approx(0.07)
-
-
-def test_the_calibration_learns_a_bias_and_the_shape_of_what_is_left():
-    record, random = TrackRecord.of(exact(), 1, np.ones(1)), np.random.default_rng(0)
-    sign = random.normal(size=record.error.shape)
-    error = np.where(np.isfinite(record.error), sign + 5 * random.normal(size=sign.shape), np.nan)
-    planted = replace(record, error=error, scale=np.ones(sign.shape), covariates={"sign": sign})
-    wide = Calibration.fit(planted, LEVELS, record.triangle.as_of)
-    assert wide.shapes[2, 0, -2] > 1.5 * Calibration.default(planted, LEVELS).shapes[2, 0, -2]
-    biased = Calibration.fit(
-        replace(planted, error=np.where(np.isfinite(error), sign, np.nan)), LEVELS, record.triangle.as_of
-    )
-    assert (biased.slopes[:4, 0] > 0.15).all()
+@both_steps
+@pytest.mark.parametrize("window", [1, 2])
+def test_a_fit_on_a_regular_history_nowcasts_its_final_values(step, window):
+    triangle = triangle_of(developing([500, 750, 1000], 120, 36, step), step, target_lag=3 * step)
+    model = ladder.fit(triangle, window)
+    assert {"slopes", "shapes", "dependence", "checkpoint.days"} < set(model.arrays)
+    medians = ladder.predict(model, triangle, window).quantiles[0, :, MEDIAN]
+    assert medians == pytest.approx([1000 * window] * 3, rel=0.003)

@@ -1,0 +1,199 @@
+"""Increments, the baseline hazards and their tail, and the recent deviation. Rows are report periods."""
+
+import numpy as np
+import pytest
+from numpy import nan
+
+from lagcast.methods.ladder import hazards
+from tests.lagcast.methods.ladder.triangles import both_steps, developing, exactly, triangle_of
+
+DISCOUNT = 0.5 ** (1 / 84)  # of the baseline's sums, a period
+SCALE = 0.25001  # the deviation scale of a hazard of 0.5
+
+
+def unweighted(values, observed=None, is_value=False, step=1, first=0):
+    """One series' gains and values after them, with running sums that give every cell a weight of 1."""
+    values = np.array([values], dtype=float)
+    observed = np.ones(values.shape, bool) if observed is None else np.array([observed], dtype=bool)
+    sizes = np.full(values.shape, 300 * 2.001) if is_value else np.abs(values) + 99
+    gain, after = hazards._daily_increments(
+        values, observed, sizes, np.full(values.shape, 2.001), is_value, step, first
+    )
+    return gain[0], after[0]
+
+
+def increments_of(gain, after, step=1):
+    gain = np.array(gain, dtype=float)
+    return hazards.Increments(triangle_of(gain, step), gain, np.full(gain.shape, after, dtype=float))
+
+
+def one_date(values, observed=None, **options):
+    """The gains and the values after them, by lag, of a date that is followed by unreported ones."""
+    lags = len(values)
+    seen = np.tile([True] * lags if observed is None else observed, (lags, 1))
+    gain, after = unweighted([values, *[[nan] * lags] * (lags - 1)], seen, **options)
+    return np.array([gain.diagonal(), after.diagonal()])
+
+
+def test_a_change_is_entered_in_the_row_of_the_day_that_published_it():
+    gain, after = unweighted([[10, 16, 20], [5, 3, 99], [7, 99, 99]])  # 99 would be published later
+    assert gain == exactly([[0, 0, 0], [0, 6, 0], [0, -2, 4]])
+    assert after == exactly([[0, 0, 0], [0, 16, 0], [0, 3, 20]])
+
+
+def test_a_weekly_change_is_entered_in_the_row_of_the_week_that_published_it():
+    gain, _ = unweighted([[10] * 6 + [11, 13, 17], [10] * 6 + [18, 99, 99]], step=7)
+    assert gain == exactly([[0] * 6 + [1, 0, 0], [0] * 6 + [8, 2, 4]])
+
+
+def test_a_change_is_spread_evenly_over_the_days_between_two_vintages():
+    assert one_date([1, 10, 10, 10, 16], [0, 1, 0, 0, 1]) == exactly([[0, 0, 2, 2, 2], [0, 0, 12, 14, 16]])
+
+
+def test_a_change_over_more_than_a_week_counts_less():
+    gain, after = one_date([10] * 14 + [38], [1] + [0] * 13 + [1])
+    assert gain[1:] == exactly([2 * (7 / 14) ** 2] * 14)
+    assert after[-1] == exactly(38 / 4)
+
+
+@pytest.mark.parametrize(("report", "is_value", "gain"), [(1, False, 1), (10, False, 10), (11, False, 0), (5, True, 0)])
+def test_only_a_small_first_count_has_grown_from_zero(report, is_value, gain):
+    assert one_date([nan, report], is_value=is_value) == exactly([[0, gain], [0, gain]])
+
+
+def test_a_withdrawal_is_no_increment():
+    assert one_date([20, nan]) == exactly([[0, 0], [0, 0]])
+
+
+@pytest.mark.parametrize(("values", "gain", "after"), [([-10, -14], 4, 14), ([0.1, 0.4], 0.3, 0.4), ([-2, 2], 4, 2)])
+def test_a_gain_is_a_move_away_from_zero(values, gain, after):
+    assert one_date(values, is_value=True)[:, 1] == exactly([gain, after])
+
+
+@both_steps
+def test_increments_from_a_later_period_on_are_the_last_rows_of_all(step):
+    random = np.random.default_rng(0)
+    values, observed = random.uniform(20, 50, (30, 16)), random.random((30, 16)) < 0.7
+    whole = np.array(unweighted(values, observed, step=step))
+    for first in (1, 2, 20):
+        assert np.array(unweighted(values, observed, step=step, first=first)) == exactly(whole[:, first:])
+
+
+@pytest.mark.parametrize(
+    ("size", "sizes", "known", "weight"),
+    [
+        (99.0, 99.0, 1.0, 1),  # The first date has only its own size: ((99 + 1) / 100) ** -0.6.
+        (50.0, 50 + 2 * 3199.0, 3.001, 1 / 8),  # Two others of 3,199: 32 ** -0.6.
+        (50.0, 50 + 0.5 * 3199, 1.501, 1 / 8),
+    ],
+)
+def test_the_events_of_a_large_count_weigh_less(size, sizes, known, weight):
+    assert hazards._weight(size, sizes, known, False) == exactly(weight)
+
+
+def test_a_value_of_typical_size_weighs_as_300_events():
+    assert hazards._weight(7.0, 0.5, 2.0, True) == exactly(300 / 0.25)
+    assert hazards._weight(0.0, 0.0, 2.0, True) == 0
+
+
+def test_a_count_is_weighted_by_the_size_of_the_dates_before_it():
+    triangle = triangle_of([[90, 99], [nan, nan], [10, 50], [1, 1]])
+    discount = 0.5 ** (2 / 3)
+    typical = 99 * discount / (discount - 0.001)
+    gain = hazards.Increments.of(triangle, triangle.values).gain
+    assert gain[0, :, 1] == exactly([0, 9, 0, 40 * ((typical + 1) / 100) ** -0.6])
+
+
+def test_a_value_is_weighted_by_the_long_run_mean_of_its_size():
+    triangle = triangle_of([[-1, -2], [-3, -6], [1, 1]], kind="value")
+    typical = (2 * DISCOUNT + 6) / (DISCOUNT + 1)
+    assert hazards.Increments.of(triangle, triangle.values).gain[0, :, 1] == exactly([0, 300 / 2, 3 * 300 / typical])
+
+
+def test_a_lag_is_seen_from_the_first_period_in_which_any_series_reached_it():
+    after = np.array([[[0, 0], [0.5, 0], [0, 0]], [[0, 0], [0, 0], [0, 0.5]]])
+    assert increments_of(after, after).seen.tolist() == [[False, False], [True, False], [True, True]]
+
+
+def test_a_hazard_is_adjusted_in_units_that_vanish_at_0_and_at_1():
+    scale = hazards.deviation_scale(np.array([-0.5, 0, 0.2, 1, 1.5]))
+    assert scale == exactly(np.array([0.5, 0, 0.2 * 0.8, 0, 0]) + 1e-5)
+
+
+def test_one_cell_s_evidence_is_capped():
+    # 8 events are expected, so the cap is 2 * (8 + sqrt(8 + 1)).
+    after = 8 / SCALE
+    increments = increments_of(after / 2 + np.array([[[5]], [[100]], [[-100]]]), after)
+    excess, expected = increments.evidence(np.full((1, 1, 1), 0.5), bandwidth=1, half_life=1, cap=2)
+    assert excess.ravel() == exactly([5, 22, -22])
+    assert expected.ravel() == exactly([8, 8, 8])
+
+
+def test_evidence_is_discounted_by_season_and_shared_with_nearby_lags():
+    increments = increments_of([[[208, 200], [200, 200], [201, 200]]], 400)
+    excess, expected = increments.evidence(np.full((1, 1, 1), 0.5), np.log(2), half_life=1, cap=3, season=2)
+    neighbour = np.exp(-0.5)  # Lags 0 and 1 are one bandwidth apart.
+    assert excess[0] == exactly(np.outer([8, 0, 8 / 4 + 1], [1, neighbour]))
+    assert expected[0, :, 0] == exactly(400 * SCALE * (1 + neighbour) * np.array([1, 1, 1.25]))
+
+
+def test_a_hazard_moves_halfway_when_the_evidence_equals_the_prior_and_stays_under_1():
+    increments, half = increments_of([[[240]], [[400]]], 400), np.full((1, 1, 1), 0.5)
+    assert increments.refined(half, prior=400 * SCALE, bandwidth=1)[0] == exactly([[(0.5 + 0.6) / 2]])
+    assert increments.refined(half, prior=0, bandwidth=1).ravel() == exactly([0.6, 0.999])
+
+
+def test_the_pooled_hazard_is_a_ratio_of_discounted_sums():
+    hazard, _ = hazards.baseline(increments_of([[[100], [300]]], [[[400], [600]]], step=7))
+    assert hazard.ravel() == exactly([1 / 4, (100 * DISCOUNT + 300) / (400 * DISCOUNT + 600)])
+
+
+def test_each_weekday_is_shrunk_toward_the_pooled_hazard():
+    # Two Mondays, and nothing between. The first has no excess over its pooled hazard of 1/4.
+    gain, after, week = np.zeros((1, 8, 1)), np.zeros((1, 8, 1)), DISCOUNT**7
+    gain[0, [0, 7], 0], after[0, [0, 7], 0] = (100, 300), 400
+    pooled = (100 * week + 300) / (400 * week + 400)
+    scale = pooled * (1 - pooled) + 1e-5
+    monday = pooled + scale * (300 - 400 * pooled) / (400 * scale + 400 * 0.18751 * week + 3)
+    assert hazards.baseline(increments_of(gain, after))[0].ravel() == exactly([1 / 4] * 7 + [monday])
+
+
+@both_steps
+def test_each_series_is_shrunk_toward_its_block_and_then_its_weekdays_toward_it(step):
+    gain = np.array([220, 180])
+    series = 0.5 + SCALE * (gain - 200) / (400 * SCALE + 20)
+    scale = series * (1 - series) + 1e-5
+    by_weekday = series + scale * (gain - 400 * series) / (400 * scale + 60)
+    assert hazards.baseline(increments_of(gain[:, None, None], 400, step))[0].ravel() == exactly(by_weekday)
+
+
+def test_the_baseline_recovers_the_share_of_a_value_that_each_day_adds():
+    triangle = triangle_of(developing([500, 750, 1000], 90, 24))
+    hazard, _ = hazards.baseline(hazards.Increments.of(triangle, triangle.values))
+    assert hazard[0, -1, 1:4] == pytest.approx([250 / 750, 250 / 1000, 0], abs=2e-3)
+
+
+def test_the_tail_falls_with_the_square_of_the_lag_from_the_last_lags_seen():
+    hazard = np.array([[0, 0.5, 0.4, 2 / 4**2, 0.3, 4 / 6**2, 0, 0], [0.1] * 8])
+    seen = np.array([[0, 1, 1, 1, 0, 1, 0, 0], [0] * 8], dtype=bool)
+    # The lags from 0.6 * 5 on that were seen are 3 and 5, at heights of 2 and 4.
+    assert hazards._tail(hazard, seen) == exactly([[0] * 6 + [3 / 7**2, 3 / 8**2], [0] * 8])
+
+
+def test_the_baseline_takes_the_tail_where_no_lag_has_been_seen():
+    hazard, tail = hazards.baseline(increments_of([[[0, 90, 0, 0]]], [[[0, 400, 0, 0]]], step=7))
+    height = 90 / 400 * 2**2
+    assert tail == exactly([[0, 0, height / 9, height / 16]])
+    assert hazard[0] == exactly([[0, 90 / 400, height / 9, height / 16]])
+
+
+def test_the_recent_deviation_is_the_last_periods_excess_over_what_was_expected():
+    deviation = hazards.recent_deviation(increments_of([[[220], [190]]], 400), np.full((1, 1, 1), 0.5))
+    expected, discount = 400 * SCALE, 0.5 ** (1 / 2)
+    assert deviation == exactly([[[20 / (expected + 30)], [(20 * discount - 10) / (expected * (discount + 1) + 30)]]])
+
+
+def test_a_series_recent_deviation_is_shrunk_toward_its_block_s():
+    deviation = hazards.recent_deviation(increments_of([[[240]], [[190]]], 400), np.full((1, 1, 1), 0.5))
+    pooled = (40 - 10) / (800 * SCALE + 30)
+    assert deviation.ravel() == exactly((np.array([40, -10]) + 30 * pooled) / (400 * SCALE + 30))
