@@ -14,6 +14,8 @@ from lagcast.methods.ladder import backlog
 from lagcast.methods.ladder.checkpoint import Checkpoint, Starts
 from tests.lagcast.methods.ladder.triangles import both_steps, developing, exactly, report_days
 
+pytestmark = pytest.mark.usefixtures("loops")
+
 PERIODS = 10
 
 
@@ -198,7 +200,7 @@ def test_a_series_starts_with_no_stalls_behind_it():
 
 
 @both_steps
-@pytest.mark.parametrize("periods", [range(4, 13), range(9, 12), [10], [11]], ids=str)
+@pytest.mark.parametrize("periods", [range(4, 13), range(5, 13), range(9, 12), [10], [11]], ids=str)
 def test_a_checkpoint_resumes_a_stall_without_the_vintages_before_it(step, periods):
     values, *rest = stalled_in(periods, step)
     fit = Checkpoint(Starts(), starts=Starts(dates=5, estimates=10))
@@ -208,3 +210,13 @@ def test_a_checkpoint_resumes_a_stall_without_the_vintages_before_it(step, perio
     nowcast = replace(fit, days=None, is_restored=True, skips=fit.starts)
     for _ in range(2):  # The first nowcast must leave the saved state as it was.
         assert backlog.outstanding(values, *rest, nowcast)[:, 5:] == exactly(whole[:, 5:])
+
+
+@both_steps
+def test_a_checkpoint_holds_what_the_vintages_up_to_its_period_left(step):
+    fit = Checkpoint(Starts(), starts=Starts(dates=5, estimates=10))
+    backlog.outstanding(*stalled_in([10, 11], step), fit)
+    saved = np.zeros((2, 6, 2 * step + 1))  # dates 5 to 10
+    saved[1, 9 - 5, step], saved[1, 8 - 5, 2 * step] = 400, 200
+    assert fit.state["outstanding"] == exactly(saved)
+    assert fit.state["running"] == exactly([[0, 0.5 * 0.95**10], [1, 0.5 * 0.95**9]])

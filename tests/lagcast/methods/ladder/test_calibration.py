@@ -79,6 +79,13 @@ def test_a_band_needs_20_errors_whose_targets_were_out_by_the_cut_off(through, s
     assert Calibration.fit(record_of(np.full((1, 60, 2), 2.0)), LEVELS, MONDAY + through).shapes[0, 0] == exactly(shape)
 
 
+def test_an_error_is_used_only_where_that_report_has_one():
+    error = np.full((1, 75, 3), 2.0)
+    error[..., 1] = np.nan
+    shapes = Calibration.fit(record_of(error), LEVELS, EVER).shapes
+    assert shapes[:2, 0] == exactly([blended([2] * 3, 60), DEFAULT_SHAPE])
+
+
 def test_the_burn_in_counts_from_a_series_first_report_or_else_the_triangle_s_first_date():
     triangle = record_of(np.zeros((2, 30, 3)), first_reports=[-100, 5]).triangle
     assert calibration.is_past_burn_in(triangle, 2).argmax(axis=1).tolist() == [[15, 14], [20, 19]]

@@ -107,5 +107,5 @@ def test_a_discounted_sum_goes_on_from_the_rows_that_were_saved(season, kept, wh
 
 @pytest.mark.parametrize(("rows", "expected"), [(1, [3]), (3, [1, 2, 3]), (5, [0, 0, 1, 2, 3])])
 def test_padding_keeps_the_last_rows_last(rows, expected):
-    padded = zero_padded(np.tile(np.array([[1], [2], [3]]), (4, 1, 2)), rows)
-    assert padded.tolist() == [[[value] * 2 for value in expected]] * 4
+    padded = zero_padded(np.tile(np.array([[1], [2], [3]]), (6, 1, 7)), rows)
+    assert padded.tolist() == [[[value] * 7 for value in expected]] * 6

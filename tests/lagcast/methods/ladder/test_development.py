@@ -8,6 +8,8 @@ from lagcast.methods.ladder import development
 from lagcast.methods.ladder.estimates import RESPONSIVE_FILTER
 from tests.lagcast.methods.ladder.triangles import both_steps, exactly, report_days
 
+pytestmark = pytest.mark.usefixtures("loops")
+
 
 def shares_of(by_lag, deviation=0.0, step=1, window=1, weekdays=(1,) * 7):
     """(K, window) for the first date, if the hazards never change and the last lag is the last window's target."""

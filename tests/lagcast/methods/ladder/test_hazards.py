@@ -7,6 +7,8 @@ from numpy import nan
 from lagcast.methods.ladder import hazards
 from tests.lagcast.methods.ladder.triangles import both_steps, developing, exactly, triangle_of
 
+pytestmark = pytest.mark.usefixtures("loops")
+
 DISCOUNT = 0.5 ** (1 / 84)  # of the baseline's sums, a period
 SCALE = 0.25001  # the deviation scale of a hazard of 0.5
 

@@ -7,6 +7,8 @@ from numpy import sqrt, tanh
 from lagcast.methods.ladder import noise
 from tests.lagcast.methods.ladder.triangles import exactly, triangle_of
 
+pytestmark = pytest.mark.usefixtures("loops")
+
 
 def test_a_count_has_poisson_noise_in_what_is_to_come_and_some_for_corrections():
     counts = noise.of_count(np.array([99.0, 24]), np.array([35.0, 28]), np.array([1, -0.2]), np.array([0.5, 0]))

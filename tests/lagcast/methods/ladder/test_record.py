@@ -10,6 +10,8 @@ from lagcast.methods.ladder.record import TrackRecord
 from lagcast.numerics.scale import to_log
 from tests.lagcast.methods.ladder.triangles import both_steps, developing, exactly, report_days, triangle_of
 
+pytestmark = pytest.mark.usefixtures("loops")
+
 
 @pytest.fixture
 def recorded(monkeypatch):

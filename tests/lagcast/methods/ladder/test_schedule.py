@@ -51,6 +51,10 @@ def test_a_holiday_can_show_on_its_day_and_the_next(start, days):
     assert np.flatnonzero(schedule_of(5, start=start, country="US").holiday).tolist() == days
 
 
+def test_a_holiday_on_the_first_day_is_found_though_the_year_ends_there():
+    assert schedule_of(3, start=CHRISTMAS + 6, country="PH").holiday[0]  # The Philippines keep 31 December.
+
+
 def test_each_date_reads_the_date_two_weeks_older_and_the_week_that_ends_there():
     values = np.tile(np.arange(1.0, 25)[:, None], (1, 1, 15))
     values[0, [0, 8]] = np.nan
@@ -76,16 +80,15 @@ def test_the_effects_recover_a_planted_pattern_but_are_never_zero():
     assert pattern == pytest.approx([1, 1, 1, 1, 2, 1, 0.02], rel=1e-4)
 
 
-def test_a_holiday_is_expected_to_be_like_the_last_sunday():
+@pytest.mark.parametrize(
+    ("country", "holiday", "days_since_sunday"),
+    [("US", CHRISTMAS, 3), ("DE", CHRISTMAS - 814, 1), ("DE", CHRISTMAS - 1179, 0)],  # 3 October 2022 and 2021
+)
+def test_a_holiday_is_expected_to_be_like_the_last_sunday(country, holiday, days_since_sunday):
     sizes = np.random.default_rng(0).uniform(50, 150, (1, 40))
-    expected = effects(sizes, start=CHRISTMAS - 36)  # from a Tuesday, with Thanksgiving on day 9
-    expected[0, 36] = expected[0, 33]
-    assert effects(sizes, start=CHRISTMAS - 36, country="US") == exactly(expected)
-
-
-def test_a_holiday_before_the_first_sunday_has_no_effect():
-    sizes = np.random.default_rng(0).uniform(50, 150, (1, 25))
-    assert effects(sizes, start=CHRISTMAS, country="US")[0, 0] == 1
+    expected = effects(sizes, start=holiday - 36)  # Any other holiday falls in the first weeks, whose effects are 1.
+    expected[0, 36] = expected[0, 36 - days_since_sunday]
+    assert effects(sizes, start=holiday - 36, country=country) == exactly(expected)
 
 
 def test_weekly_data_has_no_weekday_effects():
