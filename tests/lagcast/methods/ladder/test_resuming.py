@@ -32,8 +32,9 @@ def fitted(scenario, method, window=1):
         (STALLING, 7),
         (replace(STALLING, cadence="week", days=600), 2),
         (replace(STALLING, kind="value"), 1),
+        (replace(STALLING, kind="fraction"), 3),
     ],
-    ids=["counts", "sums", "weeks", "values"],
+    ids=["counts", "sums", "weeks", "values", "fractions"],
 )
 def test_the_record_is_that_of_the_whole_history(scenario, window):
     history, task = simulate(scenario).history(), Task(scenario.settings(target_lag=21), "ladder", window)

@@ -1,9 +1,12 @@
 """Which days have a vintage or a holiday, and each weekday's usual size."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from lagcast.methods.ladder import schedule
+from lagcast.methods.ladder.checkpoint import Checkpoint, Starts
 from lagcast.methods.ladder.schedule import Schedule, weekday_effects
 from tests.lagcast.methods.ladder.triangles import MONDAY, exactly, triangle_of
 
@@ -89,6 +92,14 @@ def test_a_holiday_is_expected_to_be_like_the_last_sunday(country, holiday, days
     expected = effects(sizes, start=holiday - 36)  # Any other holiday falls in the first weeks, whose effects are 1.
     expected[0, 36] = expected[0, 36 - days_since_sunday]
     assert effects(sizes, start=holiday - 36, country=country) == exactly(expected)
+
+
+def test_a_checkpoint_restores_the_effects_of_every_date_that_a_nowcast_keeps():
+    triangle = triangle_of(np.random.default_rng(0).uniform(50, 150, (1, 70, 16)))
+    fit = Checkpoint(Starts(), starts=Starts(dates=25, estimates=55))
+    whole = weekday_effects(triangle, triangle.values, fit)
+    nowcast, recent = replace(fit, is_restored=True, starts=Starts(estimates=30)), triangle.since(25)
+    assert weekday_effects(recent, recent.values, nowcast) == exactly(whole[:, 25:])
 
 
 def test_weekly_data_has_no_weekday_effects():
