@@ -1,5 +1,7 @@
 """How `make docs` builds the manual."""
 
+import re
+
 project = "Lagcast"
 extensions = ["myst_parser", "sphinx.ext.autodoc"]
 html_theme = "furo"
@@ -16,5 +18,11 @@ def without_private_constructors(app, what, name, thing, options, signature, ret
     return ("", None) if what in ("class", "exception") and name != "lagcast.Client" else None
 
 
+def with_links(app, what, name, thing, options, lines):
+    """A docstring names a page by its path."""
+    lines[:] = [re.sub(r"docs/(\w+)\.md", r":doc:`\1`", line) for line in lines]
+
+
 def setup(app):
+    app.connect("autodoc-process-docstring", with_links)
     app.connect("autodoc-process-signature", without_private_constructors)

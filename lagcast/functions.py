@@ -207,7 +207,7 @@ def simulate(
     """A simulated epidemic with late reports, to try the other functions on. It is no real data.
 
     `size` is a typical count, and `mean_delay` the days until a typical case is reported. Further keywords, such as
-    `outages=[range(100, 104)]`, are the fields of `lagcast.evaluation.simulator.Scenario`.
+    `outages=[range(100, 104)]`, are the fields of `lagcast.evaluation.simulator.Scenario`, which is private.
     """
     keywords.check(more, simulator.Scenario)
     if series < 1 or days < 7 or size <= 0 or mean_delay <= 0:

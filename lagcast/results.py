@@ -148,7 +148,10 @@ class Nowcast(Shown):
         return Trends(self.as_of, levels, [trends.record(nowcast, levels) for nowcast in self.series])
 
     def summary(self) -> pd.DataFrame:
-        """A row for each series: its newest reported date with a 95% interval, and how the series was served."""
+        """A row for each series, at its newest reported `reference_date`.
+
+        It has `reported`, `median`, `low_95` and `high_95`, and the series' `method`, `status`, `reason` and `flags`.
+        """
         rows = []
         for nowcast in self.series:
             row = dict(nowcast.key._asdict())

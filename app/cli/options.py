@@ -15,6 +15,7 @@ from lagcast.core.calendar import to_day
 from lagcast.core.errors import InvalidInput
 from lagcast.core.signal import Settings
 from lagcast.formats.options import ReadOptions
+from lagcast.pipeline.registry import METHODS
 
 if TYPE_CHECKING:
     from lagcast.client import Client
@@ -37,7 +38,7 @@ def day(help: str) -> Any:
 File = Annotated[list[Path], Argument(exists=True, help="A revision history: files, folders or zip archives.")]
 Signal = Annotated[str | None, Option(help="In a file with a signal column, the one to use. The rest are companions.")]
 Window = Annotated[int, Option(help="Predict the sum over this many trailing periods.")]
-Method = Annotated[str, Option(help="auto, ladder, quantile, forest, b2f or uncorrected.")]
+Method = Annotated[str, Option(help=f"One of: {', '.join(METHODS)}.")]
 Quantiles = Annotated[str | None, Option(help="Levels, separated by commas. Default: the 23 hub levels.")]
 Plot = Annotated[Path | None, Option(help="Also draw it, to a .png, .svg or .pdf file.")]
 Samples = Annotated[int | None, Option(help="Write this many joint sample paths, in place of quantiles.")]

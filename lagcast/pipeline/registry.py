@@ -22,7 +22,7 @@ class MethodSpec:
     kinds: tuple[Kind, ...] = get_args(Kind)
     queue: Queue = "cpu"
     block_size: int = 64  # the most series that are fitted together
-    version: int = 1  # of the stored arrays; raising it makes every such model due for a refit
+    version: int = 1  # Raise it when its arrays or its served numbers change, so that both are made again.
     reads_companions: bool = False
     packages: tuple[str, ...] = ()  # that only the extra of the same name installs
     copies: int = 28  # of its triangle, that a job holds at its peak, with the history

@@ -17,6 +17,7 @@ from lagcast.pipeline.registry import METHODS, MethodSpec
 from lagcast.pipeline.stages import STAGES
 from tests.harness.data import frame
 from tests.harness.processes import ROOT
+from tests.lagcast.methods import test_methods
 
 DOCS = ROOT / "docs"
 
@@ -89,17 +90,27 @@ def test_a_broken_link_fails_the_build(tmp_path):
     assert (run.returncode, run.stderr.count("xref_missing")) == (1, 2)
 
 
-def test_the_examples_of_a_method_and_a_stage_work(monkeypatch):
-    method, stage = re.findall(r"```python\n(.*?)```", (DOCS / "developing.md").read_text(), re.DOTALL)
-    exec(method, vars(module := ModuleType("lagcast.methods.factor")))
+def example_code():
+    return re.findall(r"```python\n(.*?)```", (DOCS / "developing.md").read_text(), re.DOTALL)
+
+
+@pytest.mark.parametrize("kind", ["count", "fraction", "value"])
+@pytest.mark.parametrize("cadence", ["day", "week"])
+def test_the_example_of_a_method_does_what_every_method_must(monkeypatch, request, kind, cadence):
+    module = ModuleType("lagcast.methods.factor")
+    exec(example_code()[0], vars(module))
     monkeypatch.setitem(sys.modules, module.__name__, module)
     monkeypatch.setitem(METHODS, "factor", MethodSpec("factor"))
-    history = lagcast.simulate(days=120)
-    [score] = lagcast.backtest(history, method="factor", target_lag=14, start="2024-03-01").scores().itertuples()
-    assert score.wis < score.uncorrected_error / 2
+    case = "factor", kind, cadence
+    test_methods.test_zeros_gaps_and_falling_values_are_ordinary(*case)
+    test_methods.test_a_short_history_is_served_and_flagged(*case)
+    test_methods.test_a_stored_model_gives_the_same_nowcast_and_the_future_changes_nothing(*case, request)
+    test_methods.test_it_beats_the_reported_value(*case)
 
+
+def test_the_example_of_a_stage_works(monkeypatch):
     young = lagcast.simulate(days=20)
-    exec(stage, names := vars(adjustments) | {"widen_tails": widen_tails})
+    exec(example_code()[1], names := vars(adjustments) | {"widen_tails": widen_tails})
     with pytest.warns(lagcast.LagcastWarning, match="cold_start"):
         before = lagcast.nowcast(young).summary()
     monkeypatch.setattr(engine, "STAGES", [(names["widen_cold_starts"], "adjustments"), *STAGES])

@@ -1,5 +1,7 @@
 """What every method must do, for every kind and cadence that it takes."""
 
+import json
+import re
 from dataclasses import replace
 from functools import cache
 from typing import get_args
@@ -17,6 +19,7 @@ from lagcast.pipeline import engine
 from lagcast.pipeline.registry import METHODS
 from lagcast.pipeline.task import Task
 from tests.harness.data import nowcast, scored, until
+from tests.harness.processes import ROOT
 
 EVERY = [(name, kind) for name in METHODS for kind in get_args(Kind)]
 CASES = [(name, kind, cadence) for name, kind in EVERY if kind in METHODS[name].kinds for cadence in ("day", "week")]
@@ -129,3 +132,8 @@ def test_a_window_of_a_fraction_is_the_ratio_of_the_sums():
     summed, undefined = nowcast(history, settings, "uncorrected", window=2)
     assert summed.reported.tolist() == [0.5, 0.1]
     assert np.isnan(undefined.reported).all()
+
+
+def test_the_dashboard_offers_every_method():
+    listed = re.search(r"const METHODS = (.*);", (ROOT / "app" / "dashboard" / "choices.js").read_text())[1]
+    assert sorted(json.loads(listed)) == sorted(METHODS)
