@@ -9,10 +9,14 @@ from scipy.stats import nbinom
 from lagcast.core.bounds import Bounds
 from lagcast.core.quantiles import LEVELS, MEDIAN, normal_scores
 from lagcast.core.signal import Settings
+from lagcast.evaluation.simulator import Scenario, simulate
 from lagcast.methods.auto import negative_binomial, quantile_forest
 from lagcast.methods.auto.features import Features
 from lagcast.methods.auto.members import Ensemble
+from lagcast.methods.base import Model
 from lagcast.methods.ladder.checkpoint import Checkpoint
+from lagcast.methods.ladder.record import TrackRecord
+from lagcast.pipeline.task import Task
 from tests.harness.triangles import by_hand
 
 NORMAL, EVERY_LEVEL = normal_scores(LEVELS), np.arange(len(LEVELS))
@@ -99,6 +103,22 @@ def test_one_large_revision_counts_as_a_change_of_1_and_then_halves_in_four_days
     assert count[0] == pytest.approx(size[0])
 
 
+def test_features_that_resume_from_a_checkpoint_are_those_of_the_whole_history():
+    scenario = Scenario(series=2, days=170, max_lag=30)
+    history, task = simulate(scenario).history(), Task(scenario.settings(target_lag=14), "auto", 1)
+    then, now = (task.triangle(history, int(history.vintages[back])) for back in (-9, -1))
+
+    def of_open_dates(triangle, checkpoint):
+        record = TrackRecord.of(triangle, 1, np.ones(2), checkpoint)
+        t = record.triangle.open
+        return Features(record, np.ones(2), checkpoint).matrix(0 * t, t, triangle.open_lags)
+
+    of_open_dates(then, saved := Checkpoint.for_fit(then, 1, days_back=20))
+    restored = Checkpoint.restored(Model(now.series, saved.arrays), now)
+    assert restored.skips.recorded > 0
+    assert of_open_dates(now, restored) == pytest.approx(of_open_dates(now, Checkpoint()), abs=2e-5)
+
+
 def grown_forest(dates, **settings):
     """The first series grows by 0.7 on the log scale at its target lag, and the second never changes."""
     settings = {"target_lag": 3} | settings
@@ -114,6 +134,16 @@ def test_the_forest_gives_the_revision_and_the_ladder_s_error_of_similar_reports
     revision, error = quantile_forest.quantiles(learned, features, np.array([118, 119]), np.array([1, 0]), LEVELS)
     assert revision == pytest.approx(np.array([0.7, 0])[:, None, None] + np.zeros((2, 2, 23)), abs=1e-6)
     assert error[..., MEDIAN] == pytest.approx(np.array([[0.7 - 0.5] * 2, [-0.5] * 2]) / 0.2, abs=1e-6)
+
+
+@pytest.mark.parametrize("response", [0, 1], ids=["the revision", "the ladder's error"])
+def test_the_forest_splits_on_either_response_when_the_other_is_the_same_everywhere(response):
+    features = features_of(np.array([3.0, 6])[:, None, None] + np.zeros((2, 120, 20)), target_lag=1)
+    planted = np.array([0.7, 0])[:, None, None] + np.zeros((2, 120, 2))
+    features.record.error[:] = (planted if response == 0 else 0) - 0.5
+    learned = quantile_forest.fit(features, planted if response == 1 else 0 * planted)
+    both = quantile_forest.quantiles(learned, features, np.array([119]), np.array([0]), LEVELS[[4, 18]])
+    assert both[response, :, 0] == pytest.approx(np.array([[0.7, 0.7], [0, 0]]), abs=1e-6)
 
 
 def test_the_forest_s_levels_are_those_of_the_revisions_that_it_cannot_tell_apart():

@@ -83,7 +83,7 @@ def test_the_last_four_weeks_of_dates_that_the_model_has_seen_are_scored_as_in_s
     assert (ages[seen[0].is_in_sample].min(), ages.max()) == (9, 9 + 28 - 1)
 
 
-@pytest.mark.parametrize(("ages", "expected"), [((9, 11), 1.15 * 1.2), ((15, 99), 1.15 * 1.2), ((1, 8), 1.15)])
+@pytest.mark.parametrize(("ages", "expected"), [((9, 9), 1.15 * 1.2), ((15, 99), 1.15 * 1.2), ((1, 8), 1.15)])
 @pytest.mark.parametrize("side", [1, -1])
 def test_the_tails_are_widened_for_the_misses_of_nearly_finished_dates_seen_or_not(ages, expected, side):
     """With a target lag of 12, dates are nearly finished from 9 days old. Those ages missed by 1.2 half-widths."""
@@ -123,6 +123,14 @@ def test_revision_is_late_if_over_a_quarter_comes_in_the_second_half(late, expec
     assert weighting.is_revised_late(triangle, np.log1p(triangle.values)) is expected
     assert weighting.is_revised_late(triangle, -np.log1p(triangle.values)) is expected
     assert not weighting.is_revised_late(triangle, np.zeros(triangle.values.shape))
+
+
+def test_dates_from_before_the_history_began_say_nothing_of_when_revisions_come():
+    triangle = benchmarked(0.1)
+    logs = np.log1p(triangle.values)
+    logs[:, :20] = np.log1p(benchmarked(1).values)[:, :20]
+    assert weighting.is_revised_late(triangle, logs)
+    assert not weighting.is_revised_late(replace(triangle, first_report=np.full(2, triangle.references[20])), logs)
 
 
 def test_months_that_are_revised_late_give_equal_weights_to_the_members_that_learn_from_targets():
