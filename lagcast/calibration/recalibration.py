@@ -30,8 +30,8 @@ def recalibrated(triangle: Triangle, window: int, offset: Floats, predict: Calla
     """(S, R, LEVELS) for the open dates. `predict` gives any cells' (S, cells, LEVELS) on the log scale."""
     settings, lags = triangle.settings, triangle.open_lags
     today = np.sort(predict(triangle.open, lags - settings.min_lag))
-    cells = Retrospective.of(triangle)
-    if not settings.plain and len(lags) and len(cells.t):
+    cells = None if settings.plain or not len(lags) else Retrospective.of(triangle)
+    if cells is not None and len(cells.t):
         past = np.sort(predict(cells.t, cells.k))
         targets = to_log(triangle.summed(window).targets, offset[:, None])
         outcomes = cells.outcomes(triangle, targets, today[..., MEDIAN])

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from functools import wraps
 from pkgutil import resolve_name
+from types import FunctionType
 from typing import Any
 
 from lagcast.compat.tables import RENAMED_ARGUMENTS
@@ -53,7 +54,7 @@ def _adapt_class(cls: type, renames: Mapping[str, str]) -> type:
     for name, member in list(vars(cls).items()):
         if isinstance(member, classmethod | staticmethod):
             setattr(cls, name, type(member)(_accepting(member.__func__, renames)))
-        elif type(member) is type(_adapt_class):
+        elif isinstance(member, FunctionType):
             setattr(cls, name, _accepting(member, renames))
     return cls
 

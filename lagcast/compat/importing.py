@@ -63,8 +63,6 @@ class _ReleasedModule(ModuleType):
         if home is None or not hasattr(module := import_module(home[0]), home[1]):
             raise AttributeError(f"module {path!r} has no attribute {name!r}")
         value = getattr(module, home[1])
-        if isinstance(value, ModuleType) and second != path and value.__name__ == f"{second}.{name}":
-            return import_module(f"{path}.{name}")
         adapters.warn(f"{path}.{name}", RETIRED.get(second, {}).get(name) or ".".join(home))
         return adapters.with_released_arguments(value, f"{second}.{name}")
 

@@ -130,10 +130,15 @@ class Triangle:
         return self.as_of - self.references[self.open]
 
     @cached_property
+    def has_report(self) -> Bools:
+        """(S, R) whether each open date has a value today."""
+        return np.isfinite(self.open_diagonal(self.parts[0]))
+
+    @cached_property
     def has_row(self) -> Bools:
         """(S, R) the open dates that are nowcast: those with a report, and for a count all that have begun."""
         has_begun = (self.open_lags >= 0) & (self.settings.kind == "count")
-        return np.isfinite(self.open_diagonal(self.parts[0])) | has_begun
+        return self.has_report | has_begun
 
     def open_diagonal(self, array: Floats) -> Floats:
         """(..., R) what a (..., T, K) array holds today for the open reference dates."""

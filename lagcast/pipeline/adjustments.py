@@ -49,7 +49,7 @@ def allow_for_delay_shift(quantiles: Floats, context: Context) -> Floats:
 def allow_for_outage(quantiles: Floats, context: Context) -> Floats:
     """During an outage, mix in the nowcast from before it, by the chance that what is missing will be backfilled."""
     result, triangle, anomalies = quantiles.copy(), context.triangle, context.anomalies
-    is_unreported, reported = np.isnan(triangle.open_diagonal(triangle.parts[0])), np.nan_to_num(context.reported)
+    is_unreported, reported = ~triangle.has_report, np.nan_to_num(context.reported)
     last_active = anomalies.last_active_vintage
     for day in np.unique(last_active[last_active < triangle.as_of]).tolist():
         silent = np.flatnonzero(last_active == day)

@@ -18,14 +18,13 @@ def verdicts(
     method: str, model: Model, triangle: Triangle, prediction: Prediction, failures: dict[int, str]
 ) -> list[Verdict]:
     """For each series, whether the method serves it, and if not, why."""
-    has_row = triangle.has_row
 
     def verdict(s: int) -> Verdict:
         if failure := model.failures.get(triangle.series[s]) or failures.get(s):
             return Verdict("uncorrected", "failed", failure)
         if s in prediction.too_young:
             return Verdict("uncorrected", "insufficient_history", prediction.too_young[s])
-        if not np.isfinite(prediction.quantiles[s, has_row[s]]).all():
+        if not np.isfinite(prediction.quantiles[s, triangle.has_row[s]]).all():
             return Verdict("uncorrected", "failed", f"The {method} method gave values that are not finite.")
         return Verdict(method, "cold_start", prediction.cold[s]) if s in prediction.cold else Verdict(method)
 
@@ -36,7 +35,7 @@ def by_series(quantiles: Floats, context: Context, task: Task, model: Model, as_
     """Each with its flags, what its sample paths need, and its trend."""
     triangle, trained = context.triangle, set(model.series)
     bases = basis.of_block(triangle, task.window, model, triangle.has_row)
-    reported = np.where(np.isfinite(triangle.open_diagonal(triangle.parts[0])), context.reported, np.nan)
+    reported = np.where(triangle.has_report, context.reported, np.nan)
     nowcasts = [
         SeriesNowcast(
             key=key,

@@ -28,8 +28,8 @@ def shrunk_to_report(predict: Predict, triangle: Triangle, window: int, offset: 
             predicted[key] = predict(t, k)
         return np.asarray(reports[:, t, k, None] + share * (predicted[key] - reports[:, t, k, None]))
 
-    cells = Retrospective.of(triangle)
-    if triangle.settings.plain or not len(cells.t):
+    cells = None if triangle.settings.plain else Retrospective.of(triangle)
+    if cells is None or not len(cells.t):
         return predict
     past = np.array([shrunk(share, cells.t, cells.k) for share in PRIOR.tolist()])
     targets, losses = to_log(summed.targets, offset[:, None]), []
