@@ -16,9 +16,9 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from tests.harness.processes import ROOT
 from tests.mutation import mutants
 
-ROOT = Path(__file__).parents[2]
 TESTS = {  # of each part
     "lagcast/pipeline": "tests/lagcast/pipeline",
     "lagcast/calibration": "tests/lagcast/calibration",

@@ -13,7 +13,8 @@ from lagcast.core.signal import Settings
 from lagcast.evaluation import leaderboard, scores
 from lagcast.evaluation.simulator import Scenario, simulate
 from tests.harness.data import as_csv, canonical, read, scored
-from tests.lagcast.sampling.handmade import NAN, close, key, keys, series
+from tests.harness.triangles import close
+from tests.lagcast.sampling.handmade import NAN, key, keys, series
 
 QUARTILES = np.array([0.25, 0.5, 0.75])
 

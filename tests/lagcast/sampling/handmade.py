@@ -1,7 +1,6 @@
 """Nowcasts written out by hand, so that what is drawn from them can be worked out."""
 
 import numpy as np
-import pytest
 from scipy.special import ndtri
 
 from lagcast.core.quantiles import LEVELS
@@ -41,8 +40,3 @@ def series(name, means, spread=0, *, shape=EVEN, reported=None, dates=None, sett
 
 def by_key(*nowcasts):
     return {nowcast.key: nowcast for nowcast in nowcasts}
-
-
-def close(expected, **tolerance):
-    """Equal but for rounding, in shape too. NaN equals NaN."""
-    return pytest.approx(np.array(expected, float), nan_ok=True, **(tolerance or {"rel": 1e-9, "abs": 1e-12}))

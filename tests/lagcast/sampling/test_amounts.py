@@ -3,7 +3,8 @@
 import numpy as np
 
 from lagcast.sampling import amounts
-from tests.lagcast.sampling.handmade import NAN, close, series
+from tests.harness.triangles import close
+from tests.lagcast.sampling.handmade import NAN, series
 
 
 def test_a_count_s_amounts_are_its_values_with_the_settled_dates_first():

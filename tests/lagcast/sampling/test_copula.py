@@ -7,7 +7,8 @@ from lagcast.core.results.joint import Dependence
 from lagcast.core.signal import Settings
 from lagcast.sampling import copula
 from lagcast.sampling.copula import Copula
-from tests.lagcast.sampling.handmade import COUNT, NORMAL, VALUE, close, series
+from tests.harness.triangles import close
+from tests.lagcast.sampling.handmade import COUNT, NORMAL, VALUE, series
 
 WHITE, HALVING, LASTING = (1, 0, 0, 0, 0), (0, 1, 0, 0, 0), (0, 0, 0, 0, 1)  # AR(1) at 0, 0.5 and 1
 HALF_A_STEP = 0.00057  # The table has 4,096 steps from the score -2.326 to 2.326.

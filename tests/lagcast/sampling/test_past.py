@@ -7,7 +7,8 @@ import numpy as np
 from lagcast.core.quantiles import MEDIAN
 from lagcast.core.results.trend import Trend
 from lagcast.sampling import past
-from tests.lagcast.sampling.handmade import COUNT, EVEN, FRACTION, NAN, VALUE, close, series
+from tests.harness.triangles import close
+from tests.lagcast.sampling.handmade import COUNT, EVEN, FRACTION, NAN, VALUE, series
 
 
 def settled(*columns, first=0):

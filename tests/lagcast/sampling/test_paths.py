@@ -11,7 +11,8 @@ from lagcast.core.results.joint import Sum
 from lagcast.sampling import paths
 from lagcast.sampling.copula import Copula
 from lagcast.sampling.paths import Paths
-from tests.lagcast.sampling.handmade import COUNT, FRACTION, NAN, NORMAL, VALUE, by_key, close, key, keys, series
+from tests.harness.triangles import close
+from tests.lagcast.sampling.handmade import COUNT, FRACTION, NAN, NORMAL, VALUE, by_key, key, keys, series
 
 
 @pytest.fixture

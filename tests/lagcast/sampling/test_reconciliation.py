@@ -7,7 +7,8 @@ import pytest
 
 from lagcast.core.results.joint import Dependence, Sum
 from lagcast.sampling import reconciliation
-from tests.lagcast.sampling.handmade import EVEN, NAN, close, keys, series
+from tests.harness.triangles import close
+from tests.lagcast.sampling.handmade import EVEN, NAN, keys, series
 
 INDEPENDENT = Dependence(common=0)
 

@@ -7,7 +7,8 @@ from scipy import integrate, stats
 from lagcast.core.quantiles import LEVELS, MEDIAN
 from lagcast.core.signal import GenerationTime, Settings
 from lagcast.sampling import rt, trend
-from tests.lagcast.sampling.handmade import close, series
+from tests.harness.triangles import close
+from tests.lagcast.sampling.handmade import series
 
 GENERATION = GenerationTime(mean=4, sd=2)  # gamma, with the shape 4 and the scale 1
 EXPONENTIAL = GenerationTime(mean=7, sd=7)  # so that R = 1 + 7 r

@@ -9,7 +9,8 @@ from lagcast.core.results.nowcast import Flag, Verdict
 from lagcast.core.signal import Settings
 from lagcast.sampling import totals
 from lagcast.sampling.paths import Paths
-from tests.lagcast.sampling.handmade import COUNT, NAN, by_key, close, key, keys, series
+from tests.harness.triangles import close
+from tests.lagcast.sampling.handmade import COUNT, NAN, by_key, key, keys, series
 
 UNCORRECTED = Verdict("uncorrected")
 

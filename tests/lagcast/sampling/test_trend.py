@@ -9,7 +9,8 @@ from lagcast.core.results.trend import Trend
 from lagcast.core.signal import Settings
 from lagcast.sampling import trend
 from lagcast.sampling.paths import Paths
-from tests.lagcast.sampling.handmade import COUNT, EVEN, FRACTION, NAN, VALUE, by_key, close, series
+from tests.harness.triangles import close
+from tests.lagcast.sampling.handmade import COUNT, EVEN, FRACTION, NAN, VALUE, by_key, series
 
 WEEKLY = Settings(cadence="week")
 TOO_FEW = "Too few of the series' recent dates have been reported."

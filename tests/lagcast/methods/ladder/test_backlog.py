@@ -12,7 +12,8 @@ from numpy import log, nan
 
 from lagcast.methods.ladder import backlog
 from lagcast.methods.ladder.checkpoint import Checkpoint, Starts
-from tests.lagcast.methods.ladder.triangles import both_steps, developing, exactly, report_days
+from tests.harness.triangles import report_days
+from tests.lagcast.methods.ladder.triangles import both_steps, developing, exactly
 
 pytestmark = pytest.mark.usefixtures("loops")
 

@@ -5,7 +5,8 @@ import pytest
 
 from lagcast.core.signal import Settings
 from lagcast.methods.ladder import bias_covariates
-from tests.lagcast.methods.ladder.triangles import CADENCES, both_steps, exactly
+from tests.harness.triangles import CADENCES
+from tests.lagcast.methods.ladder.triangles import both_steps, exactly
 
 
 def plane(by_date, by_lag, periods=10, lags=16):

@@ -6,7 +6,8 @@ from scipy import optimize, special, stats
 
 from lagcast.methods.ladder import calibration
 from lagcast.methods.ladder.calibration import Calibration
-from tests.lagcast.methods.ladder.triangles import MONDAY, exactly, record_of
+from tests.harness.triangles import MONDAY
+from tests.lagcast.methods.ladder.triangles import exactly, record_of
 
 LEVELS = np.array([0.1, 0.4, 0.9])
 DEFAULT_SHAPE = 1.3 * stats.t(4).ppf(LEVELS)

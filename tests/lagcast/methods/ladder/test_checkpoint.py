@@ -9,7 +9,8 @@ from lagcast.core.clock import Clock
 from lagcast.core.signal import Settings
 from lagcast.methods.base import Model
 from lagcast.methods.ladder.checkpoint import Checkpoint, Starts, zero_padded
-from tests.lagcast.methods.ladder.triangles import MONDAY, both_steps, exactly, triangle_of
+from tests.harness.triangles import MONDAY, triangle_of
+from tests.lagcast.methods.ladder.triangles import both_steps, exactly
 
 
 def ones(periods, step=1, series=1, **options):

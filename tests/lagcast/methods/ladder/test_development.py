@@ -6,7 +6,8 @@ from numpy import exp, log, nan
 
 from lagcast.methods.ladder import development
 from lagcast.methods.ladder.estimates import RESPONSIVE_FILTER
-from tests.lagcast.methods.ladder.triangles import both_steps, exactly, report_days
+from tests.harness.triangles import report_days
+from tests.lagcast.methods.ladder.triangles import both_steps, exactly
 
 pytestmark = pytest.mark.usefixtures("loops")
 

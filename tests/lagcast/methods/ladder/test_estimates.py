@@ -5,7 +5,8 @@ import pytest
 
 from lagcast.methods.ladder import estimates, hazards
 from lagcast.methods.ladder.estimates import PointEstimates
-from tests.lagcast.methods.ladder.triangles import both_steps, developing, exactly, triangle_of
+from tests.harness.triangles import triangle_of
+from tests.lagcast.methods.ladder.triangles import both_steps, developing, exactly
 
 
 def estimated(values, step=1, window=1, **settings):

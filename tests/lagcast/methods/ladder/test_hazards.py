@@ -5,7 +5,8 @@ import pytest
 from numpy import nan
 
 from lagcast.methods.ladder import hazards
-from tests.lagcast.methods.ladder.triangles import both_steps, developing, exactly, triangle_of
+from tests.harness.triangles import triangle_of
+from tests.lagcast.methods.ladder.triangles import both_steps, developing, exactly
 
 pytestmark = pytest.mark.usefixtures("loops")
 

@@ -10,7 +10,8 @@ from lagcast.methods import ladder
 from lagcast.methods.base import Model
 from lagcast.methods.ladder.calibration import Calibration
 from lagcast.methods.ladder.record import TrackRecord
-from tests.lagcast.methods.ladder.triangles import both_steps, developing, exactly, record_of, triangle_of
+from tests.harness.triangles import triangle_of
+from tests.lagcast.methods.ladder.triangles import both_steps, developing, exactly, record_of
 
 EXTRAPOLATED = "Lags not yet seen are extrapolated, and the intervals are wide."
 BORROWED = "Its estimate borrows from the signal's older series."

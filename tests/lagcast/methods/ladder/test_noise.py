@@ -5,7 +5,8 @@ import pytest
 from numpy import sqrt, tanh
 
 from lagcast.methods.ladder import noise
-from tests.lagcast.methods.ladder.triangles import exactly, triangle_of
+from tests.harness.triangles import triangle_of
+from tests.lagcast.methods.ladder.triangles import exactly
 
 pytestmark = pytest.mark.usefixtures("loops")
 

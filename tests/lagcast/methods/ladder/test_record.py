@@ -8,7 +8,8 @@ from lagcast.methods.ladder import noise, record
 from lagcast.methods.ladder.estimates import PointEstimates
 from lagcast.methods.ladder.record import TrackRecord
 from lagcast.numerics.scale import to_log
-from tests.lagcast.methods.ladder.triangles import both_steps, developing, exactly, report_days, triangle_of
+from tests.harness.triangles import report_days, triangle_of
+from tests.lagcast.methods.ladder.triangles import both_steps, developing, exactly
 
 pytestmark = pytest.mark.usefixtures("loops")
 

@@ -8,7 +8,8 @@ import pytest
 from lagcast.methods.ladder import schedule
 from lagcast.methods.ladder.checkpoint import Checkpoint, Starts
 from lagcast.methods.ladder.schedule import Schedule, weekday_effects
-from tests.lagcast.methods.ladder.triangles import MONDAY, exactly, triangle_of
+from tests.harness.triangles import MONDAY, triangle_of
+from tests.lagcast.methods.ladder.triangles import exactly
 
 CHRISTMAS = MONDAY + 79  # a Wednesday
 

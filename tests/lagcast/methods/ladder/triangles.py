@@ -3,42 +3,16 @@
 import numpy as np
 import pytest
 
-from lagcast.core.signal import SeriesKey, Settings
-from lagcast.core.triangle import Triangle
+from lagcast.core.signal import Settings
 from lagcast.methods.ladder.record import TrackRecord
+from tests.harness.triangles import CADENCES, close, triangle_of
 
-MONDAY = 20_003  # 7 October 2024
-CADENCES = {1: "day", 7: "week"}
 both_steps = pytest.mark.parametrize("step", [1, 7], ids=["daily", "weekly"])
 
 
 def exactly(expected):
     """Up to rounding error, and with NaN equal to NaN."""
-    return pytest.approx(np.array(expected, dtype=float), rel=1e-9, abs=1e-11, nan_ok=True)
-
-
-def report_days(periods, lags, step=1):
-    """(T, K) counted from the first."""
-    return np.arange(periods)[:, None] * step + np.arange(lags)
-
-
-def triangle_of(values, step=1, vintages=None, first_reports=None, locations="abcdef", start=MONDAY, **settings):
-    """From (S, T, K) values, or a fraction's (2, S, T, K), as known when the last period ends.
-
-    `vintages` and `first_reports` are days from `start`, the first report date. By default each day has a vintage.
-    A week's lags begin at -6, so its lag 0 is at position 6.
-    """
-    parts = np.array(values, dtype=float, ndmin=4)
-    _, series, periods, lags = parts.shape
-    settings = Settings(cadence=CADENCES[step], **settings)
-    vintages = np.arange(periods * step) if vintages is None else np.array(vintages)
-    first_reports = np.full(series, vintages[0]) if first_reports is None else np.array(first_reports)
-    parts[:, :, report_days(periods, lags, step) >= periods * step] = np.nan
-    keys = tuple(SeriesKey(locations[s], str(s)) for s in range(series))
-    references = start - settings.min_lag + step * np.arange(periods)
-    return Triangle(
-        settings, start + periods * step - 1, keys, start + first_reports, start + vintages, references, parts
-    )
+    return close(expected, rel=1e-9, abs=1e-11)
 
 
 def developing(curve, periods, lags, step=1):
