@@ -58,6 +58,7 @@ class Fitting(Measures, total=False):
     solver: Solver
     totals: Mapping[str, str] | None  # such as {"location": "DE"}
     generation_time: Mapping[str, float] | tuple[float, float] | None  # its mean and sd, in days
+    ahead: int  # days after each nowcast's date, up to which dates with no report are forecast
 
 
 class Serving(Fitting, total=False):

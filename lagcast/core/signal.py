@@ -19,13 +19,14 @@ MAX_WINDOW = 31
 MONTHS = {"month": 1, "quarter": 3}
 STEPS = {"day": 1, "week": 7, "month": 31, "quarter": 92}
 LONGEST_LAG, LONGEST_SLOW_LAG = 365, 1830  # days; the second is for months and quarters
+MAX_AHEAD = {"day": 56, "week": 56, "month": 124, "quarter": 368}  # days: 8 weeks, or 4 months or quarters
 Name = Annotated[str, Field(pattern=NAME_PATTERN)]
 Window = Annotated[int, Field(ge=1, le=MAX_WINDOW)]
 Label = Annotated[str, Field(min_length=1, max_length=MAX_TEXT, pattern=r"^[^\x00-\x1f\x7f]*$")]
 
 LABELS = frozenset(["title", "unit", "source", "reading"])
 """Settings that change no number."""
-AFTER_THE_FIT = frozenset(["totals", "generation_time"])
+AFTER_THE_FIT = frozenset(["totals", "generation_time", "ahead"])
 """Settings that change a nowcast, and not the model behind it."""
 
 
@@ -117,6 +118,11 @@ class Settings(BaseModel):
     generation_time: GenerationTime | None = Field(
         None, description="Its mean and standard deviation in days, such as `3.2,1.3`. With it, trends give Rt."
     )
+    ahead: int = Field(
+        0,
+        ge=0,
+        description="Days after each vintage to keep forecasts ready for. At most 8 weeks, or 4 months or quarters.",
+    )
     title: Label | None = Field(None, description="For charts, such as `Influenza admissions`.")
     unit: Label | None = Field(None, description="For charts, such as `admissions`.")
     source: Label | None = Field(None, description="For charts: who publishes the data.")
@@ -135,6 +141,13 @@ class Settings(BaseModel):
         if lag > LONGEST_LAG and others.data.get("cadence") not in MONTHS:
             raise ValueError(f"it may be over {LONGEST_LAG} only for the cadences month and quarter")
         return lag
+
+    @field_validator("ahead")
+    @classmethod
+    def _is_within_reach(cls, days: int, others: ValidationInfo) -> int:
+        if days > (most := MAX_AHEAD[cadence := others.data.get("cadence", "day")]):
+            raise ValueError(f"it may be at most {most} days for the cadence {cadence}")
+        return days
 
     @field_validator("country")
     @classmethod

@@ -51,6 +51,7 @@ def by_series(quantiles: Floats, context: Context, task: Task, model: Model, as_
     ]
     if task.settings.months:
         nowcasts = [_by_the_calendar(nowcast, task, as_of) for nowcast in nowcasts]
+    nowcasts = [_interim(nowcast, task, as_of) for nowcast in nowcasts]
     return trend.with_trends(nowcasts, task.settings, task.window, as_of)
 
 
@@ -71,3 +72,27 @@ def _by_the_calendar(nowcast: SeriesNowcast, task: Task, as_of: int) -> SeriesNo
         verdict = verdict._replace(reason=reason)
     first_open = as_of - settings.target_lag + 1
     return replace(nowcast, verdict=verdict, basis=basis, references=dates).between(first_open, None)
+
+
+def _interim(nowcast: SeriesNowcast, task: Task, as_of: int) -> SeriesNowcast:
+    """INTERIM, for the branches only: a random walk in the shape of the real forecast."""
+    from lagcast.core.quantiles import LEVELS, MEDIAN, normal_scores
+    from lagcast.core.results.joint import Onward
+    from lagcast.core.results.nowcast import Forecast
+
+    settings, known = task.settings, np.flatnonzero(np.isfinite(nowcast.reported))
+    if not len(known):
+        return nowcast
+    origin, row = int(nowcast.references[known[-1]]), nowcast.quantiles[known[-1]]
+    dates = settings.dates(origin, as_of - settings.target_lag + 1, as_of + settings.ahead)
+    steps = np.arange(1, (dates > origin).sum() + 1)
+    shares = np.column_stack([0.3 / steps, 0.9 - 0.3 / steps]).round(3)
+    basis = replace(nowcast.basis, onward=Onward(origin, shares, 0.4) if len(steps) else None)
+    if not settings.ahead:
+        return replace(nowcast, basis=basis)
+    dates = np.setdiff1d(dates, nowcast.references)
+    weeks = np.maximum(np.abs(dates - origin) / max(settings.step, 7), 0.5)
+    quantiles = np.sort(row[MEDIAN] * np.exp(0.2 * np.sqrt(weeks)[:, None] * normal_scores(LEVELS)))
+    quantiles = {"count": np.round(quantiles), "fraction": np.minimum(quantiles, 1)}.get(settings.kind, quantiles)
+    sizes = None if basis.denominators is None else np.full(len(dates), basis.denominators[1, -1])
+    return replace(nowcast, basis=basis, forecast=Forecast(dates, quantiles, sizes))

@@ -19,6 +19,7 @@ from lagcast.methods.base import usual_memory
 from lagcast.pipeline import registry
 
 LOOKBACK = 14  # days that covariates reach behind a reference date
+CURVE_YEARS = {"day": 5, "week": 10, "month": 20, "quarter": 40}
 COMPANION_COPIES = 3  # of a companion's triangle, that a job holds
 
 
@@ -59,6 +60,11 @@ class Task:
     def days(self) -> int:
         """How far before a date the reference dates go that a fit or a nowcast on that date reads."""
         return self.clock.span(self._reach(self.spec.load().memory(self.clock.inner))[0])
+
+    @property
+    def curve_days(self) -> int:
+        """As `days`, for fitting the model of the curve. Of the older dates it reads only the values that stand."""
+        return max(self.days, CURVE_YEARS[self.settings.cadence] * 366)
 
     def _reach(self, memory: int = 0) -> tuple[int, int]:
         """In ticks: how far back the dates go, and the lag to which they are followed."""

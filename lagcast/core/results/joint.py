@@ -28,6 +28,19 @@ class Dependence(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Onward:
+    """How a series' paths run on after its `origin`, the newest date that has been published.
+
+    On the normal scale, the error of a date `h` periods later has three independent parts. One is the path's own error
+    in the week up to the origin. One is the course that the epidemic then takes, and the rest is that date's noise.
+    """
+
+    origin: int
+    shares: Floats  # (H, 2) of the variance, for h = 1 to H: the share of the start, and that of the course
+    common: float  # the share of the course's variance that all series have in common
+
+
+@dataclass(frozen=True)
 class Basis:
     """E settled dates come before a nowcast's R open ones, if a trend reaches back further than the target lag."""
 
@@ -35,6 +48,7 @@ class Basis:
     settled_dates: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # (E,)
     settled: Floats = field(default_factory=lambda: np.empty(0))  # (E,) their values
     denominators: Floats | None = None  # (2, E + R) of a fraction: as reported, and as expected at the target lag
+    onward: Onward | None = None  # if it has rows, or a forecast, after its newest published date
 
 
 @dataclass(frozen=True)

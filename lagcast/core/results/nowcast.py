@@ -35,6 +35,15 @@ class Flag(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Forecast:
+    """The open and future dates that have no report, and no row in the nowcast, up to `ahead` days after its date."""
+
+    references: Ints  # (F,)
+    quantiles: Floats  # (F, LEVELS)
+    denominators: Floats | None = None  # (F,) of a fraction, as expected at the target lag
+
+
+@dataclass(frozen=True)
 class SeriesNowcast:
     key: SeriesKey
     verdict: Verdict
@@ -47,6 +56,28 @@ class SeriesNowcast:
     trend: Trend | None = None
     total: Sum | None = None  # if its paths are made from other series'
     own: "SeriesNowcast | None" = None  # and then what the method made of this series alone, if it was pushed
+    forecast: Forecast | None = None  # kept apart from the rows, which are the same with it and without
+
+    def with_forecast(self, last: int) -> "SeriesNowcast":
+        """With its forecast's dates up to `last` as rows that have no report. It must still have all of its rows."""
+        if self.forecast is None:
+            return self
+        is_kept, basis = self.forecast.references <= last, self.basis
+        dates = np.concatenate([self.references, self.forecast.references[is_kept]])
+        order = np.argsort(dates)
+        if basis.denominators is not None and self.forecast.denominators is not None:
+            expected = self.forecast.denominators[is_kept]
+            settled, sizes = np.split(basis.denominators, [len(basis.settled)], axis=1)
+            sizes = np.hstack([sizes, [np.zeros(len(expected)), expected]])[:, order]
+            basis = replace(basis, denominators=np.hstack([settled, sizes]))
+        return replace(
+            self,
+            references=dates[order],
+            reported=np.append(self.reported, np.full(is_kept.sum(), np.nan))[order],
+            quantiles=np.concatenate([self.quantiles, self.forecast.quantiles[is_kept]])[order],
+            basis=basis,
+            forecast=None,
+        )
 
     def with_settled(self) -> "SeriesNowcast":
         """Led by the settled dates of its basis, each with its value at every level."""
