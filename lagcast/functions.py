@@ -51,6 +51,7 @@ def nowcast(
     as_of: Day | None = None,
     method: str = "auto",
     window: int = 1,
+    ahead: int = 0,
     quantiles: Sequence[float] | str | None = None,
     signal: str | None = None,
     places: Table | None = None,
@@ -61,10 +62,13 @@ def nowcast(
 
     `as_of` defaults to the newest vintage, and `quantiles` to the 23 levels that hubs use. With a `window` of 7, the
     value is the sum over the last seven periods. `places` is a table whose column `parent` says which locations add up.
+
+    `ahead` adds a forecast of every date that has no report yet, up to that many days after the vintage. Its rows have
+    an empty `reported`. It may be at most 8 weeks, or 4 months or quarters, and it changes no other row.
     """
     levels, last = keywords.levels(quantiles), keywords.day(as_of, "as_of")
     parents = sources.parents(places)
-    task, source = _prepared(data, method, window, signal, options)
+    task, source = _prepared(data, method, window, signal, options, ahead)
     days = vintages_between(source.history, None, last)[-1:]
     with _as_in_a_worker(task), messages.progress("Nowcasting", steps(task, source.history, days), progress) as advance:
         [(day, series)] = replay(task, source.history, days, advance, parents)
@@ -83,6 +87,7 @@ def backtest(
     dates: Sequence[Day] | None = None,
     method: str = "auto",
     window: int = 1,
+    ahead: int = 0,
     quantiles: Sequence[float] | str | None = None,
     signal: str | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -97,7 +102,8 @@ def backtest(
 
     It replays the vintages from `start` to `end`, or only those in `dates`, which get the numbers of a full replay.
     `out` names a CSV or Parquet file for every nowcast. With `keep=False` they are not also held in memory.
-    With `samples`, both hold that many joint paths in place of quantiles.
+    With `samples`, both hold that many joint paths in place of quantiles. With `ahead`, each nowcast goes on as a
+    forecast for that many days after its vintage, as in `nowcast`, and the forecasts are scored apart.
     """
     levels, first, last = keywords.levels(quantiles), keywords.day(start, "start"), keywords.day(end, "end")
     if dates is not None and (start or end):
@@ -106,7 +112,7 @@ def backtest(
     if samples is not None:
         paths.check(samples, seed)
     parents = sources.parents(places)
-    task, source = _prepared(data, method, window, signal, options)
+    task, source = _prepared(data, method, window, signal, options, ahead)
     history, named = source.history, [dates] if isinstance(dates, str) else dates
     if named is None:
         days = vintages_between(history, first, last)
@@ -218,10 +224,15 @@ def simulate(
     return Revisions(simulator.simulate(scenario).history(), scenario.settings(), "simulated")
 
 
-def _prepared(data: Source, method: str, window: int, signal: str | None, options: Keywords) -> tuple[Task, Revisions]:
-    """All that can be refused is checked before the data is read."""
+def _prepared(
+    data: Source, method: str, window: int, signal: str | None, options: Keywords, ahead: int = 0
+) -> tuple[Task, Revisions]:
+    """All that can be refused is checked before the data is read.
+
+    A history from a service brings the signal's setting `ahead`, which says what to keep ready and not what to give.
+    """
     keywords.check(options, Keywords)
-    task = Task(sources.settings(data, options, window), method, window)
+    task = Task(sources.settings(data, {**options, "ahead": ahead or 0}, window), method, window)
     task.spec.require()
     return task, sources.revisions(data, task.settings, signal, options, task.spec.reads_companions)
 

@@ -58,7 +58,6 @@ class Fitting(Measures, total=False):
     solver: Solver
     totals: Mapping[str, str] | None  # such as {"location": "DE"}
     generation_time: Mapping[str, float] | tuple[float, float] | None  # its mean and sd, in days
-    ahead: int  # days after each nowcast's date, up to which dates with no report are forecast
 
 
 class Serving(Fitting, total=False):
@@ -67,6 +66,7 @@ class Serving(Fitting, total=False):
     windows: Sequence[int]
     methods: Sequence[str]
     companions: Sequence[str]
+    ahead: int  # days after each vintage to keep forecasts ready for
     title: str | None
     unit: str | None
     source: str | None
@@ -84,7 +84,7 @@ class Keywords(Reading, Fitting, total=False):
 def check(given: Mapping[str, Any], known: type) -> None:
     """A misspelt keyword is refused, as Python would refuse it."""
     for name in given.keys() - known.__annotations__.keys():
-        near = get_close_matches(name, [*known.__annotations__, "as_of", "method", "window", "quantiles"], 1)
+        near = get_close_matches(name, [*known.__annotations__, "as_of", "method", "window", "quantiles", "ahead"], 1)
         is_near = near and near != [name]
         remedy = f"Did you mean {near[0]}?" if is_near else f"Use any of: {', '.join(known.__annotations__)}."
         raise InvalidInput(f"There is no keyword {name!r} here.", remedy)

@@ -128,7 +128,11 @@ class Nowcast(Shown):
     def to_arrow(self, quantiles: Sequence[float] | None = None) -> pa.Table:
         """The rows of `to_frame`, as an Arrow table."""
         levels = self.levels if quantiles is None else keywords.levels(quantiles)
-        return nowcast_table([nowcast.at(levels) for nowcast in self.series], to_day(self.as_of), levels)
+        return nowcast_table([nowcast.at(levels) for nowcast in self._with_forecasts()], to_day(self.as_of), levels)
+
+    def _with_forecasts(self) -> Sequence[SeriesNowcast]:
+        last = to_day(self.as_of) + (ahead := self.task.settings.ahead)
+        return [nowcast.with_forecast(last) for nowcast in self.series] if ahead else self.series
 
     @messages.public
     def samples(self, count: int = 1000, seed: int = 0) -> pd.DataFrame:

@@ -31,6 +31,7 @@ def nowcast(
     signal: options.Signal = None,
     window: options.Window = 1,
     method: options.Method = "auto",
+    ahead: options.Ahead = 0,
     quantiles: options.Quantiles = None,
     format: Annotated[Literal["csv", "parquet", "hubverse", "hubverse_parquet"], Option()] = "csv",
     out: Annotated[Path | None, Option(help="A file, or a folder for a hub's file. Default: standard output.")] = None,
@@ -46,7 +47,7 @@ def nowcast(
     if samples is not None:
         paths.check(samples, seed)
     asked: dict[str, Any] = options.keywords(context) | {"method": method, "window": window, "signal": signal}
-    asked |= {"places": places, "as_of": optional_date(as_of), "quantiles": quantiles}
+    asked |= {"places": places, "as_of": optional_date(as_of), "quantiles": quantiles, "ahead": ahead}
     if format.startswith("hubverse") or tasks:
         submission = lagcast.submission(file, tasks=tasks, samples=samples, seed=seed, **dict(hub), **asked)
         result, tables = submission.nowcast, iter([submission.table])
@@ -99,6 +100,7 @@ def backtest(
     signal: options.Signal = None,
     window: options.Window = 1,
     method: options.Method = "auto",
+    ahead: options.Ahead = 0,
     quantiles: options.Quantiles = None,
     out: Annotated[Path | None, Option(help="Write every nowcast to this CSV or .parquet file.")] = None,
     plot: options.Plot = None,
@@ -126,7 +128,7 @@ def backtest(
         samples=samples,
         seed=seed,
         places=places,
-        **options.keywords(context),
+        **options.keywords(context) | {"ahead": ahead},
     )
     _print_scores(result)
     if plot:

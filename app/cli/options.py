@@ -38,6 +38,7 @@ def day(help: str) -> Any:
 File = Annotated[list[Path], Argument(exists=True, help="A revision history: files, folders or zip archives.")]
 Signal = Annotated[str | None, Option(help="In a file with a signal column, the one to use. The rest are companions.")]
 Window = Annotated[int, Option(help="Predict the sum over this many trailing periods.")]
+Ahead = Annotated[int, Option(metavar="DAYS", help="Also forecast, up to this many days after the vintage.")]
 Method = Annotated[str, Option(help=f"One of: {', '.join(METHODS)}.")]
 Quantiles = Annotated[str | None, Option(help="Levels, separated by commas. Default: the 23 hub levels.")]
 Plot = Annotated[Path | None, Option(help="Also draw it, to a .png, .svg or .pdf file.")]
