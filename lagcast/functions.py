@@ -25,7 +25,7 @@ from lagcast.evaluation.diagnostics import diagnose
 from lagcast.evaluation.fallbacks import Fallbacks, flagged
 from lagcast.formats import disk
 from lagcast.formats.hubs.forecasts import aligned
-from lagcast.keywords import Day, Describing, Keywords
+from lagcast.keywords import Day, Describing, Keywords, Past
 from lagcast.pipeline.task import Task
 from lagcast.results import Backtest, Diagnostics, Nowcast, Refined, Revisions
 from lagcast.sampling import paths
@@ -52,6 +52,7 @@ def nowcast(
     method: str = "auto",
     window: int = 1,
     ahead: int = 0,
+    past: Past = None,
     quantiles: Sequence[float] | str | None = None,
     signal: str | None = None,
     places: Table | None = None,
@@ -65,9 +66,12 @@ def nowcast(
 
     `ahead` adds a forecast of every date that has no report yet, up to that many days after the vintage. Its rows have
     an empty `reported`. It may be at most 8 weeks, or 4 months or quarters, and it changes no other row.
+
+    `past` adds the settled dates, from that many days before the vintage, or with `"all"` from the first. Each has the
+    value that stood then, at every level, so the rows are the whole corrected series.
     """
     levels, last = keywords.levels(quantiles), keywords.day(as_of, "as_of")
-    parents = sources.parents(places)
+    parents, past_days = sources.parents(places), keywords.past_days(past)
     task, source = _prepared(data, method, window, signal, options, ahead)
     days = vintages_between(source.history, None, last)[-1:]
     with _as_in_a_worker(task), messages.progress("Nowcasting", steps(task, source.history, days), progress) as advance:
@@ -75,7 +79,7 @@ def nowcast(
     fallbacks = Fallbacks()
     fallbacks.add(day, series)
     messages.warn([*fallbacks.summary(), *flagged(series)])
-    return Nowcast(task, to_date(day), series, levels, lambda: source)
+    return Nowcast(task, to_date(day), series, levels, lambda: source, past=past_days)
 
 
 @messages.public
@@ -88,6 +92,7 @@ def backtest(
     method: str = "auto",
     window: int = 1,
     ahead: int = 0,
+    past: Past = None,
     quantiles: Sequence[float] | str | None = None,
     signal: str | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -102,8 +107,8 @@ def backtest(
 
     It replays the vintages from `start` to `end`, or only those in `dates`, which get the numbers of a full replay.
     `out` names a CSV or Parquet file for every nowcast. With `keep=False` they are not also held in memory.
-    With `samples`, both hold that many joint paths in place of quantiles. With `ahead`, each nowcast goes on as a
-    forecast for that many days after its vintage, as in `nowcast`, and the forecasts are scored apart.
+    With `samples`, both hold that many joint paths in place of quantiles. `ahead` and `past` add rows as in
+    `nowcast`. The forecasts are scored apart from the nowcasts, and the settled dates are not scored.
     """
     levels, first, last = keywords.levels(quantiles), keywords.day(start, "start"), keywords.day(end, "end")
     if dates is not None and (start or end):
@@ -111,7 +116,7 @@ def backtest(
         raise InvalidInput("Both a range and single dates were given.", remedy)
     if samples is not None:
         paths.check(samples, seed)
-    parents = sources.parents(places)
+    parents, past_days = sources.parents(places), keywords.past_days(past)
     task, source = _prepared(data, method, window, signal, options, ahead)
     history, named = source.history, [dates] if isinstance(dates, str) else dates
     if named is None:
@@ -130,7 +135,7 @@ def backtest(
                 if day in drawn:
                     drawn[day] = series
                 if out or keep:
-                    result = Nowcast(task, to_date(day), series, levels, lambda: source)
+                    result = Nowcast(task, to_date(day), series, levels, lambda: source, past=past_days)
                     for table in result.sample_tables(samples, seed) if samples else [result.to_arrow()]:
                         if keep:
                             kept.append(table)

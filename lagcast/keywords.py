@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from difflib import get_close_matches
-from typing import Any, TypedDict, TypeVar
+from numbers import Integral
+from typing import Any, Literal, TypedDict, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
@@ -14,9 +15,12 @@ from lagcast.core.quantiles import parse_levels
 from lagcast.core.signal import Cadence, Kind, Solver
 from lagcast.formats.options import DateOrder, Decimal, DelayUnit, Form, Repeats, WeekSystem
 from lagcast.formats.pairs import written
+from lagcast.sampling.settled import MAX_PAST
 
 Day = date | str
 """A date, a timestamp, or text such as `2025-03-01`."""
+Past = int | Literal["all"] | None
+"""Days before a nowcast's date."""
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -84,7 +88,7 @@ class Keywords(Reading, Fitting, total=False):
 def check(given: Mapping[str, Any], known: type) -> None:
     """A misspelt keyword is refused, as Python would refuse it."""
     for name in given.keys() - known.__annotations__.keys():
-        near = get_close_matches(name, [*known.__annotations__, "as_of", "method", "window", "quantiles", "ahead"], 1)
+        near = get_close_matches(name, [*known.__annotations__, "as_of", "method", "window", "quantiles", "ahead", "past"], 1)
         is_near = near and near != [name]
         remedy = f"Did you mean {near[0]}?" if is_near else f"Use any of: {', '.join(known.__annotations__)}."
         raise InvalidInput(f"There is no keyword {name!r} here.", remedy)
@@ -119,6 +123,15 @@ def day(when: Day | None, name: str) -> int | None:
         return to_day(plain if isinstance(plain, date) else datetime.fromisoformat(str(plain)[:19]).date())
     except (ValueError, TypeError):
         raise InvalidInput(f"The option `{name}` cannot be {when!r}.", "Write a date as YYYY-MM-DD.") from None
+
+
+def past_days(past: Past | str) -> int:
+    if past is None or past == "all":
+        return MAX_PAST if past else 0
+    days = int(past) if isinstance(past, str) and past.isdecimal() else past
+    if isinstance(days, bool) or not isinstance(days, Integral) or not 0 <= int(days) <= MAX_PAST:
+        raise InvalidInput(f"The option `past` cannot be {past!r}.", f'Give 0 to {MAX_PAST:,} days, or "all".')
+    return int(days)
 
 
 def levels(quantiles: Sequence[float] | float | str | None) -> Floats:

@@ -28,7 +28,9 @@ if TYPE_CHECKING:
 
 FORMATS = ("png", "svg", "pdf")
 MAX_PANELS, MAX_BARS, FANS = 12, 40, 6
-BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#555555"  # Okabe and Ito's, which colour-blind readers can tell apart
+BLUE, ORANGE, GREEN = "#0072b2", "#d55e00", "#009e73"  # Okabe and Ito's, which colour-blind readers can tell apart
+GREY = "#555555"
+FORECAST_ROOM = 0.6  # above and below all else in a panel, as a share of its height, for a forecast's intervals
 
 
 def check(path: Path | None) -> None:
@@ -43,19 +45,25 @@ def sample(days: Ints) -> list[int]:
     return list(np.unique(days[np.linspace(0, len(days) - 1, FANS).round().astype(int)]).tolist())
 
 
-def nowcast(path: Path | None, task: Task, history: History, as_of: int, nowcasts: Sequence[SeriesNowcast]) -> "Figure":
+def nowcast(
+    path: Path | None, task: Task, history: History, as_of: int, nowcasts: Sequence[SeriesNowcast], past: int = 0
+) -> "Figure":
     from lagcast.evaluation.scores import Targets
 
     targets, shown = Targets(history, task.settings, task.window), _largest(nowcasts)
-    figure, panels = _figure(len(shown), f"Nowcast as of {iso(as_of)}", len(nowcasts), len(shown))
-    dates = _dates(targets, as_of - max(2 * task.settings.target_lag, 16 * task.settings.step), as_of)
+    title = f"Nowcast{' and forecast' if task.settings.ahead else ''} as of {iso(as_of)}"
+    figure, panels = _figure(len(shown), title, len(nowcasts), len(shown))
+    dates = _dates(targets, as_of - max(2 * task.settings.target_lag, 16 * task.settings.step, past), as_of)
     for panel, series in zip(panels, shown, strict=True):
-        _fan(panel, series.between(dates[0], None))
+        forecast = _nowcast_fan(panel, series.between(dates[0], None))
         if series.key in targets.numbers:
             shown_dates, reported = dates, targets.reported([series.key] * len(dates), dates, as_of)
         else:  # a derived total
             shown_dates, reported = series.references, series.reported
         panel.plot(_as_dates(shown_dates), reported, color=ORANGE, label="reported")
+        _forecast_fans(panel, [forecast])
+        if len(forecast.references) and np.isfinite(forecast.reported[0]):
+            panel.axvline(_as_dates(forecast.references[0]), color=GREY, linestyle=":", lw=1, label="newest report")
         _finish(panel, series.key, [flag.code for flag in series.flags])
     return _saved(figure, path)
 
@@ -83,18 +91,19 @@ def backtest(
     for panel in (error, cover):
         panel.locator_params("x", integer=True)
     reach = max((last - first) // FANS, 3 * task.settings.step)
-    dates = _dates(targets, first - reach, last)
+    dates = _dates(targets, first - reach, last + task.settings.ahead)
     for panel, key in zip(panels, keys, strict=True):
+        forecasts = []
         for day, nowcasts in drawn.items():
-            for series in (
-                series.between(max(day - reach, dates[0]), None) for series in nowcasts if series.key == key
-            ):
-                _fan(panel, series)
+            for whole in (series for series in nowcasts if series.key == key):
+                series = whole.with_forecast(day + task.settings.ahead).between(max(day - reach, dates[0]), None)
+                forecasts.append(_nowcast_fan(panel, series))
                 panel.plot(
                     _as_dates(series.references), series.reported, color=ORANGE, linestyle="--", label="reported"
                 )
         final = targets.of(np.full(len(dates), targets.numbers[key]), dates)
         panel.plot(_as_dates(dates), final, "k", lw=0.8, label="target")
+        _forecast_fans(panel, forecasts)
         _finish(panel, key)
     return _saved(figure, path)
 
@@ -189,12 +198,36 @@ def _figure(count: int, title: str, series: int, shown: int) -> tuple[Any, list[
     return figure, [figure.add_subplot(rows, columns, place) for place in places]
 
 
-def _fan(panel: Any, series: SeriesNowcast) -> None:
+def _nowcast_fan(panel: Any, series: SeriesNowcast) -> SeriesNowcast:
+    """Draws it up to its newest report. The rest is returned, from that date on so that the two join, or is empty."""
+    count = 1 + np.flatnonzero(np.isfinite(series.reported)).max(initial=-1)
+    newest = int(series.references[count - 1]) if count else None
+    if newest is not None:
+        _fan(panel, series.between(None, newest), BLUE, "-", "median", "{} interval")
+    return series.between(newest, None if count < len(series.references) else (newest or 0) - 1)
+
+
+def _forecast_fans(panel: Any, forecasts: Sequence[SeriesNowcast]) -> None:
+    """Drawn last. The axis holds their medians, and of their intervals only so much that the rest can still be read."""
+    if not (forecasts := [series for series in forecasts if len(series.references)]):
+        return
+    held = np.concatenate([panel.dataLim.intervaly, *(series.quantiles[:, MEDIAN] for series in forecasts)])
+    low, high = held[np.isfinite(held)].min(), held[np.isfinite(held)].max()
+    for series in forecasts:
+        _fan(panel, series, GREEN, "--", "Forecast", "Forecast, {} interval")
+    if room := FORECAST_ROOM * max(high - low, abs(high) / 2):
+        bottom, top = panel.get_ylim()
+        panel.set_ylim(max(bottom, low - room), min(top, high + room))
+
+
+def _fan(panel: Any, series: SeriesNowcast, color: str, style: str, median: str, interval: str) -> None:
+    dates = _as_dates(series.references)
     for tail, opacity in ((0.025, 0.18), (0.25, 0.35)):
         low, high = (series.quantiles[:, np.abs(LEVELS - level).argmin()] for level in (tail, 1 - tail))
-        label = f"{1 - 2 * tail:.0%} interval"
-        panel.fill_between(_as_dates(series.references), low, high, color=BLUE, alpha=opacity, lw=0, label=label)
-    panel.plot(_as_dates(series.references), series.quantiles[:, MEDIAN], color=BLUE, label="median")
+        label = interval.format(f"{1 - 2 * tail:.0%}")
+        panel.fill_between(dates, low, high, color=color, alpha=opacity, lw=0, label=label)
+    marker = "o" if len(dates) == 1 else None
+    panel.plot(dates, series.quantiles[:, MEDIAN], color=color, linestyle=style, marker=marker, label=median)
 
 
 def _finish(panel: Any, key: SeriesKey, flags: Sequence[str] = ()) -> None:
@@ -207,8 +240,10 @@ def _finish(panel: Any, key: SeriesKey, flags: Sequence[str] = ()) -> None:
 
 
 def _saved(figure: "Figure", path: Path | None) -> "Figure":
-    handles = {label: handle for handle, label in zip(*figure.axes[-1].get_legend_handles_labels(), strict=True)}
-    figure.legend(handles.values(), handles, loc="outside lower center", ncols=min(len(handles), 6), frameon=False)
+    entries = (panel.get_legend_handles_labels() for panel in figure.axes if not panel.get_legend())
+    handles = {label: handle for entry in entries for handle, label in zip(*entry, strict=True)}
+    columns = len(handles) if len(handles) <= 6 else 4
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=columns, frameon=False)
     if path:
         disk.write([_picture(figure, path.suffix[1:].lower())], path)
     return figure

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -16,7 +17,7 @@ from lagcast.core.errors import InvalidInput
 from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.results.trend import DEFAULT_LEVELS
 from lagcast.core.revisions.history import History
-from lagcast.core.signal import Settings
+from lagcast.core.signal import SeriesKey, Settings
 from lagcast.display import File, Shown, checked, number
 from lagcast.evaluation import scores
 from lagcast.evaluation.diagnostics import report
@@ -27,7 +28,8 @@ from lagcast.formats.writing import trends
 from lagcast.formats.writing.tables import history_table, nowcast_table, sample_table
 from lagcast.keywords import Day
 from lagcast.pipeline.task import Task
-from lagcast.sampling import paths
+from lagcast.sampling import paths, settled
+from lagcast.sampling.past import Settled, with_past
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -116,9 +118,10 @@ class Nowcast(Shown):
 
     task: Task
     as_of: date  #: The vintage that it was made from.
-    series: Sequence[SeriesNowcast]  # at the 23 hub levels
+    series: Sequence[SeriesNowcast]  # at the 23 hub levels, without the past, and with their forecasts kept apart
     levels: Floats  #: The quantile levels that were asked for.
     source: Callable[[], Revisions]
+    past: int = field(default=0, kw_only=True)  # days
 
     @messages.public
     def to_frame(self, quantiles: Sequence[float] | None = None) -> pd.DataFrame:
@@ -128,11 +131,24 @@ class Nowcast(Shown):
     def to_arrow(self, quantiles: Sequence[float] | None = None) -> pa.Table:
         """The rows of `to_frame`, as an Arrow table."""
         levels = self.levels if quantiles is None else keywords.levels(quantiles)
-        return nowcast_table([nowcast.at(levels) for nowcast in self._with_forecasts()], to_day(self.as_of), levels)
+        return nowcast_table([nowcast.at(levels) for nowcast in self._rows()], to_day(self.as_of), levels)
+
+    def _rows(self) -> Sequence[SeriesNowcast]:
+        """Each series with all the dates that were asked for."""
+        return list(map(self._with_past, self._with_forecasts()))
 
     def _with_forecasts(self) -> Sequence[SeriesNowcast]:
         last = to_day(self.as_of) + (ahead := self.task.settings.ahead)
         return [nowcast.with_forecast(last) for nowcast in self.series] if ahead else self.series
+
+    def _with_past(self, nowcast: SeriesNowcast) -> SeriesNowcast:
+        return with_past(nowcast, self._settled[nowcast.key]) if self.past else nowcast
+
+    @cached_property
+    def _settled(self) -> dict[SeriesKey, Settled]:
+        task, day = self.task, to_day(self.as_of)
+        sums = settled.in_history(self.source().history, self.series, task.settings, task.window, day, self.past)
+        return dict(zip((nowcast.key for nowcast in self.series), sums, strict=True))
 
     @messages.public
     def samples(self, count: int = 1000, seed: int = 0) -> pd.DataFrame:
@@ -141,8 +157,11 @@ class Nowcast(Shown):
 
     def sample_tables(self, count: int, seed: int = 0) -> Iterator[pa.Table]:
         """The paths of `samples` as Arrow tables, a few series at a time, so that they need not all be in memory."""
-        day = to_day(self.as_of)
-        pieces = paths.of_all(self.series, self.task.settings, day, count, seed)
+        day, settings = to_day(self.as_of), self.task.settings
+        pieces = paths.of_all(self.series, settings, day, count, seed, settings.ahead)
+        if self.past:  # A long past makes a piece of a single series.
+            paths.check(count, seed, sum(len(nowcast.references) for nowcast in self._rows()))
+            pieces = ([self._with_past(nowcast)] for piece in pieces for nowcast in piece)
         return (sample_table(piece, day, count) for piece in pieces)
 
     @messages.public
@@ -174,13 +193,16 @@ class Nowcast(Shown):
 
     @messages.public
     def plot(self, path: File = None) -> "Figure":
-        """The largest series, each with its reported values and its 50% and 95% intervals."""
-        return plots.nowcast(checked(path), self.task, self.source().history, to_day(self.as_of), self.series)
+        """The largest series, each with its reported values, its 50% and 95% intervals, and its forecast."""
+        history, day = self.source().history, to_day(self.as_of)
+        return plots.nowcast(checked(path), self.task, history, day, self._rows(), self.past)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         task = self.task
         what = "values" if task.window == 1 else f"{task.window}-{task.settings.cadence} sums"
         heading = f"Nowcast as of {self.as_of} by {task.method}, of the {what} at lag {task.settings.target_lag}"
+        if ahead := task.settings.ahead:
+            heading += f"\nto_frame() and plot() go on with its forecast, up to {iso(to_day(self.as_of) + ahead)}."
         return heading, self.summary().drop(columns=["method", "reason"], errors="ignore")
 
 

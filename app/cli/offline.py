@@ -32,6 +32,7 @@ def nowcast(
     window: options.Window = 1,
     method: options.Method = "auto",
     ahead: options.Ahead = 0,
+    past: options.Past = None,
     quantiles: options.Quantiles = None,
     format: Annotated[Literal["csv", "parquet", "hubverse", "hubverse_parquet"], Option()] = "csv",
     out: Annotated[Path | None, Option(help="A file, or a folder for a hub's file. Default: standard output.")] = None,
@@ -47,7 +48,7 @@ def nowcast(
     if samples is not None:
         paths.check(samples, seed)
     asked: dict[str, Any] = options.keywords(context) | {"method": method, "window": window, "signal": signal}
-    asked |= {"places": places, "as_of": optional_date(as_of), "quantiles": quantiles, "ahead": ahead}
+    asked |= {"places": places, "as_of": optional_date(as_of), "quantiles": quantiles, "ahead": ahead, "past": past}
     if format.startswith("hubverse") or tasks:
         submission = lagcast.submission(file, tasks=tasks, samples=samples, seed=seed, **dict(hub), **asked)
         result, tables = submission.nowcast, iter([submission.table])
@@ -101,6 +102,7 @@ def backtest(
     window: options.Window = 1,
     method: options.Method = "auto",
     ahead: options.Ahead = 0,
+    past: options.Past = None,
     quantiles: options.Quantiles = None,
     out: Annotated[Path | None, Option(help="Write every nowcast to this CSV or .parquet file.")] = None,
     plot: options.Plot = None,
@@ -128,7 +130,7 @@ def backtest(
         samples=samples,
         seed=seed,
         places=places,
-        **options.keywords(context) | {"ahead": ahead},
+        **options.keywords(context) | {"ahead": ahead, "past": past},
     )
     _print_scores(result)
     if plot:

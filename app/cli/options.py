@@ -39,6 +39,9 @@ File = Annotated[list[Path], Argument(exists=True, help="A revision history: fil
 Signal = Annotated[str | None, Option(help="In a file with a signal column, the one to use. The rest are companions.")]
 Window = Annotated[int, Option(help="Predict the sum over this many trailing periods.")]
 Ahead = Annotated[int, Option(metavar="DAYS", help="Also forecast, up to this many days after the vintage.")]
+Past = Annotated[
+    str | None, Option(metavar="DAYS|all", help="Also give the settled dates, from this many days before the vintage.")
+]
 Method = Annotated[str, Option(help=f"One of: {', '.join(METHODS)}.")]
 Quantiles = Annotated[str | None, Option(help="Levels, separated by commas. Default: the 23 hub levels.")]
 Plot = Annotated[Path | None, Option(help="Also draw it, to a .png, .svg or .pdf file.")]

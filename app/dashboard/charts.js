@@ -4,6 +4,7 @@ import { h, save } from "./dom.js";
 
 export const BLUE = "#0072b2";
 export const ORANGE = "#c45200";
+export const GREEN = "#00805d";
 export const INK = "#1b2430";
 export const QUIET = "#566170";
 export const AXIS = { gridcolor: "#eceff3", zeroline: false, automargin: true, fixedrange: true, ticklabelstandoff: 6 };
@@ -81,12 +82,12 @@ export const line = (name, x, y, color, style = {}) => ({
   line: { color, width: 2, ...style },
 });
 
-export const band = (name, x, low, high, opacity) => ({
+export const band = (name, x, low, high, opacity, color = BLUE) => ({
   name,
   x: [...x, ...x.toReversed()],
   y: [...low, ...high.toReversed()],
   mode: "none",
   fill: "toself",
-  fillcolor: `rgba(0, 114, 178, ${opacity})`,
+  fillcolor: `rgba(${color.match(/\w\w/g).map((part) => parseInt(part, 16))}, ${opacity})`,
   hoverinfo: "skip",
 });

@@ -25,12 +25,13 @@ export async function picture(signal, chosen, asked, turn) {
   const { settings } = signal;
   const { method, window, past, isWeekly, measure } = asked;
   const query = { signal: signal.name, ...filterFor(chosen), method, window, quantiles: LEVELS.join() };
+  const ahead = (measure !== "rt" && settings.ahead) || null; // No more than is kept ready, which costs no work.
   const [body, trends] = await Promise.all([
-    computed("nowcast", { ...query, as_of: asked.as_of, past, weekly: isWeekly }, turn),
+    computed("nowcast", { ...query, as_of: asked.as_of, past, ahead, weekly: isWeekly }, turn),
     computed("trend", { ...query, as_of: asked.as_of }, turn),
   ]);
   const since = toDay(signal.last_report_date) - toDay(body.as_of);
-  const later = { past: past + since, end: body.as_of, weekly: isWeekly, quantiles: 0.5 };
+  const later = { past: past + since, end: toDate(toDay(body.as_of) + ahead), weekly: isWeekly, quantiles: 0.5 };
   const today = asked.as_of && since > 0 ? await computed("nowcast", { ...query, ...later }, turn) : { series: [] };
 
   const found = chosen
@@ -44,15 +45,20 @@ export async function picture(signal, chosen, asked, turn) {
   const unit = unitText(settings, measure, spanText(settings, body.window, isWeekly));
   const warnings = panels.flatMap(({ name, warnings }) => warnings.map((text) => (isOne ? text : `${name}: ${text}`)));
   const more = warnings.length - MOST_NOTES;
+  const hasForecast = panels.some(({ rows }) => rows.at(-1).isForecast);
   return {
     asOf: body.as_of,
     isStale: body.stale,
+    hasForecast,
     unit,
     title: isOne ? `${title}: ${first.name}` : title,
     subtitle: [`${unit}.`, isOne && first.summary].filter(Boolean).join(" "),
     notes: [
       ...warnings.slice(0, MOST_NOTES).map((text) => `Note: ${text}`),
       more > 0 && `There are ${more} more notes, which each place's own chart gives.`,
+      hasForecast &&
+        "After the upright line nothing had been reported, and the dashed line is a forecast, with its 50% and 95% " +
+          "intervals. A wide interval may run off the chart.",
       today.series.length > 0 &&
         measure !== "rt" &&
         `The dots are from ${dateText(today.as_of)}, and include any changes after a value was ${body.target_lag} days old.`,
@@ -85,16 +91,18 @@ function panel(series, trend, now, body, settings, { measure, isWeekly }) {
   const scaled = (value) => (value == null ? null : value * factor);
   const today = new Map(now?.rows.map((row) => [row.reference_date, row.reported]));
   const firstOpen = toDate(toDay(body.as_of) - body.target_lag + 1);
-  const source = measure === "rt" ? trend.rt_by_date : factor ? published(series.rows, trend) : [];
-  const rows = source.map(({ reference_date: date, values, reported }) => ({
+  const known = measure === "rt" ? trend.rt_by_date : published(series.rows, trend);
+  const source = measure !== "rt" && settings.ahead ? series.rows : known;
+  const rows = (factor ? source : []).map(({ reference_date: date, values, reported }, position) => ({
     date,
+    isForecast: position >= known.length,
     values: values.map(scaled),
     text: estimate(middle(values.map(scaled)), shownAs),
     reported: scaled(reported),
     today: measure !== "rt" && date >= firstOpen ? scaled(today.get(date)) : null,
   }));
-  const last = rows.at(-1);
-  const when = last && rowText(last.date, settings, body.window, isWeekly || measure === "rt");
+  const [last, furthest] = [false, true].map((isForecast) => rows.findLast((row) => row.isForecast === isForecast));
+  const when = ({ date }) => rowText(date, settings, body.window, isWeekly || measure === "rt");
   const isCorrected = series.method !== "uncorrected";
   const soFar =
     isCorrected && last?.reported != null ? `, against ${amount(last.reported, shownAs)} reported so far` : "";
@@ -104,7 +112,12 @@ function panel(series, trend, now, body, settings, { measure, isWeekly }) {
     rows,
     shownAs,
     name: seriesName(series, settings),
-    summary: last && `${isCorrected ? "Expected" : "Reported"} for ${when}: ${last.text}${soFar}. ${trendText(trend)}`,
+    summary: [
+      last && `${isCorrected ? "Expected" : "Reported"} for ${when(last)}: ${last.text}${soFar}. ${trendText(trend)}`,
+      furthest && `Forecast for ${when(furthest)}: ${furthest.text}.`,
+    ]
+      .filter(Boolean)
+      .join(" "),
     warnings: [series.reason, ...series.flags.map((flag) => flag.reason)].filter(Boolean),
     lack:
       measure === "rt"

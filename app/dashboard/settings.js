@@ -46,6 +46,7 @@ export function settingsForm(signal, saved) {
       choice("Each value is", "kind", KINDS),
       choice("One value for each", "cadence", Object.keys(USUAL_LAGS), suggestLag),
       text("Final after, in days", "target_lag", now.target_lag, { type: "number", min: 1, required: true }),
+      text("Forecast ahead, in days", "ahead", now.ahead || null, { type: "number", min: 0, placeholder: "None" }),
     ),
     controls(text("Title", "title", now.title), text("Unit", "unit", now.unit), text("Source", "source", now.source)),
     details(

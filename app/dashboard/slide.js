@@ -1,9 +1,10 @@
 // The nowcast as a picture that stands by itself: a title, a panel for each series, its warnings and its source.
 
-import { AXIS, BLUE, FONT, INK, ORANGE, QUIET, band, line, plain } from "./charts.js";
+import { AXIS, BLUE, FONT, GREEN, INK, ORANGE, QUIET, band, line, plain } from "./charts.js";
 
 const LETTER = 0.53; // its mean width, as a share of the font's size
 const LEADING = 1.3;
+const FORECAST_ROOM = 0.6; // above and below all else, as a share of its height, for a forecast's intervals
 
 function wrapped(text, width, size) {
   const most = Math.floor(width / (LETTER * size));
@@ -19,48 +20,78 @@ function block(texts, width, size, color) {
   };
 }
 
-function traces({ rows }, isRt) {
-  const x = rows.map((row) => row.date);
-  const level = (position, some = rows) => some.map((row) => row.values[position]);
+const dates = (rows) => rows.map((row) => row.date);
+const level = (position, rows) => rows.map((row) => row.values[position]);
+
+const median = (name, rows, color, dash) => ({
+  ...line(name, dates(rows), level(2, rows), color, { width: 2.5, dash }),
+  mode: rows.length > 1 ? "lines" : "markers",
+  marker: { color },
+  text: rows.map((row) => row.text),
+  hovertemplate: "%{text}",
+});
+
+const bands = (lead, rows, color) => [
+  band(`${lead}95% interval`, dates(rows), level(0, rows), level(4, rows), 0.16, color),
+  band(`${lead}50% interval`, dates(rows), level(1, rows), level(3, rows), 0.3, color),
+];
+
+/** It is joined to the nowcast's last date, whose tooltip must not say "Forecast". It has one entry in the legend. */
+function forecastTraces(all) {
+  const rows = all.filter((row) => row.isForecast);
+  if (!rows.length) return [];
+  const joined = all.slice(-rows.length - 1);
+  const dashed = { ...median("Forecast", joined, GREEN, "dash"), hovertemplate: null, hoverinfo: "skip" };
+  const tooltips = { ...median("Forecast", rows, GREEN, "dash"), opacity: 0 };
+  const unlisted = [...bands("Forecast, ", joined, GREEN), tooltips].map((trace) => ({ ...trace, showlegend: false }));
+  return [dashed, ...unlisted].map((trace) => ({ ...trace, legendgroup: "Forecast" }));
+}
+
+function traces({ rows: all }, isRt) {
+  const rows = all.filter((row) => !row.isForecast);
   const open = rows.slice(Math.max(rows.findIndex((row) => row.values[0] < row.values[4]) - 1, 0));
-  const when = open.map((row) => row.date);
-  const median = line(isRt ? "Rt" : "Nowcast", x, level(2), BLUE, { width: 2.5 });
-  const hover = { text: rows.map((row) => row.text), hovertemplate: "%{text}" };
   const reported = line(
     "Reported",
-    x,
+    dates(rows),
     rows.map((row) => row.reported),
     ORANGE,
     { dash: "dot" },
   );
-  const today = { name: "As reported today", x, y: rows.map((row) => row.today), mode: "markers" };
+  const today = { name: "As reported today", x: dates(all), y: all.map((row) => row.today), mode: "markers" };
   return [
-    band("95% interval", when, level(0, open), level(4, open), 0.16),
-    band("50% interval", when, level(1, open), level(3, open), 0.3),
-    { ...median, ...hover, mode: rows.length > 1 ? "lines" : "markers" },
+    ...bands("", open, BLUE),
+    median(isRt ? "Rt" : "Nowcast", rows, BLUE),
     !isRt && reported,
+    ...forecastTraces(all),
     today.y.some((value) => value != null) && { ...today, marker: { color: INK, size: 5 } },
   ].filter(Boolean);
 }
 
-/** Of the values within the dates that are zoomed to. It always holds zero, or for Rt one. */
+/**
+ * Of the values within the dates that are zoomed to. It always holds zero, or for Rt one. Of a forecast it holds the
+ * median, and only so much of the intervals that the rest can still be read.
+ */
 function extent(panels, range, isRt) {
   const isShown = ({ date }) => !range || (range[0] <= date && date <= range[1]);
-  const values = panels.flatMap(({ rows }) =>
-    rows.filter(isShown).flatMap((row) => [row.values[0], row.values[4], row.reported, row.today]),
-  );
-  const [low, high] = [Math.min, Math.max].map((end) =>
-    values.reduce((found, value) => end(found, value ?? found), Number(isRt)),
-  );
+  const rows = panels.flatMap((panel) => panel.rows.filter(isShown));
+  const ends = (drawn) => {
+    const values = rows.flatMap((row) => [...drawn(row), row.reported, row.today]);
+    return [Math.min, Math.max].map((end) => values.reduce((most, value) => end(most, value ?? most), Number(isRt)));
+  };
+  const [least, most] = ends((row) => (row.isForecast ? [row.values[2]] : row.values));
+  const [lowest, highest] = ends((row) => row.values);
+  const spare = FORECAST_ROOM * (most - least) || Infinity;
+  const [low, high] = [Math.max(lowest, least - spare), Math.min(highest, most + spare)];
   const room = 0.05 * (high - low || 1);
   return [low && low - room, high + room];
 }
 
 /**
- * `panels` have a `name` and `rows` of `{date, values, text, reported, today}`, with five levels in `values`.
- * Without a `height`, the picture is as tall as it needs.
+ * `panels` have a `name` and `rows` of `{date, isForecast, values, text, reported, today}`, with five levels in
+ * `values`. Without a `height`, the picture is as tall as it needs.
  */
-export function slide({ title, subtitle, notes, panels, isRt, isShared, tickformat, range }, width, height) {
+export function slide(shown, width, height) {
+  const { title, subtitle, notes, panels, hasForecast, isRt, isShared, tickformat, range } = shown;
   const size = height ? 17 : width < 500 ? 12 : 13;
   const [left, right] = [4.4 * size, 1.5 * size];
   const indent = height ? 16 : 0;
@@ -72,7 +103,7 @@ export function slide({ title, subtitle, notes, panels, isRt, isShared, tickform
   const columns = width < 640 ? 1 : Math.min(panels.length, panels.length === 4 ? 2 : 3);
   const rows = Math.ceil(panels.length / columns);
   const isGrid = panels.length > 1;
-  const legend = (width < 640 ? 5.2 : 2.6) * size;
+  const legend = (width < 640 ? 5.2 : hasForecast && width < 900 ? 3.9 : 2.6) * size;
   const [top, bottom] = [indent + head.height + sub.height + legend, 3.2 * size + foot.height + indent];
   const plot = height ? height - top - bottom : isGrid ? 230 * rows : width < 500 ? 240 : 380;
   const [across, down, heading] = [left / (width - left - right), (3.4 * size) / plot, (isGrid * 1.8 * size) / plot];
@@ -91,6 +122,8 @@ export function slide({ title, subtitle, notes, panels, isRt, isShared, tickform
       { ...foot.note, x: 0, xshift: indent - left, y: 0, yanchor: "bottom", yshift: indent - bottom },
     ],
   };
+  const listed = new Set();
+  const isNew = ({ name }) => !listed.has(name) && Boolean(listed.add(name));
   const data = panels.flatMap((panel, n) => {
     const [id, column, row] = [n ? n + 1 : "", n % columns, Math.floor(n / columns)];
     const [wide, tall] = [(1 + across) / columns, (1 + down) / rows];
@@ -118,6 +151,18 @@ export function slide({ title, subtitle, notes, panels, isRt, isShared, tickform
         y1: 1,
         line: { width: 1, dash: "dash", color: QUIET },
       });
+    const boundary = panel.rows.at(-1).isForecast && panel.rows.findLast((row) => !row.isForecast)?.date;
+    if (boundary)
+      layout.shapes.push({
+        type: "line",
+        xref: `x${id}`,
+        yref: `y${id} domain`,
+        x0: boundary,
+        x1: boundary,
+        y0: 0,
+        y1: 1,
+        line: { width: 1, color: QUIET },
+      });
     if (isGrid) {
       const [name = ""] = wrapped(panel.name, (width - left) / columns - size, size);
       layout.annotations.push({
@@ -130,11 +175,11 @@ export function slide({ title, subtitle, notes, panels, isRt, isShared, tickform
       });
     }
     return traces(panel, isRt).map((trace) => ({
+      legendgroup: trace.name,
       ...trace,
       xaxis: `x${id}`,
       yaxis: `y${id}`,
-      showlegend: !n,
-      legendgroup: trace.name,
+      showlegend: trace.showlegend ?? isNew(trace),
     }));
   });
   return { data, layout };

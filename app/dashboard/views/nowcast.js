@@ -138,7 +138,8 @@ function shownAsCard(signal, shown) {
   );
 }
 
-function records({ panels, asOf, unit }) {
+function records({ panels, asOf, unit, hasForecast }) {
+  const last = (cell) => (hasForecast ? [cell] : []);
   const header = [
     "location",
     "stratum",
@@ -148,21 +149,31 @@ function records({ panels, asOf, unit }) {
     "unit",
     "reported",
     ...LEVELS.map((level) => `q${level}`),
+    ...last("estimate"),
   ];
   const rows = panels.flatMap(({ series: { location, stratum, name }, rows }) =>
-    rows.map((row) => [location, stratum, name, row.date, asOf, unit, row.reported, ...row.values]),
+    rows.map(({ date, reported, values, isForecast }) =>
+      [location, stratum, name, date, asOf, unit, reported].concat(values, last(isForecast ? "forecast" : "nowcast")),
+    ),
   );
   return [header, ...rows];
 }
 
-function numbers({ panels }) {
+function numbers({ panels, hasForecast }) {
+  const third = (cell) => (hasForecast ? [cell] : []);
   const rows = panels.flatMap(({ name, rows, shownAs }) =>
     rows
       .slice(-400)
       .toReversed()
-      .map((row) => [name, row.date, ...[row.reported, ...row.values].map((value) => amount(value, shownAs))]),
+      .map((row) => [
+        name,
+        row.date,
+        ...third(row.isForecast ? "Forecast" : "Nowcast"),
+        ...[row.reported, ...row.values].map((value) => amount(value, shownAs)),
+      ]),
   );
-  return table("The nowcast", ["Series", "Date", "Reported", "2.5%", "25%", "Median", "75%", "97.5%"], rows);
+  const headers = ["Series", "Date", ...third("Estimate"), "Reported", "2.5%", "25%", "Median", "75%", "97.5%"];
+  return table(hasForecast ? "The nowcast and the forecast" : "The nowcast", headers, rows);
 }
 
 function timeControls({ report_dates: dates, settings }, changed) {
