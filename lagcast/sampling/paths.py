@@ -29,12 +29,21 @@ KEPT_BYTES = 2**27  # of totals' paths. One that is needed again after that is d
 class Paths:
     """A series' paths depend on the seed, and never on which other series are asked for.
 
-    `nowcasts` must hold those that are asked for, and all that `needed` names.
+    `nowcasts` must hold those that are asked for, and all that `needed` names. With `ahead`, their forecasts up to that
+    many days after `as_of` become rows.
     """
 
     def __init__(
-        self, nowcasts: Mapping[SeriesKey, SeriesNowcast], settings: Settings, as_of: int, count: int, seed: int = 0
+        self,
+        nowcasts: Mapping[SeriesKey, SeriesNowcast],
+        settings: Settings,
+        as_of: int,
+        count: int,
+        seed: int = 0,
+        ahead: int = 0,
     ) -> None:
+        if ahead:
+            nowcasts = {key: nowcast.with_forecast(as_of + ahead) for key, nowcast in nowcasts.items()}
         self.nowcasts, self.settings = nowcasts, settings
         self.copula = Copula(settings, as_of, count, seed)
         self.kept = LRUCache[tuple[str, SeriesKey], Floats](KEPT_BYTES, lambda paths: min(paths.nbytes, KEPT_BYTES))
@@ -131,8 +140,8 @@ def check(samples: int, seed: int, cells: int = 0) -> None:
 
 
 def of_all(
-    nowcasts: Sequence[SeriesNowcast], settings: Settings, as_of: int, samples: int, seed: int
+    nowcasts: Sequence[SeriesNowcast], settings: Settings, as_of: int, samples: int, seed: int, ahead: int = 0
 ) -> Iterator[list[SeriesNowcast]]:
-    check(samples, seed, sum(len(nowcast.references) for nowcast in nowcasts))
-    by_key = {nowcast.key: nowcast for nowcast in nowcasts}
-    return Paths(by_key, settings, as_of, samples, seed).in_pieces(by_key)
+    paths = Paths({nowcast.key: nowcast for nowcast in nowcasts}, settings, as_of, samples, seed, ahead)
+    check(samples, seed, sum(len(nowcast.references) for nowcast in paths.nowcasts.values()))
+    return paths.in_pieces(paths.nowcasts)

@@ -38,6 +38,7 @@ class Onward:
     origin: int
     shares: Floats  # (H, 2) of the variance, for h = 1 to H: the share of the start, and that of the course
     common: float  # the share of the course's variance that all series have in common
+    start_days: int = 7  # up to the origin, whose rows make the start. It is 1 if each row is a window's sum.
 
 
 @dataclass(frozen=True)

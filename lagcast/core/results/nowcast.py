@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from lagcast.core.arrays import Floats, Ints
+from lagcast.core.arrays import Bools, Floats, Ints, locate
 from lagcast.core.quantiles import LEVELS, at_levels
 from lagcast.core.results.joint import Basis, Sum
 from lagcast.core.results.trend import Trend
@@ -41,6 +41,10 @@ class Forecast:
     references: Ints  # (F,)
     quantiles: Floats  # (F, LEVELS)
     denominators: Floats | None = None  # (F,) of a fraction, as expected at the target lag
+    # A total's forecast continues these three fields of its `Sum`.
+    rest: Floats | None = None  # (F,)
+    second_rest: Floats | None = None  # (F,)
+    weeks: Floats | None = None  # (F, LEVELS)
 
 
 @dataclass(frozen=True)
@@ -57,27 +61,48 @@ class SeriesNowcast:
     total: Sum | None = None  # if its paths are made from other series'
     own: "SeriesNowcast | None" = None  # and then what the method made of this series alone, if it was pushed
     forecast: Forecast | None = None  # kept apart from the rows, which are the same with it and without
+    forecast_dates: Ints | None = None  # the rows that `with_forecast` has added
 
     def with_forecast(self, last: int) -> "SeriesNowcast":
         """With its forecast's dates up to `last` as rows that have no report. It must still have all of its rows."""
-        if self.forecast is None:
+        if (forecast := self.forecast) is None:
             return self
-        is_kept, basis = self.forecast.references <= last, self.basis
-        dates = np.concatenate([self.references, self.forecast.references[is_kept]])
+        added = forecast.references[forecast.references <= last]
+        dates, rows = np.concatenate([self.references, added]), len(self.references)
         order = np.argsort(dates)
-        if basis.denominators is not None and self.forecast.denominators is not None:
-            expected = self.forecast.denominators[is_kept]
-            settled, sizes = np.split(basis.denominators, [len(basis.settled)], axis=1)
-            sizes = np.hstack([sizes, [np.zeros(len(expected)), expected]])[:, order]
-            basis = replace(basis, denominators=np.hstack([settled, sizes]))
+
+        def merged(own: Floats, ahead: Floats | None) -> Floats:
+            """`own` may begin with the settled dates. One that was never filled stays as it is."""
+            if ahead is None or (settled := len(own) - rows) < 0:
+                return own
+            return np.concatenate([own[:settled], np.concatenate([own[settled:], ahead])[order]])
+
+        basis, total = self.basis, self.total
+        if basis.denominators is not None and forecast.denominators is not None:
+            sizes = np.column_stack([np.zeros(len(forecast.references)), forecast.denominators])
+            basis = replace(basis, denominators=merged(basis.denominators.T, sizes).T)
+        if total:
+            total = replace(
+                total,
+                rest=merged(total.rest, forecast.rest),
+                second_rest=merged(total.second_rest, forecast.second_rest),
+                weeks=None if total.weeks is None else merged(total.weeks, forecast.weeks),
+            )
         return replace(
             self,
             references=dates[order],
-            reported=np.append(self.reported, np.full(is_kept.sum(), np.nan))[order],
-            quantiles=np.concatenate([self.quantiles, self.forecast.quantiles[is_kept]])[order],
+            reported=merged(self.reported, np.full(len(added), np.nan)),
+            quantiles=merged(self.quantiles, forecast.quantiles),
             basis=basis,
+            total=total,
+            own=self.own and self.own.with_forecast(last),
             forecast=None,
+            forecast_dates=added,
         )
+
+    def is_forecast(self, dates: Ints) -> Bools:
+        """Which of those dates are rows only by `with_forecast`."""
+        return np.zeros(len(dates), bool) if self.forecast_dates is None else locate(self.forecast_dates, dates)[1]
 
     def with_settled(self) -> "SeriesNowcast":
         """Led by the settled dates of its basis, each with its value at every level."""
