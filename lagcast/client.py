@@ -26,7 +26,7 @@ from lagcast.formats import frames
 from lagcast.formats.options import ReadOptions
 from lagcast.formats.reading.places import PlaceOptions
 from lagcast.formats.writing.tables import history_table
-from lagcast.keywords import Day, Reading, Serving
+from lagcast.keywords import Day, Past, Reading, Serving
 from lagcast.pipeline.task import Task
 from lagcast.results import Nowcast, Revisions
 from lagcast.served import Served, fresh, series_of
@@ -215,24 +215,31 @@ class Client:
         as_of: Day | None = None,
         method: str | None = None,
         window: int | None = None,
+        ahead: int = 0,
+        past: Past = None,
         quantiles: Sequence[float] | str | None = None,
         location: str | None = None,
         stratum: str | None = None,
         timeout: float = 3600,
     ) -> Nowcast:
-        """The nowcast of the newest vintage up to `as_of`. It waits up to `timeout` seconds, and is never stale."""
-        levels = keywords.levels(quantiles)
+        """The nowcast of the newest vintage up to `as_of`. It waits up to `timeout` seconds, and is never stale.
+
+        `ahead` and `past` add rows as in `lagcast.nowcast`. Up to the signal's setting `ahead`, a forecast is ready.
+        """
+        levels, past_days = keywords.levels(quantiles), keywords.past_days(past)
         query = {"signal": signal, "as_of": _iso(as_of, "as_of"), "method": method, "window": window}
         query |= {"location": location, "stratum": stratum}
-        body = fresh(self.connection, "/nowcast", query, timeout)
-        settings = _settings(self.signal(signal))
+        body = fresh(self.connection, "/nowcast", query | {"ahead": ahead or None, "past": past_days or None}, timeout)
+        settings = _settings(self.signal(signal)).model_copy(update={"ahead": int(ahead or 0)})
         task, day = Task(settings, method or settings.methods[0], body["window"]), date.fromisoformat(body["as_of"])
-        start = iso(to_day(day) - 2 * task.max_lag - 16 * settings.step)
+        start = None if past_days else iso(to_day(day) - 2 * task.max_lag - 16 * settings.step)
         is_derived = any(item.get("total") for item in body["series"])  # It may have no history of its own.
         filters = {} if is_derived else {"location": location, "stratum": stratum}
         source = cache(lambda: self.history(signal, start=start, **filters))
         query |= {"as_of": body["as_of"], "method": task.method, "window": task.window}
-        return Served(task, day, list(map(series_of, body["series"])), levels, source, self.connection, query, timeout)
+        rows, begun = list(map(series_of, body["series"])), to_day(day) - settings.min_lag
+        series = [nowcast.between(to_day(day) - body["target_lag"] + 1, begun) for nowcast in rows]
+        return Served(task, day, series, levels, source, self.connection, query, timeout, rows, past=past_days)
 
 
 def _warned(answer: dict[str, Any]) -> Answer:

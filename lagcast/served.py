@@ -29,11 +29,17 @@ class Served(Nowcast):
     connection: Connection
     query: dict[str, Any]
     timeout: float
+    rows: Sequence[SeriesNowcast] = ()  # with the past and the forecast that were asked for
+
+    def _rows(self) -> Sequence[SeriesNowcast]:
+        return self.rows or self.series
 
     def sample_tables(self, count: int, seed: int = 0) -> Iterator[pa.Table]:
         paths.check(count, seed)
-        fresh(self.connection, "/trend", self.query | {"quantiles": 0.5}, self.timeout)  # A push may have outdated it.
-        query = self.query | {"samples": count, "seed": seed, "format": "parquet"}
+        query = self.query | {"ahead": self.task.settings.ahead or None}
+        one_date = {"quantiles": 0.5, "start": self.as_of.isoformat(), "end": self.as_of.isoformat()}
+        fresh(self.connection, "/nowcast", query | one_date, self.timeout)  # A push may have outdated it.
+        query |= {"past": self.past or None, "samples": count, "seed": seed, "format": "parquet"}
         answer = self.connection.request("GET", "/nowcast", query)
         return iter([ParquetFile(pa.BufferReader(answer.content)).read()])
 

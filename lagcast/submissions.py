@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from lagcast import functions, keywords, messages, sources
 from lagcast.core.calendar import to_day
+from lagcast.core.errors import InvalidInput
 from lagcast.display import File, Shown
 from lagcast.formats import disk
 from lagcast.formats.frames import as_frame
@@ -62,8 +63,11 @@ def submission(
     """A nowcast as a hub's file. `tasks` is the hub's tasks.json, which supplies its columns, levels and horizons.
 
     It takes the keywords of `nowcast`, and `round`, `target`, `horizons`, `team`, `model`, `rounding`, `due_days` and
-    `numeric_levels`. A past `round` uses only what was out by its due date.
+    `numeric_levels`. A past `round` uses only what was out by its due date. Horizons that lie in the future need
+    `ahead`, with enough days to reach them.
     """
+    if keywords.past_days(options.get("past")):
+        raise InvalidInput("A hub's file has a fixed shape.", "Leave out the option `past`.")
     given = {name: options.pop(name) for name in HubOptions.model_fields if name in options}
     if isinstance(horizons := given.get("horizons"), int | list | tuple | range):
         given["horizons"] = ",".join(map(str, [horizons] if isinstance(horizons, int) else horizons))
