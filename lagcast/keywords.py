@@ -22,6 +22,7 @@ Day = date | str
 Past = int | Literal["all"] | None
 """Days before a nowcast's date."""
 Model = TypeVar("Model", bound=BaseModel)
+EXPLICIT = ("as_of", "method", "window", "quantiles", "ahead", "past")  # the functions' own keywords
 
 
 class Reading(TypedDict, total=False):
@@ -88,7 +89,7 @@ class Keywords(Reading, Fitting, total=False):
 def check(given: Mapping[str, Any], known: type) -> None:
     """A misspelt keyword is refused, as Python would refuse it."""
     for name in given.keys() - known.__annotations__.keys():
-        near = get_close_matches(name, [*known.__annotations__, "as_of", "method", "window", "quantiles", "ahead", "past"], 1)
+        near = get_close_matches(name, [*known.__annotations__, *EXPLICIT], 1)
         is_near = near and near != [name]
         remedy = f"Did you mean {near[0]}?" if is_near else f"Use any of: {', '.join(known.__annotations__)}."
         raise InvalidInput(f"There is no keyword {name!r} here.", remedy)

@@ -116,6 +116,7 @@ def backtest(
 ) -> None:
     """Replay each vintage as the service would have seen it, and print scores by lag."""
     plots.check(plot)
+    asked: dict[str, Any] = options.keywords(context) | {"ahead": ahead, "past": past}
     result = lagcast.backtest(
         file,
         start=optional_date(start),
@@ -130,7 +131,7 @@ def backtest(
         samples=samples,
         seed=seed,
         places=places,
-        **options.keywords(context) | {"ahead": ahead, "past": past},
+        **asked,
     )
     _print_scores(result)
     if plot:
