@@ -20,11 +20,11 @@ CASES, WEEKLY = "simulated-cases", "simulated-weekly-admissions"
 SIGNALS: dict[str, tuple[Scenario, dict[str, object]]] = {
     CASES: (
         Scenario(series=9, days=322, start=START, seed=11, outages=(range(268, 271),), backlogs=(range(290, 294),)),
-        {"title": "Simulated cases", "unit": "cases", "windows": [1, 7], "generation_time": "3.2,1.3"},
+        {"title": "Simulated cases", "unit": "cases", "windows": [1, 7], "generation_time": "3.2,1.3", "ahead": 14},
     ),
     WEEKLY: (
         Scenario(series=6, days=330, start=SATURDAY, seed=3, cadence="week", mean_delay=9),
-        {"title": "Simulated admissions", "unit": "admissions"},
+        {"title": "Simulated admissions", "unit": "admissions", "ahead": 28},
     ),
 }
 SHARED = {"source": "Lagcast's simulator. These are not real data.", "totals": {"location": simulated_places.WHOLE}}

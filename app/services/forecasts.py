@@ -153,7 +153,8 @@ def ranked(
             first = min(firsts, default=published.as_of)
             known = history.load(connection, signal, found.series, (first, None), published.as_of)
             reported = leaderboard.reported(Targets(known, signal.settings, 1), published.as_of)
-            rectified = leaderboard.rectified(reported, nowcasts.read(connection, published.id, found.series))
+            stored = nowcasts.read(connection, published.id, found.series, ("cells",))
+            rectified = leaderboard.rectified(reported, stored)
             groups = leaderboard.grouped(submissions, by, signal.settings).items() if by else [(None, submissions)]
             return [
                 standing.model_copy(update={by: label} if by else None)

@@ -5,15 +5,21 @@ from datetime import date
 from functools import partial
 from typing import NamedTuple
 
+import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
+from app.services.cache import SizedCache
 from app.services.runtime import Runtime, Version
 from app.store import hubs, signals
+from app.store.outputs import nowcasts
+from app.store.signals import Signal
 from lagcast.core.calendar import to_date
 from lagcast.core.errors import NotFound
 from lagcast.core.signal import Settings
-from lagcast.formats.hubs import hub_tasks
+from lagcast.formats.hubs import hub_files, hub_tasks
 from lagcast.formats.hubs.hub_tasks import Hub
+
+_DAYS_NEEDED = SizedCache()  # by the digest of a tasks.json and a cadence
 
 
 class HubView(BaseModel):
@@ -33,8 +39,7 @@ class Destination(NamedTuple):
 
 def put(runtime: Runtime, name: str, content: bytes) -> HubView:
     view = _view(name, hub_tasks.read(content))
-    with runtime.database.write() as connection:
-        hubs.replace(connection, signals.get(connection, name, lock=True), content)
+    _replace(runtime, name, content)
     return view
 
 
@@ -53,9 +58,23 @@ def get(runtime: Runtime, name: str) -> HubView:
 
 def delete(runtime: Runtime, name: str) -> HubView:
     view = get(runtime, name)
-    with runtime.database.write() as connection:
-        hubs.replace(connection, signals.get(connection, name, lock=True), None)
+    _replace(runtime, name, None)
     return view
+
+
+def _replace(runtime: Runtime, name: str, tasks: bytes | None) -> None:
+    with runtime.database.write() as connection:
+        signal = signals.get(connection, name, lock=True)
+        hubs.replace(connection, signal, tasks)
+        nowcasts.drop_half_made(connection, signal)  # All of a nowcast's blocks must reach equally far.
+
+
+def days_needed(connection: sa.Connection, signal: Signal) -> int:
+    """How far ahead the horizons of a signal's hub lie. It is 0 without one."""
+    if not (tasks := hubs.of(connection, signal)):
+        return 0
+    key = hashlib.sha256(tasks).digest(), signal.settings.cadence
+    return _DAYS_NEEDED.get(key, lambda: hub_files.days_needed(hub_tasks.read(tasks), signal.settings), lambda _: 0)
 
 
 def destination(runtime: Runtime, name: str, version: Version | None = None) -> Destination:

@@ -233,6 +233,8 @@ nowcasts = Table(
     Column("bytes", sa.BigInteger),  # of its rows, if only readers asked for it
     Column("kind", sa.Text, nullable=False, server_default="count"),  # the signal's, when it was made
     Column("cadence", sa.Text, nullable=False, server_default="day"),
+    Column("ahead", sa.Integer, nullable=False, server_default="0"),  # days after `as_of` that its forecasts reach
+    _flag("is_extended", False),  # a second one of its day, for readers who ask further ahead than the first reaches
     sa.UniqueConstraint("signal_id", "method", "window_size", "as_of", "stamp"),
     sqlite_autoincrement=True,
 )
@@ -253,6 +255,7 @@ def _result() -> list[Column[Any]]:
         Column("flags", sa.JSON(none_as_null=True)),  # pairs of code and reason
         Column("basis", sa.LargeBinary),
         Column("trend", sa.LargeBinary),
+        Column("forecast", sa.LargeBinary),
     ]
 
 

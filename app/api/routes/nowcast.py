@@ -1,4 +1,5 @@
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from typing import Any, Literal
@@ -44,12 +45,21 @@ class NowcastOptions(HubOptions, WhichNowcast):
     past: int | None = Field(
         None, ge=0, le=100_000, description="Give the settled dates too, from this many days before `as_of`."
     )
+    ahead: int = Field(
+        0,
+        ge=0,
+        description="Give forecasts too, for the dates with no report up to this many days after `as_of`. "
+        "At most 8 weeks, or 4 months or quarters.",
+    )
     weekly: bool = Field(False, description="For daily data, give the week up to each date, as `/trend` has it.")
     format: Literal["json", "csv", "parquet", "hubverse", "hubverse_parquet"] = "json"
 
     @property
     def is_worked_out(self) -> bool:
         return bool(self.past or self.weekly or self.samples or self.format.startswith("hubverse"))
+
+    def wanted(self, as_of: date | None, is_for_trend: bool = False) -> nowcasts.Wanted:
+        return replace(super().wanted(as_of, is_for_trend), ahead=self.ahead)
 
     def check(self) -> None:
         if self.format.startswith("hubverse") and (self.past or self.weekly or self.details):
@@ -60,7 +70,7 @@ class NowcastOptions(HubOptions, WhichNowcast):
 
 class NowcastRow(BaseModel):
     reference_date: date
-    lag: int
+    lag: int = Field(description="Days from the reference date to `as_of`. It is negative for a later date.")
     reported: float | None
     values: list[float] = Field(description="One for each of `quantiles`, or for each of the `samples`.")
 
@@ -124,7 +134,7 @@ class NowcastBody(Labelled):
     openapi_extra=described(NowcastOptions),
 )
 async def nowcast(request: Request) -> Response:
-    """Quantiles of what each recent value will be at the target lag.
+    """Quantiles of what each recent value will be at the target lag, and with `ahead` each coming one.
 
     `round`, `target`, `horizons`, `rounding`, `team`, `model`, `numeric_levels` and `due_days` shape the two hubverse
     formats. A `round` without `as_of` is nowcast from the newest vintage that was out by its due date.
@@ -141,7 +151,7 @@ async def get_nowcast(runtime: Runtime, options: NowcastOptions, request: Reques
     if isinstance(ready, Response):
         return ready
     is_plain = options.format in ("json", "csv") and not (options.samples or options.past or options.weekly)
-    is_small = ready.head["target_lag"] * len(levels) <= SMALL
+    is_small = (ready.head["target_lag"] + options.ahead) * len(levels) <= SMALL
     cached = nowcasts.stored_if_cached(runtime, ready.found, "cells") if is_plain and is_small else None
     chunks = _chunks(runtime, ready.found, options, levels, options.samples, cached)
     stream = partial(_stream, chunks, ready, options, levels)
@@ -151,7 +161,8 @@ async def get_nowcast(runtime: Runtime, options: NowcastOptions, request: Reques
 async def _sent(stream: Callable[[], Stream], ready: Answer, options: NowcastOptions, samples: int | None) -> Response:
     if not samples:
         return await respond(stream, ready.turns(adds_up=bool(options.past or options.weekly)))
-    dates = max(ready.head["target_lag"], options.past or 0) // ready.found.plan.signal.settings.step + 1
+    days = max(ready.head["target_lag"], options.past or 0) + options.ahead
+    dates = days // ready.found.plan.signal.settings.step + 1
     return await respond_with_paths(stream, len(ready.found.keys) * dates * samples)
 
 
@@ -191,7 +202,7 @@ async def _for_a_hub(runtime: Runtime, options: NowcastOptions, request: Request
     def samples(count: int) -> Iterator[pa.Table]:
         return (sample_table(chunk, as_of, count) for chunk in primed(_chunks(runtime, found, options, LEVELS, count)))
 
-    window = found.plan.task.window
+    window, settings = found.plan.task.window, settings.model_copy(update={"ahead": options.ahead})
     source = hub_files.Source(options.signal, settings, window, as_of, found.anchor, found.keys, quantiles, samples)
     levels = levels_of(options.quantiles) if any(options.quantiles) else None
 

@@ -1,11 +1,12 @@
 """What a nowcast is made from, and so when it is due."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sqlalchemy as sa
 
+from app.services import hubs
 from app.services.background.jobs import is_served
 from app.store import jobs, signals
 from app.store.jobs import Job, Order
@@ -14,7 +15,7 @@ from app.store.outputs.models import Slot
 from app.store.signals import Signal
 from lagcast.core.calendar import iso
 from lagcast.core.errors import InvalidInput, NotFound
-from lagcast.core.signal import AFTER_THE_FIT, LABELS, Settings
+from lagcast.core.signal import AFTER_THE_FIT, LABELS, MAX_AHEAD, Settings
 from lagcast.pipeline import registry
 from lagcast.pipeline.task import Task
 from lagcast.sampling import hierarchy
@@ -22,11 +23,16 @@ from lagcast.sampling import hierarchy
 
 @dataclass(frozen=True)
 class Plan:
-    """One nowcast of one signal: its task and its vintage."""
+    """One nowcast of one signal: its task and its vintage.
+
+    An extended one is for readers who ask further ahead than the ordinary one reaches. It comes from the same model,
+    and reaches as far as any may ask. It is stored beside the ordinary one, and is never current or on the record.
+    """
 
     signal: Signal
     task: Task
     as_of: int
+    is_extended: bool = False
 
     @classmethod
     def of(
@@ -56,7 +62,22 @@ class Plan:
 
     def nowcast_slot(self, connection: sa.Connection) -> Slot:
         added = self.signal.settings.model_dump(include=set(AFTER_THE_FIT), exclude_defaults=True)
-        return self.slot(connection, self.as_of, *filter(None, (added, self.has_totals and self.signal.hierarchy)))
+        more = filter(None, (added, self.has_totals and self.signal.hierarchy, self.is_extended))
+        return self.slot(connection, self.as_of, *more)._replace(is_extended=self.is_extended)
+
+    def reach(self, connection: sa.Connection) -> int:
+        """How many days ahead it forecasts, if it is made now.
+
+        What a hub needs is not in the stamp, so that sending its tasks.json outdates nothing.
+        """
+        settings = self.signal.settings
+        if self.is_extended:
+            return MAX_AHEAD[settings.cadence]
+        return max(settings.ahead, hubs.days_needed(connection, self.signal))
+
+    def reaching(self, connection: sa.Connection) -> Task:
+        """Its task, with that reach as the setting `ahead`."""
+        return replace(self.task, settings=self.task.settings.model_copy(update={"ahead": self.reach(connection)}))
 
     @property
     def has_totals(self) -> bool:
@@ -70,7 +91,7 @@ class Plan:
         return self.task.method in self.signal.settings.methods and self.task.window in self.signal.settings.windows
 
     def is_current(self, connection: sa.Connection) -> bool:
-        return self.as_of == signals.newest_vintage(connection, self.signal)
+        return not self.is_extended and self.as_of == signals.newest_vintage(connection, self.signal)
 
     def asked_for(self, connection: sa.Connection, slot: Slot) -> Order:
         """A reader's order. Unless the signal keeps this nowcast ready anyway, it stays off the track record."""
@@ -89,7 +110,9 @@ class Plan:
         }
         if block is not None:
             arguments["block"] = block
-        key = ":".join(map(str, (kind, *slot, block)))
+        if slot.is_extended:
+            arguments["extended"] = True
+        key = ":".join(map(str, (kind, slot.signal_id, slot.method, slot.window, slot.day, slot.stamp, block)))
         return Order(self.signal.id, kind, key, arguments, self.task.spec.queue, priority)
 
 

@@ -7,7 +7,7 @@ when it is done.
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import sqlalchemy as sa
@@ -19,12 +19,12 @@ from app.store.connection.database import Database
 from app.store.jobs import Job, Order
 from app.store.outputs import models, nowcasts
 from app.store.outputs.models import Slot
-from app.store.revisions import history
+from app.store.revisions import history, settled
 from app.store.signals import Series
 from lagcast.core.calendar import iso, to_day
 from lagcast.core.errors import InvalidInput
 from lagcast.core.places import parents_of
-from lagcast.core.revisions.history import History
+from lagcast.core.revisions.history import History, Rows
 from lagcast.methods.base import Model
 from lagcast.pipeline import engine
 from lagcast.sampling import totals
@@ -42,7 +42,8 @@ def _plan(connection: sa.Connection, job: Job, lock: bool) -> Plan:
     as_of = to_day(date.fromisoformat(arguments["as_of"]))
     if signal is None or signal.id != job.signal_id or signals.vintages(connection, signal, as_of).last != as_of:
         raise Obsolete
-    return Plan.of(connection, signal, arguments["method"], arguments["window"], as_of)
+    plan = Plan.of(connection, signal, arguments["method"], arguments["window"], as_of)
+    return replace(plan, is_extended=arguments.get("extended", False))
 
 
 @dataclass(frozen=True)
@@ -70,9 +71,13 @@ class _Work:
         blocks = [[series[key] for key in block] for block in plan.task.blocks(at_cutoff, list(series))]
         return cls(plan, model_slot, plan.nowcast_slot(connection), blocks, bool(at_cutoff))
 
-    def history(self, connection: sa.Connection, block: int, day: int) -> History:
-        task, signal = self.plan.task, self.plan.signal
-        own = history.load(connection, signal, self.blocks[block], (day - task.days, None), through=day)
+    def history(self, connection: sa.Connection, block: int, day: int, fits_curve: bool) -> History:
+        """Fitting the model of the curve also takes the values that stand for older dates."""
+        task, signal, series = self.plan.task, self.plan.signal, self.blocks[block]
+        own = history.load(connection, signal, series, (day - task.days, None), through=day)
+        if fits_curve:
+            older = settled.rows(connection, signal, series, (day - task.curve_days, day - task.days - 1), day)
+            own = replace(own, rows=Rows.join([older, own.rows]).sorted())
         if not task.spec.reads_companions:
             return own
         return history.with_companions(connection, signal, own, day - task.days, day)
@@ -107,7 +112,7 @@ def fit(database: Database, job: Job) -> Needs:
         work = _Work.of(connection, job)
         if block >= len(work.blocks):
             return None
-        known = work.history(connection, block, work.model_slot.day)
+        known = work.history(connection, block, work.model_slot.day, fits_curve=True)
     began = time.perf_counter()
     model = engine.fit(work.plan.task, known, work.model_slot.day)
     seconds = time.perf_counter() - began
@@ -125,12 +130,14 @@ def predict(database: Database, job: Job) -> Needs:
         model = models.load(connection, work.model_slot, block) if work.has_model else Model()
         if model is None or block >= len(work.blocks):  # A push has outdated the plan; the parent job will see.
             return None
-        known = work.history(connection, block, work.plan.as_of)
-    results = engine.nowcast(work.plan.task, model, known, work.plan.as_of)
+        known = work.history(connection, block, work.plan.as_of, fits_curve=not model.arrays)
+        task = work.plan.reaching(connection)
+    results = engine.nowcast(task, model, known, work.plan.as_of)
     ids = {series.key: series.id for series in work.blocks[block]}
     with database.write() as connection:
-        if _plan(connection, job, lock=True).nowcast_slot(connection) == work.nowcast_slot:
-            nowcasts.save(connection, work.nowcast_slot, work.plan.signal.settings.target_lag, results, ids)
+        plan, settings = _plan(connection, job, lock=True), task.settings
+        if (plan.nowcast_slot(connection), plan.reach(connection)) == (work.nowcast_slot, settings.ahead):
+            nowcasts.save(connection, work.nowcast_slot, settings.target_lag, results, ids, settings.ahead)
     return None
 
 
@@ -143,9 +150,9 @@ def add_up(database: Database, job: Job) -> Needs:
         series = [record for block in work.blocks for record in block]
         own = nowcasts.read_own(connection, nowcast_id, series)
         parents = parents_of(places.of(connection, work.plan.signal))
+        task = work.plan.reaching(connection)
     if len(own) < len(series):  # The plan has changed, and the parent job will see.
         return None
-    task = work.plan.task
     reconciled = totals.reconciled(own, task.settings, task.window, work.plan.as_of, parents)
     summed = [result for result in reconciled if result.total]
     with database.write() as connection:

@@ -69,14 +69,17 @@ class Chart:
     def _open_weeks(self, nowcast: SeriesNowcast) -> Floats:
         if nowcast.total and nowcast.total.weeks is not None:
             return nowcast.total.weeks
-        needed = nowcast.references > self.first - past.WEEK
+        onward = nowcast.basis.onward  # Later dates are drawn on from the week up to its origin.
+        first = min(self.first, onward.origin if onward else self.first) - past.WEEK + 1
+        needed = nowcast.references >= first
 
         def draw() -> Floats:
             paths = np.zeros((len(needed), SUMMARY_SAMPLES))
-            paths[needed] = self._copula.draw(nowcast.between(self.first - past.WEEK + 1, None))
+            paths[needed] = self._copula.draw(nowcast.between(first, None))
             return past.open_weeks(nowcast, paths, self.signal.settings)
 
-        return self.numbers.get((self.name, nowcast.key, "weeks", int(needed.sum())), draw, lambda weeks: weeks.nbytes)
+        key = self.name, nowcast.key, "weeks", int(needed.sum()), self.found.ahead
+        return self.numbers.get(key, draw, lambda weeks: weeks.nbytes)
 
     def _settled_dates(self) -> Ints:
         """Those that are shown, and those that their sums reach back to."""

@@ -27,7 +27,7 @@ from lagcast.core.calendar import iso
 from lagcast.core.errors import Busy, InvalidInput, NotFound, Unavailable
 from lagcast.core.places import Place
 from lagcast.core.results.nowcast import SeriesNowcast
-from lagcast.core.signal import SeriesKey
+from lagcast.core.signal import MAX_AHEAD, SeriesKey
 from lagcast.pipeline.task import Task
 from lagcast.sampling import paths
 
@@ -48,6 +48,7 @@ class Wanted:
     stratum: Filter = None
     served: int | None = None  # which of the nowcasts that were served as current on that day; -1 is the last
     is_for_trend: bool = False  # which takes single periods by default, if the signal keeps them ready
+    ahead: int = 0  # days of forecasts
 
 
 @dataclass(frozen=True)
@@ -62,11 +63,21 @@ class Found:
     places: Mapping[str, Place] = field(default_factory=dict)  # by location
     totals: Mapping[SeriesKey, bool] = field(default_factory=dict)  # all that it has, and whether each is derived
     catalogue: Catalogue = field(default_factory=Catalogue)
+    ahead: int = 0  # days of forecasts that were asked for, and that `published` has at least
 
     @cached_property
     def keys(self) -> list[SeriesKey]:
         pushed = [series.key for series in self.series]
         return sorted([*pushed, *set(self.derived).difference(pushed)])
+
+    def blobs(self, *others: str) -> tuple[str, ...]:
+        """Forecasts are read only if they were asked for."""
+        return (*others, "forecast") if self.ahead else others
+
+    def decoded(self, key: SeriesKey, row: Row) -> SeriesNowcast:
+        """With the forecasts that were asked for among its rows."""
+        assert self.published
+        return results.decode(key, row).with_forecast(self.published.as_of + self.ahead)
 
     def require_comparable(self) -> None:
         """The record keeps nowcasts from before a change of kind or cadence. Only their own numbers can be given."""
@@ -126,13 +137,16 @@ def recall(runtime: Runtime, wanted: Wanted, version: Version) -> Found | None:
 
 def _cache_keys(wanted: Wanted, version: Version | None) -> tuple[Hashable, Hashable]:
     """The cache keys of its choice and of its catalogue."""
-    choice = wanted.method, wanted.window, wanted.as_of, wanted.served, wanted.is_for_trend
+    choice = wanted.method, wanted.window, wanted.as_of, wanted.served, wanted.is_for_trend, wanted.ahead
     return (version, wanted.signal, choice), (version, wanted.signal, wanted.served is None)
 
 
 def _choose(runtime: Runtime, wanted: Wanted) -> _Choice:
     with runtime.database.read() as connection:
         signal = signals.get(connection, wanted.signal)
+        if wanted.ahead > (most := MAX_AHEAD[cadence := signal.settings.cadence]):
+            cause = f"The option `ahead` cannot be {wanted.ahead}."
+            raise InvalidInput(cause, f"Ask for at most {most} days, which is the limit for the cadence {cadence}.")
         window = wanted.window or (1 if wanted.is_for_trend and 1 in signal.settings.windows else None)
         choose = _as_it_stands if wanted.served is None else _as_served
         choice = choose(connection, signal, replace(wanted, window=window))
@@ -144,8 +158,17 @@ def _choose(runtime: Runtime, wanted: Wanted) -> _Choice:
 
 def _as_it_stands(connection: sa.Connection, signal: Signal, wanted: Wanted) -> _Choice:
     plan = Plan.of(connection, signal, wanted.method, wanted.window, wanted.as_of)
+    choice = _planned(connection, plan, wanted)
+    if choice.order and wanted.ahead > signal.settings.ahead:
+        is_made = nowcasts.is_published(connection, plan.nowcast_slot(connection))
+        if is_made or wanted.ahead > plan.reach(connection):  # The ordinary one falls short, or it will.
+            return _planned(connection, replace(plan, is_extended=True), wanted)
+    return choice
+
+
+def _planned(connection: sa.Connection, plan: Plan, wanted: Wanted) -> _Choice:
     slot = plan.nowcast_slot(connection)
-    published = nowcasts.newest(connection, slot)
+    published = nowcasts.newest(connection, slot, wanted.ahead)
     if published and (published.as_of, published.stamp) == (slot.day, slot.stamp):
         return _Choice(plan, published)
     if published and wanted.as_of is not None and published.as_of != plan.as_of:
@@ -162,6 +185,9 @@ def _as_served(connection: sa.Connection, signal: Signal, wanted: Wanted) -> _Ch
     if not -len(served) <= number < len(served):
         cause = f"{len(served)} nowcasts by {task.method} were served while {iso(plan.as_of)} was the newest vintage."
         raise NotFound(cause, "Leave out `served` to get one that is made from the history as it stands now.")
+    if (reach := served[number].ahead) < wanted.ahead:
+        cause = f"The nowcast that was served on {iso(plan.as_of)} looked {reach} days ahead, and not {wanted.ahead}."
+        raise NotFound(cause, "Ask for no more than that, or leave out `served` to get a forecast that is made now.")
     return _Choice(plan, served[number])
 
 
@@ -180,6 +206,7 @@ def _with_series(choice: _Choice, catalogue: Catalogue, wanted: Wanted) -> Found
         places=catalogue.named(wanted.location),
         totals=choice.totals,
         catalogue=catalogue,
+        ahead=wanted.ahead,
     )
     try:
         signals.require_each(choice.plan.signal, found.keys, wanted.location, wanted.stratum)
@@ -197,7 +224,7 @@ def stored(runtime: Runtime, found: Found, *blobs: str) -> Iterator[list[SeriesN
     connection, and thousands of counties are sent whole even if their nowcast is dropped meanwhile.
     """
     assert found.published
-    source, addresses = rows.Rows(runtime, found.published, blobs), _addresses(found)
+    source, addresses = rows.Rows(runtime, found.published, found.blobs(*blobs)), _addresses(found)
     ahead, size = list[tuple[SeriesKey, Row]](), 0
     for first in range(0, max(len(addresses), 1), BATCH):
         batch = zip(found.keys[first : first + BATCH], source.get(addresses[first : first + BATCH]), strict=True)
@@ -206,7 +233,7 @@ def stored(runtime: Runtime, found: Found, *blobs: str) -> Iterator[list[SeriesN
         size += sum(rows.size(row) for _, row in read)
         if first + BATCH >= len(addresses) or size > AHEAD_BYTES:
             for at in range(0, max(len(ahead), 1), CHUNK):
-                yield [results.decode(key, row) for key, row in ahead[at : at + CHUNK]]
+                yield [found.decoded(key, row) for key, row in ahead[at : at + CHUNK]]
             ahead, size = [], 0
 
 
@@ -214,9 +241,9 @@ def stored_if_cached(runtime: Runtime, found: Found, *blobs: str) -> Iterator[li
     """As `stored`, for a series or two whose rows are in memory. It never blocks."""
     assert found.published
     is_few = len(found.keys) <= MAX_INLINE_SERIES
-    if not (is_few and (kept := rows.Rows(runtime, found.published, blobs).recall(_addresses(found)))):
+    if not (is_few and (kept := rows.Rows(runtime, found.published, found.blobs(*blobs)).recall(_addresses(found)))):
         return None
-    return iter([[results.decode(key, row) for key, row in zip(found.keys, kept, strict=True) if row]])
+    return iter([[found.decoded(key, row) for key, row in zip(found.keys, kept, strict=True) if row]])
 
 
 def _addresses(found: Found) -> list[rows.Address]:
@@ -228,18 +255,20 @@ def sampled(runtime: Runtime, found: Found, samples: int, seed: int) -> Iterator
     """As `stored`, with paths in place of the quantiles. They are drawn as they are sent."""
     published, settings = found.published, found.plan.signal.settings
     assert published
+    blobs = found.blobs("cells", "basis")
     with runtime.database.read() as connection:
         nowcasts.require(connection, published.id)
         has_totals = not found.totals.keys().isdisjoint(found.keys)
-        totals = nowcasts.read_totals(connection, published.id, None, ("cells", "basis")) if has_totals else {}
+        totals = nowcasts.read_totals(connection, published.id, None, blobs) if has_totals else {}
         needed = paths.needed(found.keys, totals)
-        paths.check(samples, seed, len(needed) * math.ceil(published.target_lag / settings.step))
+        paths.check(samples, seed, len(needed) * math.ceil((published.target_lag + found.ahead) / settings.step))
         every = signals.series(connection, found.plan.signal, removed_too=True) if totals else found.series
         to_read = [series for series in every if series.key in needed]
-        own = nowcasts.read_own(connection, published.id, to_read, ("cells", "basis"))
+        own = nowcasts.read_own(connection, published.id, to_read, blobs)
     by_key = {nowcast.key: nowcast for nowcast in own}
     by_key |= {key: replace(nowcast, own=by_key.get(key)) for key, nowcast in totals.items()}
-    return paths.Paths(by_key, settings, published.as_of, samples, seed).in_pieces(filter(by_key.get, found.keys))
+    drawn = paths.Paths(by_key, settings, published.as_of, samples, seed, found.ahead)
+    return drawn.in_pieces(filter(by_key.get, found.keys))
 
 
 def replay(

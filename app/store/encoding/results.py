@@ -8,8 +8,8 @@ import numpy as np
 from app.store.encoding import earlier_results as earlier
 from app.store.encoding.compact import MARK, packed, unpacked
 from lagcast.core.arrays import Floats, Ints
-from lagcast.core.results.joint import Basis, Dependence, Sum
-from lagcast.core.results.nowcast import Flag, SeriesNowcast, Verdict
+from lagcast.core.results.joint import Basis, Dependence, Onward, Sum
+from lagcast.core.results.nowcast import Flag, Forecast, SeriesNowcast, Verdict
 from lagcast.core.results.trend import Trend
 from lagcast.core.signal import SeriesKey
 
@@ -22,6 +22,7 @@ def encode(nowcast: SeriesNowcast) -> dict[str, Any]:
         "cells": packed([nowcast.references.astype(float), np.column_stack([nowcast.reported, nowcast.quantiles])]),
         "basis": _packed_basis(nowcast.basis),
         "trend": nowcast.trend and _packed_trend(nowcast.trend),
+        "forecast": nowcast.forecast and _packed_forecast(nowcast.forecast),
     }
     return columns | ({"total": _packed_total(nowcast.total)} if nowcast.total else {})
 
@@ -37,6 +38,7 @@ def decode(key: SeriesKey, row: Mapping[Any, Any]) -> SeriesNowcast:
         _basis(blob) if (blob := row.get("basis")) else Basis(),
         _trend(blob) if (blob := row.get("trend")) else None,
         _total(blob) if (blob := row.get("total")) else None,
+        forecast=_forecast(blob) if (blob := row.get("forecast")) else None,
     )
 
 
@@ -50,14 +52,28 @@ def _cells(blob: bytes) -> tuple[Ints, Floats, Floats]:
 def _packed_basis(basis: Basis) -> bytes:
     common, local, common_fades, own_fades = basis.dependence
     dependence = np.array([common, local, *common_fades, *own_fades])
-    return packed([dependence, basis.settled_dates.astype(float), basis.settled, basis.denominators])
+    arrays = [dependence, basis.settled_dates.astype(float), basis.settled, basis.denominators]
+    if (onward := basis.onward) is None:
+        return packed(arrays)
+    return packed([*arrays, onward.shares], (int(onward.origin), float(onward.common), int(onward.start_days)))
 
 
 def _basis(blob: bytes) -> Basis:
     if not blob.startswith(MARK):
         return earlier.basis(blob)
-    (dependence, dates, settled, denominators), _ = unpacked(blob)
-    return Basis(Dependence.of(dependence), dates.astype(np.int64), settled, denominators)
+    (dependence, dates, settled, denominators, *shares), facts = unpacked(blob)
+    onward = Onward(facts[0], shares[0], *facts[1:]) if shares else None
+    return Basis(Dependence.of(dependence), dates.astype(np.int64), settled, denominators, onward)
+
+
+def _packed_forecast(forecast: Forecast) -> bytes:
+    of_a_total = forecast.rest, forecast.second_rest, forecast.weeks
+    return packed([forecast.references.astype(float), forecast.quantiles, forecast.denominators, *of_a_total])
+
+
+def _forecast(blob: bytes) -> Forecast:
+    (references, *arrays), _ = unpacked(blob)
+    return Forecast(references.astype(np.int64), *arrays)
 
 
 def _packed_trend(trend: Trend) -> bytes:

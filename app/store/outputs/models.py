@@ -28,6 +28,7 @@ class Slot(NamedTuple):
     window: int
     day: int
     stamp: str
+    is_extended: bool = False  # of a nowcast; see app.services.background.plans
 
     def task_columns(self) -> dict[str, Any]:
         """Those that name its signal, method and window, in the tables of models and of nowcasts."""

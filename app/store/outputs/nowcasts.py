@@ -23,7 +23,7 @@ _SERVING, _SIGNAL, _VINTAGE = schema.servings.c, schema.signals.c, schema.vintag
 SHAPE = ("kind", "cadence")  # the settings that say what a nowcast's numbers are
 FEW = 500  # names, which any database takes as parameters
 Row = dict[str, Any]  # for app.store.encoding.results to decode
-BLOBS = ("cells", "basis", "trend")
+BLOBS = ("cells", "basis", "trend", "forecast")
 QUOTA = eviction.Quota(most=1000, bytes=2**28)
 """For readers' nowcasts of past vintages, and as much again for those of what was then the newest."""
 GRACE = timedelta(minutes=5)  # in which a new one stays whatever the quota, so that whoever asked can fetch it
@@ -41,10 +41,11 @@ class Published(NamedTuple):
     has_totals: bool = False
     kind: str = "count"
     cadence: str = "day"
+    ahead: int = 0
 
 
 def _in(slot: Slot) -> sa.ColumnElement[bool]:
-    return slot.same_task(schema.nowcasts) & (_NOWCAST.as_of == slot.day)
+    return slot.same_task(schema.nowcasts) & (_NOWCAST.as_of == slot.day) & (_NOWCAST.is_extended == slot.is_extended)
 
 
 def _published() -> sa.Select[*tuple[Any, ...]]:
@@ -72,13 +73,14 @@ def _last_served() -> sa.ColumnElement[int]:
     return sa.func.coalesce(last.scalar_subquery(), 0)
 
 
-def newest(connection: sa.Connection, slot: Slot) -> Published | None:
-    """The newest finished nowcast up to the slot's day, whatever it was made from.
+def newest(connection: sa.Connection, slot: Slot, ahead: int = 0) -> Published | None:
+    """The newest finished nowcast up to the slot's day that reaches so far ahead, whatever it was made from.
 
     The slot's own comes first, then a replay, which is newer than any that was served, and then the last one served.
     """
     usable = slot.same_task(schema.nowcasts) & _is_of_a_vintage() & _is_comparable(slot.signal_id)
-    query = _published().where(usable, _NOWCAST.as_of <= slot.day)
+    reaches = _NOWCAST.ahead >= ahead if ahead else _NOWCAST.is_extended == slot.is_extended
+    query = _published().where(usable, reaches, _NOWCAST.as_of <= slot.day)
     day = query.with_only_columns(sa.func.max(_NOWCAST.as_of)).scalar_subquery().correlate(None)
     preference = _NOWCAST.stamp != slot.stamp, _NOWCAST.was_current, _last_served().desc(), _NOWCAST.id.desc()
     row = connection.execute(query.where(_NOWCAST.as_of == day).order_by(*preference).limit(1)).first()
@@ -144,9 +146,15 @@ def saved_series(connection: sa.Connection, slot: Slot) -> set[int]:
 
 
 def save(
-    connection: sa.Connection, slot: Slot, target_lag: int, block: Sequence[SeriesNowcast], ids: Mapping[SeriesKey, int]
+    connection: sa.Connection,
+    slot: Slot,
+    target_lag: int,
+    block: Sequence[SeriesNowcast],
+    ids: Mapping[SeriesKey, int],
+    ahead: int = 0,
 ) -> None:
     header = slot.task_columns() | {"as_of": slot.day, "stamp": slot.stamp, "target_lag": target_lag}
+    header |= {"ahead": ahead, "is_extended": slot.is_extended}
     header |= {name: _setting(name, slot.signal_id) for name in SHAPE}
     connection.execute(upsert(connection, schema.nowcasts).values(header).on_conflict_do_nothing())
     nowcast_id = connection.scalar(_identified(slot))
@@ -180,7 +188,8 @@ def totals(connection: sa.Connection, nowcast_id: int) -> dict[SeriesKey, bool]:
 def publish(connection: sa.Connection, slot: Slot, on_record: bool = True, as_current: bool = False) -> None:
     """Show this nowcast, and drop those for the same day that it outdates.
 
-    One that was served as current is not outdated, and a reader's nowcast drops none that is on the record.
+    One that was served as current is not outdated, and a reader's nowcast drops none that is on the record. Extended
+    nowcasts outdate only each other.
     """
     outdated = sa.delete(schema.nowcasts).where(_in(slot), _NOWCAST.stamp != slot.stamp, ~_NOWCAST.was_current)
     connection.execute(outdated if on_record else outdated.where(~_NOWCAST.on_record))
@@ -234,6 +243,12 @@ def drop_orphans(connection: sa.Connection, signal: Signal) -> None:
     """Those of vintages that are gone, unless they were served as current."""
     own = _NOWCAST.signal_id == signal.id
     connection.execute(sa.delete(schema.nowcasts).where(own, ~_NOWCAST.was_current, ~_is_of_a_vintage()))
+
+
+def drop_half_made(connection: sa.Connection, signal: Signal) -> None:
+    """Their jobs make the blocks again."""
+    own = _NOWCAST.signal_id == signal.id
+    connection.execute(sa.delete(schema.nowcasts).where(own, _NOWCAST.published_at.is_(None)))
 
 
 def require(connection: sa.Connection, nowcast_id: int) -> None:

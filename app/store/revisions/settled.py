@@ -7,8 +7,10 @@ import numpy as np
 import sqlalchemy as sa
 
 from app.store.connection.database import is_postgresql
-from app.store.signals import Signal
+from app.store.revisions.history import chunks
+from app.store.signals import Series, Signal
 from lagcast.core.arrays import Floats, Ints
+from lagcast.core.revisions.history import Rows
 
 _NEWEST = "FROM revisions WHERE series_id = {} AND reference_date = {} AND report_date <= {} ORDER BY report_date DESC"
 
@@ -23,6 +25,21 @@ def on(connection: sa.Connection, signal: Signal, ids: Sequence[int], dates: Int
         lists = {"ids": str(list(ids)), "dates": str(dates.tolist()), "as_of": as_of}
         values = np.array([*map(tuple, connection.execute(_for_sqlite(parts), lists))], dtype=float)
     return values.reshape(len(ids), len(dates), len(parts))
+
+
+def rows(
+    connection: sa.Connection, signal: Signal, series: Sequence[Series], references: tuple[int, int], as_of: int
+) -> Rows:
+    """What stands in a range of reference dates, as if it was all reported on `as_of`. They index `series`."""
+    (first, last), pieces, done = references, [Rows.empty(len(signal.settings.value_columns))], 0
+    for batch in chunks(series):
+        earliest = min(record.first_reference for record in batch)
+        if len(dates := signal.settings.dates(earliest, max(first, earliest), last)):
+            values = on(connection, signal, [record.id for record in batch], dates, as_of)
+            s, t = np.isfinite(values[..., 0]).nonzero()
+            pieces.append(Rows(done + s, dates[t], np.full(len(s), as_of), values[s, t]))
+        done += len(batch)
+    return Rows.join(pieces)
 
 
 def _array(numbers: Sequence[int]) -> str:

@@ -14,10 +14,10 @@ from lagcast.core.arrays import Floats, Ints
 from lagcast.core.calendar import iso, optional_day, to_date, to_day
 from lagcast.core.errors import InvalidInput
 from lagcast.core.quantiles import LEVELS, parse_levels
-from lagcast.core.signal import SeriesKey, Settings
+from lagcast.core.signal import MAX_AHEAD, STEPS, SeriesKey, Settings
 from lagcast.formats.cells.grid import listed
 from lagcast.formats.hubs.hub_tasks import Hub, Item, SampleIds, Terms
-from lagcast.formats.hubs.hubverse import Export, HubOptions, check_weekday
+from lagcast.formats.hubs.hubverse import FURTHER, Export, HubOptions, check_weekday, least_lag
 from lagcast.formats.reading import roles
 from lagcast.formats.writing.tables import dates
 
@@ -36,13 +36,27 @@ def due_date(options: HubOptions, settings: Settings, signal: str, hub: Hub | No
     if options.due_days is not None:
         return to_date(day - options.due_days)
     due = hub.terms(options.target, signal, day).due if hub else None
-    usual = day - WEEKLY_DUE_DAYS if settings.cadence == "week" else day
-    return to_date(usual if due is None else due)
+    return to_date(_usual_due(day, settings) if due is None else due)
+
+
+def _usual_due(round: int, settings: Settings) -> int:
+    return round - WEEKLY_DUE_DAYS if settings.cadence == "week" else round
+
+
+def days_needed(hub: Hub, settings: Settings) -> int:
+    """The `ahead` that reaches the hub's last horizon, from any vintage of the week or period up to a due date."""
+    needed = 0
+    for terms in hub.every():
+        if horizons := [item for item in terms.task.choice("horizon").allowed if isinstance(item, int)]:
+            step = STEPS.get(terms.target.time_unit or "", settings.step)
+            due = _usual_due(terms.round, settings) if terms.due is None else terms.due
+            needed = max(needed, terms.round + max(horizons) * step - (due - max(step, 7) + 1))
+    return min(needed, MAX_AHEAD[settings.cadence])
 
 
 @dataclass(frozen=True)
 class Source:
-    """The nowcast that a file is made from."""
+    """The nowcast that a file is made from. Its tables have forecasts as far as `settings.ahead`."""
 
     signal: str
     settings: Settings
@@ -141,7 +155,8 @@ class _ByTerms:
         """Those of the hub's horizons or end dates that the nowcast covers."""
         source, task, settings = self.source, self.terms.task, self.source.settings
         check_weekday(self.terms.round, source.anchor, settings)
-        days = settings.dates(source.anchor, source.as_of - settings.target_lag + 1, source.as_of - settings.min_lag)
+        first, last = source.as_of - settings.target_lag + 1, source.as_of - least_lag(settings)
+        days = settings.dates(source.anchor, first, last)
         by_horizon = dict(zip(self.horizons(days).tolist(), (source.as_of - days).tolist(), strict=True))
         by_horizon.pop(NO_HORIZON, None)
         covered = set(by_horizon)
@@ -157,7 +172,7 @@ class _ByTerms:
                 f"and requires {task.choice('horizon').required or 'none'}. "
                 f"Of those, the nowcast as of {iso(source.as_of)} covers {sorted(covered)}."
             )
-            raise InvalidInput(cause, "Ask for those only. A nowcast cannot give a horizon that lies in the future.")
+            raise InvalidInput(cause, f"Ask for those only. {FURTHER}")
         return np.array([by_horizon[horizon] for horizon in asked])
 
     @cached_property

@@ -15,6 +15,7 @@ from lagcast.formats.options import Date, Text
 from lagcast.formats.writing.tables import dates
 
 Abbreviation = Annotated[str, Field(pattern=r"^[A-Za-z0-9_]{1,40}$")]
+FURTHER = "For a horizon that lies in the future, give the option `ahead` enough days to reach it."
 
 
 class HubOptions(BaseModel):
@@ -41,6 +42,11 @@ def check_weekday(round: int, anchor: int, settings: Settings) -> None:
         raise InvalidInput(f"The round {iso(round)} is not a {day}, as the weeks are.", f"Use a {day}.")
 
 
+def least_lag(settings: Settings) -> int:
+    """Of the dates that a nowcast and its forecast cover."""
+    return min(settings.min_lag, -settings.ahead)
+
+
 @dataclass(frozen=True)
 class Export:
     options: HubOptions
@@ -52,9 +58,10 @@ class Export:
     def __post_init__(self) -> None:
         check_weekday(self.round, self.anchor, self.settings)
         lags = self.as_of - self.settings.shifted(self.round, self.horizons)
-        if len(missing := self.horizons[(lags >= self.settings.target_lag) | (lags < self.settings.min_lag)]):
+        if len(missing := self.horizons[(lags >= self.settings.target_lag) | (lags < least_lag(self.settings))]):
             cause = f"Horizon {missing[0]} of the round {iso(self.round)} is not nowcast as of {iso(self.as_of)}."
-            raise InvalidInput(cause, "A nowcast covers the dates up to `as_of` that are younger than the target lag.")
+            covered = "A nowcast covers the dates up to `as_of` that are younger than the target lag."
+            raise InvalidInput(cause, f"{covered} {FURTHER}")
 
     @property
     def round(self) -> int:

@@ -10,8 +10,10 @@ import pyarrow.parquet
 import pytest
 
 import lagcast
+from app.services.background import runner
 from lagcast.core.errors import LagcastError
-from lagcast.formats.hubs import hub_tasks
+from lagcast.core.signal import Settings
+from lagcast.formats.hubs import hub_files, hub_tasks
 from tests.harness.data import canonical, frame
 from tests.harness.service import Service
 from tests.lagcast.formats.test_saved_files import mutated
@@ -145,6 +147,34 @@ def test_new_tasks_change_the_tag_and_python_writes_the_same_file(stored, tmp_pa
         made = lagcast.submission(canonical(*ROWS).encode(), tasks=tasks().encode(), round=ROUND, **settings)
     assert (len(tags), made.save(tmp_path).name) == (2, f"{ROUND}-lagcast-nowcast.csv")
     pd.testing.assert_frame_equal(frame(made.save(tmp_path).read_text()), rows)
+
+
+@pytest.mark.parametrize(
+    ("due", "horizons", "days"), [(-3, (-1, 3), 21 + 3 + 6), (0, (0,), 6), (-3, (-2,), 0), (-3, (9,), 56), (0, (), 0)]
+)
+def test_a_hub_needs_its_last_horizon_from_the_oldest_vintage_of_the_week_that_it_is_due(due, horizons, days):
+    hub = hub_tasks.read(tasks(due, horizon=either(*horizons)).encode())
+    assert hub_files.days_needed(hub, Settings(cadence="week")) == hub_files.days_needed(hub, Settings()) == days
+
+
+def test_a_hub_s_horizons_are_kept_ready_and_are_exported_only_with_ahead(light_service):
+    service, rules = light_service, tasks(target_end_date=None)
+    service.create(cadence="week", kind="value", target_lag=21)
+    service.push(canonical(*(row for row in ROWS if "03-15" not in row)))
+    while not any(job["kind"] == "predict" and job["finished_at"] for job in service.read("/jobs")["items"]):
+        assert runner.run_next(service.runtime, "cpu")
+    service.put("/signals/cases/hub", content=rules)  # The nowcast is half made, with no forecast.
+    service.work()
+
+    def horizons(status=200, **options):
+        answer = service.read("/nowcast", status=status, format="hubverse", round=ROUND, wait=0, **options)
+        return set(frame(answer).horizon) if status == 200 else answer
+
+    assert (horizons(), horizons(ahead=9), horizons(ahead=16)) == ({-1}, {-1, 0}, {-1, 0, 1})
+    assert "`ahead`" in horizons(422, horizons="1")["remedy"]
+    horizons(202, ahead=17)
+    service.delete("/signals/cases/hub")
+    assert horizons(ahead=10, horizons="1", stratum="65+") == {1}
 
 
 def test_damaged_tasks_are_read_or_refused_and_never_crash():

@@ -71,6 +71,17 @@ def test_readers_results_are_evicted_down_to_the_quota(light_service, monkeypatc
     assert kept(service, NOWCASTS) == {(1, 9), *current, *([(1, 4), (1, 5)] if quota.most == 2 else [])}
 
 
+def test_an_extended_nowcast_counts_with_its_forecasts_and_expires_while_the_standing_one_stays(service):
+    standing, first = loaded(service).read("/nowcast"), service.computed(ahead=3)
+    with service.runtime.database.read() as connection:
+        rows = sa.select(schema.nowcasts.c.bytes, schema.nowcast_series).join(schema.nowcast_series)
+        row = connection.execute(rows.where(schema.nowcasts.c.is_extended)).one()
+    assert row.bytes == nowcasts.ROW_BYTES + sum(map(len, (row.cells, row.basis, row.trend, row.forecast)))
+    forget(service, 1)
+    service.read("/nowcast", ahead=3, status=202)
+    assert (service.read("/nowcast"), service.computed(ahead=3)) == (standing, first)
+
+
 def test_a_half_made_nowcast_and_its_model_go_only_once_no_job_works_on_them(service):
     loaded(service).read("/nowcast", as_of=iso(DAYS[4]), status=202)
     while (1, 4) not in kept(service, NOWCASTS):

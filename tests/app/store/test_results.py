@@ -12,8 +12,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from app.store.encoding import compact, results
 from lagcast.core.arrays import significant
 from lagcast.core.quantiles import LEVELS, normal_scores
-from lagcast.core.results.joint import Basis, Dependence, Sum
-from lagcast.core.results.nowcast import Flag, SeriesNowcast, Verdict
+from lagcast.core.results.joint import Basis, Dependence, Onward, Sum
+from lagcast.core.results.nowcast import Flag, Forecast, SeriesNowcast, Verdict
 from lagcast.core.results.trend import Trend
 from lagcast.core.signal import SeriesKey
 
@@ -52,11 +52,19 @@ TOTAL = Sum(
     (KEY, OTHER), np.array([1.5, np.nan]), 0.25, (OTHER,), (KEY,), np.ones(2), OTHER, "A note.", np.ones((2, 23))
 )
 EMPTY = SeriesNowcast(KEY, Verdict("auto"), None, np.empty(0, np.int64), np.empty(0), np.empty((0, 23)))
+ONWARD = Basis(onward=Onward(20_058, np.array([[0.3, 0.6], [0.1, 1 / 3]]), 0.4, 1))
+FORECAST = Forecast(np.array([20_060, 20_061]), nowcast(9, 7).quantiles[:2], *np.eye(3, 2), np.ones((2, 23)))
 
 
 @pytest.mark.parametrize(
     "result",
-    [nowcast(200), replace(nowcast(9, 7), total=TOTAL), EMPTY, replace(EMPTY, trend=Trend(reason="No."), total=Sum())],
+    [
+        nowcast(200),
+        replace(nowcast(9, 7), total=TOTAL),
+        replace(nowcast(9, 7), total=TOTAL, basis=ONWARD, forecast=FORECAST),
+        EMPTY,
+        replace(EMPTY, trend=Trend(reason="No."), total=Sum(), forecast=Forecast(EMPTY.references, EMPTY.quantiles)),
+    ],
 )
 def test_a_nowcast_comes_back_bit_for_bit(result):
     assert exactly(astuple(results.decode(KEY, results.encode(result)))) == exactly(astuple(result))

@@ -142,6 +142,9 @@ def test_a_database_of_version_0_2_opens_whole_and_gets_over_that_release_s_faul
         assert [service.read("/nowcast", name)["stale"] for name in ("weekly", "mapped")] == [False, False]
         assert service.read("/nowcast", "put-back", version=3) == service.read("/nowcast", "put-back", version=1)
 
+        assert "looked 0 days ahead" in service.read("/nowcast", "put-back", 404, version=1, ahead=7)["detail"]
+        assert service.computed(signal="weekly", ahead=14)["series"][0]["rows"][-1]["lag"] < -7
+
         [scores] = service.read("/scores", "once-a-count")["methods"]
         assert (scores["served"], scores["overall"]) == (1, None)
 
