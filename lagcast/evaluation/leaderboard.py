@@ -13,7 +13,8 @@ from lagcast.core.quantiles import MEDIAN
 from lagcast.core.results.forecasts import Submission
 from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.signal import SeriesKey, Settings
-from lagcast.evaluation.scores import Targets, wis
+from lagcast.evaluation.metrics import wis
+from lagcast.evaluation.scores import Targets
 
 By = Literal["horizon", "location"]
 Truth = Callable[[Submission], Floats]

@@ -1,8 +1,4 @@
-"""Scores of nowcasts against the targets that arrived later.
-
-Every metric takes `quantiles` (cells, levels), their `levels` and the `target` (cells,), and
-returns one number for each cell.
-"""
+"""Scores of nowcasts against the targets that arrived later."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -10,37 +6,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from lagcast.core.arrays import Bools, Floats, Ints, divide, pinball
+from lagcast.core.arrays import Bools, Floats, Ints, divide
 from lagcast.core.calendar import today, without_strays
-from lagcast.core.quantiles import LEVELS, MEDIAN
+from lagcast.core.quantiles import MEDIAN
 from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.revisions.history import History, pack
 from lagcast.core.signal import SeriesKey, Settings
-from lagcast.numerics.scale import to_log
+from lagcast.evaluation import forecast_scores, metrics
 from lagcast.sampling import trend
 
-METRICS = ("wis", "log_wis", "median_error", "cover_50", "cover_95", "uncorrected_error", "uncorrected_log_error")
+METRICS = (*metrics.NAMES, "uncorrected_error", "uncorrected_log_error")
 TREND_METRICS = ("brier", "brier_reported", "right", "right_reported")
-
-
-def wis(quantiles: Floats, levels: Floats, target: Floats) -> Floats:
-    """The weighted interval score, as the mean over levels of `2 * (1[y < q] - level) * (q - y)`.
-
-    Bracher, Ray, Gneiting and Reich (2021). For a point estimate it is the absolute error. NaN levels are left out.
-    """
-    losses = 2 * pinball(quantiles, levels, target)
-    return divide(np.nansum(losses, axis=1), np.isfinite(losses).sum(axis=1))
-
-
-def median_error(quantiles: Floats, levels: Floats, target: Floats) -> Floats:
-    """`|median - y|`."""
-    return np.asarray(np.abs(quantiles[:, np.searchsorted(levels, 0.5)] - target))
-
-
-def covered(quantiles: Floats, levels: Floats, target: Floats, *, tail: float, slack: float) -> Floats:
-    """1 where `y` lies between the quantiles at `tail` and `1 - tail`, give or take `slack`."""
-    low, high = quantiles[:, np.abs(levels - tail).argmin()], quantiles[:, np.abs(levels - (1 - tail)).argmin()]
-    return ((low - slack <= target) & (target <= high + slack)).astype(float)
 
 
 class Targets:
@@ -109,21 +85,11 @@ def score_cells(targets: Targets, as_of: int, nowcasts: Sequence[SeriesNowcast])
     served = np.concatenate([nowcast.reported for nowcast in scored])[due]  # A late push may have changed the history.
     standing = targets.standing(series, reference, np.full(len(series), as_of))
     reported = np.nan_to_num(np.where(np.isnan(served), standing, served))
-    is_count = targets.settings.kind == "count"
-    slack = 0.5 if is_count else 1e-9  # A count's quantile stands for its nearest whole number.
-    offset = np.ones(len(series)) if is_count else log_offsets(series, target, quantiles[:, MEDIAN])
-
-    def log(values: Floats) -> Floats:
-        return to_log(np.maximum(values.T, 0) if is_count else values.T, offset).T
-
+    kind, offset = targets.settings.kind, metrics.log_offsets(series, target, quantiles[:, MEDIAN])
     columns = (
-        wis(quantiles, LEVELS, target),
-        wis(log(quantiles), LEVELS, log(target)),
-        median_error(quantiles, LEVELS, target),
-        covered(quantiles, LEVELS, target, tail=0.25, slack=slack),
-        covered(quantiles, LEVELS, target, tail=0.025, slack=slack),
+        *metrics.of_cells(quantiles, target, offset, kind),
         np.abs(reported - target),
-        np.abs(log(reported) - log(target)),
+        np.abs(metrics.logged(reported, offset, kind) - metrics.logged(target, offset, kind)),
     )
     labels = {"series": series, "lag": as_of - reference, "unreported": np.isnan(served)}
     return pd.DataFrame({**labels, **dict(zip(METRICS, columns, strict=True))})
@@ -156,14 +122,6 @@ def trend_means(sums: Floats) -> dict[str, float] | None:
     return {"trends": int(sums[0]), **dict(zip(TREND_METRICS, sums[1:] / sums[0], strict=True))} if sums[0] else None
 
 
-def log_offsets(series: Ints, target: Floats, median: Floats) -> Floats:
-    """For each cell, a hundredth of its series' mean target, so that a log score does not depend on the unit."""
-    cells = np.maximum(np.bincount(series), 1)
-    of_targets, of_medians = np.bincount(series, np.abs(target)) / cells, np.bincount(series, np.abs(median)) / cells
-    size = np.where(of_targets > 0, of_targets, np.where(of_medians > 0, of_medians, 1))
-    return size[series] / 100
-
-
 def totals(cells: pd.DataFrame, by: str) -> pd.DataFrame:
     """Sums of the metrics and a count of `cells`, which add up across vintages."""
     groups, group, counts = np.unique(cells[by], return_inverse=True, return_counts=True)
@@ -187,13 +145,14 @@ class ScoreSums:
 
     def __init__(self, targets: Targets) -> None:
         self.targets = targets
-        self.sums: dict[str, list[pd.DataFrame]] = {"lag": [], "series": [], "unreported": []}
+        self.sums: dict[str, list[pd.DataFrame]] = {"lag": [], "series": [], "unreported": [], "horizon": []}
         self.trend_sums = np.zeros(1 + len(TREND_METRICS))
 
     def add(self, as_of: int, nowcasts: Sequence[SeriesNowcast]) -> None:
         cells = score_cells(self.targets, as_of, nowcasts)
         self.trend_sums += score_trends(self.targets, nowcasts)
         self.sums["unreported"].append(totals(cells[cells["unreported"]], "lag"))
+        self.sums["horizon"].append(forecast_scores.totals(self.targets, as_of, nowcasts))
         for by in ("lag", "series"):
             self.sums[by].append(totals(cells[~cells["unreported"]], by))
 
@@ -206,6 +165,10 @@ class ScoreSums:
     def unreported(self) -> pd.DataFrame:
         """By lag, for the dates that had no report yet. They are forecasts, and the other scores leave them out."""
         return means(self.sums["unreported"]).rename_axis("lag")
+
+    def by_horizon(self) -> pd.DataFrame:
+        """For all dates after a series' newest report, beside a flat baseline. A horizon is in periods."""
+        return forecast_scores.means(self.sums["horizon"])
 
     def by_series(self) -> pd.DataFrame:
         table = means(self.sums["series"])

@@ -26,6 +26,9 @@ TESTS = {  # of each part
     "lagcast/methods/ladder": "tests/lagcast/methods/ladder",
     "lagcast/sampling": "tests/lagcast/sampling",
     "lagcast/evaluation/scores.py": "tests/lagcast/evaluation/test_scores.py",
+    "lagcast/evaluation/metrics.py": "tests/lagcast/evaluation/test_scores.py",
+    "lagcast/evaluation/forecast_scores.py": "tests/lagcast/evaluation/test_forecast_scores.py",
+    "lagcast/evaluation/baseline.py": "tests/lagcast/evaluation/test_forecast_scores.py",
 }
 PINNED = "tests/pinned"
 ENDLESS_SECONDS = 400

@@ -10,7 +10,7 @@ from lagcast.core.results.forecasts import Submission
 from lagcast.core.results.trend import Trend
 from lagcast.core.revisions.history import History, Rows
 from lagcast.core.signal import Settings
-from lagcast.evaluation import leaderboard, scores
+from lagcast.evaluation import leaderboard, metrics, scores
 from lagcast.evaluation.simulator import Scenario, simulate
 from tests.harness.data import as_csv, canonical, read, scored
 from tests.harness.triangles import close
@@ -36,7 +36,7 @@ def of_a(lookup, *dates):
 def test_wis_by_hand():
     quantiles = np.array([[1.0, 2, 4], [1, 2, 4], [7, 7, 7]])
     above, inside = 2 * (0.25 * 4 + 0.5 * 3 + 0.75 * 1) / 3, 2 * (0.25 * 0.5 + 0.5 * 0.5 + 0.25 * 2.5) / 3
-    assert scores.wis(quantiles, QUARTILES, np.array([5, 1.5, 3])) == close([above, inside, 4])
+    assert metrics.wis(quantiles, QUARTILES, np.array([5, 1.5, 3])) == close([above, inside, 4])
 
 
 @pytest.mark.parametrize("target", [-3.0, 10.5, 40.0])
@@ -45,30 +45,30 @@ def test_wis_is_bracher_s_weighted_sum_of_interval_scores(target):
     alpha, low, high = 2 * LEVELS[:MEDIAN], quantiles[:MEDIAN], quantiles[:MEDIAN:-1]
     intervals = high - low + 2 / alpha * (np.maximum(low - target, 0) + np.maximum(target - high, 0))
     expected = (abs(target - quantiles[MEDIAN]) / 2 + (alpha / 2) @ intervals) / (11 + 1 / 2)
-    assert scores.wis(quantiles[None], LEVELS, np.array([target])) == close([expected])
+    assert metrics.wis(quantiles[None], LEVELS, np.array([target])) == close([expected])
 
 
 def test_wis_leaves_out_missing_levels_and_the_leaderboard_has_its_mean():
     quantiles, target = np.array([[1, NAN, 4], [NAN, 2, NAN], [NAN, NAN, NAN]]), np.full(3, 5.0)
-    assert scores.wis(quantiles, QUARTILES, target) == close([2 * (0.25 * 4 + 0.75 * 1) / 2, 3, NAN])
+    assert metrics.wis(quantiles, QUARTILES, target) == close([2 * (0.25 * 4 + 0.75 * 1) / 2, 3, NAN])
     submission = Submission("model", 0, keys("a a a"), np.arange(3), np.full(3, 2.0), QUARTILES, quantiles)
     assert leaderboard.standings([submission], lambda _: target).wis.tolist() == pytest.approx([(1.75 + 3) / 2])
 
 
 def test_the_median_s_error_is_absolute():
-    assert scores.median_error(np.array([[1.0, 2, 4]] * 2), QUARTILES, np.array([5, 1.5])) == close([3, 0.5])
+    assert metrics.median_error(np.array([[1.0, 2, 4]] * 2), QUARTILES, np.array([5, 1.5])) == close([3, 0.5])
 
 
 def test_an_interval_covers_its_ends_and_the_slack():
     quantiles, target = np.tile(np.arange(23.0), (6, 1)), np.array([5.4, 5.5, 6, 16, 16.5, 16.6])  # 6 to 16
-    assert scores.covered(quantiles, LEVELS, target, tail=0.25, slack=0.5).tolist() == [0, 1, 1, 1, 1, 0]
-    assert scores.covered(quantiles, LEVELS, target, tail=0.25, slack=0).tolist() == [0, 0, 1, 1, 0, 0]
+    assert metrics.covered(quantiles, LEVELS, target, tail=0.25, slack=0.5).tolist() == [0, 1, 1, 1, 1, 0]
+    assert metrics.covered(quantiles, LEVELS, target, tail=0.25, slack=0).tolist() == [0, 0, 1, 1, 0, 0]
 
 
 def test_a_log_offset_is_a_hundredth_of_the_series_mean_target_or_else_of_its_mean_median():
     numbers = np.array([0, 0, 2, 3, 3, 4])
     target, median = np.array([0.2, -0.6, 50, 0, 0, 0]), np.array([9, 9, 9, -0.1, 0.5, 0])
-    assert scores.log_offsets(numbers, target, median) == close([0.004, 0.004, 0.5, 0.003, 0.003, 0.01])
+    assert metrics.log_offsets(numbers, target, median) == close([0.004, 0.004, 0.5, 0.003, 0.003, 0.01])
 
 
 def test_a_count_stands_until_it_is_revised_and_is_zero_if_unreported_or_negative():

@@ -1,11 +1,13 @@
 """Nowcasts written out by hand, so that what is drawn from them can be worked out."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 
 from lagcast.core.quantiles import LEVELS
-from lagcast.core.results.joint import Basis, Dependence
-from lagcast.core.results.nowcast import SeriesNowcast, Verdict
+from lagcast.core.results.joint import Basis, Dependence, Onward
+from lagcast.core.results.nowcast import Forecast, SeriesNowcast, Verdict
 from lagcast.core.signal import SeriesKey, Settings
 
 COUNT, FRACTION, VALUE = Settings(kind="count"), Settings(kind="fraction"), Settings(kind="value")
@@ -36,6 +38,15 @@ def series(name, means, spread=0, *, shape=EVEN, reported=None, dates=None, sett
     basis = Basis(fields.pop("dependence", Dependence()), dates[: len(settled)], settled, sizes)
     fields = {"verdict": Verdict("auto"), "trained_through": None, "basis": basis} | fields
     return SeriesNowcast(key(name), references=dates[len(settled) :], reported=reported, quantiles=quantiles, **fields)
+
+
+def forecasting(nowcast, dates, means, spread=0, *, shape=EVEN, sizes=None, shares=(0.3, 0.6), common=0.4, **onward):
+    """With a forecast for those dates, from its newest reported one. Every horizon has the same `shares`."""
+    quantiles = np.array(means, float)[:, None] + np.multiply.outer(spread, shape)
+    forecast = Forecast(np.array(dates, np.int64), quantiles, None if sizes is None else np.array(sizes, float))
+    origin = int(nowcast.references[np.isfinite(nowcast.reported)][-1])
+    basis = replace(nowcast.basis, onward=Onward(origin, np.tile(shares, (60, 1)), common, **onward))
+    return replace(nowcast, basis=basis, forecast=forecast)
 
 
 def by_key(*nowcasts):
