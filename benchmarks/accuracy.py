@@ -21,7 +21,7 @@ from lagcast.core.calendar import to_day
 from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.revisions.history import pack
 from lagcast.core.signal import Cadence
-from lagcast.evaluation import scores
+from lagcast.evaluation import metrics, scores
 from lagcast.evaluation.backtest import replay
 from lagcast.formats import disk
 from lagcast.formats.writing.tables import nowcast_table
@@ -47,7 +47,7 @@ def score(table: Floats, quantiles: Floats, task: dict[str, Any]) -> float:
     def scaled(values: Floats) -> Floats:
         return np.log(np.maximum(values, 0) + task["log_offset"]) if task["metric"] == "log_wis" else values
 
-    return float(scores.wis(scaled(quantiles), LEVELS, scaled(table[:, 0])).mean())
+    return float(metrics.wis(scaled(quantiles), LEVELS, scaled(table[:, 0])).mean())
 
 
 def loaded(folder: Path, task: dict[str, Any]) -> tuple[Revisions, Ints]:
@@ -72,7 +72,7 @@ def run(folder: Path, name: str, task: dict[str, Any], peers: dict[str, Any], me
     best, peer = min((found[task["metric"]], peer) for peer, found in peers.items())
     slack = 0.5 if task["kind"] == "count" else 1e-9
     covers = [
-        scores.covered(table[:, 2:], LEVELS, table[:, 0], tail=tail, slack=slack).mean() for tail in (0.25, 0.025)
+        metrics.covered(table[:, 2:], LEVELS, table[:, 0], tail=tail, slack=slack).mean() for tail in (0.25, 0.025)
     ]
     flagged = np.mean([bool(one.flags) for _, nowcasts in replayed for one in nowcasts])
     figures = f"{uncorrected:.4g} | {peer} | {best:.4g} | {ours:.4g} | **{ours / best:.2f}**"

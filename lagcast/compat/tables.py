@@ -200,7 +200,13 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
         "RECORD": "lagcast.evaluation.trust:RECORD",
         "trust": "lagcast.evaluation.trust:trust",
     },
-    "lagcast.evaluation.scores": {"Record": "ScoreSums"},
+    "lagcast.evaluation.scores": {
+        "Record": "ScoreSums",
+        "covered": "lagcast.evaluation.metrics:covered",
+        "log_offsets": "lagcast.evaluation.metrics:log_offsets",
+        "median_error": "lagcast.evaluation.metrics:median_error",
+        "wis": "lagcast.evaluation.metrics:wis",
+    },
     "lagcast.formats.dates": {"MONTHS": "lagcast.formats.cells.periods:MONTHS"},
     "lagcast.formats.forecasts": {"Entry": "ModelOutput"},
     "lagcast.methods.ahead": {
