@@ -9,13 +9,13 @@ import numpy as np
 from app.services.reads.nowcasts import CHUNK, Found
 from app.services.runtime import Runtime
 from app.store.outputs import nowcasts
-from app.store.revisions import settled
+from app.store.revisions.settled import on as standing_on
 from app.store.signals import Series
 from lagcast.core.arrays import Floats, Ints
 from lagcast.core.errors import InvalidInput
 from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.signal import SeriesKey
-from lagcast.sampling import past, trend
+from lagcast.sampling import past, settled, trend
 from lagcast.sampling.copula import Copula
 from lagcast.sampling.paths import PIECE, SUMMARY_SAMPLES
 
@@ -38,7 +38,7 @@ class Chart:
     def __post_init__(self) -> None:
         assert self.found.published
         self.published, self.signal = self.found.published, self.found.plan.signal
-        first = self.published.as_of - max(self.days or 0, self.published.target_lag - 1)
+        first = settled.first_shown(self.published.as_of, self.published.target_lag, self.days or 0)
         self.first = first if self.start is None else max(first, self.start)
         self.numbers, self.dates = self.runtime.numbers, self._settled_dates()
         self.name = self.published.id, self.published.published_at, self.signal.edition
@@ -82,11 +82,9 @@ class Chart:
         return self.numbers.get(key, draw, lambda weeks: weeks.nbytes)
 
     def _settled_dates(self) -> Ints:
-        """Those that are shown, and those that their sums reach back to."""
-        settings = self.signal.settings
-        first = self.first - settings.step * ((past.WEEK if self.weekly else self.found.plan.task.window) - 1)
-        last = self.published.as_of - self.published.target_lag
-        return settings.dates(self.found.anchor, max(first, self.found.catalogue.earliest), last)
+        found, last = self.found, self.published.as_of - self.published.target_lag
+        window = past.WEEK if self.weekly else found.plan.task.window
+        return settled.dates(self.signal.settings, found.anchor, found.catalogue.earliest, self.first, last, window)
 
     def _standing(self, keys: list[SeriesKey]) -> list[Floats]:
         """(dates, parts) for each. The dates always end on the same one, so a longer past that is kept serves too."""
@@ -109,7 +107,7 @@ class Chart:
             batch = series[first : first + CHUNK]
             ids = [record.id for record in batch]
             with self.runtime.database.read() as connection:
-                values = settled.on(connection, self.signal, ids, self.dates, self.published.as_of)
+                values = standing_on(connection, self.signal, ids, self.dates, self.published.as_of)
             for record, parts in zip(batch, values, strict=True):
                 yield record.key, past.as_read(parts, self.signal.settings)
 
@@ -126,13 +124,11 @@ class Chart:
 
     def _leaves(self, key: SeriesKey) -> list[Series]:
         pushed = {series.key: series for series in self.found.catalogue.matching()}
-        leaves, waiting = list[Series](), [key]
         with self.runtime.database.read() as connection:
             nowcasts.require(connection, self.published.id)
-            while waiting:
-                totals = nowcasts.read_totals(connection, self.published.id, waiting, ())
-                sums = [totals[name].total for name in waiting if name in totals]
-                parts = [part for total in sums if total for part in total.parts]
-                leaves += [pushed[part] for part in parts if part in pushed]
-                waiting = [part for part in parts if part not in pushed]
-        return sorted(leaves, key=lambda series: series.key)
+
+            def read(keys: list[SeriesKey]) -> list[SeriesNowcast]:
+                totals = nowcasts.read_totals(connection, self.published.id, keys, ())
+                return [totals[name] for name in keys if name in totals]
+
+            return [pushed[leaf] for leaf in settled.leaves(key, pushed, read)]

@@ -18,7 +18,7 @@ from app.store.outputs.nowcasts import Published
 from app.store.revisions import history
 from app.store.signals import Filter, Series
 from lagcast.core.calendar import to_date, today
-from lagcast.evaluation import scores
+from lagcast.evaluation import forecast_scores, scores
 from lagcast.sampling import trend
 
 Source = Literal["all", "served", "replayed"]
@@ -43,6 +43,19 @@ class LagScore(Score):
     lag: int
 
 
+class HorizonScore(BaseModel):
+    horizon: int = Field(description="Periods after the series' newest report.")
+    cells: int
+    wis: float
+    log_wis: float
+    median_error: float
+    cover_50: float
+    cover_95: float
+    baseline_wis: float = Field(description="Of a flat forecast from the same corrected series.")
+    baseline_log_wis: float
+    relative_wis: float | None = Field(description="`wis` over `baseline_wis`. Null if that is 0.")
+
+
 class SeriesScore(Score):
     location: str
     stratum: str
@@ -65,6 +78,7 @@ class MethodScores(BaseModel):
     by_lag: list[LagScore]
     by_series: list[SeriesScore]
     unreported: list[LagScore] = Field(description="Dates that had no report yet, which the other scores leave out.")
+    by_horizon: list[HorizonScore] = Field(description="Dates after the newest report, with the forecasts kept ready.")
     trend: TrendScore | None
 
 
@@ -106,6 +120,7 @@ class _Sums:
 
     def __init__(self) -> None:
         self.by_lag, self.unreported = list[pd.DataFrame](), list[pd.DataFrame]()
+        self.by_horizon = list[pd.DataFrame]()
         self.by_series, self.trends = list[SeriesScore](), np.zeros(1 + len(scores.TREND_METRICS))
 
     def add(self, cells: pd.DataFrame, series: Sequence[Series]) -> None:
@@ -124,7 +139,9 @@ def _score(
     days = [published.as_of for record in stored.values() for published in record]
     task = plan.task
     trend_days = task.settings.step * trend.periods_read(task.settings, task.window)
-    references = min(days) - task.max_lag - trend_days, max(days) + 7
+    before = max(task.max_lag + trend_days, forecast_scores.days_read(task.settings, task.window))
+    ahead = max(published.ahead for record in stored.values() for published in record)
+    references = min(days) - before, max(days) + max(ahead, 7)
     sums = {method: _Sums() for method in stored}
     for batch in history.chunks(series):
         known = history.load(connection, plan.signal, batch, references)
@@ -132,9 +149,10 @@ def _score(
         for method, record in stored.items():
             scored = []
             for published in record:
-                if block := nowcasts.read(connection, published.id, batch, ("cells", "trend")):
+                if block := nowcasts.read(connection, published.id, batch, ("cells", "trend", "forecast")):
                     scored.append(scores.score_cells(targets, published.as_of, block))
                     sums[method].trends += scores.score_trends(targets, block)
+                    sums[method].by_horizon.append(forecast_scores.totals(targets, published.as_of, block))
             if scored:
                 sums[method].add(pd.concat(scored), batch)
     return [_summary(method, record, sums[method]) for method, record in stored.items()]
@@ -152,8 +170,14 @@ def _summary(method: str, stored: list[Published], sums: _Sums) -> MethodScores:
         by_lag=_by_lag(sums.by_lag),
         by_series=sums.by_series,
         unreported=_by_lag(sums.unreported),
+        by_horizon=_by_horizon(sums.by_horizon),
         trend=TrendScore.model_validate(means) if means else None,
     )
+
+
+def _by_horizon(sums: list[pd.DataFrame]) -> list[HorizonScore]:
+    rows = forecast_scores.means(sums).reset_index().replace({np.nan: None})
+    return list(map(HorizonScore.model_validate, rows.to_dict("records")))
 
 
 def _by_lag(sums: list[pd.DataFrame]) -> list[LagScore]:

@@ -105,6 +105,26 @@ def test_a_stale_stand_in_reaches_as_far_as_was_asked_and_the_setting_refits_not
     assert service.read("/models")["items"] == fitted
 
 
+def test_forecasts_on_the_record_are_scored_as_a_backtest_scores_them_and_move_no_other_score(service):
+    scenario = Scenario(series=2, days=420, cadence="week", max_lag=30, skipped=0)
+    whole, settings = simulate(scenario), {"cadence": "week", "target_lag": 14}
+    content, dates = (
+        as_csv(whole, scenario.settings()),
+        {"start": iso(whole.vintages[-9]), "end": iso(whole.vintages[-8])},
+    )
+    for name, days in (("cases", 21), ("plain", 0)):
+        service.create(name, ahead=days, **settings)
+        service.push(content, name)
+        service.post("/replay", params={"signal": name, **dates})
+    service.work()
+    service.computed(as_of=dates["end"], ahead=35)
+    [scores], [plain] = (service.read("/scores", name, **dates)["methods"] for name in ("cases", "plain"))
+    expected = lagcast.backtest(content, method="uncorrected", ahead=21, **dates, **settings).record.by_horizon()
+    assert len(expected) >= 3
+    assert scores["by_horizon"] == [pytest.approx(row) for row in expected.reset_index().to_dict("records")]
+    assert scores | {"by_horizon": None} == plain | {"by_horizon": None}
+
+
 def test_a_copy_of_the_database_has_the_forecasts(light_service, postgres_url):
     answers = [loaded(light_service, ahead=3).computed(ahead=days, samples=2) for days in (3, 9)]
     with Service(postgres_url) as copy:
