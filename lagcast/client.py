@@ -26,12 +26,20 @@ from lagcast.formats import frames
 from lagcast.formats.options import ReadOptions
 from lagcast.formats.reading.places import PlaceOptions
 from lagcast.formats.writing.tables import history_table
-from lagcast.keywords import Day, Past, Reading, Serving
+from lagcast.keywords import Day, Past, Reading, ScoresBy, Serving
 from lagcast.pipeline.task import Task
 from lagcast.results import Nowcast, Revisions
 from lagcast.served import Served, fresh, series_of
 
 PACKED = (b"\x1f\x8b", b"PK", b"PAR1")
+SCORES: dict[ScoresBy | None, tuple[str, list[str]]] = {  # each one's field in `/scores`, and what names its rows
+    None: ("overall", []),
+    "lag": ("by_lag", ["lag"]),
+    "series": ("by_series", ["location", "stratum"]),
+    "unreported": ("unreported", ["lag"]),
+    "horizon": ("by_horizon", ["horizon"]),
+    "trend": ("trend", []),
+}
 
 
 class Answer(dict[str, Any]):
@@ -240,6 +248,32 @@ class Client:
         rows, begun = list(map(series_of, body["series"])), to_day(day) - settings.min_lag
         series = [nowcast.between(to_day(day) - body["target_lag"] + 1, begun) for nowcast in rows]
         return Served(task, day, series, levels, source, self.connection, query, timeout, rows, past=past_days)
+
+    @messages.public
+    def scores(
+        self,
+        signal: str,
+        by: ScoresBy | None = None,
+        *,
+        method: str | None = None,
+        window: int | None = None,
+        start: Day | None = None,
+        end: Day | None = None,
+        location: str | None = None,
+        stratum: str | None = None,
+    ) -> pd.DataFrame:
+        """How the stored nowcasts and forecasts of the vintages from `start` to `end` did, as `Backtest.scores` has it.
+
+        It is empty if none has reached its target. Forecasts are scored as far as the setting `ahead` kept them ready.
+        """
+        keywords.check_scores_by(by)
+        query = {"signal": signal, "method": method or self.signal(signal).settings["methods"][0], "window": window}
+        query |= {"start": _iso(start, "start"), "end": _iso(end, "end"), "location": location, "stratum": stratum}
+        field, index = SCORES[by]
+        rows = next(iter(self.connection.json("GET", "/scores", query)["methods"]), {}).get(field)
+        if not rows:
+            return pd.DataFrame()
+        return pd.DataFrame(rows).set_index(index) if index else pd.DataFrame([rows], [0 if by else "all"])
 
 
 def _warned(answer: dict[str, Any]) -> Answer:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from difflib import get_close_matches
 from numbers import Integral
-from typing import Any, Literal, TypedDict, TypeVar
+from typing import Any, Literal, TypedDict, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
@@ -21,6 +21,7 @@ Day = date | str
 """A date, a timestamp, or text such as `2025-03-01`."""
 Past = int | Literal["all"] | None
 """Days before a nowcast's date."""
+ScoresBy = Literal["lag", "series", "unreported", "horizon", "trend"]
 Model = TypeVar("Model", bound=BaseModel)
 EXPLICIT = ("as_of", "method", "window", "quantiles", "ahead", "past")  # the functions' own keywords
 
@@ -133,6 +134,11 @@ def past_days(past: Past | str) -> int:
     if isinstance(days, bool) or not isinstance(days, Integral) or not 0 <= int(days) <= MAX_PAST:
         raise InvalidInput(f"The option `past` cannot be {past!r}.", f'Give 0 to {MAX_PAST:,} days, or "all".')
     return int(days)
+
+
+def check_scores_by(by: ScoresBy | None) -> None:
+    if by is not None and by not in get_args(ScoresBy):
+        raise InvalidInput(f"The scores cannot be by {by!r}.", f"Use any of: {', '.join(get_args(ScoresBy))}.")
 
 
 def levels(quantiles: Sequence[float] | float | str | None) -> Floats:

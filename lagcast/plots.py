@@ -74,25 +74,21 @@ def backtest(
     targets: "Targets",
     drawn: Mapping[int, Sequence[SeriesNowcast]],
     by_lag: "pd.DataFrame",
+    by_horizon: "pd.DataFrame | None" = None,
 ) -> "Figure":
     first, last = min(drawn), max(drawn)
-    keys = [series.key for series in _largest(drawn[last]) if series.key in targets.numbers][: MAX_PANELS - 2]
+    by_horizon = by_horizon if task.settings.ahead else None
+    scored = 2 if by_horizon is None else 4
+    keys = [series.key for series in _largest(drawn[last]) if series.key in targets.numbers][: MAX_PANELS - scored]
     title = f"Backtest, {iso(first)} to {iso(last)}"
-    figure, (error, cover, *panels) = _figure(len(keys) + 2, title, len(drawn[last]), len(keys))
-    error.plot(by_lag["wis"], color=BLUE, label=task.method)
-    error.plot(by_lag["uncorrected_error"], color=ORANGE, linestyle="--", label="uncorrected")
-    error.set(title="Weighted interval score", xlabel="lag", ylim=(0, None))
-    error.legend(frameon=False)
-    for level, style in ((95, "-"), (50, "-.")):
-        cover.plot(100 * by_lag[f"cover_{level}"], color=BLUE, linestyle=style, label=f"{level}% interval")
-        cover.axhline(level, color=GREY, linestyle=":")
-    cover.set(title="Coverage", xlabel="lag", ylabel="% of targets inside", ylim=(0, 102))
-    cover.legend(frameon=False)
-    for panel in (error, cover):
-        panel.locator_params("x", integer=True)
+    figure, panels = _figure(len(keys) + scored, title, len(drawn[last]), len(keys))
+    _scores(panels[:2], by_lag, BLUE, {"wis": task.method, "uncorrected_error": "uncorrected"}, "lag")
+    if by_horizon is not None:
+        names, unit = {"wis": "Forecast", "baseline_wis": "flat baseline"}, f"horizon in {task.settings.cadence}s"
+        _scores(panels[2:4], by_horizon, GREEN, names, unit, " of the forecasts")
     reach = max((last - first) // FANS, 3 * task.settings.step)
     dates = _dates(targets, first - reach, last + task.settings.ahead)
-    for panel, key in zip(panels, keys, strict=True):
+    for panel, key in zip(panels[scored:], keys, strict=True):
         forecasts = []
         for day, nowcasts in drawn.items():
             for whole in (series for series in nowcasts if series.key == key):
@@ -106,6 +102,24 @@ def backtest(
         _forecast_fans(panel, forecasts)
         _finish(panel, key)
     return _saved(figure, path)
+
+
+def _scores(
+    panels: Sequence[Any], table: "pd.DataFrame", color: str, names: Mapping[str, str], unit: str, whose: str = ""
+) -> None:
+    """Error and coverage. `names` are those of the column of the errors, and of the one that it is compared with."""
+    (error, cover), marker = panels, "o" if len(table) == 1 else None
+    for (column, name), shade, style in zip(names.items(), (color, ORANGE), ("-", "--"), strict=True):
+        error.plot(table[column], color=shade, linestyle=style, marker=marker, label=name)
+    error.set(title=f"Weighted interval score{whose}", xlabel=unit, ylim=(0, None))
+    for level, style in ((95, "-"), (50, "-.")):
+        held = 100 * table[f"cover_{level}"]
+        cover.plot(held, color=color, linestyle=style, marker=marker, label=f"{level}% interval")
+        cover.axhline(level, color=GREY, linestyle=":")
+    cover.set(title=f"Coverage{whose}", xlabel=unit, ylabel="% of targets inside", ylim=(0, 102))
+    for panel in panels:
+        panel.legend(frameon=False)
+        panel.locator_params("x", integer=True)
 
 
 def vintages(path: Path | None, history: History, settings: Settings) -> "Figure":

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ from lagcast.formats.hubs.forecasts import typed
 from lagcast.formats.reading.reader import ReadAs
 from lagcast.formats.writing import trends
 from lagcast.formats.writing.tables import history_table, nowcast_table, sample_table
-from lagcast.keywords import Day
+from lagcast.keywords import Day, ScoresBy
 from lagcast.pipeline.task import Task
 from lagcast.sampling import paths, settled
 from lagcast.sampling.past import Settled, with_past
@@ -224,29 +224,43 @@ class Backtest(Shown):
         return as_frame(pa.concat_tables(self.tables))
 
     @messages.public
-    def scores(self, by: Literal["lag", "series", "unreported", "trend"] | None = None) -> pd.DataFrame:
+    def scores(self, by: ScoresBy | None = None) -> pd.DataFrame:
         """Mean scores over the cells whose targets are in the history: in one row, or by lag or by series.
 
         docs/diagnostics.md defines them. The frame is empty if no replayed date has reached the target lag. Dates
         that had no report yet were forecast and not corrected, so they are left out. `"unreported"` gives them by lag.
         `"trend"` scores the chance of rising, beside the direction of the reported values.
+        `"horizon"` scores the forecasts by the periods since each series' newest report, beside a flat baseline.
         """
+        keywords.check_scores_by(by)
         record = self.record
         views = {
             None: record.overall,
             "lag": record.by_lag,
             "series": record.by_series,
             "unreported": record.unreported,
+            "horizon": record.by_horizon,
             "trend": record.trends,
         }
-        if by not in views:
-            raise InvalidInput(f"The scores cannot be by {by!r}.", 'Use "lag", "series", "unreported" or "trend".')
         return views[by]()
 
     @messages.public
     def plot(self, path: File = None) -> "Figure":
-        """The score and the coverage by lag, and some of the nowcasts beside what the values became."""
-        return plots.backtest(checked(path), self.task, self.record.targets, self.drawn, self.record.by_lag())
+        """The score and the coverage by lag, and some of the nowcasts beside what the values became.
+
+        With `ahead`, it has the same by horizon.
+        """
+        record = self.record
+        return plots.backtest(
+            checked(path), self.task, record.targets, self.drawn, record.by_lag(), record.by_horizon()
+        )
+
+    def _sections(self) -> list[tuple[str, pd.DataFrame]]:
+        if not self.task.settings.ahead:
+            return [self._display()]
+        table = self.scores("horizon")
+        shown = table.reset_index()[["horizon", "wis", "baseline_wis", "relative_wis", "cover_50", "cover_95"]]
+        return [self._display(), (forecast_verdict(table, self.task.settings), shown)]
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         dates = self.report_dates
@@ -259,6 +273,18 @@ class Backtest(Shown):
         heading += f"The 95% intervals held {row['cover_95']:.0%} of the targets, "
         heading += f"and the 50% intervals {row['cover_50']:.0%}."
         return heading, self.scores("lag").reset_index()[["lag", "wis", "uncorrected_error", "cover_50", "cover_95"]]
+
+
+def forecast_verdict(by_horizon: pd.DataFrame, settings: Settings) -> str:
+    """The scores of all horizons together, in words."""
+    if by_horizon.empty:
+        return f"No forecast date has reached lag {settings.target_lag}, so none is scored."
+    scored = by_horizon[["wis", "baseline_wis", "cover_95"]]
+    wis, flat, held = np.average(scored, axis=0, weights=by_horizon["cells"])
+    return (
+        f"The forecasts' error (WIS) was {number(wis)}, against {number(flat)} for a flat baseline, and their 95% "
+        f"intervals held {held:.0%} of the targets. A horizon counts {settings.cadence}s after the newest report."
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -114,7 +114,7 @@ def backtest(
     seed: options.Seed = 0,
     places: options.Places = None,
 ) -> None:
-    """Replay each vintage as the service would have seen it, and print scores by lag."""
+    """Replay each vintage as the service would have seen it, and print scores by lag, and by horizon."""
     plots.check(plot)
     asked: dict[str, Any] = options.keywords(context) | {"ahead": ahead, "past": past}
     result = lagcast.backtest(
@@ -134,6 +134,8 @@ def backtest(
         **asked,
     )
     _print_scores(result)
+    if ahead:
+        _print_forecast_scores(result)
     if plot:
         result.plot(plot)
 
@@ -161,6 +163,14 @@ def _print_scores(result: "Backtest") -> None:
             f"{row.brier_reported:.3f}.",
             file=sys.stderr,
         )
+
+
+def _print_forecast_scores(result: "Backtest") -> None:
+    from lagcast.results import forecast_verdict
+
+    if not (table := result.scores("horizon")).empty:
+        print(f"\n{table.reset_index().to_string(index=False, float_format='{:.4g}'.format)}", flush=True)
+    print(forecast_verdict(table, result.task.settings), file=sys.stderr)
 
 
 @options.reading

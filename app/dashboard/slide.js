@@ -1,6 +1,7 @@
 // The nowcast as a picture that stands by itself: a title, a panel for each series, its warnings and its source.
 
 import { AXIS, BLUE, FONT, GREEN, INK, ORANGE, QUIET, band, line, plain } from "./charts.js";
+import { amount } from "./format.js";
 
 const LETTER = 0.53; // its mean width, as a share of the font's size
 const LEADING = 1.3;
@@ -27,8 +28,6 @@ const median = (name, rows, color, dash) => ({
   ...line(name, dates(rows), level(2, rows), color, { width: 2.5, dash }),
   mode: rows.length > 1 ? "lines" : "markers",
   marker: { color },
-  text: rows.map((row) => row.text),
-  hovertemplate: "%{text}",
 });
 
 const bands = (lead, rows, color) => [
@@ -36,18 +35,33 @@ const bands = (lead, rows, color) => [
   band(`${lead}50% interval`, dates(rows), level(1, rows), level(3, rows), 0.3, color),
 ];
 
-/** It is joined to the nowcast's last date, whose tooltip must not say "Forecast". It has one entry in the legend. */
+/** It is joined to the nowcast's last date, and has one entry in the legend. */
 function forecastTraces(all) {
   const rows = all.filter((row) => row.isForecast);
   if (!rows.length) return [];
   const joined = all.slice(-rows.length - 1);
-  const dashed = { ...median("Forecast", joined, GREEN, "dash"), hovertemplate: null, hoverinfo: "skip" };
-  const tooltips = { ...median("Forecast", rows, GREEN, "dash"), opacity: 0 };
-  const unlisted = [...bands("Forecast, ", joined, GREEN), tooltips].map((trace) => ({ ...trace, showlegend: false }));
-  return [dashed, ...unlisted].map((trace) => ({ ...trace, legendgroup: "Forecast" }));
+  const unlisted = bands("Forecast, ", joined, GREEN).map((trace) => ({ ...trace, showlegend: false }));
+  const dashed = median("Forecast", joined, GREEN, "dash");
+  return [...unlisted, dashed].map((trace) => ({ ...trace, legendgroup: "Forecast" }));
 }
 
-function traces({ rows: all }, isRt) {
+/** One unseen line has them all. With one for each, Plotly would give a forecast's date the nowcast's last value too. */
+function tooltips(rows, name, shownAs) {
+  const text = rows.map((row) =>
+    [
+      `${row.isForecast ? "Forecast" : name}: ${row.text}`,
+      row.reported != null && `Reported: ${amount(row.reported, shownAs)}`,
+      row.today != null && `As reported today: ${amount(row.today, shownAs)}`,
+    ]
+      .filter(Boolean)
+      .join("<br>"),
+  );
+  const unseen = { opacity: 0, showlegend: false, hovertemplate: "%{text}<extra></extra>" };
+  return { ...line("Tooltips", dates(rows), level(2, rows), INK), text, ...unseen };
+}
+
+function traces({ rows: all, shownAs }, isRt) {
+  const name = isRt ? "Rt" : "Nowcast";
   const rows = all.filter((row) => !row.isForecast);
   const open = rows.slice(Math.max(rows.findIndex((row) => row.values[0] < row.values[4]) - 1, 0));
   const reported = line(
@@ -58,13 +72,21 @@ function traces({ rows: all }, isRt) {
     { dash: "dot" },
   );
   const today = { name: "As reported today", x: dates(all), y: all.map((row) => row.today), mode: "markers" };
-  return [
+  const seen = [
     ...bands("", open, BLUE),
-    median(isRt ? "Rt" : "Nowcast", rows, BLUE),
+    median(name, rows, BLUE),
     !isRt && reported,
     ...forecastTraces(all),
     today.y.some((value) => value != null) && { ...today, marker: { color: INK, size: 5 } },
   ].filter(Boolean);
+  return [...seen.map((trace) => ({ ...trace, hoverinfo: "skip" })), tooltips(all, name, shownAs)];
+}
+
+/** Plotly sets the entries in one line if they fit, and otherwise in columns as wide as the widest. */
+function legendLines(names, width, size) {
+  const widths = names.map((name) => 45 + name.length * LETTER * size);
+  if (widths.reduce((sum, part) => sum + part) <= width) return 1;
+  return Math.ceil(names.length / Math.max(Math.floor(width / Math.max(...widths)), 1));
 }
 
 /**
@@ -87,11 +109,10 @@ function extent(panels, range, isRt) {
 }
 
 /**
- * `panels` have a `name` and `rows` of `{date, isForecast, values, text, reported, today}`, with five levels in
- * `values`. Without a `height`, the picture is as tall as it needs.
+ * `panels` have a `name`, `shownAs` and `rows` of `{date, isForecast, values, text, reported, today}`, with five
+ * levels in `values`. Without a `height`, the picture is as tall as it needs.
  */
-export function slide(shown, width, height) {
-  const { title, subtitle, notes, panels, hasForecast, isRt, isShared, tickformat, range } = shown;
+export function slide({ title, subtitle, notes, panels, isRt, isShared, tickformat, range }, width, height) {
   const size = height ? 17 : width < 500 ? 12 : 13;
   const [left, right] = [4.4 * size, 1.5 * size];
   const indent = height ? 16 : 0;
@@ -103,7 +124,9 @@ export function slide(shown, width, height) {
   const columns = width < 640 ? 1 : Math.min(panels.length, panels.length === 4 ? 2 : 3);
   const rows = Math.ceil(panels.length / columns);
   const isGrid = panels.length > 1;
-  const legend = (width < 640 ? 5.2 : hasForecast && width < 900 ? 3.9 : 2.6) * size;
+  const drawn = panels.map((panel) => traces(panel, isRt));
+  const toList = new Set(drawn.flat().flatMap((trace) => (trace.showlegend === false ? [] : trace.name)));
+  const legend = (1 + 1.6 * legendLines([...toList], width - left - right, size)) * size;
   const [top, bottom] = [indent + head.height + sub.height + legend, 3.2 * size + foot.height + indent];
   const plot = height ? height - top - bottom : isGrid ? 230 * rows : width < 500 ? 240 : 380;
   const [across, down, heading] = [left / (width - left - right), (3.4 * size) / plot, (isGrid * 1.8 * size) / plot];
@@ -122,8 +145,6 @@ export function slide(shown, width, height) {
       { ...foot.note, x: 0, xshift: indent - left, y: 0, yanchor: "bottom", yshift: indent - bottom },
     ],
   };
-  const listed = new Set();
-  const isNew = ({ name }) => !listed.has(name) && Boolean(listed.add(name));
   const data = panels.flatMap((panel, n) => {
     const [id, column, row] = [n ? n + 1 : "", n % columns, Math.floor(n / columns)];
     const [wide, tall] = [(1 + across) / columns, (1 + down) / rows];
@@ -131,7 +152,7 @@ export function slide(shown, width, height) {
     const ys = [Math.max(1 - (row + 1) * tall + down, 0), 1 - row * tall - heading];
     const axis = { ...AXIS, automargin: false };
     layout[`xaxis${id}`] = { ...axis, type: "date", domain: xs, anchor: `y${id}`, fixedrange: false, tickangle: 0 };
-    layout[`yaxis${id}`] = { ...axis, domain: ys, anchor: `x${id}`, tickformat, hoverformat: tickformat ?? ",.4~r" };
+    layout[`yaxis${id}`] = { ...axis, domain: ys, anchor: `x${id}`, tickformat };
     Object.assign(layout[`xaxis${id}`], n ? { matches: "x" } : { range }, {
       nticks: Math.floor(width / columns / (6 * size)),
     });
@@ -174,12 +195,12 @@ export function slide(shown, width, height) {
         yanchor: "bottom",
       });
     }
-    return traces(panel, isRt).map((trace) => ({
+    return drawn[n].map((trace) => ({
       legendgroup: trace.name,
       ...trace,
       xaxis: `x${id}`,
       yaxis: `y${id}`,
-      showlegend: trace.showlegend ?? isNew(trace),
+      showlegend: toList.delete(trace.name), // true only the first time
     }));
   });
   return { data, layout };

@@ -1,5 +1,7 @@
 """Forecasts and the settled past, in the functions, their plots and the commands."""
 
+import io
+import subprocess
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +12,7 @@ from pandas.testing import assert_frame_equal
 import lagcast
 from lagcast.core.quantiles import LEVELS, normal_scores
 from tests.harness.data import frame
+from tests.harness.processes import LAGCAST
 
 DAILY = lagcast.simulate(series=2, days=70, max_lag=20, skipped=0)
 ASKED = {"target_lag": 14, "method": "ladder"}
@@ -98,3 +101,23 @@ def test_a_plot_draws_all_after_the_newest_report_as_a_forecast_that_cannot_squa
     assert (lines["median"].get_linestyle(), lines["Forecast"].get_linestyle()) == ("-", "--")
     rest = max(np.nanmax(lines["reported"].get_ydata()), series.quantiles.max())
     assert rest < panel.get_ylim()[1] < 2 * rest < wide.max()
+
+
+def test_a_backtest_scores_forecasts_apart_and_its_command_prints_and_writes_them(tmp_path):
+    DAILY.to_frame().to_csv(path := tmp_path / "cases.csv", index=False)
+    plain, longer = (lagcast.backtest(path, dates=["2024-02-15"], ahead=days, past=20, **ASKED) for days in (0, 3))
+    assert_frame_equal(longer.scores("lag"), plain.scores("lag"))
+    scores = longer.scores("horizon")
+    assert scores.cells.to_dict() == {1: 2, 2: 2, 3: 2}
+    verdict = f"was {scores.wis.mean():.4g}, against {scores.baseline_wis.mean():.4g} for a flat baseline"
+    assert (verdict in repr(longer), longer._repr_html_().count("<table"), "flat" in repr(plain)) == (True, 2, False)
+    assert longer.plot().axes[2].lines[1].get_ydata().tolist() == scores.baseline_wis.tolist()
+
+    flags = f"--dates 2024-02-15 --target-lag 14 --method ladder --ahead 3 --past 20 --out {tmp_path / 'out.csv'}"
+    done = subprocess.run([LAGCAST, "backtest", path, *flags.split()], capture_output=True, text=True, check=True)
+    printed = pd.read_csv(io.StringIO(done.stdout.split("\n\n")[1]), sep=r"\s+", index_col="horizon")
+    assert_frame_equal(printed, scores, check_dtype=False, rtol=1e-3)
+    assert verdict in done.stderr
+    written = frame((tmp_path / "out.csv").read_text())
+    assert_frame_equal(written, as_in_a_file(longer.to_frame()), check_dtype=False)
+    assert (written.lag.min(), written.lag.max()) == (-3, 20)

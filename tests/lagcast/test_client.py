@@ -18,13 +18,25 @@ def test_it_pushes_waits_reads_and_undoes(embedded, monkeypatch):
     with lagcast.Client(embedded.url, key="k") as client:
         with pytest.raises(NotFound, match=r'client.set_signal\("cases"\)'):
             client.push("cases", history)
-        client.set_signal("cases", target_lag=14, methods=["ladder"])
+        client.set_signal("cases", target_lag=14, methods=["ladder"], ahead=3)
         client.push("cases", history)
         monkeypatch.setattr(module, "POLL_SECONDS", 0.2)
         local, remote = lagcast.nowcast(history, target_lag=14, method="ladder"), client.nowcast("cases")
         pd.testing.assert_frame_equal(remote.to_frame(), expected := local.to_frame())
         pd.testing.assert_frame_equal(remote.samples(5, seed=1), local.samples(5, seed=1))
         pd.testing.assert_frame_equal(remote.trend().to_frame(), local.trend().to_frame())
+        asked = {"ahead": 5, "past": "all"}  # further than is kept ready
+        ours, theirs = (
+            lagcast.nowcast(history, target_lag=14, method="ladder", **asked),
+            client.nowcast("cases", **asked),
+        )
+        for table in (lagcast.Nowcast.to_frame, lagcast.Nowcast.summary, lambda result: result.samples(3)):
+            pd.testing.assert_frame_equal(table(theirs), table(ours))
+        assert client.scores("cases", "horizon").empty
+        client.nowcast("cases", as_of="2024-02-15")
+        replayed = lagcast.backtest(history, dates=["2024-02-15"], target_lag=14, method="ladder", ahead=3)
+        for by in (None, "lag", "series", "horizon"):
+            pd.testing.assert_frame_equal(client.scores("cases", by), replayed.scores(by), check_like=True)
         assert client.set_places("cases", pd.DataFrame({"location": ["01", "02"], "name": ["A", "B"]})).places == 2
         assert client.places("cases").name.tolist() == ["A", "B"]
 

@@ -1,10 +1,10 @@
 // How past nowcasts and forecasters did, and the state of the models.
 
 import { computed, get, send } from "../api.js";
-import { BLUE, ORANGE, chart, line, loadPlotly } from "../charts.js";
+import { BLUE, GREEN, ORANGE, chart, line, loadPlotly } from "../charts.js";
 import { chosenSeries, methodChoice, seriesChoice, windowChoice } from "../choices.js";
-import { button, card, controls, empty, figures, h, notice, panel, quiet, table } from "../dom.js";
-import { ago, dateText, days, number, percent, toDay, wholePeriods } from "../format.js";
+import { button, card, controls, details, empty, figures, h, notice, panel, quiet, table } from "../dom.js";
+import { ago, counted, dateText, days, number, percent, toDay, wholePeriods } from "../format.js";
 import { here } from "../place.js";
 
 export function trust(signal, chooser) {
@@ -51,17 +51,18 @@ function verdict({ wis, uncorrected_error: uncorrected }) {
     : "There was nothing to correct: no report was revised";
 }
 
+const total = (rows, part) => rows.reduce((sum, row) => sum + row.cells * part(row), 0);
+const mean = (rows, name) => total(rows, (row) => row[name]) / total(rows, () => 1);
+
 /** Mean scores for each whole period of lag, since releases of weeks and months fall on scattered days. */
 function byPeriod(rows, cadence) {
   const periods = Map.groupBy(rows, (row) => wholePeriods(row.lag, cadence));
-  const total = (some, part) => some.reduce((sum, row) => sum + row.cells * part(row), 0);
-  const mean = (some, name) => total(some, (row) => row[name]) / total(some, () => 1);
   return { lags: [...periods.keys()], by: (name) => [...periods.values()].map((some) => mean(some, name)) };
 }
 
 async function scores(query, { cadence }, turn, onReplay) {
   const [found] = await Promise.all([get("scores", query, turn.signal), loadPlotly()]);
-  const [{ overall, by_lag: rows, nowcasts, served, replayed } = {}] = found.methods;
+  const [{ overall, by_lag: rows, by_horizon: horizons, nowcasts, served, replayed } = {}] = found.methods;
   const replay = ({ target }) =>
     send("POST", "replay", {
       signal: query.signal,
@@ -82,23 +83,9 @@ async function scores(query, { cadence }, turn, onReplay) {
   }
 
   const { lags, by } = byPeriod(rows, cadence);
-  const xaxis = { title: { text: `Lag in ${cadence}s` } };
-  const aims = [0.5, 0.95].map((y) => ({
-    type: "line",
-    xref: "paper",
-    x0: 0,
-    x1: 1,
-    y0: y,
-    y1: y,
-    line: { width: 1, dash: "dot" },
-  }));
   const errors = [
     line("Nowcast (WIS)", lags, by("wis"), BLUE),
     line("Uncorrected", lags, by("uncorrected_error"), ORANGE, { dash: "dot" }),
-  ];
-  const coverage = [
-    line("95% interval", lags, by("cover_95"), BLUE),
-    line("50% interval", lags, by("cover_50"), BLUE, { dash: "dash" }),
   ];
   return [
     card(
@@ -117,15 +104,66 @@ async function scores(query, { cadence }, turn, onReplay) {
       }),
       offer,
     ),
-    h(
-      "div",
-      { class: "pair" },
-      card("Error by lag", chart("Error by lag", errors, { xaxis, yaxis: { hoverformat: ".3~r" } })),
-      card(
-        "Coverage by lag",
-        chart("Coverage by lag", coverage, { xaxis, yaxis: { tickformat: ".0%", range: [0, 1.03] }, shapes: aims }),
+    errorAndCoverage("by lag", `Lag in ${cadence}s`, errors, by),
+    horizons.length > 0 && forecastScores(horizons, cadence),
+  ];
+}
+
+/** The first of the `errors` is Lagcast's own, and `by(name)` gives a score at each of its positions. */
+function errorAndCoverage(what, axis, errors, by) {
+  const [{ x, line: own }] = errors;
+  const xaxis = { title: { text: axis }, dtick: x.at(-1) - x[0] < 6 ? 1 : undefined };
+  const shapes = [0.5, 0.95].map((y) => ({
+    type: "line",
+    xref: "paper",
+    x0: 0,
+    x1: 1,
+    y0: y,
+    y1: y,
+    line: { width: 1, dash: "dot" },
+  }));
+  const coverage = [
+    line("95% interval", x, by("cover_95"), own.color),
+    line("50% interval", x, by("cover_50"), own.color, { dash: "dash" }),
+  ];
+  const visible = (trace) => (x.length > 1 ? trace : { ...trace, mode: "lines+markers" });
+  const titled = (title, lines, layout) => card(title, chart(title, lines.map(visible), { xaxis, ...layout }));
+  return h(
+    "div",
+    { class: "pair" },
+    titled(`Error ${what}`, errors, { yaxis: { hoverformat: ".3~r" } }),
+    titled(`Coverage ${what}`, coverage, { yaxis: { tickformat: ".0%", range: [0, 1.03] }, shapes }),
+  );
+}
+
+function forecastVerdict(wis, flat) {
+  if (wis < 0.95 * flat) return `The forecasts' error was ${percent(1 - wis / flat)} lower than a flat baseline's`;
+  if (wis <= 1.05 * flat) return "The forecasts erred about as much as a flat baseline";
+  return `The forecasts' error was ${flat ? `${percent(wis / flat - 1)} ` : ""}higher than a flat baseline's`;
+}
+
+function forecastScores(rows, cadence) {
+  const by = (name) => rows.map((row) => row[name]);
+  const errors = [
+    line("Forecast (WIS)", by("horizon"), by("wis"), GREEN),
+    line("Flat baseline", by("horizon"), by("baseline_wis"), ORANGE, { dash: "dot" }),
+  ];
+  const headers = ["Horizon", "Values scored", "WIS", "Flat baseline", "In the 50% interval", "In the 95% interval"];
+  const cells = rows.map((row) => [
+    counted(row.horizon, cadence),
+    ...[row.cells, row.wis, row.baseline_wis].map(number),
+    ...[row.cover_50, row.cover_95].map(percent),
+  ]);
+  return [
+    card(
+      forecastVerdict(mean(rows, "wis"), mean(rows, "baseline_wis")),
+      quiet(
+        "Dates after a series' newest report are forecasts, and the scores above leave them out. " +
+          "The baseline expects no change from the same corrected series.",
       ),
+      details("The numbers", table("Forecast scores by horizon", headers, cells)),
     ),
+    errorAndCoverage("of the forecasts, by horizon", `Horizon in ${cadence}s after the newest report`, errors, by),
   ];
 }
 

@@ -127,7 +127,7 @@ def test_from_the_overview_to_the_fastest_rising_place_and_a_saved_picture(page,
     words = words_of(saved(page, "SVG"))
     for text in (f"Simulated cases: {fastest['name']}", "Cases in 7 days", "simulator", "as of 23 Nov 2025", median):
         assert text in words
-    assert frame(saved(page, "CSV").decode())["q0.5"].tolist() == traces(page)["Nowcast"]
+    assert frame(saved(page, "CSV").decode()).query("estimate == 'nowcast'")["q0.5"].tolist() == traces(page)["Nowcast"]
     page.get_by_label("Show").select_option("rate")
     expect(page.locator(".chart")).to_contain_text(f"2025: {rate} (")
     page.get_by_label("Show").select_option("rt")
@@ -170,6 +170,36 @@ def test_the_chart_draws_the_api_s_numbers_side_by_side_and_the_slider_replays_h
     assert len(lines) >= 4
 
 
+def test_a_forecast_that_was_kept_ready_is_told_from_the_nowcast_wherever_it_is_shown(page, demo):
+    query = "signal=simulated-cases&location=02&past=91&ahead=14&quantiles=0.5&format=csv&wait=170"
+    served = frame(demo.client.get(f"/nowcast?{query}").text)
+    with page.expect_response(re.compile(r"/nowcast\?")) as asked:
+        page.goto(f"{CASES}&location=02&by=day")
+    assert (asked.value.status, "ahead=14&" in asked.value.url) == (200, True)
+    assert traces(page)["Forecast"] == served.query("lag <= 0").value.tolist()
+    expect(page.locator(".legend").first).to_contain_text("Forecast")
+    expect(page.get_by_role("img", name="Forecast for 7 Dec 2025")).to_be_visible()
+    assert frame(saved(page, "CSV").decode()).estimate.tolist() == 92 * ["nowcast"] + 14 * ["forecast"]
+    page.get_by_text("The numbers").click()
+    expect(page.get_by_role("cell", name="Forecast", exact=True)).to_have_count(14)
+    for date, word, other in (("2025-11-23", "Nowcast", "Forecast"), ("2025-11-24", "Forecast", "Nowcast")):
+        page.evaluate(f"Plotly.Fx.hover(document.querySelector('.js-plotly-plot'), {{xval: Date.parse('{date}')}})")
+        expect(page.locator(".hoverlayer")).to_contain_text(f"{word}: ")
+        assert other not in page.locator(".hoverlayer").text_content()
+
+    wide = page.evaluate("""async () => {
+        const rows = [
+            { date: "2025-01-01", isForecast: false, values: [80, 90, 95, 98, 100] },
+            { date: "2025-01-02", isForecast: true, values: [1, 50, 95, 900, 90000] },
+        ];
+        const { slide } = await import("/static/slide.js");
+        return slide({ title: "", subtitle: "", notes: [], panels: [{ rows }] }, 900);
+    }""")
+    assert 100 < wide["layout"]["yaxis"]["range"][1] < 200
+    assert [shape["x0"] for shape in wide["layout"]["shapes"]] == ["2025-01-01"]
+    assert [trace["line"]["dash"] for trace in wide["data"] if trace["name"] == "Forecast"] == ["dash"]
+
+
 @pytest.mark.parametrize("width", [1200, 360])
 def test_each_view_fits_the_screen_and_has_no_serious_fault_of_accessibility(page, demo, width):
     demo.client.post("/replay?signal=simulated-weekly-admissions&start=2025-07-30&end=2025-08-06&wait=200")
@@ -177,7 +207,7 @@ def test_each_view_fits_the_screen_and_has_no_serious_fault_of_accessibility(pag
     page.goto("/?signal=simulated-weekly-admissions")
     for view, text, charts in (
         ("Backfill", "first report holds", 2),
-        ("Trust", "Correcting has helped", 2),
+        ("Trust", "Correcting has helped", 4),
         ("Add data", "Nothing is stored until you confirm", 0),
         ("Manage", "with a shape", 0),
         ("Chart", "Admissions in each week", 1),
@@ -188,6 +218,10 @@ def test_each_view_fits_the_screen_and_has_no_serious_fault_of_accessibility(pag
         expect(page.locator(".js-plotly-plot")).to_have_count(charts)
         assert serious_faults(page) == []
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+        if view == "Trust":
+            [scores] = demo.client.get("/scores?signal=simulated-weekly-admissions").json()["methods"]
+            drawn = page.evaluate("document.querySelectorAll('.js-plotly-plot')[2].data.map((trace) => trace.y)")
+            assert drawn == [[row[name] for row in scores["by_horizon"]] for name in ("wis", "baseline_wis")]
     page.go_back()
     expect(page.get_by_role("slider")).to_be_visible()
 
