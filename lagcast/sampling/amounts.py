@@ -25,6 +25,17 @@ def means(nowcast: SeriesNowcast) -> Floats:
     return np.concatenate([nowcast.basis.settled, nowcast.quantiles @ MASS]) * sizes(nowcast)[1]
 
 
+def volume(nowcast: SeriesNowcast) -> float:
+    return float(np.abs(means(nowcast)).sum())
+
+
+def of_part(array: Floats, part: SeriesNowcast, whole: SeriesNowcast) -> Floats:
+    """A part's array on its total's dates. Its forecast counts only towards the total's, so that it changes no row."""
+    wanted = dates(whole)
+    aligned, is_unseen = on(array, dates(part), wanted), part.is_forecast(wanted) & ~whole.is_forecast(wanted)
+    return np.where(is_unseen, 0, aligned.T).T if is_unseen.any() else aligned
+
+
 def on(array: Floats, known: Ints, wanted: Ints, otherwise: float = 0) -> Floats:
     """An array with a row for each `known` date, reindexed to the `wanted` dates."""
     if np.array_equal(known, wanted):

@@ -89,13 +89,13 @@ class Copula:
         """(dates, paths) standard normal, after the origin: the start, the course since, and each date's noise."""
         origin = int(self.settings.periods(onward.origin))
         at = self.settings.periods(dates) - origin - 1  # h - 1
-        rows, local = int(at[-1]) + 1, nowcast.basis.dependence.local
+        rows, local, common = int(at[-1]) + 1, nowcast.basis.dependence.local, float(onward.common)
         shocks = self._shocks(origin, rows, *nowcast.key)
         if local:
             shocks = (1 - local) ** 0.5 * shocks + local**0.5 * self._shocks(origin, rows, nowcast.key.location)
         if (origin, rows) not in self.common_shocks:
             self.common_shocks[origin, rows] = self._shocks(origin, rows)
-        shocks = (1 - onward.common) ** 0.5 * shocks + onward.common**0.5 * self.common_shocks[origin, rows]
+        shocks = (1 - common) ** 0.5 * shocks + common**0.5 * self.common_shocks[origin, rows]
         course = persistent_walk(shocks, PERSISTENCE[self.settings.cadence])[at]
         shares = np.column_stack([onward.shares[at], np.maximum(1 - onward.shares[at].sum(axis=1), 0)])
         of_start, of_course, of_noise = np.sqrt(shares, dtype=np.float32).T[..., None]

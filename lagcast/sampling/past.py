@@ -53,10 +53,20 @@ def with_past(nowcast: SeriesNowcast, settled: Settled) -> SeriesNowcast:
 
 
 def open_weeks(nowcast: SeriesNowcast, paths: Floats, settings: Settings) -> Floats:
-    """(R, LEVELS) of the open dates' amounts, summed over the week up to each. `paths` are those of the open dates."""
-    sizes = amounts.sizes(nowcast)[1, len(nowcast.basis.settled) :, None]
-    running = np.vstack([np.zeros(paths.shape[1]), (sizes * paths).cumsum(axis=0)])
-    sums = running[1:] - running[np.searchsorted(nowcast.references, nowcast.references - WEEK + 1)]
+    """(R, LEVELS) of the open dates' amounts, summed over the week up to each. `paths` are those of the open dates.
+
+    A week that ends on one of the nowcast's own rows leaves out any gaps that a merged forecast has filled.
+    """
+    drawn = amounts.sizes(nowcast)[1, len(nowcast.basis.settled) :, None] * paths
+    first = np.searchsorted(nowcast.references, nowcast.references - WEEK + 1)
+
+    def weekly_sums(daily: Floats) -> Floats:
+        running = np.vstack([np.zeros(paths.shape[1]), daily.cumsum(axis=0)])
+        return running[1:] - running[first]
+
+    sums, is_forecast = weekly_sums(drawn), nowcast.is_forecast(nowcast.references)[:, None]
+    if is_forecast.any():
+        sums = np.where(is_forecast, sums, weekly_sums(drawn * ~is_forecast))
     return trend.sample_quantiles(sums, settings.kind == "count")
 
 
@@ -72,6 +82,7 @@ def by_week(nowcast: SeriesNowcast, weeks: Floats, settled: Settled, settings: S
         daily[dates - dates[0] + WEEK - 1] = np.append(of_settled, np.nan_to_num(of_open))
         return rolling_sum(daily, WEEK)[dates - dates[0]]
 
+    is_forecast = nowcast.is_forecast(dates)
     reported_sizes, expected_sizes = amounts.sizes(nowcast)[:, len(nowcast.basis.settled) :]
     reported = weekly_sums(parts[:, 0], nowcast.reported * reported_sizes)
     quantiles = np.vstack([np.zeros((len(parts), weeks.shape[1])), weeks])
@@ -79,12 +90,14 @@ def by_week(nowcast: SeriesNowcast, weeks: Floats, settled: Settled, settings: S
     if settings.kind != "count":
         settled_sizes = parts[:, 1] if settings.kind == "fraction" else np.ones(len(parts))
         reported = divide(reported, weekly_sums(settled_sizes, reported_sizes * np.isfinite(nowcast.reported)))
-        quantiles = divide(quantiles, weekly_sums(settled_sizes, expected_sizes)[:, None], 0)
+        of_rows = weekly_sums(settled_sizes, expected_sizes * ~is_forecast[len(parts) :])
+        sizes = np.where(is_forecast, weekly_sums(settled_sizes, expected_sizes), of_rows)
+        quantiles = divide(quantiles, sizes[:, None], 0)
         quantiles = np.minimum(quantiles, 1) if settings.kind == "fraction" else quantiles
     is_reported = np.append(np.ones(len(parts), bool), np.isfinite(nowcast.reported))
     quantiles = significant(quantiles, DIGITS)
     if nowcast.trend and nowcast.trend.quantiles is not None:  # so that the two agree to the last digit
-        is_reported |= dates <= (nowcast.trend.end or 0)
+        is_reported |= (dates <= (nowcast.trend.end or 0)) & ~is_forecast
         quantiles[dates == nowcast.trend.end] = nowcast.trend.quantiles[0]
         reported[dates == nowcast.trend.end] = nowcast.trend.reported[0]
     reported = np.where(is_reported & np.isfinite(reported), significant(np.nan_to_num(reported), DIGITS), np.nan)

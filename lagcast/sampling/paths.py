@@ -103,10 +103,10 @@ class Paths:
     def _summed(self, whole: SeriesNowcast) -> Floats:
         """The parts and the remainder, which errs as the total's own nowcast does, in proportion to its share."""
         assert whole.total
-        dates, expected = amounts.dates(whole), whole.total.rest[:, None]
-        parts = np.zeros((len(dates), self.copula.count))
+        expected = whole.total.rest[:, None]
+        parts = np.zeros((len(amounts.dates(whole)), self.copula.count))
         for part in whole.total.parts:
-            parts += amounts.on(self._amounts(part), amounts.dates(self.nowcasts[part]), dates)
+            parts += amounts.of_part(self._amounts(part), self.nowcasts[part], whole)
         if whole.own is None or not (expected.any() or whole.total.remainder):
             return parts
         own = self._drawn(whole.own)

@@ -14,12 +14,17 @@ from lagcast.sampling import amounts
 def reconciled_division(
     whole: SeriesNowcast, drawn: Floats, second: Sequence[tuple[SeriesNowcast, Floats]], kind: Kind
 ) -> Floats:
-    """(adjusted parts, dates, paths) on the total's dates. NaN where the parts cannot be compared with it."""
+    """(adjusted parts, dates, paths) on the total's dates. NaN where the parts cannot be compared with it.
+
+    A part's row is not moved to suit the total's forecast, nor its forecast to suit the total's row.
+    """
     assert whole.total
     adjustable = [(part, paths) for part, paths in second if part.key in whole.total.adjusted]
+    dates = amounts.dates(whole)
+    is_held = np.array([part.is_forecast(dates) != whole.is_forecast(dates) for part, _ in adjustable])[..., None]
 
     def aligned(part: SeriesNowcast, array: Floats) -> Floats:
-        return amounts.on(array, amounts.dates(part), amounts.dates(whole))
+        return amounts.of_part(array, part, whole)
 
     if kind == "fraction":  # The two divisions may expect different denominators, so it is the shares that must agree.
         size = sum(aligned(part, amounts.sizes(part)[1]) for part, _ in second)
@@ -27,11 +32,14 @@ def reconciled_division(
     fixed = sum(aligned(part, paths) for part, paths in second if part.key not in whole.total.adjusted)
     wanted = drawn - whole.total.second_rest[:, None] - fixed
     margins = np.array([aligned(part, _margins(part.own or part)) for part, _ in adjustable])
-    shares = covariance_shares(margins, np.sqrt([part.basis.dependence.common for part, _ in adjustable])[:, None])
     parts = np.array([aligned(part, paths) for part, paths in adjustable])
+    if is_held.any():
+        wanted, margins, parts = wanted - (parts * is_held).sum(axis=0), margins * ~is_held, parts * ~is_held
+    shares = covariance_shares(margins, np.sqrt([part.basis.dependence.common for part, _ in adjustable])[:, None])
     moved = distribute(parts, wanted, shares[..., None], margins[..., :1], kind != "value")
-    # Rounding the running sum makes each count whole, and keeps their total.
-    return np.diff(np.round(moved.cumsum(axis=0)), axis=0, prepend=0) if kind == "count" else moved
+    if kind == "count":  # Rounding the running sum makes each count whole, and keeps their total.
+        moved = np.diff(np.round(moved.cumsum(axis=0)), axis=0, prepend=0)
+    return np.where(is_held, np.nan, moved) if is_held.any() else moved
 
 
 def _margins(nowcast: SeriesNowcast) -> Floats:

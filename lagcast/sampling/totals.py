@@ -16,6 +16,7 @@ from lagcast.core.results.nowcast import Flag, SeriesNowcast, Verdict
 from lagcast.core.signal import SeriesKey, Settings, Totals
 from lagcast.sampling import amounts, hierarchy, past, trend
 from lagcast.sampling.paths import SUMMARY_SAMPLES, Paths
+from lagcast.sampling.totals_ahead import Extender
 
 MATERIAL_REMAINDER = 0.05  # A remainder of this share has a course that only the total's own nowcast has seen.
 EXACT_REMAINDER = 0.005  # Two divisions whose remainders are below this share are taken to hold the same cases.
@@ -31,19 +32,29 @@ def reconciled(
     if not hierarchy.applies(settings, bool(parents)):
         return list(nowcasts)
     planner = _Planner({nowcast.key: nowcast for nowcast in nowcasts}, settings)
-    for key, division in hierarchy.divisions(list(planner.nowcasts), settings.totals or Totals(), parents).items():
+    divisions = hierarchy.divisions(list(planner.nowcasts), settings.totals or Totals(), parents)
+    for key, division in divisions.items():
         planner.add(key, division)
-    paths, last_report = Paths(planner.nowcasts, settings, as_of, SUMMARY_SAMPLES), trend.median_last_report(nowcasts)
-    is_daily = trend.week_span(settings, window)[0] == past.WEEK
+    reach = [int(nowcast.forecast.references.max(initial=as_of + 1)) for nowcast in nowcasts if nowcast.forecast]
+    last = max(reach, default=as_of)
+    for key in divisions if reach else ():
+        Extender(planner.nowcasts, planner.means, settings.kind, last, MATERIAL_REMAINDER).add(key)
+    paths = Paths(planner.nowcasts, settings, as_of, SUMMARY_SAMPLES, ahead=last - as_of)
+    last_report, is_daily = trend.median_last_report(nowcasts), trend.week_span(settings, window)[0] == past.WEEK
 
     def read_off_paths(nowcast: SeriesNowcast) -> SeriesNowcast:
         if nowcast.total is None or not (nowcast.total.parts or nowcast.total.fitted_to):
             return nowcast
-        drawn = paths.with_settled(nowcast.key)
-        open_paths = drawn[len(nowcast.basis.settled) :]
+        merged, drawn = paths.nowcasts[nowcast.key], paths.with_settled(nowcast.key)
+        open_paths, is_forecast = drawn[len(nowcast.basis.settled) :], merged.is_forecast(merged.references)
         quantiles = significant(np.sort(open_paths)[:, (LEVELS * SUMMARY_SAMPLES).astype(int)], DIGITS)
-        weeks = past.open_weeks(nowcast, open_paths, settings) if is_daily else None
-        nowcast = replace(nowcast, quantiles=quantiles, total=replace(nowcast.total, weeks=weeks))
+        weeks = past.open_weeks(merged, open_paths, settings) if is_daily else None
+        total = replace(nowcast.total, weeks=None if weeks is None else weeks[~is_forecast])
+        forecast = nowcast.forecast and replace(
+            nowcast.forecast, quantiles=quantiles[is_forecast], weeks=None if weeks is None else weeks[is_forecast]
+        )
+        nowcast = replace(nowcast, quantiles=quantiles[~is_forecast], total=total, forecast=forecast)
+        drawn = drawn[~merged.is_forecast(amounts.dates(merged))]
         return replace(nowcast, trend=trend.of(nowcast, drawn, settings, window, last_report))
 
     return [read_off_paths(planner.nowcasts[key]) for key in sorted(planner.nowcasts)]
@@ -65,8 +76,8 @@ class _PartSums:
 
     @property
     def is_corrected(self) -> bool:
-        uncorrected = sum(_volume(part) for part in self.parts if not part.verdict.is_corrected)
-        return uncorrected <= EXACT_REMAINDER * sum(map(_volume, self.parts))
+        uncorrected = sum(amounts.volume(part) for part in self.parts if not part.verdict.is_corrected)
+        return uncorrected <= EXACT_REMAINDER * sum(map(amounts.volume, self.parts))
 
 
 class _Planner:
@@ -173,13 +184,9 @@ def _difference(whole: Floats, parts: Floats) -> Floats:
     return np.where(np.isclose(whole, parts, rtol=1e-9, atol=0), 0, np.nan_to_num(whole - np.nan_to_num(parts)))
 
 
-def _volume(nowcast: SeriesNowcast) -> float:
-    return float(np.abs(amounts.means(nowcast)).sum())
-
-
 def _the_total_among(parts: list[SeriesNowcast]) -> SeriesNowcast | None:
     """A misspelt total would be derived from the real one and its parts, and count every case twice."""
-    largest = max(parts, key=_volume)
+    largest = max(parts, key=amounts.volume)
     dates, own = amounts.dates(largest), np.nan_to_num(amounts.reported(largest))
     summed = sum(amounts.on(np.nan_to_num(amounts.reported(part)), amounts.dates(part), dates) for part in parts)
     has_evidence = len(parts) > 2 and np.count_nonzero(own) > 3
@@ -188,7 +195,7 @@ def _the_total_among(parts: list[SeriesNowcast]) -> SeriesNowcast | None:
 
 def _inherited(parts: list[SeriesNowcast]) -> tuple[Verdict, tuple[Flag, ...]]:
     """The worst status, and each flag, that parts with `INHERITED_SHARE` of the volume have."""
-    volumes = np.array(list(map(_volume, parts))) + 1e-12
+    volumes = np.array(list(map(amounts.volume, parts))) + 1e-12
 
     def is_material(which: list[bool]) -> bool:
         return bool(volumes[which].sum() >= INHERITED_SHARE * volumes.sum())

@@ -7,7 +7,7 @@ from lagcast.core.quantiles import LEVELS, MEDIAN
 from lagcast.core.results.joint import Dependence
 from lagcast.core.results.nowcast import Flag, Verdict
 from lagcast.core.signal import Settings
-from lagcast.sampling import totals
+from lagcast.sampling import amounts, totals
 from lagcast.sampling.paths import Paths
 from tests.harness.triangles import close
 from tests.lagcast.sampling.handmade import COUNT, NAN, by_key, key, keys, series
@@ -240,7 +240,7 @@ def test_a_part_is_taken_for_the_total_only_on_good_evidence(others, largest, is
 
 
 def test_a_part_s_volume_is_the_sum_of_its_absolute_means():
-    assert totals._volume(series("a", [-3, 4], settled=[5])) == pytest.approx(12)
+    assert amounts.volume(series("a", [-3, 4], settled=[5])) == pytest.approx(12)
 
 
 @pytest.mark.parametrize(("failed", "status"), [(9, "cold_start"), (11, "failed")])
