@@ -270,8 +270,8 @@ class Client:
         query = {"signal": signal, "method": method or self.signal(signal).settings["methods"][0], "window": window}
         query |= {"start": _iso(start, "start"), "end": _iso(end, "end"), "location": location, "stratum": stratum}
         field, index = SCORES[by]
-        rows = next(iter(self.connection.json("GET", "/scores", query)["methods"]), {}).get(field)
-        if not rows:
+        methods = self.connection.json("GET", "/scores", query)["methods"]
+        if not (rows := methods and methods[0].get(field)):
             return pd.DataFrame()
         return pd.DataFrame(rows).set_index(index) if index else pd.DataFrame([rows], [0 if by else "all"])
 

@@ -60,6 +60,15 @@ def test_the_past_and_the_forecast_are_the_service_s(light_service, kind, cadenc
         assert_frame_equal(as_in_a_file(table), frame(light_service.computed(**asked, **more)), check_dtype=False)
 
 
+def test_a_hub_s_file_has_the_horizons_that_ahead_reaches():
+    asked = ASKED | {"round": "2024-03-10", "horizons": [0, 2], "quantiles": 0.5}
+    rows = lagcast.submission(DAILY, ahead=2, **asked).to_frame()
+    ours = lagcast.nowcast(DAILY, ahead=2, quantiles=0.5, **ASKED).to_frame().query("lag in (0, -2)")
+    assert (rows.horizon.tolist(), rows.value.tolist()) == ([0, 2, 0, 2], ours.value.round().tolist())
+    with pytest.raises(lagcast.LagcastError, match="keyword `ahead`"):
+        lagcast.submission(DAILY, ahead=1, **asked)
+
+
 def test_the_past_is_what_stood_then_whatever_was_published_later():
     rows, asked = DAILY.to_frame(), {"target_lag": 7, "method": "uncorrected", "window": 3, "past": "all"}
     older = rows[:1].assign(reference_date=pd.Timestamp("2023-12-01"), report_date=pd.Timestamp("2024-03-05"))

@@ -33,7 +33,8 @@ def test_it_pushes_waits_reads_and_undoes(embedded, monkeypatch):
         for table in (lagcast.Nowcast.to_frame, lagcast.Nowcast.summary, lambda result: result.samples(3)):
             pd.testing.assert_frame_equal(table(theirs), table(ours))
         assert client.scores("cases", "horizon").empty
-        client.nowcast("cases", as_of="2024-02-15")
+        one_day = {"signal": "cases", "start": "2024-02-15", "end": "2024-02-15", "wait": 50}
+        client.connection.json("POST", "/replay", one_day)
         replayed = lagcast.backtest(history, dates=["2024-02-15"], target_lag=14, method="ladder", ahead=3)
         for by in (None, "lag", "series", "horizon"):
             pd.testing.assert_frame_equal(client.scores("cases", by), replayed.scores(by), check_like=True)

@@ -154,7 +154,7 @@ def test_the_chart_draws_the_api_s_numbers_side_by_side_and_the_slider_replays_h
 
     page.get_by_role("button", name="How did it do").click()
     expect(page.locator(".chart")).to_contain_text("Data as of 24 Sep")
-    standing = demo.client.get("/history?signal=simulated-cases&location=02&format=csv&as_of=2025-11-23&end=2025-09-24")
+    standing = demo.client.get("/history?signal=simulated-cases&location=02&format=csv&as_of=2025-11-23&end=2025-10-08")
     assert traces(page)["As reported today"][-1] == frame(standing.text).value.iloc[-1]
     page.get_by_label("Compare with").select_option(label="South")
     page.get_by_role("button", name="Add").click()
@@ -193,7 +193,7 @@ def test_a_forecast_that_was_kept_ready_is_told_from_the_nowcast_wherever_it_is_
             { date: "2025-01-02", isForecast: true, values: [1, 50, 95, 900, 90000] },
         ];
         const { slide } = await import("/static/slide.js");
-        return slide({ title: "", subtitle: "", notes: [], panels: [{ rows }] }, 900);
+        return slide({ title: "", subtitle: "", notes: [], panels: [{ rows }], isRt: false }, 900);
     }""")
     assert 100 < wide["layout"]["yaxis"]["range"][1] < 200
     assert [shape["x0"] for shape in wide["layout"]["shapes"]] == ["2025-01-01"]
