@@ -18,11 +18,6 @@ RESTORED = {
     "lost-by-snapshot": "a,all,2024-01-02,2024-01-11,",
     "lost-blank": "a,all,2024-01-02,2024-01-11,",
 }
-OUTDATED_SINCE_0_2 = [  # `auto` and `ladder` are fitted again, and their nowcasts are served as stale until then.
-    *(f"/nowcast?signal={name}" for name in ("weekly", "weekly&as_of=2024-05-02", "mapped", "put-back")),
-    "/trend?signal=mapped",
-    "/leaderboard?signal=weekly",
-]
 
 
 def restore(release, url, folder):
@@ -50,9 +45,9 @@ def restore(release, url, folder):
     return answers
 
 
-def is_refitted(url):
-    """The methods have changed since, so their stored nowcasts are served as stale until new ones are made."""
-    return url.startswith(("/nowcast?signal=weekly", "/leaderboard"))
+def outdated(url, answer):
+    """Every method has changed since, so all but the record is served as stale until new nowcasts are made."""
+    return answer if "version=" in url or "served=" in url else answer.replace('"stale":false', '"stale":true')
 
 
 def within(new, old):
@@ -92,8 +87,7 @@ def test_a_database_of_version_0_1_opens_whole_and_then_takes_pushes_and_undos(d
     with Service(database_url) as service:
         for url, old in answers.items():
             if not any(name in url for name in (*RESTORED, "/refined")):
-                expected = old.replace('"stale":false', '"stale":true') if is_refitted(url) else old
-                assert_answered_as_before(service, url, expected)
+                assert_answered_as_before(service, url, outdated(url, old))
         for name, row in RESTORED.items():
             old = answers[f"/history?signal={name}&format=csv"].splitlines()[1:]
             assert row not in old
@@ -128,14 +122,10 @@ def test_a_database_of_version_0_2_opens_whole_and_gets_over_that_release_s_faul
     with Service(database_url) as service:
         answers["/nowcast?signal=put-back"] = answers["/nowcast?signal=put-back&version=2"]  # the last on its record
         for url, old in answers.items():
-            expected = old.replace('"stale":false', '"stale":true') if url in OUTDATED_SINCE_0_2 else old
-            if url != "/models":
-                assert_answered_as_before(service, url, expected)
+            if not url.startswith(("/models", "/refined")):  # Both are made again.
+                assert_answered_as_before(service, url, outdated(url, old))
         models, released = service.get("/models").json()["items"], json.loads(answers["/models"])["items"]
-        is_current = [model["method"] not in ("auto", "ladder") and model["standing"] for model in released]
-        assert within(models, released) == [
-            model | {"standing": standing} for model, standing in zip(released, is_current, strict=True)
-        ]
+        assert within(models, released) == [model | {"standing": False} for model in released]
 
         runner.sweep(service.runtime)  # It finds the models that must be fitted again.
         service.work()
