@@ -229,7 +229,7 @@ def _forecast_fans(panel: Any, forecasts: Sequence[SeriesNowcast]) -> None:
     low, high = held[np.isfinite(held)].min(), held[np.isfinite(held)].max()
     for series in forecasts:
         _fan(panel, series, GREEN, "--", "Forecast", "Forecast, {} interval")
-    if room := FORECAST_ROOM * max(high - low, abs(high) / 2):
+    if room := FORECAST_ROOM * (high - low):
         bottom, top = panel.get_ylim()
         panel.set_ylim(max(bottom, low - room), min(top, high + room))
 
