@@ -78,8 +78,8 @@ class MethodScores(BaseModel):
     by_lag: list[LagScore]
     by_series: list[SeriesScore]
     unreported: list[LagScore] = Field(description="Dates that had no report yet, which the other scores leave out.")
-    by_horizon: list[HorizonScore] = Field(description="Dates after the newest report, with the forecasts kept ready.")
     trend: TrendScore | None
+    by_horizon: list[HorizonScore] = Field([], description="Dates after the newest report, as far as was kept ready.")
 
 
 class Scores(BaseModel):

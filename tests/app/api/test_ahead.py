@@ -41,7 +41,7 @@ def reach(answer):
 
 
 def test_what_is_kept_ready_is_a_look_up_and_changes_no_other_answer(service):
-    loaded(loaded(service, ahead=10), "plain")
+    loaded(loaded(service, methods=["ladder"], ahead=10), "plain", methods=["ladder"])
     jobs = service.read("/jobs")
     for options in ({}, {"samples": 5}, {"weekly": True, "past": 20}):
         with statements(service) as run:
@@ -70,7 +70,7 @@ def test_readers_who_ask_for_more_share_one_nowcast_that_changes_nothing_else(se
     assert [reach(service.read("/nowcast", ahead=days)) for days in (4, 20, 56)] == [4, 20, 56]
     assert service.read("/nowcast", ahead=56, end=iso(DAYS[-2] + 3)) == kept == service.read("/nowcast", ahead=3)
     assert [new["kind"] for new in service.read("/jobs")["items"] if new["id"] > job] == ["totals", "predict"]
-    assert others() == before
+    assert (others(), service.get(f"/jobs/{job}").json()["arguments"]["on_record"]) == (before, False)
     assert service.read("/nowcast", ahead=3, served=True) == kept
     assert "looked 3 days ahead" in service.read("/nowcast", ahead=4, served=True, status=404)["detail"]
     assert "at most 56 days" in service.read("/nowcast", ahead=57, status=422)["remedy"]
