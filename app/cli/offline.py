@@ -31,8 +31,6 @@ def nowcast(
     signal: options.Signal = None,
     window: options.Window = 1,
     method: options.Method = "auto",
-    ahead: options.Ahead = 0,
-    past: options.Past = None,
     quantiles: options.Quantiles = None,
     format: Annotated[Literal["csv", "parquet", "hubverse", "hubverse_parquet"], Option()] = "csv",
     out: Annotated[Path | None, Option(help="A file, or a folder for a hub's file. Default: standard output.")] = None,
@@ -41,6 +39,8 @@ def nowcast(
     seed: options.Seed = 0,
     places: options.Places = None,
     tasks: Annotated[Path | None, Option(exists=True, dir_okay=False, help="The hub's tasks.json.")] = None,
+    ahead: options.Ahead = 0,
+    past: options.Past = None,
 ) -> None:
     """Nowcast one file."""
     hub, is_parquet = options.given(context, HubOptions), format.endswith("parquet") or disk.is_parquet(out)
@@ -101,8 +101,6 @@ def backtest(
     signal: options.Signal = None,
     window: options.Window = 1,
     method: options.Method = "auto",
-    ahead: options.Ahead = 0,
-    past: options.Past = None,
     quantiles: options.Quantiles = None,
     out: Annotated[Path | None, Option(help="Write every nowcast to this CSV or .parquet file.")] = None,
     plot: options.Plot = None,
@@ -113,6 +111,8 @@ def backtest(
     samples: options.Samples = None,
     seed: options.Seed = 0,
     places: options.Places = None,
+    ahead: options.Ahead = 0,
+    past: options.Past = None,
 ) -> None:
     """Replay each vintage as the service would have seen it, and print scores by lag, and by horizon."""
     plots.check(plot)
