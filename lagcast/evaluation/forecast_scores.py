@@ -39,7 +39,7 @@ def totals(targets: "Targets", as_of: int, nowcasts: Sequence[SeriesNowcast]) ->
 
 def means(sums: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """Mean scores from any number of `totals`. `relative_wis` is over the baseline's, and NaN if that is 0."""
-    none = pd.DataFrame(index=pd.Index([], np.int64, name="horizon"), columns=["cells", *SUMMED], dtype=float)
+    none = pd.DataFrame(index=pd.RangeIndex(0, name="horizon"), columns=["cells", *SUMMED], dtype=float)
     total = pd.concat([part for part in sums if len(part)] or [none]).groupby(level=0).sum()
     table = total[list(SUMMED)].div(total["cells"], axis=0)
     table.insert(0, "cells", total["cells"].astype(int))

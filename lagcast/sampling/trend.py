@@ -53,7 +53,10 @@ def with_trends(nowcasts: Sequence[SeriesNowcast], settings: Settings, window: i
         extended = nowcast.with_settled()
         stop = _after_last(_is_reported(extended.references, extended.reported, last_report))
         first = max(len(extended.references), stop + MAX_PERIODS_BEHIND[settings.cadence]) - periods
-        paths = copula.draw(extended.between(extended.references[first] if first > 0 else None, None))
+        dates, read = extended.references[max(first, 0) :], extended.references[max(first, 0) : stop]
+        paths = np.zeros((len(dates), SUMMARY_SAMPLES))
+        if len(read):
+            paths[: len(read)] = copula.draw(extended.between(read[0], read[-1]))
         return replace(nowcast, trend=of(nowcast, paths, settings, window, last_report))
 
     return [with_trend(nowcast) for nowcast in nowcasts]
