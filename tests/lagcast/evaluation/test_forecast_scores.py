@@ -46,7 +46,7 @@ def test_horizons_count_from_each_series_newest_report_and_the_baseline_knows_on
     first = (0, 0, 0, 10), (0, 7, 7, 14), (0, 7, 17, 99), (0, 14, 14, 5), (0, 21, 21, 20), (0, 28, 28, 30)
     second = (1, 7, 7, 40), (1, 14, 17, 50), (1, 21, 21, 60)
     targets = targets_of(*first, *second, last=32, cadence="week")  # The target of day 28 is not in.
-    a = forecasting(series("a", [12], reported=[5], dates=[14]), [21, 28], [19, 0])
+    a = forecasting(series("a", [12], reported=[5], dates=[14]), [7, 21, 28], [0, 19, 0])  # Day 7 is a gap.
     b = forecasting(series("b", [40, 47], reported=[40, NAN], dates=[7, 14]), [21], [65])
     unscored = series("N", [1, 1], reported=[1, NAN], dates=[7, 14]), series("b", [1], reported=[NAN], dates=[14])
     table = forecast_scores.means([forecast_scores.totals(targets, 16, part) for part in ([a], [b], unscored)])

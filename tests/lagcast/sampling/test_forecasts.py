@@ -71,9 +71,10 @@ def test_series_and_strata_share_the_course_of_each_date_whatever_their_origins(
     options = {"dependence": Dependence(0, 0.5, WHITE, WHITE), "shares": (0, 0.8), "common": 0.4}
     ax, ay, bx = (draw(standard(name, [7], [14, 21, 28], **options), WEEKLY) for name in ("a/x", "a/y", "b/x"))
     assert np.corrcoef([ax[3], ay[3], bx[3]])[0, 1:] == close([0.8 * (0.4 + 0.6 * 0.5), 0.8 * 0.4], abs=0.03)
-    behind, ahead = (standard("a", [day], range(day + 7, 29, 7), shares=(0, 1), common=1) for day in (7, 21))
-    third_step = 0.75**0.5 / 5.5**0.5  # The shock's part in a walk of three steps, whose variance is 5.5.
-    assert np.corrcoef(draw(behind, WEEKLY)[-1], draw(ahead, WEEKLY)[-1])[0, 1] == pytest.approx(third_step, abs=0.03)
+    drawn = [draw(standard("a", [day], range(day + 7, 29, 7), shares=(0, 1), common=1), WEEKLY) for day in (7, 14, 21)]
+    last_shock = (0.75 / np.array([3, 5.5])) ** 0.5  # Walks of two and three steps have those variances.
+    shared = [np.corrcoef(drawn[0][h], drawn[h - 1][1])[0, 1] for h in (2, 3)]
+    assert shared == close(last_shock, abs=0.03)
 
 
 def test_a_date_s_draws_depend_neither_on_ahead_nor_on_the_other_series():
@@ -167,6 +168,22 @@ def test_a_small_remainder_goes_on_in_proportion_and_a_material_one_by_the_total
     whole = forecasting(part("N", "count", size), [21, 22], [size, own], 5)
     merged = reconciled("count", a, whole)[0][key("N")].with_forecast(22)
     assert merged.quantiles[-3:] @ MASS == close([size, size, expected], abs=0.6)
+
+
+def test_a_remainder_that_is_material_only_on_the_newest_date_goes_on_from_there():
+    whole = series("N", [100] * 9 + [130], dates=range(11, 21))
+    whole = forecasting(replace(whole.between(12, None), basis=part("N", "count", 100).basis), [21], [135])
+    result, _ = reconciled("count", part("a", "count", 100), whole)
+    assert result[key("N")].total.remainder < totals.MATERIAL_REMAINDER
+    assert result[key("N")].forecast.quantiles @ MASS == close([135], abs=1)
+
+
+def test_a_remainder_is_what_a_part_that_is_itself_a_total_leaves_as_it_is_served():
+    """The state's own nowcast says 900, but it is served as its parts' 300."""
+    state = replace(part("S", "value", 900), reported=np.full(9, 300.0), basis=part("S", "value", 300).basis)
+    parts = [part(name, "value", size) for name, size in (("a", 100), ("b", 200), ("c", 400))]
+    result, _ = reconciled("value", *parts, state, part("N", "value", 1000, range(12, 19)))
+    assert result[key("N")].forecast.rest[:2] == close([300, 300])
 
 
 @pytest.mark.parametrize(("size", "share"), [(102, 0.304), (150, 0.5)])
