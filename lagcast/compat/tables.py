@@ -89,7 +89,7 @@ MOVED_MODULES: dict[str, str] = {
     "lagcast.formats.tidying": "lagcast.formats.reading.tidying",
     "lagcast.formats.timing": "lagcast.formats.reading.timing",
     "lagcast.formats.trends": "lagcast.formats.writing.trends",
-    "lagcast.methods.ahead": "lagcast.pipeline.extrapolation",
+    "lagcast.methods.ahead": "lagcast.curve.projection",
     "lagcast.methods.auto.analogues": "lagcast.methods.auto.quantile_forest",
     "lagcast.methods.auto.arrivals": "lagcast.methods.auto.negative_binomial",
     "lagcast.methods.auto.weights": "lagcast.calibration.stacking",
@@ -209,12 +209,6 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
     },
     "lagcast.formats.dates": {"MONTHS": "lagcast.formats.cells.periods:MONTHS"},
     "lagcast.formats.forecasts": {"Entry": "ModelOutput"},
-    "lagcast.methods.ahead": {
-        "UNPUBLISHED": "lagcast.methods.base:UNPUBLISHED_COUNT",
-        "REMEMBERED": "HISTORY_PERIODS",
-        "WIDEST": "MAX_TYPICAL_CHANGE",
-        "carried_forward": "seasonal_naive",
-    },
     "lagcast.methods.auto": {
         "HANDICAP": "lagcast.methods.auto.regression:HANDICAP",
         "LEVELS": "lagcast.methods.auto.regression:TRIAL_LEVELS",
@@ -271,7 +265,6 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
         "Checks": "Retrospective",
     },
     "lagcast.methods.doubts": {
-        "RESUMES": "RESUMPTION_CHANCE",
         "REMOTE": "NEGLIGIBLE_CHANCE",
         "LOW": "LOW_REPORT_SHARE",
         "OUTER": "IS_OUTER",
@@ -508,13 +501,17 @@ RETIRED: dict[str, dict[str, str]] = {
     "lagcast.formats.hubverse": {"Export": "lagcast.formats.hubs.hubverse.Export"},
     "lagcast.formats.roles": {"pairs": "lagcast.formats.pairs.parsed"},
     "lagcast.messages": {"OPTION": "lagcast.messages.NAMED_OPTION", "PAIRS": "lagcast.messages.PAIR_LIST"},
-    "lagcast.methods.ahead": {"SHAPE": "lagcast.pipeline.extrapolation.CHANGE_SCALE"},
+    "lagcast.methods.ahead": dict.fromkeys(
+        ("UNPUBLISHED", "REMEMBERED", "WEEKLY_CHANGE", "PRIOR_PERIODS", "WIDEST", "SHAPE", "carried_forward"),
+        "lagcast.curve.projection.project",
+    ),
     "lagcast.methods.auto": {
         "PRIOR": "lagcast.methods.auto.weighting.PRIOR_WEIGHTS",
         "stand_in": "lagcast.methods.auto.weighting.proxy_target",
     },
     "lagcast.methods.auto.members": {"Members": "lagcast.methods.auto.members.Ensemble"},
     "lagcast.methods.doubts": {
+        "RESUMES": "lagcast.pipeline.forecasting.continued",
         "allowed_for": "lagcast.pipeline.stages.STAGES",
         "Predict": "lagcast.pipeline.context.Context.predict",
     },

@@ -77,3 +77,29 @@ def nan_quantile(values: Floats, level: float, axis: int = -1) -> Floats:
 
 def rolling_sum(x: Floats, span: int) -> Floats:
     return np.lib.stride_tricks.sliding_window_view(x, span, axis=0).sum(axis=-1)
+
+
+def shifted(values: Floats, steps: int) -> Floats:
+    """Along the last axis, each place gets the value from that many before it, or NaN. Negative `steps` look ahead."""
+    result, kept = np.full(values.shape, np.nan), max(values.shape[-1] - abs(steps), 0)
+    if steps >= 0:
+        result[..., values.shape[-1] - kept :] = values[..., :kept]
+    else:
+        result[..., :kept] = values[..., values.shape[-1] - kept :]
+    return result
+
+
+def last_true(is_true: Bools) -> Ints:
+    """(...) the last position along the last axis that is true, or -1."""
+    return np.asarray(np.where(is_true, np.arange(is_true.shape[-1]), -1).max(axis=-1, initial=-1))
+
+
+def carried_forward(values: Floats) -> Floats:
+    """Along the last axis, with each NaN replaced by the last value before it."""
+    source = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(values.shape[-1])), axis=-1)
+    return np.take_along_axis(values, source, axis=-1)
+
+
+def nan_mean(values: Floats, axis: int = -1) -> Floats:
+    """Of those that are not NaN, and NaN if all are. NumPy's own warns of that."""
+    return divide(filled(values).sum(axis), np.isfinite(values).sum(axis))

@@ -11,6 +11,9 @@ from lagcast.core.clock import Clock
 from lagcast.core.revisions.history import History
 from lagcast.core.signal import SeriesKey, Settings
 
+STRAY_GAPS = 0.01  # of the dates. So few that were skipped are mishaps, and no way of saying zero.
+REPORTED_SHARE = 0.2  # of the dates. Until so many have had a report by some lag, that lag is too early for one.
+
 
 @dataclass(frozen=True)
 class Triangle:
@@ -139,6 +142,29 @@ class Triangle:
         """(S, R) the open dates that are nowcast: those with a report, and for a count all that have begun."""
         has_begun = (self.open_lags >= 0) & (self.settings.kind == "count")
         return self.has_report | has_begun
+
+    @cached_property
+    def leaves_out_zeros(self) -> bool:
+        """Whether a count has no row while it is zero, as in a table that was tallied from cases.
+
+        Such a table often has a date while it lacks the one before, and it seldom states a zero.
+        """
+        if self.settings.kind != "count":
+            return False
+        is_absent, step = np.isnan(self.parts[0]), self.settings.step
+        has_begun = (~is_absent.all(axis=2)).cumsum(axis=1)[:, :-1] > 0
+        skipped = ((is_absent[:, :-1, step:] & ~is_absent[:, 1:, :-step]).any(axis=2) & has_begun).sum()
+        return bool(skipped > max((self.parts[0] == 0).any(axis=2).sum(), STRAY_GAPS * has_begun.sum()))
+
+    @cached_property
+    def absence_is_zero(self) -> Bools:
+        """(K,) the lags at which a count with no report is zero so far. At the others, it has not been published."""
+        if not self.leaves_out_zeros:
+            return np.zeros(len(self.lags), bool)
+        has_report = np.isfinite(self.parts[0]).any(axis=0)
+        could_have = self.observed.any(axis=0) & has_report.any(axis=1, keepdims=True)
+        share = divide((has_report & could_have).sum(axis=0), could_have.sum(axis=0), 0)
+        return np.logical_or.accumulate(share >= REPORTED_SHARE) & (self.lags >= 0)
 
     def open_diagonal(self, array: Floats) -> Floats:
         """(..., R) what a (..., T, K) array holds today for the open reference dates."""

@@ -4,7 +4,7 @@ Shapes use S series, R open dates, and the 23 `LEVELS`. docs/developing.md shows
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,8 +13,6 @@ from numpy.typing import NDArray
 from lagcast.core.arrays import Floats, Ints
 from lagcast.core.signal import SeriesKey, Settings
 from lagcast.core.triangle import Triangle
-
-UNPUBLISHED_COUNT = 10  # A count of this size with no report has not been published. A smaller one may be zero so far.
 
 
 @dataclass(frozen=True)
@@ -30,6 +28,11 @@ class Model:
         """The arrays whose names start with `name.`, for a method that is made of others."""
         own = {key.removeprefix(f"{name}."): array for key, array in self.arrays.items() if key.startswith(f"{name}.")}
         return Model(self.series, own)
+
+    def without(self, name: str) -> "Model":
+        return replace(
+            self, arrays={key: array for key, array in self.arrays.items() if not key.startswith(f"{name}.")}
+        )
 
     def positions(self, series: Sequence[SeriesKey]) -> Ints:
         """Where each series lies in this model's arrays, or -1 if it is newer than the fit."""

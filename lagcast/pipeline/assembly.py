@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagcast.core.arrays import Floats
 from lagcast.core.results.nowcast import SeriesNowcast, Verdict
 from lagcast.core.triangle import Triangle
 from lagcast.methods.base import Model, Prediction
 from lagcast.pipeline import basis
 from lagcast.pipeline.context import Context
+from lagcast.pipeline.forecasting import Continued
 from lagcast.pipeline.task import Task
 from lagcast.sampling import trend
 
@@ -31,8 +31,8 @@ def verdicts(
     return list(map(verdict, range(len(triangle.series))))
 
 
-def by_series(quantiles: Floats, context: Context, task: Task, model: Model, as_of: int) -> list[SeriesNowcast]:
-    """Each with its flags, what its sample paths need, and its trend."""
+def by_series(continued: Continued, context: Context, task: Task, model: Model, as_of: int) -> list[SeriesNowcast]:
+    """Each with its flags, what its sample paths need, its trend and its forecast."""
     triangle, trained = context.triangle, set(model.series)
     bases = basis.of_block(triangle, task.window, model, triangle.has_row)
     reported = np.where(triangle.has_report, context.reported, np.nan)
@@ -43,15 +43,15 @@ def by_series(quantiles: Floats, context: Context, task: Task, model: Model, as_
             trained_through=task.cutoff(as_of) if key in trained and context.verdicts[s].is_corrected else None,
             references=triangle.references[triangle.open][rows],
             reported=reported[s, rows],
-            quantiles=quantiles[s, rows],
+            quantiles=continued.quantiles[s, rows],
             flags=context.anomalies.flags[s],
-            basis=bases[s],
+            basis=replace(bases[s], onward=continued.onward[s]),
+            forecast=basis.with_denominators(continued.forecasts[s], bases[s], task.settings),
         )
         for s, (key, rows) in enumerate(zip(triangle.series, triangle.has_row, strict=True))
     ]
     if task.settings.months:
         nowcasts = [_by_the_calendar(nowcast, task, as_of) for nowcast in nowcasts]
-    nowcasts = [_interim(nowcast, task, as_of) for nowcast in nowcasts]
     return trend.with_trends(nowcasts, task.settings, task.window, as_of)
 
 
@@ -72,27 +72,3 @@ def _by_the_calendar(nowcast: SeriesNowcast, task: Task, as_of: int) -> SeriesNo
         verdict = verdict._replace(reason=reason)
     first_open = as_of - settings.target_lag + 1
     return replace(nowcast, verdict=verdict, basis=basis, references=dates).between(first_open, None)
-
-
-def _interim(nowcast: SeriesNowcast, task: Task, as_of: int) -> SeriesNowcast:
-    """INTERIM, for the branches only: a random walk in the shape of the real forecast."""
-    from lagcast.core.quantiles import LEVELS, MEDIAN, normal_scores
-    from lagcast.core.results.joint import Onward
-    from lagcast.core.results.nowcast import Forecast
-
-    settings, known = task.settings, np.flatnonzero(np.isfinite(nowcast.reported))
-    if not len(known):
-        return nowcast
-    origin, row = int(nowcast.references[known[-1]]), nowcast.quantiles[known[-1]]
-    dates = settings.dates(origin, as_of - settings.target_lag + 1, as_of + settings.ahead)
-    steps = np.arange(1, (dates > origin).sum() + 1)
-    shares = np.column_stack([0.3 / steps, 0.9 - 0.3 / steps]).round(3)
-    basis = replace(nowcast.basis, onward=Onward(origin, shares, 0.4) if len(steps) else None)
-    if not settings.ahead:
-        return replace(nowcast, basis=basis)
-    dates = np.setdiff1d(dates, nowcast.references)
-    weeks = np.maximum(np.abs(dates - origin) / max(settings.step, 7), 0.5)
-    quantiles = np.sort(row[MEDIAN] * np.exp(0.2 * np.sqrt(weeks)[:, None] * normal_scores(LEVELS)))
-    quantiles = {"count": np.round(quantiles), "fraction": np.minimum(quantiles, 1)}.get(settings.kind, quantiles)
-    sizes = None if basis.denominators is None else np.full(len(dates), basis.denominators[1, -1])
-    return replace(nowcast, basis=basis, forecast=Forecast(dates, quantiles, sizes))

@@ -1,9 +1,13 @@
 """What a nowcast keeps, so that paths, totals and trends never need the history again."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, divide, filled
 from lagcast.core.results.joint import Basis, Dependence
+from lagcast.core.results.nowcast import Forecast
+from lagcast.core.signal import Settings
 from lagcast.core.triangle import Triangle
 from lagcast.methods.base import Model
 from lagcast.sampling import trend
@@ -26,11 +30,20 @@ def of_block(triangle: Triangle, window: int, model: Model, has_row: Bools) -> l
             values[s, is_kept[s]],
             None if sizes is None else sizes[:, s, np.append(is_kept[s], has_row[s])],
         )
-        for s, dependence in enumerate(_dependence(model, triangle))
+        for s, dependence in enumerate(dependence_of(model, triangle))
     ]
 
 
-def _dependence(model: Model, triangle: Triangle) -> list[Dependence]:
+def with_denominators(forecast: Forecast | None, basis: Basis, settings: Settings) -> Forecast | None:
+    """A fraction is expected to go on with the mean denominator of its newest week. Totals weigh their parts by it."""
+    if forecast is None or basis.denominators is None:
+        return forecast
+    expected = basis.denominators[1]
+    newest = expected[expected > 0][-max(7 // settings.step, 1) :]
+    return replace(forecast, denominators=np.full(len(forecast.references), newest.mean() if len(newest) else 0.0))
+
+
+def dependence_of(model: Model, triangle: Triangle) -> list[Dependence]:
     """A series that is newer than the fit takes its block's mean."""
     if (learned := model.arrays.get("dependence")) is None:
         strata = np.unique([key.location for key in triangle.series], return_counts=True)[1]

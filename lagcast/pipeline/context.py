@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from lagcast.core.arrays import Floats
+from lagcast.core.arrays import Bools, Floats
 from lagcast.core.results.nowcast import Verdict
 from lagcast.core.triangle import Triangle
-from lagcast.pipeline.extrapolation import Curves
 
 if TYPE_CHECKING:
     from lagcast.anomalies.detection import Anomalies
+    from lagcast.pipeline.curves import Forecaster
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Context:
     method_quantiles: Floats  # (S, R, LEVELS) sorted, before any stage; NaN for a series that the method cannot serve
     verdicts: Sequence[Verdict]  # (S,)
     predict: Callable[[Triangle], Floats]  # the method's sorted quantiles for another triangle, such as an earlier one
+    forecaster: "Forecaster"
 
     @cached_property
     def reported(self) -> Floats:
@@ -29,7 +30,8 @@ class Context:
         return self.triangle.open_diagonal(self.triangle.summed(self.window).values)
 
     @cached_property
-    def curves(self) -> Curves:
-        """Each series' finished dates, followed by the method's nowcast."""
-        triangle = self.anomalies.at_face_value
-        return Curves(triangle, self.method_quantiles, self.window, triangle)
+    def is_published(self) -> Bools:
+        """(S, R) the dates that have a report, or whose lack of one says that the count is zero so far."""
+        triangle, is_active = self.triangle, self.anomalies.last_active_vintage == self.triangle.as_of
+        is_zero_so_far = triangle.absence_is_zero[triangle.open_lags - triangle.settings.min_lag]
+        return triangle.has_report | (is_zero_so_far & is_active[:, None])

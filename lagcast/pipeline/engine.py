@@ -15,13 +15,13 @@ from lagcast.core.revisions.history import History
 from lagcast.core.signal import SeriesKey
 from lagcast.core.triangle import Triangle
 from lagcast.methods.base import Model, Prediction
-from lagcast.pipeline import assembly
+from lagcast.pipeline import assembly, basis, forecasting
 from lagcast.pipeline.context import Context
 from lagcast.pipeline.isolation import isolated
 from lagcast.pipeline.stages import STAGES
 from lagcast.pipeline.task import Task
 
-if TYPE_CHECKING:  # It loads numba, which the API and most commands never need.
+if TYPE_CHECKING:  # This and the curves load numba, which the API and most commands never need.
     from lagcast.anomalies.detection import Anomalies
 
 
@@ -31,20 +31,28 @@ def nowcast(task: Task, model: Model, history: History, as_of: int) -> list[Seri
     triangle = task.triangle(history, as_of)
     if not triangle.series:
         return []
-    context = run_method(task, model, triangle, detect_anomalies(triangle))
+    context = run_method(task, model, history, as_of, triangle)
     quantiles = context.method_quantiles
     for stage, group in STAGES:
         if group in task.stage_groups:
             quantiles = stage(quantiles, context)
-    return assembly.by_series(quantiles, context, task, model, as_of)
+    return assembly.by_series(forecasting.continued(quantiles, context), context, task, model, as_of)
 
 
 def fit(task: Task, history: History, cutoff: int) -> Model:
-    """Fit one block. A series that breaks the fit is named in the model and left out of it."""
+    """Fit one block: the method, and the model of the curve."""
+    from lagcast.pipeline import curves
+
     triangle = task.triangle(history, cutoff)
-    method = task.spec.load()
     if not triangle.series:
         return Model()
+    model, curve = _fit_method(task, triangle), curves.fit(task, history, triangle, cutoff)
+    return replace(model, arrays=model.arrays | curve.arrays, summary=model.summary | curve.summary)
+
+
+def _fit_method(task: Task, triangle: Triangle) -> Model:
+    """A series that breaks the fit is named in the model and left out of it."""
+    method = task.spec.load()
     triangle = triangle if task.is_plain else detect_anomalies(triangle).clean
     fitted = isolated(lambda some: method.fit(some, task.window), triangle, f"The {task.method} fit")
     failures = {triangle.series[s]: reason for s, reason in fitted.failures.items()}
@@ -62,8 +70,13 @@ def detect_anomalies(triangle: Triangle) -> "Anomalies":
     return Anomalies.joined(triangle, isolated(Anomalies.of, triangle, "The search for odd data").parts)
 
 
-def run_method(task: Task, model: Model, triangle: Triangle, anomalies: "Anomalies") -> Context:
+def run_method(task: Task, model: Model, history: History, as_of: int, triangle: Triangle) -> Context:
     """The method's own quantiles, with all that the stages need to know besides."""
+    from lagcast.pipeline.curves import PART, Forecaster
+
+    anomalies, dependence = detect_anomalies(triangle), basis.dependence_of(model, triangle)
+    forecaster = Forecaster(task, history, as_of, triangle, model, anomalies.last_active_vintage, dependence)
+    model = model.without(PART)
     prediction, failures = _predict(task, model, triangle if task.is_plain else anomalies.at_face_value)
     return Context(
         triangle=triangle,
@@ -72,6 +85,7 @@ def run_method(task: Task, model: Model, triangle: Triangle, anomalies: "Anomali
         method_quantiles=np.sort(prediction.quantiles),
         verdicts=assembly.verdicts(task.method, model, triangle, prediction, failures),
         predict=lambda earlier: np.sort(_predict(task, model, earlier)[0].quantiles),
+        forecaster=forecaster,
     )
 
 

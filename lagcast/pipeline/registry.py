@@ -46,21 +46,21 @@ class MethodSpec:
 
 
 METHODS = {
-    "auto": MethodSpec("auto", version=4, plain_stages=EVERY_STAGE, dependence_from=None),
-    "quantile": MethodSpec("quantile", version=3),
-    "ladder": MethodSpec("ladder", version=4, plain_stages=EVERY_STAGE, dependence_from=None),
-    "forest": MethodSpec("forest", kinds=("count", "value"), version=2),
+    "auto": MethodSpec("auto", version=5, plain_stages=EVERY_STAGE, dependence_from=None),
+    "quantile": MethodSpec("quantile", version=4),
+    "ladder": MethodSpec("ladder", version=5, plain_stages=EVERY_STAGE, dependence_from=None),
+    "forest": MethodSpec("forest", kinds=("count", "value"), version=3),
     "b2f": MethodSpec(
         "b2f",
         queue="gpu",
         block_size=1500,
-        version=2,
+        version=3,
         reads_companions=True,
         packages=("torch", "torch_geometric"),
         copies=12,
         room=2**32,
     ),
-    "uncorrected": MethodSpec("uncorrected", stages=GUARDS_ONLY, dependence_from=None),
+    "uncorrected": MethodSpec("uncorrected", version=2, stages=GUARDS_ONLY, dependence_from=None),
 }
 
 

@@ -14,7 +14,6 @@ from lagcast.pipeline.registry import StageGroup
 Stage = Callable[[Floats, Context], Floats]
 
 STAGES: list[tuple[Stage, StageGroup]] = [
-    (adjustments.extrapolate_unreported, "adjustments"),
     (adjustments.allow_for_delay_shift, "adjustments"),
     (adjustments.allow_for_outage, "adjustments"),
     (adjustments.allow_for_reversal, "adjustments"),

@@ -19,7 +19,8 @@ from lagcast.methods.base import usual_memory
 from lagcast.pipeline import registry
 
 LOOKBACK = 14  # days that covariates reach behind a reference date
-CURVE_YEARS = {"day": 5, "week": 10, "month": 20, "quarter": 40}
+CURVE_YEARS = {"day": 5, "week": 10, "month": 20, "quarter": 40}  # that the model of the curve learns from
+RECENT_STEPS = 16  # finished weeks, months or quarters, that a forecast reads anew
 COMPANION_COPIES = 3  # of a companion's triangle, that a job holds
 
 
@@ -59,7 +60,12 @@ class Task:
     @property
     def days(self) -> int:
         """How far before a date the reference dates go that a fit or a nowcast on that date reads."""
-        return self.clock.span(self._reach(self.spec.load().memory(self.clock.inner))[0])
+        return max(self.clock.span(self._reach(self.spec.load().memory(self.clock.inner))[0]), self.recent_days)
+
+    @property
+    def recent_days(self) -> int:
+        """How far back a forecast reads. That overlaps with the older values, which its model keeps."""
+        return self.clock.span(self._reach(7 * RECENT_STEPS)[0]) + self.settings.retrain_days
 
     @property
     def curve_days(self) -> int:

@@ -19,7 +19,7 @@ LAYERS = [  # Each imports only from itself and from those after it. Those on on
     ["lagcast.formats"],
     ["lagcast.pipeline"],
     ["lagcast.methods"],
-    ["lagcast.sampling", "lagcast.anomalies", "lagcast.calibration"],
+    ["lagcast.sampling", "lagcast.anomalies", "lagcast.calibration", "lagcast.curve"],
     ["lagcast.numerics"],
     ["lagcast.core"],
 ]

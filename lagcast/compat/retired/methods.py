@@ -1,18 +1,14 @@
 """What `lagcast.methods` offered."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
 from lagcast.core.arrays import Floats, Ints
 from lagcast.core.bounds import Bounds
 from lagcast.core.offsets import offsets
-from lagcast.core.quantiles import LEVELS
 from lagcast.core.triangle import Triangle
 from lagcast.methods.auto import weighting
 from lagcast.methods.auto.features import Features
@@ -22,27 +18,10 @@ from lagcast.methods.ladder.calibration import Calibration
 from lagcast.methods.ladder.checkpoint import Checkpoint
 from lagcast.methods.ladder.record import TrackRecord
 from lagcast.numerics.scale import from_log
-from lagcast.pipeline import extrapolation
-from lagcast.pipeline.context import Context
-from lagcast.pipeline.stages import STAGES
-
-if TYPE_CHECKING:
-    from lagcast.anomalies.detection import Anomalies
 
 _MEMBERS = {"quantile_forest": "analogues", "ladder_by_forest": "ladder_by_analogues", "negative_binomial": "arrivals"}
 
 PRIOR = {_MEMBERS.get(name, name): weight for name, weight in weighting.PRIOR_WEIGHTS.items()}
-SHAPE = extrapolation.CHANGE_SCALE * stdtrit(extrapolation.CHANGE_DEGREES, LEVELS)
-Predict = Callable[[Triangle], Floats]
-
-
-def allowed_for(quantiles: Floats, odd: "Anomalies", window: int, predict: Predict) -> Floats:
-    quantiles = np.sort(quantiles)
-    context = Context(odd.at_face_value, window, odd, quantiles, [], lambda then: np.sort(predict(then)))
-    for stage, group in STAGES:
-        if group == "adjustments":
-            quantiles = stage(quantiles, context)
-    return quantiles
 
 
 def hindcast(triangle: Triangle, window: int, origin: int, t: Ints, k: Ints, levels: Floats) -> Floats:

@@ -6,7 +6,6 @@ import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, filled, in_quadrature
 from lagcast.core.triangle import Triangle
-from lagcast.methods.base import UNPUBLISHED_COUNT
 from lagcast.methods.ladder import bias_covariates, noise
 from lagcast.methods.ladder.checkpoint import Checkpoint
 from lagcast.methods.ladder.estimates import PointEstimates
@@ -79,9 +78,7 @@ class TrackRecord:
 def _is_correctable(triangle: Triangle, estimate: Floats, window: int) -> Bools:
     """Where a vintage had a report, or the lack of one that is a count of zero so far. The rest would be forecasts."""
     young = np.s_[..., : estimate.shape[2]]
-    has_begun = triangle.lags[young] >= 0
-    is_zero_so_far = (triangle.settings.kind == "count") & has_begun & (estimate < UNPUBLISHED_COUNT * window)
-    known = triangle.observed[young] & (np.isfinite(triangle.parts[0][young]) | is_zero_so_far)
+    known = triangle.observed[young] & (np.isfinite(triangle.parts[0][young]) | triangle.absence_is_zero[young])
     known[:, : window - 1] = False
     if triangle.settings.kind == "value":
         known &= triangle.values[young] != 0  # No factor takes a zero to its later value.

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from lagcast.pipeline.extrapolation import Curves, seasonal_naive
 from scipy.stats import t as student
 
 from lagcast.anomalies.detection import Anomalies
@@ -12,7 +13,6 @@ from lagcast.core.results.nowcast import Verdict
 from lagcast.core.signal import Settings
 from lagcast.pipeline import adjustments, guards
 from lagcast.pipeline.context import Context
-from lagcast.pipeline.extrapolation import Curves, seasonal_naive
 from tests.harness.triangles import TODAY, by_hand, certain, never_revised
 
 CHANGE = 1.1 * student.ppf(LEVELS, 5)
