@@ -12,6 +12,7 @@ COUNT_OFFSET = 2.0  # Below a few cases, a change is judged by its size and not 
 FEWEST_CASES = 0.3  # A run of zeros is taken to come from this rate, since it does not prove a rate of none.
 RELATIVE_NOISE = 0.04  # on the log scale, of a count that is too large for Poisson noise to matter
 PRIOR_DISPERSION = {True: 1.0, False: 0.1}  # of counts and of other values, until some have been seen
+LEAST_DISPERSION = 0.25  # of counts, over Poisson's. One that has never moved is still not certain to stay.
 PRIOR_VALUES = 10  # The dispersion of all series counts for this many of a series' own values.
 MEDIAN_OF_CHI_SQUARE = 0.455
 MANY_SERIES = 5  # from which their median move is no one series' own
@@ -51,7 +52,7 @@ class Noise:
         together = _pooled(np.maximum(together, prior / 1000), seen.sum(), prior, PRIOR_VALUES / 3)
         own = np.fmax(nan_quantile(ratios, 0.5) / MEDIAN_OF_CHI_SQUARE, together / 10)
         dispersion = np.where((size > 0).any(axis=1), _pooled(own, seen, together, PRIOR_VALUES), prior)
-        return cls(are_counts, unit.offset, dispersion[:, None])
+        return cls(are_counts, unit.offset, np.maximum(dispersion, LEAST_DISPERSION * are_counts)[:, None])
 
     def variance(self, size: Floats) -> Floats:
         """(S, ...) of values around that size."""

@@ -86,7 +86,9 @@ def _from_the_end(model: CurveModel, curves: Curves, dates: Ints) -> Projection:
     # Two independent errors reach a level together if each goes the root of its share of the way.
     errors = (deviation * np.sqrt(curve_share))[..., None] * skewed_scores(median - record[:, None])
     quantiles = on_dates(median[..., None] + errors + room_for(panel.undecided)[:, None])
-    quantiles = noise.added(quantiles, centre, np.sqrt(new_share * (1 - curve_share))[..., None] * SCORES)
+    noisy = noise.added(quantiles, centre, np.sqrt(new_share * (1 - curve_share))[..., None] * SCORES)
+    largest = np.fmax(np.fmax.reduce(np.abs(curves.values), axis=1, keepdims=True), LEAST_RECORD * noise.offset)
+    quantiles = slowed(noisy, np.maximum(np.abs(quantiles), largest[..., None]))  # Nor does noise blow up.
     shares = curve_share[..., None] * divide(np.stack([start, course], axis=-1) ** 2, deviation[..., None] ** 2, 0)
     return Projection(quantiles, filled(shares))
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from lagcast.core.arrays import Floats, are_whole, filled
 from lagcast.core.quantiles import LEVELS, MASS, MEDIAN
-from lagcast.core.triangle import Triangle
 from lagcast.pipeline.context import Context
 
 NEGLIGIBLE_CHANCE = 0.05  # No interval makes room for what is less likely.
@@ -20,12 +19,12 @@ def allow_for_delay_shift(quantiles: Floats, context: Context) -> Floats:
     from lagcast.anomalies.delay_shifts import RECENT_DATES  # It loads numba.
 
     triangle, forecaster, delay_ratio = context.triangle, context.forecaster, context.anomalies.delay_ratio
-    if not (has_slowed := delay_ratio > 1).any():
+    if not (has_slowed := delay_ratio > 1).any() or not len(triangle.open):
         return quantiles
     dates = forecaster.open_dates
     before_shift = forecaster.task.settings.shifted(dates[-1], -2 * RECENT_DATES[triangle.settings.cadence])
-    known = np.where(context.is_published[..., None], quantiles, np.nan)
-    former_level = forecaster.project(known, dates, until=np.where(has_slowed, before_shift, dates[-1])).quantiles
+    until = np.where(has_slowed, before_shift, dates[-1])
+    former_level = forecaster.project(context.known(quantiles), dates, until).quantiles
     former_level = np.minimum(former_level, quantiles * delay_ratio[:, None, None] ** 2)
     is_low = filled(context.reported) < LOW_REPORT_SHARE * former_level[..., MEDIAN]
     raised = np.maximum(quantiles, envelope(quantiles, former_level))
@@ -34,18 +33,17 @@ def allow_for_delay_shift(quantiles: Floats, context: Context) -> Floats:
 
 def allow_for_outage(quantiles: Floats, context: Context) -> Floats:
     """During an outage, mix in the nowcast from before it, by the chance that what is missing will be backfilled."""
-    triangle, anomalies, forecaster = context.triangle, context.anomalies, context.forecaster
-    last_active = anomalies.last_active_vintage
-    if not len(silent := np.flatnonzero(last_active < triangle.as_of)):
+    anomalies, forecaster = context.anomalies, context.forecaster
+    if not (is_silent := anomalies.last_active_vintage < context.triangle.as_of).any():
         return quantiles
-    result, before = quantiles.copy(), np.where(context.is_published[..., None], quantiles, np.nan)
-    for day in np.unique(last_active[silent]).tolist():
-        some = np.flatnonzero(last_active == day)
-        before[some] = _nowcast_before_outage(anomalies.clean.only(some).earlier(day), context)
+    result, before = (
+        quantiles.copy(),
+        np.where(is_silent[:, None, None], context.before_outage, context.known(quantiles)),
+    )
     if_backfilled = np.where(np.isnan(before), forecaster.project(before, forecaster.open_dates).quantiles, before)
     if_backfilled = np.where(np.isnan(if_backfilled), quantiles, if_backfilled)
-    for s in silent:
-        result[s] = mixture(quantiles[s], if_backfilled[s], np.full(len(triangle.open), anomalies.backfill_chance[s]))
+    for s in np.flatnonzero(is_silent):
+        result[s] = mixture(quantiles[s], if_backfilled[s], np.full(quantiles.shape[1], anomalies.backfill_chance[s]))
     return result
 
 
@@ -58,14 +56,6 @@ def round_counts(quantiles: Floats, context: Context) -> Floats:
     """If the method gave whole numbers, so do the adjustments."""
     is_whole = context.triangle.settings.kind == "count" and are_whole(context.method_quantiles)
     return np.round(quantiles) if is_whole else quantiles
-
-
-def _nowcast_before_outage(then: Triangle, context: Context) -> Floats:
-    """(S, R, LEVELS) for today's open dates, and NaN for those that had no report then."""
-    result = np.full((len(then.series), len(context.triangle.open), len(LEVELS)), np.nan)
-    if still_open := int((context.triangle.open < len(then.references)).sum()):
-        result[:, :still_open] = np.where(then.has_report[..., None], context.predict(then), np.nan)[:, -still_open:]
-    return result
 
 
 def mixture(first: Floats, second: Floats, chance: Floats) -> Floats:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from lagcast.core.arrays import Bools, Floats
 from lagcast.core.results.nowcast import Verdict
 from lagcast.core.triangle import Triangle
@@ -35,3 +37,26 @@ class Context:
         triangle, is_active = self.triangle, self.anomalies.last_active_vintage == self.triangle.as_of
         is_zero_so_far = triangle.absence_is_zero[triangle.open_lags - triangle.settings.min_lag]
         return triangle.has_report | (is_zero_so_far & is_active[:, None])
+
+    @cached_property
+    def before_outage(self) -> Floats:
+        """(S, R, LEVELS) the method's nowcast as of the last vintage before an outage that still lasts.
+
+        It is NaN for a series that has none, and for a date that had no report then.
+        """
+        triangle, last_active = self.triangle, self.anomalies.last_active_vintage
+        result = np.full(self.method_quantiles.shape, np.nan)
+        for day in np.unique(last_active[last_active < triangle.as_of]).tolist():
+            then = self.anomalies.clean.only(silent := np.flatnonzero(last_active == day)).earlier(day)
+            if still_open := int((triangle.open < len(then.references)).sum()):
+                nowcast = np.where(then.has_report[..., None], self.predict(then), np.nan)
+                result[silent, :still_open] = nowcast[:, -still_open:]
+        return result
+
+    def known(self, quantiles: Floats) -> Floats:
+        """What a forecast starts from: the published dates, and NaN for the rest.
+
+        The reports from before an outage have not aged since, so they keep the nowcast that they had then.
+        """
+        published = np.where(self.is_published[..., None], quantiles, np.nan)
+        return np.where(np.isnan(self.before_outage), published, self.before_outage)

@@ -1,5 +1,6 @@
 """Between a block and the model of its curves: what the model is fitted on, and what it forecasts from."""
 
+import json
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -34,7 +35,8 @@ def fit(task: Task, history: History, triangle: Triangle, day: int) -> Model:
         lambda some: CurveModel.fit(curves.only(everyone.positions(some.series)), mature), triangle, "The curve's fit"
     )
     positions, model = fits.parts[0] if len(fits.parts) == 1 else (np.arange(1), CurveModel.prior(1))
-    arrays = model._asdict() | {"series": np.array(triangle.series)[positions]}
+    names = json.dumps([triangle.series[s] for s in positions])  # The method's own model may have fewer series.
+    arrays = model._asdict() | {"series": np.frombuffer(names.encode(), np.uint8)}
     return Model(arrays={f"{PART}.{name}": array for name, array in arrays.items()}, summary={PART: model.summary()})
 
 
@@ -90,7 +92,7 @@ class Forecaster:
             self.stored if self.stored.part(PART).arrays else fit(self.task, self.history, self.triangle, self.as_of)
         )
         arrays = dict(stored.part(PART).arrays)
-        series = tuple(map(SeriesKey._make, arrays.pop("series").tolist()))
+        series = tuple(map(SeriesKey._make, json.loads(arrays.pop("series").tobytes())))
         return CurveModel(**arrays).only(Model(series).positions(self.triangle.series))
 
     @cached_property
@@ -100,8 +102,13 @@ class Forecaster:
 
     @cached_property
     def _reported(self) -> Curves:
-        days = np.array([self.triangle.day_of(vintage) for vintage in self.last_active])
-        return standing(self.task, self.history, self.triangle, days, self.as_of - self.task.recent_days)
+        """A series that is in an outage lacks the dates which were far from complete when that began."""
+        triangle, days = self.triangle, np.array(list(map(self.triangle.day_of, self.last_active.tolist())))
+        curves = standing(self.task, self.history, triangle, days, self.as_of - self.task.recent_days)
+        if (is_silent := self.last_active < triangle.as_of).any():
+            is_immature = self.task.clock.ticks(curves.dates) > self.last_active[:, None] - mature_lag(triangle)
+            curves.values[is_silent[:, None] & is_immature] = np.nan
+        return curves
 
     def project(self, quantiles: Floats, dates: Ints, until: Ints | None = None) -> Projection:
         """From the finished dates and the (S, R, LEVELS) nowcast, which is NaN where a date is unknown.

@@ -37,8 +37,9 @@ def continued(quantiles: Floats, context: Context) -> Continued:
 
     origins = last_true(is_published)
     first = min(int(origins.min()) + 1, int((is_row | is_extra).any(axis=0).argmax()))
-    known = np.where(context.is_published[..., None], quantiles, np.nan)
-    projected, shares = (_led_by_nan(part, first) for part in forecaster.project(known, dates[first:]))
+    projected, shares = (
+        _led_by_nan(part, first) for part in forecaster.project(context.known(quantiles), dates[first:])
+    )
     projected = _in_range(projected, context)
     is_finite = np.isfinite(projected).all(axis=2)
     is_row, is_extra, rows = is_row & is_finite, is_extra & is_finite, len(open_dates)

@@ -5,10 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from lagcast.anomalies.detection import Anomalies
 from lagcast.core.calendar import cutoff
 from lagcast.core.quantiles import LEVELS
+from lagcast.core.results.joint import Dependence
+from lagcast.core.revisions.history import History, Rows
 from lagcast.core.signal import SeriesKey, Settings
 from lagcast.core.triangle import Triangle
+from lagcast.methods.base import Model
+from lagcast.pipeline.context import Context
+from lagcast.pipeline.curves import Forecaster
+from lagcast.pipeline.task import Task
 
 MONDAY = 20_003  # 7 October 2024
 CADENCES = {1: "day", 7: "week"}
@@ -52,6 +59,23 @@ def by_hand(values, denominators=None, newest_lag=0, cadence="day", **settings):
 def never_revised(values, lags=20, **settings):
     """From (S, T) values."""
     return by_hand(np.array(values, float)[..., None].repeat(lags, axis=2), **settings)
+
+
+def history_of(triangle):
+    """With a row for each value in the triangle."""
+    s, t, k = np.nonzero(np.isfinite(triangle.parts[0]))
+    rows = Rows(s, triangle.references[t], triangle.reports[t, k], triangle.parts[:, s, t, k].T)
+    return History(triangle.series, triangle.first_report, triangle.vintages, int(triangle.references[0]), rows)
+
+
+def context_of(triangle, quantiles, window=1, predict=None, verdicts=(), **anomalies):
+    """What a stage is given. Its model of the curve is fitted on the triangle's own values."""
+    found = replace(Anomalies.none(triangle), **{name: np.array(array) for name, array in anomalies.items()})
+    task, dependence = Task(triangle.settings, "auto", window), [Dependence()] * len(triangle.series)
+    forecaster = Forecaster(
+        task, history_of(triangle), triangle.as_of, triangle, Model(), found.last_active_vintage, dependence
+    )
+    return Context(triangle, window, found, quantiles, verdicts, predict, forecaster)
 
 
 def certain(values):

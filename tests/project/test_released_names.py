@@ -156,7 +156,11 @@ def test_the_released_steps_of_a_nowcast_give_today_s_quantiles():
 
     adjusted = doubts.allowed_for(predict(odd.at_face_value), odd, 1, predict)
     assert not np.array_equal(adjusted[0], predict(odd.at_face_value)[0])
-    np.testing.assert_array_equal(adjusted[0], engine.nowcast(TASK, model, history, day)[0].quantiles)
+    today = engine.nowcast(TASK, model, history, day)[0]
+    has_report = np.isfinite(today.reported)
+    np.testing.assert_array_equal(adjusted[0, has_report], today.quantiles[has_report])
+    assert (adjusted[0, ~has_report, 0] == 0).all()  # The others are still carried forward, as they were.
+    np.testing.assert_allclose(adjusted[0, ~has_report, 11], today.quantiles[~has_report, 11], rtol=0.3)
 
 
 def test_a_released_carry_still_goes_by_the_order_of_calls_and_members_by_their_old_names():

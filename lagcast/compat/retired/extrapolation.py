@@ -64,9 +64,8 @@ def allowed_for(quantiles: Floats, odd: Anomalies, window: int, predict: Predict
         for position, s in enumerate(silent.tolist()):
             if_backfilled = before.extrapolated(position, before.last_reported(position), otherwise=result[s])
             if_final = np.where(triangle.has_report[s, :, None], result[s], reported[s, :, None])
-            result[s] = mixture(
-                if_final, if_backfilled, np.where(triangle.has_report[s], odd.backfill_chance[s], RESUMES)
-            )
+            chance = np.where(triangle.has_report[s], odd.backfill_chance[s], RESUMES)
+            result[s] = mixture(if_final, if_backfilled, chance)
     result = envelope(result, result * odd.reversal_factor[:, None, None])
     return np.round(result) if is_count and are_whole(quantiles) else result
 

@@ -83,7 +83,7 @@ def test_a_stored_model_gives_the_same_nowcast_and_the_future_changes_nothing(me
     if method == "b2f":
         request.getfixturevalue("brief_training")
     push, settings = simulated(kind, cadence)
-    task, day = Task(settings, method, 2), int(push.vintages[-6])
+    task, day = Task(settings.model_copy(update={"ahead": 28}), method, 2), int(push.vintages[-6])
     whole, past = push.history(), until(push, day).history()
     model = engine.fit(task, whole, task.cutoff(day))
     loaded = models.decode(models.encode(engine.fit(task, past, task.cutoff(day))))
@@ -91,6 +91,8 @@ def test_a_stored_model_gives_the_same_nowcast_and_the_future_changes_nothing(me
     for fresh, again in pairs:
         assert fresh.verdict.status == "ok"
         np.testing.assert_array_equal(fresh.quantiles, again.quantiles)
+        np.testing.assert_array_equal(fresh.forecast.quantiles, again.forecast.quantiles)
+        assert fresh.forecast.references[-1] > day + 21
 
 
 @pytest.mark.parametrize(("method", "kind", "cadence"), [case for case in CASES if case[0] != "uncorrected"])

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lagcast.anomalies.detection import Anomalies
 from lagcast.core.calendar import iso
 from lagcast.core.results.joint import Dependence
 from lagcast.core.results.nowcast import Verdict
@@ -13,10 +12,10 @@ from lagcast.core.signal import SeriesKey
 from lagcast.evaluation.simulator import Scenario, simulate
 from lagcast.methods.base import Model, Prediction
 from lagcast.pipeline import assembly, basis
-from lagcast.pipeline.context import Context
+from lagcast.pipeline.forecasting import Continued
 from lagcast.pipeline.task import Task
 from tests.harness.data import nowcast
-from tests.harness.triangles import CUTOFF, TODAY, by_hand, certain, never_revised
+from tests.harness.triangles import CUTOFF, TODAY, by_hand, certain, context_of, never_revised
 
 
 def test_a_verdict_names_the_first_thing_that_kept_the_method_from_serving():
@@ -39,9 +38,9 @@ def test_a_verdict_names_the_first_thing_that_kept_the_method_from_serving():
 def test_each_series_gets_its_rows_and_says_when_its_model_was_fitted(kind, rows):
     triangle = never_revised([[1, 2, 4, np.nan]] * 3, kind=kind, target_lag=2)
     verdicts, quantiles = [Verdict("auto"), Verdict("uncorrected"), Verdict("auto")], certain([[7, 8]] * 3)
-    context = Context(triangle, 2, Anomalies.none(triangle), quantiles, verdicts, None)
+    context = context_of(triangle, quantiles, 2, verdicts=verdicts)
     task, model = Task(triangle.settings, "auto", 2), Model(triangle.series[:2])
-    first, *others = assembly.by_series(quantiles, context, task, model, TODAY)
+    first, *others = assembly.by_series(Continued(quantiles, [None] * 3, [None] * 3), context, task, model, TODAY)
     assert [each.trained_through for each in (first, *others)] == [CUTOFF, None, None]
     assert first.references.tolist() == [TODAY - 1, TODAY][:rows]
     np.testing.assert_array_equal(first.reported, [2 + 4, np.nan][:rows])  # A sum that lacks its newest date is none.

@@ -99,7 +99,8 @@ def test_a_method_that_learns_no_dependence_borrows_the_ladder_s_block_by_block(
     own, borrowed, none = (
         engine.fit(Task(SETTINGS, name, 1), history, DAY) for name in ("ladder", "toy", "uncorrected")
     )
-    assert (borrowed.arrays["dependence"].tolist(), none.arrays) == (own.arrays["dependence"].tolist(), {})
+    assert borrowed.arrays["dependence"].tolist() == own.arrays["dependence"].tolist()
+    assert none.without("curve").arrays == {}
 
     monkeypatch.setitem(registry.METHODS, "ladder", replace(registry.METHODS["ladder"], block_size=1))
     alone = engine.fit(Task(SETTINGS, "ladder", 1), history.only(history.series[1:]), DAY).arrays["dependence"]
@@ -114,7 +115,11 @@ def test_a_task_reads_the_target_lag_the_window_two_weeks_more_and_the_method_s_
     daily, weekly = Task(Settings(), "auto", 7), Task(Settings(cadence="week", target_lag=21), "auto", 3)
     assert (daily.max_lag, daily.days) == (60 + 6 + 14, 80 + 270)
     assert (weekly.max_lag, weekly.days) == (21 + 14 + 14, 49 + 3 * 364)
-    assert Task(Settings(), "uncorrected", 1).days == 74
+
+
+def test_even_a_method_with_no_memory_reads_sixteen_weeks_for_a_forecast_and_years_for_its_fit():
+    task = Task(Settings(), "uncorrected", 1)
+    assert (task.days, task.curve_days) == (74 + 16 * 7 + 14, 5 * 366)
 
 
 def test_a_block_is_as_many_series_as_fit_and_at_least_one(toy, monkeypatch):

@@ -18,6 +18,8 @@ from lagcast.sampling import paths
 from tests.harness import incidents
 from tests.harness.data import nowcast, scored, until
 
+FURTHER = 3  # times a nowcast's bound. Eight weeks are time enough for an outbreak to leave its record far behind.
+
 
 def times(push, factor, shift=0):
     return replace(push, rows=replace(push.rows, values=(push.rows.values - shift) * factor))
@@ -48,7 +50,8 @@ def histories(draw, kinds):
     if draw(st.booleans()) and push.rows.values.any():  # Zeros are left out, as many sources do.
         is_kept = push.rows.values.any(axis=1) | (np.diff(push.rows.series, prepend=-1) > 0)
         push = replace(push, rows=push.rows[is_kept])
-    return push.history(), scenario.settings(target_lag=draw(st.sampled_from([7, 21])), retrain_days=3)
+    target_lag, ahead = draw(st.sampled_from([7, 21])), draw(st.sampled_from([56, 10]))
+    return push.history(), scenario.settings(target_lag=target_lag, retrain_days=3, ahead=ahead)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -71,6 +74,14 @@ def test_no_history_gives_a_senseless_number(method):
                 else 15 * (window * np.abs(values).max(initial=0) + (chosen.kind == "count"))
             )
             assert (np.abs(quantiles) <= largest).all()
+            ahead = one.forecast.quantiles
+            assert np.isfinite(ahead).all()
+            assert (np.diff(ahead) >= 0).all()
+            assert (ahead >= 0).all() or (values < 0).any()
+            assert (np.abs(ahead) <= largest * (1 if chosen.kind == "fraction" else FURTHER)).all()
+            if np.isfinite(one.reported).any() and np.nanmax(one.reported) > 0:
+                assert one.forecast.references[-1] > history.vintages[-1] + chosen.ahead - chosen.step
+                assert (ahead[-1, -2] > ahead[-1, 1]) or ahead[-1, -1] == 0, "The future is never certain."
             if chosen.kind == "count" and not ((np.diff(rows.cells) == 0) & (np.diff(values) < 0)).any():
                 assert (quantiles[:, 0] >= np.nan_to_num(one.reported)).all()
 
@@ -83,7 +94,7 @@ def test_no_history_gives_a_senseless_total_path_or_trend(drawn, window, total):
     history, chosen = drawn
     chosen = Settings(**dict(chosen) | {"totals": {"location": total, "stratum": "T"}, "generation_time": (3, 2)})
     found = nowcast(history, chosen, "ladder", window=window)
-    drawn = [one for piece in paths.of_all(found, chosen, history.vintages[-1], 20, 0) for one in piece]
+    drawn = [one for piece in paths.of_all(found, chosen, history.vintages[-1], 20, 0, chosen.ahead) for one in piece]
     for one in (*found, *drawn):
         assert np.isfinite(one.quantiles).all()
         assert chosen.kind == "value" or (one.quantiles >= 0).all()
@@ -100,10 +111,14 @@ def test_no_history_gives_a_senseless_total_path_or_trend(drawn, window, total):
 @pytest.mark.parametrize("shift", [0, 8])
 def test_a_value_s_unit_changes_nothing_but_the_unit(method, shift):
     scenario = Scenario(series=2, days=90, kind="value", max_lag=25)
-    push, chosen = incidents.rescaled(times(simulate(scenario), 1, shift), 19780), scenario.settings(target_lag=10)
+    push, chosen = (
+        incidents.rescaled(times(simulate(scenario), 1, shift), 19780),
+        scenario.settings(target_lag=10, ahead=14),
+    )
     small, large = (nowcast(times(push, factor).history(), chosen, method) for factor in (1, 1e6))
     for one, other in zip(small, large, strict=True):
         np.testing.assert_allclose(other.quantiles, 1e6 * one.quantiles, rtol=1e-4, atol=10)
+        np.testing.assert_allclose(other.forecast.quantiles, 1e6 * one.forecast.quantiles, rtol=1e-3, atol=100)
 
 
 def test_log_scores_do_not_depend_on_a_value_s_unit():
