@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagcast.core.arrays import Floats, nan_mean, nan_quantile, shifted
+from lagcast.core.arrays import Floats, divide, nan_mean, nan_quantile, shifted
 from lagcast.core.offsets import LINEAR_UP_TO, NEAR_ZERO
 from lagcast.numerics.scale import from_log, to_log
 
 COUNT_OFFSET = 2.0  # Below a few cases, a change is judged by its size and not by its ratio.
+OFFSET_OF_ZEROS = 0.01  # of fractions, while all have been zero
 FEWEST_CASES = 0.3  # A run of zeros is taken to come from this rate, since it does not prove a rate of none.
 RELATIVE_NOISE = 0.04  # on the log scale, of a count that is too large for Poisson noise to matter
 PRIOR_DISPERSION = {True: 1.0, False: 0.1}  # of counts and of other values, until some have been seen
@@ -19,12 +20,18 @@ MANY_SERIES = 5  # from which their median move is no one series' own
 
 
 def offsets_of(values: Floats, are_counts: bool) -> Floats:
-    """(S, 1) the `a` of `log(1 + x / a)`. If any series goes below zero, all get a scale that is nearly linear."""
+    """(S, 1) the `a` of `log(1 + x / a)`. If any series goes below zero, all get a scale that is nearly linear.
+
+    A rate that is often zero is a small count in another unit, so its small values are taken for single cases.
+    """
     if are_counts:
         return np.full((len(values), 1), COUNT_OFFSET)
     sizes = np.where(values == 0, np.nan, np.abs(values))
     offset = LINEAR_UP_TO * nan_quantile(sizes, 0.9) if (values < 0).any() else NEAR_ZERO * nan_quantile(sizes, 0.75)
-    return np.where(np.isnan(offset), 1, offset)[:, None]
+    share_of_zeros = divide((values == 0).sum(axis=1), np.isfinite(values).sum(axis=1), 0)
+    offset = np.maximum(offset, COUNT_OFFSET * share_of_zeros * nan_quantile(sizes, 0.1))
+    of_others = np.nan_to_num(nan_quantile(offset, 0.5), nan=OFFSET_OF_ZEROS)  # for a series that has only been zero
+    return np.where(np.isnan(offset), of_others, offset)[:, None]
 
 
 @dataclass(frozen=True)

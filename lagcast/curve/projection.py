@@ -85,10 +85,12 @@ def _from_the_end(model: CurveModel, curves: Curves, dates: Ints) -> Projection:
 
     # Two independent errors reach a level together if each goes the root of its share of the way.
     errors = (deviation * np.sqrt(curve_share))[..., None] * skewed_scores(median - record[:, None])
-    quantiles = on_dates(median[..., None] + errors + room_for(panel.undecided)[:, None])
+    quantiles = on_dates(median[..., None] + with_room_for(panel.undecided, errors))
     noisy = noise.added(quantiles, centre, np.sqrt(new_share * (1 - curve_share))[..., None] * SCORES)
     largest = np.fmax(np.fmax.reduce(np.abs(curves.values), axis=1, keepdims=True), LEAST_RECORD * noise.offset)
     quantiles = slowed(noisy, np.maximum(np.abs(quantiles), largest[..., None]))  # Nor does noise blow up.
+    if curves.settings.kind == "value" and not filled(values).any():  # Nothing shows what its unit is.
+        quantiles *= 0
     shares = curve_share[..., None] * divide(np.stack([start, course], axis=-1) ** 2, deviation[..., None] ** 2, 0)
     return Projection(quantiles, filled(shares))
 
@@ -127,6 +129,7 @@ def slowed(values: Floats, record: Floats) -> Floats:
     return np.asarray(values * np.exp(-beyond) * (1 + SLOWING * beyond) ** (1 / SLOWING))
 
 
-def room_for(jumps: Floats) -> Floats:
-    """(S, LEVELS) what moves one side of the logs, so that the 95% interval still holds if a jump proves lasting."""
-    return np.asarray(jumps[:, None] * np.clip(np.sign(jumps)[:, None] * SCORES / SCORES[-2], 0, 1))
+def with_room_for(jumps: Floats, errors: Floats) -> Floats:
+    """(S, D, LEVELS) errors of the logs, whose 95% interval still holds if the (S,) jumps prove lasting."""
+    room = (jumps[:, None] * np.clip(np.sign(jumps)[:, None] * SCORES / SCORES[-2], 0, 1))[:, None]
+    return np.where(np.abs(room) > np.abs(errors), room, errors)

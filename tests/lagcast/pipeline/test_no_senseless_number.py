@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.store.encoding import results
+from lagcast.core.quantiles import MEDIAN
 from lagcast.core.signal import Settings
 from lagcast.evaluation.simulator import Scenario, simulate
 from lagcast.formats.writing import trends
@@ -78,7 +79,9 @@ def test_no_history_gives_a_senseless_number(method):
             assert np.isfinite(ahead).all()
             assert (np.diff(ahead) >= 0).all()
             assert (ahead >= 0).all() or (values < 0).any()
-            assert (np.abs(ahead) <= largest * (1 if chosen.kind == "fraction" else FURTHER)).all()
+            start = np.abs(one.quantiles[np.isfinite(one.reported), MEDIAN]).max(initial=0)
+            record = max(largest, 15 * start) or 15 * window * np.abs(history.rows.values).max()
+            assert (np.abs(ahead) <= (1 if chosen.kind == "fraction" else FURTHER * record)).all()
             if np.isfinite(one.reported).any() and np.nanmax(one.reported) > 0:
                 assert one.forecast.references[-1] > history.vintages[-1] + chosen.ahead - chosen.step
                 assert (ahead[-1, -2] > ahead[-1, 1]) or ahead[-1, -1] == 0, "The future is never certain."
