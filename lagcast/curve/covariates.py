@@ -54,7 +54,7 @@ class Covariates:
     pushes: dict[str, Floats]  # the terms that fade
     courses: dict[str, Floats]  # (..., T + H) the terms whose change over the horizon is the covariate
     volatility: Floats  # the common curve's recent errors, over those that its process expects
-    years: Floats  # (T,) of history
+    youth: Floats  # (T,) the share of a first year of history that is still lacking
 
     @classmethod
     def of(cls, panel: Panel, processes: tuple[Process, Process], year: float, holidays: Floats) -> "Covariates":
@@ -64,6 +64,7 @@ class Covariates:
         as_it_was = level - panel.adjustment
         rise, noise = np.maximum(common.slope + own.slope, 0), 2 * np.sqrt(panel.chance)
         height = as_it_was - np.log(_running_mean(np.exp(as_it_was), USUAL_YEARS * year))
+        youth = np.maximum(1 - np.isfinite(curve[0]).cumsum() / year, 0)
         earlier_peak = np.fmax.accumulate(shifted(as_it_was, max(round(EARLIER_WAVE * year), 1)), axis=1)
 
         smooth = _smoothed if year > 12 else np.asarray
@@ -77,7 +78,7 @@ class Covariates:
             "residual": np.clip(panel.logs - level, -noise, noise)
             * divide(panel.chance, panel.chance + panel.doubt, 0),
             "rise": rise,
-            "rise_at_height": rise * np.maximum(height, 0),
+            "rise_at_height": rise * np.maximum(height - youth, 0),  # A few quiet months make any wave look high.
             "nearness_to_peak": np.clip(as_it_was - earlier_peak + 1, 0, 1.5) * (trust > 0),
             "own_departure": own.level - _running_mean(own.level, OWN_HALF_LIFE),
             "common_excess": excess.mean(axis=0, keepdims=True),
@@ -93,7 +94,7 @@ class Covariates:
         surprise = np.minimum(np.abs(common.innovation), 4) / MEAN_ABSOLUTE_SCORE
         volatility = _running_mean(surprise, VOLATILITY_HALF_LIFE, VOLATILITY_PRIOR)
         pushes = {name: filled(push) for name, push in pushes.items()}
-        return cls(common, own, processes, pushes, courses, volatility, np.isfinite(curve[0]).cumsum() / year)
+        return cls(common, own, processes, pushes, courses, volatility, youth)
 
     @property
     def level(self) -> Floats:

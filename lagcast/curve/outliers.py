@@ -6,14 +6,14 @@ from lagcast.core.arrays import Floats, carried_forward, last_true, shifted
 
 MIN_JUMP = np.log(2)  # beyond the growth around it. Epidemics themselves make smaller ones.
 JUMP_IN_DEVIATIONS = 4
-NEW_UNIT = 30  # times. The log scale must be chosen before jumps can be found on it, and such a one would spoil that.
+NEW_UNIT = 50  # times. The log scale must be chosen before jumps can be found on it, and such a one would spoil that.
 RETURN_STEPS = 8  # within which a jump may be the end of an outage or of a run of spikes
 
 
 def in_newest_unit(values: Floats) -> Floats:
     """Values that are never negative, with the past rescaled wherever they changed their unit and kept the new one."""
     positive = np.where(values > 0, values, np.nan)
-    before, after = (np.array([shifted(positive, k) for k in steps]) for steps in ((1, 2), (0, -1)))
+    before, after = (np.array([shifted(positive, k) for k in steps]) for steps in ((1, 2, 3, 4), (0, -1)))
     is_change = (after.min(axis=0) > NEW_UNIT * before.max(axis=0)) | (
         before.min(axis=0) > NEW_UNIT * after.max(axis=0)
     )

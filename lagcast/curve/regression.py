@@ -29,10 +29,12 @@ class Regression(NamedTuple):
 
     @classmethod
     def fit(cls, panel: Panel, covariates: Covariates) -> "Regression":
+        """One phase of one wave says little of the next. So with under a year, the coefficients stay near the prior."""
         rows = _Rows.of(panel, covariates)
         if not rows.is_known.any():
             return cls.prior()
         coefficients = _fit_change(rows, cls.prior())
+        coefficients += covariates.youth[-1] * (cls.prior().coefficients - coefficients)
         return cls(
             coefficients, _fit_spread(rows, np.abs(rows.change - rows.design @ coefficients), cls.prior().spread)
         )
@@ -45,7 +47,7 @@ class Regression(NamedTuple):
         t = np.array([covariates.own.level.shape[1] - 1])
         median = covariates.level[:, t] + covariates.design(t, horizon) @ self.coefficients
         variance, spread_design = _course(covariates, t, horizon)
-        variance *= np.exp(2 * spread_design @ self.spread) * max(2 - covariates.years[-1], 1)
+        variance *= np.exp(2 * spread_design @ self.spread) * (1 + covariates.youth[-1])
         return median[:, 0], variance[:, 0]
 
 
