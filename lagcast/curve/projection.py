@@ -49,13 +49,14 @@ def project(model: CurveModel, curves: Curves, dates: Ints) -> Projection:
     """What the values of some sorted dates will be. They may also lie in a gap, before a series' newest value.
 
     A series that is behind most others is brought up to their newest date by the common curve, and goes on from there.
+    One that has no value among the curves' dates has ended, whatever the model remembers of it.
     """
     origins, result = curves.origins, Projection.empty(len(curves.values), len(dates))
     if origins.max() < 0 or not len(dates):
         return result
     active = np.sort(origins[origins >= max(origins.max() - ACTIVE_STEPS * curves.dates_in_a_step, 0)])
-    starts = np.maximum(origins, active[len(active) // 2])
-    for start in np.unique(starts).tolist():
+    starts = np.where(origins < 0, -1, np.maximum(origins, active[len(active) // 2]))
+    for start in np.unique(starts[starts >= 0]).tolist():
         whole, some = _from_the_end(model, curves.up_to(start), dates), np.flatnonzero(starts == start)
         result.put(some, Projection(whole.quantiles[some], whole.shares[some]))
     return result

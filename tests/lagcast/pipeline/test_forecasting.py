@@ -171,3 +171,11 @@ def test_a_series_that_breaks_the_model_does_not_take_the_others_with_it(step, m
     monkeypatch.setattr(owner, step, fragile)
     found = engine.nowcast(task, Model(), push.history(), int(push.vintages[-1]))
     assert [len(one.forecast.references) for one in found] == [7 if step == "fit" else 0, 7, 7]
+
+
+def test_a_series_that_ended_long_ago_is_not_brought_back():
+    push = simulate(WEEKLY)
+    history = incidents.stopped(push, int(push.vintages[15])).history()
+    ended, *others = nowcast(history, WEEKLY.settings(target_lag=21, ahead=14), "ladder")
+    assert [len(one.forecast.references) > 0 for one in (ended, *others)] == [False, True, True, True]
+    assert [flag.code for flag in ended.flags] == ["silent"]
