@@ -45,7 +45,8 @@ def costs(method: str, path: Path | None) -> tuple[int, float, float, int]:
     threadpool_limits(1, user_api="blas")
     cutoff = task.cutoff(int(history.vintages[-1])) - task.settings.retrain_days
     history = history.only(task.blocks(known := history.known_on(cutoff), known)[0])
-    history = replace(history, rows=history.rows[history.rows.reference >= cutoff - task.days])  # as a worker loads it
+    is_loaded = (history.rows.reference >= cutoff - task.days) | (np.diff(history.rows.cells, append=-1) != 0)
+    history = replace(history, rows=history.rows[is_loaded])  # Of older dates, a worker loads only the last value.
     days = [day for day in history.vintages.tolist() if task.cutoff(day) == cutoff]
     fits, nowcasts = list[float](), list[float]()
     for _ in range(1 + (RUNS if method == "ladder" else 1)):  # The first compiles.

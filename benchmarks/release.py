@@ -1,4 +1,4 @@
-"""The last release's code, to be measured beside today's."""
+"""An earlier release's code, to be measured beside today's."""
 
 import io
 import shlex
@@ -15,18 +15,18 @@ ROOT = Path(__file__).parents[1]
 
 
 @contextmanager
-def released() -> Iterator[Path]:
+def released(commit: str = COMMIT) -> Iterator[Path]:
     """A temporary folder with that commit's files. Without git or the commit, the benchmark ends and says so."""
     try:
-        archive = subprocess.run(["git", "-C", ROOT, "archive", COMMIT], capture_output=True, check=True).stdout
+        archive = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError):
-        print(f"Skipped: this needs git, and a clone that has the commit {COMMIT}. Try `git fetch --unshallow`.")
+        print(f"Skipped: this needs git, and a clone that has the commit {commit}. Try `git fetch --unshallow`.")
         raise SystemExit(0) from None
     with tempfile.TemporaryDirectory(prefix="lagcast-release-") as folder:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extraction_filter = getattr(tarfile, "data_filter", None)  # Python has it from 3.11.4.
             files.extractall(folder)
-        # Its API imports a package that is no longer installed, and that only its diagnostics call.
+        # f1940c4's API imports a package that is no longer installed, and that only its diagnostics call.
         (Path(folder) / "dtaidistance.py").write_text("dtw = None\n")
         yield Path(folder)
 
