@@ -24,6 +24,7 @@ TESTS = {  # of each part
     "lagcast/calibration": "tests/lagcast/calibration",
     "lagcast/methods/auto": "tests/lagcast/methods/auto",
     "lagcast/methods/ladder": "tests/lagcast/methods/ladder",
+    "lagcast/curve": "tests/lagcast/curve",
     "lagcast/sampling": "tests/lagcast/sampling",
     "lagcast/evaluation/scores.py": "tests/lagcast/evaluation/test_scores.py",
     "lagcast/evaluation/metrics.py": "tests/lagcast/evaluation/test_scores.py",
