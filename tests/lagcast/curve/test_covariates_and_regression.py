@@ -44,7 +44,7 @@ def test_no_covariate_knows_of_later_steps(year):
 
 @pytest.mark.parametrize("years", [0, 1, 3])
 def test_the_season_is_the_growth_of_earlier_years_and_n_of_them_are_trusted_by_n_over_n_plus_one(years):
-    t = 12 * years + 4
+    t = 12 * years + 6
     own = np.array([[0.1], [-0.1]]) * SEASON
     terms, trust = design(covariates_of((5 + SEASON + own)[:, : t + 1]), t, 3), years / (years + 1)
     assert terms["common_season"] == pytest.approx(trust * (SEASON[t + 3] - SEASON[t]), abs=0.003)

@@ -104,3 +104,9 @@ def test_if_the_whole_past_is_rescaled_after_the_fit_so_is_the_forecast(cadence,
         rescaled = project(model, recent, dates).quantiles / factor
         np.testing.assert_allclose(median(rescaled), median(expected), rtol=max(tolerance, 0.005 * (step > 1)))
         np.testing.assert_allclose(width(rescaled), width(expected), rtol=0.4)
+
+
+def test_a_new_level_long_ago_does_not_change_how_a_surge_beyond_the_record_goes_on():
+    values = counts(20_000 * np.exp(0.3 * np.maximum(np.arange(40) - 33, 0)))
+    stepped = np.where(np.arange(40) < 10, values / 50, values)
+    np.testing.assert_allclose(forecast(stepped)[..., HIGH], forecast(values)[..., HIGH], rtol=0.15)
