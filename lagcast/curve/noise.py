@@ -59,12 +59,13 @@ class Noise:
         together = _pooled(np.maximum(together, prior / 1000), seen.sum(), prior, PRIOR_VALUES / 3)
         own = np.fmax(nan_quantile(ratios, 0.5) / MEDIAN_OF_CHI_SQUARE, together / 10)
         dispersion = np.where((size > 0).any(axis=1), _pooled(own, seen, together, PRIOR_VALUES), prior)
-        return cls(are_counts, unit.offset, np.maximum(dispersion, LEAST_DISPERSION * are_counts)[:, None])
+        return cls(are_counts, unit.offset, dispersion[:, None])
 
     def variance(self, size: Floats) -> Floats:
         """(S, ...) of values around that size."""
         if self.are_counts:
-            return self.dispersion * ((size + FEWEST_CASES) / (size + self.offset) ** 2 + RELATIVE_NOISE**2)
+            poisson = (size + FEWEST_CASES) / (size + self.offset) ** 2
+            return np.maximum(self.dispersion * (poisson + RELATIVE_NOISE**2), LEAST_DISPERSION * poisson)
         return self.dispersion * (self.offset / (size + self.offset) + 5 * RELATIVE_NOISE**2)
 
     def deviation(self, values: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lagcast.core.arrays import Floats, carried_forward, last_true, shifted
+from lagcast.core.arrays import Bools, Floats, carried_forward, last_true, shifted
 
 MIN_JUMP = np.log(2)  # beyond the growth around it. Epidemics themselves make smaller ones.
 JUMP_IN_DEVIATIONS = 4
@@ -10,14 +10,18 @@ NEW_UNIT = 50  # times. The log scale must be chosen before jumps can be found o
 RETURN_STEPS = 8  # within which a jump may be the end of an outage or of a run of spikes
 
 
+def begins_a_level(logs: Floats, limit: Floats | float, before: int) -> Bools:
+    """Where a value and the next one both lie far above, or far below, all of the so many before them."""
+    earlier, later = (np.array([shifted(logs, k) for k in steps]) for steps in (range(1, before + 1), (0, -1)))
+    rise, fall = later.min(axis=0) - earlier.max(axis=0), earlier.min(axis=0) - later.max(axis=0)
+    return np.asarray(np.maximum(rise, fall) > limit)
+
+
 def in_newest_unit(values: Floats) -> Floats:
     """Values that are never negative, with the past rescaled wherever they changed their unit and kept the new one."""
     positive = np.where(values > 0, values, np.nan)
-    before, after = (np.array([shifted(positive, k) for k in steps]) for steps in ((1, 2, 3, 4), (0, -1)))
-    is_change = (after.min(axis=0) > NEW_UNIT * before.max(axis=0)) | (
-        before.min(axis=0) > NEW_UNIT * after.max(axis=0)
-    )
-    factors = np.where(is_change, after[0] / before[0], 1)
+    is_change = begins_a_level(np.log(positive), np.log(NEW_UNIT), before=4)
+    factors = np.where(is_change, positive / shifted(positive, 1), 1)
     return np.asarray(values * factors[:, ::-1].cumprod(axis=1)[:, ::-1] / factors)
 
 

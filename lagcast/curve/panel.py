@@ -22,7 +22,7 @@ class Panel:
     noise: Noise
     chance: Floats  # the variance of each value by chance
     doubt: Floats  # and what is added to it because the value is a nowcast, or may be a spike
-    undecided: Floats  # (S,) a jump into the newest value, which may or may not last
+    undecided: Floats  # (S,) a jump that may still prove true: one into the newest value, or back from sudden zeros
 
     @classmethod
     def of(cls, values: Floats, are_counts: bool, paths: Floats | None = None) -> "Panel":
@@ -39,7 +39,14 @@ class Panel:
         joined, undecided = outliers.without_jumps(logs, limit)
         adjustment, logs = filled(carried_forward(joined - logs)), joined
         doubt[np.arange(len(logs)), last_true(np.isfinite(logs))] += undecided**2
-        return cls(logs, adjustment, noise, chance, doubt, undecided)
+        fall = np.maximum(-adjustment[:, -outliers.RETURN_STEPS :].min(axis=1), 0)
+        is_outage = (carried_forward(values)[:, -1] == 0) & (fall > 0)
+        return cls(logs, adjustment, noise, chance, doubt, np.where(is_outage, fall, undecided))
+
+    @property
+    def record(self) -> Floats:
+        """(S, 1) the largest size of each series' logs, as they were."""
+        return filled(np.fmax.reduce(np.abs(self.logs - self.adjustment), axis=1, keepdims=True))
 
     def fitted_processes(self) -> tuple[Process, Process]:
         """The common one, and the series' own."""

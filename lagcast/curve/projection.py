@@ -1,4 +1,4 @@
-"""The distribution of the dates that have not been published."""
+"""Forecasting the dates that have not been published: the course of the curve, and the error of its start."""
 
 import math
 from typing import NamedTuple
@@ -7,28 +7,17 @@ import numpy as np
 
 from lagcast.core.arrays import Floats, Ints, divide, filled
 from lagcast.core.quantiles import LEVELS
-from lagcast.curve.covariates import MEAN_ABSOLUTE_SCORE, Covariates
+from lagcast.curve.covariates import Covariates
+from lagcast.curve.distribution import distribution
 from lagcast.curve.model import CurveModel
 from lagcast.curve.panel import Panel
 from lagcast.curve.regression import Regression
 from lagcast.curve.series import Curves
 from lagcast.curve.steps import Steps, at
 from lagcast.curve.trend import State
-from lagcast.numerics.scale import from_log, to_log
+from lagcast.numerics.scale import to_log
 
 ACTIVE_STEPS = 4  # A series that is further behind the newest has no say in where the forecasts start.
-SKEW, SKEW_BEYOND_RECORD, LEAST_SKEW = 0.08, -0.5, -0.6
-SLOWING = 0.5  # 0 would leave growth exponential, and 1 would make it linear
-LEAST_RECORD = 0.5  # of the offset, which is one case
-
-
-def student_4(levels: Floats) -> Floats:
-    """The quantiles of Student's t with 4 degrees of freedom (Shaw, 2006). Its mean absolute value is 1."""
-    root = np.sqrt(4 * levels * (1 - levels))
-    return np.sign(levels - 0.5) * 2 * np.sqrt(np.maximum(np.cos(np.arccos(root) / 3) / root - 1, 0))
-
-
-SCORES = MEAN_ABSOLUTE_SCORE * student_4(LEVELS)
 
 
 class Projection(NamedTuple):
@@ -63,34 +52,19 @@ def project(model: CurveModel, curves: Curves, dates: Ints) -> Projection:
 
 
 def _from_the_end(model: CurveModel, curves: Curves, dates: Ints) -> Projection:
-    """The curve is forecast at whole steps, and each date lies between two. Then the date's own noise is added."""
+    """The curve is forecast at whole steps, and each date lies between two."""
     steps = Steps.of(curves, model.pattern)
     values, position = model.with_past(steps.values, curves), steps.position(dates)
+    if np.isnan(values).all():  # Its only days are ones that never have much.
+        return Projection.empty(len(values), len(dates))
     panel, horizons = Panel.of(values, curves.are_counts, steps.paths), max(math.ceil(position.max()), 1)
     knots = *_course(model, panel, curves, horizons), _start_deviation(model, panel, steps.paths, horizons)
     median, course, start = (at(knot, position + values.shape[1] - 1) for knot in knots)
-    offset, record = (
-        panel.noise.offset[..., None],
-        filled(np.fmax.reduce(np.abs(panel.logs - panel.adjustment), axis=1)),
-    )
-    record_value = np.maximum(np.expm1(record), LEAST_RECORD)[:, None, None] * offset
-
-    def on_dates(logs: Floats) -> Floats:
-        of_steps = slowed(from_log(logs, offset), record_value)
-        return steps.on_dates(of_steps if (values < 0).any() else np.maximum(of_steps, 0), dates)
-
-    noise, new_share, deviation = steps.noise_of_a_day or panel.noise, steps.new_share(dates), np.hypot(course, start)
-    lower, centre, upper = np.moveaxis(on_dates(median[..., None] + deviation[..., None] * [-1, 0, 1]), -1, 0)
-    of_curve, of_noise = ((upper - lower) / 2) ** 2, new_share * noise.deviation(centre) ** 2
-    curve_share = divide(of_curve, of_curve + of_noise, 0)
-
-    # Two independent errors reach a level together if each goes the root of its share of the way.
-    errors = (deviation * np.sqrt(curve_share))[..., None] * skewed_scores(median - record[:, None])
-    quantiles = on_dates(median[..., None] + with_room_for(panel.undecided, errors))
-    noisy = noise.added(quantiles, centre, np.sqrt(new_share * (1 - curve_share))[..., None] * SCORES)
-    largest = np.fmax(np.fmax.reduce(np.abs(curves.values), axis=1, keepdims=True), LEAST_RECORD * noise.offset)
-    quantiles = slowed(noisy, np.maximum(np.abs(quantiles), largest[..., None]))  # Nor does noise blow up.
-    if curves.settings.kind == "value" and not filled(values).any():  # Nothing shows what its unit is.
+    deviation = np.hypot(course, start)
+    quantiles, curve_share = distribution(steps, panel, dates, median, deviation)
+    if curves.settings.kind == "value" and not (
+        filled(values).any() or filled(curves.values).any()
+    ):  # Nothing shows what its unit is.
         quantiles *= 0
     shares = curve_share[..., None] * divide(np.stack([start, course], axis=-1) ** 2, deviation[..., None] ** 2, 0)
     return Projection(quantiles, filled(shares))
@@ -103,7 +77,10 @@ def _course(model: CurveModel, panel: Panel, curves: Curves, horizons: int) -> t
     regression = Regression(model.coefficients, model.spread)
     medians, variances = zip(*(regression.predict(covariates, h) for h in range(1, horizons + 1)), strict=True)
     variance = np.column_stack([covariates.common.variance + covariates.own.variance, *variances])
-    return np.column_stack([covariates.level - panel.adjustment, *medians]), np.sqrt(variance)
+    variance[:, -horizons - 1 :] = np.maximum.accumulate(variance[:, -horizons - 1 :], axis=1)
+    known = np.flatnonzero(np.isfinite(panel.logs).any(axis=0))  # A gap in all series is bridged to the value after it.
+    common = np.interp(np.arange(panel.logs.shape[1]), known, covariates.common.level[0, known])
+    return np.column_stack([common + covariates.own.level - panel.adjustment, *medians]), np.sqrt(variance)
 
 
 def _start_deviation(model: CurveModel, panel: Panel, paths: Floats | None, horizons: int) -> Floats:
@@ -116,21 +93,3 @@ def _start_deviation(model: CurveModel, panel: Panel, paths: Floats | None, hori
         trends = np.concatenate([both.level, *(both.projected(h)[..., -1:] for h in range(1, horizons + 1))], axis=2)
         deviation[:, -trends.shape[2] :] = filled(trends.std(axis=0))
     return deviation
-
-
-def skewed_scores(beyond_record: Floats) -> Floats:
-    """(..., LEVELS) an epidemic overshoots by more than it falls short, until it is expected to pass its record."""
-    skew = np.maximum(SKEW + SKEW_BEYOND_RECORD * np.maximum(beyond_record, 0), LEAST_SKEW)
-    return np.asarray(SCORES + skew[..., None] * np.abs(SCORES))
-
-
-def slowed(values: Floats, record: Floats) -> Floats:
-    """Beyond a series' record, growth turns from exponential to polynomial (Viboud, Simonsen and Chowell, 2016)."""
-    beyond = np.log(np.maximum(np.abs(values) / record, 1))
-    return np.asarray(values * np.exp(-beyond) * (1 + SLOWING * beyond) ** (1 / SLOWING))
-
-
-def with_room_for(jumps: Floats, errors: Floats) -> Floats:
-    """(S, D, LEVELS) errors of the logs, whose 95% interval still holds if the (S,) jumps prove lasting."""
-    room = (jumps[:, None] * np.clip(np.sign(jumps)[:, None] * SCORES / SCORES[-2], 0, 1))[:, None]
-    return np.where(np.abs(room) > np.abs(errors), room, errors)

@@ -9,13 +9,13 @@ from lagcast.curve.covariates import MEAN_ABSOLUTE_SCORE, TERMS, Covariates
 from lagcast.curve.panel import Panel
 from lagcast.curve.trend import OVERLAP, slope_allowance
 
-TRAINING_HORIZONS = (1, 2, 4)
+TRAINING_HORIZONS = (1, 2, 3, 6)
 WARM_UP = 2  # steps, before which the filter has no slope
 CORRELATION = 0.1  # between the errors of two series at one step. It keeps many series from counting as many seasons.
 HUBER = 1.5  # mean absolute errors, beyond which an error counts by its size and not by its square
 LARGEST_ERROR = 5  # times the expected one. A larger one widens the intervals no more.
 ROUNDS = 3
-SPREAD_TERMS = {"constant": (0.0, 0.3), "horizon": (-0.08, 0.05), "volatility": (0.45, 0.05), "rise": (0.8, 0.05)}
+SPREAD_TERMS = {"constant": (0.05, 0.3), "horizon": (-0.2, 0.1), "volatility": (0.45, 0.05), "rise": (0.8, 0.05)}
 """The mean and the standard deviation of each one's prior."""
 
 

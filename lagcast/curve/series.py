@@ -7,7 +7,7 @@ import numpy as np
 from lagcast.core.arrays import Floats, Ints, last_true
 from lagcast.core.calendar import holidays, weekday
 from lagcast.core.signal import Settings
-from lagcast.curve.weekdays import HOLIDAY, WEEK
+from lagcast.curve.weekdays import WEEK
 
 WEEKS_IN_A_YEAR = 365.2425 / WEEK
 
@@ -59,9 +59,11 @@ class Curves:
         """How far each date lies after its last one."""
         return (self.settings.periods(dates) - self.settings.periods(self.dates[-1])) / self.dates_in_a_step
 
-    def kinds_of_day(self, dates: Ints) -> Ints:
-        """Each date's weekday, or `HOLIDAY`."""
-        return np.where(np.isin(dates, holidays(self.settings.country, dates[0], dates[-1])), HOLIDAY, weekday(dates))
+    def kinds_of_day(self, dates: Ints) -> Floats:
+        """(8, D) each date's share of each weekday, and last that of holidays among the days of its window."""
+        days = dates[:, None] - np.arange(self.window)
+        holiday = np.isin(days, holidays(self.settings.country, days.min(), days.max())).mean(axis=1)
+        return np.vstack([(weekday(dates) == np.arange(WEEK)[:, None]) * (1 - holiday), holiday])
 
     def holidays(self, first: int, last: int) -> Floats:
         """The public holidays in each week, where week 0 ends on its last date. Weekdays have a pattern instead."""

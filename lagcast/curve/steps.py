@@ -7,7 +7,7 @@ import numpy as np
 from lagcast.core.arrays import Floats, Ints
 from lagcast.curve.noise import Noise
 from lagcast.curve.series import Curves
-from lagcast.curve.weekdays import WEEK, Days
+from lagcast.curve.weekdays import WEEK, Days, last_of_each_week
 
 PATH_STEPS = 12  # the newest, through which each of the nowcast's paths is followed
 
@@ -23,26 +23,16 @@ class Steps:
 
     @classmethod
     def of(cls, curves: Curves, pattern: Floats) -> "Steps":
-        values, paths, stride = curves.values, _newest_paths(curves), curves.dates_in_a_step
+        values, paths = curves.values, _newest_paths(curves)
+        if curves.dates_in_a_step == 1:
+            return cls(curves, pattern, values, paths)
         if not curves.has_weekdays:
-            first, first_of_paths = (
-                (values.shape[1] - 1) % stride,
-                0 if paths is None else (paths.shape[2] - 1) % stride,
-            )
-            return cls(
-                curves, pattern, values[:, first::stride], None if paths is None else paths[..., first_of_paths::stride]
-            )
-        days = Days(values, pattern[:, curves.kinds_of_day(curves.dates)], curves.are_counts)
+            return cls(curves, pattern, last_of_each_week(values), None if paths is None else last_of_each_week(paths))
+        days = Days(values, pattern @ curves.kinds_of_day(curves.dates), curves.are_counts)
         noise = Noise.estimated(days.adjusted(), curves.are_counts)
-        days, size = days.without_spikes(noise), WEEK if curves.are_counts else 1
-        return cls(
-            curves,
-            pattern,
-            size * days.weekly(values),
-            None if paths is None else size * days.weekly(paths),
-            days,
-            noise,
-        )
+        days, size = days.without_outliers(noise), WEEK if curves.are_counts else 1
+        weekly_paths = None if paths is None else size * days.weekly(paths)
+        return cls(curves, pattern, size * days.weekly(values), weekly_paths, days, noise)
 
     def position(self, dates: Ints) -> Floats:
         """In steps after the last. A week's mean lies at its middle, three days before its end."""
@@ -53,7 +43,7 @@ class Steps:
         if self.days is None:
             return values
         base, size = np.asarray(self.days.base)[..., None], WEEK if self.curves.are_counts else 1
-        return np.asarray((values / size + base) * self.pattern[:, self.curves.kinds_of_day(dates), None] - base)
+        return np.asarray((values / size + base) * (self.pattern @ self.curves.kinds_of_day(dates))[..., None] - base)
 
     def new_share(self, dates: Ints) -> Floats:
         """(D,) the share of each date's noise that is still to come. A sum over a week has most of its days already."""

@@ -1,17 +1,20 @@
 """Daily data as weeks: each series' pattern of weekdays and public holidays, and its weekly means without it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lagcast.core.arrays import Floats, Ints, divide, filled, nan_mean, shifted
+from lagcast.core.arrays import Bools, Floats, carried_forward, divide, filled, nan_mean, shifted
 from lagcast.curve import outliers
 from lagcast.curve.noise import Noise, local_size, offsets_of
 from lagcast.numerics.scale import to_log
 
 WEEK, HOLIDAY = 7, 7  # A holiday is the eighth kind of day.
 HALF_LIFE = 70  # days, of the evidence for a weekday. Holidays are too rare for any to be forgotten.
-FULL_WEIGHT = 30  # cases a day, from which a day says no more by being larger
+FULL_WEIGHT = 30  # cases a day, from which a day says little more by being larger
 OWN_PRIOR, POOLED_PRIOR = 3.0, 0.3  # days of evidence that draw a series to the pooled pattern, and that to none
 LEAST_FACTOR = 0.2  # A kind of day that gets less is too sparse to show a spike, or the size of the noise.
 
@@ -24,66 +27,81 @@ class Days:
     factors: Floats
     are_counts: bool
 
-    @property
+    @cached_property
     def base(self) -> Floats | float:
         """What is added before a factor is applied, so that values around zero have a pattern too."""
         return offsets_of(self.values, self.are_counts) if (self.values < 0).any() else 0.0
 
     def adjusted(self) -> Floats:
         """As on an average day."""
-        base = self.base
-        return np.where(self.factors >= LEAST_FACTOR, divide(self.values + base, self.factors) - base, np.nan)
+        return np.where(self.factors >= LEAST_FACTOR, divide(self.values + self.base, self.factors) - self.base, np.nan)
 
-    def without_spikes(self, noise: Noise) -> "Days":
-        """The newest day is compared with the one before it alone."""
+    def outliers(self, noise: Noise) -> tuple[Bools, Bools]:
+        """The spikes, and the days that begin a new level. The newest day is compared with the one before it alone."""
         adjusted = self.adjusted()
         logs = to_log(np.column_stack([adjusted, shifted(adjusted, 1)[:, -1]]), noise.offset)
-        limit = outliers.jump_limit(
-            noise.variance(shifted(local_size(np.column_stack([adjusted, adjusted[:, -1]])), 1))
-        )
-        is_spike = (np.isnan(outliers.without_spikes(logs, limit)) & np.isfinite(logs))[:, :-1]
-        return Days(np.where(is_spike, np.nan, self.values), self.factors, self.are_counts)
+        limit = outliers.jump_limit(noise.variance(shifted(local_size(np.pad(adjusted, ((0, 0), (0, 1)))), 1)))
+        is_spike = np.isnan(outliers.without_spikes(logs, limit)) & np.isfinite(logs)
+        return is_spike[:, :-1], outliers.begins_a_level(logs[:, :-1], limit[:, :-1], before=2)
+
+    def without_outliers(self, noise: Noise) -> "Days":
+        """A week that a new level began in keeps only the days from then on. Else one jump would look like a surge."""
+        is_spike, is_new = self.outliers(noise)
+        later_ones = _by_week(is_new, False)[..., ::-1].cumsum(axis=-1)[..., ::-1] - _by_week(is_new, False)
+        is_before = later_ones.reshape(len(is_new), -1)[:, -is_new.shape[1] :] > 0
+        return replace(self, values=np.where(is_spike | is_before, np.nan, self.values))
 
     def weekly(self, values: Floats) -> Floats:
         """(..., S, T) the mean day of each week, where the last week ends on the last day.
 
         `values` (..., S, days) stand in for its newest days. A day with no value is filled in by its factor.
         """
-        days, base = values.shape[-1], self.base
-        has_value = np.isfinite(self.values[:, -days:])
-        padding = [(0, 0)] * (values.ndim - 1) + [(-days % WEEK, 0)]
-
-        def sums(array: Floats) -> Floats:
-            padded = np.pad(np.where(has_value, array, 0), padding[-array.ndim :])
-            return padded.reshape(*array.shape[:-1], -1, WEEK).sum(axis=-1)
-
-        share = sums(self.factors[:, -days:])
-        return np.where(share >= LEAST_FACTOR, divide(sums(values + base), share) - base, np.nan)
+        has_value = np.isfinite(self.values[:, -values.shape[-1] :])
+        total, share = (
+            _by_week(np.where(has_value, part, 0), 0).sum(axis=-1)
+            for part in (values + self.base, self.factors[:, -values.shape[-1] :])
+        )
+        return np.where(share >= LEAST_FACTOR, divide(total, share) - self.base, np.nan)
 
 
-def pattern(values: Floats, kinds: Ints, are_counts: bool) -> Floats:
-    """(S, 8) the factor of each kind of day. The weekdays' average 1."""
+def last_of_each_week(values: Floats) -> Floats:
+    """(..., T) from (..., D): the newest value in each week, where the last week ends on the last day."""
+    return carried_forward(_by_week(values, np.nan))[..., -1]
+
+
+def pattern(values: Floats, kinds: Floats, are_counts: bool) -> Floats:
+    """(S, 8) the factor of each kind of day, of which (8, D) `kinds` has each date's share. The weekdays' average 1."""
     rough = _mean_ratios(Days(values, np.ones(values.shape), are_counts), kinds)
-    days = Days(values, rough[:, kinds], are_counts)
-    return _mean_ratios(days.without_spikes(Noise.estimated(days.adjusted(), are_counts)), kinds)
+    days = Days(values, rough @ kinds, are_counts)
+    is_spike, is_new = days.outliers(Noise.estimated(days.adjusted(), are_counts))
+    is_near_a_jump = np.any([shifted(is_new * 1.0, k) == 1 for k in range(-(WEEK // 2), WEEK // 2)], axis=0)
+    return _mean_ratios(replace(days, values=np.where(is_spike | is_near_a_jump, np.nan, values)), kinds)
 
 
-def _mean_ratios(days: Days, kinds: Ints) -> Floats:
+def _mean_ratios(days: Days, kinds: Floats) -> Floats:
     """Of each day to the mean of the week around it. Until one is seen, a holiday is like the quietest weekday."""
-    raised, around = days.values + days.base, range(-(WEEK // 2), WEEK // 2 + 1)
-    factors = np.where(np.isnan(raised), np.nan, days.factors)
-    total, share = nan_mean(np.array([shifted(np.array([raised, factors]), k) for k in around]), axis=0)
-    mean = divide(total, share)
+    raised, dates, half = days.values + days.base, kinds.shape[1], WEEK // 2
+    both = np.array([raised, np.where(np.isnan(raised), np.nan, days.factors)])
+    total, share = nan_mean(np.array([shifted(both, k) for k in range(-half, half + 1)]), axis=0)
+    mean = divide(total, share)[:, np.clip(np.arange(dates), half, dates - 1 - half)]
     ratios = divide(raised, mean)
-    ratios[:, : WEEK // 2] = ratios[:, -(WEEK // 2) :] = np.nan
-    weights = np.isfinite(ratios) * (filled(mean / (mean + FULL_WEIGHT)) if days.are_counts else 1.0)
-    weights *= np.where(kinds == HOLIDAY, 1, 0.5 ** (np.arange(len(kinds))[::-1] / HALF_LIFE))
-    is_kind = kinds[:, None] == np.arange(HOLIDAY + 1)
-    total, evidence = (weights * np.clip(filled(ratios), 0, WEEK)) @ is_kind, weights @ is_kind
+    certainty = filled(mean / (mean + FULL_WEIGHT)) if days.are_counts else np.ones(mean.shape)
+    weights, ratios = np.isfinite(ratios) * certainty, np.clip(filled(ratios), 0, WEEK)
 
-    pooled = (total.sum(axis=0) + POOLED_PRIOR) / (evidence.sum(axis=0) + POOLED_PRIOR)
-    pooled[HOLIDAY] = (total[:, HOLIDAY].sum() + POOLED_PRIOR * pooled[:WEEK].min()) / (
-        evidence[:, HOLIDAY].sum() + POOLED_PRIOR
-    )
-    own = (total + OWN_PRIOR * pooled) / (evidence + OWN_PRIOR)
-    return np.asarray(own / own[:, :WEEK].mean(axis=1, keepdims=True))
+    def drawn_together(total: Floats, evidence: Floats, prior: float) -> Floats:
+        """(S, kinds) the larger the counts, the less a first week can be chance."""
+        doubt = POOLED_PRIOR * (1 - certainty.mean() * days.are_counts) + 1e-9
+        pooled = (total.sum(axis=0) + doubt * prior) / (evidence.sum(axis=0) + doubt)
+        return np.asarray((total + OWN_PRIOR * pooled) / (evidence + OWN_PRIOR))
+
+    recent, is_ordinary = weights * 0.5 ** (np.arange(dates)[::-1] / HALF_LIFE), (kinds[:WEEK] == 1).T
+    weekdays = drawn_together((recent * ratios) @ is_ordinary, recent @ is_ordinary, 1)
+    of_holidays, holiday = ratios - weekdays @ kinds[:WEEK], kinds[HOLIDAY, :, None]
+    holidays = drawn_together((weights * of_holidays) @ holiday, weights @ holiday**2, weekdays.mean(axis=0).min())
+    return np.asarray(np.hstack([weekdays, np.maximum(holidays, 0)]) / weekdays.mean(axis=1, keepdims=True))
+
+
+def _by_week(days: NDArray[Any], padding: float) -> NDArray[Any]:
+    """(..., T, 7) from (..., D), where the last week ends on the last day."""
+    widths = [(0, 0)] * (days.ndim - 1) + [(-days.shape[-1] % WEEK, 0)]
+    return np.pad(days, widths, constant_values=padding).reshape(*days.shape[:-1], -1, WEEK)

@@ -75,8 +75,9 @@ def test_nearness_to_the_peak_is_one_at_an_earlier_waves_height_and_needs_a_year
 
 
 def test_only_a_rise_counts_as_one_and_for_more_above_the_usual_level():
-    rising, falling = (covariates_of(8 + growth * np.arange(10), 1e6).pushes for growth in (0.1, -0.1))
-    height = 0.9 - np.log(np.exp(0.1 * np.arange(10)).mean())
+    rising, falling = (covariates_of(8 + growth * np.arange(30), 52.18).pushes for growth in (0.1, -0.1))
+    usual = np.average(np.exp(0.1 * np.arange(30)), weights=0.5 ** (np.arange(30)[::-1] / 104))
+    height = 2.9 - np.log(usual) - (1 - 30 / 52.18)  # With under a year, it counts as lower.
     assert rising["rise"][0, -1] == pytest.approx(0.1, rel=0.15)
     assert rising["rise_at_height"][0, -1] == pytest.approx(rising["rise"][0, -1] * height, rel=0.02)
     assert falling["rise"][0, -1] == falling["rise_at_height"][0, -1] == 0

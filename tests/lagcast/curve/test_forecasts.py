@@ -127,9 +127,12 @@ def test_an_outbreak_that_has_doubled_every_week_may_do_so_twice_more():
     assert holds(forecast(mean[:6], ahead=2), mean[6:]).all()
 
 
-def test_an_outbreak_that_has_doubled_every_week_is_not_expected_to_fall_tomorrow():
-    mean = 200 * 2 ** (np.arange(21) / 7)
-    assert median(forecast(counts(mean), "day"))[0, 0] > mean[-1]
+def test_an_outbreak_that_has_doubled_every_week_goes_on_rising_from_near_today_s_value():
+    mean = 200 * 2 ** (np.arange(28) / 7)
+    quantiles = forecast(counts(mean[:21]), "day", 7)[0]
+    assert median(quantiles)[0] == pytest.approx(mean[20], rel=0.05)
+    assert median(quantiles)[-1] > 1.2 * mean[20]
+    assert holds(quantiles, mean[21:]).all()
 
 
 @pytest.mark.parametrize(

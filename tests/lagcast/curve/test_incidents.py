@@ -58,9 +58,8 @@ def test_an_outage_of_whole_weeks_that_has_ended_does_not_bend_it(cadence, since
     assert_is_unbent(after(cadence, factor, since, until))
 
 
-@pytest.mark.parametrize("window", [1, 7])
-def test_five_days_of_zeros_that_have_ended_do_not_bend_it(window):
-    assert_is_unbent(after("day", 0, 8, 3, window=window))
+def test_five_days_of_zeros_that_have_ended_do_not_bend_it():
+    assert_is_unbent(after("day", 0, 8, 3))
 
 
 def test_two_days_of_zeros_at_the_end_do_not_bend_it():

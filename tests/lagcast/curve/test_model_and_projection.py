@@ -3,22 +3,23 @@ import pytest
 from scipy import integrate, stats
 
 from lagcast.core.quantiles import LEVELS, MEDIAN
-from lagcast.curve import projection
+from lagcast.curve import distribution
+from lagcast.curve.distribution import SCORES
 from lagcast.curve.model import CurveModel
-from lagcast.curve.projection import SCORES, project
+from lagcast.curve.projection import project
 from tests.lagcast.curve.handmade import HIGH, LOW, SUNDAY, by_weekday, counts, curves_of, fitted, following, width
 
 NAN = np.nan
 
 
 def test_the_scores_are_students_with_the_mean_size_of_a_standard_normal():
-    np.testing.assert_allclose(projection.student_4(LEVELS), stats.t.ppf(LEVELS, 4), atol=1e-7)
+    np.testing.assert_allclose(distribution.student_4(LEVELS), stats.t.ppf(LEVELS, 4), atol=1e-7)
     scale = SCORES[HIGH] / stats.t.ppf(0.975, 4)
     assert stats.t(4, scale=scale).expect(abs) == pytest.approx(stats.halfnorm.mean(), rel=0.005)
 
 
 def test_errors_lean_upward_below_the_record_and_downward_far_beyond_it():
-    below, beyond = projection.skewed_scores(np.array([-3, 50]))
+    below, beyond = distribution.skewed_scores(np.array([-3, 50]))
     assert below[HIGH] > -below[LOW]
     assert 0 < beyond[HIGH] < -beyond[LOW]
     assert below[MEDIAN] == beyond[MEDIAN] == 0
@@ -26,13 +27,13 @@ def test_errors_lean_upward_below_the_record_and_downward_far_beyond_it():
 
 def test_beyond_the_record_growth_follows_the_generalised_growth_model():
     times = np.linspace(0, 3, 7)
-    growth = integrate.odeint(lambda size, _: size ** (1 - projection.SLOWING), 1, times)[:, 0]
-    np.testing.assert_allclose(projection.slowed(50 * np.exp(times), 50), 50 * growth, rtol=1e-6)
-    np.testing.assert_allclose(projection.slowed(np.array([-20.0, 0, 49]), 50), [-20, 0, 49])
+    growth = integrate.odeint(lambda size, _: size ** (1 - distribution.SLOWING), 1, times)[:, 0]
+    np.testing.assert_allclose(distribution.slowed(50 * np.exp(times), 50), 50 * growth, rtol=1e-6)
+    np.testing.assert_allclose(distribution.slowed(np.array([-20.0, 0, 49]), 50), [-20, 0, 49])
 
 
 def test_room_for_a_jump_moves_one_end_of_the_interval_by_its_size():
-    room = projection.room_for(np.array([2, -3, 0]))
+    room = distribution.room_for(np.array([2, -3, 0]))
     np.testing.assert_allclose(room[:, [0, LOW, MEDIAN, HIGH, -1]], [[0, 0, 0, 2, 2], [-3, -3, 0, 0, 0], [0] * 5])
 
 

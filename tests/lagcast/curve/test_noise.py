@@ -57,7 +57,8 @@ def test_noise_added_to_a_value_is_log_normal():
 
 
 def test_a_values_offset_follows_its_typical_size_and_is_large_if_it_is_signed():
-    assert offsets_of(np.array([[0, 0, 1, 2, 3, 4, 5.0]]), False) == pytest.approx(NEAR_ZERO * 4)
+    usual, sparse, zeros = offsets_of(np.array([[1, 2, 3, 4, 5], [0, 0, 0, 7, 7], [0] * 5], float), False)[:, 0]
+    assert (usual, sparse, zeros) == pytest.approx((NEAR_ZERO * 4, 2 * 0.6 * 7, (usual + sparse) / 2))
     assert offsets_of(-np.arange(12.0)[None], False) == pytest.approx(LINEAR_UP_TO * 10)
 
 

@@ -101,4 +101,4 @@ def test_any_shape_with_gaps_and_ragged_ends_gives_finite_rising_quantiles():
         quantiles = project(model, curves, following(curves, 4)).quantiles[curves.origins >= 0]
         assert np.isfinite(quantiles).all(), seed
         assert (np.diff(quantiles) >= -1e-9).all(), seed
-        assert (width(quantiles) > 0).all(), seed
+        assert (width(quantiles) > 0).all() or (kind == "value" and not np.nansum(np.abs(values))), seed

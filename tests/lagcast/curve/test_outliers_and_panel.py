@@ -45,6 +45,7 @@ def test_a_jump_that_ends_a_recent_outage_is_decided_at_once():
 def test_the_past_is_put_in_the_newest_unit_but_a_spike_is_no_unit():
     values = np.array([[1, 2, 2, 2000, 3000], [500, 400, 4, 3, 0], [1, 1, 900, 1, 1]], float)
     expected = [[1000, 2000, 2000, 2000, 3000], [5, 4, 4, 3, 0], [1, 1, 900, 1, 1]]
+    values, expected = (np.pad(rows, ((0, 0), (2, 0)), mode="edge") for rows in (values, expected))
     np.testing.assert_allclose(outliers.in_newest_unit(values), expected)
 
 

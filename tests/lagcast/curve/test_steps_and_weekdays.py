@@ -13,16 +13,20 @@ PATTERN = np.array([[*WEEKDAYS, 0.5]])
 KINDS = np.arange(280) % 7
 
 
+def pattern_of(values, kinds, are_counts):
+    return weekdays.pattern(values, np.eye(HOLIDAY + 1)[:, kinds], are_counts)
+
+
 def test_a_planted_pattern_is_recovered_through_growth_and_a_spike():
     kinds = np.where(np.arange(280) % 20 == 10, HOLIDAY, KINDS)
     values = counts(300 * np.exp(np.arange(280) / 60) * PATTERN[0, kinds])
     values[0, 260] *= 30
-    np.testing.assert_allclose(weekdays.pattern(values, kinds, True), PATTERN, atol=0.03)
+    np.testing.assert_allclose(pattern_of(values, kinds, True), PATTERN, atol=0.03)
 
 
 def test_a_large_series_keeps_its_own_pattern_and_a_sparse_one_borrows_the_others():
     values = np.vstack([counts(500 * WEEKDAYS[KINDS], 8), counts(500, 1, 280), counts(0.2, 1, 280)])
-    pattern = weekdays.pattern(values, KINDS, True)
+    pattern = pattern_of(values, KINDS, True)
     np.testing.assert_allclose(pattern[-2, :7], 1, atol=0.08)
     np.testing.assert_allclose(pattern[-1, :7], WEEKDAYS, atol=0.1)
 
@@ -30,11 +34,11 @@ def test_a_large_series_keeps_its_own_pattern_and_a_sparse_one_borrows_the_other
 def test_an_old_pattern_is_forgotten_by_its_half_life():
     days = np.arange(700)
     values = np.where(days < 700 - weekdays.HALF_LIFE, 1, WEEKDAYS[days % 7])[None]
-    np.testing.assert_allclose(weekdays.pattern(values, days % 7, False)[0, :7], (1 + WEEKDAYS) / 2, atol=0.02)
+    np.testing.assert_allclose(pattern_of(values, days % 7, False)[0, :7], (1 + WEEKDAYS) / 2, atol=0.02)
 
 
 def test_a_holiday_that_was_never_seen_is_like_the_quietest_weekday():
-    pattern = weekdays.pattern(100 * WEEKDAYS[KINDS][None], KINDS, True)[0]
+    pattern = pattern_of(100 * WEEKDAYS[KINDS][None], KINDS, True)[0]
     assert pattern[HOLIDAY] == pytest.approx(pattern[6], abs=0.02)
 
 
@@ -80,7 +84,9 @@ def test_holidays_are_counted_in_the_week_that_holds_them_or_are_a_kind_of_day()
     assert curves_of(np.ones(5), end=end, country="DE").holidays(-1, 2).tolist() == [0, 1, 2, 0]
     daily = curves_of(np.ones(5), "day", end=end, country="DE")
     assert not daily.holidays(-1, 2).any()
-    assert daily.kinds_of_day(end + np.arange(-1, 3)).tolist() == [1, HOLIDAY, HOLIDAY, 4]
+    assert daily.kinds_of_day(end + np.arange(-1, 3)).argmax(axis=0).tolist() == [1, HOLIDAY, HOLIDAY, 4]
+    of_four_days = curves_of(np.ones(5), "day", window=4, end=end, country="DE").kinds_of_day(np.array([end + 2]))
+    assert of_four_days[:, 0].tolist() == [0, 0, 0, 0, 0.5, 0, 0, 0.5]
 
 
 def test_cutting_curves_short_keeps_their_paths_on_the_same_dates():

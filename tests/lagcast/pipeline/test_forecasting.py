@@ -7,7 +7,7 @@ import pytest
 
 from lagcast.core.quantiles import MEDIAN
 from lagcast.core.revisions.history import Rows
-from lagcast.curve import projection
+from lagcast.curve import distribution
 from lagcast.curve.model import CurveModel
 from lagcast.evaluation.simulator import Scenario, simulate
 from lagcast.methods.base import Model
@@ -75,7 +75,7 @@ def test_a_value_has_no_row_without_a_report_so_its_forecast_holds_the_gaps_too(
 
 def test_a_forecast_carries_the_nowcast_s_uncertainty():
     values, sure = [[400] * 60], certain([[400] * 3])
-    doubtful = sure * np.exp(0.6 * projection.SCORES)
+    doubtful = sure * np.exp(0.6 * distribution.SCORES)
     narrow, wide = (continued(values, quantiles, ahead=7) for quantiles in (sure, doubtful))
     assert np.ptp(wide.forecasts[0].quantiles[0]) > 1.3 * np.ptp(narrow.forecasts[0].quantiles[0])
     assert (narrow.onward[0].shares[0, 0], wide.onward[0].shares[0, 0] > 0.2) == (0, True)
