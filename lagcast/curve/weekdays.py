@@ -74,7 +74,7 @@ def pattern(values: Floats, kinds: Floats, are_counts: bool) -> Floats:
     rough = _mean_ratios(Days(values, np.ones(values.shape), are_counts), kinds)
     days = Days(values, rough @ kinds, are_counts)
     is_spike, is_new = days.outliers(Noise.estimated(days.adjusted(), are_counts))
-    is_near_a_jump = np.any([shifted(is_new * 1.0, k) == 1 for k in range(-(WEEK // 2), WEEK // 2)], axis=0)
+    is_near_a_jump = np.any([shifted(is_new.astype(float), k) == 1 for k in range(-(WEEK // 2), WEEK // 2)], axis=0)
     return _mean_ratios(replace(days, values=np.where(is_spike | is_near_a_jump, np.nan, values)), kinds)
 
 
