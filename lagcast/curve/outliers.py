@@ -30,9 +30,10 @@ def jump_limit(variance: Floats) -> Floats:
     return np.hypot(MIN_JUMP, JUMP_IN_DEVIATIONS * np.sqrt(2 * variance))
 
 
-def without_spikes(logs: Floats, limit: Floats) -> Floats:
-    """With no value where one lay far above, or far below, both of its neighbours."""
+def without_spikes(logs: Floats, limit: Floats, newest_too: bool = False) -> Floats:
+    """With no value where one lay far above, or far below, both of its neighbours. The newest has only one."""
     before, after = shifted(carried_forward(logs), 1), shifted(logs, -1)
+    after = np.where(np.isnan(after) & newest_too, before, after)
     is_spike = (logs - np.maximum(before, after) > limit) | (np.minimum(before, after) - logs > limit)
     return np.where(is_spike, np.nan, logs)
 

@@ -16,6 +16,7 @@ WEEK, HOLIDAY = 7, 7  # A holiday is the eighth kind of day.
 HALF_LIFE = 70  # days, of the evidence for a weekday. Holidays are too rare for any to be forgotten.
 FULL_WEIGHT = 30  # cases a day, from which a day says little more by being larger
 OWN_PRIOR, POOLED_PRIOR = 3.0, 0.3  # days of evidence that draw a series to the pooled pattern, and that to none
+EDGE_WEIGHT = 0.2  # of the first and the last days, which growth sets apart from the nearest whole week
 LEAST_FACTOR = 0.2  # A kind of day that gets less is too sparse to show a spike, or the size of the noise.
 
 
@@ -37,12 +38,14 @@ class Days:
         return np.where(self.factors >= LEAST_FACTOR, divide(self.values + self.base, self.factors) - self.base, np.nan)
 
     def outliers(self, noise: Noise) -> tuple[Bools, Bools]:
-        """The spikes, and the days that begin a new level. The newest day is compared with the one before it alone."""
+        """The spikes, and the days that begin a new level."""
         adjusted = self.adjusted()
-        logs = to_log(np.column_stack([adjusted, shifted(adjusted, 1)[:, -1]]), noise.offset)
-        limit = outliers.jump_limit(noise.variance(shifted(local_size(np.pad(adjusted, ((0, 0), (0, 1)))), 1)))
-        is_spike = np.isnan(outliers.without_spikes(logs, limit)) & np.isfinite(logs)
-        return is_spike[:, :-1], outliers.begins_a_level(logs[:, :-1], limit[:, :-1], before=2)
+        logs, limit = (
+            to_log(adjusted, noise.offset),
+            outliers.jump_limit(noise.variance(shifted(local_size(adjusted), 1))),
+        )
+        is_spike = np.isnan(outliers.without_spikes(logs, limit, newest_too=True)) & np.isfinite(logs)
+        return is_spike, outliers.begins_a_level(logs, limit, before=2)
 
     def without_outliers(self, noise: Noise) -> "Days":
         """A week that a new level began in keeps only the days from then on. Else one jump would look like a surge."""
@@ -83,10 +86,12 @@ def _mean_ratios(days: Days, kinds: Floats) -> Floats:
     raised, dates, half = days.values + days.base, kinds.shape[1], WEEK // 2
     both = np.array([raised, np.where(np.isnan(raised), np.nan, days.factors)])
     total, share = nan_mean(np.array([shifted(both, k) for k in range(-half, half + 1)]), axis=0)
-    mean = divide(total, share)[:, np.clip(np.arange(dates), half, dates - 1 - half)]
+    middle = np.clip(np.arange(dates), half, dates - 1 - half)
+    mean = divide(total, share)[:, middle]
     ratios = divide(raised, mean)
     certainty = filled(mean / (mean + FULL_WEIGHT)) if days.are_counts else np.ones(mean.shape)
-    weights, ratios = np.isfinite(ratios) * certainty, np.clip(filled(ratios), 0, WEEK)
+    weights = np.isfinite(ratios) * certainty * np.where(middle == np.arange(dates), 1, EDGE_WEIGHT)
+    ratios = np.clip(filled(ratios), 0, WEEK)
 
     def drawn_together(total: Floats, evidence: Floats, prior: float) -> Floats:
         """(S, kinds) the larger the counts, the less a first week can be chance."""

@@ -1,6 +1,7 @@
 """Between a block and the model of its curves: what the model is fitted on, and what it forecasts from."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -30,10 +31,11 @@ def fit(task: Task, history: History, triangle: Triangle, day: int) -> Model:
     """On the values that stand on that day. A series that breaks the fit is left out of it."""
     curves = standing(task, history, triangle, np.full(len(triangle.series), day), day - task.curve_days)
     mature = int(np.searchsorted(task.clock.ticks(curves.dates), triangle.as_of - mature_lag(triangle), "right")) - 1
-    everyone = Model(triangle.series)
-    fits = isolated(
-        lambda some: CurveModel.fit(curves.only(everyone.positions(some.series)), mature), triangle, "The curve's fit"
-    )
+
+    def of_some(some: Triangle) -> CurveModel:
+        return CurveModel.fit(curves.only(_positions(some.series, triangle.series)), mature)
+
+    fits = isolated(of_some, triangle, "The curve's fit")
     positions, model = fits.parts[0] if len(fits.parts) == 1 else (np.arange(1), CurveModel.prior(1))
     names = json.dumps([triangle.series[s] for s in positions])  # The method's own model may have fewer series.
     arrays = model._asdict() | {"series": np.frombuffer(names.encode(), np.uint8)}
@@ -55,19 +57,18 @@ def mature_lag(triangle: Triangle) -> int:
 
 def standing(task: Task, history: History, triangle: Triangle, days: Ints, first: int) -> Curves:
     """Each series' trailing sums from the date `first` on, as they stood on its own one of the (S,) days."""
-    settings, numbers = task.settings, Model(history.series).positions(triangle.series)
+    settings, numbers = task.settings, _positions(triangle.series, history.series)
     dates = settings.dates(history.anchor, first, int(task.clock.days(triangle.references[-1])))
     cells = pack(numbers.repeat(len(dates)), np.tile(dates, len(numbers)))
     parts = history.rows.on(cells, days.repeat(len(dates))).T.reshape(-1, len(numbers), len(dates))
     parts = parts if settings.kind == "value" else np.maximum(parts, 0)
     has_value = np.isfinite(parts[0])
-    if triangle.leaves_out_zeros:
-        is_over = (
-            dates
-            <= np.maximum(days - settings.target_lag, dates[last_true(has_value)] * has_value.any(axis=1))[:, None]
-        )
-        parts = np.where(has_value.any(axis=0).cumsum().astype(bool) & is_over, filled(parts), parts)
-    sums = sum(shifted(parts, back) for back in range(task.window)) + np.zeros(parts.shape)
+    if triangle.leaves_out_zeros:  # A date was zero if it has finished, or if a later one has a value.
+        has_begun = np.logical_or.accumulate(has_value.any(axis=0))
+        is_finished = dates <= days[:, None] - settings.target_lag
+        is_skipped = np.arange(len(dates)) < last_true(has_value)[:, None]
+        parts = np.where(has_begun & (is_finished | is_skipped), filled(parts), parts)
+    sums = np.sum([shifted(parts, back) for back in range(task.window)], axis=0)
     values = np.minimum(divide(sums[0], sums[1]), 1) if settings.kind == "fraction" else sums[0]
     begins = min(int(has_value.any(axis=0).argmax()), len(dates) - max(len(triangle.open), 1))
     return Curves(settings, task.window, dates[begins:], values[:, begins:])
@@ -88,12 +89,10 @@ class Forecaster:
     @cached_property
     def model(self) -> CurveModel:
         """Until a cut-off has passed, it is fitted on the day itself."""
-        stored = (
-            self.stored if self.stored.part(PART).arrays else fit(self.task, self.history, self.triangle, self.as_of)
-        )
-        arrays = dict(stored.part(PART).arrays)
+        if not (arrays := self.stored.part(PART).arrays):
+            arrays = fit(self.task, self.history, self.triangle, self.as_of).part(PART).arrays
         series = tuple(map(SeriesKey._make, json.loads(arrays.pop("series").tobytes())))
-        return CurveModel(**arrays).only(Model(series).positions(self.triangle.series))
+        return CurveModel(**arrays).only(_positions(self.triangle.series, series))
 
     @cached_property
     def open_dates(self) -> Ints:
@@ -119,10 +118,10 @@ class Forecaster:
         values[:, values.shape[1] - len(self.open_dates) :] = quantiles[..., MEDIAN]
         if until is not None:
             values[reported.dates > until[:, None]] = np.nan
-        curves, everyone = replace(reported, values=values, paths=self._paths(quantiles)), Model(self.triangle.series)
+        curves = replace(reported, values=values, paths=self._paths(quantiles))
 
         def of_some(some: Triangle) -> Projection:
-            positions = everyone.positions(some.series)
+            positions = _positions(some.series, self.triangle.series)
             return project(self.model.only(positions), curves.only(positions), dates)
 
         result = Projection.empty(len(values), len(dates))
@@ -139,3 +138,7 @@ class Forecaster:
             for key, own, dependence in zip(triangle.series, quantiles, self.dependence, strict=True)
         )
         return np.array(list(map(copula.draw, nowcasts))).transpose(2, 0, 1)
+
+
+def _positions(series: Sequence[SeriesKey], among: tuple[SeriesKey, ...]) -> Ints:
+    return Model(among).positions(series)

@@ -22,25 +22,21 @@ def continued(quantiles: Floats, context: Context) -> Continued:
     """A count's unpublished rows are forecast. With `ahead`, so are all dates that have no row, up to that far."""
     forecaster, triangle, count = context.forecaster, context.triangle, len(quantiles)
     settings, as_of, open_dates = forecaster.task.settings, forecaster.as_of, forecaster.open_dates
-    last = max(as_of + settings.ahead, int(open_dates.max(initial=as_of)))
-    dates = settings.dates(
-        forecaster.history.anchor, int(open_dates.min(initial=as_of - settings.target_lag + 1)), last
-    )
+    first_open, last_ahead = as_of - settings.target_lag + 1, as_of + settings.ahead
+    ends = int(open_dates.min(initial=first_open)), int(open_dates.max(initial=last_ahead))
+    dates = settings.dates(forecaster.history.anchor, *ends)  # They begin with the open dates.
     is_published, has_row = (_padded(marks, len(dates)) for marks in (context.is_published, triangle.has_row))
-    is_row = has_row & ~is_published
-    is_extra = (
-        ~has_row & (dates > as_of - settings.target_lag) & (dates <= as_of + settings.ahead) & (settings.ahead > 0)
-    )
+    is_asked_for = (dates >= first_open) & (dates <= last_ahead) & (settings.ahead > 0)
+    is_row, is_extra = has_row & ~is_published, ~has_row & is_asked_for
     if not (is_row | is_extra).any():
         nothing = Forecast(dates[:0], quantiles[0, :0]) if settings.ahead else None
         return Continued(quantiles, [None] * count, [nothing] * count)
 
     origins = last_true(is_published)
     first = min(int(origins.min()) + 1, int((is_row | is_extra).any(axis=0).argmax()))
-    projected, shares = (
-        _led_by_nan(part, first) for part in forecaster.project(context.known(quantiles), dates[first:])
-    )
-    projected = _in_range(projected, context)
+    projection = forecaster.project(context.known(quantiles), dates[first:])
+    projected = _in_range(_led_by_nan(projection.quantiles, first), context)
+    shares = _led_by_nan(projection.shares, first)
     is_finite = np.isfinite(projected).all(axis=2)
     is_row, is_extra, rows = is_row & is_finite, is_extra & is_finite, len(open_dates)
 
@@ -51,14 +47,11 @@ def continued(quantiles: Floats, context: Context) -> Continued:
         origin, start_days = int(settings.shifted(dates[later.start], -1)), 7 if context.window == 1 else 1
         return Onward(origin, filled(shares[s, later]).round(3), round(forecaster.model.common_share, 3), start_days)
 
-    return Continued(
-        np.where(is_row[:, :rows, None], projected[:, :rows], quantiles),
-        list(map(onward, range(count))),
-        [
-            Forecast(dates[extra], own[extra]) if settings.ahead else None
-            for own, extra in zip(projected, is_extra, strict=True)
-        ],
-    )
+    def forecast(s: int) -> Forecast | None:
+        return Forecast(dates[is_extra[s]], projected[s, is_extra[s]]) if settings.ahead else None
+
+    quantiles = np.where(is_row[:, :rows, None], projected[:, :rows], quantiles)
+    return Continued(quantiles, list(map(onward, range(count))), list(map(forecast, range(count))))
 
 
 def _padded(marks: Bools, dates: int) -> Bools:

@@ -165,7 +165,7 @@ def test_of_older_dates_the_curve_s_fit_is_given_only_what_stands(service, monke
     real_fit, real_nowcast = engine.fit, engine.nowcast
     monkeypatch.setattr(engine, "fit", fit)
     monkeypatch.setattr(engine, "nowcast", nowcast)
-    day, task = DAYS[5], Task(Settings(target_lag=10), "uncorrected", 1)
+    day, task = DAYS[5], Task(Settings(target_lag=10, retrain_days=retrain_days), "uncorrected", 1)
     edge, oldest = day - task.days, day - task.curve_days
     rows = [("a", oldest - 1, 0, 1), ("b", oldest, 0, 2), ("a", edge - 2, 0, 3), ("a", edge - 2, 1, "")]
     rows += [("a", edge - 1, 0, 4), ("a", edge - 1, 1, 0), ("a", edge - 1, 6, 5), ("a", edge, 0, 6), ("a", edge, 5, 7)]

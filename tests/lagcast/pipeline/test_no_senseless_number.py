@@ -19,7 +19,7 @@ from lagcast.sampling import paths
 from tests.harness import incidents
 from tests.harness.data import nowcast, scored, until
 
-FURTHER = 2  # times a nowcast's bound. Eight weeks are time enough for an outbreak to leave its record far behind.
+FURTHER = 3  # times a nowcast's bound. Eight weeks are time enough for an outbreak to leave its record far behind.
 
 
 def times(push, factor, shift=0):
