@@ -12,6 +12,7 @@ from lagcast.methods.ladder.estimates import PointEstimates
 from lagcast.numerics.compiled import compiled
 from lagcast.numerics.scale import to_log
 
+SMALL_COUNT = 10  # The hazards learn from a smaller count with no report as from a zero, so its errors are kept too.
 SPARSE_EVENTS = 0.5  # events still to come, below which most likely nothing will change
 BURN_IN_VINTAGES = 3  # Their estimates rest on next to nothing, and say nothing of how later ones will move.
 MIN_TIME_LEFT = 0.01  # of the target lag
@@ -78,7 +79,9 @@ class TrackRecord:
 def _is_correctable(triangle: Triangle, estimate: Floats, window: int) -> Bools:
     """Where a vintage had a report, or the lack of one that is a count of zero so far. The rest would be forecasts."""
     young = np.s_[..., : estimate.shape[2]]
-    known = triangle.observed[young] & (np.isfinite(triangle.parts[0][young]) | triangle.absence_is_zero[young])
+    has_begun = triangle.lags[young] >= 0
+    is_zero_so_far = (triangle.settings.kind == "count") & has_begun & (estimate < SMALL_COUNT * window)
+    known = triangle.observed[young] & (np.isfinite(triangle.parts[0][young]) | is_zero_so_far)
     known[:, : window - 1] = False
     if triangle.settings.kind == "value":
         known &= triangle.values[young] != 0  # No factor takes a zero to its later value.

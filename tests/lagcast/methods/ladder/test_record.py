@@ -115,18 +115,26 @@ def test_the_last_error_reads_each_date_s_newest_estimate_over_days_with_no_vint
 
 
 @pytest.mark.parametrize(
-    ("kind", "report", "is_correctable"),
-    [("count", 0, True), ("count", nan, False), ("value", nan, False), ("value", 0, False), ("value", 1, True)],
+    ("kind", "report", "estimate", "window", "is_correctable"),
+    [
+        ("count", 0, 50, 1, True),
+        ("count", nan, 9, 1, True),
+        ("count", nan, 10, 1, False),
+        ("count", nan, 19, 2, True),
+        ("value", nan, 1, 1, False),
+        ("value", 0, 1, 1, False),
+        ("value", 1, 1, 1, True),
+    ],
 )
-def test_a_report_can_be_corrected_and_a_date_that_was_not_published_cannot(kind, report, is_correctable):
+def test_a_report_can_be_corrected_and_so_can_a_small_count_with_none(kind, report, estimate, window, is_correctable):
     triangle = triangle_of(np.full((1, 4, 3), report), vintages=[0, 1, 2], kind=kind)
-    known = record._is_correctable(triangle, np.ones((1, 4, 2)), 1)
+    known = record._is_correctable(triangle, np.full((1, 4, 2), estimate), window)
     assert known[0, 2].tolist() == [is_correctable, False]  # Day 3 has no vintage.
 
 
-def test_where_zeros_are_left_out_a_count_with_no_report_can_be_corrected_too():
-    triangle = triangle_of(np.array([[500, nan, 500, nan, 500, 500]])[..., None].repeat(3, axis=2))
-    assert record._is_correctable(triangle, np.full((1, 6, 2), 500), 1)[0, :5].all()
+def test_a_week_with_no_report_is_zero_so_far_only_from_lag_0():
+    known = record._is_correctable(triangle_of(np.full((1, 2, 9), nan), step=7), np.ones((1, 2, 8)), 1)
+    assert known[0, 0].tolist() == [False] * 6 + [True] * 2
 
 
 def test_an_estimate_stands_until_the_next():
