@@ -17,7 +17,7 @@ LEAST_RECORD = 0.5  # of the offset, which is one case
 
 
 def student_4(levels: Floats) -> Floats:
-    """The quantiles of Student's t with 4 degrees of freedom (Shaw, 2006). Its mean absolute value is 1."""
+    """The quantiles of Student's t with 4 degrees of freedom. Its mean absolute value is 1."""
     root = np.sqrt(4 * levels * (1 - levels))
     return np.sign(levels - 0.5) * 2 * np.sqrt(np.maximum(np.cos(np.arccos(root) / 3) / root - 1, 0))
 
@@ -58,7 +58,7 @@ def skewed_scores(beyond_record: Floats) -> Floats:
 
 
 def slowed(values: Floats, record: Floats, slowing: Floats | float = SLOWING) -> Floats:
-    """Beyond a series' record, growth turns from exponential to polynomial (Viboud, Simonsen and Chowell, 2016)."""
+    """Beyond a series' record, growth turns from exponential to polynomial, as in the generalised growth model."""
     beyond = np.log(np.maximum(np.abs(values) / record, 1))
     return np.asarray(values * np.exp(-beyond) * (1 + slowing * beyond) ** (1 / slowing))
 
