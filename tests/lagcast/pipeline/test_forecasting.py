@@ -179,3 +179,16 @@ def test_a_series_that_ended_long_ago_is_not_brought_back():
     ended, *others = nowcast(history, WEEKLY.settings(target_lag=21, ahead=14), "ladder")
     assert [len(one.forecast.references) > 0 for one in (ended, *others)] == [False, True, True, True]
     assert [flag.code for flag in ended.flags] == ["silent"]
+
+
+def test_each_series_paths_run_on_from_its_own_origin():
+    behind, on_time = continued([[400] * 38 + [nan] * 3, [400] * 41], ahead=2).onward
+    assert (behind.origin, on_time.origin, on_time.start_days) == (TODAY - 3, TODAY, 7)
+    assert (len(behind.shares), len(on_time.shares)) == (5, 2)
+    assert (behind.shares[:, 1] > 0).all()
+
+
+def test_reporting_that_was_slow_long_ago_does_not_hold_the_model_back():
+    values = np.full((1, 100, 12), 100.0)
+    values[:, :60, :4] = 0
+    assert curves.mature_lag(by_hand(values, target_lag=10)) == 0
