@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lagcast.core.arrays import Ints
+from lagcast.core.arrays import Ints, last_true
 from lagcast.core.calendar import iso
 from lagcast.core.errors import InvalidInput
 from lagcast.core.quantiles import LEVELS, MEDIAN
@@ -214,7 +214,7 @@ def _figure(count: int, title: str, series: int, shown: int) -> tuple[Any, list[
 
 def _nowcast_fan(panel: Any, series: SeriesNowcast) -> SeriesNowcast:
     """Draws it up to its newest report. The rest is returned, from that date on so that the two join, or is empty."""
-    count = 1 + np.flatnonzero(np.isfinite(series.reported)).max(initial=-1)
+    count = 1 + int(last_true(np.isfinite(series.reported)))
     newest = int(series.references[count - 1]) if count else None
     if newest is not None:
         _fan(panel, series.between(None, newest), BLUE, "-", "median", "{} interval")

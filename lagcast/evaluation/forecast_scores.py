@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lagcast.core.arrays import Floats, Ints, divide
+from lagcast.core.arrays import Floats, Ints, divide, last_true
 from lagcast.core.quantiles import MEDIAN
 from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.signal import Settings
@@ -58,10 +58,9 @@ class _Split(NamedTuple):
 
 def _split(targets: "Targets", nowcast: SeriesNowcast) -> _Split | None:
     """None if there is nothing to score. A derived total has no history."""
-    reported = np.flatnonzero(np.isfinite(nowcast.reported))
-    if not len(reported) or nowcast.key not in targets.numbers:
+    stop = int(last_true(np.isfinite(nowcast.reported))) + 1
+    if not stop or nowcast.key not in targets.numbers:
         return None
-    stop = reported[-1] + 1
     later, quantiles = nowcast.references[stop:], nowcast.quantiles[stop:]
     if forecast := nowcast.forecast:
         is_later = forecast.references > nowcast.references[stop - 1]

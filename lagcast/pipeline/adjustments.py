@@ -36,10 +36,8 @@ def allow_for_outage(quantiles: Floats, context: Context) -> Floats:
     anomalies, forecaster = context.anomalies, context.forecaster
     if not (is_silent := anomalies.last_active_vintage < context.triangle.as_of).any():
         return quantiles
-    result, before = (
-        quantiles.copy(),
-        np.where(is_silent[:, None, None], context.before_outage, context.known(quantiles)),
-    )
+    result = quantiles.copy()
+    before = np.where(is_silent[:, None, None], context.before_outage, context.known(quantiles))
     if_backfilled = np.where(np.isnan(before), forecaster.project(before, forecaster.open_dates).quantiles, before)
     if_backfilled = np.where(np.isnan(if_backfilled), quantiles, if_backfilled)
     for s in np.flatnonzero(is_silent):

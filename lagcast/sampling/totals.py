@@ -37,8 +37,10 @@ def reconciled(
         planner.add(key, division)
     reach = [int(nowcast.forecast.references.max(initial=as_of + 1)) for nowcast in nowcasts if nowcast.forecast]
     last = max(reach, default=as_of)
-    for key in divisions if reach else ():
-        Extender(planner.nowcasts, planner.means, settings.kind, last, MATERIAL_REMAINDER).add(key)
+    if reach:
+        extender = Extender(planner.nowcasts, planner.means, settings.kind, last, MATERIAL_REMAINDER)
+        for key in divisions:
+            extender.add(key)
     paths = Paths(planner.nowcasts, settings, as_of, SUMMARY_SAMPLES, ahead=last - as_of)
     last_report, is_daily = trend.median_last_report(nowcasts), trend.week_span(settings, window)[0] == past.WEEK
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats, Ints, divide, filled, rolling_sum, significant
+from lagcast.core.arrays import Bools, Floats, Ints, divide, filled, last_true, rolling_sum, significant
 from lagcast.core.quantiles import LEVELS, MEDIAN
 from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.results.trend import Trend
@@ -116,7 +116,7 @@ def _is_reported(dates: Ints, reported: Floats, last_report: int | None) -> Bool
 
 def _after_last(is_true: Bools) -> int:
     """The index after the last that is true, or 0 if none is."""
-    return int(np.flatnonzero(is_true).max(initial=-1)) + 1
+    return int(last_true(is_true)) + 1
 
 
 def _last_run(dates: Ints, settings: Settings, is_reported: Bools) -> slice:
