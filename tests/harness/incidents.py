@@ -1,8 +1,13 @@
-"""Things that go wrong with a feed, done to the first series of a simulated push from some report date on."""
+"""Things that go wrong with a feed, done to a simulated push from some report date on.
+
+They strike its first series, unless they say otherwise.
+"""
 
 from dataclasses import replace
 
 import numpy as np
+
+from lagcast.core.revisions.history import pack
 
 
 def _edited(push, which, values):
@@ -50,4 +55,47 @@ def slowed(push, day):
     return _edited(push, is_late, np.round(lagging * np.minimum(0.3 + (rows.report - rows.reference) / 10, 1)[:, None]))
 
 
-EVERY = (stopped, zeros, new_dates_as_zeros, slip, rescaled, dump, slowed)
+def _newest_date(push, day):
+    rows = push.rows
+    return rows.reference[rows.report <= day].max(initial=0)
+
+
+def found_late(push, day, known=0.03, catch_up=3):
+    """Hardly a case of any series is known before that day. The rest come in over `catch_up` vintages."""
+    rows = push.rows
+    since = np.searchsorted(push.vintages, rows.report) - np.searchsorted(push.vintages, day) + 1
+    share = np.clip(since / catch_up, known, 1)[:, None]
+    values = rows.values * share
+    return replace(push, rows=replace(rows, values=np.where(rows.values % 1 == 0, np.trunc(values), values)))
+
+
+def paused(push, day, days=140):
+    """No series has a release in the `days` before that one. The very first release is kept."""
+    report = push.rows.report
+    return replace(push, rows=push.rows[(report < day - days) | (report >= day) | (report == push.vintages[0])])
+
+
+def partial_report(push, day, share=0.3):
+    """One release has only a share of what it should have for its newest date. The next is whole again."""
+    rows = push.rows
+    is_newest = (rows.report == day) & (rows.reference == _newest_date(push, day))
+    return _edited(push, is_newest, np.round(share * rows.values))
+
+
+def spike(push, day, factor=10):
+    """Old cases are booked on that release's newest date, and stay there. They are `factor` times its final value."""
+    rows = push.rows
+    is_booked = (rows.report >= day) & (rows.reference == _newest_date(push, day))
+    backlog = np.round(factor * np.abs(rows.values[is_booked & (rows.series == 0)]).max(axis=0, initial=0))
+    return _edited(push, is_booked, rows.values + backlog)
+
+
+def turned_weekly(push, day):
+    """From that reference date on, every seventh date holds its week's total, and the others hold zeros."""
+    rows = push.rows
+    week = np.nansum([rows.on(pack(rows.series, rows.reference - n), rows.report - n) for n in range(7)], axis=0)
+    return _edited(push, rows.reference >= day, week * ((rows.reference - day) % 7 == 6)[:, None])
+
+
+OF_THE_CURVE = (found_late, paused, partial_report, spike)
+EVERY = (stopped, zeros, new_dates_as_zeros, slip, rescaled, dump, slowed, *OF_THE_CURVE)
