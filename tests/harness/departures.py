@@ -34,9 +34,9 @@ class Departure(NamedTuple):
     def truth(self):
         return self.value(self.reference + self.settings.target_lag)
 
-    def nowcasts(self, method="auto"):
-        """Of every series, from what had been published by `as_of`."""
-        return nowcast(until(self.push, self.as_of).history(), self.settings, method)
+    def nowcasts(self):
+        """Of every series, by `auto`, from what had been published by `as_of`."""
+        return nowcast(until(self.push, self.as_of).history(), self.settings, "auto")
 
 
 def _scenario(cadence, days, target_lag, **fields):
@@ -80,18 +80,26 @@ def late_outbreak(size=40, cadence="day", series=1, seed=0, unnoticed=14, catch_
 
 
 def resumed_releases(
-    size=400, cadence="week", series=1, seed=0, pause=140, since=0, first_lag=0, target_lag=84, mean_delay=12
+    size=400,
+    cadence="week",
+    series=1,
+    seed=0,
+    before=182,
+    pause=140,
+    since=0,
+    first_lag=0,
+    target_lag=84,
+    mean_delay=25,
 ):
-    """Half a year of releases, none for `pause` days, and then `since` more after the first.
+    """Releases for `before` days, none for `pause` days, and then `since` more after the first.
 
     No release shows a date until it is `first_lag` days old.
     """
     step = Settings(cadence=cadence).step
     fields = {"size": size, "series": series, "seed": seed, "mean_delay": mean_delay}
-    scenario, settings = _scenario(cadence, 182 + pause + since * step, target_lag, **fields)
-    push = simulate(scenario)
-    push = replace(push, rows=push.rows[push.rows.report - push.rows.reference >= first_lag])
-    day = _vintage(push, START + 182 + pause)
+    scenario, settings = _scenario(cadence, before + pause + since * step, target_lag, **fields)
+    push = incidents.first_shown_late(simulate(scenario), first_lag)
+    day = _vintage(push, START + before + pause)
     return _at_newest_date(incidents.paused(push, day, pause), settings, day + since * step)
 
 
@@ -127,6 +135,14 @@ def daily_turns_weekly(size=100, series=1, seed=0, daily=63, weeks=3, lag=0, mea
     return Departure(incidents.turned_weekly(simulate(scenario), START + daily), settings, reference + lag, reference)
 
 
-def weekly_among_zeros(weeks=12, **parameters):
-    """A daily feed that has only ever held weekly totals."""
-    return daily_turns_weekly(daily=0, weeks=weeks, **parameters)
+def never_revised(size=300, cadence="week", series=3, seed=0, jump=4):
+    """Every first report is final, and the newest is `jump` times what the curve would have had."""
+    step = Settings(cadence=cadence).step
+    days = 90 if step == 1 else 350
+    scenario, settings = _scenario(cadence, days, 14 if step == 1 else 28, size=size, series=series, seed=seed)
+    push = simulate(scenario)
+    rows, at_stake = push.rows, _at_newest_date(push, settings, _vintage(push, START + days))
+    final = rows.on(rows.cells, rows.reference + scenario.max_lag)
+    has_jumped = (rows.series == 0) & (rows.reference >= at_stake.reference)
+    values = np.where(has_jumped[:, None], np.round(jump * final), final)
+    return at_stake._replace(push=replace(push, rows=replace(rows, values=values)))

@@ -69,10 +69,16 @@ def found_late(push, day, known=0.03, catch_up=3):
     return replace(push, rows=replace(rows, values=np.where(rows.values % 1 == 0, np.trunc(values), values)))
 
 
-def paused(push, day, days=140):
-    """No series has a release in the `days` before that one. The very first release is kept."""
+def paused(push, day, days=None):
+    """No series has a release in the `days` before that one, which unless told are half of the history so far."""
     report = push.rows.report
-    return replace(push, rows=push.rows[(report < day - days) | (report >= day) | (report == push.vintages[0])])
+    last = (push.vintages[0] + day) // 2 if days is None else day - days - 1
+    return replace(push, rows=push.rows[(report <= last) | (report >= day)])
+
+
+def first_shown_late(push, lag):
+    """No release of any series shows a date until it is that many days old."""
+    return replace(push, rows=push.rows[push.rows.report - push.rows.reference >= lag])
 
 
 def partial_report(push, day, share=0.3):

@@ -1,4 +1,7 @@
-"""Weekly admissions from hospitals of which some report a week late, and three signals that might go with them."""
+"""Weekly admissions from hospitals of which some report a week late, and three signals that might go with them.
+
+`python -m tests.harness.sites` prints what each does to the error of `auto`.
+"""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +10,7 @@ import lagcast
 from lagcast.evaluation.simulator import Scenario, simulate
 
 LAGS = 4, 11, 18  # days from a week's end to its releases
+COMPANIONS = "sites", "faster", "noise"
 SAMPLED = 0.3  # the share of cases that the faster feed sees
 
 
@@ -51,3 +55,22 @@ def admissions(table, *companions):
     """What `lagcast.read` makes of the admissions, with those signals as their companions."""
     rows = table[table.signal.isin(["admissions", *companions])]
     return lagcast.read(rows, signal="admissions", cadence="week", target_lag=LAGS[-1])
+
+
+def newest_week_error(table, *companions, weeks=32):
+    """The mean log WIS of `auto` for first releases, over that many of the last vintages."""
+    source = admissions(table, *companions)
+    replayed = lagcast.backtest(source, dates=source.report_dates[-weeks:], retrain_days=56, keep=False, progress=False)
+    return replayed.scores("lag").loc[LAGS[0], "log_wis"]
+
+
+def error_ratios(**parameters):
+    """For each companion, the newest week's error with it over that with none."""
+    table = signals(**parameters)
+    alone = newest_week_error(table)
+    return {name: newest_week_error(table, name) / alone for name in COMPANIONS}
+
+
+if __name__ == "__main__":
+    for name, ratio in error_ratios().items():
+        print(f"With the companion {name}, the newest week's error changes by {ratio - 1:+.1%}.")

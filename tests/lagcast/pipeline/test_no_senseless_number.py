@@ -1,4 +1,4 @@
-"""On any history, quantiles are finite, ordered, in range, and no wider than the evidence supports."""
+"""On any history, quantiles are finite, ordered, in range, and as wide as the evidence supports."""
 
 import json
 import os
@@ -6,20 +6,26 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, note, settings
 from hypothesis import strategies as st
 
 from app.store.encoding import results
+from lagcast.core.bounds import Bounds
+from lagcast.core.calendar import to_day
 from lagcast.core.quantiles import MEDIAN
 from lagcast.core.signal import Settings
+from lagcast.evaluation.scores import Targets
 from lagcast.evaluation.simulator import Scenario, simulate
 from lagcast.formats.writing import trends
 from lagcast.pipeline.registry import METHODS
+from lagcast.pipeline.task import Task
 from lagcast.sampling import paths
 from tests.harness import incidents
-from tests.harness.data import nowcast, scored, until
+from tests.harness.data import level, nowcast, scored, until
 
 FURTHER = 3  # times a nowcast's bound. Eight weeks are time enough for an outbreak to leave its record far behind.
+OFTEN = 0.1  # of earlier reports. A 95% interval may leave out a revision that is rarer.
+LONGEST_LAG = 25
 
 
 def times(push, factor, shift=0):
@@ -27,32 +33,47 @@ def times(push, factor, shift=0):
 
 
 @st.composite
-def histories(draw, kinds):
+def epidemics(draw, kinds, always=()):
+    """A history, its settings, and the same history continued until its targets are in.
+
+    It has up to two incidents, after one of those in `always`.
+    """
     kind, cadence = draw(st.sampled_from(kinds)), draw(st.sampled_from(["day", "week"]))
     periods = draw(st.sampled_from([45, 3, 9, 20]))
+    days = periods * (7 if cadence == "week" else 1) + 4
     scenario = Scenario(
         series=draw(st.integers(1, 3)),
-        days=periods * (7 if cadence == "week" else 1) + 4,
+        days=days + LONGEST_LAG,
         kind=kind,
         cadence=cadence,
         seed=draw(st.integers(0, 99)),
         size=draw(st.sampled_from([300, 0.05, 2, 1e6])),
         mean_delay=draw(st.sampled_from([4, 0.2, 25])),
         retracted=draw(st.sampled_from([0, 0.1])),
-        max_lag=25,
+        max_lag=LONGEST_LAG,
     )
-    push = simulate(scenario)
+    note(scenario)
+    push = incidents.first_shown_late(simulate(scenario), draw(st.sampled_from([0, 0, 6])) if periods > 9 else 0)
+    today = max(to_day(scenario.start) + days - 1, push.vintages[0])
     if kind == "value":
         push = times(
             push, draw(st.sampled_from([1, 1e-9, 1e9])), draw(st.sampled_from([0, np.median(push.rows.values)]))
         )
-    for incident in draw(st.lists(st.sampled_from(incidents.EVERY), max_size=2)):
-        push = incident(push, draw(st.sampled_from(push.vintages[1:][::-1].tolist() or [10**5])))
+    first = [draw(st.sampled_from(always))] if always else []
+    for incident in first + draw(st.lists(st.sampled_from(incidents.EVERY), max_size=2)):
+        if so_far := push.vintages[push.vintages <= today][1:].tolist():
+            push = incident(push, day := draw(st.sampled_from(so_far[::-1])))
+            note(f"{incident.__name__}, {today - day} days ago")
     if draw(st.booleans()) and push.rows.values.any():  # Zeros are left out, as many sources do.
         is_kept = push.rows.values.any(axis=1) | (np.diff(push.rows.series, prepend=-1) > 0)
         push = replace(push, rows=push.rows[is_kept])
     target_lag, ahead = draw(st.sampled_from([7, 21])), draw(st.sampled_from([56, 10]))
-    return push.history(), scenario.settings(target_lag=target_lag, retrain_days=3, ahead=ahead)
+    chosen = scenario.settings(target_lag=target_lag, retrain_days=3, ahead=ahead)
+    return until(push, max(today, push.vintages[0])).history(), chosen, push.history()
+
+
+def histories(kinds):
+    return epidemics(kinds).map(lambda drawn: drawn[:2])
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -89,6 +110,52 @@ def test_no_history_gives_a_senseless_number(method):
                 assert (quantiles[:, 0] >= np.nan_to_num(one.reported)).all()
 
     check()
+
+
+def is_far(value, truth, kind):
+    """By over a fifth. One case more or less is never far."""
+    return np.abs(value - truth) > np.maximum(np.abs(truth) / 5, kind == "count")
+
+
+def share_revised(history, chosen, window, series, lag):
+    """Of the series' earlier reports of that age, the share that are far from what they have become since."""
+    targets, rows = Targets(history, chosen, window), history.rows
+    dates = np.intersect1d(history.vintages[:-1] - lag, rows.reference[rows.series == series])
+    then, now = (
+        targets.standing(np.full(len(dates), series), dates, on)
+        for on in (dates + lag, np.minimum(dates + chosen.target_lag, history.vintages[-1]))
+    )
+    return is_far(then, now, chosen.kind).sum() / max(len(dates), 1)
+
+
+def reaching_the_bound(history, chosen, window, nowcasts):
+    """A date with no report is forecast, and has no cap. A fraction may well be 1, and a value of all zeros stays 0."""
+    bounds = Bounds.of(Task(chosen, "auto", window).triangle(history, history.vintages[-1]), window)
+    for one, bound in zip(nowcasts, bounds.high, strict=True):
+        furthest = np.abs(one.quantiles[np.isfinite(one.reported)]).max(initial=0)
+        if chosen.kind != "fraction" and furthest > bound * (1 - 1e-6):
+            yield f"{one.key.location} reaches the last bound, {bound:g}."
+
+
+def false_certainties(history, chosen, window, nowcasts, continued):
+    """A series that is served uncorrected says so, and claims nothing."""
+    targets = Targets(continued, chosen, window)
+    for number, one in enumerate(nowcasts):
+        series = np.full(len(one.references), targets.numbers[one.key])
+        truth = targets.standing(series, one.references, one.references + chosen.target_lag)
+        low, high = level(one, 0.025), level(one, 0.975)
+        for row in np.flatnonzero((low == high) & is_far(low, truth, chosen.kind) & one.verdict.is_corrected):
+            lag = history.vintages[-1] - one.references[row]
+            if share_revised(history, chosen, window, number, lag) >= OFTEN:
+                yield f"{one.key.location} is certain of {low[row]:g} at lag {lag}, which became {truth[row]:g}."
+
+
+@settings(max_examples=int(os.environ.get("TEST_HISTORY_EXAMPLES", 60)), phases=[Phase.generate])
+@given(epidemics(("count", "count", "value", "fraction"), incidents.OF_THE_CURVE), st.sampled_from([1, 1, 3]))
+def test_auto_neither_reaches_the_last_bound_nor_is_falsely_certain(drawn, window):
+    history, chosen, continued = drawn
+    served = history, chosen, window, nowcast(history, chosen, "auto", window=window)
+    assert [*reaching_the_bound(*served), *false_certainties(*served, continued)] == []
 
 
 @settings(max_examples=int(os.environ.get("TEST_HISTORY_EXAMPLES", 40)))
