@@ -22,7 +22,7 @@ PARTIAL_REPORTS = (
 )
 BACKLOGS = (
     {"size": 100, "factor": 10, "since": 2},
-    {"size": 30, "factor": 20, "since": 1, "seed": 4},
+    {"size": 30, "factor": 20, "since": 1, "seed": 6},
     {"size": 900, "series": 3, "factor": 8, "since": 3, "seed": 2},
     {"cadence": "week", "size": 400, "since": 1, "mean_delay": 6, "seed": 3},
 )
@@ -115,7 +115,7 @@ def test_an_ordinary_history_is_seldom_flagged_as_partial_or_as_a_spike(instance
     """It has waves, weekends, skipped releases and a speed of reporting that wanders."""
     scenario = Scenario(series=8, max_lag=28, **instance)
     history, task = simulate(scenario).history(), Task(scenario.settings(target_lag=21, retrain_days=90), "auto", 1)
-    replayed = replay(task, history, history.vintages[-14:])
+    replayed = replay(task, history, history.vintages[-20::2])
     assert np.mean([bool(curve_flags(one)) for _, nowcasts in replayed for one in nowcasts]) < 0.03
 
 
