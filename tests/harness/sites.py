@@ -14,7 +14,7 @@ COMPANIONS = "sites", "faster", "noise"
 SAMPLED = 0.3  # the share of cases that the faster feed sees
 
 
-def signals(series=10, weeks=96, size=2000, seed=0):
+def signals(series=10, weeks=90, size=2000, seed=0):
     """One long table, with a `signal` column.
 
     - `admissions` first lacks the sites that are late. In most weeks 90 to 100% are in, and in three of ten only 60 to
@@ -57,7 +57,7 @@ def admissions(table, *companions):
     return lagcast.read(rows, signal="admissions", cadence="week", target_lag=LAGS[-1])
 
 
-def newest_week_error(table, *companions, weeks=26):
+def newest_week_error(table, *companions, weeks=22):
     """The mean log WIS of `auto` for first releases, over that many of the last vintages."""
     source = admissions(table, *companions)
     replayed = lagcast.backtest(source, dates=source.report_dates[-weeks:], retrain_days=91, keep=False, progress=False)

@@ -4,6 +4,8 @@ In each instance the truth is close to what the simulator's own delays would lea
 a fault, and not the one case in twenty that a 95% interval may leave out.
 """
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -32,15 +34,22 @@ def instances(*each):
     return pytest.mark.parametrize("instance", each, ids=lambda one: ",".join(f"{k}={v}" for k, v in one.items()))
 
 
-def interval(departure):
+@cache
+def served(kind, **instance):
+    """The departure, and its nowcasts."""
+    departure = kind(**instance)
+    return departure, departure.nowcasts()
+
+
+def interval(departure, nowcasts):
     """The 95% interval of the cell that is at stake."""
-    one = departure.nowcasts()[0].between(departure.reference, departure.reference)
+    one = nowcasts[0].between(departure.reference, departure.reference)
     return level(one, 0.025).item(), level(one, 0.975).item()
 
 
-def assert_holds_the_truth(departure, at_most):
+def assert_holds_the_truth(departure, nowcasts, at_most):
     """The interval may reach to `at_most` times the truth."""
-    (low, high), truth = interval(departure), departure.truth
+    (low, high), truth = interval(departure, nowcasts), departure.truth
     assert low <= truth <= high <= at_most * truth, f"{low:g} to {high:g}, for {truth:g}"
 
 
@@ -56,7 +65,7 @@ def curve_flags(nowcast):
     {"cadence": "week", "size": 200, "unnoticed": 6, "since": 3, "catch_up": 2, "mean_delay": 8, "seed": 4},
 )
 def test_the_catching_up_of_an_outbreak_that_was_found_late_is_not_expected_again(instance):
-    assert_holds_the_truth(departures.late_outbreak(**instance), at_most=10)
+    assert_holds_the_truth(*served(departures.late_outbreak, **instance), at_most=10)
 
 
 @instances(
@@ -68,17 +77,17 @@ def test_the_catching_up_of_an_outbreak_that_was_found_late_is_not_expected_agai
     {"cadence": "day", "size": 150, "pause": 60, "since": 2, "target_lag": 21, "mean_delay": 5, "seed": 3},
 )
 def test_reports_after_a_pause_in_releases_are_still_expected_to_grow(instance):
-    assert_holds_the_truth(departures.resumed_releases(**instance), at_most=3)
+    assert_holds_the_truth(*served(departures.resumed_releases, **instance), at_most=3)
 
 
 @instances(*PARTIAL_REPORTS)
 def test_a_partial_report_in_a_surge_is_no_certain_fall(instance):
-    assert_holds_the_truth(departures.partial_in_a_surge(**instance), at_most=3)
+    assert_holds_the_truth(*served(departures.partial_in_a_surge, **instance), at_most=3)
 
 
 @instances(*BACKLOGS)
 def test_a_backlog_on_one_date_does_not_become_the_level(instance):
-    assert_holds_the_truth(departures.backlog_on_one_date(**instance), at_most=4)
+    assert_holds_the_truth(*served(departures.backlog_on_one_date, **instance), at_most=4)
 
 
 @instances(
@@ -88,12 +97,12 @@ def test_a_backlog_on_one_date_does_not_become_the_level(instance):
     {"size": 700, "series": 2, "daily": 89, "weeks": 2, "lag": 1, "seed": 2},
 )
 def test_a_weekly_total_in_a_feed_that_was_daily_is_not_drawn_to_the_zeros_around_it(instance):
-    assert_holds_the_truth(departures.daily_turns_weekly(**instance), at_most=3)
+    assert_holds_the_truth(*served(departures.daily_turns_weekly, **instance), at_most=3)
 
 
 @instances(*PARTIAL_REPORTS)
 def test_a_partial_newest_report_is_flagged_in_its_own_series_alone(instance):
-    struck, *others = map(curve_flags, departures.partial_in_a_surge(**instance).nowcasts())
+    struck, *others = map(curve_flags, served(departures.partial_in_a_surge, **instance)[1])
     assert struck == {"partial"}
     assert not any(others)
 
@@ -101,7 +110,7 @@ def test_a_partial_newest_report_is_flagged_in_its_own_series_alone(instance):
 @instances(*BACKLOGS, {"size": 100, "factor": 10, "since": 0})
 def test_a_spike_is_flagged_in_its_own_series_alone(instance):
     """The ordinary report after it looks like a fall, and is not partial."""
-    struck, *others = map(curve_flags, departures.backlog_on_one_date(**instance).nowcasts())
+    struck, *others = map(curve_flags, served(departures.backlog_on_one_date, **instance)[1])
     assert struck == {"spike"}
     assert not any(others)
 
@@ -126,5 +135,5 @@ def test_an_ordinary_history_is_seldom_flagged_as_partial_or_as_a_spike(instance
     {"cadence": "day", "series": 5, "size": 80, "jump": 6, "seed": 3},
 )
 def test_where_reports_are_never_revised_the_nowcast_stays_the_report_when_the_curve_jumps(instance):
-    departure = departures.never_revised(**instance)
-    assert interval(departure) == pytest.approx((departure.truth, departure.truth), rel=0.02, abs=1)
+    departure, nowcasts = served(departures.never_revised, **instance)
+    assert interval(departure, nowcasts) == pytest.approx((departure.truth, departure.truth), rel=0.02, abs=1)
