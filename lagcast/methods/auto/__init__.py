@@ -32,13 +32,12 @@ def fit(triangle: Triangle, window: int) -> Model:
     record = TrackRecord.of(triangle, window, offset, checkpoint)
     calibration = Calibration.fit(record, quantiles.LEVELS, triangle.as_of)
     forest = quantile_forest.fit(Features(record, offset, checkpoint), calibration.residuals(record))
-    regressions = regression.fit(triangle, window, record)
-    parts = {"ladder": calibration._asdict(), FOREST: forest, "regression": regressions.arrays}
+    parts = {"ladder": calibration._asdict(), FOREST: forest}
     arrays = {f"{name}.{key}": array for name, part in parts.items() for key, array in part.items()}
     arrays |= {"dependence": dependence.fit(record, calibration)} | checkpoint.arrays
-    members = {"ladder": ladder.summary(record, calibration), **regressions.summary["members"]}
+    members = {"ladder": ladder.summary(record, calibration)}
     members |= {FOREST: {"trees": len(forest["roots"]), "leaves": len(forest["draws"])}} if forest else {}
-    return Model(triangle.series, arrays, regressions.summary | {"members": members})
+    return Model(triangle.series, arrays, {"members": members})
 
 
 def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
@@ -47,9 +46,6 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
     k = triangle.open_lags - triangle.settings.min_lag
     members = ensemble.at(ensemble.features.record.triangle.open, k, np.arange(len(quantiles.LEVELS)))
     weights, tail_factor = weighting.choose(triangle, ensemble, members)
-    members["ladder"] = regression.blended(
-        members["ladder"], model.part("regression"), triangle, window, ensemble.offset
-    )
     average = np.sort(weighting.quantile_average(weights, np.array(list(members.values()))))
     nowcast = from_log(quantiles.widen_tails(average, tail_factor), ensemble.offset[:, None, None])
     return ladder.with_statuses(triangle, np.round(nowcast) if triangle.settings.kind == "count" else nowcast)

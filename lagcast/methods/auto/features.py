@@ -72,6 +72,20 @@ class Features:
         others += [weekday(triangle.reports[t, k]), weekday(triangle.references[t])] if step == 1 else []
         return np.round(filled(np.column_stack([*map(compressed, changes.values()), *others])), DIGITS)
 
+    def curve(self, t: Ints, k: Ints, periods: int) -> tuple[Floats, Floats]:
+        """(S, cells, periods) the ladder's estimates and scales in those reports' vintages, from each one's date back.
+
+        A finished date has its report, and no scale. A date that was not published is NaN.
+        """
+        record, triangle, back = self.record, self.record.triangle, np.arange(periods)
+        dates, lags = t[:, None] - back, k[:, None] + back * triangle.settings.step
+        exists, dates, target = dates >= 0, np.maximum(dates, 0), record.estimate.shape[2] - 1
+        as_open, as_reported = np.s_[:, dates, np.minimum(lags, target)], np.s_[:, dates, np.minimum(lags, len(triangle.lags) - 1)]
+        is_open = lags < target
+        estimates = np.where(is_open, record.estimate[as_open], self.logs[as_reported])
+        is_published = np.isfinite(triangle.values[as_reported]) | triangle.leaves_out_zeros
+        return np.where(exists & is_published, estimates, np.nan), record.scale[as_open] * is_open
+
 
 def compressed(change: Floats) -> Floats:
     """Linear near 0, and logarithmic for large changes."""

@@ -16,6 +16,7 @@ from lagcast.core.triangle import Triangle
 from lagcast.methods.base import Model
 from lagcast.numerics.smoothing import discounted_sum
 
+COMPARED_DAYS = 14
 LONGEST_HORIZON = 28  # days after which an estimate is last compared with a later one
 
 
@@ -35,7 +36,7 @@ class Starts(NamedTuple):
         settings, covariates = triangle.settings, triangle.as_of - days_back
         compared = covariates - LONGEST_HORIZON - settings.step
         estimates = int(max(triangle.vintages[triangle.vintages <= compared], default=compared))
-        dates = estimates - 7 - len(triangle.lags) - settings.step
+        dates = estimates - 7 - len(triangle.lags) - settings.step - COMPARED_DAYS
         recorded = estimates - (settings.target_lag - settings.min_lag) - window * settings.step
         return cls(dates, recorded, estimates - 7, estimates, covariates, triangle.as_of)
 

@@ -27,6 +27,7 @@ def reported_shares(
     window: int,
     seen: Bools | None = None,
     first_day: int = 0,
+    pooled: Floats | None = None,
 ) -> Floats:
     """(S, T, K, window) the share of its later value that each report is expected to be.
 
@@ -55,6 +56,8 @@ def reported_shares(
                     baseline[ahead, j] = hazard[s, same_weekday, j]
                     if seen is not None and not seen[same_weekday, j]:
                         baseline[ahead, j] = hazard[s, row, j]
+                    if pooled is not None:
+                        baseline[ahead, j] = min(baseline[ahead, j] + pooled[row, j] - pooled[same_weekday, j], .999)
                 if ahead < step:
                     for j in range(end + 1):
                         recent[ahead, j] = deviation[s, row, j]
@@ -122,6 +125,8 @@ def kalman_estimates(
                 prior = prior if level > 0 else (count + 0.5) / max(p, MIN_SHARE)
                 timing_variance = share_variance * max(1 - p, 0) / (p + MIN_SHARE)
                 report_variance = 1 / (prior * p + 1e-3) + timing_variance
+                # No timing explains a count above all that was expected for its date. Beyond chance, the level has jumped.
+                variance = max(variance, max(count / max(p, 1.0) / prior - 2, 0) ** 2 - 4 / prior)
                 gain = variance / (variance + report_variance)
                 posterior = max(prior + gain * (count / p - prior), MIN_LEVEL)
                 # What is unusual in the count is partly timing, and that part is reversed later.

@@ -7,7 +7,7 @@ import numpy as np
 from lagcast.core.arrays import Bools, Floats, divide, filled
 from lagcast.core.offsets import crosses_zero
 from lagcast.core.triangle import Triangle
-from lagcast.methods.ladder import backlog, development, hazards
+from lagcast.methods.ladder import backlog, development, hazards, spikes
 from lagcast.methods.ladder.checkpoint import Checkpoint, zero_padded
 from lagcast.methods.ladder.schedule import Schedule, weekday_effects
 
@@ -25,6 +25,7 @@ class PointEstimates:
     smooth: Floats  # leaning hard on earlier dates
     guessed: Floats  # (T, K) the log growth that is extrapolated, at lags never seen
     denominator: Floats | None = None
+    if_spikes_grow: Floats | None = None  # None if there are none
 
     @classmethod
     def of(cls, triangle: Triangle, window: int, checkpoint: Checkpoint | None = None) -> "PointEstimates":
@@ -54,11 +55,14 @@ def _develop(
     """The manual's steps in order, for a count, a value or one part of a fraction."""
     settings, observed, periods = triangle.settings, triangle.observed, values.shape[1]
     step, target = settings.step, settings.target_lag - settings.min_lag
+    excess = spikes.excess(values, observed, step) if settings.kind == "count" else np.zeros(1)
+    if has_spikes := excess.any():
+        values = values - excess
     informative = np.where(can_grow & (values != 0), values, np.nan) if settings.kind == "value" else values
     increments = hazards.Increments.of(triangle, informative, checkpoint.named("reported"))
-    baseline, tail = hazards.baseline(increments)
+    baseline, tail, pooled = hazards.baseline(increments)
     baseline = baseline * can_grow
-    hazard, seen = zero_padded(baseline, periods), zero_padded(increments.seen, periods)
+    hazard, pooled = zero_padded(baseline, periods), zero_padded(pooled, periods) if settings.step == 1 and can_grow.all() else None
     if settings.kind == "count":
         values = values + backlog.outstanding(
             values, observed, hazard, schedule.released, schedule.holiday, step, checkpoint.named("backlog")
@@ -70,7 +74,7 @@ def _develop(
 
     def shares_with(deviation: Floats, first_day: int) -> Floats:
         return development.reported_shares(
-            hazard, deviation, observed, schedule.expected, step, target, window, seen, first_day
+            hazard, deviation, observed, schedule.expected, step, target, window, None, first_day, pooled
         )
 
     def estimate(shares: Floats, variances: tuple[float, float] | None, first_day: int) -> Floats:
@@ -87,7 +91,12 @@ def _develop(
     main = estimate(shares, responsive, estimates_from)
     smooth = main if settings.kind == "value" else estimate(shares, SMOOTH_FILTER, covariates_from)
     guessed = guessed_growth(zero_padded(tail, periods), step, target)[checkpoint.skips.recorded :]
-    return PointEstimates(main, steady, smooth, guessed)
+    if not has_spikes:
+        return PointEstimates(main, steady, smooth, guessed)
+    standing = triangle.trailing(excess, window)[:, checkpoint.skips.recorded :, : target + 1]
+    grown = window_sums(excess / np.maximum(shares[..., 0], development.MIN_SHARE), shares, step, target)
+    grown = main + grown[:, checkpoint.skips.recorded :]
+    return PointEstimates(main + standing, steady + standing, smooth + standing, guessed, if_spikes_grow=grown)
 
 
 def window_sums(single: Floats, shares: Floats, step: int, target: int) -> Floats:

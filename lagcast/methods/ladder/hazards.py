@@ -20,13 +20,13 @@ from lagcast.numerics.smoothing import lag_kernel
 
 BASELINE_HALF_LIFE, DEVIATION_HALF_LIFE = 84, 2  # in periods
 # How many events' worth of evidence it takes to move an estimate halfway from the broader one behind it:
-WEEKDAY_PRIOR, SERIES_PRIOR, SERIES_WEEKDAY_PRIOR, DEVIATION_PRIOR = 3, 20, 60, 30
+POOLED_PRIOR, WEEKDAY_PRIOR, SERIES_PRIOR, SERIES_WEEKDAY_PRIOR, DEVIATION_PRIOR = 1, 3, 20, 60, 30
 SIZE_POWER = 0.4  # Large counts are overdispersed, so a day's weight grows less than its size.
 BASELINE_CAP, DEVIATION_CAP = 3.0, 1.0  # the most that one cell may exceed its expected gain by, as a multiple of it
 # How far evidence is shared between lags, on the log lag. A broader estimate has more evidence, and can be sharper.
 POOLED_BANDWIDTH, SERIES_BANDWIDTH, SERIES_WEEKDAY_BANDWIDTH, DEVIATION_BANDWIDTH = 0.08, 0.4, 0.15, 0.4
 VALUE_EVENTS = 300  # A value has no events to count, so each is weighted as a count of this size.
-REFERENCE_COUNT = 100  # the count whose events each weigh 1
+REFERENCE_COUNT = 100  # Well below it, an event weighs 1. None weighs more, or a few would outweigh any prior.
 SIZE_HALF_LIFE = 3  # the half-life, in periods, of the mean that stands in for a cell's own size
 MAX_HAZARD = 0.999  # of a hazard. At 1, nothing that was reported the day before would count.
 TAIL_FROM = 0.6  # of the longest lag seen: the hazards from there on set the height of the extrapolated tail
@@ -90,7 +90,7 @@ def deviation_scale(hazard: Floats) -> Floats:
     return np.abs(hazard) * (1 - np.clip(hazard, 0, 1)) + 1e-5
 
 
-def baseline(increments: Increments) -> tuple[Floats, Floats]:
+def baseline(increments: Increments) -> tuple[Floats, Floats, Floats]:
     """The baseline hazards, and (U, K) the part of them that is extrapolated to lags that no cell has reached.
 
     Each estimate refines a broader one: all series, by weekday, this series, this series by weekday.
@@ -100,16 +100,17 @@ def baseline(increments: Increments) -> tuple[Floats, Floats]:
     kernel = lag_kernel(increments.triangle.lags, settings.step, POOLED_BANDWIDTH)
     gain = pool.named("gain").summed(pool.gain[0] @ kernel, BASELINE_HALF_LIFE)
     after = pool.named("after").summed(pool.after[0] @ kernel, BASELINE_HALF_LIFE)
-    hazard = divide(gain, after, 0)
+    hazard = gain / (after + POOLED_PRIOR)
     tail = _tail(hazard, increments.seen)
-    hazard = np.where(tail != 0, tail, hazard)[None]
+    pooled = np.where(tail != 0, tail, hazard)
+    hazard = pooled[None]
     if season > 1:
         hazard = pool.named("weekday").refined(hazard, WEEKDAY_PRIOR, POOLED_BANDWIDTH, season)
     if len(increments.gain) > 1:
         hazard = increments.named("series").refined(hazard, SERIES_PRIOR, SERIES_BANDWIDTH)
         by_weekday = increments.named("series_weekday")
         hazard = by_weekday.refined(hazard, SERIES_WEEKDAY_PRIOR, SERIES_WEEKDAY_BANDWIDTH, season)
-    return hazard, tail
+    return hazard, tail, pooled
 
 
 def recent_deviation(increments: Increments, hazard: Floats) -> Floats:
@@ -137,7 +138,37 @@ def _weight(size: float, sizes: float, known: float, is_value: bool) -> float:
         return VALUE_EVENTS * known / sizes if sizes > 0 else 0.0
     others = known - 1 - 1e-3  # A cell's own size is left out where it can be, or cells that grew would count for less.
     typical = (sizes - size) / others if others > 0 else size
-    return np.exp((SIZE_POWER - 1) * np.log((typical + 1) / REFERENCE_COUNT))
+    return np.exp((SIZE_POWER - 1) * np.log(max(typical / REFERENCE_COUNT, 1.0)))
+
+
+@compiled
+def _start(before: float, now: float) -> float:
+    """What a count grew from. NaN if it had not been published, or is no longer."""
+    if np.isnan(now):
+        return np.nan
+    return 0.0 if np.isnan(before) and 0 < now <= MAX_GROWTH_FROM_ZERO else before
+
+
+@compiled
+def vintage_weights(counts: Floats, observed: Bools, step: int, first_day: int) -> Floats:
+    """(days,) 1, unless a vintage adds over half as much again to all that was known. Then it falls with the square.
+
+    When an outbreak is found, weeks of cases come at once. That says when it was found, and not how long reports take.
+    """
+    series, periods, lags = counts.shape
+    known, added = np.full(periods * step, float(MAX_GROWTH_FROM_ZERO)), np.zeros(periods * step)
+    for s in range(series):
+        for t in range(max((first_day - lags) // step, 0), periods):
+            last = -1
+            for k in range(min(lags, (periods - t) * step)):
+                if not observed[s, t, k]:
+                    continue
+                start = _start(counts[s, t, last], counts[s, t, k])
+                if last >= 0 and not np.isnan(start):
+                    known[t * step + k] += start
+                    added[t * step + k] += counts[s, t, k] - start
+                last = k
+    return (known / np.maximum(2 * added, known)) ** 2
 
 
 @compiled
@@ -147,6 +178,7 @@ def _daily_increments(
     """The change between two vintages is spread evenly over the days between, and counts less if they are many."""
     series, periods, lags = values.shape
     gain, after = np.zeros((series, periods - first, lags)), np.zeros((series, periods - first, lags))
+    by_day = np.ones(periods * step) if is_value else vintage_weights(values, observed, step, first * step)
     for s in range(series):
         for t in range(periods):
             last, earliest = -1, (first - t) * step
@@ -155,11 +187,9 @@ def _daily_increments(
             for k in range(max(earliest, 0), min(lags, (periods - t) * step)):
                 if not observed[s, t, k]:
                     continue
-                start, days = values[s, t, last], k - last
-                if np.isnan(start) and 0 < values[s, t, k] <= MAX_GROWTH_FROM_ZERO and not is_value:
-                    start = 0.0
+                start, days = values[s, t, last] if is_value else _start(values[s, t, last], values[s, t, k]), k - last
                 if last >= 0 and not np.isnan(start + values[s, t, k]):
-                    change, weight = (values[s, t, k] - start) / days, min(1.0, 7 / days) ** 2
+                    change, weight = (values[s, t, k] - start) / days, min(1.0, 7 / days) ** 2 * by_day[t * step + k]
                     weight *= _weight(abs(values[s, t, k]), sizes[s, t, k], known[s, t, k], is_value)
                     sign = 1.0 if start + values[s, t, k] >= 0 else -1.0
                     for j in range(max(last + 1, earliest), k + 1):

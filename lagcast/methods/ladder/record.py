@@ -59,6 +59,8 @@ class TrackRecord:
         if settings.kind == "count":
             unreported = triangle.trailing(np.isnan(triangle.values), window)[young]
             others.append(noise.UNREPORTED_ERROR / window * unreported * sampling.pending)
+        if estimates.if_spikes_grow is not None:
+            others.append((logs(estimates.if_spikes_grow, estimates_from) - estimate) / 2)
         scale = in_quadrature(scale, tail_error, *others)
 
         week = 7 // settings.step

@@ -12,7 +12,7 @@ from lagcast.methods.ladder.checkpoint import Checkpoint
 WEEKS_BACK = 4  # A vintage is expected on a weekday that had one in at least half of this many weeks.
 SETTLED_LAG = 14  # by which the dates of a week are all about equally complete
 EFFECT_HALF_LIFE = 42  # the half-life of the weekday pattern
-EFFECT_PRIOR = 50  # cases that move a series' pattern halfway from its block's
+EFFECT_PRIOR = 50  # cases that move a block's pattern halfway from none, and a series' halfway from its block's
 MIN_EFFECT = 0.02  # so that a weekday with no cases can be divided by
 
 
@@ -40,7 +40,7 @@ def weekday_effects(triangle: Triangle, values: Floats, checkpoint: Checkpoint |
     checkpoint = (checkpoint or Checkpoint()).named("weekday_effects")
     row, settled = checkpoint.starts.estimates, np.array(_days_and_weeks(values))[..., None]
     day, week = checkpoint.discounted_sum(settled, row, EFFECT_HALF_LIFE, 7, kept=row - checkpoint.starts.dates)[..., 0]
-    block_pattern = (day.sum(axis=0) + 1) / (week.sum(axis=0) + 1)
+    block_pattern = (day.sum(axis=0) + EFFECT_PRIOR) / (week.sum(axis=0) + EFFECT_PRIOR)
     pattern = np.maximum((day + EFFECT_PRIOR * block_pattern) / (week + EFFECT_PRIOR), MIN_EFFECT)
     references = triangle.references
     is_holiday = np.isin(references, holidays(triangle.settings.country, int(references[0]), triangle.as_of))
