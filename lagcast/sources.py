@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -18,14 +19,14 @@ from lagcast.core.errors import InvalidInput, LagcastError
 from lagcast.core.limits import Limits
 from lagcast.core.places import parents_of
 from lagcast.core.revisions import merging_pushes
-from lagcast.core.revisions.history import History
+from lagcast.core.revisions.history import History, Rows
 from lagcast.core.revisions.push import Push
 from lagcast.core.signal import Settings
 from lagcast.formats import disk, frames
 from lagcast.formats.disk import Release
 from lagcast.formats.hubs import forecasts
 from lagcast.formats.options import ReadOptions
-from lagcast.formats.reading import places, plausibility
+from lagcast.formats.reading import checks, feeds, places, plausibility
 from lagcast.formats.reading.reader import HistoryFile, Reading
 from lagcast.results import Revisions
 
@@ -98,6 +99,7 @@ def revisions(
     _check_together(pushes, settings, limits)
     history = merging_pushes.history(pushes)
     warnings += _implausible(history, list(readings.values()), settings)
+    warnings += _misfits(history, list(pushes.values()), settings, warnings)
     messages.warn(warnings)
     companions = {name: (alike, merging_pushes.history(some)) for name, (alike, some) in others.items()}
     stem = (files[0].name or "signal").rpartition("/")[2].split(".")[0] if len(files) == 1 else "signal"
@@ -134,6 +136,29 @@ def _implausible(history: History, readings: Sequence[Reading], settings: Settin
     if any(plausibility.counts_cases_again(rows, day) for day in stamps[:2]):  # Later ones hold less than stands.
         warnings.append(plausibility.COUNTED_AGAIN)
     return warnings
+
+
+def _misfits(history: History, pushes: Sequence[Push], settings: Settings, warnings: Sequence[str]) -> list[str]:
+    misfits, as_of = [], int(history.vintages[-1])
+    if settings.cadence == "day" and len(history.rows) and not checks.tell_of_cadence(warnings):
+        last = min(int(history.rows.reference.max()), as_of)
+        misfits.append(feeds.weekly_totals(history.rows, last, as_of, history.series, settings))
+    if not any(push.additive for push in pushes):
+        misfits.append(feeds.rolling_window(_stated_totals(history, pushes), settings))
+    return [misfit.warning for misfit in misfits if misfit]
+
+
+def _stated_totals(history: History, pushes: Sequence[Push]) -> Iterator[Rows]:
+    """What the files spell out on each report date, newest first. The history keeps only the changes."""
+    numbers = {key: number for number, key in enumerate(history.series)}
+    for day in history.vintages[::-1].tolist():
+        parts = [
+            push.rows[np.flatnonzero(push.rows.report == day)].renumbered(np.array([*map(numbers.get, push.series)]))
+            for push in pushes
+            if day in push.vintages
+        ]
+        rows = Rows.join(parts)
+        yield rows[np.unique(rows.cells, return_index=True)[1]]
 
 
 def _check_together(pushes: Mapping[str, Push], settings: Settings, limits: Limits) -> None:

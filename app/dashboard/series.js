@@ -19,6 +19,9 @@ const FLAGS = {
   dump: "backlog released",
   break: "past was changed",
   delay_shift: "delays changed",
+  partial: "report looks partial",
+  spike: "report looks too high",
+  cadence: "turned weekly",
 };
 const STATUSES = { cold_start: "short history", insufficient_history: "not corrected", failed: "fit failed" };
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lagcast.anomalies import delay_shifts, flags, outages
+from lagcast.anomalies import cadence, delay_shifts, flags, outages
 from lagcast.anomalies.level_shifts import LevelShifts
 from lagcast.anomalies.releases import Releases
 from lagcast.core.arrays import Bools, Floats, Ints
@@ -57,7 +57,7 @@ class Anomalies:
         return cls(
             clean=clean,
             at_face_value=at_face_value,
-            flags=series_flags,
+            flags=cadence.flagged(triangle, series_flags),
             last_active_vintage=np.where(is_active, triangle.as_of, volume.days[last_active]),
             backfill_chance=chance,
             reversal_factor=np.where(is_active, reversal, 1),

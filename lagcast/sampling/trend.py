@@ -126,8 +126,8 @@ def _last_run(dates: Ints, settings: Settings, is_reported: Bools) -> slice:
 
 
 def _reason(nowcast: SeriesNowcast, cases: float) -> str | None:
-    if nowcast.flags:
-        return f"The series is flagged {nowcast.flags[0].code}. {nowcast.flags[0].reason}"
+    if flags := [flag for flag in nowcast.flags if flag.code != "cadence"]:  # That leaves each week's sum as it is.
+        return f"The series is flagged {flags[0].code}. {flags[0].reason}"
     if not nowcast.verdict.is_corrected:
         return f"The values are not corrected, so a fall may be mere delay. {nowcast.verdict.reason or ''}".strip()
     if cases < MIN_CASES:

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from lagcast.core import calendar
+
 
 def _edited(push, which, values):
     changed = np.where((which & (push.rows.series == 0))[:, None], values, push.rows.values)
@@ -48,6 +50,14 @@ def slowed(push, day):
     lagging = np.nan_to_num(rows.on(rows.cells, rows.reference + (rows.report - rows.reference) // 3))
     is_late = (rows.reference >= day) & (rows.report - rows.reference < 12)
     return _edited(push, is_late, np.round(lagging * np.minimum(0.3 + (rows.report - rows.reference) / 10, 1)[:, None]))
+
+
+def turned_weekly(push, day, weekday=1):
+    """From that reference date on, one weekday has seven times its value and the others have zeros."""
+    rows = push.rows
+    return _edited(
+        push, rows.reference >= day, rows.values * 7 * (calendar.weekday(rows.reference) == weekday)[:, None]
+    )
 
 
 EVERY = (stopped, zeros, new_dates_as_zeros, slip, rescaled, dump, slowed)

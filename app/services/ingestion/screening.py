@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from app.services.ingestion import frozen, plausibility_checks
+from app.services.ingestion import frozen, misfits, plausibility_checks
 from app.store import signals
 from app.store.revisions import log
 from app.store.signals import Series, Signal
@@ -17,7 +17,7 @@ from lagcast.core.revisions.push import Push
 from lagcast.core.revisions.tally import Tally
 from lagcast.core.signal import SeriesKey
 from lagcast.formats.reading import plausibility
-from lagcast.formats.reading.checks import lookalikes
+from lagcast.formats.reading.checks import lookalikes, tell_of_cadence
 from lagcast.formats.reading.reader import Reading
 
 RECENT_VINTAGES = 60  # from which a feed's schedule is taken
@@ -54,6 +54,9 @@ def screened(connection: sa.Connection, arrival: Arrival, pages: log.Pages) -> F
         warnings += plausibility.below_zero(merged.insert, arrival.keys, settings)
     if file and file.has_numbered_weeks and settings.cadence == "week":
         warnings += plausibility.week_one_of_the_old_year(merged.new, merged.insert, arrival.keys)
+    if not tell_of_cadence(warnings):
+        warnings += misfits.weekly_totals(connection, arrival.signal, push, merged, arrival.keys)
+    warnings += misfits.rolling_window(connection, arrival.signal, push, arrival.entry, vintages, pages)
 
     before = sorted(day for day in {*vintages, *push.vintages.tolist()} if day < push.vintages[-1])[-RECENT_VINTAGES:]
     if not before:

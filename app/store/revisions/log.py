@@ -197,6 +197,12 @@ def frozen_days(connection: sa.Connection, signal: Signal, since: int) -> set[in
     return {day for first, last in connection.execute(query) for day in range(first, last + 1)}
 
 
+def has_warned(connection: sa.Connection, signal: Signal, phrase: str, since: int) -> bool:
+    """Whether a standing push that reaches a report date drew a warning with that phrase."""
+    says_it = _PUSH.details["warnings"].as_string().contains(phrase, autoescape=True)
+    return bool(connection.scalar(sa.select(sa.exists().where(_stands(signal), _PUSH.last_report >= since, says_it))))
+
+
 def last_news(connection: sa.Connection, signal: Signal, through: int | None = None) -> int | None:
     """The last day, up to another, on which a standing push may have brought more than a frozen feed does."""
     conditions = [_stands(signal), _PUSH.kind != "removal"]

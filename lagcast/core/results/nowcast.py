@@ -12,7 +12,7 @@ from lagcast.core.results.trend import Trend
 from lagcast.core.signal import SeriesKey
 
 Status = Literal["ok", "cold_start", "insufficient_history", "failed"]
-FlagCode = Literal["silent", "stall", "dump", "break", "delay_shift"]
+FlagCode = Literal["silent", "stall", "dump", "break", "delay_shift", "partial", "spike", "cadence"]
 
 
 class Verdict(NamedTuple):

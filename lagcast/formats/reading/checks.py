@@ -18,6 +18,7 @@ from lagcast.formats.pairs import written
 from lagcast.formats.reading import forms
 from lagcast.formats.reading.shapes import Layout
 
+WHOLE_PERIODS = "The reference dates are whole"
 MANY = 0.25  # of the values that are not zero
 LIKE_DIGITS = str.maketrans("oil", "011")
 
@@ -115,10 +116,13 @@ def warnings(push: Push, settings: Settings, form_is_stated: bool = False) -> li
         )
     texts += in_the_future(int(push.vintages[-1]))
     if settings.cadence == "day" and (cadence := _coarser(np.unique(rows.reference[:10_000]), push.is_line_list)):
-        texts.append(
-            f"The reference dates are whole {cadence}s apart. If the data is so, set the cadence to {cadence}."
-        )
+        texts.append(f"{WHOLE_PERIODS} {cadence}s apart. If the data is so, set the cadence to {cadence}.")
     return texts
+
+
+def tell_of_cadence(texts: Collection[str]) -> bool:
+    """Whether some warnings already say that a daily signal is not daily."""
+    return any(WHOLE_PERIODS in text for text in texts)
 
 
 def in_the_future(day: int) -> list[str]:
