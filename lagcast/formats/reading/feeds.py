@@ -68,7 +68,8 @@ def rolling_window(releases: Iterable[Rows], settings: Settings) -> Misfit | Non
     only for as long as they look like a window.
     """
     recent = _of_one_length(releases, settings)
-    if len(recent) < MIN_RELEASES or recent[0].reference.min() <= recent[MIN_RELEASES - 1].reference.min():
+    needed = MAX_RELEASES if settings.months else MIN_RELEASES  # Months and quarters are restated once a year.
+    if len(recent) < needed or recent[0].reference.min() <= recent[needed - 1].reference.min():
         return None
     last_lag = max(_last_lag(release) for release in recent)
     revised = _Revised.of(recent)

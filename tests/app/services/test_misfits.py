@@ -53,12 +53,12 @@ def test_an_archive_of_weekly_totals_is_warned_of(light_service, kind, since, wo
 
 
 @pytest.mark.parametrize("has_zeros", [True, False])
-def test_a_feed_that_turns_weekly_is_warned_of_once_with_its_third_total(service, has_zeros):
+def test_a_feed_that_turns_weekly_is_warned_of_once_with_its_third_total(light_service, has_zeros):
     scenario = replace(DAILY, days=35, max_lag=2, mean_delay=0.3)  # No release holds a week.
     push = incidents.turned_weekly(simulate(scenario), MONDAY + 10, weekday=2)
-    service.create(target_lag=2)
+    light_service.create(target_lag=2)
     files = releases(push if has_zeros else replace(push, rows=push.rows.nonzero()), scenario)
-    assert warned(service, files, "cadence") == [30]
+    assert warned(light_service, files, "cadence") == [30]
 
 
 def test_a_series_that_turns_weekly_later_has_its_own_warning(light_service):
@@ -132,6 +132,16 @@ def test_a_window_is_seen_beside_a_series_that_is_pushed_apart_and_in_full(light
 def test_other_short_releases_are_not_taken_for_a_window(changes, edit):
     scenario = replace(WINDOW, **changes)
     assert "target_lag" not in in_the_library(as_csv(edit(simulate(scenario)), scenario.settings()), scenario)
+
+
+@pytest.mark.parametrize(("cadence", "days", "max_lag", "every"), [("day", 60, 9, 7), ("month", 1500, 130, 12)])
+def test_a_window_whose_past_is_restated_each_week_or_year_is_not_warned_of(cadence, days, max_lag, every):
+    scenario = replace(WINDOW, cadence=cadence, days=days, max_lag=3 * max_lag, mean_delay=max_lag)
+    whole = simulate(scenario)
+    is_recent = whole.rows.report - whole.rows.reference <= max_lag
+    for is_restated in (np.isin(whole.rows.report, whole.vintages[-every::-every]), False):
+        file = as_csv(whole, scenario.settings(), is_recent | is_restated)
+        assert ("target_lag" in in_the_library(file, scenario, 2 * max_lag)) == (is_restated is False)
 
 
 def test_increments_are_not_taken_for_a_window(light_service):
