@@ -17,7 +17,7 @@ from lagcast.formats.reading.plausibility import Keys
 DAYS = 7 * cadence.WEEKS  # of reference dates, that are read for weekly totals
 MIN_RELEASES = 8  # A daily feed may restate its whole past once a week.
 MAX_RELEASES = 15  # that are read. Two weeks of a daily feed are enough for small counts.
-MAX_SHORT = 3  # of those, that may begin later than the window does, as when its oldest date has no row
+MAX_SHORT = 2  # of those, that may begin later than the window does, as when its oldest date has no row
 MIN_CHANGES = 3  # at the last lag shown, to tell growth from a stray correction
 UNSEEN = 0.01  # of a value: so much change between the last lag shown and the target lag is worth a warning
 LEFT_OUT = 0.1  # of the values within a release's dates. A file that lacks more holds only the rows that changed.

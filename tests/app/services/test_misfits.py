@@ -103,8 +103,8 @@ def test_releases_that_stop_short_of_the_target_lag_are_warned_of(light_service,
 def test_a_window_is_warned_of_once_for_each_target_lag(service):
     *files, last = releases(simulate(replace(WINDOW, days=18)), WINDOW)
     service.create(target_lag=28)
-    assert warned(service, files, "target_lag") == [13]
-    assert ["target_lag" in in_the_library(files[:count], WINDOW) for count in (13, 14)] == [False, True]
+    assert warned(service, files, "target_lag") == [14]
+    assert ["target_lag" in in_the_library(files[:count], WINDOW) for count in (14, 15)] == [False, True]
     service.create(target_lag=21)
     assert "target_lag of 21" in service.push(last, strict=True, status=409)["detail"]
     service.delete(f"/pushes/{service.push(last)['push']}")

@@ -351,6 +351,7 @@ def test_a_suspect_push_is_warned_of_and_refused_under_strict(api, content, opti
 
 
 def test_ordinary_vintages_draw_no_warning(api):
+    api.create(target_lag=20)
     scenario = Scenario(days=40, max_lag=20, mean_delay=12, outages=(range(20, 27),), backlogs=(range(30, 33),))
     push = simulate(scenario)
     for report in push.vintages:
