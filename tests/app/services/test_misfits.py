@@ -124,8 +124,8 @@ def test_a_window_is_seen_beside_a_series_that_is_pushed_apart_and_in_full(light
         ({"mean_delay": 0.5, "retracted": 0}, replace),  # Its values have settled.
         ({"max_lag": 40, "days": 20}, replace),  # a young outbreak
         ({"max_lag": 40, "days": 60, "mean_delay": 2}, changed_rows),
-        ({"size": 10}, changed_rows),
-        ({"size": 100_000, "mean_delay": 2}, changed_rows),  # Every value changes, until all is in.
+        ({"size": 10, "series": 20}, changed_rows),
+        ({"size": 100_000, "mean_delay": 3}, changed_rows),  # Every value changes, until all is in.
         ({"size": 100_000, "max_lag": 1}, changed_rows),
     ],
 )
