@@ -14,10 +14,10 @@ from lagcast.numerics.compiled import compiled
 
 GRID_STEPS = 4  # Weights are tried in quarters. Averaging the winners gives those in between.
 BOOTSTRAP_DRAWS = 40
-SERIES_SHARE = 0.4  # of a series' evidence, that is its own. The rest is the block's.
+SERIES_SHARE = 0.3  # of a series' evidence, that is its own. The rest is the block's.
 LOSS_FLOOR = 0.03  # of the block's loss. A series' own losses below this are all as good as none.
 IN_SAMPLE_SHARE = 0.2  # of the evidence, that comes from finished dates. They are older, and the models have seen them.
-PRIOR_PENALTY = 1.0  # on the squared distance from the prior weights, over the number of series
+PRIOR_PENALTY = 0.3  # on the squared distance from the prior weights, over the number of series
 
 
 class Evidence(NamedTuple):

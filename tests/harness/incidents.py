@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lagcast.core import calendar
 from lagcast.core.revisions.history import pack
 
 
@@ -101,6 +102,14 @@ def turned_weekly(push, day):
     rows = push.rows
     week = np.nansum([rows.on(pack(rows.series, rows.reference - n), rows.report - n) for n in range(7)], axis=0)
     return _edited(push, rows.reference >= day, week * ((rows.reference - day) % 7 == 6)[:, None])
+
+
+def on_one_weekday(push, day, weekday=1):
+    """From that reference date on, one weekday has seven times its value and the others have zeros."""
+    rows = push.rows
+    return _edited(
+        push, rows.reference >= day, rows.values * 7 * (calendar.weekday(rows.reference) == weekday)[:, None]
+    )
 
 
 OF_THE_CURVE = (found_late, paused, partial_report, spike)

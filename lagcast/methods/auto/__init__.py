@@ -10,7 +10,8 @@ from lagcast.core.bounds import Bounds
 from lagcast.core.offsets import offsets
 from lagcast.core.triangle import Triangle
 from lagcast.methods import ladder
-from lagcast.methods.auto import quantile_forest, regression, weighting
+from lagcast.methods.auto import coverage, curve, quantile_forest, weighting
+from lagcast.methods.auto.curve_prior import CurvePrior
 from lagcast.methods.auto.features import Features
 from lagcast.methods.auto.members import Ensemble
 from lagcast.methods.base import Model, Prediction, usual_memory
@@ -41,13 +42,24 @@ def fit(triangle: Triangle, window: int) -> Model:
 
 
 def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
-    """The members, their weights, the regression's correction, the quantile average, and wider tails."""
+    """The members' weighted average, weighed against the curve, and calibrated."""
     ensemble = _restore(model, triangle, window)
-    k = triangle.open_lags - triangle.settings.min_lag
-    members = ensemble.at(ensemble.features.record.triangle.open, k, np.arange(len(quantiles.LEVELS)))
-    weights, tail_factor = weighting.choose(triangle, ensemble, members)
+    features, offset = ensemble.features, ensemble.offset[:, None, None]
+    if not len(triangle.open):
+        return ladder.with_statuses(triangle, np.empty((len(triangle.series), 0, len(quantiles.LEVELS))))
+    cells = weighting.Cells.of(features.record.triangle, ensemble.offset)
+    members = ensemble.at(cells.t, cells.k, np.arange(len(quantiles.LEVELS)))
+    outcomes = cells.outcomes(weighting.proxy_target(members)[:, cells.today])
+    weights = weighting.member_weights(cells, members, outcomes, weighting.PRIOR_WEIGHTS)
     average = np.sort(weighting.quantile_average(weights, np.array(list(members.values()))))
-    nowcast = from_log(quantiles.widen_tails(average, tail_factor), ensemble.offset[:, None, None])
+
+    prior, reports = CurvePrior.of(features, cells.t, cells.k), features.logs[:, cells.t, cells.k]
+    departures = curve.Departures.of(average, prior, (ensemble.bounds.low == 0)[:, None])
+    power = curve.weight(average, prior, cells, outcomes)
+    chance = curve.return_chance(departures, prior, cells, reports, outcomes)
+    posterior = curve.with_returns(curve.posterior(average, prior, power), prior, departures, chance)
+
+    nowcast = from_log(coverage.calibrated(posterior, cells), offset)
     return ladder.with_statuses(triangle, np.round(nowcast) if triangle.settings.kind == "count" else nowcast)
 
 

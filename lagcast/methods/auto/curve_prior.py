@@ -56,7 +56,6 @@ class _Steps(NamedTuple):
         week = 7 // settings.step
         curve, scale = features.curve(t, k, (WEEKS_BACK + 1) * week + 1)
         levels = np.stack([_mean(curve[..., n * week + 1 : (n + 1) * week + 1]) for n in range(WEEKS_BACK + 1)], -1)
-        levels[..., 0] = nan_quantile(curve[..., 1 : week + 1], 0.5) if False else levels[..., 0]
         changes = curve[..., ::week][..., :-1] - levels
         poisson = np.exp(-np.abs(filled(levels[..., 0]))) * (1 + 1 / week) * (settings.kind == "count")
         unit = np.sqrt(USUAL_MOVE**2 + poisson + _mean(scale[..., 1 : week + 1] ** 2))

@@ -12,7 +12,10 @@ from lagcast.core.quantiles import LEVELS
 from lagcast.methods.auto import negative_binomial, quantile_forest
 from lagcast.methods.auto.features import Features
 from lagcast.methods.ladder.calibration import Calibration
+from lagcast.numerics import distributions
 from lagcast.numerics.scale import from_log, to_log
+
+REVISION_CHANCE = 0.2  # that the member `report` leaves to the ladder, so that no weight can make it a certainty
 
 
 @dataclass(frozen=True)
@@ -29,10 +32,9 @@ class Ensemble:
         report = np.nan_to_num(self.features.logs[:, t, k, None])
         centre = self.calibration.centre(record, t, k)[..., None]
         reported = from_log(report, offset)
-        members = {
-            "report": report.repeat(len(levels), axis=2),
-            "ladder": self.calibration.predict(record, t, k)[..., levels],
-        }
+        of_ladder = self.calibration.predict(record, t, k)
+        doubted = distributions.mixture(report.repeat(len(LEVELS), axis=2), of_ladder, np.array(REVISION_CHANCE))
+        members = {"report": doubted[..., levels], "ladder": of_ladder[..., levels]}
         if self.forest:
             revision, error = quantile_forest.quantiles(self.forest, self.features, t, k, LEVELS[levels])
             members["quantile_forest"] = report + revision

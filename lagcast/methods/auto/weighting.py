@@ -1,81 +1,100 @@
-"""The members' weights for today's vintage, and how much wider their average's tails must be.
+"""The reports that a nowcast is made for, and the weights that the earlier ones among them decide.
 
-`members` maps each name to its (S, R, LEVELS) quantiles for the open dates, on the log scale.
+Each stage works on earlier reports and on today's alike, so what is checked is what is served. Arrays are on the log
+scale, with the earlier reports' cells first and then today's R.
 """
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from lagcast.calibration import stacking
 from lagcast.calibration.retrospective import Retrospective
-from lagcast.core.arrays import Bools, Floats, Ints, divide
+from lagcast.core.arrays import Bools, Floats, Ints
 from lagcast.core.calendar import cutoff
 from lagcast.core.quantiles import LEVELS, MEDIAN
-from lagcast.core.signal import Settings
 from lagcast.core.triangle import Triangle
-from lagcast.methods.auto.members import Ensemble
 from lagcast.numerics.scale import to_log
 
 SCORED_LEVELS = np.searchsorted(LEVELS, [0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
 IN_SAMPLE_DAYS = {"day": 28, "week": 26 * 7}  # of finished dates that are scored too
-YOUNG_DAYS = {"day": 3, "week": 14}  # Younger reports are mostly a matter of growth, and have weights of their own.
+YOUNG_DAYS = {"day": 3, "week": 14}  # from a date's first report. So young a report has weights of its own.
 OTHER_AGE_WEIGHT = 0.3  # what the score of an older report counts for a younger one, and the reverse
+PRIOR_DATES = 8  # With reports of their own age on this many dates, what is learned counts as much as its prior.
 PRIOR_WEIGHTS = {"report": 0, "ladder": 3, "ladder_by_forest": 2, "negative_binomial": 2, "quantile_forest": 1}
 """The ladder's estimate is the report itself until revisions have been seen, so the report needs no prior weight."""
-NEARLY_FINISHED = 0.75  # of the target lag. Only dates this old show how wide an interval must be.
-LATE_SHARE = 0.25  # of all revision. If more than this comes late, the members that learn from targets count alike.
-TAIL_FACTOR_RANGE = 1.15, 1.6  # Errors that are only partly in favour thin tails, so it is never 1.
 
 
-def choose(triangle: Triangle, ensemble: Ensemble, members: dict[str, Floats]) -> tuple[Floats, float]:
-    """The (S, R, members) weights, and the factor that widens the 95% interval."""
-    recorded = ensemble.features.record.triangle
-    if triangle.is_slow and is_revised_late(recorded, ensemble.features.logs):
-        learns = np.array([name not in ("report", "negative_binomial") for name in members])
-        return np.tile(learns / learns.sum(), (len(triangle.series), len(triangle.open), 1)), TAIL_FACTOR_RANGE[0]
-    return _stacked(triangle.since(len(triangle.references) - len(recorded.references)), ensemble, members)
+@dataclass(frozen=True)
+class Cells:
+    triangle: Triangle  # summed over the window
+    offset: Floats
+    earlier: Retrospective
+
+    @classmethod
+    def of(cls, triangle: Triangle, offset: Floats) -> "Cells":
+        return cls(triangle, offset, Retrospective.of(triangle, IN_SAMPLE_DAYS[triangle.settings.cadence]))
+
+    @cached_property
+    def t(self) -> Ints:
+        return np.append(self.earlier.t, self.triangle.open)
+
+    @cached_property
+    def k(self) -> Ints:
+        return np.append(self.earlier.k, self.triangle.open_lags - self.triangle.settings.min_lag)
+
+    @property
+    def past(self) -> slice:
+        return slice(len(self.earlier.t))
+
+    @property
+    def today(self) -> slice:
+        return slice(len(self.earlier.t), None)
+
+    @cached_property
+    def is_young(self) -> Bools:
+        """(cells,)"""
+        triangle = self.triangle
+        youngest = triangle.open_lags[triangle.has_report.any(axis=0)].min(initial=triangle.settings.target_lag)
+        return triangle.lags[self.k] < youngest + YOUNG_DAYS[triangle.settings.cadence]
+
+    @property
+    def ages(self) -> tuple[Bools, Bools]:
+        return self.is_young, ~self.is_young
+
+    @cached_property
+    def is_in_sample(self) -> Bools:
+        """(earlier cells,) those whose targets the members were fitted on."""
+        triangle, settings = self.triangle, self.triangle.settings
+        return triangle.references[self.earlier.t] + settings.target_lag <= cutoff(triangle.as_of, settings.retrain_days)
+
+    def outcomes(self, proxies: Floats) -> Floats:
+        """(S, earlier cells) the target where it is out, and else its (S, R) proxy. NaN if there was no report."""
+        return self.earlier.outcomes(self.triangle, to_log(self.triangle.targets, self.offset[:, None]), proxies)
+
+    def credibility(self, is_used: Bools) -> float:
+        """What is learned from those (S, earlier cells) counts for, against its prior. After a pause it is 0."""
+        dates = len(np.unique(self.earlier.t[is_used.any(axis=0)]))
+        return dates / (dates + PRIOR_DATES)
+
+    def stacked(self, loss: Floats, outcomes: Floats, prior: Floats) -> Floats:
+        """(S, cells, members) from the (C, S, earlier cells) losses. Each age is judged mostly on its own reports."""
+
+        def of_age(is_own: Bools) -> Floats:
+            weight = self.earlier.sampling_weight * np.where(is_own, 1, OTHER_AGE_WEIGHT)
+            learned = stacking.fit_weights(loss, stacking.Evidence(self.earlier.t, weight, self.is_in_sample), prior)
+            return prior + self.credibility(is_own & np.isfinite(outcomes)) * (learned - prior)
+
+        young, old = (of_age(is_own[self.past]) for is_own in self.ages)
+        return np.where(self.is_young[:, None], young[:, None], old[:, None])
 
 
-def _stacked(triangle: Triangle, ensemble: Ensemble, members: dict[str, Floats]) -> tuple[Floats, float]:
-    """By the members' retrospective nowcasts of earlier reports."""
-    settings = triangle.settings
-    cells = Retrospective.of(triangle, IN_SAMPLE_DAYS[settings.cadence])
-    past = np.array(list(ensemble.at(cells.t, cells.k, SCORED_LEVELS).values()))
-    targets = to_log(ensemble.features.record.triangle.targets, ensemble.offset[:, None])
-    outcomes = cells.outcomes(triangle, targets, proxy_target(members))
-    loss = stacking.pinball_losses(past, LEVELS[SCORED_LEVELS], outcomes)
-
-    dates, lags = triangle.references[cells.t], triangle.lags[cells.k]
-    is_in_sample = dates + settings.target_lag <= cutoff(triangle.as_of, settings.retrain_days)
-    prior = np.array([PRIOR_WEIGHTS[name] for name in members])
-    evidence = stacking.Evidence(cells.t, cells.sampling_weight, is_in_sample)
-    by_age = weights_by_age(loss, evidence, is_young(lags, settings), prior / prior.sum())
-
-    def weights_at(lags: Ints) -> Floats:
-        young, old = by_age
-        return np.where(is_young(lags, settings)[:, None], young[:, None], old[:, None])
-
-    average = quantile_average(weights_at(lags), past)
-    low, median, high = average[..., 0], average[..., len(SCORED_LEVELS) // 2], average[..., -1]
-    is_nearly_finished = dates <= triangle.as_of - NEARLY_FINISHED * settings.target_lag
-    factors = [
-        tail_factor(low, median, high, np.where(is_nearly_finished & is_used, outcomes, np.nan))
-        for is_used in (is_in_sample, ~is_in_sample)
-    ]
-    return weights_at(triangle.open_lags), max(factors)
-
-
-def is_young(lags: Ints, settings: Settings) -> Bools:
-    return lags < YOUNG_DAYS[settings.cadence]
-
-
-def weights_by_age(loss: Floats, evidence: stacking.Evidence, is_young: Bools, prior: Floats) -> tuple[Floats, Floats]:
-    """(S, members) for young reports, and for old ones. Each is stacked mostly on the cells of its own age."""
-
-    def stacked_on(is_own_age: Bools) -> Floats:
-        weight = evidence.weight * np.where(is_own_age, 1, OTHER_AGE_WEIGHT)
-        return stacking.fit_weights(loss, evidence._replace(weight=weight), prior)
-
-    return stacked_on(is_young), stacked_on(~is_young)
+def member_weights(cells: Cells, members: dict[str, Floats], outcomes: Floats, prior: dict[str, float]) -> Floats:
+    """(S, cells, members) for the members' (S, cells, LEVELS) quantiles."""
+    past = np.array([quantiles[:, cells.past, SCORED_LEVELS] for quantiles in members.values()])
+    shares = np.array([prior[name] for name in members])
+    return cells.stacked(stacking.pinball_losses(past, LEVELS[SCORED_LEVELS], outcomes), outcomes, shares / shares.sum())
 
 
 def quantile_average(weights: Floats, quantiles: Floats) -> Floats:
@@ -84,35 +103,9 @@ def quantile_average(weights: Floats, quantiles: Floats) -> Floats:
 
 
 def proxy_target(members: dict[str, Floats]) -> Floats:
-    """(S, R) what stands in for an open date's target: the middle of three members' medians.
+    """(S, cells) what stands in for an open date's target: the middle of three members' medians.
 
     Against its own median, a member that keeps expecting a revision which never comes would look right.
     """
     three = members["report"], members["ladder"], members.get("quantile_forest", members["ladder"])
     return np.median([quantiles[..., MEDIAN] for quantiles in three], axis=0)
-
-
-def tail_factor(low: Floats, median: Floats, high: Floats, outcomes: Floats) -> float:
-    """The factor by which intervals that have any width must be stretched, to hold 95% of the outcomes."""
-    half_width = np.where(outcomes > median, high - median, median - low)
-    needed = divide(np.abs(outcomes - median), half_width - 1e-6)
-    needed = needed[np.isfinite(needed)]
-    least, most = TAIL_FACTOR_RANGE
-    return float(np.clip(least * np.quantile(needed, 0.95), least, most)) if len(needed) else least
-
-
-def is_revised_late(triangle: Triangle, logs: Floats) -> bool:
-    """Whether much of the revision comes in the second half of the target lag, as with a yearly benchmark.
-
-    A later vintage cannot yet show that part, so stacking would favour leaving the report alone.
-    """
-    target = triangle.settings.target_lag - triangle.settings.min_lag
-    is_out = triangle.observed[..., :target] & np.isfinite(triangle.values[..., :target])
-    first = is_out.argmax(axis=2)[..., None]
-
-    def revision_since(k: Ints) -> Floats:
-        return np.abs(logs[..., target] - np.take_along_axis(logs, k, axis=2)[..., 0])
-
-    whole, late = revision_since(first), revision_since((first + target) // 2)
-    used = triangle.watched & is_out.any(axis=2) & np.isfinite(whole + late)
-    return bool(late[used].sum() > LATE_SHARE * whole[used].sum())

@@ -17,6 +17,7 @@ COLD_START_ERROR = 0.5  # of what is to come, on a history's first day
 COLD_START_DAYS = 21  # until that is 0
 MIN_ERROR = 1e-4  # so that errors can always be divided by it
 CORRECTION_VARIANCE = 0.03  # for each root of a count, of the corrections that come even when nothing is due
+CORRECTION_SHARE = 0.01  # and of a large count, as when a site is added
 LATE_TESTS = 0.01  # the share of a denominator that may change even when none is due
 PRIOR_POSITIVES = 0.2  # added to a numerator, so that a share of 0 has some noise
 VALUE_NOISE, VALUE_PENDING = 0.1, 0.2  # A value has no events to count. `recent_volatility` soon corrects these.
@@ -40,7 +41,7 @@ def of_count(estimate: Floats, reported: Floats, growth: Floats, time_left: Floa
     """Poisson noise in what is still to come. `time_left` is the share of the target lag that has not passed."""
     events = np.abs(estimate - reported)
     variance = events + CORRECTION_VARIANCE * time_left * np.sqrt(estimate + 1)
-    return Noise(np.sqrt(variance) / (estimate + 1), np.tanh(np.abs(growth)), events)
+    return Noise(np.sqrt(variance / (estimate + 1) ** 2 + time_left * CORRECTION_SHARE**2), np.tanh(np.abs(growth)), events)
 
 
 def of_fraction(estimate: Floats, denominator: Floats, reported_denominator: Floats, offset: Floats) -> Noise:

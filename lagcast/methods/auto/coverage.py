@@ -1,0 +1,52 @@
+"""Calibrating each level: it is served from the level that has held its share of the earlier reports' outcomes."""
+
+import numpy as np
+
+from lagcast.core.arrays import Floats, filled
+from lagcast.core.quantiles import LEVELS, widen_tails
+from lagcast.methods.auto.weighting import OTHER_AGE_WEIGHT, Cells
+from lagcast.numerics import distributions
+from lagcast.numerics.scale import from_log, to_log
+
+TAIL_FACTOR = 1.15  # of the 95% interval. Few of the rare, late revisions have yet been seen.
+
+
+def calibrated(quantiles: Floats, cells: Cells) -> Floats:
+    """(S, R, LEVELS) for today, from (S, cells, LEVELS) on the log scale."""
+    past, today, random = quantiles[:, cells.past], quantiles[:, cells.today].copy(), np.random.default_rng(0)
+    # An open date's median would make its earlier nowcasts look better than they are. A draw does not.
+    outcomes = cells.outcomes(distributions.at(today, random.random((*today.shape[:2], 1)))[..., 0])
+    ranks = randomised_pit(past, filled(outcomes), cells, random)
+    # A wide interval has more at stake, and the members have seen the targets that are in sample.
+    width = past[..., -3] - past[..., 2] + 1e-9
+    weight = width * cells.earlier.sampling_weight * np.where(cells.is_in_sample, OTHER_AGE_WEIGHT, 1)
+    for is_age in cells.ages:
+        is_used, rows = np.isfinite(outcomes) & is_age[cells.past], is_age[cells.today]
+        if is_used.any() and rows.any():
+            levels = LEVELS + cells.credibility(is_used) * (holding_levels(ranks[is_used], weight[is_used]) - LEVELS)
+            today[:, rows] = distributions.at(today[:, rows], levels)
+    return widen_tails(today, TAIL_FACTOR)
+
+
+def randomised_pit(quantiles: Floats, outcomes: Floats, cells: Cells, random: np.random.Generator) -> Floats:
+    """(S, cells) the level at which each outcome fell. A tie is broken at random (Czado, Gneiting and Held, 2009).
+
+    A count ties with all that rounds to it. Otherwise a report that stands would count as inside every interval.
+    """
+    ends = outcomes[..., None] + np.array([-1e-6, 1e-6])
+    if cells.triangle.settings.kind == "count":
+        offset = cells.offset[:, None, None]
+        ends = to_log(np.round(from_log(outcomes[..., None], offset)) + np.array([-0.5, 0.5]), offset)
+    low, high = np.moveaxis(distributions.cdf(quantiles, ends), -1, 0)
+    return np.asarray(low + random.random(low.shape) * (high - low))
+
+
+def holding_levels(ranks: Floats, weight: Floats) -> Floats:
+    """(LEVELS,) the weighted quantiles of the ranks, made symmetric.
+
+    So only the width changes. The members have already learned from the same misses which way to move.
+    """
+    order = np.argsort(ranks)
+    below = (weight[order].cumsum() - weight[order] / 2) / weight.sum()
+    levels = np.interp(LEVELS, below, ranks[order])
+    return (levels + 1 - levels[::-1]) / 2
