@@ -212,6 +212,7 @@ models = Table(
     _required("arrays", sa.LargeBinary),  # safetensors
     _required("fitted_at", Moment),
     _required("seconds", sa.Double),
+    Column("served", sa.JSON),  # the newest vintage that was nowcast from it, and its members' weights then
     _flag("on_record", True),  # a nowcast on the record was made from it, so it is not only a reader's
     sa.UniqueConstraint("signal_id", "method", "window_size", "cutoff", "block"),
 )

@@ -31,3 +31,8 @@ class Bounds(NamedTuple):
         """(S, cells, 1) the least and the most that (S, cells) reports can become."""
         low = np.where(self.only_rises[:, None], np.nan_to_num(reported), self.low[:, None])
         return low[..., None], np.maximum(self.high[:, None], low)[..., None]
+
+    def is_reached(self, quantiles: Floats) -> Bools:
+        """(S, cells) whether any of (S, cells, levels) is at the last bound, as rounded. A bound of 0 is no such."""
+        high = self.high[:, None]
+        return (np.abs(quantiles).max(axis=2) >= (1 - 1e-6) * high) & (high > 0)

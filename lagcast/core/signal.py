@@ -97,7 +97,7 @@ class Settings(BaseModel):
         (1,), min_length=1, max_length=4, description="Trailing sums to keep ready. The first is the default."
     )
     retrain_days: int = Field(14, ge=1, le=365, description="Days between training cut-offs.")
-    companions: tuple[Name, ...] = Field((), max_length=50, description="Other signals that `b2f` may read.")
+    companions: tuple[Name, ...] = Field((), max_length=50, description="Other signals that `auto` and `b2f` may read.")
     methods: tuple[Name, ...] = Field(
         (),
         max_length=8,

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagcast.core.arrays import Floats, Ints
+from lagcast.core.results.nowcast import Flag
 from lagcast.core.signal import SeriesKey, Settings
 from lagcast.core.triangle import Triangle
 
@@ -45,6 +46,8 @@ class Prediction:
     quantiles: Floats  # (S, R, LEVELS) for the triangle's open dates; the pipeline sorts and bounds them
     too_young: dict[int, str] = field(default_factory=dict)  # series that got no estimate, and why
     cold: dict[int, str] = field(default_factory=dict)  # series that got a rough one, and why
+    flags: dict[int, Flag] = field(default_factory=dict)  # series whose data the method itself finds odd
+    weights: dict[str, Floats] = field(default_factory=dict)  # by member, (S, 2) for young reports and for old ones
 
 
 class Method(Protocol):

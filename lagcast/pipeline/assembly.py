@@ -1,10 +1,14 @@
 """From a block's arrays to each series' nowcast, with what it says about itself. No quantile is changed here."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
 
-from lagcast.core.results.nowcast import SeriesNowcast, Verdict
+from lagcast.core.arrays import Floats
+from lagcast.core.bounds import MAX_TIMES_LARGEST, Bounds
+from lagcast.core.calendar import iso
+from lagcast.core.results.nowcast import Flag, SeriesNowcast, Verdict
 from lagcast.core.triangle import Triangle
 from lagcast.methods.base import Model, Prediction
 from lagcast.pipeline import basis
@@ -12,6 +16,8 @@ from lagcast.pipeline.context import Context
 from lagcast.pipeline.forecasting import Continued
 from lagcast.pipeline.task import Task
 from lagcast.sampling import trend
+
+log = logging.getLogger(__name__)
 
 
 def verdicts(
@@ -36,23 +42,45 @@ def by_series(continued: Continued, context: Context, task: Task, model: Model, 
     triangle, trained = context.triangle, set(model.series)
     bases = basis.of_block(triangle, task.window, model, triangle.has_row)
     reported = np.where(triangle.has_report, context.reported, np.nan)
+    served = _with_bounds_reached(continued.quantiles, context, as_of)
     nowcasts = [
         SeriesNowcast(
             key=key,
-            verdict=context.verdicts[s],
-            trained_through=task.cutoff(as_of) if key in trained and context.verdicts[s].is_corrected else None,
+            verdict=verdict,
+            trained_through=task.cutoff(as_of) if key in trained and verdict.is_corrected else None,
             references=triangle.references[triangle.open][rows],
             reported=reported[s, rows],
             quantiles=continued.quantiles[s, rows],
-            flags=context.anomalies.flags[s],
+            flags=_flags(context, s),
+            weights={name: tuple(weights[s].tolist()) for name, weights in context.weights.items()},
             basis=replace(bases[s], onward=continued.onward[s]),
             forecast=basis.with_denominators(continued.forecasts[s], bases[s], task.settings),
         )
-        for s, (key, rows) in enumerate(zip(triangle.series, triangle.has_row, strict=True))
+        for s, (key, rows, verdict) in enumerate(zip(triangle.series, triangle.has_row, served, strict=True))
     ]
     if task.settings.months:
         nowcasts = [_by_the_calendar(nowcast, task, as_of) for nowcast in nowcasts]
     return trend.with_trends(nowcasts, task.settings, task.window, as_of)
+
+
+def _with_bounds_reached(quantiles: Floats, context: Context, as_of: int) -> list[Verdict]:
+    """A quantile at the last bound is no estimate. Its series keeps its numbers, but has failed."""
+    triangle, verdicts = context.triangle, list(context.verdicts)
+    is_reached = Bounds.of(triangle, context.window).is_reached(quantiles) & context.is_published
+    for s in np.flatnonzero(is_reached.any(axis=1) & (triangle.settings.kind != "fraction")).tolist():
+        if (verdict := verdicts[s]).is_corrected:
+            cause = f"The {verdict.method} method gave values of over {MAX_TIMES_LARGEST} times this series' largest."
+            log.warning("%s, as of %s: %s", " / ".join(triangle.series[s]), iso(as_of), cause)
+            remedy = "They were cut off there, so do not rely on the newest dates. Check the last vintages for a fault."
+            verdicts[s] = Verdict(verdict.method, "failed", f"{cause} {remedy}")
+    return verdicts
+
+
+def _flags(context: Context, s: int) -> tuple[Flag, ...]:
+    """An outage or a change of cadence explains why a report is far from the curve, and then that is not said too."""
+    flags, own = context.anomalies.flags[s], context.method_flags.get(s)
+    is_explained = any(flag.code in ("silent", "stall", "cadence") for flag in flags)
+    return (*flags, own) if own and not is_explained and context.verdicts[s].is_corrected else flags
 
 
 def _by_the_calendar(nowcast: SeriesNowcast, task: Task, as_of: int) -> SeriesNowcast:

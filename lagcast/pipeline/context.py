@@ -1,14 +1,14 @@
 """What a stage is given besides the quantiles. Shapes use S series and R open dates."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lagcast.core.arrays import Bools, Floats
-from lagcast.core.results.nowcast import Verdict
+from lagcast.core.results.nowcast import Flag, Verdict
 from lagcast.core.triangle import Triangle
 
 if TYPE_CHECKING:
@@ -25,6 +25,8 @@ class Context:
     verdicts: Sequence[Verdict]  # (S,)
     predict: Callable[[Triangle], Floats]  # the method's sorted quantiles for another triangle, such as an earlier one
     forecaster: "Forecaster"
+    method_flags: Mapping[int, Flag] = field(default_factory=dict)
+    weights: Mapping[str, Floats] = field(default_factory=dict)  # as in `Prediction`
 
     @cached_property
     def reported(self) -> Floats:

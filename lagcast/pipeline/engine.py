@@ -86,6 +86,8 @@ def run_method(task: Task, model: Model, history: History, as_of: int, triangle:
         verdicts=assembly.verdicts(task.method, model, triangle, prediction, failures),
         predict=lambda earlier: np.sort(_predict(task, model, earlier)[0].quantiles),
         forecaster=forecaster,
+        method_flags=prediction.flags,
+        weights=prediction.weights,
     )
 
 
@@ -101,6 +103,7 @@ def _predict(task: Task, model: Model, triangle: Triangle) -> tuple[Prediction, 
         whole.quantiles[positions] = part.quantiles
         whole.too_young.update((int(positions[s]), reason) for s, reason in part.too_young.items())
         whole.cold.update((int(positions[s]), reason) for s, reason in part.cold.items())
+        whole.flags.update((int(positions[s]), flag) for s, flag in part.flags.items())
     return whole, outcome.failures
 
 

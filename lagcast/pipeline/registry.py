@@ -24,6 +24,7 @@ class MethodSpec:
     block_size: int = 64  # the most series that are fitted together
     version: int = 1  # Raise it when its arrays or its served numbers change, so that both are made again.
     reads_companions: bool = False
+    pairs_companions: bool = False  # It reads only its own series' counterparts in them, and so has room for any.
     packages: tuple[str, ...] = ()  # that only the extra of the same name installs
     copies: int = 28  # of its triangle, that a job holds at its peak, with the history
     room: int = 2**30  # bytes for those. It is no setting, since a series' numbers depend on its block.
@@ -46,9 +47,11 @@ class MethodSpec:
 
 
 METHODS = {
-    "auto": MethodSpec("auto", version=5, plain_stages=EVERY_STAGE, dependence_from=None),
+    "auto": MethodSpec(
+        "auto", version=6, reads_companions=True, pairs_companions=True, plain_stages=EVERY_STAGE, dependence_from=None
+    ),
     "quantile": MethodSpec("quantile", version=4),
-    "ladder": MethodSpec("ladder", version=5, plain_stages=EVERY_STAGE, dependence_from=None),
+    "ladder": MethodSpec("ladder", version=6, plain_stages=EVERY_STAGE, dependence_from=None),
     "forest": MethodSpec("forest", kinds=("count", "value"), version=3),
     "b2f": MethodSpec(
         "b2f",

@@ -11,7 +11,7 @@ import numpy as np
 from lagcast.core import calendar
 from lagcast.core.clock import Clock
 from lagcast.core.errors import InvalidInput
-from lagcast.core.revisions.companions import aligned
+from lagcast.core.revisions.companions import aligned, counterparts
 from lagcast.core.revisions.history import History
 from lagcast.core.signal import Kind, SeriesKey, Settings
 from lagcast.core.triangle import Triangle
@@ -81,8 +81,12 @@ class Task:
     @property
     def block_size(self) -> int:
         """As many series as fit in the method's memory. The ladder holds a copy for each period of a window."""
-        copies = self.spec.copies + (0 if self.spec.reads_companions else self.window)
+        copies = self.spec.copies + (0 if self._reads_whole_companions else self.window)
         return int(np.clip(self.spec.room // (copies * self._series_bytes), 1, self.spec.block_size))
+
+    @property
+    def _reads_whole_companions(self) -> bool:
+        return self.spec.reads_companions and not self.spec.pairs_companions
 
     @cached_property
     def _series_bytes(self) -> int:
@@ -93,7 +97,8 @@ class Task:
 
     def require_room(self, companion_series: int) -> None:
         """Every block reads all of the companions, so smaller blocks would not help."""
-        if companion_series > (most := self.spec.room // (COMPANION_COPIES * self._series_bytes)):
+        most = self.spec.room // (COMPANION_COPIES * self._series_bytes)
+        if self._reads_whole_companions and companion_series > most:
             cause = f"The companions have {companion_series:,} series, and {self.method} has memory for {most:,}."
             raise InvalidInput(cause, "Name fewer companions, or shorten the target lag or the window.")
 
@@ -107,10 +112,13 @@ class Task:
         reach = self._reach(self.spec.load().memory(self.clock.inner))
         read = sorted(history.companions.items()) if self.spec.reads_companions else []
         self.require_room(sum(len(other.series) for _, (_, other) in read))
-        companions = {
-            name: built(aligned(other, its, self.settings, history.anchor), its.kind) for name, (its, other) in read
-        }
-        return replace(built(history, self.settings.kind), companions=companions)
+        own, companions = built(history, self.settings.kind), {}
+        for name, (its, other) in read:
+            if self.spec.pairs_companions:
+                other = counterparts(own.series, other.only(other.known_on(as_of)))
+            if other.series or not self.spec.pairs_companions:
+                companions[name] = built(aligned(other, its, self.settings, history.anchor), its.kind)
+        return replace(own, companions=companions)
 
     def blocks(self, at_cutoff: Sequence[SeriesKey], now: Sequence[SeriesKey]) -> list[list[SeriesKey]]:
         """Split the sorted series into the groups that are fitted together, one job each.

@@ -1,8 +1,10 @@
 """What is fitted, and refits on demand."""
 
+from collections.abc import Sequence
 from datetime import date, datetime
 from typing import Any
 
+import numpy as np
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
@@ -14,7 +16,7 @@ from app.store import signals
 from app.store.outputs import models
 from app.store.outputs.models import Slot
 from app.store.signals import Signal
-from lagcast.core.calendar import to_date
+from lagcast.core.calendar import optional_date, to_date
 from lagcast.pipeline import registry
 from lagcast.pipeline.task import Task
 
@@ -32,6 +34,13 @@ class BlockView(BaseModel):
     summary: dict[str, Any] = Field(description="What the method learned. Its page in the manual names the keys.")
 
 
+class MemberView(BaseModel):
+    """A member's weights, as means over the series."""
+
+    young: float = Field(description="For the reports of the newest three days, or two weeks.")
+    old: float = Field(description="For the older ones.")
+
+
 class ModelView(BaseModel):
     signal: str
     method: str
@@ -42,6 +51,12 @@ class ModelView(BaseModel):
     format: int
     blocks: list[BlockView] = Field(description="Series are fitted in blocks, one job each.")
     failed: list[FailedSeries]
+    members: dict[str, MemberView] = Field(
+        {},
+        description="Of `auto`, as last served from this model. They add up to 1 without `curve`, which is the power "
+        "of the curve's prior.",
+    )
+    members_as_of: date | None = Field(None, description="The vintage that those weights were served for.")
 
 
 def page(runtime: Runtime, name: str | None, method: str | None, limit: int, offset: int) -> list[ModelView]:
@@ -60,6 +75,7 @@ def _view(connection: sa.Connection, signal: Signal, slot: Slot) -> ModelView:
         and signals.newest_vintage(connection, signal) is not None  # All of its pushes may have been taken back.
         and Plan.of(connection, signal, slot.method, slot.window).model_slot(connection) == slot
     )
+    as_of, members = _last_served(rows)
     return ModelView(
         signal=signal.name,
         method=slot.method,
@@ -75,7 +91,20 @@ def _view(connection: sa.Connection, signal: Signal, slot: Slot) -> ModelView:
         failed=[
             FailedSeries(location=location, stratum=stratum, reason=reason) for location, stratum, reason in failed
         ],
+        members=members,
+        members_as_of=optional_date(as_of),
     )
+
+
+def _last_served(rows: Sequence[Any]) -> tuple[int | None, dict[str, MemberView]]:
+    """Over the blocks of the newest vintage, by their sizes. A member that a block lacks has no weight in it."""
+    as_of = max((row.served["as_of"] for row in rows if row.served), default=None)
+    blocks = [row for row in rows if row.served and row.served["as_of"] == as_of]
+    sizes, members = [max(len(row.series), 1) for row in blocks], {}
+    for name in {name: None for row in blocks for name in row.served["weights"]}:
+        young, old = np.average([row.served["weights"].get(name, (0, 0)) for row in blocks], axis=0, weights=sizes)
+        members[name] = MemberView(young=round(young, 3), old=round(old, 3))
+    return as_of, members
 
 
 def train(runtime: Runtime, name: str, method: str | None, window: int | None) -> list[JobView]:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
+import numpy as np
 import sqlalchemy as sa
 
 from app.services import refinement
@@ -24,6 +25,7 @@ from app.store.signals import Series
 from lagcast.core.calendar import iso, to_day
 from lagcast.core.errors import InvalidInput
 from lagcast.core.places import parents_of
+from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.revisions.history import History, Rows
 from lagcast.methods.base import Model
 from lagcast.pipeline import engine
@@ -138,7 +140,16 @@ def predict(database: Database, job: Job) -> Needs:
         plan, settings = _plan(connection, job, lock=True), task.settings
         if (plan.nowcast_slot(connection), plan.reach(connection)) == (work.nowcast_slot, settings.ahead):
             nowcasts.save(connection, work.nowcast_slot, settings.target_lag, results, ids, settings.ahead)
+            if weights := _mean_weights(results):
+                models.note_weights(connection, work.model_slot, block, work.plan.as_of, weights)
     return None
+
+
+def _mean_weights(results: list[SeriesNowcast]) -> dict[str, list[float]]:
+    """By member, for young reports and for old ones."""
+    weighted = [one.weights for one in results if one.weights and one.verdict.is_corrected]
+    names = weighted[0] if weighted else ()
+    return {name: np.mean([weights[name] for weights in weighted], axis=0).tolist() for name in names}
 
 
 def add_up(database: Database, job: Job) -> Needs:

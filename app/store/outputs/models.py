@@ -1,7 +1,7 @@
 """Fitted models, as safetensors and JSON. Loading one runs no code."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -78,6 +78,14 @@ def put_on_record(connection: sa.Connection, nowcast: Slot) -> None:
     if (cutoff := connection.scalar(query)) is not None:
         unmarked = sa.update(schema.models).where(_in(nowcast._replace(day=cutoff)), ~_MODEL.on_record)
         connection.execute(unmarked.values(on_record=True))
+
+
+def note_weights(connection: sa.Connection, slot: Slot, block: int, as_of: int, weights: Mapping[str, Any]) -> None:
+    """Keep those of the newest vintage, so that a replay of an older one changes nothing."""
+    own = _in(slot), _MODEL.stamp == slot.stamp, _MODEL.block == block
+    before = connection.scalar(sa.select(_MODEL.served).where(*own))
+    if not before or before["as_of"] <= as_of:
+        connection.execute(sa.update(schema.models).where(*own).values(served={"as_of": as_of, "weights": weights}))
 
 
 def load(connection: sa.Connection, slot: Slot, block: int) -> Model | None:

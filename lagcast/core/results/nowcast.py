@@ -62,6 +62,7 @@ class SeriesNowcast:
     own: "SeriesNowcast | None" = None  # and then what the method made of this series alone, if it was pushed
     forecast: Forecast | None = None  # kept apart from the rows, which are the same with it and without
     forecast_dates: Ints | None = None  # the rows that `with_forecast` has added
+    weights: dict[str, tuple[float, ...]] = field(default_factory=dict)  # of an ensemble's members, young and old
 
     def with_forecast(self, last: int) -> "SeriesNowcast":
         """With its forecast's dates up to `last` as rows that have no report. It must still have all of its rows."""

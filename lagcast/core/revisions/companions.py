@@ -1,12 +1,13 @@
 """Another signal's history on this signal's reference dates, whatever its own cadence."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from lagcast.core.arrays import Ints, divide
 from lagcast.core.revisions.history import History, Rows, pack
-from lagcast.core.signal import Settings
+from lagcast.core.signal import SeriesKey, Settings
 
 
 def aligned(other: History, its: Settings, settings: Settings, anchor: int) -> History:
@@ -22,6 +23,28 @@ def aligned(other: History, its: Settings, settings: Settings, anchor: int) -> H
     return replace(other, anchor=anchor, rows=rows[np.diff(pack(rows.cells, rows.report), append=-1) != 0])
 
 
+def counterparts(series: Sequence[SeriesKey], other: History) -> History:
+    """For each of those series that has one, its counterpart in another signal, under its own name.
+
+    That is the series of the same name, or else the only one of its location, or else the only one of all.
+    """
+    by_name, by_location = {key: n for n, key in enumerate(other.series)}, dict[str, int]()
+    for key, number in by_name.items():
+        by_location[key.location] = -1 if key.location in by_location else number
+    otherwise = 0 if len(by_name) == 1 else -1
+    found = np.array([by_name.get(key, by_location.get(key.location, otherwise)) for key in series], dtype=np.int64)
+    numbers, names = found[found >= 0], tuple(key for key, number in zip(series, found, strict=True) if number >= 0)
+    first, stop = (np.searchsorted(other.rows.series, numbers, side) for side in ("left", "right"))
+    owner, rows = _ranges(first, stop)
+    return replace(other, series=names, first_report=other.first_report[numbers], rows=replace(other.rows[rows], series=owner))
+
+
+def _ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
+    """For each number in each of those ranges: which range it is in, and the number."""
+    owner = np.repeat(np.arange(len(first)), stop - first)
+    return owner, first[owner] + np.arange(len(owner)) - np.searchsorted(owner, owner)
+
+
 def _containing(days: Ints, settings: Settings, anchor: int) -> Ints:
     """Weeks are taken to be named by their last day, as most are."""
     return settings.shifted(days, 0) if settings.months else days + (anchor - days) % settings.step
@@ -33,8 +56,8 @@ def _spread(rows: Rows, its: Settings, settings: Settings, anchor: int) -> Rows:
     dates = settings.dates(anchor, int(rows.reference.min()) - its.step, int(rows.reference.max()) + its.step)
     periods = _containing(dates, its, int(rows.reference[0]))
     first, stop = (np.searchsorted(periods, rows.reference, side) for side in ("left", "right"))
-    row = np.repeat(np.arange(len(rows)), stop - first)
-    return replace(rows[row], reference=dates[first[row] + np.arange(len(row)) - np.searchsorted(row, row)])
+    row, date = _ranges(first, stop)
+    return replace(rows[row], reference=dates[date])
 
 
 def _averaged(rows: Rows, reference: Ints) -> Rows:

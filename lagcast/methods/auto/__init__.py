@@ -3,6 +3,8 @@
 docs/methods/auto.md has the equations.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from lagcast.core import quantiles
@@ -10,7 +12,7 @@ from lagcast.core.bounds import Bounds
 from lagcast.core.offsets import offsets
 from lagcast.core.triangle import Triangle
 from lagcast.methods import ladder
-from lagcast.methods.auto import coverage, curve, quantile_forest, weighting
+from lagcast.methods.auto import companions, coverage, curve, flags, quantile_forest, weighting
 from lagcast.methods.auto.curve_prior import CurvePrior
 from lagcast.methods.auto.features import Features
 from lagcast.methods.auto.members import Ensemble
@@ -50,7 +52,9 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
     cells = weighting.Cells.of(features.record.triangle, ensemble.offset)
     members = ensemble.at(cells.t, cells.k, np.arange(len(quantiles.LEVELS)))
     outcomes = cells.outcomes(weighting.proxy_target(members)[:, cells.today])
-    weights = weighting.member_weights(cells, members, outcomes, weighting.PRIOR_WEIGHTS)
+    if triangle.companions and (corrected := companions.corrected(members["ladder"], features, cells, outcomes)).used:
+        members["ladder_by_companions"] = corrected.quantiles
+    weights = weighting.member_weights(cells, members, outcomes)
     average = np.sort(weighting.quantile_average(weights, np.array(list(members.values()))))
 
     prior, reports = CurvePrior.of(features, cells.t, cells.k), features.logs[:, cells.t, cells.k]
@@ -60,7 +64,14 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
     posterior = curve.with_returns(curve.posterior(average, prior, power), prior, departures, chance)
 
     nowcast = from_log(coverage.calibrated(posterior, cells), offset)
-    return ladder.with_statuses(triangle, np.round(nowcast) if triangle.settings.kind == "count" else nowcast)
+    prediction = ladder.with_statuses(triangle, np.round(nowcast) if triangle.settings.kind == "count" else nowcast)
+    of_today = curve.Departures(*(array[:, cells.today] for array in departures))
+    by_name = dict(zip(members, np.moveaxis(weights, 2, 0), strict=True)) | {"curve": power}
+    return replace(
+        prediction,
+        flags=flags.of_departures(triangle, of_today, chance[:, cells.today]),
+        weights={name: cells.by_age(weight) for name, weight in by_name.items()},
+    )
 
 
 def _restore(model: Model, triangle: Triangle, window: int) -> Ensemble:

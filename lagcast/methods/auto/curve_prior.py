@@ -9,7 +9,7 @@ import numpy as np
 
 from lagcast.core.arrays import Floats, Ints, divide, filled, in_quadrature, nan_quantile
 from lagcast.methods.auto.features import Features
-from lagcast.methods.ladder.calibration import _huber_ridge
+from lagcast.methods.ladder.calibration import huber_ridge
 
 WEEKS_BACK = 3  # that show the growth, and the weekday's effect. The median of three is not misled by one.
 USUAL_MOVE = 0.15  # of an epidemic in a week, beyond what was to be expected, until the curve has shown its own
@@ -32,7 +32,7 @@ class CurvePrior(NamedTuple):
         unit = in_quadrature(today.unit, today.noise)
         is_known = np.isfinite(today.change)
         x, y = today.covariates[is_known] / unit[is_known, None], (today.change / unit)[is_known]
-        slopes = _huber_ridge(x, y, PRIOR_DATES / len(y)) if len(y) else np.zeros(x.shape[1])
+        slopes = huber_ridge(x, y, PRIOR_DATES / len(y)) if len(y) else np.zeros(x.shape[1])
         misses = np.abs(today.change - today.covariates @ slopes) / unit
         spread = _typical_miss(misses)[:, None] * asked.unit
         aftershock = np.abs(asked.last_surprise) / 2

@@ -45,4 +45,6 @@ class Ensemble:
             counts = reported + negative_binomial.quantiles(to_come, variation, LEVELS[levels])
             members["negative_binomial"] = to_log(counts, offset)
         low, high = (to_log(limit, offset) for limit in self.bounds.limits(reported[..., 0]))
+        if record.triangle.settings.kind != "fraction":  # The last bound must not hide a member's fault.
+            low, high = np.where(low < 0, -np.inf, low), np.full(high.shape, np.inf)
         return {name: np.clip(quantiles, low, high) for name, quantiles in members.items()}

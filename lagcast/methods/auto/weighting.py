@@ -22,8 +22,14 @@ IN_SAMPLE_DAYS = {"day": 28, "week": 26 * 7}  # of finished dates that are score
 YOUNG_DAYS = {"day": 3, "week": 14}  # from a date's first report. So young a report has weights of its own.
 OTHER_AGE_WEIGHT = 0.3  # what the score of an older report counts for a younger one, and the reverse
 PRIOR_DATES = 8  # With reports of their own age on this many dates, what is learned counts as much as its prior.
-PRIOR_WEIGHTS = {"report": 0, "ladder": 3, "ladder_by_forest": 2, "negative_binomial": 2, "quantile_forest": 1}
-"""The ladder's estimate is the report itself until revisions have been seen, so the report needs no prior weight."""
+PRIOR_WEIGHTS = {
+    "report": 0,  # The ladder's estimate is the report itself until revisions have been seen.
+    "ladder": 3,
+    "ladder_by_forest": 2,
+    "negative_binomial": 2,
+    "quantile_forest": 1,
+    "ladder_by_companions": 8,  # It is a member only where it has already beaten the ladder.
+}
 
 
 @dataclass(frozen=True)
@@ -73,6 +79,10 @@ class Cells:
         """(S, earlier cells) the target where it is out, and else its (S, R) proxy. NaN if there was no report."""
         return self.earlier.outcomes(self.triangle, to_log(self.triangle.targets, self.offset[:, None]), proxies)
 
+    def by_age(self, weight: Floats) -> Floats:
+        """(S, 2) of the newest open date and of the oldest, from (S, cells)."""
+        return weight[:, self.today][:, [-1, 0]]
+
     def credibility(self, is_used: Bools) -> float:
         """What is learned from those (S, earlier cells) counts for, against its prior. After a pause it is 0."""
         dates = len(np.unique(self.earlier.t[is_used.any(axis=0)]))
@@ -90,10 +100,10 @@ class Cells:
         return np.where(self.is_young[:, None], young[:, None], old[:, None])
 
 
-def member_weights(cells: Cells, members: dict[str, Floats], outcomes: Floats, prior: dict[str, float]) -> Floats:
+def member_weights(cells: Cells, members: dict[str, Floats], outcomes: Floats) -> Floats:
     """(S, cells, members) for the members' (S, cells, LEVELS) quantiles."""
     past = np.array([quantiles[:, cells.past, SCORED_LEVELS] for quantiles in members.values()])
-    shares = np.array([prior[name] for name in members])
+    shares = np.array([PRIOR_WEIGHTS[name] for name in members])
     return cells.stacked(stacking.pinball_losses(past, LEVELS[SCORED_LEVELS], outcomes), outcomes, shares / shares.sum())
 
 

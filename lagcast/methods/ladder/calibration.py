@@ -48,7 +48,7 @@ class Calibration(NamedTuple):
             scale, dates = record.scale[cells], len(np.unique(cells[1]))
             x = np.column_stack([column[cells] for column in record.covariates.values()]) / scale[:, None]
             y = record.error[cells] / scale
-            slopes[b] = _huber_ridge(x, y, RIDGE * (1 + (RIDGE_DATES / dates) ** 2))
+            slopes[b] = huber_ridge(x, y, RIDGE * (1 + (RIDGE_DATES / dates) ** 2))
             residuals, credibility = y - x @ slopes[b], dates / (dates + PRIOR_DATES)
             for sparse in (0, 1):
                 alike = residuals[record.is_sparse[cells] == sparse]
@@ -83,7 +83,7 @@ def is_past_burn_in(triangle: Triangle, lags: int) -> Bools:
     return triangle.reports[:, :lags] > start + BURN_IN_DAYS
 
 
-def _huber_ridge(x: Floats, y: Floats, ridge: float) -> Floats:
+def huber_ridge(x: Floats, y: Floats, ridge: float) -> Floats:
     """Huber regression through the origin, by reweighted least squares. The ridge is on standardised covariates."""
     size = np.sqrt((x**2).mean(axis=0)) + 1e-9
     x, slopes, typical = x / size, np.zeros(x.shape[1]), np.median(np.abs(y)) + MIN_TYPICAL_ERROR

@@ -33,7 +33,7 @@ def test_with_no_errors_there_is_no_bias_and_the_shape_is_student_s():
 def test_the_ridge_shrinks_each_slope_alike_whatever_its_covariate_s_units():
     x = np.array([[1, 100], [1, -100], [-1, 100], [-1, -100]], dtype=float)
     # Every residual is under the Huber threshold, and the columns are orthogonal.
-    assert calibration._huber_ridge(x, x @ [2, -0.002], ridge=0.25) == pytest.approx(
+    assert calibration.huber_ridge(x, x @ [2, -0.002], ridge=0.25) == pytest.approx(
         [2 / 1.25, -0.002 / 1.25], rel=1e-8
     )
 
@@ -45,7 +45,7 @@ def test_without_a_ridge_the_slopes_minimise_the_huber_loss():
     y[:20] += 30 * x[:20, 0]
     threshold = 0.5 * (np.median(np.abs(y)) + 0.05)
     best = optimize.minimize(lambda slopes: special.huber(threshold, y - x @ slopes).sum(), [0, 0], tol=1e-9).x
-    assert calibration._huber_ridge(x, y, ridge=0) == pytest.approx(best, abs=1e-4)
+    assert calibration.huber_ridge(x, y, ridge=0) == pytest.approx(best, abs=1e-4)
 
 
 @pytest.mark.parametrize(("dates", "ridge"), [(180, 0.2 * 2), (60, 0.2 * 10), (1800, 0.2 * 1.01)])

@@ -1,0 +1,33 @@
+"""What a series says when one of its newest reports is far from the curve."""
+
+import numpy as np
+
+from lagcast.core.arrays import Floats
+from lagcast.core.calendar import iso
+from lagcast.core.quantiles import LEVELS
+from lagcast.core.results.nowcast import Flag
+from lagcast.core.triangle import Triangle
+from lagcast.methods.auto.curve import Departures
+
+MIN_RATIO = 1.5  # between a nowcast and the curve. A smaller gap is no news, however smooth the curve has been.
+
+
+def of_departures(triangle: Triangle, departures: Departures, return_chance: Floats) -> dict[int, Flag]:
+    """By series, from (S, R) arrays. A report is partial only if such reports may grow. A spike misleads for a week."""
+    is_far = (departures.outlier_chance > LEVELS[-1]) & (np.abs(departures.gap) > np.log(MIN_RATIO)) & triangle.has_report
+    lags, flags = triangle.open_lags, {}
+    age = lags - np.where(triangle.has_report, lags, lags.max()).min(axis=1, keepdims=True)
+    is_partial = is_far & (departures.gap < 0) & (age == 0) & (return_chance > LEVELS[1])
+    is_spike = is_far & (departures.gap > 0) & (age <= 7)
+    days = triangle.references[triangle.open]
+    days = triangle.clock.days(days) if triangle.clock else days
+    for s, r in np.argwhere(is_partial | is_spike).tolist():
+        ratio, report = np.exp(departures.gap[s, r]), f"The report for {iso(days[r])} points to"
+        expected = "what the dates before it and the other series lead one to expect"
+        if is_spike[s, r]:
+            advice = "Ask the source whether older cases were booked on that date."
+            flags[s] = Flag("spike", f"{report} {ratio:.1f} times {expected}. {advice}")
+        else:
+            advice = "Part of it may be missing, so do not read it as a fall yet."
+            flags[s] = Flag("partial", f"{report} {ratio:.0%} of {expected}. {advice}")
+    return flags
