@@ -40,18 +40,19 @@ def reweighted(quantiles: Floats, weights: Floats) -> Floats:
 
 def at(quantiles: Floats, levels: Floats) -> Floats:
     """(..., n) the quantiles at those (..., n) levels."""
-    return _interpolated(*_rows(levels, EDGES, _knots(quantiles)), False).reshape(*quantiles.shape[:-1], -1)
+    return _interpolated(*_rows(levels, EDGES, _knots(quantiles)), False).reshape(*quantiles.shape[:-1], levels.shape[-1])
 
 
 def cdf(quantiles: Floats, x: Floats) -> Floats:
     """(..., n) the chance of at most `x`."""
-    return _interpolated(*_rows(x, _knots(quantiles), EDGES), True).reshape(*quantiles.shape[:-1], -1)
+    return _interpolated(*_rows(x, _knots(quantiles), EDGES), True).reshape(x.shape)
 
 
 def mixture(first: Floats, second: Floats, chance: Floats) -> Floats:
     """Of a value that follows `second` with that (...) chance, and `first` otherwise."""
     knots = np.sort(np.concatenate([_knots(first), _knots(second)], axis=-1))
-    points = np.stack([np.nextafter(knots, -np.inf), knots], axis=-1).reshape(*knots.shape[:-1], -1)
+    points = knots.repeat(2, axis=-1)
+    points[..., ::2] = np.nextafter(knots, -np.inf)  # just before each, in case it is a point mass
     cumulative = (1 - chance[..., None]) * cdf(first, points) + chance[..., None] * cdf(second, points)
     rising = np.maximum.accumulate(cumulative, axis=-1)
     return _interpolated(*_rows(LEVELS, rising, knots.repeat(2, axis=-1)), False).reshape(first.shape)

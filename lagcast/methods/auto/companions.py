@@ -18,7 +18,7 @@ from lagcast.core.triangle import Triangle
 from lagcast.methods.auto.features import Features
 from lagcast.methods.auto.weighting import PRIOR_DATES, Cells
 from lagcast.methods.base import Model
-from lagcast.methods.ladder.calibration import huber_ridge
+from lagcast.methods.ladder.calibration import huber_ridge, scaled
 from lagcast.numerics.scale import to_log
 
 FOLDS = 4  # Each date is predicted from the slopes of the dates in the other folds.
@@ -52,7 +52,7 @@ def corrected(ladder: Floats, features: Features, cells: Cells, outcomes: Floats
             without, shift = (sample.cross_fitted(some[rows] / scale[rows, None]) for some in (x, wider))
             if sample.is_better(shift, without) and sample.is_better(shift, np.zeros(len(shift))):
                 x, spread = wider, np.nanmean(np.abs(sample.errors - shift)) * stdtrit(4, LEVELS)  # whose mean size is 1
-                result[rows] = centre[rows, None] + scale[rows, None] * (shift[:, None] + spread)
+                result[rows] = centre[rows, None] + scale[rows, None] * shift[:, None] + scaled(spread, scale[rows, None])
                 used.add(name)
     return Corrected(result, sorted(used))
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lagcast.core.arrays import Floats, filled
-from lagcast.core.quantiles import LEVELS, widen_tails
-from lagcast.methods.auto.weighting import OTHER_AGE_WEIGHT, Cells
+from lagcast.core.arrays import Bools, Floats, filled
+from lagcast.core.quantiles import LEVELS, MEDIAN, widen_tails
+from lagcast.methods.auto.weighting import Cells
 from lagcast.numerics import distributions
 from lagcast.numerics.scale import from_log, to_log
 
@@ -13,19 +13,23 @@ TAIL_FACTOR = 1.15  # of the 95% interval. Few of the rare, late revisions have 
 
 def calibrated(quantiles: Floats, cells: Cells) -> Floats:
     """(S, R, LEVELS) for today, from (S, cells, LEVELS) on the log scale."""
-    past, today, random = quantiles[:, cells.past], quantiles[:, cells.today].copy(), np.random.default_rng(0)
+    past, random, median = quantiles[:, cells.past], np.random.default_rng(0), quantiles[..., MEDIAN, None]
     # An open date's median would make its earlier nowcasts look better than they are. A draw does not.
-    outcomes = cells.outcomes(distributions.at(today, random.random((*today.shape[:2], 1)))[..., 0])
+    outcomes = cells.outcomes(distributions.at(quantiles, random.random(median.shape))[:, cells.today, 0])
     ranks = randomised_pit(past, filled(outcomes), cells, random)
-    # A wide interval has more at stake, and the members have seen the targets that are in sample.
-    width = past[..., -3] - past[..., 2] + 1e-9
-    weight = width * cells.earlier.sampling_weight * np.where(cells.is_in_sample, OTHER_AGE_WEIGHT, 1)
+    weight = (past[..., -3] - past[..., 2] + 1e-9) * cells.earlier.sampling_weight  # A wide interval has more at stake.
+
+    def levels_by(is_used: Bools) -> Floats:
+        learned = holding_levels(ranks[is_used], weight[is_used]) if is_used.any() else LEVELS
+        return LEVELS + cells.credibility(is_used) * (learned - LEVELS)
+
+    today = np.sinh(quantiles - median)[:, cells.today]  # A long tail is then stretched by a factor, and not to a power.
     for is_age in cells.ages:
+        # The members have seen the targets that are in sample. Those can show an interval too narrow, but not too wide.
         is_used, rows = np.isfinite(outcomes) & is_age[cells.past], is_age[cells.today]
-        if is_used.any() and rows.any():
-            levels = LEVELS + cells.credibility(is_used) * (holding_levels(ranks[is_used], weight[is_used]) - LEVELS)
-            today[:, rows] = distributions.at(today[:, rows], levels)
-    return widen_tails(today, TAIL_FACTOR)
+        both = levels_by(is_used), levels_by(is_used & ~cells.is_in_sample)
+        today[:, rows] = distributions.at(today[:, rows], np.where(LEVELS < 0.5, np.minimum(*both), np.maximum(*both)))
+    return median[:, cells.today] + np.arcsinh(widen_tails(today, TAIL_FACTOR))
 
 
 def randomised_pit(quantiles: Floats, outcomes: Floats, cells: Cells, random: np.random.Generator) -> Floats:

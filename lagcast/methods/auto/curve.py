@@ -7,12 +7,14 @@ from scipy.special import stdtrit
 
 from lagcast.calibration.stacking import weight_grid
 from lagcast.core.arrays import Bools, Floats, filled, in_quadrature, pinball
-from lagcast.core.quantiles import LEVELS, MEDIAN
+from lagcast.core.quantiles import LEVELS, MEDIAN, QUARTILES
 from lagcast.methods.auto.curve_prior import CurvePrior
 from lagcast.methods.auto.weighting import SCORED_LEVELS, Cells
+from lagcast.methods.ladder.calibration import scaled
 from lagcast.numerics import distributions
 
 DEGREES_OF_FREEDOM = 4  # of the prior, which is Student's t, since a curve can turn
+SHAPE = stdtrit(DEGREES_OF_FREEDOM, LEVELS)
 PRIOR_WEIGHT = 0.3  # The members know part of the same evidence, so the prior's density seldom counts in full.
 OUTLIER_SHARE = 0.02  # of all reports, that are out of line for whatever reason
 RETURN_CHANCES = {"under": 0.5, "over": 0.1}  # that a young one returns to the curve, before any such has been seen
@@ -30,7 +32,23 @@ def weight(quantiles: Floats, prior: CurvePrior, cells: Cells, outcomes: Floats)
 
 def posterior(quantiles: Floats, prior: CurvePrior, power: Floats) -> Floats:
     """The nowcast times the prior. Where the nowcast is narrow, the prior is flat across it and changes nothing."""
-    return distributions.reweighted(quantiles, _density(quantiles, prior) ** power[..., None])
+    weighed = distributions.reweighted(quantiles, _density(quantiles, prior) ** power[..., None])
+    return no_wider_than_a_forecast(weighed, prior)
+
+
+def no_wider_than_a_forecast(quantiles: Floats, prior: CurvePrior) -> Floats:
+    """A report cannot leave more doubt than there would be without it. So a tail ends where the prior's would.
+
+    The members learn their outer levels from a few incidents, often of far smaller values. Here the prior is moved out
+    to the nowcast's median and widened by its quartiles, so that only such a tail is cut, and never a surprise.
+    """
+    low, high = (quantiles[..., level] for level in QUARTILES)
+    reach = scaled(SHAPE[MEDIAN + 1 :], in_quadrature(prior.spread, high - low)[..., None])
+    median, centre = quantiles[..., MEDIAN, None], prior.centre[..., None]
+    least, most = np.minimum(median, centre) - reach[..., ::-1], np.maximum(median, centre) + reach
+    return np.concatenate(
+        [np.maximum(quantiles[..., :MEDIAN], least), median, np.minimum(quantiles[..., MEDIAN + 1 :], most)], axis=-1
+    )
 
 
 def _density(quantiles: Floats, prior: CurvePrior) -> Floats:
@@ -81,7 +99,7 @@ def with_returns(quantiles: Floats, prior: CurvePrior, departures: Departures, c
     """Mixed, by that chance, with what the curve alone would say. A return never takes a value further from it."""
     some, result = chance > LEVELS[0] / 10, quantiles.copy()
     own, is_under = quantiles[some], departures.gap[some, None] < 0
-    of_curve = prior.centre[some, None] + prior.spread[some, None] * 0.85 * stdtrit(DEGREES_OF_FREEDOM, LEVELS)
+    of_curve = prior.centre[some, None] + scaled(SHAPE, prior.spread[some, None])
     if some.any():
         returned = np.where(is_under, np.maximum(of_curve, own), np.minimum(of_curve, own))
         result[some] = distributions.mixture(own, returned, chance[some])

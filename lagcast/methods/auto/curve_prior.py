@@ -55,7 +55,7 @@ class _Steps(NamedTuple):
         settings = features.record.triangle.settings
         week = 7 // settings.step
         curve, scale = features.curve(t, k, (WEEKS_BACK + 1) * week + 1)
-        levels = np.stack([_mean(curve[..., n * week + 1 : (n + 1) * week + 1]) for n in range(WEEKS_BACK + 1)], -1)
+        levels = _winsorised_mean(curve[..., 1:].reshape(*curve.shape[:2], WEEKS_BACK + 1, week))
         changes = curve[..., ::week][..., :-1] - levels
         poisson = np.exp(-np.abs(filled(levels[..., 0]))) * (1 + 1 / week) * (settings.kind == "count")
         unit = np.sqrt(USUAL_MOVE**2 + poisson + _mean(scale[..., 1 : week + 1] ** 2))
@@ -68,6 +68,12 @@ class _Steps(NamedTuple):
 
 def _mean(x: Floats) -> Floats:
     return divide(filled(x).sum(axis=-1), np.isfinite(x).sum(axis=-1))
+
+
+def _winsorised_mean(x: Floats) -> Floats:
+    """Of a week's days, so that one spike or one holiday does not become the level."""
+    low, high = (nan_quantile(x, level)[..., None] for level in (1 / 6, 5 / 6))
+    return _mean(np.clip(x, low, high))
 
 
 def _of_others(x: Floats, noise: Floats) -> Floats:

@@ -11,7 +11,7 @@ from lagcast.core.bounds import Bounds
 from lagcast.core.quantiles import LEVELS
 from lagcast.methods.auto import negative_binomial, quantile_forest
 from lagcast.methods.auto.features import Features
-from lagcast.methods.ladder.calibration import Calibration
+from lagcast.methods.ladder.calibration import Calibration, scaled
 from lagcast.numerics import distributions
 from lagcast.numerics.scale import from_log, to_log
 
@@ -38,7 +38,7 @@ class Ensemble:
         if self.forest:
             revision, error = quantile_forest.quantiles(self.forest, self.features, t, k, LEVELS[levels])
             members["quantile_forest"] = report + revision
-            members["ladder_by_forest"] = centre + record.scale[:, t, k, None] * error
+            members["ladder_by_forest"] = centre + scaled(error, record.scale[:, t, k, None])
         if record.triangle.settings.kind == "count":
             to_come = np.maximum(from_log(centre, offset) - reported, 0)[..., 0]
             variation = np.hypot(negative_binomial.VARIATION, record.guessed[t, k])

@@ -49,7 +49,7 @@ class Calibration(NamedTuple):
             x = np.column_stack([column[cells] for column in record.covariates.values()]) / scale[:, None]
             y = record.error[cells] / scale
             slopes[b] = huber_ridge(x, y, RIDGE * (1 + (RIDGE_DATES / dates) ** 2))
-            residuals, credibility = y - x @ slopes[b], dates / (dates + PRIOR_DATES)
+            residuals, credibility = standardised(scale * (y - x @ slopes[b]), scale), dates / (dates + PRIOR_DATES)
             for sparse in (0, 1):
                 alike = residuals[record.is_sparse[cells] == sparse]
                 empirical = np.quantile(alike if len(alike) >= MIN_ROWS else residuals, levels)
@@ -62,12 +62,13 @@ class Calibration(NamedTuple):
 
     def residuals(self, record: TrackRecord) -> Floats:
         """(S, T, K) the errors that `centre` leaves, in units of scale."""
-        return (record.error - self._predicted_error(record, slice(None), slice(record.error.shape[2]))) / record.scale
+        predicted = self._predicted_error(record, slice(None), slice(record.error.shape[2]))
+        return standardised(record.error - predicted, record.scale)
 
     def predict(self, record: TrackRecord, t: Ints, k: Ints) -> Floats:
         """(S, cells, levels) on the log scale."""
         band = bands(record.triangle.lags[k], record.triangle.settings)
-        spread = record.scale[:, t, k, None] * self.shapes[band, record.is_sparse[:, t, k].astype(int)]
+        spread = scaled(self.shapes[band, record.is_sparse[:, t, k].astype(int)], record.scale[:, t, k, None])
         return self.centre(record, t, k)[:, :, None] + spread
 
     def _predicted_error(self, record: TrackRecord, t: Ints | slice, k: Ints | slice) -> Floats:
@@ -75,6 +76,19 @@ class Calibration(NamedTuple):
         band = bands(record.triangle.lags[k], record.triangle.settings)
         pairs = zip(record.covariates.values(), self.slopes.T, strict=True)
         return np.asarray(sum(column[:, t, k] * slopes[band] for column, slopes in pairs))
+
+
+def scaled(residuals: Floats, scale: Floats) -> Floats:
+    """Errors on the log scale. Small ones are the product, and large ones grow only with its logarithm.
+
+    A tail that is heavy on the log scale has no bound on the real one: five scales of 1 would be a factor of 150.
+    """
+    return np.arcsinh(residuals * scale)
+
+
+def standardised(errors: Floats, scale: Floats) -> Floats:
+    """The inverse of `scaled`."""
+    return np.sinh(errors) / scale
 
 
 def is_past_burn_in(triangle: Triangle, lags: int) -> Bools:

@@ -142,31 +142,33 @@ def _weight(size: float, sizes: float, known: float, is_value: bool) -> float:
 
 
 @compiled
-def _start(before: float, now: float) -> float:
+def _start(before: float, now: float, is_value: bool) -> float:
     """What a count grew from. NaN if it had not been published, or is no longer."""
     if np.isnan(now):
         return np.nan
-    return 0.0 if np.isnan(before) and 0 < now <= MAX_GROWTH_FROM_ZERO else before
+    return 0.0 if np.isnan(before) and 0 < now <= MAX_GROWTH_FROM_ZERO and not is_value else before
 
 
 @compiled
-def vintage_weights(counts: Floats, observed: Bools, step: int, first_day: int) -> Floats:
-    """(days,) 1, unless a vintage adds over half as much again to all that was known. Then it falls with the square.
+def vintage_weights(values: Floats, observed: Bools, is_value: bool, step: int, first_day: int) -> Floats:
+    """(days,) 1, unless a vintage adds over half as much again to the older dates. Then it falls with the square.
 
     When an outbreak is found, weeks of cases come at once. That says when it was found, and not how long reports take.
+    So both the weight of such a vintage and its changes are scaled by this. The newest date may always grow quickly.
     """
-    series, periods, lags = counts.shape
-    known, added = np.full(periods * step, float(MAX_GROWTH_FROM_ZERO)), np.zeros(periods * step)
+    series, periods, lags = values.shape
+    known, added = np.full(periods * step, 1e-300 if is_value else MAX_GROWTH_FROM_ZERO), np.zeros(periods * step)
     for s in range(series):
         for t in range(max((first_day - lags) // step, 0), periods):
             last = -1
             for k in range(min(lags, (periods - t) * step)):
                 if not observed[s, t, k]:
                     continue
-                start = _start(counts[s, t, last], counts[s, t, k])
-                if last >= 0 and not np.isnan(start):
-                    known[t * step + k] += start
-                    added[t * step + k] += counts[s, t, k] - start
+                start = _start(values[s, t, last], values[s, t, k], is_value)
+                was_newest = last < step or t + 1 == periods or np.isnan(values[s, t + 1, last - step])
+                if not was_newest and not np.isnan(start):
+                    known[t * step + k] += abs(start)
+                    added[t * step + k] += abs(values[s, t, k]) - abs(start)
                 last = k
     return (known / np.maximum(2 * added, known)) ** 2
 
@@ -178,7 +180,7 @@ def _daily_increments(
     """The change between two vintages is spread evenly over the days between, and counts less if they are many."""
     series, periods, lags = values.shape
     gain, after = np.zeros((series, periods - first, lags)), np.zeros((series, periods - first, lags))
-    by_day = np.ones(periods * step) if is_value else vintage_weights(values, observed, step, first * step)
+    by_day = vintage_weights(values, observed, is_value, step, first * step)
     for s in range(series):
         for t in range(periods):
             last, earliest = -1, (first - t) * step
@@ -187,9 +189,10 @@ def _daily_increments(
             for k in range(max(earliest, 0), min(lags, (periods - t) * step)):
                 if not observed[s, t, k]:
                     continue
-                start, days = values[s, t, last] if is_value else _start(values[s, t, last], values[s, t, k]), k - last
+                start, days = _start(values[s, t, last], values[s, t, k], is_value), k - last
                 if last >= 0 and not np.isnan(start + values[s, t, k]):
-                    change, weight = (values[s, t, k] - start) / days, min(1.0, 7 / days) ** 2 * by_day[t * step + k]
+                    change = (values[s, t, k] - start) / days * by_day[t * step + k]
+                    weight = min(1.0, 7 / days) ** 2 * by_day[t * step + k]
                     weight *= _weight(abs(values[s, t, k]), sizes[s, t, k], known[s, t, k], is_value)
                     sign = 1.0 if start + values[s, t, k] >= 0 else -1.0
                     for j in range(max(last + 1, earliest), k + 1):

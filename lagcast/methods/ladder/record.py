@@ -55,7 +55,7 @@ class TrackRecord:
         scale *= noise.recent_volatility(summed, latest, known & is_informed, scale, checkpoint)
         tail_error = np.minimum(noise.GUESSED_ERROR * estimates.guessed, 1)
         cold_start = noise.cold_start_error(triangle, growth.shape[2])
-        others = [cold_start * np.tanh(np.abs(growth))] if cold_start.any() else []
+        others = [cold_start * np.maximum(np.tanh(np.abs(growth)), noise.VALUE_PENDING * time_left(summed))] if cold_start.any() else []
         if settings.kind == "count":
             unreported = triangle.trailing(np.isnan(triangle.values), window)[young]
             others.append(noise.UNREPORTED_ERROR / window * unreported * sampling.pending)
@@ -94,13 +94,18 @@ def _sampling_noise(
     summed: Triangle, estimates: PointEstimates, reported: Floats, growth: Floats, offset: Floats
 ) -> noise.Noise:
     lags = growth.shape[2]
-    time_left = np.maximum(1 - summed.lags[:lags] / summed.settings.target_lag, MIN_TIME_LEFT)
     if estimates.denominator is not None:
         reported_denominator = np.nan_to_num(summed.parts[1, ..., :lags])
         return noise.of_fraction(estimates.main, estimates.denominator, reported_denominator, offset)
     if summed.settings.kind == "count":
-        return noise.of_count(estimates.main, reported, growth, time_left)
-    return noise.of_value(growth.shape, time_left)
+        return noise.of_count(estimates.main, reported, growth, time_left(summed))
+    return noise.of_value(growth.shape, time_left(summed))
+
+
+def time_left(triangle: Triangle) -> Floats:
+    """(lags up to the target lag,) the share of it that has not passed."""
+    target_lag = triangle.settings.target_lag
+    return np.maximum(1 - triangle.lags[triangle.lags <= target_lag] / target_lag, MIN_TIME_LEFT)
 
 
 @compiled
