@@ -49,7 +49,8 @@ class Increments:
         sizes = checkpoint.named("sizes").discounted_sum(np.fmax(np.abs(values), 0), row, half_life)
         known = checkpoint.named("known").discounted_sum(np.isfinite(values), row, half_life)
         step, first = triangle.settings.step, checkpoint.skips.hazards
-        gain, after = _daily_increments(values, triangle.observed, sizes, known, is_value, step, first)
+        by_day = vintage_weights(values, triangle.observed, is_value, step, first * step)
+        gain, after = _daily_increments(values, triangle.observed, sizes, known, by_day, is_value, step, first)
         return cls(triangle, gain, after, checkpoint)
 
     @cached_property
@@ -166,7 +167,7 @@ def vintage_weights(values: Floats, observed: Bools, is_value: bool, step: int, 
                     continue
                 start = _start(values[s, t, last], values[s, t, k], is_value)
                 was_newest = last < step or t + 1 == periods or np.isnan(values[s, t + 1, last - step])
-                if not was_newest and not np.isnan(start):
+                if last >= 0 and not np.isnan(start) and not (was_newest and start != 0):
                     known[t * step + k] += abs(start)
                     added[t * step + k] += abs(values[s, t, k]) - abs(start)
                 last = k
@@ -175,12 +176,11 @@ def vintage_weights(values: Floats, observed: Bools, is_value: bool, step: int, 
 
 @compiled
 def _daily_increments(
-    values: Floats, observed: Bools, sizes: Floats, known: Floats, is_value: bool, step: int, first: int
+    values: Floats, observed: Bools, sizes: Floats, known: Floats, by_day: Floats, is_value: bool, step: int, first: int
 ) -> tuple[Floats, Floats]:
     """The change between two vintages is spread evenly over the days between, and counts less if they are many."""
     series, periods, lags = values.shape
     gain, after = np.zeros((series, periods - first, lags)), np.zeros((series, periods - first, lags))
-    by_day = vintage_weights(values, observed, is_value, step, first * step)
     for s in range(series):
         for t in range(periods):
             last, earliest = -1, (first - t) * step
