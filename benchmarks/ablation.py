@@ -28,10 +28,10 @@ from lagcast.core.calendar import to_day
 from lagcast.core.revisions.history import History
 from lagcast.methods.auto import weighting
 from lagcast.methods.base import Model
-from lagcast.pipeline import curves, engine, stages
+from lagcast.pipeline import curves, engine
 from lagcast.pipeline.task import Task
 
-AUTO, LADDER = "lagcast.methods.auto", "lagcast.methods.ladder"
+AUTO, LADDER, ADJUSTMENTS = "lagcast.methods.auto", "lagcast.methods.ladder", "lagcast.pipeline.adjustments"
 MEMBER_WEIGHTS, FIT, FIT_CURVE = weighting.member_weights, engine.fit, curves.fit
 
 
@@ -53,10 +53,6 @@ def without_member(name: str) -> Switch:
     return Switch(f"{AUTO}.weighting.member_weights", weights)
 
 
-def without_stage(name: str) -> Switch:
-    return Switch("lagcast.pipeline.engine.STAGES", [stage for stage in stages.STAGES if stage[0].__name__ != name])
-
-
 def of_ladder(target: str, stand_in: Any) -> Switch:
     return Switch(f"{LADDER}.{target}", stand_in, changes_the_fit=True)
 
@@ -76,9 +72,9 @@ SWITCHES = {
     "The curve's limit on the tails": Switch(f"{AUTO}.curve.no_wider_than_a_forecast", unchanged),
     "Returns to the curve": Switch(f"{AUTO}.curve.with_returns", unchanged),
     "The calibration": Switch(f"{AUTO}.coverage.calibrated", lambda quantiles, cells: quantiles[:, cells.today]),
-    "The stage for a delay shift": without_stage("allow_for_delay_shift"),
-    "The stage for an outage": without_stage("allow_for_outage"),
-    "The stage for a reversal": without_stage("allow_for_reversal"),
+    "Allowing for a delay shift": Switch(f"{ADJUSTMENTS}.if_all_delay", unchanged),
+    "Allowing for backfill": Switch(f"{ADJUSTMENTS}.if_backfilled", unchanged),
+    "Allowing for a reversal": Switch(f"{ADJUSTMENTS}.if_reversed", unchanged),
     "Catch-up vintages": of_ladder("hazards.vintage_weights", lambda values, _, __, step, ___: np.ones(values.shape[1] * step)),
     "Spikes": of_ladder("spikes.excess", zeros),
     "The backlog": of_ladder("backlog.outstanding", zeros),

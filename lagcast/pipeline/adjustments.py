@@ -1,6 +1,6 @@
-"""The stages that adjust a nowcast for what is no ordinary revision. Quantiles are (S, R, LEVELS).
+"""The stage that adjusts a nowcast for what is no ordinary revision. Quantiles are (S, R, LEVELS).
 
-A method takes today's vintage at face value. These stages then apply to every method alike.
+A method takes today's vintage at face value. This stage then applies to every method alike.
 """
 
 import numpy as np
@@ -14,8 +14,29 @@ LOW_REPORT_SHARE = 0.8  # of the level. A report below this may still lack much,
 IS_OUTER = np.abs(LEVELS - 0.5) > 0.46  # the levels that make room for what is possible, but not expected
 
 
-def allow_for_delay_shift(quantiles: Floats, context: Context) -> Floats:
-    """While reporting has slowed, a low report may be all delay. So the interval reaches the level of before."""
+def allow_for_anomalies(quantiles: Floats, context: Context) -> Floats:
+    """Each anomaly gives an alternative nowcast, which the outer levels must hold. A likely one is mixed in too."""
+    is_whole = context.triangle.settings.kind == "count" and are_whole(quantiles)
+    alternatives = (alternative(quantiles, context) for alternative in (if_backfilled, if_all_delay, if_reversed))
+    backfilled, all_delay, taken_back = map(np.round, alternatives) if is_whole else alternatives
+    result, chance = quantiles.copy(), context.anomalies.backfill_chance
+    for s in np.flatnonzero(context.anomalies.last_active_vintage < context.triangle.as_of):
+        result[s] = mixture(quantiles[s], backfilled[s], np.full(quantiles.shape[1], chance[s]))
+    return envelope(envelope(result, all_delay), taken_back)
+
+
+def if_backfilled(quantiles: Floats, context: Context) -> Floats:
+    """During an outage, the nowcast from before it, and the forecast from there."""
+    is_silent, forecaster = context.anomalies.last_active_vintage < context.triangle.as_of, context.forecaster
+    if not is_silent.any():
+        return quantiles
+    before = np.where(is_silent[:, None, None], context.before_outage, context.known(quantiles))
+    continued = np.where(np.isnan(before), forecaster.project(before, forecaster.open_dates).quantiles, before)
+    return np.where(np.isnan(continued), quantiles, continued)
+
+
+def if_all_delay(quantiles: Floats, context: Context) -> Floats:
+    """While reporting has slowed, a low report may be all delay, and the level still that of before."""
     from lagcast.anomalies.delay_shifts import RECENT_DATES  # It loads numba.
 
     triangle, forecaster, delay_ratio = context.triangle, context.forecaster, context.anomalies.delay_ratio
@@ -27,33 +48,13 @@ def allow_for_delay_shift(quantiles: Floats, context: Context) -> Floats:
     former_level = forecaster.project(context.known(quantiles), dates, until).quantiles
     former_level = np.minimum(former_level, quantiles * delay_ratio[:, None, None] ** 2)
     is_low = filled(context.reported) < LOW_REPORT_SHARE * former_level[..., MEDIAN]
-    raised = np.maximum(quantiles, envelope(quantiles, former_level))
-    return np.where((has_slowed[:, None] & is_low & (dates > before_shift))[..., None], raised, quantiles)
+    is_in_doubt = has_slowed[:, None] & is_low & (dates > before_shift)
+    return np.where(is_in_doubt[..., None], np.fmax(quantiles, former_level), quantiles)
 
 
-def allow_for_outage(quantiles: Floats, context: Context) -> Floats:
-    """During an outage, mix in the nowcast from before it, by the chance that what is missing will be backfilled."""
-    anomalies, forecaster = context.anomalies, context.forecaster
-    if not (is_silent := anomalies.last_active_vintage < context.triangle.as_of).any():
-        return quantiles
-    result = quantiles.copy()
-    before = np.where(is_silent[:, None, None], context.before_outage, context.known(quantiles))
-    if_backfilled = np.where(np.isnan(before), forecaster.project(before, forecaster.open_dates).quantiles, before)
-    if_backfilled = np.where(np.isnan(if_backfilled), quantiles, if_backfilled)
-    for s in np.flatnonzero(is_silent):
-        result[s] = mixture(quantiles[s], if_backfilled[s], np.full(quantiles.shape[1], anomalies.backfill_chance[s]))
-    return result
-
-
-def allow_for_reversal(quantiles: Floats, context: Context) -> Floats:
-    """A new level shift may be a slip, and a dump may not recur. So the 95% interval holds the values without it."""
-    return envelope(quantiles, quantiles * context.anomalies.reversal_factor[:, None, None])
-
-
-def round_counts(quantiles: Floats, context: Context) -> Floats:
-    """If the method gave whole numbers, so do the adjustments."""
-    is_whole = context.triangle.settings.kind == "count" and are_whole(context.method_quantiles)
-    return np.round(quantiles) if is_whole else quantiles
+def if_reversed(quantiles: Floats, context: Context) -> Floats:
+    """A new level shift may be a slip, and a dump may not recur. These are the values without it."""
+    return quantiles * context.anomalies.reversal_factor[:, None, None]
 
 
 def mixture(first: Floats, second: Floats, chance: Floats) -> Floats:

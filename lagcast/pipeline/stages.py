@@ -14,10 +14,6 @@ from lagcast.pipeline.registry import StageGroup
 Stage = Callable[[Floats, Context], Floats]
 
 STAGES: list[tuple[Stage, StageGroup]] = [
-    (adjustments.allow_for_delay_shift, "adjustments"),
-    (adjustments.allow_for_outage, "adjustments"),
-    (adjustments.allow_for_reversal, "adjustments"),
-    (adjustments.round_counts, "adjustments"),
-    (guards.clip_to_bounds, "guards"),
-    (guards.fall_back_to_report, "guards"),
+    (adjustments.allow_for_anomalies, "adjustments"),
+    (guards.keep_in_bounds, "guards"),
 ]

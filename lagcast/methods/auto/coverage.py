@@ -1,10 +1,12 @@
 """Calibrating each level: it is served from the level that has held its share of the earlier reports' outcomes."""
 
 import numpy as np
+from scipy.special import ndtr
 
 from lagcast.core.arrays import Bools, Floats, filled
-from lagcast.core.quantiles import LEVELS, MEDIAN, widen_tails
+from lagcast.core.quantiles import LEVELS, MEDIAN, normal_scores, widen_tails
 from lagcast.methods.auto.weighting import Cells
+from lagcast.methods.ladder.calibration import DEFAULT_WIDTH
 from lagcast.numerics import distributions
 from lagcast.numerics.scale import from_log, to_log
 
@@ -19,9 +21,11 @@ def calibrated(quantiles: Floats, cells: Cells) -> Floats:
     ranks = randomised_pit(past, filled(outcomes), cells, random)
     weight = (past[..., -3] - past[..., 2] + 1e-9) * cells.earlier.sampling_weight  # A wide interval has more at stake.
 
+    unchecked = ndtr(DEFAULT_WIDTH * normal_scores(LEVELS))  # Lack of evidence widens.
+
     def levels_by(is_used: Bools) -> Floats:
         learned = holding_levels(ranks[is_used], weight[is_used]) if is_used.any() else LEVELS
-        return LEVELS + cells.credibility(is_used) * (learned - LEVELS)
+        return unchecked + cells.credibility(is_used) * (learned - unchecked)
 
     today = np.sinh(quantiles - median)[:, cells.today]  # A long tail is then stretched by a factor, and not to a power.
     for is_age in cells.ages:

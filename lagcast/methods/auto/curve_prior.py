@@ -9,11 +9,11 @@ import numpy as np
 
 from lagcast.core.arrays import Floats, Ints, divide, filled, in_quadrature, nan_quantile
 from lagcast.methods.auto.features import Features
+from lagcast.methods.auto.weighting import PRIOR_DATES
 from lagcast.methods.ladder.calibration import huber_ridge
 
 WEEKS_BACK = 3  # that show the growth, and the weekday's effect. The median of three is not misled by one.
 USUAL_MOVE = 0.15  # of an epidemic in a week, beyond what was to be expected, until the curve has shown its own
-PRIOR_DATES = 5  # that take a slope halfway from 0, and a spread halfway from the broader one
 
 
 class CurvePrior(NamedTuple):

@@ -18,17 +18,16 @@ HUBER_THRESHOLD = 0.5  # of a typical error. Larger ones count by their size, an
 HUBER_STEPS, MIN_TYPICAL_ERROR = 6, 0.05
 PRIOR_DATES = 60  # With this many finished dates, the record counts as much as the default shape.
 DEFAULT_WIDTH = 1.3  # of that shape, which is Student's t with 4 degrees of freedom
-SHAPE_INFLATION = 1.1  # The future is less like the past than the past is like itself.
 
 
 class Calibration(NamedTuple):
     slopes: Floats  # (bands, covariates) the bias that each covariate predicts
-    shapes: Floats  # (bands, 2, levels) quantiles of the residuals, in units of scale; second, of sparse cells
+    shapes: Floats  # (bands, levels) quantiles of the residuals, in units of scale
 
     @classmethod
     def default(cls, record: TrackRecord, levels: Floats) -> "Calibration":
         shape = DEFAULT_WIDTH * stdtrit(4, levels)
-        return cls(np.zeros((len(EDGES) + 1, len(record.covariates))), np.tile(shape, (len(EDGES) + 1, 2, 1)))
+        return cls(np.zeros((len(EDGES) + 1, len(record.covariates))), np.tile(shape, (len(EDGES) + 1, 1)))
 
     @classmethod
     def fit(cls, record: TrackRecord, levels: Floats, through: int) -> "Calibration":
@@ -50,10 +49,7 @@ class Calibration(NamedTuple):
             y = record.error[cells] / scale
             slopes[b] = huber_ridge(x, y, RIDGE * (1 + (RIDGE_DATES / dates) ** 2))
             residuals, credibility = standardised(scale * (y - x @ slopes[b]), scale), dates / (dates + PRIOR_DATES)
-            for sparse in (0, 1):
-                alike = residuals[record.is_sparse[cells] == sparse]
-                empirical = np.quantile(alike if len(alike) >= MIN_ROWS else residuals, levels)
-                shapes[b, sparse] = SHAPE_INFLATION * credibility * empirical + (1 - credibility) * shapes[b, sparse]
+            shapes[b] += credibility * (np.quantile(residuals, levels) - shapes[b])
         return cls(slopes, shapes)
 
     def centre(self, record: TrackRecord, t: Ints, k: Ints) -> Floats:
@@ -68,7 +64,7 @@ class Calibration(NamedTuple):
     def predict(self, record: TrackRecord, t: Ints, k: Ints) -> Floats:
         """(S, cells, levels) on the log scale."""
         band = bands(record.triangle.lags[k], record.triangle.settings)
-        spread = scaled(self.shapes[band, record.is_sparse[:, t, k].astype(int)], record.scale[:, t, k, None])
+        spread = scaled(self.shapes[band], record.scale[:, t, k, None])
         return self.centre(record, t, k)[:, :, None] + spread
 
     def _predicted_error(self, record: TrackRecord, t: Ints | slice, k: Ints | slice) -> Floats:

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from lagcast.core.arrays import Floats, Ints
 from lagcast.core.triangle import Triangle
 from lagcast.methods.base import Model
+from lagcast.methods.ladder.spikes import COMPARED_DAYS
 from lagcast.numerics.smoothing import discounted_sum
 
-COMPARED_DAYS = 14
 LONGEST_HORIZON = 28  # days after which an estimate is last compared with a later one
 
 

@@ -25,17 +25,16 @@ def reported_shares(
     step: int,
     target: int,
     window: int,
-    seen: Bools | None = None,
-    first_day: int = 0,
     pooled: Floats | None = None,
+    first_day: int = 0,
 ) -> Floats:
     """(S, T, K, window) the share of its later value that each report is expected to be.
 
     "Later" is the last vintage expected by lag position `target`, and then each period after that,
     which is when a date is read as an earlier part of a window.
 
-    Each day ahead takes the hazard of the last such weekday. Where `seen` (U, K) says that no date had reached the lag
-    by then, as in a history's first days, it takes the newest instead. Reports before `first_day` are left at 1.
+    Each day ahead takes the hazard of the last such weekday. That is moved by what the `pooled` (U, K) hazards have
+    learned since, which is much in a history's first days. Reports before `first_day` are left at 1.
     """
     series, periods, lags = hazard.shape
     shares = np.ones((series, periods, lags, window))
@@ -54,10 +53,8 @@ def reported_shares(
                 same_weekday = max(row - (-ahead) % season, 0)
                 for j in range(end + 1):
                     baseline[ahead, j] = hazard[s, same_weekday, j]
-                    if seen is not None and not seen[same_weekday, j]:
-                        baseline[ahead, j] = hazard[s, row, j]
                     if pooled is not None:
-                        baseline[ahead, j] = min(baseline[ahead, j] + pooled[row, j] - pooled[same_weekday, j], .999)
+                        baseline[ahead, j] += pooled[row, j] - pooled[same_weekday, j]
                 if ahead < step:
                     for j in range(end + 1):
                         recent[ahead, j] = deviation[s, row, j]
@@ -85,7 +82,13 @@ def reported_shares(
 @compiled
 def _survival(hazard: float, deviation: float) -> float:
     """One minus the hazard, moved by a deviation in units of `deviation_scale`. That can stop, but not reverse it."""
-    return max(1 - hazard - abs(hazard) * (1 - max(hazard, 0.0)) * max(-1.0, deviation), MIN_SURVIVAL)
+    return max(1 - hazard - abs(hazard) * (1 - min(max(hazard, 0.0), 1.0)) * max(-1.0, deviation), MIN_SURVIVAL)
+
+
+@compiled
+def jump_variance(count: float, prior: float) -> float:
+    """No timing explains a count of over twice all that was expected. Beyond Poisson noise, the level has jumped."""
+    return max(count / prior - 2, 0) ** 2 - 4 / prior
 
 
 @compiled
@@ -125,8 +128,7 @@ def kalman_estimates(
                 prior = prior if level > 0 else (count + 0.5) / max(p, MIN_SHARE)
                 timing_variance = share_variance * max(1 - p, 0) / (p + MIN_SHARE)
                 report_variance = 1 / (prior * p + 1e-3) + timing_variance
-                # No timing explains a count above all that was expected for its date. Beyond chance, the level has jumped.
-                variance = max(variance, max(count / max(p, 1.0) / prior - 2, 0) ** 2 - 4 / prior)
+                variance = max(variance, jump_variance(count / max(p, 1.0), prior))
                 gain = variance / (variance + report_variance)
                 posterior = max(prior + gain * (count / p - prior), MIN_LEVEL)
                 # What is unusual in the count is partly timing, and that part is reversed later.

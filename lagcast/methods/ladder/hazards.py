@@ -9,6 +9,7 @@ Arrays here are (S, U, K): row `u` is a report period, so a running mean down th
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,11 +21,11 @@ from lagcast.numerics.smoothing import lag_kernel
 
 BASELINE_HALF_LIFE, DEVIATION_HALF_LIFE = 84, 2  # in periods
 # How many events' worth of evidence it takes to move an estimate halfway from the broader one behind it:
-POOLED_PRIOR, WEEKDAY_PRIOR, SERIES_PRIOR, SERIES_WEEKDAY_PRIOR, DEVIATION_PRIOR = 1, 3, 20, 60, 30
+POOLED_PRIOR, WEEKDAY_PRIOR, SERIES_PRIOR, DEVIATION_PRIOR = 1, 3, 20, 30
 SIZE_POWER = 0.4  # Large counts are overdispersed, so a day's weight grows less than its size.
 BASELINE_CAP, DEVIATION_CAP = 3.0, 1.0  # the most that one cell may exceed its expected gain by, as a multiple of it
 # How far evidence is shared between lags, on the log lag. A broader estimate has more evidence, and can be sharper.
-POOLED_BANDWIDTH, SERIES_BANDWIDTH, SERIES_WEEKDAY_BANDWIDTH, DEVIATION_BANDWIDTH = 0.08, 0.4, 0.15, 0.4
+POOLED_BANDWIDTH, SERIES_BANDWIDTH, DEVIATION_BANDWIDTH = 0.08, 0.4, 0.4
 VALUE_EVENTS = 300  # A value has no events to count, so each is weighted as a count of this size.
 REFERENCE_COUNT = 100  # Well below it, an event weighs 1. None weighs more, or a few would outweigh any prior.
 SIZE_HALF_LIFE = 3  # the half-life, in periods, of the mean that stands in for a cell's own size
@@ -91,11 +92,14 @@ def deviation_scale(hazard: Floats) -> Floats:
     return np.abs(hazard) * (1 - np.clip(hazard, 0, 1)) + 1e-5
 
 
-def baseline(increments: Increments) -> tuple[Floats, Floats, Floats]:
-    """The baseline hazards, and (U, K) the part of them that is extrapolated to lags that no cell has reached.
+class Baseline(NamedTuple):
+    hazard: Floats
+    tail: Floats  # (U, K) the part of it that is extrapolated to lags that no cell has reached
+    pooled: Floats  # (U, K) of all series and weekdays
 
-    Each estimate refines a broader one: all series, by weekday, this series, this series by weekday.
-    """
+
+def baseline(increments: Increments) -> Baseline:
+    """Each estimate refines a broader one: no revision at all, then all series, by weekday, and this series."""
     pool, settings = increments.pooled(), increments.triangle.settings
     season = 7 // settings.step
     kernel = lag_kernel(increments.triangle.lags, settings.step, POOLED_BANDWIDTH)
@@ -109,9 +113,7 @@ def baseline(increments: Increments) -> tuple[Floats, Floats, Floats]:
         hazard = pool.named("weekday").refined(hazard, WEEKDAY_PRIOR, POOLED_BANDWIDTH, season)
     if len(increments.gain) > 1:
         hazard = increments.named("series").refined(hazard, SERIES_PRIOR, SERIES_BANDWIDTH)
-        by_weekday = increments.named("series_weekday")
-        hazard = by_weekday.refined(hazard, SERIES_WEEKDAY_PRIOR, SERIES_WEEKDAY_BANDWIDTH, season)
-    return hazard, tail, pooled
+    return Baseline(hazard, tail, pooled)
 
 
 def recent_deviation(increments: Increments, hazard: Floats) -> Floats:

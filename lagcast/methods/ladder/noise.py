@@ -11,14 +11,12 @@ from lagcast.numerics.compiled import compiled
 from lagcast.numerics.smoothing import lag_kernel
 
 PROPORTIONAL_ERROR = 0.12  # the error to expect, as a share of what is still to come, before any has been seen
-UNREPORTED_ERROR = 0.15  # and more for a date with no report at all
 GUESSED_ERROR = 0.7  # of the growth that rests on lags never seen, up to an error of 1
 COLD_START_ERROR = 0.5  # of what is to come, on a history's first day
 COLD_START_DAYS = 21  # until that is 0
 MIN_ERROR = 1e-4  # so that errors can always be divided by it
 CORRECTION_VARIANCE = 0.03  # for each root of a count, of the corrections that come even when nothing is due
-CORRECTION_SHARE = 0.01  # and of a large count, as when a site is added
-LATE_TESTS = 0.01  # the share of a denominator that may change even when none is due
+CORRECTION_SHARE = 0.01  # of a large count or a denominator, that may change then, as when a site is added
 PRIOR_POSITIVES = 0.2  # added to a numerator, so that a share of 0 has some noise
 VALUE_NOISE, VALUE_PENDING = 0.1, 0.2  # A value has no events to count. `recent_volatility` soon corrects these.
 
@@ -48,7 +46,7 @@ def of_fraction(estimate: Floats, denominator: Floats, reported_denominator: Flo
     """Binomial noise in the part of the estimated denominator that is still to come."""
     pending = np.abs(1 - divide(reported_denominator, denominator, 0))
     share = (estimate * denominator + PRIOR_POSITIVES) / (denominator + 1)
-    variance = share * (1 - share) * (pending + LATE_TESTS) / (denominator + 1)
+    variance = share * (1 - share) * (pending + CORRECTION_SHARE) / (denominator + 1)
     return Noise(np.sqrt(variance) / (share + offset), pending, share * denominator * pending)
 
 

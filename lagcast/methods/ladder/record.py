@@ -9,11 +9,10 @@ from lagcast.core.triangle import Triangle
 from lagcast.methods.ladder import bias_covariates, noise
 from lagcast.methods.ladder.checkpoint import Checkpoint
 from lagcast.methods.ladder.estimates import PointEstimates
+from lagcast.methods.ladder.hazards import MAX_GROWTH_FROM_ZERO
 from lagcast.numerics.compiled import compiled
 from lagcast.numerics.scale import to_log
 
-SMALL_COUNT = 10  # The hazards learn from a smaller count with no report as from a zero, so its errors are kept too.
-SPARSE_EVENTS = 0.5  # events still to come, below which most likely nothing will change
 BURN_IN_VINTAGES = 3  # Their estimates rest on next to nothing, and say nothing of how later ones will move.
 MIN_TIME_LEFT = 0.01  # of the target lag
 
@@ -26,7 +25,6 @@ class TrackRecord:
     estimate: Floats
     covariates: dict[str, Floats]  # of the estimate's bias
     scale: Floats
-    is_sparse: Bools
     error: Floats  # NaN until the target is out, and where there was no report to correct
     guessed: Floats  # (T, K) the error that comes of lags and weekdays never seen
 
@@ -56,9 +54,6 @@ class TrackRecord:
         tail_error = np.minimum(noise.GUESSED_ERROR * estimates.guessed, 1)
         cold_start = noise.cold_start_error(triangle, growth.shape[2])
         others = [cold_start * np.maximum(np.tanh(np.abs(growth)), noise.VALUE_PENDING * time_left(summed))] if cold_start.any() else []
-        if settings.kind == "count":
-            unreported = triangle.trailing(np.isnan(triangle.values), window)[young]
-            others.append(noise.UNREPORTED_ERROR / window * unreported * sampling.pending)
         if estimates.if_spikes_grow is not None:
             others.append((logs(estimates.if_spikes_grow, estimates_from) - estimate) / 2)
         scale = in_quadrature(scale, tail_error, *others)
@@ -74,15 +69,15 @@ class TrackRecord:
             "last_error": bias_covariates.last_error(latest, settings.step),
         }
         error = np.where(known, to_log(summed.targets[:, :, None], offset) - estimate, np.nan)
-        is_sparse = sampling.events < SPARSE_EVENTS
-        return cls(summed, estimate, covariates, scale, is_sparse, error, np.hypot(tail_error, cold_start))
+        return cls(summed, estimate, covariates, scale, error, np.hypot(tail_error, cold_start))
 
 
 def _is_correctable(triangle: Triangle, estimate: Floats, window: int) -> Bools:
     """Where a vintage had a report, or the lack of one that is a count of zero so far. The rest would be forecasts."""
     young = np.s_[..., : estimate.shape[2]]
     has_begun = triangle.lags[young] >= 0
-    is_zero_so_far = (triangle.settings.kind == "count") & has_begun & (estimate < SMALL_COUNT * window)
+    is_small = estimate < MAX_GROWTH_FROM_ZERO * window  # The hazards learn from such a one as from a zero.
+    is_zero_so_far = (triangle.settings.kind == "count") & has_begun & is_small
     known = triangle.observed[young] & (np.isfinite(triangle.parts[0][young]) | is_zero_so_far)
     known[:, : window - 1] = False
     if triangle.settings.kind == "value":

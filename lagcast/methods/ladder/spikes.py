@@ -3,7 +3,6 @@
 import numpy as np
 
 from lagcast.core.arrays import Bools, Floats
-from lagcast.methods.ladder.hazards import MAX_GROWTH_FROM_ZERO
 from lagcast.numerics.compiled import compiled
 
 COMPARED_DAYS = 14  # before a date. So a feed that puts each week on one day has a spike only the first time.
@@ -21,7 +20,7 @@ def excess(counts: Floats, observed: Bools, step: int) -> Floats:
             booked = 0.0
             for k in range(min(lags, (periods - t) * step)):
                 ordinary = counts[s, t, k] - booked
-                if observed[s, t, k] and ordinary > MAX_GROWTH_FROM_ZERO:
+                if observed[s, t, k] and ordinary > 0:
                     at_same_lag = in_same_vintage = -1.0
                     for back in range(1, compared + 1):
                         then, now = counts[s, t - back, k], counts[s, t - back, min(k + back * step, lags - 1)]
@@ -30,7 +29,7 @@ def excess(counts: Floats, observed: Bools, step: int) -> Floats:
                         if at_same_lag * TIMES_AT_SAME_LAG > ordinary:
                             break
                     ceiling = max(TIMES_AT_SAME_LAG * at_same_lag, TIMES_IN_SAME_VINTAGE * in_same_vintage)
-                    if at_same_lag >= 0 and ordinary > ceiling + MAX_GROWTH_FROM_ZERO:
+                    if at_same_lag >= 0 and ordinary - 3 * np.sqrt(ordinary) > ceiling:  # beyond Poisson noise
                         booked += ordinary - at_same_lag
                 if booked:  # It may be taken back.
                     booked = result[s, t, k] = min(booked, counts[s, t, k]) if counts[s, t, k] > 0 else 0.0

@@ -22,7 +22,7 @@ def test_after_reporting_has_slowed_a_low_report_s_upper_bound_reaches_the_forme
     reports = np.array([[*[99] * 26, *[30] * 12, 70, 90]] * 2 + [[99] * 40])
     quantiles = certain(reports[:, -20:])
     triangle = never_revised(reports, lags=30, target_lag=20)
-    result = through(adjustments.allow_for_delay_shift, triangle, quantiles, delay_ratio=[30, 1.5, 1])
+    result = through(adjustments.allow_for_anomalies, triangle, quantiles, delay_ratio=[30, 1.5, 1])
     assert result[..., :-2].tolist() == quantiles[..., :-2].tolist()
     assert 99 < result[0, 6, -2] < result[0, -2, -2] < 2 * 99  # The forecast's, which widens as it goes on.
     assert result[0, [5, -1], -1].tolist() == [99, 90]
@@ -52,7 +52,7 @@ def test_during_an_outage_zeros_are_mixed_with_the_nowcast_from_before_it():
 
     quantiles = certain(np.nan_to_num(reports[:, -5:], nan=7))
     outages = {"last_active_vintage": [TODAY - 2, TODAY, TODAY - 2], "backfill_chance": [0.32, 0, 0.01]}
-    result = through(adjustments.allow_for_outage, triangle, quantiles, predict=predict, **outages)
+    result = through(adjustments.allow_for_anomalies, triangle, quantiles, predict=predict, **outages)
     assert asked == [(TODAY - 2, 2)]
     assert result[0, :3] == pytest.approx(quantiles[0, :3])
     assert (result[0, 3] > 0).tolist() == (LEVELS > 0.68).tolist()
@@ -62,7 +62,7 @@ def test_during_an_outage_zeros_are_mixed_with_the_nowcast_from_before_it():
 
 def test_only_the_outer_levels_make_room_for_a_level_shift_that_may_be_taken_back():
     triangle, quantiles = never_revised(np.ones((3, 4)), target_lag=1), 100 + NORMAL + np.zeros((3, 1, 1))
-    result = through(adjustments.allow_for_reversal, triangle, quantiles, reversal_factor=[0.1, 2, 1])
+    result = through(adjustments.allow_for_anomalies, triangle, quantiles, reversal_factor=[0.1, 2, 1])
     expected = quantiles.copy()
     expected[0, :, :2] *= 0.1
     expected[1, :, -2:] *= 2
@@ -72,8 +72,8 @@ def test_only_the_outer_levels_make_room_for_a_level_shift_that_may_be_taken_bac
 @pytest.mark.parametrize(("kind", "own", "expected"), [("count", 2, 3), ("count", 2.5, 2.6), ("value", 2, 2.6)])
 def test_counts_are_rounded_if_the_method_s_own_were_whole(kind, own, expected):
     triangle = never_revised([[1, 1]], kind=kind, target_lag=1)
-    context = context_of(triangle, certain([[own]]))
-    assert (adjustments.round_counts(certain([[2.6]]), context) == expected).all()
+    result = through(adjustments.allow_for_anomalies, triangle, certain([[own]]), reversal_factor=[2.6 / own])
+    assert result.max() == pytest.approx(expected)
 
 
 WILD = np.linspace(1e6, -1e6, len(LEVELS))
@@ -92,24 +92,24 @@ WILD = np.linspace(1e6, -1e6, len(LEVELS))
 def test_quantiles_are_ordered_and_within_what_the_series_history_supports(kind, first_then_later, window, bounds):
     first, later = first_then_later
     triangle = by_hand([[[first, later, later, later]] * 5], kind=kind, target_lag=1)
-    [[result]] = through(guards.clip_to_bounds, triangle, WILD[None, None].copy(), window=window)
+    [[result]] = through(guards.keep_in_bounds, triangle, WILD[None, None].copy(), window=window)
     assert ((result[0], result[-1]), (np.diff(result) >= 0).all()) == (bounds, True)
 
 
 def test_a_fraction_stays_within_0_and_1_and_has_seven_digits_and_no_negative_zero():
     triangle = by_hand(np.ones((1, 3, 3)), np.full((1, 3, 3), 100), kind="fraction", target_lag=1)
     quantiles = np.array([[[-0.0, *[1 / 3] * 21, 5]]])
-    [[result]] = through(guards.clip_to_bounds, triangle, quantiles)
+    [[result]] = through(guards.keep_in_bounds, triangle, quantiles)
     assert (str(result[0]), result[1], result[-1]) == ("0.0", 0.3333333, 1)
 
 
 def test_rounding_never_takes_a_count_below_a_report_that_it_cannot_fall_from():
     triangle = never_revised([[1 / 3, 1 / 3]], target_lag=1)
-    assert through(guards.clip_to_bounds, triangle, certain([[0]])).min() == 1 / 3
+    assert through(guards.keep_in_bounds, triangle, certain([[0]])).min() == 1 / 3
 
 
 def test_a_series_that_the_method_could_not_serve_gets_its_report_and_zero_for_none():
     triangle = never_revised([[5, 6, np.nan]] * 2, target_lag=2)
     verdicts = [Verdict("auto", "cold_start"), Verdict("uncorrected", "failed")]
-    result = through(guards.fall_back_to_report, triangle, certain([[8, 8], [np.nan, 8]]), verdicts=verdicts)
+    result = through(guards.keep_in_bounds, triangle, certain([[8, 8], [np.nan, 8]]), verdicts=verdicts)
     assert result.tolist() == certain([[8, 8], [6, 0]]).tolist()
