@@ -75,7 +75,9 @@ SWITCHES = {
     "Allowing for a delay shift": Switch(f"{ADJUSTMENTS}.if_all_delay", unchanged),
     "Allowing for backfill": Switch(f"{ADJUSTMENTS}.if_backfilled", unchanged),
     "Allowing for a reversal": Switch(f"{ADJUSTMENTS}.if_reversed", unchanged),
-    "Catch-up vintages": of_ladder("hazards.vintage_weights", lambda values, _, __, step, ___: np.ones(values.shape[1] * step)),
+    "Catch-up vintages": of_ladder(
+        "hazards.vintage_weights", lambda values, _, __, step, ___: np.ones(values.shape[1] * step)
+    ),
     "Spikes": of_ladder("spikes.excess", zeros),
     "The backlog": of_ladder("backlog.outstanding", zeros),
     "The recent deviation": of_ladder("hazards.DEVIATION_PRIOR", 1e12),

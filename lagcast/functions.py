@@ -38,7 +38,7 @@ SERIES_AT_A_TIME = 16
 def read(data: Source, *, signal: str | None = None, **options: Unpack[Describing]) -> Revisions:
     """Read a revision history, to look at it or to use it several times.
 
-    In a table with a `signal` column, `signal` picks one, and the methods `auto` and `b2f` read the others as companions.
+    In a table with a `signal` column, `signal` picks one, and `auto` and `b2f` read the others as its companions.
     """
     keywords.check(options, Describing)
     return sources.revisions(data, sources.settings(data, options), signal, options, with_companions=True)

@@ -92,6 +92,7 @@ MOVED_MODULES: dict[str, str] = {
     "lagcast.methods.ahead": "lagcast.curve.projection",
     "lagcast.methods.auto.analogues": "lagcast.methods.auto.quantile_forest",
     "lagcast.methods.auto.arrivals": "lagcast.methods.auto.negative_binomial",
+    "lagcast.methods.auto.regression": "lagcast.compat.retired.regression",
     "lagcast.methods.auto.weights": "lagcast.calibration.stacking",
     "lagcast.methods.b2f.restraint": "lagcast.methods.b2f.shrinkage",
     "lagcast.methods.checks": "lagcast.calibration.retrospective",
@@ -210,19 +211,14 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
     "lagcast.formats.dates": {"MONTHS": "lagcast.formats.cells.periods:MONTHS"},
     "lagcast.formats.forecasts": {"Entry": "ModelOutput"},
     "lagcast.methods.auto": {
-        "HANDICAP": "lagcast.methods.auto.regression:HANDICAP",
-        "LEVELS": "lagcast.methods.auto.regression:TRIAL_LEVELS",
-        "NEGLIGIBLE": "lagcast.methods.auto.regression:MIN_WEIGHT",
-        "SHARPNESS": "lagcast.methods.auto.regression:LOGISTIC_SLOPE",
+        "HANDICAP": "lagcast.compat.retired.regression:HANDICAP",
+        "LEVELS": "lagcast.compat.retired.regression:TRIAL_LEVELS",
+        "NEGLIGIBLE": "lagcast.compat.retired.regression:MIN_WEIGHT",
+        "SHARPNESS": "lagcast.compat.retired.regression:LOGISTIC_SLOPE",
         "CHECKED": "lagcast.methods.auto.weighting:SCORED_LEVELS",
         "SEEN_DAYS": "lagcast.methods.auto.weighting:IN_SAMPLE_DAYS",
         "YOUNG_DAYS": "lagcast.methods.auto.weighting:YOUNG_DAYS",
         "OTHER_AGE": "lagcast.methods.auto.weighting:OTHER_AGE_WEIGHT",
-        "NEARLY_FINISHED": "lagcast.methods.auto.weighting:NEARLY_FINISHED",
-        "LATE": "lagcast.methods.auto.weighting:LATE_SHARE",
-        "WIDENING": "lagcast.methods.auto.weighting:TAIL_FACTOR_RANGE",
-        "is_revised_late": "lagcast.methods.auto.weighting:is_revised_late",
-        "widening": "lagcast.methods.auto.weighting:tail_factor",
     },
     "lagcast.methods.auto.analogues": {
         "FEWEST_DATES": "MIN_DATES",
@@ -293,7 +289,6 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
         "SETTLING_DAYS": "BURN_IN_DAYS",
         "HUBER_CORNER": "HUBER_THRESHOLD",
         "LEAST_TYPICAL": "MIN_TYPICAL_ERROR",
-        "MARGIN": "SHAPE_INFLATION",
         "EDGES": "lagcast.calibration.recalibration:EDGES",
         "bands": "lagcast.calibration.recalibration:bands",
     },
@@ -332,7 +327,6 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
         "QUICK_CAP": "DEVIATION_CAP",
         "POOLED_WIDTH": "POOLED_BANDWIDTH",
         "SERIES_WIDTH": "SERIES_BANDWIDTH",
-        "SERIES_WEEKDAY_WIDTH": "SERIES_WEEKDAY_BANDWIDTH",
         "SURPRISE_WIDTH": "DEVIATION_BANDWIDTH",
         "AS_EVENTS": "VALUE_EVENTS",
         "FULL_WEIGHT": "REFERENCE_COUNT",
@@ -346,8 +340,8 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
     },
     "lagcast.methods.ladder.noise": {
         "PROPORTIONAL": "PROPORTIONAL_ERROR",
-        "UNREPORTED": "UNREPORTED_ERROR",
         "GUESSED": "GUESSED_ERROR",
+        "LATE_TESTS": "CORRECTION_SHARE",
         "UNKNOWN_WEEKDAYS": "COLD_START_ERROR",
         "LEARNED_IN": "COLD_START_DAYS",
         "LEAST": "MIN_ERROR",
@@ -361,11 +355,9 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
     "lagcast.methods.ladder.record": {
         "HORIZONS": "lagcast.methods.ladder.noise:HORIZONS",
         "PROPORTIONAL": "lagcast.methods.ladder.noise:PROPORTIONAL_ERROR",
-        "UNREPORTED": "lagcast.methods.ladder.noise:UNREPORTED_ERROR",
-        "THIN": "SPARSE_EVENTS",
+        "SMALL_COUNT": "MAX_GROWTH_FROM_ZERO",
         "FIRST_VINTAGES": "BURN_IN_VINTAGES",
         "LEAST_TIME_LEFT": "MIN_TIME_LEFT",
-        "Record": "TrackRecord",
     },
     "lagcast.methods.ladder.schedule": {
         "PATTERN_DAYS": "EFFECT_HALF_LIFE",
@@ -508,6 +500,10 @@ RETIRED: dict[str, dict[str, str]] = {
     "lagcast.methods.auto": {
         "PRIOR": "lagcast.methods.auto.weighting.PRIOR_WEIGHTS",
         "stand_in": "lagcast.methods.auto.weighting.proxy_target",
+        **dict.fromkeys(
+            ("NEARLY_FINISHED", "LATE", "WIDENING", "is_revised_late", "widening"),
+            "lagcast.methods.auto.coverage.calibrated",
+        ),
     },
     "lagcast.methods.auto.members": {"Members": "lagcast.methods.auto.members.Ensemble"},
     "lagcast.methods.doubts": {
@@ -517,6 +513,14 @@ RETIRED: dict[str, dict[str, str]] = {
     },
     "lagcast.methods.ladder": {"hindcast": "lagcast.methods.ladder.calibration.Calibration.fit"},
     "lagcast.methods.ladder.carry": {"Carry": "lagcast.methods.ladder.checkpoint.Checkpoint"},
+    "lagcast.methods.ladder.calibration": {"MARGIN": "lagcast.methods.ladder.calibration.Calibration.fit"},
+    "lagcast.methods.ladder.hazards": dict.fromkeys(
+        ("SERIES_WEEKDAY_PRIOR", "SERIES_WEEKDAY_WIDTH"), "lagcast.methods.ladder.hazards.baseline"
+    ),
+    "lagcast.methods.ladder.noise": {"UNREPORTED": "lagcast.pipeline.forecasting.continued"},
+    "lagcast.methods.ladder.record": dict.fromkeys(
+        ("UNREPORTED", "THIN", "Record"), "lagcast.methods.ladder.record.TrackRecord"
+    ),
 }
 """By released module: what to use instead. The code is in `retired`, under the same name."""
 
@@ -545,7 +549,6 @@ RENAMED_ATTRIBUTES: dict[str, dict[str, dict[str, str]]] = {
     "lagcast.methods.auto.features": {"Features": {"traits": "matrix"}},
     "lagcast.methods.ladder.checkpoint": {"Starts": {"signs": "covariates"}},
     "lagcast.methods.ladder.hazards": {"Increments": {"carry": "checkpoint"}},
-    "lagcast.methods.ladder.record": {"TrackRecord": {"thin": "is_sparse"}},
     "lagcast.pipeline.task": {"Task": {"entry": "spec"}},
 }
 """By today's module and class."""
@@ -574,7 +577,6 @@ RENAMED_ARGUMENTS: dict[str, dict[str, str]] = {
     "lagcast.methods.ladder.hazards.usual": {"steps": "increments"},
     "lagcast.methods.ladder.hazards.surprise": {"steps": "increments"},
     "lagcast.methods.ladder.noise.recent_movement": {"carry": "checkpoint"},
-    "lagcast.methods.ladder.record.Record": {"thin": "is_sparse", "carry": "checkpoint"},
     "lagcast.methods.ladder.schedule.weekday_pattern": {"carry": "checkpoint"},
     "lagcast.methods.oddities.Oddities": {
         "heard_on": "last_active_vintage",

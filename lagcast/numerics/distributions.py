@@ -40,7 +40,9 @@ def reweighted(quantiles: Floats, weights: Floats) -> Floats:
 
 def at(quantiles: Floats, levels: Floats) -> Floats:
     """(..., n) the quantiles at those (..., n) levels."""
-    return _interpolated(*_rows(levels, EDGES, _knots(quantiles)), False).reshape(*quantiles.shape[:-1], levels.shape[-1])
+    return _interpolated(*_rows(levels, EDGES, _knots(quantiles)), False).reshape(
+        *quantiles.shape[:-1], levels.shape[-1]
+    )
 
 
 def cdf(quantiles: Floats, x: Floats) -> Floats:

@@ -24,13 +24,13 @@ class MethodSpec:
     block_size: int = 64  # the most series that are fitted together
     version: int = 1  # Raise it when its arrays or its served numbers change, so that both are made again.
     reads_companions: bool = False
-    pairs_companions: bool = False  # It reads only its own series' counterparts in them, and so has room for any.
     packages: tuple[str, ...] = ()  # that only the extra of the same name installs
     copies: int = 28  # of its triangle, that a job holds at its peak, with the history
     room: int = 2**30  # bytes for those. It is no setting, since a series' numbers depend on its block.
     stages: tuple[StageGroup, ...] = EVERY_STAGE  # that its quantiles pass through
     plain_stages: tuple[StageGroup, ...] = GUARDS_ONLY  # and those with the setting `plain`
     dependence_from: str | None = "ladder"  # the method whose errors correlate its paths; None if it needs no other's
+    pairs_companions: bool = False  # It reads only its own series' counterparts in them, and so has room for any.
 
     @property
     def is_installed(self) -> bool:

@@ -81,12 +81,9 @@ class Task:
     @property
     def block_size(self) -> int:
         """As many series as fit in the method's memory. The ladder holds a copy for each period of a window."""
-        copies = self.spec.copies + (0 if self._reads_whole_companions else self.window)
+        is_graph = self.spec.reads_companions and not self.spec.pairs_companions
+        copies = self.spec.copies + (0 if is_graph else self.window)
         return int(np.clip(self.spec.room // (copies * self._series_bytes), 1, self.spec.block_size))
-
-    @property
-    def _reads_whole_companions(self) -> bool:
-        return self.spec.reads_companions and not self.spec.pairs_companions
 
     @cached_property
     def _series_bytes(self) -> int:
@@ -98,7 +95,7 @@ class Task:
     def require_room(self, companion_series: int) -> None:
         """Every block reads all of the companions, so smaller blocks would not help."""
         most = self.spec.room // (COMPANION_COPIES * self._series_bytes)
-        if self._reads_whole_companions and companion_series > most:
+        if companion_series > most and not self.spec.pairs_companions:
             cause = f"The companions have {companion_series:,} series, and {self.method} has memory for {most:,}."
             raise InvalidInput(cause, "Name fewer companions, or shorten the target lag or the window.")
 

@@ -9,6 +9,7 @@ from lagcast.anomalies.detection import Anomalies
 from lagcast.core.calendar import cutoff
 from lagcast.core.quantiles import LEVELS
 from lagcast.core.results.joint import Dependence
+from lagcast.core.results.nowcast import Verdict
 from lagcast.core.revisions.history import History, Rows
 from lagcast.core.signal import SeriesKey, Settings
 from lagcast.core.triangle import Triangle
@@ -75,6 +76,7 @@ def context_of(triangle, quantiles, window=1, predict=None, verdicts=(), **anoma
     forecaster = Forecaster(
         task, history_of(triangle), triangle.as_of, triangle, Model(), found.last_active_vintage, dependence
     )
+    verdicts = verdicts or [Verdict("auto")] * len(triangle.series)
     return Context(triangle, window, found, quantiles, verdicts, predict, forecaster)
 
 

@@ -4,9 +4,10 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from lagcast.core.arrays import Floats, Ints
+from lagcast.core.arrays import Bools, Floats, Ints, divide
 from lagcast.core.bounds import Bounds
 from lagcast.core.offsets import offsets
 from lagcast.core.triangle import Triangle
@@ -22,6 +23,10 @@ from lagcast.numerics.scale import from_log
 _MEMBERS = {"quantile_forest": "analogues", "ladder_by_forest": "ladder_by_analogues", "negative_binomial": "arrivals"}
 
 PRIOR = {_MEMBERS.get(name, name): weight for name, weight in weighting.PRIOR_WEIGHTS.items()}
+del PRIOR["ladder_by_companions"]
+NEARLY_FINISHED, LATE, WIDENING = 0.75, 0.25, (1.15, 1.6)
+SERIES_WEEKDAY_PRIOR, SERIES_WEEKDAY_WIDTH = 60, 0.15
+UNREPORTED, THIN, MARGIN = 0.15, 0.5, 1.1
 
 
 def hindcast(triangle: Triangle, window: int, origin: int, t: Ints, k: Ints, levels: Floats) -> Floats:
@@ -71,3 +76,44 @@ class Carry(Checkpoint):
 
     passed = resumed
     running_sum = Checkpoint.discounted_sum
+
+
+def widening(low: Floats, median: Floats, high: Floats, outcomes: Floats) -> float:
+    """The factor by which intervals that have any width must be stretched, to hold 95% of the outcomes."""
+    half_width = np.where(outcomes > median, high - median, median - low)
+    needed = divide(np.abs(outcomes - median), half_width - 1e-6)
+    needed = needed[np.isfinite(needed)]
+    least, most = WIDENING
+    return float(np.clip(least * np.quantile(needed, 0.95), least, most)) if len(needed) else least
+
+
+def is_revised_late(triangle: Triangle, logs: Floats) -> bool:
+    """Whether much of the revision comes in the second half of the target lag, as with a yearly benchmark."""
+    target = triangle.settings.target_lag - triangle.settings.min_lag
+    is_out = triangle.observed[..., :target] & np.isfinite(triangle.values[..., :target])
+    first = is_out.argmax(axis=2)[..., None]
+    whole, late = (
+        np.abs(logs[..., target] - np.take_along_axis(logs, k, axis=2)[..., 0]) for k in (first, (first + target) // 2)
+    )
+    used = triangle.watched & is_out.any(axis=2) & np.isfinite(whole + late)
+    return bool(late[used].sum() > LATE * whole[used].sum())
+
+
+@dataclass(frozen=True)
+class Record:
+    """A `TrackRecord` that also marks the cells which expect less than half an event."""
+
+    triangle: Triangle
+    estimate: Floats
+    covariates: dict[str, Floats]
+    scale: Floats
+    thin: Bools
+    error: Floats
+    guessed: Floats
+
+    @classmethod
+    def of(cls, triangle: Triangle, window: int, offset: Floats, carry: Checkpoint | None = None) -> "Record":
+        record = TrackRecord.of(triangle, window, offset, carry)
+        reported = np.nan_to_num(record.triangle.values[..., : record.estimate.shape[2]])
+        to_come = np.abs(from_log(record.estimate, offset[:, None, None]) - reported)
+        return cls(**vars(record), thin=(to_come < THIN) & (triangle.settings.kind == "count"))

@@ -1,6 +1,6 @@
-"""The quantile regression, as a correction to the ladder for the series on which it has done better out of sample.
+"""What `lagcast.methods.auto.regression` offered: the quantile regression as a correction to the ladder.
 
-It is the costliest member, so a trial at an earlier origin decides which series it is fitted for at all.
+A trial at an earlier origin decides which series it is fitted for. `auto` does as well without it.
 """
 
 from dataclasses import replace

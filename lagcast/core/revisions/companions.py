@@ -36,7 +36,9 @@ def counterparts(series: Sequence[SeriesKey], other: History) -> History:
     numbers, names = found[found >= 0], tuple(key for key, number in zip(series, found, strict=True) if number >= 0)
     first, stop = (np.searchsorted(other.rows.series, numbers, side) for side in ("left", "right"))
     owner, rows = _ranges(first, stop)
-    return replace(other, series=names, first_report=other.first_report[numbers], rows=replace(other.rows[rows], series=owner))
+    return replace(
+        other, series=names, first_report=other.first_report[numbers], rows=replace(other.rows[rows], series=owner)
+    )
 
 
 def _ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:

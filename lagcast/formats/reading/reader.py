@@ -1,8 +1,7 @@
 """The one reader of histories, behind `/ingest` and every command."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from contextlib import nullcontext, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 

@@ -4,6 +4,7 @@ docs/methods/auto.md has the equations.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,14 @@ def fit(triangle: Triangle, window: int) -> Model:
     arrays |= {"dependence": dependence.fit(record, calibration)} | checkpoint.arrays
     members = {"ladder": ladder.summary(record, calibration)}
     members |= {FOREST: {"trees": len(forest["roots"]), "leaves": len(forest["draws"])}} if forest else {}
-    return Model(triangle.series, arrays, {"members": members})
+    return Model(triangle.series, arrays, {"members": members} | _without_a_trial(triangle))
+
+
+def _without_a_trial(triangle: Triangle) -> dict[str, Any]:
+    """Released fields of the summary. They gave the ladder's weight against a regression, which is no member now."""
+    weights = {"ladder": 1.0, "quantile": 0.0}
+    by_series = [key._asdict() | weights for key in triangle.series]
+    return {"weights": weights, "trial_losses": None, "weights_by_series": by_series}
 
 
 def predict(model: Model, triangle: Triangle, window: int) -> Prediction:

@@ -51,8 +51,13 @@ def corrected(ladder: Floats, features: Features, cells: Cells, outcomes: Floats
                 continue
             without, shift = (sample.cross_fitted(some[rows] / scale[rows, None]) for some in (x, wider))
             if sample.is_better(shift, without) and sample.is_better(shift, np.zeros(len(shift))):
-                x, spread = wider, np.nanmean(np.abs(sample.errors - shift)) * stdtrit(4, LEVELS)  # whose mean size is 1
-                result[rows] = centre[rows, None] + scale[rows, None] * shift[:, None] + scaled(spread, scale[rows, None])
+                x, spread = (
+                    wider,
+                    np.nanmean(np.abs(sample.errors - shift)) * stdtrit(4, LEVELS),
+                )  # whose mean size is 1
+                result[rows] = (
+                    centre[rows, None] + scale[rows, None] * shift[:, None] + scaled(spread, scale[rows, None])
+                )
                 used.add(name)
     return Corrected(result, sorted(used))
 
@@ -69,7 +74,9 @@ class _Sample(NamedTuple):
 
     @property
     def is_enough(self) -> bool:
-        return bool(self.is_known.sum() >= MIN_CELLS_PER_BAND and len(np.unique(self.dates[self.is_known])) >= PRIOR_DATES)
+        return bool(
+            self.is_known.sum() >= MIN_CELLS_PER_BAND and len(np.unique(self.dates[self.is_known])) >= PRIOR_DATES
+        )
 
     def cross_fitted(self, x: Floats) -> Floats:
         """The errors that the (rows, covariates) predict, each with slopes that have not seen its date."""

@@ -27,7 +27,9 @@ def calibrated(quantiles: Floats, cells: Cells) -> Floats:
         learned = holding_levels(ranks[is_used], weight[is_used]) if is_used.any() else LEVELS
         return unchecked + cells.credibility(is_used) * (learned - unchecked)
 
-    today = np.sinh(quantiles - median)[:, cells.today]  # A long tail is then stretched by a factor, and not to a power.
+    today = np.sinh(quantiles - median)[
+        :, cells.today
+    ]  # A long tail is then stretched by a factor, and not to a power.
     for is_age in cells.ages:
         # The members have seen the targets that are in sample. Those can show an interval too narrow, but not too wide.
         is_used, rows = np.isfinite(outcomes) & is_age[cells.past], is_age[cells.today]

@@ -27,7 +27,9 @@ class CurvePrior(NamedTuple):
         """For those reports. The slopes and the spreads are learned from today's curve, as far back as they go."""
         triangle = features.record.triangle
         dates = np.arange(t.min(), len(triangle.references))
-        lags = np.minimum(triangle.as_of - triangle.references[dates] - triangle.settings.min_lag, len(triangle.lags) - 1)
+        lags = np.minimum(
+            triangle.as_of - triangle.references[dates] - triangle.settings.min_lag, len(triangle.lags) - 1
+        )
         today, asked = _Steps.of(features, dates, lags), _Steps.of(features, t, k)
         unit = in_quadrature(today.unit, today.noise)
         is_known = np.isfinite(today.change)
@@ -43,7 +45,7 @@ class CurvePrior(NamedTuple):
 class _Steps(NamedTuple):
     """Each is (S, cells)."""
 
-    level: Floats  # of the week before
+    level: Floats  # of the week before, with the weekday's effect
     change: Floats  # from that to the date's estimate
     noise: Floats  # the scale of that estimate
     covariates: Floats  # (S, cells, 3)
@@ -63,7 +65,8 @@ class _Steps(NamedTuple):
         others = _of_others(changes[..., 0], in_quadrature(unit, scale[..., 0]))
         covariates = np.stack([usual, others, _of_others(usual, unit)], axis=-1)
         surprise = filled(changes[..., 1] - _of_others(changes[..., 1], unit)) / week
-        return cls(levels[..., 0], changes[..., 0], scale[..., 0], covariates, unit, surprise)
+        of_weekday = usual * (week > 1)  # That part is expected in full, and is not shrunk with the slopes.
+        return cls(levels[..., 0] + of_weekday, changes[..., 0] - of_weekday, scale[..., 0], covariates, unit, surprise)
 
 
 def _mean(x: Floats) -> Floats:
@@ -84,7 +87,7 @@ def _of_others(x: Floats, noise: Floats) -> Floats:
 
 
 def _typical_miss(misses: Floats) -> Floats:
-    """(S,) as a standard deviation, from (S, dates) sizes. A series' own is shrunk toward its block's, and that to 1."""
+    """(S,) as a standard deviation, from (S, dates) sizes. Each is shrunk toward its block's, and that toward 1."""
     if (is_known := np.isfinite(misses)).any():
         misses = np.minimum(misses, 5 * np.median(misses[is_known]) + 1e-3)
     total, count = 1.25 * filled(misses).sum(axis=1), is_known.sum(axis=1)

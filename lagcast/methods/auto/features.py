@@ -80,7 +80,10 @@ class Features:
         record, triangle, back = self.record, self.record.triangle, np.arange(periods)
         dates, lags = t[:, None] - back, k[:, None] + back * triangle.settings.step
         exists, dates, target = dates >= 0, np.maximum(dates, 0), record.estimate.shape[2] - 1
-        as_open, as_reported = np.s_[:, dates, np.minimum(lags, target)], np.s_[:, dates, np.minimum(lags, len(triangle.lags) - 1)]
+        as_open, as_reported = (
+            np.s_[:, dates, np.minimum(lags, target)],
+            np.s_[:, dates, np.minimum(lags, len(triangle.lags) - 1)],
+        )
         is_open = lags < target
         estimates = np.where(is_open, record.estimate[as_open], self.logs[as_reported])
         is_published = np.isfinite(triangle.values[as_reported]) | triangle.leaves_out_zeros

@@ -14,7 +14,9 @@ MIN_RATIO = 1.5  # between a nowcast and the curve. A smaller gap is no news, ho
 
 def of_departures(triangle: Triangle, departures: Departures, return_chance: Floats) -> dict[int, Flag]:
     """By series, from (S, R) arrays. A report is partial only if such reports may grow. A spike misleads for a week."""
-    is_far = (departures.outlier_chance > LEVELS[-1]) & (np.abs(departures.gap) > np.log(MIN_RATIO)) & triangle.has_report
+    is_far = (
+        (departures.outlier_chance > LEVELS[-1]) & (np.abs(departures.gap) > np.log(MIN_RATIO)) & triangle.has_report
+    )
     lags, flags = triangle.open_lags, {}
     age = lags - np.where(triangle.has_report, lags, lags.max()).min(axis=1, keepdims=True)
     is_partial = is_far & (departures.gap < 0) & (age == 0) & (return_chance > LEVELS[1])

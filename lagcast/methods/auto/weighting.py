@@ -73,7 +73,9 @@ class Cells:
     def is_in_sample(self) -> Bools:
         """(earlier cells,) those whose targets the members were fitted on."""
         triangle, settings = self.triangle, self.triangle.settings
-        return triangle.references[self.earlier.t] + settings.target_lag <= cutoff(triangle.as_of, settings.retrain_days)
+        return triangle.references[self.earlier.t] + settings.target_lag <= cutoff(
+            triangle.as_of, settings.retrain_days
+        )
 
     def outcomes(self, proxies: Floats) -> Floats:
         """(S, earlier cells) the target where it is out, and else its (S, R) proxy. NaN if there was no report."""
@@ -84,9 +86,12 @@ class Cells:
         return weight[:, self.today][:, [-1, 0]]
 
     def credibility(self, is_used: Bools) -> float:
-        """What is learned from those (S, earlier cells) counts for, against its prior. After a pause it is 0."""
+        """What is learned from those (S, earlier cells) counts for, against its prior.
+
+        It is 0 after a pause, and nearly 1 once half a year of weeks agree that reports stand.
+        """
         dates = len(np.unique(self.earlier.t[is_used.any(axis=0)]))
-        return dates / (dates + PRIOR_DATES)
+        return dates**2 / (dates**2 + PRIOR_DATES**2)
 
     def stacked(self, loss: Floats, outcomes: Floats, prior: Floats) -> Floats:
         """(S, cells, members) from the (C, S, earlier cells) losses. Each age is judged mostly on its own reports."""
@@ -104,7 +109,9 @@ def member_weights(cells: Cells, members: dict[str, Floats], outcomes: Floats) -
     """(S, cells, members) for the members' (S, cells, LEVELS) quantiles."""
     past = np.array([quantiles[:, cells.past, SCORED_LEVELS] for quantiles in members.values()])
     shares = np.array([PRIOR_WEIGHTS[name] for name in members])
-    return cells.stacked(stacking.pinball_losses(past, LEVELS[SCORED_LEVELS], outcomes), outcomes, shares / shares.sum())
+    return cells.stacked(
+        stacking.pinball_losses(past, LEVELS[SCORED_LEVELS], outcomes), outcomes, shares / shares.sum()
+    )
 
 
 def quantile_average(weights: Floats, quantiles: Floats) -> Floats:

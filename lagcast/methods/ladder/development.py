@@ -25,7 +25,7 @@ def reported_shares(
     step: int,
     target: int,
     window: int,
-    pooled: Floats | None = None,
+    seen: Floats | None = None,
     first_day: int = 0,
 ) -> Floats:
     """(S, T, K, window) the share of its later value that each report is expected to be.
@@ -33,8 +33,8 @@ def reported_shares(
     "Later" is the last vintage expected by lag position `target`, and then each period after that,
     which is when a date is read as an earlier part of a window.
 
-    Each day ahead takes the hazard of the last such weekday. That is moved by what the `pooled` (U, K) hazards have
-    learned since, which is much in a history's first days. Reports before `first_day` are left at 1.
+    Each day ahead takes the hazard of the last such weekday. Where most of what has been `seen` (U, K) of a lag came
+    after that, as in an outbreak's first days, it takes the newest instead. Reports before `first_day` are left at 1.
     """
     series, periods, lags = hazard.shape
     shares = np.ones((series, periods, lags, window))
@@ -53,8 +53,8 @@ def reported_shares(
                 same_weekday = max(row - (-ahead) % season, 0)
                 for j in range(end + 1):
                     baseline[ahead, j] = hazard[s, same_weekday, j]
-                    if pooled is not None:
-                        baseline[ahead, j] += pooled[row, j] - pooled[same_weekday, j]
+                    if seen is not None and 2 * seen[same_weekday, j] < seen[row, j]:
+                        baseline[ahead, j] = hazard[s, row, j]
                 if ahead < step:
                     for j in range(end + 1):
                         recent[ahead, j] = deviation[s, row, j]
@@ -82,13 +82,19 @@ def reported_shares(
 @compiled
 def _survival(hazard: float, deviation: float) -> float:
     """One minus the hazard, moved by a deviation in units of `deviation_scale`. That can stop, but not reverse it."""
-    return max(1 - hazard - abs(hazard) * (1 - min(max(hazard, 0.0), 1.0)) * max(-1.0, deviation), MIN_SURVIVAL)
+    return max(1 - hazard - abs(hazard) * (1 - max(hazard, 0.0)) * max(-1.0, deviation), MIN_SURVIVAL)
+
+
+@compiled
+def beyond_chance(count: float) -> float:
+    """What is left of a count without three standard deviations of Poisson noise."""
+    return count - 3 * np.sqrt(count)
 
 
 @compiled
 def jump_variance(count: float, prior: float) -> float:
-    """No timing explains a count of over twice all that was expected. Beyond Poisson noise, the level has jumped."""
-    return max(count / prior - 2, 0) ** 2 - 4 / prior
+    """No timing explains a count of over twice all that was expected. So the level has jumped."""
+    return max(beyond_chance(count) / prior - 2, 0) ** 2
 
 
 @compiled

@@ -60,8 +60,9 @@ def _develop(
         values = values - excess
     informative = np.where(can_grow & (values != 0), values, np.nan) if settings.kind == "value" else values
     increments = hazards.Increments.of(triangle, informative, checkpoint.named("reported"))
-    baseline, tail, pooled = hazards.baseline(increments)
-    hazard, pooled = zero_padded(baseline, periods), zero_padded(pooled, periods)
+    baseline, tail = hazards.baseline(increments)
+    baseline = baseline * can_grow
+    hazard, seen = zero_padded(baseline, periods), zero_padded(increments.events, periods)
     if settings.kind == "count":
         values = values + backlog.outstanding(
             values, observed, hazard, schedule.released, schedule.holiday, step, checkpoint.named("backlog")
@@ -72,11 +73,9 @@ def _develop(
     estimates_from, covariates_from = checkpoint.skips.estimates * step, checkpoint.skips.covariates * step  # days
 
     def shares_with(deviation: Floats, first_day: int) -> Floats:
-        shares = development.reported_shares(
-            hazard, deviation, observed, schedule.expected, step, target, window, pooled, first_day
+        return development.reported_shares(
+            hazard, deviation, observed, schedule.expected, step, target, window, seen, first_day
         )
-        shares[~can_grow.ravel()] = 1
-        return shares
 
     def estimate(shares: Floats, variances: tuple[float, float] | None, first_day: int) -> Floats:
         share = np.ascontiguousarray(shares[..., 0])

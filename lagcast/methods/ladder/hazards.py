@@ -9,7 +9,6 @@ Arrays here are (S, U, K): row `u` is a report period, so a running mean down th
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +26,7 @@ BASELINE_CAP, DEVIATION_CAP = 3.0, 1.0  # the most that one cell may exceed its 
 # How far evidence is shared between lags, on the log lag. A broader estimate has more evidence, and can be sharper.
 POOLED_BANDWIDTH, SERIES_BANDWIDTH, DEVIATION_BANDWIDTH = 0.08, 0.4, 0.4
 VALUE_EVENTS = 300  # A value has no events to count, so each is weighted as a count of this size.
-REFERENCE_COUNT = 100  # Well below it, an event weighs 1. None weighs more, or a few would outweigh any prior.
+REFERENCE_COUNT = 100  # the count whose events each weigh 1
 SIZE_HALF_LIFE = 3  # the half-life, in periods, of the mean that stands in for a cell's own size
 MAX_HAZARD = 0.999  # of a hazard. At 1, nothing that was reported the day before would count.
 TAIL_FROM = 0.6  # of the longest lag seen: the hazards from there on set the height of the extrapolated tail
@@ -55,9 +54,14 @@ class Increments:
         return cls(triangle, gain, after, checkpoint)
 
     @cached_property
+    def events(self) -> Floats:
+        """(U, K) how many had been followed to the lag by that period."""
+        return self.named("seen").summed(self.after.sum(axis=0), np.inf)
+
+    @property
     def seen(self) -> Bools:
-        """(U, K) whether any date had reached the lag by that period."""
-        return self.named("seen").summed(self.after.sum(axis=0), np.inf) > 0
+        """(U, K) whether any had."""
+        return self.events > 0
 
     def named(self, name: str) -> "Increments":
         """The same, with its sums saved under that name in the checkpoint."""
@@ -92,14 +96,11 @@ def deviation_scale(hazard: Floats) -> Floats:
     return np.abs(hazard) * (1 - np.clip(hazard, 0, 1)) + 1e-5
 
 
-class Baseline(NamedTuple):
-    hazard: Floats
-    tail: Floats  # (U, K) the part of it that is extrapolated to lags that no cell has reached
-    pooled: Floats  # (U, K) of all series and weekdays
+def baseline(increments: Increments) -> tuple[Floats, Floats]:
+    """The baseline hazards, and (U, K) the part of them that is extrapolated to lags that no cell has reached.
 
-
-def baseline(increments: Increments) -> Baseline:
-    """Each estimate refines a broader one: no revision at all, then all series, by weekday, and this series."""
+    Each estimate refines a broader one: no revision at all, then all series, by weekday, and this series.
+    """
     pool, settings = increments.pooled(), increments.triangle.settings
     season = 7 // settings.step
     kernel = lag_kernel(increments.triangle.lags, settings.step, POOLED_BANDWIDTH)
@@ -107,13 +108,12 @@ def baseline(increments: Increments) -> Baseline:
     after = pool.named("after").summed(pool.after[0] @ kernel, BASELINE_HALF_LIFE)
     hazard = gain / (after + POOLED_PRIOR)
     tail = _tail(hazard, increments.seen)
-    pooled = np.where(tail != 0, tail, hazard)
-    hazard = pooled[None]
+    hazard = np.where(tail != 0, tail, hazard)[None]
     if season > 1:
         hazard = pool.named("weekday").refined(hazard, WEEKDAY_PRIOR, POOLED_BANDWIDTH, season)
     if len(increments.gain) > 1:
         hazard = increments.named("series").refined(hazard, SERIES_PRIOR, SERIES_BANDWIDTH)
-    return Baseline(hazard, tail, pooled)
+    return hazard, tail
 
 
 def recent_deviation(increments: Increments, hazard: Floats) -> Floats:
@@ -141,7 +141,8 @@ def _weight(size: float, sizes: float, known: float, is_value: bool) -> float:
         return VALUE_EVENTS * known / sizes if sizes > 0 else 0.0
     others = known - 1 - 1e-3  # A cell's own size is left out where it can be, or cells that grew would count for less.
     typical = (sizes - size) / others if others > 0 else size
-    return np.exp((SIZE_POWER - 1) * np.log(max(typical / REFERENCE_COUNT, 1.0)))
+    # Among a handful of cases the weight stops rising, or one event would outweigh any prior.
+    return np.exp((SIZE_POWER - 1) * np.log(max(typical, MAX_GROWTH_FROM_ZERO) / REFERENCE_COUNT))
 
 
 @compiled
@@ -154,7 +155,7 @@ def _start(before: float, now: float, is_value: bool) -> float:
 
 @compiled
 def vintage_weights(values: Floats, observed: Bools, is_value: bool, step: int, first_day: int) -> Floats:
-    """(days,) 1, unless a vintage adds over half as much again to the older dates. Then it falls with the square.
+    """(days,) 1, unless a vintage changes the older dates by over half. Then it falls with the square.
 
     When an outbreak is found, weeks of cases come at once. That says when it was found, and not how long reports take.
     So both the weight of such a vintage and its changes are scaled by this. The newest date may always grow quickly.
@@ -173,7 +174,7 @@ def vintage_weights(values: Floats, observed: Bools, is_value: bool, step: int, 
                     known[t * step + k] += abs(start)
                     added[t * step + k] += abs(values[s, t, k]) - abs(start)
                 last = k
-    return (known / np.maximum(2 * added, known)) ** 2
+    return (known / np.maximum(2 * np.abs(added), known)) ** 2
 
 
 @compiled

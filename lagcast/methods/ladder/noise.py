@@ -39,7 +39,9 @@ def of_count(estimate: Floats, reported: Floats, growth: Floats, time_left: Floa
     """Poisson noise in what is still to come. `time_left` is the share of the target lag that has not passed."""
     events = np.abs(estimate - reported)
     variance = events + CORRECTION_VARIANCE * time_left * np.sqrt(estimate + 1)
-    return Noise(np.sqrt(variance / (estimate + 1) ** 2 + time_left * CORRECTION_SHARE**2), np.tanh(np.abs(growth)), events)
+    return Noise(
+        np.sqrt(variance / (estimate + 1) ** 2 + time_left * CORRECTION_SHARE**2), np.tanh(np.abs(growth)), events
+    )
 
 
 def of_fraction(estimate: Floats, denominator: Floats, reported_denominator: Floats, offset: Floats) -> Noise:

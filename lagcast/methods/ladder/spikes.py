@@ -1,8 +1,9 @@
-"""Spikes: old cases that are booked on one date. They say nothing of the delay or of the next dates, and may not grow."""
+"""Spikes: old cases that are booked on one date. They say nothing of the delay or the next dates, and may not grow."""
 
 import numpy as np
 
 from lagcast.core.arrays import Bools, Floats
+from lagcast.methods.ladder.development import beyond_chance
 from lagcast.numerics.compiled import compiled
 
 COMPARED_DAYS = 14  # before a date. So a feed that puts each week on one day has a spike only the first time.
@@ -29,7 +30,7 @@ def excess(counts: Floats, observed: Bools, step: int) -> Floats:
                         if at_same_lag * TIMES_AT_SAME_LAG > ordinary:
                             break
                     ceiling = max(TIMES_AT_SAME_LAG * at_same_lag, TIMES_IN_SAME_VINTAGE * in_same_vintage)
-                    if at_same_lag >= 0 and ordinary - 3 * np.sqrt(ordinary) > ceiling:  # beyond Poisson noise
+                    if at_same_lag >= 0 and beyond_chance(ordinary) > ceiling:
                         booked += ordinary - at_same_lag
                 if booked:  # It may be taken back.
                     booked = result[s, t, k] = min(booked, counts[s, t, k]) if counts[s, t, k] > 0 else 0.0

@@ -26,7 +26,7 @@ def test_after_reporting_has_slowed_a_low_report_s_upper_bound_reaches_the_forme
     assert result[..., :-2].tolist() == quantiles[..., :-2].tolist()
     assert 99 < result[0, 6, -2] < result[0, -2, -2] < 2 * 99  # The forecast's, which widens as it goes on.
     assert result[0, [5, -1], -1].tolist() == [99, 90]
-    assert result[1, 6, -2:].tolist() == [30 * 1.5**2] * 2  # No more than the delay could explain.
+    assert result[1, 6, -2:].tolist() == [round(30 * 1.5**2)] * 2  # No more than the delay could explain.
     assert result[2].tolist() == quantiles[2].tolist()
 
 

@@ -33,9 +33,7 @@ def test_with_no_errors_there_is_no_bias_and_the_shape_is_student_s():
 def test_the_ridge_shrinks_each_slope_alike_whatever_its_covariate_s_units():
     x = np.array([[1, 100], [1, -100], [-1, 100], [-1, -100]], dtype=float)
     # Every residual is under the Huber threshold, and the columns are orthogonal.
-    assert calibration.huber_ridge(x, x @ [2, -0.002], ridge=0.25) == pytest.approx(
-        [2 / 1.25, -0.002 / 1.25], rel=1e-8
-    )
+    assert calibration.huber_ridge(x, x @ [2, -0.002], ridge=0.25) == pytest.approx([2 / 1.25, -0.002 / 1.25], rel=1e-8)
 
 
 def test_without_a_ridge_the_slopes_minimise_the_huber_loss():

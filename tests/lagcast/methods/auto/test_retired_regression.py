@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from lagcast.core.quantiles import LEVELS, MEDIAN, normal_scores
-from lagcast.methods.auto import regression
+from lagcast.compat.retired import regression
 from lagcast.methods.base import Model, Prediction
 from tests.harness.triangles import TODAY, never_revised
 
