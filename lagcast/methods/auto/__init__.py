@@ -71,13 +71,14 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
     chance = curve.return_chance(departures, prior, cells, reports, outcomes)
     posterior = curve.with_returns(curve.posterior(average, prior, power), prior, departures, chance)
 
-    nowcast = from_log(coverage.calibrated(posterior, cells), offset)
+    calibrated = coverage.calibrated(posterior, cells)
+    nowcast = from_log(curve.no_wider_than_a_forecast(calibrated, CurvePrior(*map(cells.of_today, prior))), offset)
     prediction = ladder.with_statuses(triangle, np.round(nowcast) if triangle.settings.kind == "count" else nowcast)
-    of_today = curve.Departures(*(array[:, cells.today] for array in departures))
+    of_today = curve.Departures(*map(cells.of_today, departures))
     by_name = dict(zip(members, np.moveaxis(weights, 2, 0), strict=True)) | {"curve": power}
     return replace(
         prediction,
-        flags=flags.of_departures(triangle, of_today, chance[:, cells.today]),
+        flags=flags.of_departures(triangle, of_today, cells.of_today(chance)),
         weights={name: cells.by_age(weight) for name, weight in by_name.items()},
     )
 

@@ -25,7 +25,8 @@ def calibrated(quantiles: Floats, cells: Cells) -> Floats:
 
     def levels_by(is_used: Bools) -> Floats:
         learned = holding_levels(ranks[is_used], weight[is_used]) if is_used.any() else LEVELS
-        return unchecked + cells.credibility(is_used) * (learned - unchecked)
+        odds = cells.evidence(is_used)
+        return (unchecked + odds * learned) / (1 + odds)
 
     today = np.sinh(quantiles - median)[
         :, cells.today

@@ -60,8 +60,7 @@ class Departures(NamedTuple):
     """How far each nowcast lies from the curve. Each is (S, cells)."""
 
     gap: Floats  # its median less the prior's centre
-    z: Floats  # the same, in standard deviations of both together
-    outlier_chance: Floats  # that this is more than their noise
+    outlier_chance: Floats  # that this is more than the noise of both
 
     @classmethod
     def of(cls, quantiles: Floats, prior: CurvePrior, is_judged: Bools) -> "Departures":
@@ -70,7 +69,7 @@ class Departures(NamedTuple):
         spread = np.where(is_judged, in_quadrature(prior.spread, width), np.inf)
         as_outlier = OUTLIER_SHARE * np.exp(-np.abs(gap)) / 2 * np.isfinite(spread)
         as_noise = (1 - OUTLIER_SHARE) * np.exp(-((gap / spread) ** 2) / 2) / spread / np.sqrt(2 * np.pi)
-        return cls(gap, gap / spread, as_outlier / (as_outlier + as_noise + 1e-300))
+        return cls(gap, as_outlier / (as_outlier + as_noise + 1e-300))
 
 
 def return_chance(departures: Departures, prior: CurvePrior, cells: Cells, reports: Floats, outcomes: Floats) -> Floats:

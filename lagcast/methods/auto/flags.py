@@ -9,22 +9,21 @@ from lagcast.core.results.nowcast import Flag
 from lagcast.core.triangle import Triangle
 from lagcast.methods.auto.curve import Departures
 
+MIN_OUTLIER_CHANCE = {"partial": 0.9, "spike": 0.99}  # A false fall does more harm than a false warning of one.
 MIN_RATIO = 1.5  # between a nowcast and the curve. A smaller gap is no news, however smooth the curve has been.
 
 
 def of_departures(triangle: Triangle, departures: Departures, return_chance: Floats) -> dict[int, Flag]:
     """By series, from (S, R) arrays. A report is partial only if such reports may grow. A spike misleads for a week."""
-    is_far = (
-        (departures.outlier_chance > LEVELS[-1]) & (np.abs(departures.gap) > np.log(MIN_RATIO)) & triangle.has_report
-    )
-    lags, flags = triangle.open_lags, {}
+    gap, chance, lags, flags = departures.gap, departures.outlier_chance, triangle.open_lags, {}
+    is_far = triangle.has_report & (np.abs(gap) > np.log(MIN_RATIO))
     age = lags - np.where(triangle.has_report, lags, lags.max()).min(axis=1, keepdims=True)
-    is_partial = is_far & (departures.gap < 0) & (age == 0) & (return_chance > LEVELS[1])
-    is_spike = is_far & (departures.gap > 0) & (age <= 7)
+    is_partial = is_far & (gap < 0) & (chance > MIN_OUTLIER_CHANCE["partial"]) & (age == 0) & (return_chance > LEVELS[1])
+    is_spike = is_far & (gap > 0) & (chance > MIN_OUTLIER_CHANCE["spike"]) & (age <= 7)
     days = triangle.references[triangle.open]
     days = triangle.clock.days(days) if triangle.clock else days
     for s, r in np.argwhere(is_partial | is_spike).tolist():
-        ratio, report = np.exp(departures.gap[s, r]), f"The report for {iso(days[r])} points to"
+        ratio, report = np.exp(gap[s, r]), f"The report for {iso(days[r])} points to"
         expected = "what the dates before it and the other series lead one to expect"
         if is_spike[s, r]:
             advice = "Ask the source whether older cases were booked on that date."

@@ -81,17 +81,17 @@ class Cells:
         """(S, earlier cells) the target where it is out, and else its (S, R) proxy. NaN if there was no report."""
         return self.earlier.outcomes(self.triangle, to_log(self.triangle.targets, self.offset[:, None]), proxies)
 
+    def of_today(self, array: Floats) -> Floats:
+        """(S, R, ...) from (S, cells, ...)."""
+        return array[:, self.today]
+
     def by_age(self, weight: Floats) -> Floats:
         """(S, 2) of the newest open date and of the oldest, from (S, cells)."""
-        return weight[:, self.today][:, [-1, 0]]
+        return self.of_today(weight)[:, [-1, 0]]
 
-    def credibility(self, is_used: Bools) -> float:
-        """What is learned from those (S, earlier cells) counts for, against its prior.
-
-        It is 0 after a pause, and nearly 1 once half a year of weeks agree that reports stand.
-        """
-        dates = len(np.unique(self.earlier.t[is_used.any(axis=0)]))
-        return dates**2 / (dates**2 + PRIOR_DATES**2)
+    def evidence(self, is_used: Bools) -> float:
+        """How many times more those (S, earlier cells) count than a prior, by their dates. After a pause it is 0."""
+        return len(np.unique(self.earlier.t[is_used.any(axis=0)])) / PRIOR_DATES
 
     def stacked(self, loss: Floats, outcomes: Floats, prior: Floats) -> Floats:
         """(S, cells, members) from the (C, S, earlier cells) losses. Each age is judged mostly on its own reports."""
@@ -99,7 +99,8 @@ class Cells:
         def of_age(is_own: Bools) -> Floats:
             weight = self.earlier.sampling_weight * np.where(is_own, 1, OTHER_AGE_WEIGHT)
             learned = stacking.fit_weights(loss, stacking.Evidence(self.earlier.t, weight, self.is_in_sample), prior)
-            return prior + self.credibility(is_own & np.isfinite(outcomes)) * (learned - prior)
+            odds = self.evidence(is_own & np.isfinite(outcomes)) ** 2  # So half a year of weeks can rule a member out.
+            return (prior + odds * learned) / (1 + odds)
 
         young, old = (of_age(is_own[self.past]) for is_own in self.ages)
         return np.where(self.is_young[:, None], young[:, None], old[:, None])
