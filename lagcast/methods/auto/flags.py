@@ -18,7 +18,9 @@ def of_departures(triangle: Triangle, departures: Departures, return_chance: Flo
     gap, chance, lags, flags = departures.gap, departures.outlier_chance, triangle.open_lags, {}
     is_far = triangle.has_report & (np.abs(gap) > np.log(MIN_RATIO))
     age = lags - np.where(triangle.has_report, lags, lags.max()).min(axis=1, keepdims=True)
-    is_partial = is_far & (gap < 0) & (chance > MIN_OUTLIER_CHANCE["partial"]) & (age == 0) & (return_chance > LEVELS[1])
+    is_partial = (
+        is_far & (gap < 0) & (chance > MIN_OUTLIER_CHANCE["partial"]) & (age == 0) & (return_chance > LEVELS[1])
+    )
     is_spike = is_far & (gap > 0) & (chance > MIN_OUTLIER_CHANCE["spike"]) & (age <= 7)
     days = triangle.references[triangle.open]
     days = triangle.clock.days(days) if triangle.clock else days
