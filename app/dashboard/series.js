@@ -23,7 +23,7 @@ const FLAGS = {
   spike: "report looks too high",
   cadence: "turned weekly",
 };
-const STATUSES = { cold_start: "short history", insufficient_history: "not corrected", failed: "fit failed" };
+const STATUSES = { cold_start: "short history", insufficient_history: "not corrected", failed: "failed" };
 
 export const marks = ({ status, flags }) => [STATUSES[status], ...flags.map(({ code }) => FLAGS[code])].filter(Boolean);
 export const seriesId = ({ location, stratum }) => JSON.stringify([location, stratum]);

@@ -25,6 +25,11 @@ def _rows(*arrays: Floats) -> list[Floats]:
     return [np.array(array, dtype=float, order="C").reshape(-1, array.shape[-1]) for array in whole]
 
 
+def spread(quantiles: Floats) -> Floats:
+    """(...) the standard deviation of a normal distribution with the same 90% interval."""
+    return (quantiles[..., -3] - quantiles[..., 2]) / 3.3
+
+
 def midpoints(quantiles: Floats) -> Floats:
     """(..., LEVELS + 1) of the stretches between the quantiles, and beyond them."""
     knots = _knots(quantiles)

@@ -50,20 +50,20 @@ METHODS = {
     "auto": MethodSpec(
         "auto", version=6, reads_companions=True, pairs_companions=True, plain_stages=EVERY_STAGE, dependence_from=None
     ),
-    "quantile": MethodSpec("quantile", version=4),
+    "quantile": MethodSpec("quantile", version=5),
     "ladder": MethodSpec("ladder", version=6, plain_stages=EVERY_STAGE, dependence_from=None),
-    "forest": MethodSpec("forest", kinds=("count", "value"), version=3),
+    "forest": MethodSpec("forest", kinds=("count", "value"), version=4),
     "b2f": MethodSpec(
         "b2f",
         queue="gpu",
         block_size=1500,
-        version=3,
+        version=4,
         reads_companions=True,
         packages=("torch", "torch_geometric"),
         copies=12,
         room=2**32,
     ),
-    "uncorrected": MethodSpec("uncorrected", version=2, stages=GUARDS_ONLY, dependence_from=None),
+    "uncorrected": MethodSpec("uncorrected", version=3, stages=GUARDS_ONLY, dependence_from=None),
 }
 
 

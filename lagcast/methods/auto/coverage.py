@@ -19,8 +19,8 @@ def calibrated(quantiles: Floats, cells: Cells) -> Floats:
     # An open date's median would make its earlier nowcasts look better than they are. A draw does not.
     outcomes = cells.outcomes(distributions.at(quantiles, random.random(median.shape))[:, cells.today, 0])
     ranks = randomised_pit(past, filled(outcomes), cells, random)
-    weight = (past[..., -3] - past[..., 2] + 1e-9) * cells.earlier.sampling_weight  # A wide interval has more at stake.
-
+    # A wide interval has more at stake.
+    weight = (distributions.spread(past) + 1e-9) * cells.earlier.sampling_weight
     unchecked = ndtr(DEFAULT_WIDTH * normal_scores(LEVELS))  # Lack of evidence widens.
 
     def levels_by(is_used: Bools) -> Floats:
@@ -28,15 +28,14 @@ def calibrated(quantiles: Floats, cells: Cells) -> Floats:
         odds = cells.evidence(is_used)
         return (unchecked + odds * learned) / (1 + odds)
 
-    today = np.sinh(quantiles - median)[
-        :, cells.today
-    ]  # A long tail is then stretched by a factor, and not to a power.
+    # On this scale a long tail is stretched by a factor, and not raised to a power.
+    today = cells.of_today(np.sinh(quantiles - median))
     for is_age in cells.ages:
         # The members have seen the targets that are in sample. Those can show an interval too narrow, but not too wide.
         is_used, rows = np.isfinite(outcomes) & is_age[cells.past], is_age[cells.today]
         both = levels_by(is_used), levels_by(is_used & ~cells.is_in_sample)
         today[:, rows] = distributions.at(today[:, rows], np.where(LEVELS < 0.5, np.minimum(*both), np.maximum(*both)))
-    return median[:, cells.today] + np.arcsinh(widen_tails(today, TAIL_FACTOR))
+    return cells.of_today(median) + np.arcsinh(widen_tails(today, TAIL_FACTOR))
 
 
 def randomised_pit(quantiles: Floats, outcomes: Floats, cells: Cells, random: np.random.Generator) -> Floats:

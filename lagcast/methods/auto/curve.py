@@ -65,8 +65,8 @@ class Departures(NamedTuple):
     @classmethod
     def of(cls, quantiles: Floats, prior: CurvePrior, is_judged: Bools) -> "Departures":
         """An outlier's gap is taken to be exponential with a mean of 1, and any other to be normal."""
-        gap, width = quantiles[..., MEDIAN] - prior.centre, (quantiles[..., -3] - quantiles[..., 2]) / 3.3
-        spread = np.where(is_judged, in_quadrature(prior.spread, width), np.inf)
+        gap = quantiles[..., MEDIAN] - prior.centre
+        spread = np.where(is_judged, in_quadrature(prior.spread, distributions.spread(quantiles)), np.inf)
         as_outlier = OUTLIER_SHARE * np.exp(-np.abs(gap)) / 2 * np.isfinite(spread)
         as_noise = (1 - OUTLIER_SHARE) * np.exp(-((gap / spread) ** 2) / 2) / spread / np.sqrt(2 * np.pi)
         return cls(gap, as_outlier / (as_outlier + as_noise + 1e-300))
@@ -96,7 +96,7 @@ def return_chance(departures: Departures, prior: CurvePrior, cells: Cells, repor
 
 def with_returns(quantiles: Floats, prior: CurvePrior, departures: Departures, chance: Floats) -> Floats:
     """Mixed, by that chance, with what the curve alone would say. A return never takes a value further from it."""
-    some, result = chance > LEVELS[0] / 10, quantiles.copy()
+    some, result = chance > LEVELS[0] / 10, quantiles.copy()  # A smaller chance hardly moves even the outermost level.
     own, is_under = quantiles[some], departures.gap[some, None] < 0
     of_curve = prior.centre[some, None] + scaled(SHAPE, prior.spread[some, None])
     if some.any():

@@ -37,9 +37,9 @@ class CurvePrior(NamedTuple):
         slopes = huber_ridge(x, y, PRIOR_DATES / len(y)) if len(y) else np.zeros(x.shape[1])
         misses = np.abs(today.change - today.covariates @ slopes) / unit
         spread = _typical_miss(misses)[:, None] * asked.unit
-        aftershock = np.abs(asked.last_surprise) / 2
         centre = asked.level + asked.covariates @ slopes
-        return cls(filled(centre), np.where(np.isnan(centre), np.inf, in_quadrature(spread, aftershock)))
+        spread = in_quadrature(spread, asked.last_surprise / 2)  # Last week's jump may be undone, as a spike is.
+        return cls(filled(centre), np.where(np.isnan(centre), np.inf, spread))
 
 
 class _Steps(NamedTuple):
@@ -48,9 +48,9 @@ class _Steps(NamedTuple):
     level: Floats  # of the week before, with the weekday's effect
     change: Floats  # from that to the date's estimate
     noise: Floats  # the scale of that estimate
-    covariates: Floats  # (S, cells, 3)
+    covariates: Floats  # (S, cells, 3) its usual change, the other series' change, and their usual one
     unit: Floats  # about how far the change may be from what they say
-    last_surprise: Floats
+    last_surprise: Floats  # how much the date a week earlier moved the level, beyond what the other series did
 
     @classmethod
     def of(cls, features: Features, t: Ints, k: Ints) -> "_Steps":
@@ -87,7 +87,10 @@ def _of_others(x: Floats, noise: Floats) -> Floats:
 
 
 def _typical_miss(misses: Floats) -> Floats:
-    """(S,) as a standard deviation, from (S, dates) sizes. Each is shrunk toward its block's, and that toward 1."""
+    """(S,) as a standard deviation, from (S, dates) sizes. Each is shrunk toward its block's, and that toward 1.
+
+    An outlier counts as five median misses, or it would hide the next. A normal's deviation is 1.25 times its mean size.
+    """
     if (is_known := np.isfinite(misses)).any():
         misses = np.minimum(misses, 5 * np.median(misses[is_known]) + 1e-3)
     total, count = 1.25 * filled(misses).sum(axis=1), is_known.sum(axis=1)

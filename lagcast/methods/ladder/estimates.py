@@ -25,7 +25,7 @@ class PointEstimates:
     smooth: Floats  # leaning hard on earlier dates
     guessed: Floats  # (T, K) the log growth that is extrapolated, at lags never seen
     denominator: Floats | None = None
-    if_spikes_grow: Floats | None = None  # None if there are none
+    if_spikes_grow: Floats | None = None  # `main`, if spikes grow as other reports do. None if there are no spikes.
 
     @classmethod
     def of(cls, triangle: Triangle, window: int, checkpoint: Checkpoint | None = None) -> "PointEstimates":

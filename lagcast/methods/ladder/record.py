@@ -53,12 +53,10 @@ class TrackRecord:
         scale *= noise.recent_volatility(summed, latest, known & is_informed, scale, checkpoint)
         tail_error = np.minimum(noise.GUESSED_ERROR * estimates.guessed, 1)
         cold_start = noise.cold_start_error(triangle, growth.shape[2])
-        others = (
-            [cold_start * np.maximum(np.tanh(np.abs(growth)), noise.VALUE_PENDING * time_left(summed))]
-            if cold_start.any()
-            else []
-        )
-        if estimates.if_spikes_grow is not None:
+        others = []
+        if cold_start.any():  # That no growth has been seen yet does not show that none will come.
+            others.append(cold_start * np.maximum(np.tanh(np.abs(growth)), noise.VALUE_PENDING * time_left(summed)))
+        if estimates.if_spikes_grow is not None:  # That outcome then lies two scales away.
             others.append((logs(estimates.if_spikes_grow, estimates_from) - estimate) / 2)
         scale = in_quadrature(scale, tail_error, *others)
 

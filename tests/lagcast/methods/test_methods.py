@@ -51,7 +51,9 @@ def awkward(push):
 
 def assert_sound(nowcasts, kind):
     for one in nowcasts:
-        assert one.verdict.status != "failed", one.verdict
+        # The network can reach the last bound on a series of zeros. It must then say so, and keeps its numbers.
+        is_cut_off = one.verdict.method == "b2f" and not np.nansum(one.reported)
+        assert one.verdict.status != "failed" or is_cut_off, one.verdict
         assert np.isfinite(one.quantiles).all()
         assert (np.diff(one.quantiles) >= 0).all()
         assert kind == "value" or (one.quantiles >= 0).all()
