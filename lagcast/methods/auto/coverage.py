@@ -21,19 +21,19 @@ def calibrated(quantiles: Floats, cells: Cells) -> Floats:
     ranks = randomised_pit(past, filled(outcomes), cells, random)
     # A wide interval has more at stake.
     weight = (distributions.spread(past) + 1e-9) * cells.earlier.sampling_weight
-    unchecked = ndtr(DEFAULT_WIDTH * normal_scores(LEVELS))  # Lack of evidence widens.
 
-    def levels_by(is_used: Bools) -> Floats:
+    def levels_by(is_used: Bools, default: Floats) -> Floats:
         learned = holding_levels(ranks[is_used], weight[is_used]) if is_used.any() else LEVELS
         odds = cells.evidence(is_used)
-        return (unchecked + odds * learned) / (1 + odds)
+        return (default + odds * learned) / (1 + odds)
 
+    unchecked = ndtr(DEFAULT_WIDTH * normal_scores(LEVELS))  # Lack of evidence widens.
     # On this scale a long tail is stretched by a factor, and not raised to a power.
     today = cells.of_today(np.sinh(quantiles - median))
     for is_age in cells.ages:
         # The members have seen the targets that are in sample. Those can show an interval too narrow, but not too wide.
         is_used, rows = np.isfinite(outcomes) & is_age[cells.past], is_age[cells.today]
-        both = levels_by(is_used), levels_by(is_used & ~cells.is_in_sample)
+        both = levels_by(is_used, unchecked), levels_by(is_used & ~cells.is_in_sample, LEVELS)
         today[:, rows] = distributions.at(today[:, rows], np.where(LEVELS < 0.5, np.minimum(*both), np.maximum(*both)))
     return cells.of_today(median) + np.arcsinh(widen_tails(today, TAIL_FACTOR))
 

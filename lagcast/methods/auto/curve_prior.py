@@ -89,7 +89,7 @@ def _of_others(x: Floats, noise: Floats) -> Floats:
 def _typical_miss(misses: Floats) -> Floats:
     """(S,) as a standard deviation, from (S, dates) sizes. Each is shrunk toward its block's, and that toward 1.
 
-    An outlier counts as five median misses, or it would hide the next. A normal's deviation is 1.25 times its mean size.
+    An outlier counts as five median misses, or it would hide the next. A normal deviation is 1.25 mean misses.
     """
     if (is_known := np.isfinite(misses)).any():
         misses = np.minimum(misses, 5 * np.median(misses[is_known]) + 1e-3)

@@ -130,11 +130,18 @@ def _accrue(
     due: Floats,
     completeness: float,
 ) -> None:
-    """Each date's backlog grows by the share of its due that the vintage as a whole failed to bring."""
+    """Each date's backlog grows by the share of its due that the vintage as a whole failed to bring.
+
+    What is due rests on the date's own last report, which may be a few chance cases. So no date is taken to lack more
+    than the largest date has.
+    """
+    largest = 0.0
+    for t in dates:
+        largest = values[t, day - t * step] if values[t, day - t * step] > largest else largest
     for t in dates:
         k = day - t * step
         if not np.isnan(due[t]):
-            backlog[t, k] = backlog[t, k - gap] + max(due[t], 0) * (1 - completeness)
+            backlog[t, k] = min(backlog[t, k - gap] + max(due[t], 0) * (1 - completeness), largest)
         elif observed[t, k] and t * step >= 7:
             # A first report may be delayed like the rest, but only as far as it is below last week's.
             dip = values[t - 7 // step, k] - values[t, k]
