@@ -33,9 +33,9 @@ def test_a_candidate_s_loss_is_the_pinball_loss_of_its_quantile_average():
     assert (loss[:, 0, 0], loss[:, 0, 1].tolist()) == (pytest.approx(expected), [0] * 5)
 
 
-def test_a_series_score_is_40_percent_its_own_log_loss_and_60_percent_its_block_s():
+def test_a_series_score_is_30_percent_its_own_log_loss_and_70_percent_its_block_s():
     own = np.array([[1.0, 3], [0, 8]])[..., None]  # The block's means are 2 and 4, so the floor is 3% of 2.
-    expected = 0.4 * np.log([[1.06, 3.06], [0.06, 8.06]]) + 0.6 * np.log([[2], [4]])
+    expected = 0.3 * np.log([[1.06, 3.06], [0.06, 8.06]]) + 0.7 * np.log([[2], [4]])
     assert stacking._log_pinball(own)[..., 0] == pytest.approx(expected)
 
 
@@ -50,9 +50,9 @@ def test_with_no_evidence_the_weights_are_the_prior_or_the_candidates_nearest_to
     assert first_member_s(losses([0] * 5), evidence(4), np.array([0.375, 0.625])) == [0.375]
 
 
-@pytest.mark.parametrize(("series", "gain", "expected"), [(1, 0.6, 0.5), (1, 0.66, 1), (2, 0.3, 0.5), (2, 0.33, 1)])
-def test_leaving_the_prior_must_gain_more_than_its_squared_distance_over_the_number_of_series(series, gain, expected):
-    """That distance is 0.5, and out-of-sample evidence counts for 80%. So the log loss must fall by 0.625 / series."""
+@pytest.mark.parametrize(("series", "gain", "expected"), [(1, 0.18, 0.5), (1, 0.2, 1), (2, 0.09, 0.5), (2, 0.1, 1)])
+def test_leaving_the_prior_costs_30_percent_of_its_squared_distance_over_the_number_of_series(series, gain, expected):
+    """That distance is 0.5, and out-of-sample evidence counts for 80%. So the log loss must fall by 0.1875 / series."""
     loss = losses(*[[9, 9, 1, 9, np.exp(-gain)]] * series)
     assert first_member_s(loss, evidence(4)) == [expected] * series
 

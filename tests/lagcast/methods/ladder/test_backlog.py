@@ -18,6 +18,7 @@ from tests.lagcast.methods.ladder.triangles import both_steps, developing, exact
 pytestmark = pytest.mark.usefixtures("loops")
 
 PERIODS = 10
+LARGE = 10_000  # a first report beside which no other date's backlog is capped
 
 
 class Reports:
@@ -96,6 +97,7 @@ def test_what_arrives_beyond_the_due_clears_the_backlog_and_the_rest_decays(step
 @both_steps
 def test_what_is_due_and_the_decay_span_a_skipped_vintage(step):
     stalled, regular = Reports(step, added=(0, -400)), Reports(step)
+    stalled.values[9, 0] = LARGE
     assert stalled.tracked((7, 9))[0][2] == exactly(1000 - 400)
     regular.backlog[7, 0] = 100
     assert regular.tracked((7, 9))[0] == exactly([0, 0, 100 * 0.9**2])
@@ -105,19 +107,30 @@ def test_what_is_due_and_the_decay_span_a_skipped_vintage(step):
 def test_what_is_due_follows_the_hazards_of_a_week_before(step):
     reports = Reports(step, added=(0, 0))
     reports.hazard[9 - 7 // step, [0, step, 2 * step]] = 0.9, 0.75, 0.5
+    reports.values[9, 0] = LARGE
     assert reports.tracked()[0] == exactly([0, 400 * 3, 800])
 
 
 def test_in_the_first_week_what_is_due_follows_the_first_hazards():
     reports = Reports()
     reports.values[0, 1], reports.hazard[0, 1] = 400, 0.75
+    reports.values[1, 0] = LARGE
     assert reports.tracked((0, 1))[0] == exactly([0, 400 * 3])
 
 
 def test_a_day_is_expected_to_multiply_a_count_by_20_at_most_and_a_fall_is_not_backlog():
     reports = Reports(added=(0, 0))
     reports.hazard[:, 1:] = 0.999, -0.25
+    reports.values[9, 0] = LARGE
     assert reports.tracked()[0] == exactly([0, 400 * 19, 0])
+
+
+@both_steps
+@pytest.mark.parametrize(("newest", "largest"), [(400, 800), (nan, 800), (900, 900)])
+def test_no_date_lacks_more_than_the_vintage_s_largest_date_has(step, newest, largest):
+    reports = Reports(step, added=(0, 0))
+    reports.hazard[:, step], reports.values[9, 0] = 0.75, newest  # So 1,200 is due to date 8.
+    assert reports.tracked()[0] == exactly([0, largest, 200])
 
 
 @both_steps

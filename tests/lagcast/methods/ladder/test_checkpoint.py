@@ -24,7 +24,9 @@ def restored(fit, triangle):
 def test_each_step_resumes_early_enough_for_the_next():
     # The cut-off is day 99. Days 64 and 65 have no vintage, so the last one by 94 - 28 - 1 is that of day 63.
     triangle = ones(100, vintages=[day for day in range(100) if day not in (64, 65)])
-    days = Starts(dates=63 - 7 - 20 - 1, recorded=63 - 10 - 3, hazards=56, estimates=63, covariates=94, nowcasts=99)
+    days = Starts(
+        dates=63 - 7 - 20 - 1 - 14, recorded=63 - 10 - 3, hazards=56, estimates=63, covariates=94, nowcasts=99
+    )
     checkpoint = Checkpoint.for_fit(triangle, window=3, days_back=5)
     assert checkpoint.days == tuple(MONDAY + day for day in days)
     assert (checkpoint.starts, checkpoint.skips, checkpoint.cut) == (days, Starts(), 0)
@@ -33,17 +35,17 @@ def test_each_step_resumes_early_enough_for_the_next():
 def test_weekly_starts_are_the_periods_of_those_days():
     # The cut-off is day 139, and the estimates start 28 + 7 days earlier.
     days = Starts(
-        dates=104 - 7 - 20 - 7, recorded=104 - 16 - 14, hazards=97, estimates=104, covariates=139, nowcasts=139
+        dates=104 - 7 - 20 - 7 - 14, recorded=104 - 16 - 14, hazards=97, estimates=104, covariates=139, nowcasts=139
     )
     checkpoint = Checkpoint.for_fit(ones(20, step=7), window=2)
     assert checkpoint.days == tuple(MONDAY + day for day in days)
-    assert checkpoint.starts == (10, 10, 13, 14, 19, 19)
+    assert checkpoint.starts == (8, 10, 13, 14, 19, 19)
 
 
 def test_a_short_history_or_one_by_month_saves_nothing():
-    # The oldest date needed is 29 + 28 days before the cut-off, and one must come before it.
+    # The oldest date needed is 29 + 28 + 14 days before the cut-off, and one must come before it.
     by_month = replace(ones(100), clock=Clock(Settings(cadence="month")))
-    saved = [Checkpoint.for_fit(triangle, 1).arrays for triangle in (ones(59), ones(58), by_month)]
+    saved = [Checkpoint.for_fit(triangle, 1).arrays for triangle in (ones(73), ones(72), by_month)]
     assert [list(arrays) for arrays in saved] == [["checkpoint.days"], [], []]
 
 
@@ -56,8 +58,8 @@ def test_a_nowcast_leaves_out_the_dates_before_the_first_that_it_needs(step):
 
 
 def test_a_nowcast_resumes_only_the_same_series_from_the_cut_off_on_and_with_the_dates_that_it_needs():
-    fit = Checkpoint.for_fit(ones(100), 1)  # from date 99 - 57
-    usable, unusable = [ones(100), ones(101).since(42)], [ones(99), ones(101).since(43), ones(100, series=2)]
+    fit = Checkpoint.for_fit(ones(100), 1)  # from date 99 - 71
+    usable, unusable = [ones(100), ones(101).since(28)], [ones(99), ones(101).since(29), ones(100, series=2)]
     assert [restored(fit, triangle).is_restored for triangle in usable + unusable] == [True, True, False, False, False]
     assert restored(Checkpoint(), ones(100)) == Checkpoint()
 

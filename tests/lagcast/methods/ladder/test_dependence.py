@@ -14,8 +14,9 @@ RATES = np.array([0, 0.5, 0.8, 0.95, 1])
 COMMON_DECAY, OWN_DECAY = np.array([0.2, 0.2, 0.3, 0.2, 0.1]), np.array([0.5, 0.2, 0.1, 0.1, 0.1])  # the defaults
 
 
-def standardised(error, step=1):
-    record = record_of(error, step)
+def standardised(residuals, step=1):
+    """Of errors that come to these residuals."""
+    record = record_of(np.arcsinh(residuals), step)
     return dependence.standardised_errors(record, Calibration.default(record, LEVELS))
 
 
@@ -136,9 +137,10 @@ def test_with_no_errors_the_dependence_is_the_default():
 
 
 def test_the_common_share_is_the_correlation_between_series_weighted_by_lag_and_shrunk():
-    # The series agree at lag 0 and are opposed at lag 1. The mean square is 0.4 and the weights are 0.8 and 0.4.
+    # The series agree at lag 0 and are opposed at lag 1. The weights are 0.8 and 0.4.
     error = np.tile([[[0.8, 0.4, 0]], [[0.8, -0.4, 0]]], (1, 36, 1))
-    correlation = (0.8**4 - 0.4**4) / (0.8**4 + 0.4**4)
+    agreed, opposed = np.sinh([0.8, 0.4]) ** 2 * [0.8**2, 0.4**2]
+    correlation = (agreed - opposed) / (agreed + opposed)
     share = 36 / 48 * correlation + 12 / 48 * 0.3
     rows = fitted(error)
     assert rows[:, 0] == exactly([round(share, 3)] * 2)

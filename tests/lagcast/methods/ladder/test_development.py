@@ -18,9 +18,7 @@ def shares_of(by_lag, deviation=0.0, step=1, window=1, weekdays=(1,) * 7):
     expected = np.tile(np.array(weekdays, dtype=bool), (len(by_lag) * step, 1))
     target, observed = len(by_lag) - 1 - (window - 1) * step, np.ones(hazard.shape, bool)
     deviation = np.full(hazard.shape, deviation)
-    return development.reported_shares(hazard, deviation, observed, expected, step, target, window, observed[0], 0)[
-        0, 0
-    ]
+    return development.reported_shares(hazard, deviation, observed, expected, step, target, window, None, 0)[0, 0]
 
 
 @pytest.mark.parametrize(
@@ -69,7 +67,7 @@ def test_each_day_ahead_takes_the_hazard_of_the_last_such_weekday(step, target, 
     has_vintage, expected = random.random((2, days + shape[2])) < 0.8, random.random((days, 7)) < 0.7
     expected[:, 0] = has_vintage[:, 0] = True
     observed = np.ascontiguousarray(has_vintage[:, report_days(*shape[1:], step)])
-    seen = (random.random(shape[1:]) < 0.6) | is_all_seen
+    seen = np.ones(shape[1:]) if is_all_seen else (random.exponential(size=shape[1:]) ** 3).cumsum(axis=0)
 
     def last_period_like(day, today, cycle):
         return max(max(earlier for earlier in range(today - 6, today + 1) if (day - earlier) % cycle == 0) // step, 0)
@@ -81,12 +79,36 @@ def test_each_day_ahead_takes_the_hazard_of_the_last_such_weekday(step, target, 
             horizon = max((n for n in range(target + back * step - k + 1) if expected[today, n % 7]), default=0)
             for n in range(1, horizon + 1):
                 weekday, newest = last_period_like(today + n, today, 7), last_period_like(today + n, today, step)
-                h = hazard[s, weekday if seen[weekday, k + n] else newest, k + n]
+                since = seen[newest, k + n] - seen[weekday, k + n]
+                h = hazard[s, newest if since > seen[weekday, k + n] else weekday, k + n]
                 defined[s, t, k, back] *= 1 - h - h * (1 - h) * deviation[s, newest, k + n] * 0.97 ** (n / step)
 
     seen = None if is_all_seen else seen
     shares = development.reported_shares(hazard, deviation, observed, expected, step, target, window, seen, first_day)
     np.testing.assert_allclose(shares, defined, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("then", "now", "share"), [(0, 1, 0.5), (10, 21, 0.5), (10, 19, 0.9)])
+def test_the_newest_hazard_is_taken_where_most_of_what_was_seen_came_after_the_last_such_weekday(then, now, share):
+    # Day 7 looks ahead to day 8, whose weekday was last seen on day 1.
+    hazard, seen = np.zeros((1, 8, 2)), np.zeros((8, 2))
+    hazard[0, [1, 7], 1], seen[1:7, 1], seen[7, 1] = (0.1, 0.5), then, now
+    observed, expected = np.ones(hazard.shape, bool), np.ones((8, 7), bool)
+    assert development.reported_shares(hazard, 0 * hazard, observed, expected, 1, 1, 1, seen, 0)[0, 7, 0] == exactly(
+        [share]
+    )
+
+
+@pytest.mark.parametrize(("count", "left"), [(0.0, 0), (4.0, -2), (9.0, 0), (100.0, 70)])
+def test_chance_explains_three_standard_deviations_of_a_count(count, left):
+    assert development.beyond_chance(count) == exactly(left)
+
+
+@pytest.mark.parametrize(
+    ("count", "prior", "variance"), [(100, 10, 25), (100, 28, 0.25), (100, 35, 0), (100, 99, 0), (9, 0.1, 0)]
+)
+def test_a_jump_is_what_a_count_has_beyond_chance_and_twice_the_prior(count, prior, variance):
+    assert development.jump_variance(float(count), float(prior)) == exactly(variance)
 
 
 def filtered(counts, shares, pattern=1.0, state_variance=0.01, share_variance=0.0):
@@ -133,6 +155,14 @@ def test_a_report_moves_the_level_by_the_kalman_gain():
     assert estimates[3] == exactly(level * exp(0.9**2 * TREND + 0.15 * log(level / prior)))
 
 
+@pytest.mark.parametrize(("count", "share"), [(400, 0.5), (800, 2)])
+def test_a_jump_sets_the_level_s_variance_by_the_count_that_is_expected_to_stay(count, share):
+    prior = LEVEL * exp(TREND)
+    variance = ((400 - 3 * 20) / prior - 2) ** 2
+    level = prior + variance / (variance + 1 / (share * prior + 0.001)) * (count / share - prior)
+    assert filtered([99.5, count, nan], [1, share, 1])[2] == exactly(level * exp(0.9 * TREND + 0.15))
+
+
 def test_a_count_that_is_expected_to_fall_is_scaled_down_and_has_no_timing_noise():
     gain = 1000.01 / (1000.01 + 1 / 100.001)
     level = 80 + gain * (79.6 - 80)
@@ -140,7 +170,7 @@ def test_a_count_that_is_expected_to_fall_is_scaled_down_and_has_no_timing_noise
 
 
 def test_a_count_that_is_expected_to_rise_is_never_estimated_below_its_report():
-    assert filtered([99.5, 500], [1, 0.9], share_variance=5.0)[1] == 500
+    assert filtered([99.5, 200], [1, 0.9], share_variance=5.0)[1] == 200
 
 
 @pytest.mark.parametrize(("count", "trend"), [(10_000, 0.15), (10, -0.15)])

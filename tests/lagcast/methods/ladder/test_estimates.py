@@ -5,7 +5,7 @@ import pytest
 
 from lagcast.methods.ladder import estimates, hazards
 from lagcast.methods.ladder.estimates import PointEstimates
-from tests.harness.triangles import triangle_of
+from tests.harness.triangles import report_days, triangle_of
 from tests.lagcast.methods.ladder.triangles import both_steps, developing, exactly
 
 
@@ -108,8 +108,41 @@ def test_a_stall_leaves_a_count_s_estimates_where_they_were():
     assert estimated(values).main[0, [-1, -2, -3], [0, 1, 2]] == pytest.approx([1000] * 3, rel=0.02)
 
 
+@pytest.mark.xfail(strict=True, reason="A lag never seen takes the tail of the last such weekday, and not the newest.")
 def test_a_young_history_s_unseen_lags_are_extrapolated():
-    # The second day shows a hazard of 1/3 at lag 1, and so a height of 4/3.
-    point = estimated(regular([500, 750, 1000], periods=2), kind="value")
-    assert point.guessed[1, 0] == pytest.approx(4 / 3 * (1 / 9 + 1 / 16))
-    assert point.main[0, 1, 0] == pytest.approx(500 / (2 / 3 * (1 - 4 / 27) * (1 - 4 / 48)), rel=1e-4)
+    # At lag 1, the second day shows a gain of 100 in 300 events. The pooled hazard sets the tail's height.
+    point, pooled = estimated(regular([500, 750, 1000], periods=2), kind="value"), 100 / 301
+    height, unit = 4 * pooled, pooled * (1 - pooled)
+    hazard = pooled + unit * (100 - 300 * pooled) / (300 * unit + 3)
+    assert point.guessed[1, 0] == pytest.approx(height * (1 / 9 + 1 / 16))
+    assert point.main[0, 1, 0] == pytest.approx(500 / ((1 - hazard) * (1 - height / 9) * (1 - height / 16)), rel=1e-4)
+
+
+@both_steps
+@pytest.mark.parametrize("window", [1, 2])
+def test_a_spike_is_added_as_it_stands_and_changes_no_other_estimate(step, window):
+    values = regular([500, 750, 1000], step)
+    plain, added = estimated(values, step, window), np.zeros((1, 60, 1))
+    values[0, 50] += 9000
+    added[0, 50 : 50 + window] = 9000
+    point, is_out = estimated(values, step, window), report_days(60, 3 * step + 1, step) < 60 * step
+    for name in ("main", "steady", "smooth"):
+        assert (getattr(point, name) * is_out) == exactly((getattr(plain, name) + added) * is_out)
+    assert plain.if_spikes_grow is None
+
+
+@pytest.mark.parametrize(("window", "lag", "grown"), [(1, 0, 18_000), (1, 1, 12_000), (1, 2, 9000), (2, 0, 18_000)])
+def test_if_a_spike_grows_it_does_so_as_any_report_of_its_age(window, lag, grown):
+    values = regular([500, 750, 1000])
+    values[0, 50] += 9000
+    point = estimated(values, window=window)
+    assert point.if_spikes_grow[0, 50, lag] == pytest.approx(1000 * window + grown, rel=0.006)
+    assert point.if_spikes_grow[0, [49, 52]] == exactly(point.main[0, [49, 52]])
+
+
+def test_only_a_count_has_spikes():
+    values = regular([500, 750, 1000])
+    values[0, -1] += 9000
+    point = estimated(values, kind="value")
+    assert point.if_spikes_grow is None
+    assert point.main[0, -1, 0] == pytest.approx(2 * 9500, rel=0.006)

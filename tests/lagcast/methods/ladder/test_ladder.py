@@ -62,10 +62,10 @@ def test_quantiles_are_of_each_open_date_s_newest_report_and_whole_for_counts(
     record = record_of(np.zeros((1, 4, lags)), step, {"x": 0.5}, estimate, scale=0.1, kind=kind)
     monkeypatch.setattr(TrackRecord, "of", lambda *_: record)
     triangle = triangle_of(np.full((1, 4, lags), 200), step, target_lag=2 * step, kind=kind)
-    arrays = {"slopes": np.ones((7, 1)), "shapes": np.tile(LEVELS, (7, 2, 1))} if is_fitted else {}
+    arrays = {"slopes": np.ones((7, 1)), "shapes": np.tile(LEVELS, (7, 1))} if is_fitted else {}
 
     newest = np.array([1.2 + 0.01 * (2 * step - 1), 1.3 + 0.01 * (step - 1)])[:, None]
-    logs = newest + (0.5 + 0.1 * LEVELS if is_fitted else 0.1 * 1.3 * stats.t(4).ppf(LEVELS))
+    logs = newest + (0.5 + np.arcsinh(0.1 * LEVELS) if is_fitted else np.arcsinh(0.1 * 1.3 * stats.t(4).ppf(LEVELS)))
     expected = offset * np.expm1(logs)
     quantiles = ladder.predict(Model(triangle.series, arrays), triangle, 1).quantiles
     assert quantiles[0] == exactly(expected.round() if kind == "count" else expected)

@@ -13,7 +13,13 @@ pytestmark = pytest.mark.usefixtures("loops")
 
 def test_a_count_has_poisson_noise_in_what_is_to_come_and_some_for_corrections():
     counts = noise.of_count(np.array([99.0, 24]), np.array([35.0, 28]), np.array([1, -0.2]), np.array([0.5, 0]))
-    assert np.array(counts) == exactly([[sqrt(64 + 0.03 * 0.5 * 10) / 100, 2 / 25], tanh([1, 0.2]), [64, 4]])
+    size = sqrt((64 + 0.03 * 0.5 * 10) / 100**2 + 0.5 * 0.01**2)
+    assert np.array(counts) == exactly([[size, 2 / 25], tanh([1, 0.2]), [64, 4]])
+
+
+def test_a_large_count_with_nothing_due_may_still_change_by_a_hundredth_while_there_is_time():
+    count = np.full(3, 1e12)
+    assert noise.of_count(count, count, np.zeros(3), np.array([1, 0.25, 0])).size == exactly([0.01, 0.005, 0])
 
 
 @pytest.mark.parametrize(("reported", "pending"), [(24.75, 0.75), (148.5, 0.5)])

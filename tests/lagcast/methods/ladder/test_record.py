@@ -22,11 +22,14 @@ def recorded(monkeypatch):
         make.volatility_of = known
         return 2
 
-    def make(values, main, window=1, offset=1.0, step=1, guessed=0.0, denominator=None, target_lag=10, **options):
+    def make(
+        values, main, window=1, offset=1.0, step=1, guessed=0.0, denominator=None, grown=None, target_lag=10, **options
+    ):
         triangle = triangle_of(values, step, target_lag=target_lag, **options)
         shape = (1, 40, target_lag + 1 - triangle.settings.min_lag)
         main, denominator = np.full(shape, main, dtype=float), denominator and np.full(shape, denominator)
-        point = PointEstimates(main, 2 * main + 1, 3 * main + 2, np.full(shape[1:], guessed), denominator)
+        grown = grown and np.full(shape, grown, dtype=float)
+        point = PointEstimates(main, 2 * main + 1, 3 * main + 2, np.full(shape[1:], guessed), denominator, grown)
         monkeypatch.setattr(PointEstimates, "of", lambda *_: point)
         return TrackRecord.of(triangle, window, np.array([offset]))
 
@@ -51,7 +54,7 @@ def test_a_window_s_error_is_that_of_its_sum_from_the_first_whole_window_on(reco
 @pytest.mark.parametrize(("lag", "time_left"), [(0, 1), (4, 0.6), (10, 0.01)])
 def test_a_count_s_scale_is_its_expected_error_times_the_volatility(recorded, lag, time_left):
     # 50 are to come, and the growth is log(2), whose tanh is 0.6.
-    expected = sqrt((50 + 0.03 * time_left * 10) / 100**2 + (0.12 * 0.6) ** 2) + 1e-4
+    expected = sqrt((50 + 0.03 * time_left * 10) / 100**2 + time_left * 0.01**2 + (0.12 * 0.6) ** 2) + 1e-4
     assert recorded(reports(49), main=99).scale[0, 25, lag] == exactly(2 * expected)
 
 
@@ -71,14 +74,19 @@ def test_extrapolated_lags_and_a_cold_start_add_to_the_scale_in_quadrature(
     assert track.guessed[date, 0] == exactly(sqrt(tail_error**2 + cold_start**2))
 
 
-def test_the_unreported_share_of_a_window_adds_to_a_count_s_scale(recorded):
-    missing, zero = recorded(reports(nan, 49), main=99, window=2), recorded(reports(0, 49), main=99, window=2)
-    assert missing.scale[0, 25, 0] ** 2 - zero.scale[0, 25, 0] ** 2 == exactly((0.15 / 2 * 0.6) ** 2)
+@pytest.mark.parametrize(("report", "lag", "share"), [(99, 0, 0.2), (99, 5, 0.1), (89, 0, 0.2), (49, 5, 0.6)])
+def test_a_cold_start_expects_a_fifth_to_come_over_the_time_left_though_it_has_seen_no_growth(
+    recorded, report, lag, share
+):
+    scale = recorded(reports(report), main=99).scale[0, :, lag]
+    # On day 7, the cold start's error is 1/3 of what is to come.
+    assert scale[7 - lag] ** 2 - scale[25] ** 2 == exactly((share / 3) ** 2)
 
 
-@pytest.mark.parametrize(("main", "is_sparse"), [(49.25, True), (49.5, False)])
-def test_a_cell_is_sparse_if_under_half_an_event_is_to_come(recorded, main, is_sparse):
-    assert recorded(reports(49), main).is_sparse[0, 25, 0] == is_sparse
+def test_half_of_what_a_spike_might_grow_by_adds_to_the_scale_and_nothing_to_the_estimate(recorded):
+    plain, spiked = recorded(reports(49), main=99), recorded(reports(49), main=99, grown=399)
+    assert spiked.scale**2 - plain.scale**2 == exactly(np.full((1, 40, 11), (log(400 / 100) / 2) ** 2))
+    assert spiked.estimate == exactly(plain.estimate)
 
 
 def test_the_volatility_is_learned_from_the_fourth_vintage_on(recorded):

@@ -7,6 +7,7 @@ import pytest
 
 from lagcast.core.offsets import offsets
 from lagcast.evaluation.simulator import Scenario, simulate
+from lagcast.methods.ladder import hazards, spikes
 from lagcast.methods.ladder.checkpoint import Checkpoint
 from lagcast.methods.ladder.record import TrackRecord
 from lagcast.pipeline import engine
@@ -16,6 +17,7 @@ from lagcast.pipeline.task import Task
 STALLING = Scenario(
     days=170, max_lag=30, skipped=0.1, backlogs=tuple(range(day, day + 3) for day in range(20, 170, 11))
 )
+UNSEEN_SPIKE = pytest.mark.xfail(strict=True, reason="A spike in the first two weeks kept stays in the dates' sizes.")
 
 
 def fitted(scenario, method, window=1):
@@ -39,6 +41,34 @@ def fitted(scenario, method, window=1):
 def test_the_record_is_that_of_the_whole_history(scenario, window):
     history, task = simulate(scenario).history(), Task(scenario.settings(target_lag=21), "ladder", window)
     then, now = (task.triangle(history, int(history.vintages[back])) for back in (-9, -1))
+    assert_resumes(then, now, window)
+
+
+@pytest.mark.parametrize(
+    ("window", "spike", "catch_up"),
+    [(1, -3, -5), pytest.param(1, 13, 50, marks=UNSEEN_SPIKE), (7, 14, 0), (1, 45, 0), (7, 110, 50)],
+)
+def test_so_it_is_with_a_spike_and_a_catch_up_vintage(window, spike, catch_up):
+    """In days: the spike after the first date that is kept, and the vintage after the day when the hazards resume."""
+    history, task = (
+        simulate(replace(STALLING, days=220)).history(),
+        Task(STALLING.settings(target_lag=21), "ladder", window),
+    )
+    then, now = (task.triangle(history, int(history.vintages[back])) for back in (-9, -1))
+    days = Checkpoint.for_fit(then, window, days_back=40).days
+
+    def disturbed(triangle):
+        parts = np.where(triangle.reports < days.hazards + catch_up, triangle.parts // 3, triangle.parts)
+        parts[0, 0, triangle.references == days.dates + spike, 2:] += 20_000
+        return replace(triangle, parts=parts)
+
+    then, now = disturbed(then), disturbed(now)
+    assert spikes.excess(now.values, now.observed, 1).max() > 15_000
+    assert hazards.vintage_weights(now.values, now.observed, False, 1, 0)[30:].min() < 0.1
+    assert_resumes(then, now, window, share_kept=1)
+
+
+def assert_resumes(then, now, window, share_kept=0.5):
     offset = offsets(now)
     saved = Checkpoint.for_fit(then, window, days_back=40)
     TrackRecord.of(then, window, offset, saved)
@@ -46,7 +76,7 @@ def test_the_record_is_that_of_the_whole_history(scenario, window):
     resumed, whole = TrackRecord.of(now, window, offset, checkpoint), TrackRecord.of(now, window, offset)
 
     dates = len(resumed.triangle.references)
-    assert dates < len(now.references) / 2
+    assert dates < len(now.references) * share_kept
     read = np.isfinite(whole.triangle.values[:, -dates:, : whole.scale.shape[2]])
     read &= resumed.triangle.reports[:, : whole.scale.shape[2]] >= then.as_of - 40
     for ours, theirs in zip(

@@ -74,9 +74,15 @@ def test_a_series_weekday_effect_is_shrunk_toward_its_block_s():
     pattern = effects(sizes)
     assert pattern[:, :20] == exactly(np.ones((2, 20)))
     for date, weeks in ((20, 1), (27, 1 + 0.5 ** (7 / 42))):
-        block = (210 * weeks + 1) / (150 * weeks + 1)
+        block = (210 * weeks + 50) / (150 * weeks + 50)
         shrunk = (np.array([140, 70]) * weeks + 50 * block) / (np.array([80, 70]) * weeks + 50)
         assert pattern[:, date] == exactly(shrunk)
+
+
+def test_a_few_cases_move_a_block_s_pattern_little():
+    # All of a week's 7 cases are on one day. Alone, they would give it an effect of 7.
+    block = (7 + 50) / (1 + 50)
+    assert effects([np.resize([0] * 6 + [7], 21)])[0, 20] == exactly((7 + 50 * block) / (1 + 50))
 
 
 def test_the_effects_recover_a_planted_pattern_but_are_never_zero():

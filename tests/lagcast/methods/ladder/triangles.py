@@ -21,10 +21,10 @@ def developing(curve, periods, lags, step=1):
     return np.tile(by_lag, (1, periods, 1))
 
 
-def record_of(error, step=1, covariates=None, estimate=0.0, scale=1.0, is_sparse=False, **options):
+def record_of(error, step=1, covariates=None, estimate=0.0, scale=1.0, **options):
     """A track record with these (S, T, K) errors, whose last lag is the target lag."""
     shape, min_lag = error.shape, Settings(cadence=CADENCES[step]).min_lag
     triangle = triangle_of(np.ones(shape), step, target_lag=shape[2] - 1 + min_lag, **options)
     covariates = {name: np.full(shape, column) for name, column in (covariates or {"x": 0.0}).items()}
-    estimate, scale, is_sparse = np.full(shape, estimate), np.full(shape, scale), np.full(shape, is_sparse)
-    return TrackRecord(triangle, estimate, covariates, scale, is_sparse, error, np.zeros(shape[1:]))
+    estimate, scale = np.full(shape, estimate), np.full(shape, scale)
+    return TrackRecord(triangle, estimate, covariates, scale, error, np.zeros(shape[1:]))
