@@ -9,9 +9,6 @@ from lagcast.core.calendar import holidays, to_day
 from lagcast.core.errors import InvalidInput
 from lagcast.core.signal import Settings
 from lagcast.evaluation.simulator import Scenario, simulate
-from lagcast.methods.auto import weighting
-from lagcast.pipeline import engine
-from lagcast.pipeline.task import Task
 from tests.harness.data import level, nowcast, scored
 
 BASE = Scenario(series=4, days=220, max_lag=40, size=600, skipped=0)
@@ -107,32 +104,14 @@ def test_a_new_series_borrows_from_the_others_at_once():
     assert np.abs(level(new, 0.5) - final).sum() < 0.4 * np.abs(new.reported - final).sum()
 
 
-def test_the_regression_gets_weight_where_it_has_beaten_the_ladder():
-    """Growth that depends on the week of the month is something that only the regression can see."""
-    push = simulate(replace(BASE, series=2, days=260, drift=0, size=3000))
-    plain = push.history()
-    is_early = push.rows.report.astype("datetime64[D]") - push.rows.report.astype("datetime64[D]").astype(
-        "datetime64[M]"
-    )
-    push.rows.values[(is_early.astype(int) < 7) & (push.rows.report - push.rows.reference < 14)] *= 0.5
-    task = Task(BASE.settings(target_lag=14), "auto", 1)
-    usual, odd = (engine.fit(task, one, START + 252).summary["weights"] for one in (plain, push.history()))
-    assert (usual["quantile"] < 0.3, odd["quantile"] > 0.9) == (True, True)
-
-
-def test_the_forest_s_members_lose_weight_when_what_it_learned_no_longer_holds(monkeypatch):
+def test_the_forest_s_members_lose_weight_when_what_it_learned_no_longer_holds():
     """Reporting has become three times as fast. The ladder learns that from each vintage, and the forest cannot."""
-    chosen, choose = [], weighting.choose
 
-    def noted(triangle, ensemble, members):
-        weights, factor = choose(triangle, ensemble, members)
-        chosen.append(dict(zip(members, weights.mean(axis=(0, 1)), strict=True)))
-        return weights, factor
-
-    monkeypatch.setattr(weighting, "choose", noted)
-    for speed in (1, 3):
+    def weights(speed):
         history = simulate(replace(BASE, drift=0, speed_changes={170: speed})).history()
-        nowcast(history, BASE.settings(target_lag=28), "auto", START + 185)
-    steady, changed = (weights["quantile_forest"] + weights["ladder_by_forest"] for weights in chosen)
-    assert changed < steady / 2
-    assert chosen[1]["quantile_forest"] < 0.01
+        series = nowcast(history, BASE.settings(target_lag=28), "auto", START + 185)
+        return [np.mean([one.weights[name] for one in series]) for name in ("quantile_forest", "ladder_by_forest")]
+
+    steady, changed = weights(1), weights(3)
+    assert sum(changed) < sum(steady) / 2
+    assert changed[0] < 0.01

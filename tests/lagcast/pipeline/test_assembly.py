@@ -7,7 +7,7 @@ import pytest
 
 from lagcast.core.calendar import iso
 from lagcast.core.results.joint import Dependence
-from lagcast.core.results.nowcast import Verdict
+from lagcast.core.results.nowcast import Flag, Verdict
 from lagcast.core.signal import SeriesKey
 from lagcast.evaluation.simulator import Scenario, simulate
 from lagcast.methods.base import Model, Prediction
@@ -45,6 +45,58 @@ def test_each_series_gets_its_rows_and_says_when_its_model_was_fitted(kind, rows
     assert first.references.tolist() == [TODAY - 1, TODAY][:rows]
     np.testing.assert_array_equal(first.reported, [2 + 4, np.nan][:rows])  # A sum that lacks its newest date is none.
     assert first.quantiles[:, 0].tolist() == [7, 8][:rows]
+
+
+def assembled(triangle, quantiles, flags=None, **fields):
+    context, none = replace(context_of(triangle, quantiles), **fields), [None] * len(quantiles)
+    context = replace(context, anomalies=replace(context.anomalies, flags=flags or context.anomalies.flags))
+    return assembly.by_series(
+        Continued(quantiles, none, none), context, Task(triangle.settings, "auto", 1), Model(), TODAY
+    )
+
+
+@pytest.mark.parametrize(("kind", "bound"), [("count", 12 * (10 + 1)), ("value", 12 * 10), ("value", -12 * 10)])
+def test_a_series_that_reaches_the_last_bound_is_logged_and_has_failed_but_keeps_its_numbers(caplog, kind, bound):
+    quantiles = certain([[10, 10]] * 3)
+    quantiles[:, 1, -1 if bound > 0 else 0] = bound - np.sign(bound), bound, bound
+    verdicts = [Verdict("auto"), Verdict("auto", "cold_start", "cold"), Verdict("uncorrected", "failed", "in the fit")]
+    triangle = never_revised(np.full((3, 5), 10 * np.sign(bound)), kind=kind, target_lag=2)
+    within, reached, unserved = assembled(triangle, quantiles, verdicts=verdicts)
+    assert (within.verdict, reached.verdict[:2], unserved.verdict) == (verdicts[0], ("auto", "failed"), verdicts[2])
+    assert reached.quantiles.tolist() == quantiles[1].tolist()
+    cause = "The auto method gave values of over 12 times this series' largest."
+    assert reached.verdict.reason.startswith(cause)
+    assert caplog.messages == [f"1 / all, as of {iso(TODAY)}: {cause}"]
+
+
+def test_a_fraction_of_1_a_series_of_zeros_and_a_date_that_is_not_out_yet_have_reached_no_bound(caplog):
+    fraction = by_hand(np.full((1, 5, 9), 10), np.full((1, 5, 9), 10), kind="fraction", target_lag=2)
+    zeros = never_revised(np.zeros((1, 5)), kind="value", target_lag=2)
+    first_out_at_lag_1 = by_hand(np.where(np.arange(9) < 1, np.nan, np.full((1, 30, 9), 10)), target_lag=2)
+    for triangle, values in (fraction, [1, 1]), (zeros, [0, 0]), (first_out_at_lag_1, [10, 132]):
+        [served] = assembled(triangle, certain([values]))
+        assert (served.verdict, served.quantiles[:, 0].tolist()) == (Verdict("auto"), values)
+    assert not caplog.messages
+
+
+@pytest.mark.parametrize("code", ["partial", "spike"])
+def test_a_report_that_is_far_from_the_curve_is_flagged_unless_an_outage_or_the_cadence_explains_it(code):
+    others = [(), *((Flag(other, ""),) for other in ("dump", "break", "delay_shift", "silent", "stall", "cadence")), ()]
+    verdicts, own = [Verdict("auto")] * 7 + [Verdict("uncorrected")], dict.fromkeys(range(8), Flag(code, ""))
+    triangle = never_revised(np.ones((8, 5)), target_lag=1)
+    served = assembled(triangle, certain([[1]] * 8), others, verdicts=verdicts, method_flags=own)
+    assert [[flag.code for flag in one.flags] for one in served] == [
+        [code],
+        *([other, code] for other in ("dump", "break", "delay_shift")),
+        *([other] for other in ("silent", "stall", "cadence")),
+        [],  # The method did not serve this one.
+    ]
+
+
+def test_each_series_gets_its_own_weights():
+    triangle, weights = never_revised(np.ones((2, 5)), target_lag=1), {"ladder": np.array([[0.1, 0.2], [0.3, 0.4]])}
+    served = assembled(triangle, certain([[1]] * 2), weights=weights)
+    assert [one.weights for one in served] == [{"ladder": (0.1, 0.2)}, {"ladder": (0.3, 0.4)}]
 
 
 def test_a_month_is_settled_on_the_day_that_it_reaches_its_target_lag():

@@ -1,5 +1,6 @@
 """Each member of the ensemble, and the features that the forest compares reports by."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,25 +18,10 @@ from lagcast.methods.base import Model
 from lagcast.methods.ladder.checkpoint import Checkpoint
 from lagcast.methods.ladder.record import TrackRecord
 from lagcast.pipeline.task import Task
-from tests.harness.triangles import by_hand
+from tests.harness.triangles import close
+from tests.lagcast.methods.auto.handmade import features_of
 
 NORMAL, EVERY_LEVEL = normal_scores(LEVELS), np.arange(len(LEVELS))
-
-
-def features_of(logs, estimate=None, **settings):
-    """For values with those (S, T, K) logs, and a ladder whose estimate is 0.5 above the report unless it is given."""
-    triangle = by_hand(np.expm1(logs), **settings)
-    young = logs[..., : triangle.settings.target_lag - triangle.settings.min_lag + 1]
-    estimate, constant = young + 0.5 if estimate is None else estimate + 0 * young, np.ones(young.shape)
-    record = SimpleNamespace(
-        triangle=triangle,
-        estimate=estimate,
-        error=np.log1p(triangle.targets)[..., None] - estimate,
-        covariates={"steady": 0.06 * constant, "smooth": 0.07 * constant},
-        scale=0.2 * constant,
-        guessed=0.3 * constant[0],
-    )
-    return Features(record, np.ones(len(logs)), Checkpoint())
 
 
 @pytest.mark.parametrize(("mean", "variation"), [(0.02, 0.4), (0.5, 0.4), (4, 0.4), (40, 0.2), (300, 0.4), (30, 0.7)])
@@ -101,6 +87,14 @@ def test_one_large_revision_counts_as_a_change_of_1_and_then_halves_in_four_days
     (size, count), _ = features_of(logs, target_lag=10).activity
     assert size[0, [22, 23, 27]] == pytest.approx([0, 1 / 4, 1 / 8])
     assert count[0] == pytest.approx(size[0])
+
+
+def test_the_curve_is_read_in_a_report_s_own_vintage_with_estimates_only_for_the_dates_that_were_open():
+    logs = 2 + 0.1 * np.arange(20)[:, None] + 0.001 * np.arange(10) + np.zeros((1, 1, 1))
+    logs[0, 1] = np.nan
+    [[curve]], [[scale]] = features_of(logs, kind="value", target_lag=3).curve(np.array([4]), np.array([1]), 6)
+    assert curve == close([2.401 + 0.5, 2.302 + 0.5, 2.203, np.nan, 2.005, np.nan])
+    assert scale.tolist() == [0.2, 0.2, 0, 0, 0, 0]
 
 
 def test_features_that_resume_from_a_checkpoint_are_those_of_the_whole_history():
@@ -182,7 +176,8 @@ def ensemble(kind="count", centre=149, forest=None, high=1e9):
         centre=lambda record, t, k: np.full((1, len(t)), np.log1p(centre)),
         predict=lambda record, t, k: np.log1p(centre) + 0.1 * NORMAL + np.zeros((1, len(t), 1)),
     )
-    features = features_of(np.full((1, 9, 9), np.log(100)), kind=kind, target_lag=3)
+    features = features_of(np.full((1, 9, 9), np.log(100)), target_lag=3)
+    features.record.triangle = replace(features.record.triangle, settings=Settings(kind=kind, target_lag=3))
     return Ensemble(features, np.ones(1), calibration, forest, Bounds(np.zeros(1), np.full(1, high), np.zeros(1, bool)))
 
 
@@ -197,19 +192,22 @@ def test_each_member_is_what_the_manual_says(monkeypatch):
     monkeypatch.setattr(quantile_forest, "quantiles", of_forest)
     at = np.array([3, MEDIAN, 19])
     given, levels = members(ensemble(forest={"fitted": 1}), at), LEVELS[at]
-    assert given["report"] == pytest.approx([99] * 3)
+    assert given["report"] == pytest.approx([99, 99, 149])  # The ladder has the top 20%, so its median is at 0.9.
     assert given["ladder"] == pytest.approx(150 * np.exp(0.1 * NORMAL[at]) - 1)
     assert given["quantile_forest"] == pytest.approx(100 * np.exp(levels) - 1)  # the report, revised
-    assert given["ladder_by_forest"] == pytest.approx(150 * np.exp(0.2 * 3 * levels) - 1)  # errors in units of 0.2
+    errors = np.arcsinh(0.2 * 3 * levels)  # They are in units of 0.2, and large ones are damped.
+    assert given["ladder_by_forest"] == pytest.approx(150 * np.exp(errors) - 1)
     to_come = nbinom.ppf(levels, 1 / 0.5**2, 4 / (4 + 50))  # A variation of 0.4, and 0.3 that is guessed, make 0.5.
     assert given["negative_binomial"] == pytest.approx(99 + to_come, abs=1.01)
 
 
-def test_members_are_left_out_where_they_do_not_apply_and_stay_within_the_bounds():
+def test_members_are_left_out_where_they_do_not_apply():
     assert list(members(ensemble("value"))) == ["report", "ladder"]
     assert members(ensemble(centre=50))["negative_binomial"] == pytest.approx([99] * 23)
-    assert {name: round(levels[-1]) for name, levels in members(ensemble(high=120)).items()} == {
-        "report": 99,
-        "ladder": 120,
-        "negative_binomial": 120,
-    }
+
+
+def test_members_stay_above_zero_and_only_a_fraction_s_are_cut_off_at_the_top():
+    """So a member that goes past the last bound is seen to."""
+    assert members(ensemble(centre=0))["ladder"][: MEDIAN + 1].tolist() == [0] * 12
+    count, fraction = (members(ensemble(kind, high=120))["ladder"][-1] for kind in ("count", "fraction"))
+    assert (count, fraction) == pytest.approx((150 * np.exp(0.1 * NORMAL[-1]) - 1, 120))

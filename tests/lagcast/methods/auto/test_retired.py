@@ -1,14 +1,15 @@
-"""The quantile regression's trial, its weight, and its correction of the ladder."""
+"""Released parts that `auto` does without: the quantile regression's trial, a tail factor, and late revision."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from lagcast.compat.retired import methods, regression
 from lagcast.core.quantiles import LEVELS, MEDIAN, normal_scores
-from lagcast.compat.retired import regression
 from lagcast.methods.base import Model, Prediction
-from tests.harness.triangles import TODAY, never_revised
+from tests.harness.triangles import TODAY, by_hand, never_revised
 
 NORMAL = normal_scores(LEVELS)
 
@@ -96,3 +97,34 @@ def test_the_ladder_moves_toward_the_regression_by_its_weight_unless_their_media
     assert moved[1, :, MEDIAN] / width == pytest.approx([0.8 * 0.1 / 1.01, 0.8 * 2 / 5, 0.8 * 30 / 901, 0], rel=1e-4)
     assert not moved[[0, 2]].any()
     assert regression.blended(ladder, Model(), triangle, 1, np.ones(3)).tolist() == ladder.tolist()
+
+
+def test_the_factor_is_what_95_percent_of_the_outcomes_need_and_15_percent_more():
+    outcomes, ones = np.linspace(0, 2, 101), np.ones(101)
+    assert methods.widening(9 * ones, 10 * ones, 11.5 * ones, 10 + outcomes) == pytest.approx(1.15 * 1.9 / 1.5)
+    assert methods.widening(8.5 * ones, 10 * ones, 11 * ones, 10 - outcomes) == pytest.approx(1.15 * 1.9 / 1.5)
+    limits = [methods.widening(-width * ones, 0 * ones, width * ones, outcomes) for width in (4, 0.1, 0)]
+    assert limits == [1.15, 1.6, 1.15]
+
+
+def benchmarked(late, **changes):
+    """Weeks that are first out at lag -4 and revised by 1 on the log scale, `late` of it after half-way to lag 28."""
+    lags = np.arange(-6, 40)
+    logs = 3 + (1 - late) * (lags >= 12) + late * (lags >= 13) + np.where(lags < -4, np.nan, 0) + np.zeros((2, 30, 1))
+    return replace(by_hand(np.expm1(logs), cadence="week", target_lag=28), **changes)
+
+
+@pytest.mark.parametrize(("late", "expected"), [(0.24, False), (0.26, True)])
+def test_revision_is_late_if_over_a_quarter_comes_in_the_second_half(late, expected):
+    triangle = benchmarked(late)
+    assert methods.is_revised_late(triangle, np.log1p(triangle.values)) is expected
+    assert methods.is_revised_late(triangle, -np.log1p(triangle.values)) is expected
+    assert not methods.is_revised_late(triangle, np.zeros(triangle.values.shape))
+
+
+def test_dates_from_before_the_history_began_say_nothing_of_when_revisions_come():
+    triangle = benchmarked(0.1)
+    logs = np.log1p(triangle.values)
+    logs[:, :20] = np.log1p(benchmarked(1).values)[:, :20]
+    assert methods.is_revised_late(triangle, logs)
+    assert not methods.is_revised_late(replace(triangle, first_report=np.full(2, triangle.references[20])), logs)
