@@ -42,6 +42,7 @@ class LevelShifts:
         level = divide(np.maximum(total_before, total_after), dates, 0)
         size = divide(beyond, level * stretch)
         baseline = np.fmax(nan_quantile(size, BASELINE_QUANTILE), nan_quantile(size.reshape(1, -1), 0.5))[:, None]
+        baseline = np.maximum(baseline, running_median(filled(size)))
         is_shift = size > np.maximum(MIN_TIMES_BASELINE * baseline, MIN_PERIODS_WORTH)
         is_shift &= np.isfinite(size).sum(axis=1, keepdims=True) >= MIN_VINTAGES
         if triangle.is_slow:
@@ -100,6 +101,17 @@ class LevelShifts:
             moved = from_log(to_log(values[s][is_earlier], offset[s]) + later[is_earlier], offset[s])
             values[s][is_earlier] = moved if (values[s] < 0).any() else np.maximum(moved, 0)
         return values
+
+
+def running_median(sizes: Floats) -> Floats:
+    """(S, V) of the seven vintages nearest to each.
+
+    What most of them do is how the series is reported now, as when it wakes after a quiet year, and so is no shift.
+    """
+    count = sizes.shape[1]
+    span = min(MIN_VINTAGES + 1, count)
+    first = np.clip(np.arange(count) - span // 2, 0, count - span)
+    return np.sort(sizes[:, first[:, None] + np.arange(span)])[..., (span - 1) // 2]
 
 
 def usual_growth(values: Floats, cells: Cells, counted: Bools, offset: Floats) -> Floats:
