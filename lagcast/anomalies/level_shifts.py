@@ -42,7 +42,7 @@ class LevelShifts:
         level = divide(np.maximum(total_before, total_after), dates, 0)
         size = divide(beyond, level * stretch)
         baseline = np.fmax(nan_quantile(size, BASELINE_QUANTILE), nan_quantile(size.reshape(1, -1), 0.5))[:, None]
-        baseline = np.maximum(baseline, running_median(filled(size)))
+        baseline = np.maximum(baseline, np.abs(running_median(filled(size) * np.sign(kept_after - kept_before))))
         is_shift = size > np.maximum(MIN_TIMES_BASELINE * baseline, MIN_PERIODS_WORTH)
         is_shift &= np.isfinite(size).sum(axis=1, keepdims=True) >= MIN_VINTAGES
         if triangle.is_slow:
@@ -63,7 +63,8 @@ class LevelShifts:
         alike = (np.abs(excess - middle) < np.abs(middle) / 2).sum(axis=1)
         is_dump, change = np.zeros(is_shift.shape, bool), np.zeros(is_shift.shape)
         is_dump[s, v] = is_confirmed & are_counts & (surplus.sum(axis=1) > 0) & (alike < RESCALING_SHARE * dates[s, v])
-        change[s, v] = is_confirmed * divide(surplus.sum(axis=1), np.abs(filled(after) - surplus).sum(axis=1), 0)
+        without = np.abs(filled(after) - surplus) * np.isfinite(moved)  # A first report cannot show the shift.
+        change[s, v] = is_confirmed * divide(surplus.sum(axis=1), without.sum(axis=1), 0)
         return cls(is_shift, excess[is_confirmed], is_dump, change)
 
     def repaired(self, s: int, v: int) -> int | None:
@@ -104,9 +105,10 @@ class LevelShifts:
 
 
 def running_median(sizes: Floats) -> Floats:
-    """(S, V) of the seven vintages nearest to each.
+    """(S, V) of the signed sizes of the seven vintages nearest to each.
 
     What most of them do is how the series is reported now, as when it wakes after a quiet year, and so is no shift.
+    Slips and their repairs cancel out.
     """
     count = sizes.shape[1]
     span = min(MIN_VINTAGES + 1, count)

@@ -45,7 +45,7 @@ class Retrospective(NamedTuple):
 
     def outcomes(self, triangle: Triangle, targets: Floats, medians: Floats) -> Floats:
         """(S, cells) the (S, T) target where it is out, and else today's (S, R) median. NaN if there was no report."""
-        best = targets.copy()
+        best = np.where(triangle.is_cut_short, np.nan, targets)
         best[:, triangle.open] = medians
         was_reported = triangle.observed[:, self.t, self.k] & np.isfinite(triangle.parts[0][:, self.t, self.k])
         return np.where(was_reported, best[:, self.t], np.nan)

@@ -273,17 +273,10 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
         "Task": "lagcast.pipeline.task:Task",
     },
     "lagcast.methods.ladder.backlog": {
-        "STALLED": "STALL_RATIO",
-        "DEVIATIONS": "STALL_Z_SCORE",
-        "LONGEST": "MAX_STALL_VINTAGES",
         "FADE": "DECAY",
-        "FIRST_WOBBLE": "INITIAL_RUNNING_ERROR",
-        "WOBBLE_VINTAGES": "RUNNING_ERROR_VINTAGES",
-        "LARGEST_MISS": "MAX_LOG_ERROR",
         "MOST_GROWTH": "MAX_DAILY_FACTOR",
         "hold_ups": "outstanding",
         "owed": "outstanding",
-        "is_stalled": "is_stall",
     },
     "lagcast.methods.ladder.calibration": {
         "SETTLING_DAYS": "BURN_IN_DAYS",
@@ -317,7 +310,6 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
     "lagcast.methods.ladder.estimates": {
         "LOOSE": "RESPONSIVE_FILTER",
         "STIFF": "SMOOTH_FILTER",
-        "Estimates": "PointEstimates",
     },
     "lagcast.methods.ladder.hazards": {
         "SLOW": "BASELINE_HALF_LIFE",
@@ -327,11 +319,10 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
         "QUICK_CAP": "DEVIATION_CAP",
         "POOLED_WIDTH": "POOLED_BANDWIDTH",
         "SERIES_WIDTH": "SERIES_BANDWIDTH",
-        "SURPRISE_WIDTH": "DEVIATION_BANDWIDTH",
+        "SURPRISE_WIDTH": "SERIES_BANDWIDTH",
         "AS_EVENTS": "VALUE_EVENTS",
         "FULL_WEIGHT": "REFERENCE_COUNT",
         "NEIGHBOURS": "SIZE_HALF_LIFE",
-        "HIGHEST": "MAX_HAZARD",
         "FEW": "MAX_GROWTH_FROM_ZERO",
         "Steps": "Increments",
         "leeway": "deviation_scale",
@@ -367,8 +358,6 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
     },
     "lagcast.methods.ladder.signs": {
         "LARGEST_CHANGE": "MAX_CHANGE",
-        "LARGEST_STANDOUT": "MAX_STANDOUT",
-        "LARGEST_ERROR": "MAX_ERROR",
     },
     "lagcast.methods.oddities": {"Oddities": "Anomalies"},
     "lagcast.methods.oddities.delay": {
@@ -515,7 +504,16 @@ RETIRED: dict[str, dict[str, str]] = {
     "lagcast.methods.ladder.carry": {"Carry": "lagcast.methods.ladder.checkpoint.Checkpoint"},
     "lagcast.methods.ladder.calibration": {"MARGIN": "lagcast.methods.ladder.calibration.Calibration.fit"},
     "lagcast.methods.ladder.hazards": dict.fromkeys(
-        ("SERIES_WEEKDAY_PRIOR", "SERIES_WEEKDAY_WIDTH"), "lagcast.methods.ladder.hazards.baseline"
+        ("SERIES_WEEKDAY_PRIOR", "SERIES_WEEKDAY_WIDTH", "HIGHEST"), "lagcast.methods.ladder.hazards.baseline"
+    ),
+    "lagcast.methods.ladder.backlog": dict.fromkeys(
+        ("STALLED", "DEVIATIONS", "LONGEST", "FIRST_WOBBLE", "WOBBLE_VINTAGES", "LARGEST_MISS", "is_stalled"),
+        "lagcast.anomalies.outages.find_outages",
+    ),
+    "lagcast.methods.ladder.estimates": {"Estimates": "lagcast.methods.ladder.estimates.PointEstimates"},
+    "lagcast.methods.ladder.signs": dict.fromkeys(
+        ("LARGEST_STANDOUT", "LARGEST_ERROR", "standout", "last_error"),
+        "lagcast.methods.auto.curve_prior.CurvePrior",
     ),
     "lagcast.methods.ladder.noise": {"UNREPORTED": "lagcast.pipeline.forecasting.continued"},
     "lagcast.methods.ladder.record": dict.fromkeys(
@@ -567,12 +565,10 @@ RENAMED_ARGUMENTS: dict[str, dict[str, str]] = {
     "lagcast.methods.checks.Checks": {"stands_for": "sampling_weight"},
     "lagcast.methods.ladder.backlog.hold_ups": {"carry": "checkpoint"},
     "lagcast.methods.ladder.backlog.owed": {"carry": "checkpoint"},
-    "lagcast.methods.ladder.backlog.is_stalled": {"wobble": "running_error"},
     "lagcast.methods.ladder.carry.Starts": {"signs": "covariates"},
     "lagcast.methods.ladder.development.shares": {"surprise": "deviation"},
     "lagcast.methods.ladder.development.kalman_level": {"drift": "state_variance", "jitter": "share_variance"},
     "lagcast.methods.ladder.development.leaning": {"drift": "state_variance", "jitter": "share_variance"},
-    "lagcast.methods.ladder.estimates.Estimates": {"carry": "checkpoint"},
     "lagcast.methods.ladder.hazards.Steps": {"carry": "checkpoint", "width": "bandwidth"},
     "lagcast.methods.ladder.hazards.usual": {"steps": "increments"},
     "lagcast.methods.ladder.hazards.surprise": {"steps": "increments"},

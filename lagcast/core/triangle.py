@@ -123,6 +123,17 @@ class Triangle:
         return self.values[:, :, self.settings.target_lag - self.settings.min_lag]
 
     @cached_property
+    def is_cut_short(self) -> Bools:
+        """(T,) the dates whose target lag passed when a release was over a week overdue.
+
+        Such a target is only the last report before a pause. That it stood is no evidence that such reports stand.
+        """
+        usual_gap = np.median(np.diff(self.vintages)) if len(self.vintages) > 1 else 0
+        due = self.references + self.settings.target_lag
+        last_release = self.vintages[np.maximum(np.searchsorted(self.vintages, due, side="right") - 1, 0)]
+        return (due <= self.as_of) & (due - last_release > usual_gap + 7)
+
+    @cached_property
     def open(self) -> Ints:
         """(R,) positions of the reference dates that are younger than the target lag."""
         return np.flatnonzero(self.as_of - self.references < self.settings.target_lag)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import warnings
 from importlib import import_module
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -65,6 +66,13 @@ def test_the_comparison_of_arguments_can_fail():
         assert not accepts(["a", "b=", "*c="], today)
 
 
+def is_module(path):
+    try:
+        return find_spec(path) is not None
+    except ModuleNotFoundError:
+        return False
+
+
 def test_each_warning_names_a_successor_that_exists_and_needs_no_warning_itself():
     released = [
         (module, name) for table in (tables.MOVED_NAMES, tables.RETIRED) for module in table for name in table[module]
@@ -81,7 +89,9 @@ def test_each_warning_names_a_successor_that_exists_and_needs_no_warning_itself(
         [warning] = [each for each in caught if each.category is DeprecationWarning]
         assert warning.filename == __file__
         successor = re.fullmatch(rf"{module}\.{name} is deprecated\. Use (\S+).*\.", str(warning.message))[1]
-        home = max((known for known in sys.modules if successor.startswith(f"{known}.")), key=len)
+        home = successor
+        while not is_module(home):
+            home = home.rpartition(".")[0]
         with warnings.catch_warnings(action="error", category=DeprecationWarning):
             today = look_up(f"{home}:{successor.removeprefix(f'{home}.')}")
         assert name in tables.RETIRED.get(module, ()) or today is value or today is value.__wrapped__
@@ -117,11 +127,11 @@ def test_what_never_existed_is_still_an_error():
 
 
 def test_a_constant_that_is_set_by_its_released_name_takes_effect(monkeypatch):
-    monkeypatch.setattr("lagcast.methods.ladder.backlog.STALLED", 0.5)
+    monkeypatch.setattr("lagcast.methods.ladder.backlog.FADE", 0.5)
     monkeypatch.setattr("app.core.limits.MAX_COLUMNS", 3)
-    assert (ladder.backlog.STALL_RATIO, import_module("lagcast.core.limits").MAX_COLUMNS) == (0.5, 3)
+    assert (ladder.backlog.DECAY, import_module("lagcast.core.limits").MAX_COLUMNS) == (0.5, 3)
     monkeypatch.undo()
-    assert ladder.backlog.STALL_RATIO == 0.3
+    assert ladder.backlog.DECAY == 0.9
 
 
 def test_a_pickle_that_names_a_released_class_loads():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lagcast.core.arrays import Bools, Floats, Ints, divide
+from lagcast.core.arrays import Bools, Floats, Ints, divide, filled
 from lagcast.core.bounds import Bounds
 from lagcast.core.offsets import offsets
 from lagcast.core.triangle import Triangle
@@ -15,8 +15,10 @@ from lagcast.methods.auto import weighting
 from lagcast.methods.auto.features import Features
 from lagcast.methods.auto.members import Ensemble
 from lagcast.methods.base import Model
+from lagcast.methods.ladder import UNUSED_COVARIATES, bias_covariates
 from lagcast.methods.ladder.calibration import Calibration
 from lagcast.methods.ladder.checkpoint import Checkpoint
+from lagcast.methods.ladder.estimates import PointEstimates
 from lagcast.methods.ladder.record import TrackRecord
 from lagcast.numerics.scale import from_log
 
@@ -26,7 +28,10 @@ PRIOR = {_MEMBERS.get(name, name): weight for name, weight in weighting.PRIOR_WE
 del PRIOR["ladder_by_companions"]
 NEARLY_FINISHED, LATE, WIDENING = 0.75, 0.25, (1.15, 1.6)
 SERIES_WEEKDAY_PRIOR, SERIES_WEEKDAY_WIDTH = 60, 0.15
-UNREPORTED, THIN, MARGIN = 0.15, 0.5, 1.1
+UNREPORTED, THIN, MARGIN, HIGHEST = 0.15, 0.5, 1.1, 0.999
+STALLED, DEVIATIONS, LONGEST = 0.3, 4.0, 7
+FIRST_WOBBLE, WOBBLE_VINTAGES, LARGEST_MISS = 0.5, 20, 3.0
+LARGEST_STANDOUT, LARGEST_ERROR = 1.0, 0.5
 
 
 def hindcast(triangle: Triangle, window: int, origin: int, t: Ints, k: Ints, levels: Floats) -> Floats:
@@ -116,4 +121,43 @@ class Record:
         record = TrackRecord.of(triangle, window, offset, carry)
         reported = np.nan_to_num(record.triangle.values[..., : record.estimate.shape[2]])
         to_come = np.abs(from_log(record.estimate, offset[:, None, None]) - reported)
+        unused = {name: np.zeros(record.estimate.shape) for name in UNUSED_COVARIATES}
+        record = replace(record, covariates=record.covariates | unused)
         return cls(**vars(record), thin=(to_come < THIN) & (triangle.settings.kind == "count"))
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """`PointEstimates` with `steady`. No second estimate is made any more, so that is `main`."""
+
+    main: Floats
+    steady: Floats
+    smooth: Floats
+    guessed: Floats
+    denominator: Floats | None = None
+
+    @classmethod
+    def of(cls, triangle: Triangle, window: int, carry: Checkpoint | None = None) -> "Estimates":
+        made = PointEstimates.of(triangle, window, carry)
+        return cls(made.main, made.main, made.smooth, made.guessed, made.denominator)
+
+
+def is_stalled(expected: float, arrived: float, wobble: float) -> bool:
+    """Far less came than was expected, by the series' own running error and by Poisson noise."""
+    log_error = abs(np.log((max(arrived, 0) + 1) / (max(expected, 0) + 1)))
+    is_short = 0 <= arrived < STALLED * expected and log_error > DEVIATIONS * wobble
+    return bool(is_short and expected - arrived > DEVIATIONS * np.sqrt(expected))
+
+
+def standout(estimate: Floats, level: Floats, window: int, step: int) -> Floats:
+    """How far a date stands out from its week, or a week from the one before."""
+    if window * step < 7:
+        return np.clip(estimate - level, -LARGEST_STANDOUT, LARGEST_STANDOUT)
+    return bias_covariates.change(level, 1, step)
+
+
+def last_error(latest: Floats, step: int) -> Floats:
+    """How far the estimate made a week ago, at the same lag, has moved since."""
+    revision, week = np.zeros(latest.shape), 7 // step
+    revision[:, week:, :-7] = filled(latest[:, :-week, 7:] - latest[:, :-week, :-7])
+    return np.clip(revision, -LARGEST_ERROR, LARGEST_ERROR)

@@ -7,6 +7,7 @@ from lagcast.core.arrays import Bools, Floats, filled
 from lagcast.core.quantiles import LEVELS, MEDIAN, normal_scores, widen_tails
 from lagcast.methods.auto.weighting import Cells
 from lagcast.methods.ladder.calibration import DEFAULT_WIDTH
+from lagcast.methods.ladder.noise import COLD_START_DAYS
 from lagcast.numerics import distributions
 from lagcast.numerics.scale import from_log, to_log
 
@@ -14,7 +15,12 @@ TAIL_FACTOR = 1.15  # of the 95% interval. Few of the rare, late revisions have 
 
 
 def calibrated(quantiles: Floats, cells: Cells) -> Floats:
-    """(S, R, LEVELS) for today, from (S, cells, LEVELS) on the log scale."""
+    """(S, R, LEVELS) for today, from (S, cells, LEVELS) on the log scale.
+
+    In a history's first days the members allow for the cold start themselves, and their earlier misses are not typical.
+    """
+    if cells.triangle.as_of - cells.triangle.first_report.min() < COLD_START_DAYS:
+        return cells.of_today(quantiles)
     past, random, median = quantiles[:, cells.past], np.random.default_rng(0), quantiles[..., MEDIAN, None]
     # An open date's median would make its earlier nowcasts look better than they are. A draw does not.
     outcomes = cells.outcomes(distributions.at(quantiles, random.random(median.shape))[:, cells.today, 0])

@@ -63,7 +63,6 @@ class Features:
             "and over a longer time": long_size[s, day],
             "all series' lately": short_size.mean(axis=0)[day],
             "the ladder's correction": record.estimate[s, t, k] - now,
-            "without the recent deviation": record.covariates["steady"][s, t, k],
             "leaning on the level": record.covariates["smooth"][s, t, k],
             "its scale": record.scale[s, t, k],
         }

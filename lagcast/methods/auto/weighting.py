@@ -94,12 +94,24 @@ class Cells:
         return len(np.unique(self.earlier.t[is_used.any(axis=0)])) / PRIOR_DATES
 
     def stacked(self, loss: Floats, outcomes: Floats, prior: Floats) -> Floats:
-        """(S, cells, members) from the (C, S, earlier cells) losses. Each age is judged mostly on its own reports."""
+        """(S, cells, members) from the (C, S, earlier cells) losses.
+
+        That zeros have stayed zeros says nothing of how a report with cases will grow. So they count only for zeros.
+        """
+        is_zero = self.triangle.zero_filled[:, self.t, self.k] == 0
+        weights = self._stacked_by_age(loss, np.isfinite(outcomes) & ~is_zero[:, self.past], prior)
+        if is_zero.any():
+            return np.where(is_zero[..., None], self._stacked_by_age(loss, np.isfinite(outcomes), prior), weights)
+        return weights
+
+    def _stacked_by_age(self, loss: Floats, is_used: Bools, prior: Floats) -> Floats:
+        """Each age is judged mostly on its own reports, among those (S, earlier cells)."""
+        loss = loss * is_used
 
         def of_age(is_own: Bools) -> Floats:
             weight = self.earlier.sampling_weight * np.where(is_own, 1, OTHER_AGE_WEIGHT)
             learned = stacking.fit_weights(loss, stacking.Evidence(self.earlier.t, weight, self.is_in_sample), prior)
-            odds = self.evidence(is_own & np.isfinite(outcomes)) ** 2  # So half a year of weeks can rule a member out.
+            odds = self.evidence(is_own & is_used) ** 2  # So half a year of weeks can rule a member out.
             return (prior + odds * learned) / (1 + odds)
 
         young, old = (of_age(is_own[self.past]) for is_own in self.ages)

@@ -19,6 +19,8 @@ from lagcast.methods.ladder.checkpoint import Checkpoint
 from lagcast.methods.ladder.record import TrackRecord
 from lagcast.numerics.scale import from_log
 
+UNUSED_COVARIATES = "steady", "standout", "last_error"  # Programs may still read their slopes, which are given as 0.
+
 memory = usual_memory
 
 
@@ -31,7 +33,9 @@ def fit(triangle: Triangle, window: int) -> Model:
 
 
 def summary(record: TrackRecord, calibration: Calibration) -> dict[str, Any]:
-    return {"slopes_by_lag_band": dict(zip(record.covariates, calibration.slopes.T.round(3).tolist(), strict=True))}
+    unused = {name: [0.0] * len(calibration.slopes) for name in UNUSED_COVARIATES}
+    slopes = dict(zip(record.covariates, calibration.slopes.T.round(3).tolist(), strict=True))
+    return {"slopes_by_lag_band": unused | slopes}
 
 
 def predict(model: Model, triangle: Triangle, window: int) -> Prediction:

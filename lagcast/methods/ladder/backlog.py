@@ -1,6 +1,6 @@
-"""The backlog: reports that are delayed, by a holiday or a fault, and will come later.
+"""The backlog: reports that a public holiday has delayed, and that will come later.
 
-A plain ladder misreads a stalled day twice: the value is lower, so it expects less, and reporting has slowed, so it
+A plain ladder misreads such a day twice: the value is lower, so it expects less, and reporting has slowed, so it
 expects less again. Here the shortfall is added to the value as a backlog, until later vintages clear it.
 """
 
@@ -10,13 +10,7 @@ from lagcast.core.arrays import Bools, Floats, Ints
 from lagcast.methods.ladder.checkpoint import Checkpoint
 from lagcast.numerics.compiled import compiled
 
-STALL_RATIO = 0.3  # With no holiday, a vintage must bring less than this share of what was expected,
-STALL_Z_SCORE = 4.0  # and fall short by this many standard deviations.
-MAX_STALL_VINTAGES = 7  # A longer stall is taken as the new normal
 DECAY = 0.9  # what remains, a period later, of a backlog that is not being cleared
-INITIAL_RUNNING_ERROR = 0.5  # the usual size of log(arrived / expected), until the series has shown its own
-RUNNING_ERROR_VINTAGES = 20  # that the running mean of that size remembers
-MAX_LOG_ERROR = 3.0  # that counts toward it, so that one dump does not hide the next stall
 MAX_DAILY_FACTOR = 20.0  # times, in one day. A hazard near 1 would otherwise expect any amount.
 
 
@@ -29,62 +23,34 @@ def outstanding(
     step: int,
     checkpoint: Checkpoint | None = None,
 ) -> Floats:
-    """(S, T, K) what each count lacks because of stalls."""
-    checkpoint, vintages = checkpoint or Checkpoint(), np.flatnonzero(released)
-    backlog, state = np.zeros(values.shape), np.tile([0, INITIAL_RUNNING_ERROR], (len(values), 1))
-    # The checkpoint holds the backlog and the state as the vintages before `split` left them.
+    """(S, T, K) what each count lacks because of holidays."""
+    checkpoint, vintages, backlog = checkpoint or Checkpoint(), np.flatnonzero(released), np.zeros(values.shape)
+    # The checkpoint holds the backlog as the vintages before `split` left it.
     split = int(np.searchsorted(vintages, (checkpoint.starts.estimates + 1) * step))
     if not checkpoint.is_restored:
-        _track(values, observed, hazard, vintages[:split], holiday, step, backlog, state)
+        _track(values, observed, hazard, vintages[:split], holiday, step, backlog)
     saved = np.s_[:, checkpoint.starts.dates : checkpoint.starts.estimates + 1]
     backlog[saved] = checkpoint.named("outstanding").resumed(backlog[saved])
-    state = checkpoint.named("running").resumed(state).copy()
-    _track(values, observed, hazard, vintages[max(split - 1, 0) :], holiday, step, backlog, state)
+    _track(values, observed, hazard, vintages[max(split - 1, 0) :], holiday, step, backlog)
     return backlog
 
 
 @compiled
 def _track(
-    values: Floats,
-    observed: Bools,
-    hazard: Floats,
-    vintages: Ints,
-    holiday: Bools,
-    step: int,
-    backlog: Floats,
-    state: Floats,
+    values: Floats, observed: Bools, hazard: Floats, vintages: Ints, holiday: Bools, step: int, backlog: Floats
 ) -> None:
-    """Update `backlog`, and in `state` each series' stalls in a row and running error, through the vintages."""
+    """Update `backlog` through the vintages."""
     series, periods, lags = values.shape
     due = np.zeros(periods)
     for s in range(series):
-        stalls, running_error = state[s, 0], state[s, 1]
         for v in range(1, len(vintages)):
             day, gap = vintages[v], vintages[v] - vintages[v - 1]
             dates = range(max(0, (day - lags) // step + 1), min(periods - 1, day // step) + 1)
             expected, arrived = _fill_due(values[s], backlog[s], observed[s], hazard[s], day, gap, dates, step, due)
-            stalls = stalls + 1 if is_stall(expected, arrived, running_error) else 0
-            is_holiday_shortfall = 0 <= arrived < expected and holiday[day - gap + 1 : day + 1].any()
-            if 0 < stalls <= MAX_STALL_VINTAGES or is_holiday_shortfall:
+            if 0 <= arrived < expected and holiday[day - gap + 1 : day + 1].any():
                 _accrue(values[s], backlog[s], observed[s], day, gap, dates, step, due, arrived / expected)
-                continue
-            _clear(values[s], backlog[s], day, gap, dates, step, due)
-            if expected > 0:
-                error = min(_log_error(expected, arrived), MAX_LOG_ERROR)
-                running_error += (error - running_error) / RUNNING_ERROR_VINTAGES
-        state[s, 0], state[s, 1] = stalls, running_error
-
-
-@compiled
-def is_stall(expected: float, arrived: float, running_error: float) -> bool:
-    """Far less came than was expected, by the series' own running error and by Poisson noise."""
-    is_short = 0 <= arrived < STALL_RATIO * expected and _log_error(expected, arrived) > STALL_Z_SCORE * running_error
-    return is_short and expected - arrived > STALL_Z_SCORE * np.sqrt(expected)
-
-
-@compiled
-def _log_error(expected: float, arrived: float) -> float:
-    return abs(np.log((max(arrived, 0) + 1) / (max(expected, 0) + 1)))
+            else:
+                _clear(values[s], backlog[s], day, gap, dates, step, due)
 
 
 @compiled

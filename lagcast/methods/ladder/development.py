@@ -33,8 +33,9 @@ def reported_shares(
     "Later" is the last vintage expected by lag position `target`, and then each period after that,
     which is when a date is read as an earlier part of a window.
 
-    Each day ahead takes the hazard of the last such weekday. Where most of what has been `seen` (U, K) of a lag came
-    after that, as in an outbreak's first days, it takes the newest instead. Reports before `first_day` are left at 1.
+    Each day ahead takes the hazard of the last such weekday. Where half of what has been `seen` (U, K) of a lag came
+    after that, or nothing has, as in an outbreak's first days, it takes the newest instead. Reports before `first_day`
+    are left at 1.
     """
     series, periods, lags = hazard.shape
     shares = np.ones((series, periods, lags, window))
@@ -53,7 +54,7 @@ def reported_shares(
                 same_weekday = max(row - (-ahead) % season, 0)
                 for j in range(end + 1):
                     baseline[ahead, j] = hazard[s, same_weekday, j]
-                    if seen is not None and 2 * seen[same_weekday, j] < seen[row, j]:
+                    if seen is not None and 2 * seen[same_weekday, j] <= seen[row, j]:
                         baseline[ahead, j] = hazard[s, row, j]
                 if ahead < step:
                     for j in range(end + 1):

@@ -21,7 +21,6 @@ class PointEstimates:
     """Each is (S, T, K) for the lags up to the target lag, summed over the window."""
 
     main: Floats
-    steady: Floats  # from the baseline hazards, without the recent deviation
     smooth: Floats  # leaning hard on earlier dates
     guessed: Floats  # (T, K) the log growth that is extrapolated, at lags never seen
     denominator: Floats | None = None
@@ -41,8 +40,7 @@ class PointEstimates:
         if len(parts) == 1:
             return parts[0]
         top, bottom = parts
-        main, steady = _fraction(top.main, bottom.main), _fraction(top.steady, bottom.steady)
-        return cls(main, steady, _fraction(top.smooth, bottom.smooth), bottom.guessed, bottom.main)
+        return cls(_fraction(top.main, bottom.main), _fraction(top.smooth, bottom.smooth), bottom.guessed, bottom.main)
 
 
 def _fraction(numerator: Floats, denominator: Floats) -> Floats:
@@ -63,7 +61,7 @@ def _develop(
     baseline, tail = hazards.baseline(increments)
     baseline = baseline * can_grow
     hazard, seen = zero_padded(baseline, periods), zero_padded(increments.events, periods)
-    if settings.kind == "count":
+    if settings.kind == "count" and settings.country:
         values = values + backlog.outstanding(
             values, observed, hazard, schedule.released, schedule.holiday, step, checkpoint.named("backlog")
         )
@@ -72,31 +70,27 @@ def _develop(
     pattern = weekday_effects(triangle, values, checkpoint)
     estimates_from, covariates_from = checkpoint.skips.estimates * step, checkpoint.skips.covariates * step  # days
 
-    def shares_with(deviation: Floats, first_day: int) -> Floats:
-        return development.reported_shares(
-            hazard, deviation, observed, schedule.expected, step, target, window, seen, first_day
-        )
+    shares = development.reported_shares(
+        hazard, deviation, observed, schedule.expected, step, target, window, seen, estimates_from
+    )
+    share = np.ascontiguousarray(shares[..., 0])
 
-    def estimate(shares: Floats, variances: tuple[float, float] | None, first_day: int) -> Floats:
-        share = np.ascontiguousarray(shares[..., 0])
+    def estimate(variances: tuple[float, float] | None, first_day: int) -> Floats:
         if variances is None:
             single = filled(values) / np.maximum(share, development.MIN_SHARE)
         else:
             single = development.kalman_estimates(values, share, observed, pattern, step, *variances, first_day)
         return window_sums(single, shares, step, target)[:, checkpoint.skips.recorded :]
 
-    responsive = RESPONSIVE_FILTER if settings.kind == "count" else None
-    steady = estimate(shares_with(np.zeros(deviation.shape), covariates_from), responsive, covariates_from)
-    shares = shares_with(deviation, estimates_from)
-    main = estimate(shares, responsive, estimates_from)
-    smooth = main if settings.kind == "value" else estimate(shares, SMOOTH_FILTER, covariates_from)
+    main = estimate(RESPONSIVE_FILTER if settings.kind == "count" else None, estimates_from)
+    smooth = main if settings.kind == "value" else estimate(SMOOTH_FILTER, covariates_from)
     guessed = guessed_growth(zero_padded(tail, periods), step, target)[checkpoint.skips.recorded :]
     if not has_spikes:
-        return PointEstimates(main, steady, smooth, guessed)
+        return PointEstimates(main, smooth, guessed)
     standing = triangle.trailing(excess, window)[:, checkpoint.skips.recorded :, : target + 1]
-    grown = window_sums(excess / np.maximum(shares[..., 0], development.MIN_SHARE), shares, step, target)
+    grown = window_sums(excess / np.maximum(share, development.MIN_SHARE), shares, step, target)
     grown = main + grown[:, checkpoint.skips.recorded :]
-    return PointEstimates(main + standing, steady + standing, smooth + standing, guessed, if_spikes_grow=grown)
+    return PointEstimates(main + standing, smooth + standing, guessed, if_spikes_grow=grown)
 
 
 def window_sums(single: Floats, shares: Floats, step: int, target: int) -> Floats:

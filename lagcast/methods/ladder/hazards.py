@@ -15,6 +15,7 @@ import numpy as np
 from lagcast.core.arrays import Bools, Floats, divide
 from lagcast.core.triangle import Triangle
 from lagcast.methods.ladder.checkpoint import Checkpoint
+from lagcast.methods.ladder.development import MIN_SURVIVAL
 from lagcast.numerics.compiled import compiled
 from lagcast.numerics.smoothing import lag_kernel
 
@@ -24,11 +25,10 @@ POOLED_PRIOR, WEEKDAY_PRIOR, SERIES_PRIOR, DEVIATION_PRIOR = 1, 3, 20, 30
 SIZE_POWER = 0.4  # Large counts are overdispersed, so a day's weight grows less than its size.
 BASELINE_CAP, DEVIATION_CAP = 3.0, 1.0  # the most that one cell may exceed its expected gain by, as a multiple of it
 # How far evidence is shared between lags, on the log lag. A broader estimate has more evidence, and can be sharper.
-POOLED_BANDWIDTH, SERIES_BANDWIDTH, DEVIATION_BANDWIDTH = 0.08, 0.4, 0.4
+POOLED_BANDWIDTH, SERIES_BANDWIDTH = 0.08, 0.4
 VALUE_EVENTS = 300  # A value has no events to count, so each is weighted as a count of this size.
 REFERENCE_COUNT = 100  # the count whose events each weigh 1
 SIZE_HALF_LIFE = 3  # the half-life, in periods, of the mean that stands in for a cell's own size
-MAX_HAZARD = 0.999  # of a hazard. At 1, nothing that was reported the day before would count.
 TAIL_FROM = 0.6  # of the longest lag seen: the hazards from there on set the height of the extrapolated tail
 MAX_GROWTH_FROM_ZERO = 10  # A first report up to this grew from zero. A larger one had merely not been published.
 
@@ -88,7 +88,7 @@ class Increments:
     def refined(self, hazard: Floats, prior: float, bandwidth: float, season: int = 1) -> Floats:
         """One step of shrinkage: `hazard`, moved toward these increments as far as they outweigh `prior` events."""
         excess, expected = self.evidence(hazard, bandwidth, BASELINE_HALF_LIFE, BASELINE_CAP, season)
-        return np.minimum(hazard + deviation_scale(hazard) * excess / (expected + prior), MAX_HAZARD)
+        return np.minimum(hazard + deviation_scale(hazard) * excess / (expected + prior), 1 - MIN_SURVIVAL)
 
 
 def deviation_scale(hazard: Floats) -> Floats:
@@ -119,7 +119,7 @@ def baseline(increments: Increments) -> tuple[Floats, Floats]:
 def recent_deviation(increments: Increments, hazard: Floats) -> Floats:
     """How far the last few periods ran above the baseline, in units of `deviation_scale`, shrunk toward all series'."""
     recent = increments.named("deviation")
-    excess, expected = recent.evidence(hazard, DEVIATION_BANDWIDTH, DEVIATION_HALF_LIFE, DEVIATION_CAP)
+    excess, expected = recent.evidence(hazard, SERIES_BANDWIDTH, DEVIATION_HALF_LIFE, DEVIATION_CAP)
     pooled = excess.sum(axis=0) / (expected.sum(axis=0) + DEVIATION_PRIOR)
     return (excess + DEVIATION_PRIOR * pooled) / (expected + DEVIATION_PRIOR) if len(excess) > 1 else pooled[None]
 

@@ -13,7 +13,7 @@ from lagcast.numerics.smoothing import lag_kernel
 PROPORTIONAL_ERROR = 0.12  # the error to expect, as a share of what is still to come, before any has been seen
 GUESSED_ERROR = 0.7  # of the growth that rests on lags never seen, up to an error of 1
 COLD_START_ERROR = 0.5  # of what is to come, on a history's first day
-COLD_START_DAYS = 21  # until that is 0
+COLD_START_DAYS = 14  # until that is 0
 MIN_ERROR = 1e-4  # so that errors can always be divided by it
 CORRECTION_VARIANCE = 0.03  # for each root of a count, of the corrections that come even when nothing is due
 CORRECTION_SHARE = 0.01  # of a large count or a denominator, that may change then, as when a site is added
@@ -63,7 +63,7 @@ def expected_error(noise: Noise, growth: Floats) -> Floats:
 
 
 def cold_start_error(triangle: Triangle, lags: int) -> Floats:
-    """(T, K) as a share of what is to come. Until each weekday has been seen often, any may be unlike the rest."""
+    """(T, K) as a share of what is to come. Until each weekday has been seen twice, any may be unlike the rest."""
     age = triangle.reports[:, :lags] - triangle.first_report.min()
     return COLD_START_ERROR * np.clip(1 - age / COLD_START_DAYS, 0, 1)
 

@@ -62,15 +62,12 @@ class TrackRecord:
 
         week = 7 // settings.step
         weekly = estimates.main if window >= week else triangle.trailing(estimates.main, week) / week
-        level = logs(weekly, covariates_from)
         covariates = {
-            "steady": logs(estimates.steady, covariates_from) - estimate,
             "smooth": logs(estimates.smooth, covariates_from) - estimate,
-            "trend": sampling.pending * bias_covariates.trend(level, settings),
-            "standout": sampling.pending * bias_covariates.standout(estimate, level, window, settings.step),
-            "last_error": bias_covariates.last_error(latest, settings.step),
+            "trend": sampling.pending * bias_covariates.trend(logs(weekly, covariates_from), settings),
         }
-        error = np.where(known, to_log(summed.targets[:, :, None], offset) - estimate, np.nan)
+        targets = np.where(summed.is_cut_short, np.nan, summed.targets)
+        error = np.where(known, to_log(targets[:, :, None], offset) - estimate, np.nan)
         return cls(summed, estimate, covariates, scale, error, np.hypot(tail_error, cold_start))
 
 

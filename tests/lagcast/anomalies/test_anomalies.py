@@ -56,6 +56,23 @@ def test_an_incident_is_not_learned_from(incident, method):
         np.testing.assert_allclose(level(after, one) / after.reported, level(usual, one) / usual.reported, rtol=0.35)
 
 
+def test_a_slip_is_taken_back_by_its_whole_factor():
+    triangle = Task(SETTINGS, "auto", 1).triangle(incidents.slip(PUSH, DAY).history(), DAY)
+    assert Anomalies.of(triangle).reversal_factor == pytest.approx([0.1, 1, 1], rel=0.03)
+
+
+def test_a_series_that_wakes_after_a_quiet_year_is_learned_from_and_is_no_run_of_dumps():
+    scenario = Scenario(series=1, days=330, max_lag=20, size=3000, skipped=0, weekdays=False)
+    push = simulate(scenario)
+    rows, woken = push.rows, push.vintages[-30]
+    quiet = (rows.reference % 9 == 0)[:, None] * 1.0  # a case now and then, which is never revised
+    push = replace(push, rows=replace(rows, values=np.where((rows.reference < woken)[:, None], quiet, rows.values)))
+    [one] = nowcast(push.history(), SETTINGS, "auto", woken + 12)
+    assert not {"dump", "break"} & {flag.code for flag in one.flags}
+    target = truth(push, one)[-5:]
+    assert np.abs(level(one, 0.5)[-5:] - target).sum() < 0.5 * (target - one.reported[-5:]).sum()
+
+
 def test_a_week_released_as_zeros_is_a_stall_even_while_earlier_weeks_are_revised():
     scenario = Scenario(series=4, days=300, cadence="week", max_lag=40, size=900, mean_delay=9, skipped=0)
     push, settings = simulate(scenario), scenario.settings(target_lag=28)

@@ -67,6 +67,19 @@ def test_a_cell_s_outcome_is_its_target_or_else_today_s_median_and_none_if_it_ha
     np.testing.assert_array_equal(outcomes, [[np.nan, 10, np.nan, 20, 30]])
 
 
+@pytest.mark.parametrize(("step", "overdue"), [(1, 9), (7, 15)])
+def test_a_target_is_no_outcome_if_it_passed_when_a_release_was_over_a_week_overdue(step, overdue):
+    """Releases come every `step` days, and pause for the last 21."""
+    triangle = never_revised(np.ones((1, 90)), target_lag=25, lags=30)
+    last = triangle.as_of - 21
+    triangle = replace(triangle, vintages=np.append(np.arange(last - 56, last + 1, step), triangle.as_of))
+    due = triangle.references + 25
+    assert (due[triangle.is_cut_short] - last).tolist() == list(range(overdue, 21))
+    t = np.flatnonzero(np.isin(due - last, [overdue - 1, overdue]))
+    cells = Retrospective(t, last - triangle.references[t], np.ones(2))
+    np.testing.assert_array_equal(cells.outcomes(triangle, triangle.targets, np.ones((1, 25))), [[1, np.nan]])
+
+
 def test_each_band_of_lags_is_about_twice_as_wide_as_the_last():
     lags = np.array([0, 1, 2, 3, 4, 7, 8, 14, 15, 28, 29])
     assert bands(lags, Settings()).tolist() == [

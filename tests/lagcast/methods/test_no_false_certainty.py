@@ -53,6 +53,10 @@ def assert_holds_the_truth(departure, nowcasts, at_most):
     assert low <= truth <= high <= at_most * truth, f"{low:g} to {high:g}, for {truth:g}"
 
 
+def median(departure, nowcasts):
+    return level(nowcasts[0].between(departure.reference, departure.reference), 0.5).item()
+
+
 def curve_flags(nowcast):
     return CURVE_FLAGS & {flag.code for flag in nowcast.flags}
 
@@ -65,7 +69,9 @@ def curve_flags(nowcast):
     {"cadence": "week", "size": 200, "unnoticed": 6, "since": 3, "catch_up": 2, "mean_delay": 8, "seed": 4},
 )
 def test_the_catching_up_of_an_outbreak_that_was_found_late_is_not_expected_again(instance):
-    assert_holds_the_truth(*served(departures.late_outbreak, **instance), at_most=10)
+    departure, nowcasts = served(departures.late_outbreak, **instance)
+    assert_holds_the_truth(departure, nowcasts, at_most=10)
+    assert {one.verdict.status for one in nowcasts} == {"cold_start"}
 
 
 @instances(
@@ -77,7 +83,9 @@ def test_the_catching_up_of_an_outbreak_that_was_found_late_is_not_expected_agai
     {"cadence": "day", "size": 150, "pause": 60, "since": 2, "target_lag": 21, "mean_delay": 5, "seed": 3},
 )
 def test_reports_after_a_pause_in_releases_are_still_expected_to_grow(instance):
-    assert_holds_the_truth(*served(departures.resumed_releases, **instance), at_most=3)
+    departure, nowcasts = served(departures.resumed_releases, **instance)
+    assert_holds_the_truth(departure, nowcasts, at_most=3)
+    assert median(departure, nowcasts) > (departure.value(departure.as_of) + departure.truth) / 2
 
 
 @instances(*PARTIAL_REPORTS)
@@ -97,7 +105,9 @@ def test_a_backlog_on_one_date_does_not_become_the_level(instance):
     {"size": 700, "series": 2, "daily": 89, "weeks": 2, "lag": 1, "seed": 2},
 )
 def test_a_weekly_total_in_a_feed_that_was_daily_is_not_drawn_to_the_zeros_around_it(instance):
-    assert_holds_the_truth(*served(departures.daily_turns_weekly, **instance), at_most=3)
+    departure, nowcasts = served(departures.daily_turns_weekly, **instance)
+    assert_holds_the_truth(departure, nowcasts, at_most=3)
+    assert median(departure, nowcasts) == pytest.approx(departure.truth, rel=0.25)
 
 
 @instances(*PARTIAL_REPORTS)

@@ -1,5 +1,6 @@
 """What the parts of `auto` are given, from values that are written out on the log scale."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from lagcast.methods.auto.features import Features
 from lagcast.methods.auto.weighting import Cells
 from lagcast.methods.ladder.checkpoint import Checkpoint
-from tests.harness.triangles import by_hand, never_revised
+from tests.harness.triangles import TODAY, by_hand, never_revised
 
 
 def features_of(logs, estimate=None, **settings):
@@ -19,14 +20,18 @@ def features_of(logs, estimate=None, **settings):
         triangle=triangle,
         estimate=estimate,
         error=np.log1p(triangle.targets)[..., None] - estimate,
-        covariates={"steady": 0.06 * constant, "smooth": 0.07 * constant},
+        covariates={"smooth": 0.07 * constant},
         scale=0.2 * constant,
         guessed=0.3 * constant[0],
     )
     return Features(record, np.ones(len(logs)), Checkpoint())
 
 
-def cells_of(logs, in_sample=False, **settings):
-    """For values with those (S, T) logs that are never revised. By default only the newest date is open."""
+def cells_of(logs, in_sample=False, age=100, **settings):
+    """For values with those (S, T) logs that are never revised. By default only the newest date is open.
+
+    The first vintage was `age` days ago.
+    """
     settings = {"kind": "value", "target_lag": 1, "retrain_days": 1 if in_sample else 365} | settings
-    return Cells.of(never_revised(np.expm1(logs), **settings), np.ones(len(logs)))
+    triangle = replace(never_revised(np.expm1(logs), **settings), first_report=np.full(len(logs), TODAY - age))
+    return Cells.of(triangle, np.ones(len(logs)))

@@ -37,6 +37,13 @@ def test_with_no_evidence_an_interval_is_widened_and_its_tails_once_more():
     assert quantiles[[1, MEDIAN, -2]] == close(coverage.TAIL_FACTOR * stretched * np.array([-1, 0, 1]), abs=2e-5)
 
 
+@pytest.mark.parametrize(("age", "is_calibrated"), [(13, False), (14, True)])
+def test_a_history_s_first_two_weeks_are_left_to_the_members_own_allowance(age, is_calibrated):
+    cells = cells_of(np.full((1, 9), 7.0), age=age)
+    quantiles = 5 + 0.1 * NORMAL + np.zeros((1, len(cells.t), 1))
+    assert (coverage.calibrated(quantiles, cells) != close(cells.of_today(quantiles))) == is_calibrated
+
+
 @pytest.mark.parametrize(("spread", "dates"), [(0.5, 8), (0.5, 24), (1, 24), (2, 24)])
 def test_out_of_sample_misses_narrow_or_widen_an_interval_by_their_number_of_dates(spread, dates):
     quartiles = served(normal_misses(spread, dates))[list(QUARTILES)]

@@ -52,7 +52,7 @@ def test_a_report_s_features_are_its_own_and_its_neighbours_changes(cadence, ste
 
     dates_revised = (28 + 6 * (step == 7)) / step  # on an average day
     steady = {days: dates_revised / days / (1 - 0.5 ** (1 / days)) for days in (4, 28)}
-    changes = 0.02 * np.sinh(row[:15])
+    changes = 0.02 * np.sinh(row[:14])
     expected = [
         rate * step,
         rate * last_weeks,
@@ -65,11 +65,11 @@ def test_a_report_s_features_are_its_own_and_its_neighbours_changes(cadence, ste
     assert changes[:8] == pytest.approx(expected, rel=1e-3)
     lately = [rate * steady[4], rate * steady[28], 2 * rate * steady[4]]
     assert changes[8:11] == pytest.approx(lately, rel=0.05 if step == 7 else 2e-3)
-    assert changes[11:] == pytest.approx([0.5, 0.06, 0.07, 0.2], rel=1e-3)
-    assert row[15:17] == pytest.approx([np.log(1 + k / step), logs[0, t, k]], abs=1e-5)
-    assert row[17:20] == pytest.approx([steady[28], steady[4], 0], rel=0.05 if step == 7 else 2e-3)
+    assert changes[11:] == pytest.approx([0.5, 0.07, 0.2], rel=1e-3)
+    assert row[14:16] == pytest.approx([np.log(1 + k / step), logs[0, t, k]], abs=1e-5)
+    assert row[16:19] == pytest.approx([steady[28], steady[4], 0], rel=0.05 if step == 7 else 2e-3)
     weekdays = [(day + 3) % 7 for day in (triangle.reports[t, k], triangle.references[t])]  # 1970 began on a Thursday.
-    assert row[20:].tolist() == (weekdays if step == 1 else [])
+    assert row[19:].tolist() == (weekdays if step == 1 else [])
 
 
 def test_the_oldest_report_has_no_neighbours_to_differ_from_and_a_missing_one_is_marked():
@@ -78,7 +78,7 @@ def test_the_oldest_report_has_no_neighbours_to_differ_from_and_a_missing_one_is
     oldest, missing = features_of(logs, target_lag=10).matrix(np.zeros(2, int), np.array([0, 39]), np.zeros(2, int))
     assert oldest[:2].tolist() == [0, 0]
     assert 0.02 * np.sinh(oldest[[2, 6]]) == pytest.approx([-0.007, 0.007], rel=1e-3)  # against itself, a week on
-    assert (oldest[19], missing[19], missing[16]) == (0, 1, 0)
+    assert (oldest[18], missing[18], missing[15]) == (0, 1, 0)
 
 
 def test_one_large_revision_counts_as_a_change_of_1_and_then_halves_in_four_days():

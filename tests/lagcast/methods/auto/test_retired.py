@@ -1,4 +1,4 @@
-"""Released parts that `auto` does without: the quantile regression's trial, a tail factor, and late revision."""
+"""Released parts that `auto` does without: the quantile regression, a tail factor, stalls and bias covariates."""
 
 from dataclasses import replace
 from types import SimpleNamespace
@@ -128,3 +128,38 @@ def test_dates_from_before_the_history_began_say_nothing_of_when_revisions_come(
     logs[:, :20] = np.log1p(benchmarked(1).values)[:, :20]
     assert methods.is_revised_late(triangle, logs)
     assert not methods.is_revised_late(replace(triangle, first_report=np.full(2, triangle.references[20])), logs)
+
+
+@pytest.mark.parametrize(
+    ("expected", "arrived", "running_error", "is_stall"),
+    [
+        (500, 0, 0.1, True),
+        (500, -1, 0.1, False),  # a correction
+        (500, 149, 0.1, True),
+        (500, 150, 0.1, False),  # 30%
+        (499, 9, 0.97, True),  # log(500 / 10) is 4 * 0.978.
+        (499, 9, 0.98, False),
+        (25, 4, 0.1, True),
+        (25, 5, 0.1, False),  # 4 * sqrt(25) short
+    ],
+)
+def test_a_stall_is_far_short_by_ratio_by_the_running_error_and_by_poisson(expected, arrived, running_error, is_stall):
+    assert methods.is_stalled(float(expected), float(arrived), running_error) == is_stall
+
+
+def test_a_day_stands_out_against_its_week_and_a_week_against_the_one_before():
+    assert methods.standout(np.array([2.3, 1.5, 9, -9]), np.full(4, 2.0), 1, 1) == pytest.approx([0.3, -0.5, 1, -1])
+    level = 0.05 * np.arange(3)[:, None] + np.zeros((1, 1, 9))
+    assert methods.standout(level, level, 1, 7)[0, :, 0] == pytest.approx([0, 0.05, 0.05])
+
+
+@pytest.mark.parametrize(("slope", "error"), [(0.01, 0.07), (1, 0.5), (-1, -0.5), (np.nan, 0)])
+def test_the_last_error_is_how_far_last_week_s_estimate_has_moved_since(slope, error):
+    assert methods.last_error(slope * np.arange(16) + np.zeros((1, 10, 1)), 1)[0, 7, 0] == pytest.approx(error)
+
+
+def test_the_released_estimates_and_record_keep_their_fields():
+    triangle = never_revised(np.full((1, 30), 99), target_lag=5)
+    assert methods.Estimates.of(triangle, 1).steady[0, -1, 0] == pytest.approx(99, rel=0.01)
+    covariates = methods.Record.of(triangle, 1, np.ones(1)).covariates
+    assert set(covariates) == {"steady", "smooth", "trend", "standout", "last_error"}

@@ -87,6 +87,17 @@ def test_after_a_pause_the_weights_are_the_prior_s_whichever_member_did_best_bef
     assert chosen(paused, **members) == close([[[0, 0.75, 0.25]] * 6])
 
 
+def test_zeros_that_stay_zeros_have_no_say_in_the_weights_of_a_report_with_cases():
+    """Six days of seven are zeros, on which only `report` is right. On the seventh only the ladder is."""
+    is_total = np.arange(200) % 7 == 3
+    cells = Cells.of(never_revised(99.0 * is_total[None], target_lag=6), np.ones(1))
+    truth, is_total = (x[cells.t, None] + np.zeros((1, 1, len(LEVELS))) for x in (TRUTH * is_total, is_total))
+    members = {"report": truth - is_total, "ladder": truth + 1 - is_total}
+    weights = weighting.member_weights(cells, members, truth[:, cells.past, 0])
+    *_, of_zero, of_total = cells.of_today(weights)[0]
+    assert (of_zero[0] > 0.9, of_total[1] > 0.9) == (True, True)
+
+
 def test_a_report_is_young_for_three_days_from_the_lag_at_which_dates_are_first_out():
     values = np.where(np.arange(20) < 2, np.nan, np.ones((1, 30, 20)))
     cells = Cells.of(by_hand(values, kind="value", target_lag=8), np.ones(1))

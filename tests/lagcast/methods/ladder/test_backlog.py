@@ -1,4 +1,4 @@
-"""Stalls, and the backlog that they leave.
+"""The backlog that a holiday leaves.
 
 Each date is reported as 400, 800 a period later, and then 1,000. So the vintage of period 9 is due to add 400 to
 date 8 and 200 to date 7.
@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from numpy import log, nan
+from numpy import nan
 
 from lagcast.methods.ladder import backlog
 from lagcast.methods.ladder.checkpoint import Checkpoint, Starts
@@ -22,85 +22,58 @@ LARGE = 10_000  # a first report beside which no other date's backlog is capped
 
 
 class Reports:
-    """One series, as arrays for a test to edit."""
+    """One series, as arrays for a test to edit. Every day is a holiday."""
 
     def __init__(self, step=1, added=(400, 200), periods=PERIODS):
         self.step, self.values = step, developing([400, 800, 1000], periods, 2 * step + 1, step)[0]
         self.values[8, step], self.values[7, 2 * step] = 400 + added[0], 800 + added[1]
         self.hazard, self.backlog = np.zeros(self.values.shape), np.zeros(self.values.shape)
         self.hazard[:, step], self.hazard[:, 2 * step] = 0.5, 0.2
-        self.observed, self.holiday = np.ones(self.values.shape, bool), np.zeros((periods + 2) * step, bool)
+        self.observed, self.holiday = np.ones(self.values.shape, bool), np.ones((periods + 2) * step, bool)
 
-    def tracked(self, periods=(8, 9), stalls=0, running_error=0.5):
-        """The backlog of the last vintage's three dates, from the newest, and the state after it."""
-        state, vintages = np.array([[stalls, running_error]]), self.step * np.array(periods)
-        arrays = self.values[None], self.observed[None], self.hazard[None]
-        backlog._track(*arrays, vintages, self.holiday, self.step, self.backlog[None], state)
-        is_last = report_days(*self.values.shape, self.step) == vintages[-1]
-        return self.backlog[is_last][::-1], state[0]
-
-
-@pytest.mark.parametrize(
-    ("expected", "arrived", "running_error", "is_stall"),
-    [
-        (500, 0, 0.1, True),
-        (500, -1, 0.1, False),  # a correction
-        (500, 149, 0.1, True),
-        (500, 150, 0.1, False),  # 30%
-        (499, 9, 0.97, True),  # log(500 / 10) is 4 * 0.978.
-        (499, 9, 0.98, False),
-        (25, 4, 0.1, True),
-        (25, 5, 0.1, False),  # 4 * sqrt(25) short
-    ],
-)
-def test_a_stall_is_far_short_by_ratio_by_the_running_error_and_by_poisson(expected, arrived, running_error, is_stall):
-    assert backlog.is_stall(float(expected), float(arrived), running_error) == is_stall
-
-
-@pytest.mark.parametrize(("expected", "arrived", "ratio"), [(9, 4, 2), (4, 19, 4), (9, -5, 10), (-5, 2, 3)])
-def test_the_log_error_adds_one_to_each_count_and_reads_a_fall_as_nothing(expected, arrived, ratio):
-    assert backlog._log_error(float(expected), float(arrived)) == exactly(log(ratio))
+    def tracked(self, periods=(8, 9)):
+        """The backlog of the last vintage's three dates, from the newest."""
+        vintages, arrays = self.step * np.array(periods), (self.values[None], self.observed[None], self.hazard[None])
+        backlog._track(*arrays, vintages, self.holiday, self.step, self.backlog[None])
+        return self.backlog[report_days(*self.values.shape, self.step) == vintages[-1]][::-1]
 
 
 @both_steps
-def test_regular_vintages_leave_no_backlog_and_the_running_error_decays(step):
+def test_regular_vintages_leave_no_backlog(step):
     reports = Reports(step)
-    _, state = reports.tracked(range(PERIODS + 1))
+    reports.tracked(range(PERIODS + 1))
     assert not reports.backlog.any()
-    assert state == exactly([0, 0.5 * 0.95**10])
 
 
 @both_steps
 def test_each_date_lacks_the_share_of_its_due_that_the_whole_vintage_failed_to_bring(step):
-    lacking, state = Reports(step, added=(10, 50)).tracked()
+    lacking = Reports(step, added=(10, 50)).tracked()
     assert lacking == exactly([0, 0.9 * 400, 0.9 * 200])
-    assert state == exactly([1, 0.5])
 
 
 @both_steps
-def test_a_backlog_is_developed_like_a_report_while_the_stall_lasts(step):
+def test_a_backlog_is_developed_like_a_report_while_the_holidays_last(step):
     reports = Reports(step, added=(0, 0))
     reports.backlog[8, 0] = 100
-    assert reports.tracked()[0] == exactly([0, 100 + 500, 200])
+    assert reports.tracked() == exactly([0, 100 + 500, 200])
 
 
 @both_steps
 @pytest.mark.parametrize(("added", "left"), [(450, 100), (540, 60), (700, 0)])
 def test_what_arrives_beyond_the_due_clears_the_backlog_and_the_rest_decays(step, added, left):
     reports = Reports(step, added=(added, 200))
-    reports.backlog[8, 0] = 100  # So 500 is due.
-    lacking, state = reports.tracked(stalls=3)
+    reports.backlog[8, 0], reports.holiday[:] = 100, False  # So 500 is due.
+    lacking = reports.tracked()
     assert lacking == exactly([0, 0.9 * left, 0])
-    assert state == exactly([0, 0.95 * 0.5 + 0.05 * abs(log((added + 201) / 701))])
 
 
 @both_steps
 def test_what_is_due_and_the_decay_span_a_skipped_vintage(step):
-    stalled, regular = Reports(step, added=(0, -400)), Reports(step)
-    stalled.values[9, 0] = LARGE
-    assert stalled.tracked((7, 9))[0][2] == exactly(1000 - 400)
-    regular.backlog[7, 0] = 100
-    assert regular.tracked((7, 9))[0] == exactly([0, 0, 100 * 0.9**2])
+    delayed, regular = Reports(step, added=(0, -400)), Reports(step)
+    delayed.values[9, 0] = LARGE
+    assert delayed.tracked((7, 9))[2] == exactly(1000 - 400)
+    regular.backlog[7, 0], regular.holiday[:] = 100, False
+    assert regular.tracked((7, 9)) == exactly([0, 0, 100 * 0.9**2])
 
 
 @both_steps
@@ -108,21 +81,21 @@ def test_what_is_due_follows_the_hazards_of_a_week_before(step):
     reports = Reports(step, added=(0, 0))
     reports.hazard[9 - 7 // step, [0, step, 2 * step]] = 0.9, 0.75, 0.5
     reports.values[9, 0] = LARGE
-    assert reports.tracked()[0] == exactly([0, 400 * 3, 800])
+    assert reports.tracked() == exactly([0, 400 * 3, 800])
 
 
 def test_in_the_first_week_what_is_due_follows_the_first_hazards():
     reports = Reports()
     reports.values[0, 1], reports.hazard[0, 1] = 400, 0.75
     reports.values[1, 0] = LARGE
-    assert reports.tracked((0, 1))[0] == exactly([0, 400 * 3])
+    assert reports.tracked((0, 1)) == exactly([0, 400 * 3])
 
 
 def test_a_day_is_expected_to_multiply_a_count_by_20_at_most_and_a_fall_is_not_backlog():
     reports = Reports(added=(0, 0))
     reports.hazard[:, 1:] = 0.999, -0.25
     reports.values[9, 0] = LARGE
-    assert reports.tracked()[0] == exactly([0, 400 * 19, 0])
+    assert reports.tracked() == exactly([0, 400 * 19, 0])
 
 
 @both_steps
@@ -130,7 +103,7 @@ def test_a_day_is_expected_to_multiply_a_count_by_20_at_most_and_a_fall_is_not_b
 def test_no_date_lacks_more_than_the_vintage_s_largest_date_has(step, newest, largest):
     reports = Reports(step, added=(0, 0))
     reports.hazard[:, step], reports.values[9, 0] = 0.75, newest  # So 1,200 is due to date 8.
-    assert reports.tracked()[0] == exactly([0, largest, 200])
+    assert reports.tracked() == exactly([0, largest, 200])
 
 
 @both_steps
@@ -139,64 +112,51 @@ def test_a_first_report_is_as_incomplete_as_its_vintage_but_no_further_than_last
     reports = Reports(step, added=(10, 50))  # a tenth of what is due
     reports.values[[0, 1, 3, 4, 5, 6, 7], 0] = 900
     reports.values[9, 0] = report
-    assert reports.tracked()[0][0] == exactly(lacking)
+    assert reports.tracked()[0] == exactly(lacking)
 
 
 @pytest.mark.parametrize(("step", "period", "lacking"), [(1, 6, 0), (1, 7, 399), (7, 1, 399)])
 def test_a_first_report_has_a_backlog_only_from_the_second_week(step, period, lacking):
     reports = Reports(step)
     reports.values[period, 0], reports.values[period - 1, step], reports.values[period - 2, 2 * step] = 1, 400, 800
-    assert reports.tracked((period - 1, period))[0][0] == exactly(lacking)
+    assert reports.tracked((period - 1, period))[0] == exactly(lacking)
 
 
 def test_nothing_is_due_of_a_date_that_either_vintage_lacks():
     for array, cell, missing in (("observed", (8, 0), False), ("values", (8, 0), nan), ("values", (8, 1), nan)):
         reports = Reports(added=(400, 0))
         getattr(reports, array)[cell] = missing
-        assert reports.tracked()[0] == exactly([0, 0, 200])
+        assert reports.tracked() == exactly([0, 0, 200])
 
 
 def test_a_first_report_in_a_vintage_that_is_no_evidence_has_no_backlog():
     reports = Reports(added=(0, 0))
     reports.values[9, 0], reports.observed[9, 0] = 20, False
-    assert reports.tracked()[0][0] == 0
-
-
-def test_the_eighth_stall_in_a_row_is_the_new_normal_and_its_error_is_capped():
-    seventh, eighth = Reports(added=(0, 0)).tracked(stalls=6), Reports(added=(0, 0)).tracked(stalls=7)
-    assert np.concatenate(seventh) == exactly([0, 400, 200, 7, 0.5])
-    assert np.concatenate(eighth) == exactly([0, 0, 0, 8, 0.95 * 0.5 + 0.05 * 3])
+    assert reports.tracked()[0] == 0
 
 
 @pytest.mark.parametrize(("holiday", "lacking"), [(7, 0), (8, 150), (9, 150), (10, 0)])
 def test_any_shortfall_is_backlog_if_a_holiday_fell_since_the_last_vintage(holiday, lacking):
     reports = Reports(added=(400, 50))
-    reports.holiday[holiday] = True
-    assert reports.tracked((7, 9))[0] == exactly([0, 0, lacking])
+    reports.holiday = np.arange(len(reports.holiday)) == holiday
+    assert reports.tracked((7, 9)) == exactly([0, 0, lacking])
 
 
 @pytest.mark.parametrize(("added", "lacking"), [(0, 100 + 500), (-1, 90), (500, 90)])
 def test_on_a_holiday_neither_a_fall_nor_a_full_vintage_is_a_shortfall(added, lacking):
     reports = Reports(added=(added, 0))
-    reports.holiday[9], reports.hazard[:, 2], reports.backlog[8, 0] = True, 0, 100
-    assert reports.tracked(running_error=9.0)[0][1] == exactly(lacking)
+    reports.hazard[:, 2], reports.backlog[8, 0] = 0, 100
+    assert reports.tracked()[1] == exactly(lacking)
 
 
-@pytest.mark.parametrize(("due", "running_error"), [(0, 0.5), (0.5, 0.95 * 0.5 + 0.05 * log(1.5))])
-def test_the_running_error_learns_only_from_vintages_of_which_something_was_due(due, running_error):
-    reports = Reports(added=(0, 0))
-    reports.hazard[:, 1:] = due / (400 + due), 0
-    assert reports.tracked()[1] == exactly([0, running_error])
-
-
-def stalled_in(periods, step):
+def delayed_in(periods, step):
     """The arguments of `outstanding` for two series. The second adds nothing in those periods, and then catches up."""
     reports = Reports(step, periods=20)
     values, days = np.array([reports.values] * 2), np.arange(20 * step)
     for period in periods:
         for age in (1, 2)[:period]:
             values[1, period - age, age * step :][:step] = values[1, period - age, (age - 1) * step]
-    return values, values > 0, np.array([reports.hazard] * 2), days % step == 0, days < 0, step
+    return values, values > 0, np.array([reports.hazard] * 2), days % step == 0, days >= 0, step
 
 
 @both_steps
@@ -205,18 +165,13 @@ def test_a_backlog_stands_until_the_reports_come(step, period):
     expected = np.zeros((2, 20, 2 * step + 1))
     expected[1, period - 1, step] = 400
     expected[1, period - 2, 2 * step] = 200 if period > 1 else 0
-    assert backlog.outstanding(*stalled_in([period], step)) == exactly(expected)
-
-
-def test_a_series_starts_with_no_stalls_behind_it():
-    newest = backlog.outstanding(*stalled_in(range(1, 9), 1))[1, :, 1]
-    assert newest[:8] == exactly([400] * 7 + [0])
+    assert backlog.outstanding(*delayed_in([period], step)) == exactly(expected)
 
 
 @both_steps
 @pytest.mark.parametrize("periods", [range(4, 13), range(5, 13), range(9, 12), [10], [11]], ids=str)
-def test_a_checkpoint_resumes_a_stall_without_the_vintages_before_it(step, periods):
-    values, *rest = stalled_in(periods, step)
+def test_a_checkpoint_resumes_a_backlog_without_the_vintages_before_it(step, periods):
+    values, *rest = delayed_in(periods, step)
     fit = Checkpoint(Starts(), starts=Starts(dates=5, estimates=10))
     whole = backlog.outstanding(values, *rest)
     assert backlog.outstanding(values, *rest, fit) == exactly(whole)
@@ -229,8 +184,7 @@ def test_a_checkpoint_resumes_a_stall_without_the_vintages_before_it(step, perio
 @both_steps
 def test_a_checkpoint_holds_what_the_vintages_up_to_its_period_left(step):
     fit = Checkpoint(Starts(), starts=Starts(dates=5, estimates=10))
-    backlog.outstanding(*stalled_in([10, 11], step), fit)
+    backlog.outstanding(*delayed_in([10, 11], step), fit)
     saved = np.zeros((2, 6, 2 * step + 1))  # dates 5 to 10
     saved[1, 9 - 5, step], saved[1, 8 - 5, 2 * step] = 400, 200
     assert fit.state["outstanding"] == exactly(saved)
-    assert fit.state["running"] == exactly([[0, 0.5 * 0.95**10], [1, 0.5 * 0.95**9]])

@@ -1,4 +1,4 @@
-"""The covariates that the bias of an estimate is regressed on."""
+"""The trend that the bias of an estimate is regressed on."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import pytest
 from lagcast.core.signal import Settings
 from lagcast.methods.ladder import bias_covariates
 from tests.harness.triangles import CADENCES
-from tests.lagcast.methods.ladder.triangles import both_steps, exactly
+from tests.lagcast.methods.ladder.triangles import exactly
 
 
 def plane(by_date, by_lag, periods=10, lags=16):
@@ -36,27 +36,3 @@ def test_the_trend_is_of_the_total_of_counts_and_the_mean_of_other_logs(kind, tr
 
 def test_the_trend_is_clipped():
     assert [bias_covariates.trend(plane(slope, 0), Settings())[0, 7, 0] for slope in (1, -1)] == exactly([0.7, -0.7])
-
-
-@pytest.mark.parametrize("window", [1, 6])
-def test_less_than_a_week_stands_out_against_its_week(window):
-    standout = bias_covariates.standout(np.array([2.3, 1.5, 9, -9]), np.full(4, 2.0), window, 1)
-    assert standout == exactly([0.3, -0.5, 1, -1])
-
-
-@pytest.mark.parametrize(("window", "step"), [(7, 1), (1, 7)])
-def test_a_week_stands_out_against_the_period_before(window, step):
-    standout = bias_covariates.standout(plane(0, 0), plane(0.05, 0.001), window, step)
-    assert standout == only_where_known(0.05 - 0.001 * step, 1, step)
-
-
-@both_steps
-def test_the_last_error_is_how_far_last_week_s_estimate_has_moved_since(step):
-    week = 7 // step
-    latest = plane(0.001, 0) * np.arange(16) + 5  # Date t moves by t / 1000 a day.
-    moved = 0.007 * np.arange(10 - week)[:, None]
-    assert bias_covariates.last_error(latest, step) == only_where_known(moved, week, 7)
-
-
-def test_the_last_error_is_clipped_and_is_zero_where_there_was_no_estimate():
-    assert [bias_covariates.last_error(plane(0, slope), 1)[0, 7, 0] for slope in (1, -1, np.nan)] == [0.5, -0.5, 0]

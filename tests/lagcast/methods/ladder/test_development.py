@@ -88,7 +88,7 @@ def test_each_day_ahead_takes_the_hazard_of_the_last_such_weekday(step, target, 
     np.testing.assert_allclose(shares, defined, rtol=1e-9)
 
 
-@pytest.mark.parametrize(("then", "now", "share"), [(0, 1, 0.5), (10, 21, 0.5), (10, 19, 0.9)])
+@pytest.mark.parametrize(("then", "now", "share"), [(0, 0, 0.5), (0, 1, 0.5), (10, 21, 0.5), (10, 19, 0.9)])
 def test_the_newest_hazard_is_taken_where_most_of_what_was_seen_came_after_the_last_such_weekday(then, now, share):
     # Day 7 looks ahead to day 8, whose weekday was last seen on day 1.
     hazard, seen = np.zeros((1, 8, 2)), np.zeros((8, 2))

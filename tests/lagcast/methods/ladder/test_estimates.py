@@ -46,14 +46,14 @@ def test_weekly_extrapolated_growth_is_by_the_tail_of_the_last_whole_week():
 def test_a_regular_history_is_developed_to_its_final_values(step, window, kind):
     point = estimated(regular([500, 750, 1000], step), step, window, kind=kind)
     assert point.denominator is None
-    for estimate in (point.main, point.steady, point.smooth):
+    for estimate in (point.main, point.smooth):
         assert estimate.shape == (1, 60, 3 * step + 1)
         assert estimate[0, -4] == pytest.approx(np.full(3 * step + 1, 1000 * window), rel=0.006)
 
 
 def test_a_fraction_is_the_ratio_of_its_parts_estimates():
     point = estimated([regular([100, 150, 300]), regular([500, 750, 1000])], kind="fraction")
-    assert [point.main[0, -1, 0], point.steady[0, -1, 0], point.smooth[0, -1, 0]] == pytest.approx([0.3] * 3, rel=0.01)
+    assert [point.main[0, -1, 0], point.smooth[0, -1, 0]] == pytest.approx([0.3] * 2, rel=0.01)
     assert point.denominator[0, -1, 0] == pytest.approx(1000, rel=0.005)
 
 
@@ -67,7 +67,6 @@ def test_only_a_count_leans_on_earlier_dates_and_its_smooth_estimate_leans_harde
     values[0, -1] *= 2
     point = estimated(values, kind=kind)
     assert newest[0] < point.main[0, -1, 0] < newest[1]
-    assert point.main[0, -1, 0] == pytest.approx(point.steady[0, -1, 0], rel=0.005)
     assert (point.smooth[0, -1, 0] < 0.9 * point.main[0, -1, 0]) == (kind == "count")
 
 
@@ -79,11 +78,11 @@ def test_a_fraction_s_parts_are_plain_ladders_but_for_the_smooth_estimate():
     assert 0.2 < point.smooth[0, -1, 0] < 0.3
 
 
-def test_the_main_estimate_applies_the_recent_deviation_and_the_steady_one_does_not(monkeypatch):
+def test_the_recent_deviation_is_applied_to_the_days_ahead(monkeypatch):
     monkeypatch.setattr(hazards, "recent_deviation", lambda increments, hazard: np.full(hazard.shape, 0.5))
     point = estimated(regular([500, 750, 1000]), kind="value")
     share = (2 / 3 - 0.5 * 0.97 * 2 / 9) * (3 / 4 - 0.5 * 0.97**2 * 3 / 16)
-    assert [point.main[0, -1, 0], point.steady[0, -1, 0]] == pytest.approx([500 / share, 1000], rel=0.003)
+    assert point.main[0, -1, 0] == pytest.approx(500 / share, rel=0.003)
 
 
 def test_a_series_that_crosses_zero_is_not_developed_and_teaches_the_others_nothing():
@@ -98,17 +97,19 @@ def test_a_series_that_crosses_zero_is_not_developed_and_teaches_the_others_noth
 def test_growth_from_zero_is_learned_of_a_count_but_not_of_a_value(kind, is_learned):
     values = regular([1000])
     values[0, :-1:2, 0] = 0
-    newest = estimated(values, kind=kind).steady[0, -1, 0]
+    newest = estimated(values, kind=kind).main[0, -1, 0]
     assert (newest != pytest.approx(1000)) == is_learned
 
 
-def test_a_stall_leaves_a_count_s_estimates_where_they_were():
-    values = regular([500, 750, 1000])
+def test_a_holiday_leaves_a_count_s_estimates_where_they_were_if_the_country_is_known():
+    """The last vintage is of Christmas Day, and adds nothing."""
+    values = regular([500, 750, 1000], periods=80)
     values[0, -2, 1], values[0, -3, 2] = 500, 750
-    assert estimated(values).main[0, [-1, -2, -3], [0, 1, 2]] == pytest.approx([1000] * 3, rel=0.02)
+    told, blind = (estimated(values, country=one).main[0, [-2, -3], [1, 2]] for one in ("DE", None))
+    assert told == pytest.approx([1000] * 2, rel=0.02)
+    assert blind.max() < 800
 
 
-@pytest.mark.xfail(strict=True, reason="A lag never seen takes the tail of the last such weekday, and not the newest.")
 def test_a_young_history_s_unseen_lags_are_extrapolated():
     # At lag 1, the second day shows a gain of 100 in 300 events. The pooled hazard sets the tail's height.
     point, pooled = estimated(regular([500, 750, 1000], periods=2), kind="value"), 100 / 301
@@ -126,7 +127,7 @@ def test_a_spike_is_added_as_it_stands_and_changes_no_other_estimate(step, windo
     values[0, 50] += 9000
     added[0, 50 : 50 + window] = 9000
     point, is_out = estimated(values, step, window), report_days(60, 3 * step + 1, step) < 60 * step
-    for name in ("main", "steady", "smooth"):
+    for name in ("main", "smooth"):
         assert (getattr(point, name) * is_out) == exactly((getattr(plain, name) + added) * is_out)
     assert plain.if_spikes_grow is None
 

@@ -48,7 +48,8 @@ def test_a_young_series_borrows_from_one_that_is_old_enough():
 def test_the_summary_gives_each_covariate_s_slopes_to_three_places():
     record = record_of(np.zeros((1, 1, 2)), covariates={"x": 0.0, "z": 0.0})
     summary = ladder.summary(record, Calibration(np.array([[0.12345, 2], [3, 4]]), np.zeros(0)))
-    assert summary == {"slopes_by_lag_band": {"x": [0.123, 3], "z": [2, 4]}}
+    unused = {"steady": [0, 0], "standout": [0, 0], "last_error": [0, 0]}
+    assert summary == {"slopes_by_lag_band": {"x": [0.123, 3], "z": [2, 4]} | unused}
 
 
 @both_steps

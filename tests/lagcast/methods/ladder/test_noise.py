@@ -45,10 +45,10 @@ def test_the_expected_error_adds_a_share_of_what_is_to_come_in_quadrature():
     assert noise.expected_error(sampling, np.arctanh([0.5, -0.5, 0])) == exactly([0.1001, 0.1001, 0.0001])
 
 
-def test_the_cold_start_error_falls_to_nothing_in_the_three_weeks_from_the_first_report_of_any_series():
+def test_the_cold_start_error_falls_to_nothing_in_the_two_weeks_from_the_first_report_of_any_series():
     error = noise.cold_start_error(triangle_of(np.ones((2, 30, 9)), first_reports=[10, 2]), lags=8)
     assert error.shape == (30, 8)
-    assert error[[0, 2, 2, 9, 23, 29], [0, 0, 7, 0, 0, 0]] == exactly([0.5, 0.5, 1 / 3, 1 / 3, 0, 0])
+    assert error[[0, 2, 2, 9, 16, 29], [0, 0, 7, 0, 0, 0]] == exactly([0.5, 0.5, 1 / 4, 1 / 4, 0, 0])
 
 
 def test_a_move_is_entered_on_the_day_that_shows_it_in_units_of_scale_and_capped():

@@ -29,7 +29,7 @@ def recorded(monkeypatch):
         shape = (1, 40, target_lag + 1 - triangle.settings.min_lag)
         main, denominator = np.full(shape, main, dtype=float), denominator and np.full(shape, denominator)
         grown = grown and np.full(shape, grown, dtype=float)
-        point = PointEstimates(main, 2 * main + 1, 3 * main + 2, np.full(shape[1:], guessed), denominator, grown)
+        point = PointEstimates(main, 3 * main + 2, np.full(shape[1:], guessed), denominator, grown)
         monkeypatch.setattr(PointEstimates, "of", lambda *_: point)
         return TrackRecord.of(triangle, window, np.array([offset]))
 
@@ -64,7 +64,7 @@ def test_a_fraction_s_scale_has_the_noise_of_the_denominator_to_come(recorded):
 
 
 @pytest.mark.parametrize(("guessed", "tail_error"), [(0, 0), (0.5, 0.35), (5, 1)])
-@pytest.mark.parametrize(("date", "cold_start"), [(7, 1 / 3), (25, 0)])
+@pytest.mark.parametrize(("date", "cold_start"), [(7, 1 / 4), (25, 0)])
 def test_extrapolated_lags_and_a_cold_start_add_to_the_scale_in_quadrature(
     recorded, guessed, tail_error, date, cold_start
 ):
@@ -79,8 +79,8 @@ def test_a_cold_start_expects_a_fifth_to_come_over_the_time_left_though_it_has_s
     recorded, report, lag, share
 ):
     scale = recorded(reports(report), main=99).scale[0, :, lag]
-    # On day 7, the cold start's error is 1/3 of what is to come.
-    assert scale[7 - lag] ** 2 - scale[25] ** 2 == exactly((share / 3) ** 2)
+    # On day 7, the cold start's error is 1/4 of what is to come.
+    assert scale[7 - lag] ** 2 - scale[25] ** 2 == exactly((share / 4) ** 2)
 
 
 def test_half_of_what_a_spike_might_grow_by_adds_to_the_scale_and_nothing_to_the_estimate(recorded):
@@ -94,32 +94,21 @@ def test_the_volatility_is_learned_from_the_fourth_vintage_on(recorded):
     assert np.unique(report_days(40, 11)[recorded.volatility_of[0]]).tolist() == list(range(6, 40, 2))
 
 
-def test_the_other_two_estimates_are_covariates_as_log_ratios(recorded):
-    covariates = recorded(reports(49), main=99).covariates
-    assert [covariates[name][0, 25, 0] for name in ("steady", "smooth")] == exactly([log(2), log(3)])
+def test_the_smooth_estimate_is_a_covariate_as_a_log_ratio(recorded):
+    assert recorded(reports(49), main=99).covariates["smooth"][0, 25, 0] == exactly(log(3))
 
 
-@pytest.mark.parametrize(
-    ("step", "window", "trend", "standout"),
-    [
-        (1, 1, log(110 / 100), log(170 / 110)),  # The week's mean is 109.
-        (1, 7, log(170 / 100), log(170 / 100)),
-        (7, 1, log(170 / 100), log(170 / 100)),
-    ],
-)
-def test_the_trend_and_the_standout_are_of_the_weekly_level_and_count_as_far_as_reports_are_pending(
-    recorded, step, window, trend, standout
-):
+@pytest.mark.parametrize(("step", "window", "level"), [(1, 1, 110), (1, 7, 170), (7, 1, 170)])
+def test_the_trend_is_of_the_weekly_level_and_counts_as_far_as_reports_are_pending(recorded, step, window, level):
     main = np.where(np.arange(40) == 25, 169, 99)[:, None]
     covariates = recorded(reports(9 / window, step=step), main, window, step=step, target_lag=15).covariates
-    pending = tanh(log(170 / 10))
-    assert covariates["standout"][0, 25, 0] == exactly(pending * standout)
-    assert covariates["trend"][0, 25, 0] == exactly(pending * trend)
+    assert covariates["trend"][0, 25, 0] == exactly(tanh(log(170 / 10)) * log(level / 100))
 
 
-def test_the_last_error_reads_each_date_s_newest_estimate_over_days_with_no_vintage(recorded):
-    track = recorded(reports(49), main=99 + np.arange(11), vintages=[day for day in range(40) if day not in (24, 25)])
-    assert track.covariates["last_error"][0, [25, 26], 0] == exactly([log(105 / 100), log(107 / 100)])
+def test_a_target_that_passed_in_a_pause_gives_no_error(recorded):
+    """No vintage came from day 16 to day 31. So from day 24 on, one was over a week overdue."""
+    error = recorded(reports(49), main=99, vintages=[*range(16), *range(32, 40)]).error[0, :, 0]
+    assert np.flatnonzero(np.isfinite(error)).tolist() == list(range(14))
 
 
 @pytest.mark.parametrize(
