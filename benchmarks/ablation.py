@@ -1,7 +1,9 @@
 """What each part of `auto` is worth: `python -m benchmarks.ablation FOLDER [OPTIONS] [TASK...]`.
 
-Each member, stage and special case is switched off in turn, on a sample of each task's vintages. The folder is that of
-`benchmarks.accuracy`. A part may also be there for a case that is too rare to move a mean. `--cases` names a TOML file
+Each member, stage and special case is switched off in turn, on a sample of each task's vintages and its first block.
+The folder is that of `benchmarks.accuracy`.
+
+A part may also be there for a case that is too rare to move a mean. `--cases` names a TOML file
 of those: tables `[group.name]` with `settings`, `pushes` that name a `file`, and `nowcasts` that the 95% interval of
 the newest date must satisfy, by `holds` and `within`.
 """
@@ -13,6 +15,7 @@ import tomllib
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -28,11 +31,12 @@ from lagcast.core.calendar import to_day
 from lagcast.core.revisions.history import History
 from lagcast.methods.auto import weighting
 from lagcast.methods.base import Model
+from lagcast.methods.ladder.record import TrackRecord
 from lagcast.pipeline import curves, engine
 from lagcast.pipeline.task import Task
 
 AUTO, LADDER, ADJUSTMENTS = "lagcast.methods.auto", "lagcast.methods.ladder", "lagcast.pipeline.adjustments"
-MEMBER_WEIGHTS, FIT, FIT_CURVE = weighting.member_weights, engine.fit, curves.fit
+MEMBER_WEIGHTS, RECORD, FIT, FIT_CURVE = weighting.member_weights, TrackRecord.of, engine.fit, curves.fit
 
 
 class Switch(NamedTuple):
@@ -65,9 +69,21 @@ def zeros(first: Floats, *_: Any) -> Floats:
     return np.zeros(first.shape)
 
 
+def without_covariate(name: str) -> Switch:
+    def record(*arguments: Any) -> TrackRecord:
+        made = RECORD(*arguments)
+        return replace(made, covariates=made.covariates | {name: zeros(made.covariates[name])})
+
+    return of_ladder("record.TrackRecord.of", record)
+
+
+def of_anomalies(target: str, stand_in: Any) -> Switch:
+    return Switch(f"lagcast.anomalies.{target}", stand_in, changes_the_fit=True)
+
+
 SWITCHES = {
     "Nothing, but the forest has one more tree": Switch(f"{AUTO}.quantile_forest.TREES", 41, changes_the_fit=True),
-    **{f"The member `{name}`": without_member(name) for name in weighting.PRIOR_WEIGHTS},
+    **{f"The member `{name}`": without_member(name) for name in weighting.PRIOR_WEIGHTS if "companions" not in name},
     "The curve's weight": Switch(f"{AUTO}.curve.weight", lambda quantiles, *_: np.zeros(quantiles.shape[:2])),
     "The curve's limit on the tails": Switch(f"{AUTO}.curve.no_wider_than_a_forecast", unchanged),
     "Returns to the curve": Switch(f"{AUTO}.curve.with_returns", unchanged),
@@ -75,17 +91,22 @@ SWITCHES = {
     "Allowing for a delay shift": Switch(f"{ADJUSTMENTS}.if_all_delay", unchanged),
     "Allowing for backfill": Switch(f"{ADJUSTMENTS}.if_backfilled", unchanged),
     "Allowing for a reversal": Switch(f"{ADJUSTMENTS}.if_reversed", unchanged),
+    "Outages": of_anomalies("outages.find_outages", lambda _, is_wipeout: is_wipeout),
+    "Back-adjusting level shifts": of_anomalies(
+        "level_shifts.LevelShifts.back_adjusted", lambda _, releases, __: releases.values
+    ),
+    "Targets cut short by a pause": Switch("lagcast.core.triangle.Triangle.is_cut_short", False, changes_the_fit=True),
     "Catch-up vintages": of_ladder(
         "hazards.vintage_weights", lambda values, _, __, step, ___: np.ones(values.shape[1] * step)
     ),
     "Spikes": of_ladder("spikes.excess", zeros),
-    "The backlog": of_ladder("backlog.outstanding", zeros),
+    "The Kalman level": of_ladder("estimates.RESPONSIVE_FILTER", None),
     "The recent deviation": of_ladder("hazards.DEVIATION_PRIOR", 1e12),
     "The weekday pattern": of_ladder("schedule.EFFECT_PRIOR", 1e12),
-    "The recent volatility": of_ladder("noise.BLOCK_PRIOR", 1e12),
+    "The recent volatility": of_ladder("noise.recent_volatility", lambda *_: 1),
     "The cold start's error": of_ladder("noise.COLD_START_ERROR", 0),
     "The error of lags never seen": of_ladder("noise.GUESSED_ERROR", 0),
-    "The bias covariates": of_ladder("calibration.RIDGE", 1e12),
+    **{f"The bias covariate `{name}`": without_covariate(name) for name in ("smooth", "trend")},
 }
 
 
@@ -112,7 +133,9 @@ def remembered(fit: Callable[..., Model]) -> Callable[..., Model]:
 def of_task(asked: argparse.Namespace, name: str, task: accuracy.Definition) -> dict[str, float]:
     """For each switch, the task's score without that part over its score with all."""
     source, days = accuracy.loaded(asked.folder, task)
-    days, usual_fit = sampled(days, Task(source.settings, "auto", task["window"]), asked.cutoffs), remembered(FIT)
+    auto, series = Task(source.settings, "auto", task["window"]), source.history.series
+    source = replace(source, history=source.history.only(auto.blocks(series, series)[0]))
+    days, usual_fit = sampled(days, auto, asked.cutoffs), remembered(FIT)
 
     def score(fit: Callable[..., Model]) -> float:
         with patch.object(engine, "fit", fit):
