@@ -3,9 +3,9 @@
 Each member, stage and special case is switched off in turn, on a sample of each task's vintages and its first block.
 The folder is that of `benchmarks.accuracy`.
 
-A part may also be there for a case that is too rare to move a mean. `--cases` names a TOML file
-of those: tables `[group.name]` with `settings`, `pushes` that name a `file`, and `nowcasts` that the 95% interval of
-the newest date must satisfy, by `holds` and `within`.
+A part may also be there for a case that is too rare to move a mean. `--cases` names a TOML file of those: tables
+`[group.name]` with `settings`, `pushes` that name a `file`, and `nowcasts` that the 95% interval of the newest date
+must satisfy, by `holds` and `within`.
 """
 
 import argparse
