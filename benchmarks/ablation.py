@@ -91,6 +91,7 @@ SWITCHES = {
     "Allowing for a delay shift": Switch(f"{ADJUSTMENTS}.if_all_delay", unchanged),
     "Allowing for backfill": Switch(f"{ADJUSTMENTS}.if_backfilled", unchanged),
     "Allowing for a reversal": Switch(f"{ADJUSTMENTS}.if_reversed", unchanged),
+    "Allowing for a repeated shift": Switch(f"{ADJUSTMENTS}.if_repeated", unchanged),
     "Outages": of_anomalies("outages.find_outages", lambda _, is_wipeout: is_wipeout),
     "Back-adjusting level shifts": of_anomalies(
         "level_shifts.LevelShifts.back_adjusted", lambda _, releases, __: releases.values

@@ -1,6 +1,6 @@
 """Finding a block's anomalies, and the triangle without them. docs/anomalies.md describes each flag."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,12 +24,15 @@ class Anomalies:
     backfill_chance: Floats  # the chance that what such an outage lacks will still come
     reversal_factor: Floats  # the factor that takes back a shift which may not last, and otherwise 1
     delay_ratio: Floats  # how many times less the early reports lately hold, if that has shifted; otherwise 1
+    is_new_shift: Bools = field(default_factory=lambda: np.zeros(1, bool))  # whether today's vintage is a level shift
 
     @classmethod
     def none(cls, triangle: Triangle) -> "Anomalies":
         count = len(triangle.series)
         today, absences = np.full(count, triangle.as_of), flags.of_absence(triangle)
-        return cls(triangle, triangle, absences, today, np.zeros(count), np.ones(count), np.ones(count))
+        return cls(
+            triangle, triangle, absences, today, np.zeros(count), np.ones(count), np.ones(count), np.zeros(count, bool)
+        )
 
     @classmethod
     def of(cls, triangle: Triangle) -> "Anomalies":
@@ -62,6 +65,7 @@ class Anomalies:
             backfill_chance=chance,
             reversal_factor=np.where(is_active, reversal, 1),
             delay_ratio=np.where(is_active & (lately < usually), usually / lately, 1),
+            is_new_shift=shifts[0].is_shift[:, -1],
         )
 
     @classmethod
@@ -71,7 +75,7 @@ class Anomalies:
             return parts[0][1]
         result = cls.none(whole)
         for positions, some in parts:
-            for name in ("last_active_vintage", "backfill_chance", "reversal_factor", "delay_ratio"):
+            for name in ("last_active_vintage", "backfill_chance", "reversal_factor", "delay_ratio", "is_new_shift"):
                 getattr(result, name)[positions] = getattr(some, name)
             for s, own in zip(positions, some.flags, strict=True):
                 result.flags[s] = own

@@ -3,6 +3,8 @@
 A method takes today's vintage at face value. This stage then applies to every method alike.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from lagcast.core.arrays import Floats, are_whole, filled
@@ -17,12 +19,12 @@ IS_OUTER = np.abs(LEVELS - 0.5) > 0.46  # the levels that make room for what is 
 def allow_for_anomalies(quantiles: Floats, context: Context) -> Floats:
     """Each anomaly gives an alternative nowcast, which the outer levels must hold. A likely one is mixed in too."""
     is_whole = context.triangle.settings.kind == "count" and are_whole(quantiles)
-    alternatives = (alternative(quantiles, context) for alternative in (if_backfilled, if_all_delay, if_reversed))
-    backfilled, all_delay, taken_back = map(np.round, alternatives) if is_whole else alternatives
+    alternatives = (each(quantiles, context) for each in (if_backfilled, if_all_delay, if_reversed, if_repeated))
+    backfilled, *unlikely = map(np.round, alternatives) if is_whole else alternatives
     result, chance = quantiles.copy(), context.anomalies.backfill_chance
     for s in np.flatnonzero(context.anomalies.last_active_vintage < context.triangle.as_of):
         result[s] = mixture(quantiles[s], backfilled[s], np.full(quantiles.shape[1], chance[s]))
-    return envelope(envelope(result, all_delay), taken_back)
+    return reduce(envelope, unlikely, result)
 
 
 def if_backfilled(quantiles: Floats, context: Context) -> Floats:
@@ -55,6 +57,13 @@ def if_all_delay(quantiles: Floats, context: Context) -> Floats:
 def if_reversed(quantiles: Floats, context: Context) -> Floats:
     """A new level shift may be a slip, and a dump may not recur. These are the values without it."""
     return quantiles * context.anomalies.reversal_factor[:, None, None]
+
+
+def if_repeated(quantiles: Floats, context: Context) -> Floats:
+    """What today's level shift has added may be only the first part of it. These are the values with as much again."""
+    anomalies = context.anomalies
+    added = np.where(anomalies.is_new_shift, np.maximum(1 - anomalies.reversal_factor, 0), 0)
+    return quantiles * (1 + added[:, None, None])
 
 
 def mixture(first: Floats, second: Floats, chance: Floats) -> Floats:

@@ -125,13 +125,18 @@ def recent_deviation(increments: Increments, hazard: Floats) -> Floats:
 
 
 def _tail(hazard: Floats, seen: Bools) -> Floats:
-    """Beyond the longest lag seen, hazards are taken to fall with the square of the lag."""
+    """Beyond the longest lag seen, hazards are taken to fall with the square of the lag.
+
+    An outbreak's first vintages add to all lags alike, which would give a tail of any size. So its sum is held under 1.
+    """
     k = np.arange(hazard.shape[1])
     longest = (seen * k).max(axis=1, keepdims=True)
     last = seen & (k >= TAIL_FROM * longest)
     count = last.sum(axis=1, keepdims=True).astype(float)
     height = divide((hazard * (k + 1) ** 2 * last).sum(axis=1, keepdims=True), count, 0)
-    return np.where(k > longest, height / (k + 1) ** 2, 0)
+    tail = np.where(k > longest, height / (k + 1) ** 2, 0)
+    total = tail.sum(axis=1, keepdims=True)
+    return tail * divide(np.tanh(total), total, 1)
 
 
 @compiled

@@ -58,7 +58,9 @@ def test_an_incident_is_not_learned_from(incident, method):
 
 def test_a_slip_is_taken_back_by_its_whole_factor():
     triangle = Task(SETTINGS, "auto", 1).triangle(incidents.slip(PUSH, DAY).history(), DAY)
-    assert Anomalies.of(triangle).reversal_factor == pytest.approx([0.1, 1, 1], rel=0.03)
+    anomalies = Anomalies.of(triangle)
+    assert anomalies.reversal_factor == pytest.approx([0.1, 1, 1], rel=0.03)
+    assert anomalies.is_new_shift.tolist() == [True, False, False]
 
 
 def test_a_series_that_wakes_after_a_quiet_year_is_learned_from_and_is_no_run_of_dumps():

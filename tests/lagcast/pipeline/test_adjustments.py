@@ -60,6 +60,14 @@ def test_during_an_outage_zeros_are_mixed_with_the_nowcast_from_before_it():
     assert (result[1].tolist(), result[2, 3].max()) == (quantiles[1].tolist(), 0)
 
 
+def test_on_its_first_day_a_level_shift_that_added_cases_may_add_as_many_again():
+    """The first three series have shifted today, and the fourth earlier."""
+    triangle, quantiles = never_revised(np.full((4, 5), 100), target_lag=1), certain([[100]] * 4)
+    context = context_of(triangle, quantiles, reversal_factor=[0.6, 2, 1, 0.6], is_new_shift=[True] * 3 + [False])
+    assert adjustments.if_repeated(quantiles, context)[:, 0, 0].tolist() == [140, 100, 100, 100]
+    assert adjustments.allow_for_anomalies(quantiles, context)[0, 0, [1, 2, -3, -2]].tolist() == [60, 100, 100, 140]
+
+
 def test_only_the_outer_levels_make_room_for_a_level_shift_that_may_be_taken_back():
     triangle, quantiles = never_revised(np.ones((3, 4)), target_lag=1), 100 + NORMAL + np.zeros((3, 1, 1))
     result = through(adjustments.allow_for_anomalies, triangle, quantiles, reversal_factor=[0.1, 2, 1])

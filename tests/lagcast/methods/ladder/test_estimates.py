@@ -115,8 +115,10 @@ def test_a_young_history_s_unseen_lags_are_extrapolated():
     point, pooled = estimated(regular([500, 750, 1000], periods=2), kind="value"), 100 / 301
     height, unit = 4 * pooled, pooled * (1 - pooled)
     hazard = pooled + unit * (100 - 300 * pooled) / (300 * unit + 3)
-    assert point.guessed[1, 0] == pytest.approx(height * (1 / 9 + 1 / 16))
-    assert point.main[0, 1, 0] == pytest.approx(500 / ((1 - hazard) * (1 - height / 9) * (1 - height / 16)), rel=1e-4)
+    tail = height / np.arange(3, 37) ** 2
+    tail *= np.tanh(tail.sum()) / tail.sum()
+    assert point.guessed[1, 0] == pytest.approx(tail[:2].sum())
+    assert point.main[0, 1, 0] == pytest.approx(500 / ((1 - hazard) * np.prod(1 - tail[:2])), rel=1e-4)
 
 
 @both_steps

@@ -273,18 +273,27 @@ def test_the_baseline_recovers_the_share_of_a_value_that_each_day_adds():
     assert hazard[0, -1, 1:4] == pytest.approx([250 / 750, 250 / 1000, 0], abs=2e-3)
 
 
+def held_under_1(*tail):
+    return [hazard * np.tanh(sum(tail)) / sum(tail) for hazard in tail]
+
+
 def test_the_tail_falls_with_the_square_of_the_lag_from_the_last_lags_seen():
     hazard = np.array([[0, 0.5, 0.4, 2 / 4**2, 0.3, 4 / 6**2, 0, 0], [0.1] * 8])
     seen = np.array([[0, 1, 1, 1, 0, 1, 0, 0], [0] * 8], dtype=bool)
     # The lags from 0.6 * 5 on that were seen are 3 and 5, at heights of 2 and 4.
-    assert hazards._tail(hazard, seen) == exactly([[0] * 6 + [3 / 7**2, 3 / 8**2], [0] * 8])
+    assert hazards._tail(hazard, seen) == exactly([[0] * 6 + held_under_1(3 / 7**2, 3 / 8**2), [0] * 8])
+
+
+def test_a_vintage_that_adds_to_all_lags_alike_gives_a_tail_that_sums_to_less_than_1():
+    seen = np.arange(60)[None] < 7
+    assert 0.99 < hazards._tail(0.6 * seen, seen).sum() < 1
 
 
 def test_the_baseline_takes_the_tail_where_no_lag_has_been_seen():
     hazard, tail = hazards.baseline(increments_of([[[0, 90, 0, 0]]], [[[0, 400, 0, 0]]], step=7))
     height = 90 / 401 * 2**2
-    assert tail == exactly([[0, 0, height / 9, height / 16]])
-    assert hazard[0] == exactly([[0, 90 / 401, height / 9, height / 16]])
+    assert tail == exactly([[0, 0, *held_under_1(height / 9, height / 16)]])
+    assert hazard[0] == exactly([[0, 90 / 401, *tail[0, 2:]]])
 
 
 def test_the_recent_deviation_is_the_last_periods_excess_over_what_was_expected():
