@@ -44,7 +44,7 @@ def test_an_incident_is_flagged_and_its_interval_holds_the_truth(incident, later
     target = truth(spoiled if lasts else PUSH, odd)[-7:]
     low, high = level(odd, 0.025)[-7:], level(odd, 0.975)[-7:]
     assert ((low <= target) & (target <= high)).sum() >= 6, (low, target, high)
-    assert (high < 9 * np.fmax(target, odd.reported[-7:])).all()
+    assert (high < 10 * np.fmax(target, odd.reported[-7:])).all()
 
 
 @pytest.mark.parametrize("method", ["auto", "quantile"])

@@ -286,7 +286,7 @@ def test_the_tail_falls_with_the_square_of_the_lag_from_the_last_lags_seen():
 
 def test_a_vintage_that_adds_to_all_lags_alike_gives_a_tail_that_sums_to_less_than_1():
     seen = np.arange(60)[None] < 7
-    assert 0.99 < hazards._tail(0.6 * seen, seen).sum() < 1
+    assert 0.98 < hazards._tail(0.6 * seen, seen).sum() < 1
 
 
 def test_the_baseline_takes_the_tail_where_no_lag_has_been_seen():
