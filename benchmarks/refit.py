@@ -1,6 +1,6 @@
 """What a refit costs, and a day's nowcast between refits: `python -m benchmarks.refit [FOLDER]`.
 
-The history is simulated, and is one on which every member of `auto` is fitted. With a folder of canonical tables, the
+The history is simulated. With a folder of canonical tables, the
 real ones that are named below are measured too.
 """
 
