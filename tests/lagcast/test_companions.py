@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import lagcast
-from lagcast.core.errors import InvalidInput
 from lagcast.core.revisions.companions import counterparts
 from lagcast.core.revisions.history import History, Rows
 from lagcast.core.signal import SeriesKey
@@ -49,15 +48,11 @@ def read_beside(data, **options):
     return sorted(made.source().history.companions)
 
 
-def test_all_other_signals_are_companions_unless_some_are_named():
+def test_all_other_signals_are_companions_of_a_method_that_reads_them():
     data = table(cases=9, sites=4, temperature=-1.5)
     assert read_beside(data) == ["sites", "temperature"]
-    assert read_beside(data, companions=["temperature"]) == ["temperature"]
     assert read_beside(data, method="ladder") == []
 
 
-def test_a_signal_that_cannot_be_read_is_left_out_unless_it_is_named():
-    data = table(cases="9", alert="high", sites="4")
-    assert read_beside(data) == read_beside(data, companions=["sites"]) == ["sites"]
-    with pytest.raises(InvalidInput, match="high"):
-        read_beside(data, companions=["alert", "sites"])
+def test_a_signal_that_cannot_be_read_is_left_out():
+    assert read_beside(table(cases="9", alert="high", sites="4")) == ["sites"]

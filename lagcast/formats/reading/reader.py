@@ -126,14 +126,11 @@ class HistoryFile:
             raise advice.added(error, self.opened, self.options, settings, attempt) from None
 
     def companions(self, settings: Settings, signal: str | None) -> Iterator[tuple[str, Settings, Push]]:
-        """The other signals. Nothing is known of them, so they are read as any numbers.
-
-        With the setting `companions` they are those that it names. Without it, one that cannot be read is left out.
-        """
+        """The other signals. Nothing is known of them, so they are read as any numbers, or else are left out."""
         alike = settings if settings.kind == "fraction" else settings.model_copy(update={"kind": "value"})
         for name in self.signals:
-            if name != signal and len(self.signals) > 1 and name in (settings.companions or self.signals):
-                with nullcontext() if settings.companions else suppress(InvalidInput):
+            if name != signal and len(self.signals) > 1:
+                with suppress(InvalidInput):
                     yield name, alike, self.read(alike, name, "all").push
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.special import ndtr
 
+from lagcast.calibration import distributions
 from lagcast.core.arrays import Bools, Floats, filled
 from lagcast.core.quantiles import LEVELS, MEDIAN, normal_scores, widen_tails
 from lagcast.methods.auto.weighting import Cells
 from lagcast.methods.ladder.calibration import DEFAULT_WIDTH
 from lagcast.methods.ladder.noise import COLD_START_DAYS
-from lagcast.numerics import distributions
 from lagcast.numerics.scale import from_log, to_log
 
 TAIL_FACTOR = 1.15  # of the 95% interval. Few of the rare, late revisions have yet been seen.

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from lagcast.calibration import distributions
 from lagcast.calibration.stacking import weight_grid
 from lagcast.core.arrays import Bools, Floats, filled, in_quadrature, pinball
 from lagcast.core.quantiles import LEVELS, MEDIAN, QUARTILES
 from lagcast.methods.auto.curve_prior import CurvePrior
 from lagcast.methods.auto.weighting import SCORED_LEVELS, Cells
 from lagcast.methods.ladder.calibration import scaled
-from lagcast.numerics import distributions
 
 DEGREES_OF_FREEDOM = 4  # of the prior, which is Student's t, since a curve can turn
 SHAPE = stdtrit(DEGREES_OF_FREEDOM, LEVELS)

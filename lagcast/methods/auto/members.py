@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lagcast.calibration import distributions
 from lagcast.core.arrays import Floats, Ints
 from lagcast.core.bounds import Bounds
 from lagcast.core.quantiles import LEVELS
 from lagcast.methods.auto import negative_binomial, quantile_forest
 from lagcast.methods.auto.features import Features
 from lagcast.methods.ladder.calibration import Calibration, scaled
-from lagcast.numerics import distributions
 from lagcast.numerics.scale import from_log, to_log
 
 REVISION_CHANCE = 0.2  # that the member `report` leaves to the ladder, so that no weight can make it a certainty

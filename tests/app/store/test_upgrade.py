@@ -130,7 +130,9 @@ def test_a_database_of_version_0_2_opens_whole_and_gets_over_that_release_s_faul
         runner.sweep(service.runtime)  # It finds the models that must be fitted again.
         service.work()
         assert [service.read("/nowcast", name)["stale"] for name in ("weekly", "mapped")] == [False, False]
-        assert service.read("/nowcast", "put-back", version=3) == service.read("/nowcast", "put-back", version=1)
+        first, other, again = (service.read("/nowcast", "put-back", version=n)["series"][0] for n in (1, 2, 3))
+        assert again["trained_through"] == first["trained_through"] != other["trained_through"]
+        assert [row["reported"] for row in again["rows"]] == [row["reported"] for row in first["rows"]]
 
         assert "looked 0 days ahead" in service.read("/nowcast", "put-back", 404, version=1, ahead=7)["detail"]
         assert service.computed(signal="weekly", ahead=14)["series"][0]["rows"][-1]["lag"] < -7

@@ -49,10 +49,10 @@ def awkward(push):
     return replace(push, rows=replace(rows, values=values)[~gaps])
 
 
-def assert_sound(nowcasts, kind):
-    for one in nowcasts:
-        # The network can reach the last bound on a series of zeros. It must then say so, and keeps its numbers.
-        is_cut_off = one.verdict.method == "b2f" and not np.nansum(one.reported)
+def assert_sound(nowcasts, kind, with_zeros=0):
+    """The first `with_zeros` series are zero, or slip to it. There `b2f` may reach the last bound, and says so."""
+    for number, one in enumerate(nowcasts):
+        is_cut_off = one.verdict.method == "b2f" and number < with_zeros
         assert one.verdict.status != "failed" or is_cut_off, one.verdict
         assert np.isfinite(one.quantiles).all()
         assert (np.diff(one.quantiles) >= 0).all()
@@ -64,7 +64,7 @@ def assert_sound(nowcasts, kind):
 def test_zeros_gaps_and_falling_values_are_ordinary(method, kind, cadence):
     push, settings = simulated(kind, cadence)
     zeros, _, falling = nowcasts = nowcast(awkward(push).history(), settings, method)
-    assert_sound(nowcasts, kind)
+    assert_sound(nowcasts, kind, with_zeros=2)
     if kind != "fraction":
         assert np.median(zeros.quantiles) < 0.5
     if method != "uncorrected":

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from lagcast.calibration import distributions
 from lagcast.core.quantiles import LEVELS
-from lagcast.numerics import distributions
 from tests.harness.triangles import certain, close
 
 NORMAL = norm.ppf(LEVELS)
