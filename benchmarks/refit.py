@@ -35,8 +35,8 @@ def history_of(path: Path | None) -> History:
     return lagcast.read(path, signal="cases" if "england" in path.name else None).history
 
 
-def costs(method: str, path: Path | None) -> tuple[int, float, float, int]:
-    """Of the first block: its series, CPU seconds for a series' refit and its day, and how many have a regression.
+def costs(method: str, path: Path | None) -> tuple[int, float, float]:
+    """Of the first block: its series, and the CPU seconds for a series' refit and for its day.
 
     The days are all of those between two refits. Each run is a refit and those days, so that both meet the same noise.
     """
@@ -56,8 +56,8 @@ def costs(method: str, path: Path | None) -> tuple[int, float, float, int]:
         for day in days if nowcasts else days[:1]:
             engine.nowcast(task, model, history, day)
         nowcasts.append((time.process_time() - fitted) / len(days))
-    count, regressions = len(history.series), model.arrays.get("regression.weight", np.zeros(1)).astype(bool).sum()
-    return count, median(fits[1:]) / count, median(nowcasts[1:]) / count, regressions
+    count = len(history.series)
+    return count, median(fits[1:]) / count, median(nowcasts[1:]) / count
 
 
 def refit(method: str, series: int) -> float:
@@ -70,12 +70,10 @@ def main() -> None:
     paths = [path for folder in sys.argv[1:] for name in REAL for path in Path(folder).glob(f"{name}.csv*")]
     cases = [(method, None) for method in ("ladder", "auto", "quantile", "forest")]
     for method, path in [*cases, *((method, path) for path in paths for method in ("ladder", "auto"))]:
-        (series, fit, day, regressions), megabytes = isolated(costs, method, path)
+        (series, fit, day), megabytes = isolated(costs, method, path)
         print(
             f"{method:9}{path.name if path else 'simulated':22}{series:3} series; each a refit {1e3 * fit:6.1f} ms "
-            f"and a day {1e3 * day:5.1f} ms: {day / fit:.3f}; {megabytes:4.0f} MB"
-            + f"; {regressions} with a regression"
-            * (method == "auto"),
+            f"and a day {1e3 * day:5.1f} ms: {day / fit:.3f}; {megabytes:4.0f} MB",
             flush=True,
         )
     if not paths:
