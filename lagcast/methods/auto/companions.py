@@ -51,13 +51,10 @@ def corrected(ladder: Floats, features: Features, cells: Cells, outcomes: Floats
                 continue
             without, shift = (sample.cross_fitted(some[rows] / scale[rows, None]) for some in (x, wider))
             if sample.is_better(shift, without) and sample.is_better(shift, np.zeros(len(shift))):
-                x, spread = (
-                    wider,
-                    np.nanmean(np.abs(sample.errors - shift)) * stdtrit(4, LEVELS),
-                )  # whose mean size is 1
-                result[rows] = (
-                    centre[rows, None] + scale[rows, None] * shift[:, None] + scaled(spread, scale[rows, None])
-                )
+                mean_miss = np.nanmean(np.abs(sample.errors - shift))
+                spread, unit = mean_miss * stdtrit(4, LEVELS), scale[rows, None]  # That t has a mean size of 1.
+                result[rows] = centre[rows, None] + unit * shift[:, None] + scaled(spread, unit)
+                x = wider
                 used.add(name)
     return Corrected(result, sorted(used))
 
