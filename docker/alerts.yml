@@ -58,3 +58,34 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Data arrives for {{ $labels.signal }}, but its model is not refitted. See GET /jobs, then POST /train.
+
+      # These two fire for any one series among fewer than a hundred. Among thousands, a few are always odd.
+      - alert: LagcastSeriesFlagged
+        expr: >-
+          max by (signal, code) (lagcast_series_flagged{code!="cadence"})
+          > on (signal) group_left () 0.01 * max by (signal) (lagcast_series)
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $value }} series of {{ $labels.signal }} have the flag {{ $labels.code }}.
+            GET /briefing?signal={{ $labels.signal }} says which, and why.
+
+      # A series that has ended for good stays behind. `lagcast remove` takes it out.
+      - alert: LagcastSeriesBehind
+        expr: max by (signal) (lagcast_series_behind) > 0.01 * max by (signal) (lagcast_series)
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $value }} series of {{ $labels.signal }} are a week or more behind the others.
+            GET /briefing?signal={{ $labels.signal }} says which.
+
+      # This is news for epidemiologists, and no fault. It needs the signal's setting `thresholds`.
+      - alert: LagcastGrowingAtRaisedLevel
+        expr: max by (signal) (lagcast_series_at_raised_level{direction="growing"}) > 0
+        labels: {severity: info}
+        annotations:
+          summary: >-
+            {{ $value }} series of {{ $labels.signal }} are growing, and above their lowest level.
+            GET /briefing?signal={{ $labels.signal }} says which.

@@ -20,6 +20,7 @@ from lagcast.connection import LOCAL, Connection
 from lagcast.core.arrays import Ints
 from lagcast.core.calendar import iso, to_day
 from lagcast.core.errors import InvalidInput, NotFound
+from lagcast.core.places import Place
 from lagcast.core.revisions.history import History, Rows
 from lagcast.core.signal import SeriesKey, Settings
 from lagcast.formats import frames
@@ -39,6 +40,7 @@ SCORES: dict[ScoresBy | None, tuple[str, list[str]]] = {  # each one's field in 
     "unreported": ("unreported", ["lag"]),
     "horizon": ("by_horizon", ["horizon"]),
     "trend": ("trend", []),
+    "direction": ("direction", []),
 }
 
 
@@ -247,7 +249,24 @@ class Client:
         query |= {"as_of": body["as_of"], "method": task.method, "window": task.window}
         rows, begun = list(map(series_of, body["series"])), to_day(day) - settings.min_lag
         series = [nowcast.between(to_day(day) - body["target_lag"] + 1, begun) for nowcast in rows]
-        return Served(task, day, series, levels, source, self.connection, query, timeout, rows, past=past_days)
+        places = {
+            item["location"]: Place(item["location"], item["name"], item["population"]) for item in body["series"]
+        }
+        return Served(
+            task,
+            day,
+            series,
+            levels,
+            source,
+            self.connection,
+            query,
+            timeout,
+            rows,
+            past=past_days,
+            places=places,
+            asked_for=keywords.day(as_of, "as_of"),
+            whole_source=cache(lambda: self.history(signal, **filters)),
+        )
 
     @messages.public
     def scores(

@@ -2,15 +2,46 @@
 
 import html
 import os
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from lagcast import plots
+from lagcast.core.errors import InvalidInput
+from lagcast.core.places import Place
+from lagcast.core.signal import SeriesKey
 
 File = str | os.PathLike[str] | None
 """Where a chart is also saved: a .png, .svg or .pdf file."""
+Chosen = str | Sequence[str | tuple[str, str]] | None
+"""Series: each a place's code or name, or a pair of that and a stratum."""
 SHOWN_ROWS = 20
+
+
+class Uncut(pd.DataFrame):
+    """A data frame that shows its sentences whole."""
+
+    @property
+    def _constructor(self) -> type["Uncut"]:
+        return Uncut
+
+    def __repr__(self) -> str:
+        with pd.option_context("display.max_colwidth", None):
+            return super().__repr__()
+
+    def _repr_html_(self) -> Any:
+        with pd.option_context("display.max_colwidth", None):
+            return super()._repr_html_()  # type: ignore[misc]
+
+
+class Page(str):
+    """A whole HTML page. A notebook shows it in a frame, so that its style reaches nothing else."""
+
+    def _repr_html_(self) -> str:
+        style = "width: 100%; height: 40rem; border: 0"
+        return f'<iframe title="Briefing" sandbox srcdoc="{html.escape(self)}" style="{style}"></iframe>'
 
 
 class Shown:
@@ -51,3 +82,36 @@ def checked(path: File) -> Path | None:
     file = None if path is None else Path(path)
     plots.check(file)
     return file
+
+
+def with_names(table: pd.DataFrame, places: Mapping[str, Place]) -> pd.DataFrame:
+    """With a column `name` after the series' key, if any place has one."""
+    names = {location: place.name for location, place in places.items() if place.name}
+    if names and "location" in table:
+        table.insert(table.columns.to_list().index("stratum") + 1, "name", table["location"].map(names))
+    return table
+
+
+def by_name(table: pd.DataFrame) -> pd.DataFrame:
+    """For people to read: names stand in for codes."""
+    if "name" not in table:
+        return table
+    return table.assign(location=table["name"].fillna(table["location"])).drop(columns="name")
+
+
+def chosen(series: Chosen, keys: Iterable[SeriesKey], places: Mapping[str, Place]) -> list[SeriesKey] | None:
+    """In the order in which they were asked for. A code goes before a name."""
+    if series is None:
+        return None
+    keys, picked = list(keys), list[SeriesKey]()
+    for wanted in [series] if isinstance(series, str) else series:
+        place, stratum = (wanted, None) if isinstance(wanted, str) else wanted
+        named = {location for location, known in places.items() if known.name == place}
+        located = [key for key in keys if key.location == place] or [key for key in keys if key.location in named]
+        if not (matches := [key for key in located if stratum in (None, key.stratum)]):
+            remedy = "Give a list of places' codes or names, or of pairs of a place and a stratum."
+            raise InvalidInput(f"There is no series {wanted!r}.", remedy)
+        picked += matches
+    if not 0 < len(picked := list(dict.fromkeys(picked))) <= plots.MAX_BARS:
+        raise InvalidInput(f"{len(picked)} series were chosen.", f"Choose from 1 to {plots.MAX_BARS}.")
+    return picked

@@ -5,7 +5,7 @@ are the signal's settings, such as `cadence="week"` and `target_lag=28`, and rea
 """
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Unpack
@@ -17,11 +17,13 @@ from threadpoolctl import threadpool_limits
 from lagcast import keywords, messages, plots, sources
 from lagcast.core.calendar import iso, to_date
 from lagcast.core.errors import InvalidInput
+from lagcast.core.places import parents_of
 from lagcast.core.results.nowcast import SeriesNowcast
+from lagcast.core.revisions.history import History
 from lagcast.core.signal import Cadence, Kind
-from lagcast.evaluation import scores, simulator
+from lagcast.evaluation import scores, simulator, statements
 from lagcast.evaluation.backtest import replay, steps, vintages_among, vintages_between
-from lagcast.evaluation.diagnostics import diagnose
+from lagcast.evaluation.diagnostics import of_signal
 from lagcast.evaluation.fallbacks import Fallbacks, flagged
 from lagcast.formats import disk
 from lagcast.formats.hubs.forecasts import aligned
@@ -62,7 +64,7 @@ def nowcast(
     """Quantiles of what each recent value will be at the target lag, from what had been published by `as_of`.
 
     `as_of` defaults to the newest vintage, and `quantiles` to the 23 levels that hubs use. With a `window` of 7, the
-    value is the sum over the last seven periods. `places` is a table whose column `parent` says which locations add up.
+    value is the sum over the last seven periods. `places` has each location's `name`, `population` and `parent`.
 
     `ahead` adds a forecast of every date that has no report yet, up to that many days after the vintage. Its rows have
     an empty `reported`. It may be at most 8 weeks, or 4 months or quarters, and it changes no other row.
@@ -71,7 +73,8 @@ def nowcast(
     value that stood then, at every level, so the rows are the whole corrected series.
     """
     levels, last = keywords.levels(quantiles), keywords.day(as_of, "as_of")
-    parents, past_days = sources.parents(places), keywords.past_days(past)
+    named_places, past_days = sources.named_places(places), keywords.past_days(past)
+    parents = parents_of(named_places.values())
     task, source = _prepared(data, method, window, signal, options, ahead)
     days = vintages_between(source.history, None, last)[-1:]
     with _as_in_a_worker(task), messages.progress("Nowcasting", steps(task, source.history, days), progress) as advance:
@@ -79,7 +82,9 @@ def nowcast(
     fallbacks = Fallbacks()
     fallbacks.add(day, series)
     messages.warn([*fallbacks.summary(), *flagged(series)])
-    return Nowcast(task, to_date(day), series, levels, lambda: source, past=past_days)
+    return Nowcast(
+        task, to_date(day), series, levels, lambda: source, past=past_days, places=named_places, asked_for=last
+    )
 
 
 @messages.public
@@ -116,7 +121,8 @@ def backtest(
         raise InvalidInput("Both a range and single dates were given.", remedy)
     if samples is not None:
         paths.check(samples, seed)
-    parents, past_days = sources.parents(places), keywords.past_days(past)
+    named_places, past_days = sources.named_places(places), keywords.past_days(past)
+    parents = parents_of(named_places.values())
     task, source = _prepared(data, method, window, signal, options, ahead)
     history, named = source.history, [dates] if isinstance(dates, str) else dates
     if named is None:
@@ -125,6 +131,7 @@ def backtest(
         days = vintages_among(history, np.array([keywords.day(when, "dates") for when in named], dtype=np.int64))
     targets, fallbacks = scores.Targets(history, task.settings, window), Fallbacks()
     record, kept = scores.ScoreSums(targets), list[pa.Table]()
+    said: list[statements.Tally] = []
     drawn: dict[int, list[SeriesNowcast]] = {day: [] for day in plots.sample(days)}
 
     def tables() -> Iterator[pa.Table]:
@@ -132,6 +139,7 @@ def backtest(
             for day, series in replay(task, history, days, advance, parents):
                 fallbacks.add(day, series)
                 record.add(day, series)
+                said.append(statements.score(targets, series, named_places))
                 if day in drawn:
                     drawn[day] = series
                 if out or keep:
@@ -147,20 +155,41 @@ def backtest(
         else:
             list(tables())
     messages.warn(fallbacks.summary())
-    return Backtest(task, list(map(to_date, days)), record, drawn, kept if keep else None)
+    return Backtest(
+        task,
+        list(map(to_date, days)),
+        record,
+        drawn,
+        kept if keep else None,
+        said=statements.Tally.sum(said),
+        places=named_places,
+    )
 
 
 @messages.public
 def diagnostics(
-    data: Source, *, as_of: Day | None = None, signal: str | None = None, **options: Unpack[Describing]
+    data: Source,
+    *,
+    as_of: Day | None = None,
+    signal: str | None = None,
+    totals: Mapping[str, str] | None = None,
+    places: Table | None = None,
+    **options: Unpack[Describing],
 ) -> Diagnostics:
-    """How a history backfills, when its values settle, and what went wrong with its reporting."""
+    """How a history backfills, when its values settle, and what went wrong with its reporting.
+
+    The sums that `totals` and `places` name are left out of what is pooled over series.
+    """
     keywords.check(options, Describing)
-    source = sources.revisions(data, sources.settings(data, options), signal, options)
+    parents = sources.parents(places)
+    source = sources.revisions(data, sources.settings(data, {**options, "totals": totals}), signal, options)
     day = int(vintages_between(source.history, None, keywords.day(as_of, "as_of"))[-1])
     series = source.history.known_on(day)
-    chunks = (source.history.only(series[n : n + SERIES_AT_A_TIME]) for n in range(0, len(series), SERIES_AT_A_TIME))
-    return Diagnostics(diagnose(chunks, len(series), source.settings, day))
+
+    def chunks() -> Iterator[History]:
+        return (source.history.only(series[n : n + SERIES_AT_A_TIME]) for n in range(0, len(series), SERIES_AT_A_TIME))
+
+    return Diagnostics(of_signal(chunks, series, source.settings, day, parents))
 
 
 @messages.public

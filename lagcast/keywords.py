@@ -21,7 +21,7 @@ Day = date | str
 """A date, a timestamp, or text such as `2025-03-01`."""
 Past = int | Literal["all"] | None
 """Days before a nowcast's date."""
-ScoresBy = Literal["lag", "series", "unreported", "horizon", "trend"]
+ScoresBy = Literal["lag", "series", "unreported", "horizon", "trend", "direction"]
 Model = TypeVar("Model", bound=BaseModel)
 EXPLICIT = ("as_of", "method", "window", "quantiles", "ahead", "past")  # the functions' own keywords
 
@@ -64,6 +64,8 @@ class Fitting(Measures, total=False):
     solver: Solver
     totals: Mapping[str, str] | None  # such as {"location": "DE"}
     generation_time: Mapping[str, float] | tuple[float, float] | None  # its mean and sd, in days
+    thresholds: Mapping[str, float] | str | None  # "seasons", or such as {"moderate": 2, "high": 6}
+    thresholds_per: int | None  # people
 
 
 class Serving(Fitting, total=False):

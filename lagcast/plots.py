@@ -6,19 +6,24 @@ import warnings
 from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from lagcast.core.arrays import Ints, last_true
+from lagcast.briefing import words
+from lagcast.core.arrays import Floats, Ints, last_true
 from lagcast.core.calendar import iso
 from lagcast.core.errors import InvalidInput
-from lagcast.core.quantiles import LEVELS, MEDIAN
+from lagcast.core.places import Place
+from lagcast.core.quantiles import LEVELS, MEDIAN, parse_levels
 from lagcast.core.results.nowcast import SeriesNowcast
+from lagcast.core.results.trend import DEFAULT_LEVELS, LIKELY, SURE
 from lagcast.core.revisions.history import History
 from lagcast.core.signal import SeriesKey, Settings
 from lagcast.formats import disk
+from lagcast.formats.writing.trends import Record, key_of
 from lagcast.pipeline.task import Task
+from lagcast.sampling.trend import week_span
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,6 +36,28 @@ MAX_PANELS, MAX_BARS, FANS = 12, 40, 6
 BLUE, ORANGE, GREEN = "#0072b2", "#d55e00", "#009e73"  # Okabe and Ito's, which colour-blind readers can tell apart
 GREY = "#555555"
 FORECAST_ROOM = 0.6  # above and below all else in a panel, as a share of its height, for a forecast's intervals
+
+
+class Selection(NamedTuple):
+    """Which series are drawn, and what they are called."""
+
+    keys: Sequence[SeriesKey] | None = None  # None takes the largest
+    places: Mapping[str, Place] = {}
+
+    def name(self, key: SeriesKey) -> str:
+        place = self.places.get(key.location)
+        return ((place and place.name) or key.location) + ("" if key.stratum == "all" else f", {key.stratum}")
+
+    def of(self, sizes: Mapping[SeriesKey, float], most: int) -> list[SeriesKey]:
+        if self.keys is not None:
+            return [key for key in self.keys if key in sizes]
+        return sorted(sizes, key=lambda key: -sizes[key])[:most]
+
+    def title(self, title: str, shown: int, series: int) -> str:
+        return title + (f": the {shown} largest of {series} series" if self.keys is None and shown < series else "")
+
+
+LARGEST = Selection()
 
 
 def check(path: Path | None) -> None:
@@ -46,13 +73,22 @@ def sample(days: Ints) -> list[int]:
 
 
 def nowcast(
-    path: Path | None, task: Task, history: History, as_of: int, nowcasts: Sequence[SeriesNowcast], past: int = 0
+    path: Path | None,
+    task: Task,
+    history: History,
+    as_of: int,
+    nowcasts: Sequence[SeriesNowcast],
+    past: int = 0,
+    selection: Selection = LARGEST,
+    trends: Mapping[SeriesKey, Record] | None = None,
+    seasons: int = 0,
 ) -> "Figure":
     from lagcast.evaluation.scores import Targets
 
-    targets, shown = Targets(history, task.settings, task.window), _largest(nowcasts)
+    targets, by_key = Targets(history, task.settings, task.window), {series.key: series for series in nowcasts}
+    shown = [by_key[key] for key in selection.of(_sizes(nowcasts), MAX_PANELS)]
     title = f"Nowcast{' and forecast' if task.settings.ahead else ''} as of {iso(as_of)}"
-    figure, panels = _figure(len(shown), title, len(nowcasts), len(shown))
+    figure, panels = _figure(len(shown), selection.title(title, len(shown), len(nowcasts)))
     dates = _dates(targets, as_of - max(2 * task.settings.target_lag, 16 * task.settings.step, past), as_of)
     for panel, series in zip(panels, shown, strict=True):
         forecast = _nowcast_fan(panel, series.between(dates[0], None))
@@ -64,8 +100,57 @@ def nowcast(
         _forecast_fans(panel, [forecast])
         if len(forecast.references) and np.isfinite(forecast.reported[0]):
             panel.axvline(_as_dates(forecast.references[0]), color=GREY, linestyle=":", lw=1, label="newest report")
-        _finish(panel, series.key, [flag.code for flag in series.flags])
+        _earlier_years(panel, targets, series.key, np.union1d(dates, forecast.references), as_of, seasons)
+        trend = (trends or {}).get(series.key, {})
+        if week_span(task.settings, task.window)[0] == 1:
+            _thresholds(panel, trend.get("thresholds") or {})
+        flags = ", ".join(flag.code for flag in series.flags)
+        _finish(panel, selection.name(series.key) + (f" (flagged: {flags})" if flags else "") + _verdict(trend))
     return _saved(figure, path)
+
+
+def _verdict(trend: Record) -> str:
+    """A title's second line."""
+    said = [
+        trend.get("p_growing") is not None and words.direction(trend["direction"]),
+        trend.get("level") and f"level {words.level(trend['level'])}",
+        trend.get("weeks_behind") and f"{words.counted(trend['weeks_behind'], 'week')} behind",
+    ]
+    return "\n" + ", ".join(text for text in said if text) if any(said) else ""
+
+
+def _earlier_years(panel: Any, targets: "Targets", key: SeriesKey, dates: Ints, as_of: int, years: int) -> None:
+    """Each is moved on by whole weeks or months, so that weekdays and reference dates line up."""
+    settings = targets.settings
+    periods = 12 // settings.months if settings.months else 364 // settings.step
+    for year in range(1, years + 1):
+        values = targets.reported([key] * len(dates), settings.shifted(dates, -year * periods), as_of)
+        if np.isfinite(values).any():
+            label = f"{words.counted(year, 'year')} earlier"
+            panel.plot(
+                _as_dates(dates),
+                values,
+                color=GREY,
+                lw=0.8,
+                alpha=0.8**year,
+                linestyle=(0, (8 / year, year - 1)),
+                label=label,
+            )
+
+
+def _thresholds(panel: Any, bounds: Mapping[str, float]) -> None:
+    """Those that the curve has reached, and the next, unless that would flatten the curve."""
+    bottom, top = panel.get_ylim()
+    following = min((bound for bound in bounds.values() if bound > top), default=top)
+    top = 1.05 * following if top < following < 2 * top else top
+    for bound, name in {bound: name for name, bound in bounds.items() if bound <= top}.items():
+        panel.axhline(bound, color=GREY, linestyle="--", lw=0.6, label="where a level begins")
+        where = panel.get_yaxis_transform()
+        panel.text(
+            0.01, bound, words.level(name), transform=where, va="bottom", size="small", color=GREY, parse_math=False
+        )
+    if bounds:
+        panel.set_ylim(min(bottom, *bounds.values()), top)
 
 
 def backtest(
@@ -75,14 +160,23 @@ def backtest(
     drawn: Mapping[int, Sequence[SeriesNowcast]],
     by_lag: "pd.DataFrame",
     by_horizon: "pd.DataFrame | None" = None,
+    selection: Selection = LARGEST,
 ) -> "Figure":
     first, last = min(drawn), max(drawn)
     by_horizon = by_horizon if task.settings.ahead else None
     scored = 2 if by_horizon is None else 4
-    keys = [series.key for series in _largest(drawn[last]) if series.key in targets.numbers][: MAX_PANELS - scored]
+    keys = selection.of(
+        _sizes([series for series in drawn[last] if series.key in targets.numbers]), MAX_PANELS - scored
+    )
     title = f"Backtest, {iso(first)} to {iso(last)}"
-    figure, panels = _figure(len(keys) + scored, title, len(drawn[last]), len(keys))
-    _scores(panels[:2], by_lag, BLUE, {"wis": task.method, "uncorrected_error": "uncorrected"}, "lag")
+    figure, panels = _figure(len(keys) + scored, selection.title(title, len(keys), len(drawn[last])))
+    _scores(
+        panels[:2],
+        by_lag,
+        BLUE,
+        {"median_error": f"median of {task.method}", "uncorrected_error": "uncorrected"},
+        "lag",
+    )
     if by_horizon is not None:
         names, unit = {"wis": "Forecast", "baseline_wis": "flat baseline"}, f"horizon in {task.settings.cadence}s"
         _scores(panels[2:4], by_horizon, GREEN, names, unit, " of the forecasts")
@@ -100,7 +194,7 @@ def backtest(
         final = targets.of(np.full(len(dates), targets.numbers[key]), dates)
         panel.plot(_as_dates(dates), final, "k", lw=0.8, label="target")
         _forecast_fans(panel, forecasts)
-        _finish(panel, key)
+        _finish(panel, selection.name(key))
     return _saved(figure, path)
 
 
@@ -111,7 +205,11 @@ def _scores(
     (error, cover), marker = panels, "o" if len(table) == 1 else None
     for (column, name), shade, style in zip(names.items(), (color, ORANGE), ("-", "--"), strict=True):
         error.plot(table[column], color=shade, linestyle=style, marker=marker, label=name)
-    error.set(title=f"Weighted interval score{whose}", xlabel=unit, ylim=(0, None))
+    error.set(
+        title=f"Weighted interval score{whose}" if "wis" in names else "Mean absolute error",
+        xlabel=unit,
+        ylim=(0, None),
+    )
     for level, style in ((95, "-"), (50, "-.")):
         held = 100 * table[f"cover_{level}"]
         cover.plot(held, color=color, linestyle=style, marker=marker, label=f"{level}% interval")
@@ -122,13 +220,15 @@ def _scores(
         panel.locator_params("x", integer=True)
 
 
-def vintages(path: Path | None, history: History, settings: Settings) -> "Figure":
+def vintages(path: Path | None, history: History, settings: Settings, selection: Selection = LARGEST) -> "Figure":
     from lagcast.evaluation.scores import Targets
 
     targets, rows, last = Targets(history, settings, 1), history.rows, int(history.vintages.max(initial=0))
     sizes = np.bincount(rows.series, np.abs(np.nan_to_num(rows.values[:, 0])), len(history.series))
-    keys = [history.series[number] for number in np.argsort(-sizes, kind="stable")[:MAX_PANELS]]
-    figure, panels = _figure(len(keys), "The values as vintages had them", len(history.series), len(keys))
+    keys = selection.of(dict(zip(history.series, sizes, strict=True)), MAX_PANELS)
+    figure, panels = _figure(
+        len(keys), selection.title("The values as vintages had them", len(keys), len(history.series))
+    )
     dates = _dates(targets, int(rows.reference.min(initial=last)), last)
     for panel, key in zip(panels, keys, strict=True):
         for day in sample(history.vintages):
@@ -136,12 +236,12 @@ def vintages(path: Path | None, history: History, settings: Settings) -> "Figure
             panel.plot(
                 _as_dates(dates), targets.reported([key] * len(dates), dates, day), color=color, lw=1, label=label
             )
-        _finish(panel, key)
+        _finish(panel, selection.name(key))
     return _saved(figure, path)
 
 
 def completeness(path: Path | None, by_lag: "pd.DataFrame", target_lag: int) -> "Figure":
-    figure, [panel] = _figure(1, "The share of the final value that is reported", 1, 1)
+    figure, [panel] = _figure(1, "The share of the final value that is reported")
     lag, shares = by_lag["lag"].to_numpy(float), 100 * by_lag.astype(float)
     panel.fill_between(lag, shares["q10"], shares["q90"], color=BLUE, alpha=0.18, lw=0, label="80% of single values")
     panel.plot(lag, shares["share"], color=BLUE, label="all values together")
@@ -151,37 +251,65 @@ def completeness(path: Path | None, by_lag: "pd.DataFrame", target_lag: int) -> 
 
 
 def factors(path: Path | None, by_round: "pd.DataFrame") -> "Figure":
-    figure, [panel] = _figure(1, "The share of the correction that was applied", 1, 1)
+    figure, [panel] = _figure(1, "The share of the correction that was applied")
     for model, rounds in by_round.groupby("model"):
         panel.plot(rounds["round"], rounds["factor"], marker="o", label=" " + str(model).replace("$", r"\$"))
     panel.set(ylim=(-0.02, 1.02))
-    _finish(panel, SeriesKey("", "all"))
+    _finish(panel, "")
     return _saved(figure, path)
 
 
-def growth(path: Path | None, as_of: date, records: Sequence[Mapping[str, Any]]) -> "Figure":
-    trends = [trend for trend in records if trend["p_rising"] is not None and trend["growth_rate"]]
-    if not trends:
-        raise InvalidInput("No series has a growth rate to draw.", "The column `reason` says why.")
-    shown = sorted(trends, key=lambda trend: -trend["newest"][-1])[:MAX_BARS]
-    shown.sort(key=lambda trend: np.median(trend["growth_rate"]))
-    figure, [panel] = _figure(1, f"Growth as of {as_of}", len(records), len(shown))
-    figure.set_figheight(2 + 0.25 * len(shown))
-    rates, rows = 100 * np.array([trend["growth_rate"] for trend in shown]), range(len(shown))
-    panel.hlines(rows, rates[:, 0], rates[:, -1], color=BLUE, alpha=0.4, lw=4, label="the outermost quantiles")
-    panel.plot(np.median(rates, axis=1), rows, "o", color=BLUE, label="the middle one")
-    panel.axvline(0, color=GREY, linestyle=":")
-    panel.set_yticks(rows, [_name(SeriesKey(trend["location"], trend["stratum"])) for trend in shown], parse_math=False)
-    panel.set_xlabel("% a day")
+def growth(
+    path: Path | None,
+    as_of: date,
+    records: Sequence[Mapping[str, Any]],
+    levels: Floats | None = None,
+    selection: Selection = LARGEST,
+) -> "Figure":
+    """`levels` are those of the records' quantiles."""
+    levels = parse_levels(DEFAULT_LEVELS) if levels is None else levels
+    trends = {
+        key_of(trend): trend
+        for trend in records
+        if trend["newest"] and (selection.keys or trend["p_rising"] is not None)
+    }
+    if not (keys := selection.of({key: trend["newest"][-1] for key, trend in trends.items()}, MAX_BARS)):
+        raise InvalidInput("No series has a trend to draw.", "The column `reason` says why.")
+    shown = sorted((trends[key] for key in keys), key=lambda trend: trend.get("p_growing") or 0)
+    figure, (chance, change) = _figure(2, selection.title(f"Growth as of {as_of}", len(shown), len(records)))
+    figure.set_figheight(2.2 + 0.25 * len(shown))
+    rows = np.arange(len(shown))
+
+    chance.plot(100 * np.array([trend.get("p_growing") for trend in shown], dtype=float), rows, "D", color=BLUE)
+    for bound in (1 - SURE, 1 - LIKELY, LIKELY, SURE):
+        chance.axvline(100 * bound, color=GREY, linestyle=":", lw=0.8)
+    names = [
+        selection.name(key_of(trend)) + (_verdict(dict(trend)).replace("\n", ": ") or ": cannot tell")
+        for trend in shown
+    ]
+    chance.set_yticks(rows, names, parse_math=False)
+    chance.set(title="The chance that it is growing", xlabel="%", xlim=(-3, 103), ylim=(-0.7, len(shown) - 0.3))
+
+    rates = [trend["growth_rate"] if trend["p_rising"] is not None else None for trend in shown]
+    percents, middle = 100 * np.array([rate or np.nan * levels for rate in rates]), int(np.abs(levels - 0.5).argmin())
+    if len(levels) > 1:
+        low, high = 100 * levels[[0, -1]]
+        label = f"{high - low:g}% interval" if math.isclose(low + high, 100) else f"{low:g}% to {high:g}% quantiles"
+        change.hlines(rows, percents[:, 0], percents[:, -1], color=BLUE, alpha=0.4, lw=4, label=label)
+    change.plot(
+        percents[:, middle],
+        rows,
+        "o",
+        color=BLUE,
+        label="median" if levels[middle] == 0.5 else f"{100 * levels[middle]:g}% quantile",
+    )
+    change.axvline(0, color=GREY, linestyle=":")
+    change.set(title="The newest period against the last", xlabel="% a day", yticks=[], ylim=chance.get_ylim())
     return _saved(figure, path)
 
 
-def _name(key: SeriesKey) -> str:
-    return key.location + ("" if key.stratum == "all" else f", {key.stratum}")
-
-
-def _largest(nowcasts: Sequence[SeriesNowcast]) -> list[SeriesNowcast]:
-    return sorted(nowcasts, key=lambda series: -np.abs(series.quantiles[:, MEDIAN]).sum())[:MAX_PANELS]
+def _sizes(nowcasts: Sequence[SeriesNowcast]) -> dict[SeriesKey, float]:
+    return {series.key: float(np.abs(series.quantiles[:, MEDIAN]).sum()) for series in nowcasts}
 
 
 def _dates(targets: "Targets", first: int, last: int) -> Ints:
@@ -193,7 +321,7 @@ def _as_dates(days: Ints) -> Any:
     return days.astype("datetime64[D]")
 
 
-def _figure(count: int, title: str, series: int, shown: int) -> tuple[Any, list[Any]]:
+def _figure(count: int, title: str) -> tuple[Any, list[Any]]:
     from matplotlib.figure import Figure
 
     if not count:
@@ -207,7 +335,7 @@ def _figure(count: int, title: str, series: int, shown: int) -> tuple[Any, list[
     columns = min(count, 2 if count <= 4 else 3)
     rows = math.ceil(count / columns)
     figure = Chart((max(5 * columns, 8), 3 * rows + 1), layout="constrained")
-    figure.suptitle(title + (f": the {shown} largest of {series} series" if shown < series else ""))
+    figure.suptitle(title)
     places = [*range(1, count), (count, rows * columns)]  # The last takes what is left of its row.
     return figure, [figure.add_subplot(rows, columns, place) for place in places]
 
@@ -244,10 +372,10 @@ def _fan(panel: Any, series: SeriesNowcast, color: str, style: str, median: str,
     panel.plot(dates, series.quantiles[:, MEDIAN], color=color, linestyle=style, marker=marker, label=median)
 
 
-def _finish(panel: Any, key: SeriesKey, flags: Sequence[str] = ()) -> None:
+def _finish(panel: Any, title: str) -> None:
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-    panel.set_title(f"{_name(key)} (flagged: {', '.join(flags)})" if flags else _name(key), parse_math=False)
+    panel.set_title(title, parse_math=False)
     locator = AutoDateLocator(maxticks=7)
     panel.xaxis.set_major_locator(locator)
     panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))

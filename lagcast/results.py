@@ -1,26 +1,32 @@
 """What the functions and the client return. Each has `to_frame()` and `plot()`, and shows a summary in a notebook."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cached_property
-from typing import TYPE_CHECKING
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from threadpoolctl import threadpool_limits
 
 from lagcast import keywords, messages, plots
+from lagcast.briefing import Format, replayed, written
+from lagcast.briefing.words import joined
 from lagcast.core.arrays import Floats
-from lagcast.core.calendar import iso, to_day
+from lagcast.core.calendar import iso, to_day, today_utc
 from lagcast.core.errors import InvalidInput
+from lagcast.core.places import Place
 from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.results.trend import DEFAULT_LEVELS
 from lagcast.core.revisions.history import History
 from lagcast.core.signal import SeriesKey, Settings
-from lagcast.display import File, Shown, checked, number
-from lagcast.evaluation import scores
+from lagcast.display import Chosen, File, Page, Shown, Uncut, by_name, checked, chosen, number, with_names
+from lagcast.evaluation import scores, statements
 from lagcast.evaluation.diagnostics import report
+from lagcast.formats import disk
 from lagcast.formats.frames import as_frame
 from lagcast.formats.hubs.forecasts import typed
 from lagcast.formats.reading.reader import ReadAs
@@ -33,6 +39,8 @@ from lagcast.sampling.past import Settled, with_past
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+HURT = 1.05  # times the reports' error, from which a correction is said to have done harm
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,9 +65,10 @@ class Revisions(Shown):
         return as_frame(history_table(self.history.series, rows if day is None else rows.standing(day), self.settings))
 
     @messages.public
-    def plot(self, path: File = None) -> "Figure":
-        """The curve as some of the vintages had it."""
-        return plots.vintages(checked(path), self.history, self.settings)
+    def plot(self, path: File = None, series: Chosen = None) -> "Figure":
+        """The curve as some of the vintages had it, for the largest series or those that are chosen."""
+        selection = plots.Selection(chosen(series, self.history.series, {}))
+        return plots.vintages(checked(path), self.history, self.settings, selection)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         history = self.history
@@ -71,25 +80,32 @@ class Revisions(Shown):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Trends(Shown):
-    """Which way each series is going. docs/trends.md defines the columns."""
+    """Which way each series is going, and how high it is. docs/trends.md defines the columns."""
 
     as_of: date  #: The vintage that they were made from.
     levels: Floats
     series: Sequence[trends.Record]  # as `/trend` gives them
 
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each series and quantile level, with the columns of the CSV file."""
-        return as_frame(self.to_arrow())
+    def to_frame(self, details: bool = False) -> pd.DataFrame:
+        """A row for each series and quantile level, with the columns of the CSV file.
 
-    def to_arrow(self) -> pa.Table:
+        With `details` it also has `name`, `status`, `flags`, `direction`, `p_growing`, `level`, `p_level` and
+        `weeks_behind`.
+        """
+        return as_frame(self.to_arrow(details))
+
+    def to_arrow(self, details: bool = False) -> pa.Table:
         """The rows of `to_frame`, as an Arrow table."""
-        return trends.table(self.series, to_day(self.as_of), self.levels)
+        return trends.table(self.series, to_day(self.as_of), self.levels, details)
 
     def summary(self) -> pd.DataFrame:
-        """A row for each series, at the level nearest the median."""
-        table = self.to_frame()
+        """A row for each series, at the quantile nearest the median, with details, `p_levels` and `level_reason`."""
+        table = self.to_frame(details=True)
         middle = table[table["quantile"] == self.levels[np.abs(self.levels - 0.5).argmin()]]
-        return middle.drop(columns=["as_of", "quantile"]).reset_index(drop=True)
+        middle = middle.drop(columns=["as_of", "quantile"]).reset_index(drop=True)
+        return Uncut(
+            middle.assign(**{name: [trend.get(name) for trend in self.series] for name in ("p_levels", "level_reason")})
+        )
 
     def rt(self) -> pd.DataFrame:
         """Rt by series, reference date and level. It is empty unless the signal has a `generation_time`."""
@@ -102,14 +118,18 @@ class Trends(Shown):
         return pd.DataFrame(rows, columns=["location", "stratum", "reference_date", "quantile", "value"])
 
     @messages.public
-    def plot(self, path: File = None) -> "Figure":
-        """The growth rates of the largest series, with their intervals."""
-        return plots.growth(checked(path), self.as_of, self.series)
+    def plot(self, path: File = None, series: Chosen = None) -> "Figure":
+        """For the largest series or the chosen ones: the chance that each is growing, and its newest week's growth."""
+        places = {trend["location"]: Place(trend["location"], trend.get("name")) for trend in self.series}
+        selection = plots.Selection(chosen(series, map(trends.key_of, self.series), places), places)
+        return plots.growth(checked(path), self.as_of, self.series, self.levels, selection)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
-        columns = ["location", "stratum", "end", "category", "p_rising", "before", "newest"]
-        shown = self.summary()[[*columns, "doubling_days", "halving_days", "rt"]]
-        return f"Trends as of {self.as_of}", shown.dropna(axis="columns", how="all")
+        order = sorted(range(len(self.series)), key=lambda at: trends.by_priority(self.series[at]))
+        table = by_name(self.summary()).iloc[order]
+        columns = ["location", "stratum", "end", "direction", "p_growing", "level", "before", "newest", "rt"]
+        shown = table[columns + ["weeks_behind"] * bool(table["weeks_behind"].any())].dropna(axis="columns", how="all")
+        return f"Trends as of {self.as_of}, with those that matter most first", shown.fillna({"level": ""})
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -122,6 +142,8 @@ class Nowcast(Shown):
     levels: Floats  #: The quantile levels that were asked for.
     source: Callable[[], Revisions]
     past: int = field(default=0, kw_only=True)  # days
+    places: Mapping[str, Place] = field(default_factory=dict, kw_only=True)
+    asked_for: int | None = field(default=None, kw_only=True)  # the day, which may be later than the vintage
 
     @messages.public
     def to_frame(self, quantiles: Sequence[float] | None = None) -> pd.DataFrame:
@@ -166,16 +188,57 @@ class Nowcast(Shown):
 
     @messages.public
     def trend(self, quantiles: Sequence[float] | str = DEFAULT_LEVELS) -> Trends:
-        """For each series, the newest week against the one before, the chance that it is rising, and Rt."""
-        levels = keywords.levels(quantiles)
-        return Trends(self.as_of, levels, [trends.record(nowcast, levels) for nowcast in self.series])
+        """For each series: whether it is growing, how high it is, its newest week against the one before, and Rt."""
+        levels, signal = keywords.levels(quantiles), trends.SignalFacts.of(self.series, self.task.settings, self.places)
+        return Trends(self.as_of, levels, [trends.record(nowcast, levels, True, signal) for nowcast in self.series])
+
+    @messages.public
+    def briefing(
+        self,
+        path: File = None,
+        *,
+        format: Format | None = None,
+        title: str | None = None,
+        unit: str | None = None,
+        source: str | None = None,
+        replays: int = 8,
+        progress: bool = True,
+    ) -> str:
+        """One self-contained HTML page that says it all in plain sentences, or its text with `format="text"`.
+
+        It is also saved if there is a `path`, and as text if that ends in `.txt`. To say what has changed, it nowcasts
+        the vintage before. To say how such statements have turned out, it makes so many `replays` of older ones.
+        A service takes the labels from its settings, and the track record from the nowcasts that it has stored.
+        """
+        file = None if path is None else Path(path)
+        format = format or ("text" if file and file.suffix.lower() == ".txt" else "html")
+        if format not in get_args(Format):
+            raise InvalidInput(f"The option `format` cannot be {format!r}.", "Use html or text.")
+        if replays < 0:
+            raise InvalidInput(f"The option `replays` cannot be {replays}.", "Give 0 or more.")
+        content = self._briefing(format, {"title": title, "unit": unit, "source": source}, replays, progress)
+        if file:
+            disk.write([content.encode()], file)
+        return Page(content) if format == "html" else content
+
+    def _briefing(self, format: Format, labels: dict[str, str | None], replays: int, progress: bool) -> str:
+        source, day = self.source(), to_day(self.as_of)
+        task = replace(
+            self.task, settings=keywords.options(Settings, labels, **dict(self.task.settings) | {"ahead": 0})
+        )
+        days = day, today_utc() if self.asked_for is None else self.asked_for
+        shown = partial(messages.progress, "Replaying vintages", is_shown=progress)
+        with threadpool_limits(1, user_api="blas"):
+            facts = replayed.facts(source.name, task, source.history, self.series, self.places, days, replays, shown)
+            return written(facts, format)
 
     def summary(self) -> pd.DataFrame:
         """A row for each series, at its newest reported `reference_date`.
 
-        It has `reported`, `median`, `low_95` and `high_95`, and the series' `method`, `status`, `reason` and `flags`.
+        It has `reported`, `median`, `low_95` and `high_95`, and the series' `method`, `status`, `reason`, `flags`,
+        `direction`, `p_growing` and `level`. If the places have names, it has `name` too.
         """
-        rows = []
+        rows, said = [], {trends.key_of(trend): trend for trend in self.trend().series}
         for nowcast in self.series:
             row = dict(nowcast.key._asdict())
             if len(nowcast.references):
@@ -183,19 +246,31 @@ class Nowcast(Shown):
                 low, median, high = nowcast.at(np.array([0.025, 0.5, 0.975])).quantiles[at]
                 row |= {"reference_date": pd.Timestamp(iso(nowcast.references[at])), "reported": nowcast.reported[at]}
                 row |= {"median": median, "low_95": low, "high_95": high}
-            rows.append(row | nowcast.verdict._asdict() | {"flags": ", ".join(flag.code for flag in nowcast.flags)})
-        return pd.DataFrame(rows)
+            row |= nowcast.verdict._asdict() | {"flags": ", ".join(flag.code for flag in nowcast.flags)}
+            rows.append(row | {name: said[nowcast.key].get(name) for name in ("direction", "p_growing", "level")})
+        return with_names(Uncut(rows), self.places)
 
     def flags(self) -> pd.DataFrame:
         """A row for each thing that is odd about a series' data, with its reason."""
         rows = [(*nowcast.key, *flag) for nowcast in self.series for flag in nowcast.flags]
-        return pd.DataFrame(rows, columns=["location", "stratum", "code", "reason"])
+        return with_names(Uncut(rows, columns=["location", "stratum", "code", "reason"]), self.places)
 
     @messages.public
-    def plot(self, path: File = None) -> "Figure":
-        """The largest series, each with its reported values, its 50% and 95% intervals, and its forecast."""
-        history, day = self.source().history, to_day(self.as_of)
-        return plots.nowcast(checked(path), self.task, history, day, self._rows(), self.past)
+    def plot(self, path: File = None, series: Chosen = None, seasons: int = 0) -> "Figure":
+        """Each series' direction and level, its reported values, its 50% and 95% intervals, and its forecast.
+
+        It draws the largest, or the `series` that are chosen: a list of places' codes or names, or of pairs of a place
+        and a stratum. `seasons` adds the same dates of that many earlier years. Thresholds are drawn unless the rows
+        are single days, since they are for a week.
+        """
+        selection = plots.Selection(chosen(series, (one.key for one in self.series), self.places), self.places)
+        said = {trends.key_of(trend): trend for trend in self.trend().series}
+        history, day = self._history(seasons), to_day(self.as_of)
+        return plots.nowcast(checked(path), self.task, history, day, self._rows(), self.past, selection, said, seasons)
+
+    def _history(self, years: int) -> History:
+        """That reaches at least so many years back."""
+        return self.source().history
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         task = self.task
@@ -203,7 +278,15 @@ class Nowcast(Shown):
         heading = f"Nowcast as of {self.as_of} by {task.method}, of the {what} at lag {task.settings.target_lag}"
         if ahead := task.settings.ahead:
             heading += f"\nto_frame() and plot() go on with its forecast, up to {iso(to_day(self.as_of) + ahead)}."
-        return heading, self.summary().drop(columns=["method", "reason"], errors="ignore")
+        table = by_name(self.summary()).drop(columns=["method", "reason"], errors="ignore")
+        first = [
+            name
+            for name in ("location", "stratum", "direction", "level")
+            if name in table and table[name].notna().any()
+        ]
+        return heading, table[first + [name for name in table if name not in (*first, "level", "p_growing")]].fillna(
+            {"level": ""}
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -215,6 +298,8 @@ class Backtest(Shown):
     record: scores.ScoreSums
     drawn: Mapping[int, Sequence[SeriesNowcast]]  # the few vintages that `plot` shows
     tables: Sequence[pa.Table] | None
+    said: statements.Tally = field(default_factory=statements.Tally, kw_only=True)
+    places: Mapping[str, Place] = field(default_factory=dict, kw_only=True)
 
     @messages.public
     def to_frame(self) -> pd.DataFrame:
@@ -229,6 +314,7 @@ class Backtest(Shown):
 
         docs/diagnostics.md defines them. The frame is empty if no replayed date has reached the target lag. Dates
         that had no report yet were forecast and not corrected, so they are left out. `"unreported"` gives them by lag.
+        `"direction"` scores `p_growing`, the directions and the levels.
         `"trend"` scores the chance of rising, beside the direction of the reported values.
         `"horizon"` scores the forecasts by the periods since each series' newest report, beside a flat baseline.
         """
@@ -241,18 +327,20 @@ class Backtest(Shown):
             "unreported": record.unreported,
             "horizon": record.by_horizon,
             "trend": record.trends,
+            "direction": self.said.to_frame,
         }
         return views[by]()
 
     @messages.public
-    def plot(self, path: File = None) -> "Figure":
+    def plot(self, path: File = None, series: Chosen = None) -> "Figure":
         """The score and the coverage by lag, and some of the nowcasts beside what the values became.
 
-        With `ahead`, it has the same by horizon.
+        With `ahead`, it has the same by horizon. `series` chooses as in `Nowcast.plot`.
         """
         record = self.record
+        selection = plots.Selection(chosen(series, record.targets.numbers, self.places), self.places)
         return plots.backtest(
-            checked(path), self.task, record.targets, self.drawn, record.by_lag(), record.by_horizon()
+            checked(path), self.task, record.targets, self.drawn, record.by_lag(), record.by_horizon(), selection
         )
 
     def _sections(self) -> list[tuple[str, pd.DataFrame]]:
@@ -268,11 +356,27 @@ class Backtest(Shown):
         if (overall := self.scores()).empty:
             target_lag = self.task.settings.target_lag
             return f"{heading}No replayed date has reached lag {target_lag}, so none is scored.", overall
-        row = overall.iloc[0]
-        heading += f"The error (WIS) was {number(row['wis'])}, against {number(row['uncorrected_error'])} uncorrected. "
-        heading += f"The 95% intervals held {row['cover_95']:.0%} of the targets, "
-        heading += f"and the 50% intervals {row['cover_50']:.0%}."
-        return heading, self.scores("lag").reset_index()[["lag", "wis", "uncorrected_error", "cover_50", "cover_95"]]
+        columns = ["lag", "wis", "median_error", "uncorrected_error", "cover_50", "cover_95"]
+        return heading + "\n".join(backtest_verdicts(self)), self.scores("lag").reset_index()[columns]
+
+
+def backtest_verdicts(result: Backtest) -> Iterator[str]:
+    """Its scores in words. A median is compared with a report, since an interval's score would flatter it."""
+    for row in result.scores().to_dict("records"):
+        yield (
+            f"The medians were off by {number(row['median_error'])} on average, against "
+            f"{number(row['uncorrected_error'])} for the values as reported. The 95% intervals held "
+            f"{row['cover_95']:.0%} of the targets, and the 50% intervals {row['cover_50']:.0%}. The weighted interval "
+            f"score was {number(row['wis'])}."
+        )
+        by_series, selection = result.scores("series"), plots.Selection(None, result.places)
+        if len(hurt := by_series[by_series["median_error"] > HURT * by_series["uncorrected_error"]]):
+            names = joined([selection.name(SeriesKey(*key)) for key in hurt.index])
+            yield f"Correcting added over {HURT - 1:.0%} to the error in {len(hurt):,} of {len(by_series):,} series: {names}."
+    if (said := result.said).directions:
+        brier = said.squared_error / said.directions
+        firm = f' "Growing" or "declining" was right {said.firm_right:,.0f} of {said.firm:,.0f} times.'
+        yield f"The chance of growth had a Brier score of {brier:.3f}, where a guess has 0.25.{firm if said.firm else ''}"
 
 
 def forecast_verdict(by_horizon: pd.DataFrame, settings: Settings) -> str:
@@ -324,11 +428,13 @@ class Diagnostics(Shown):
         def lag(days: int | None) -> str:
             return "not yet known" if days is None else f"{days} days"
 
+        left_out = [plots.LARGEST.name(SeriesKey(**dict(one))) for one in self.report.left_out]
         return [
             f"Settles within 5% after: {lag(self.report.settles_at)}",
             f"Suggested target lag: {lag(self.report.suggested_target_lag)}",
             f"Missed vintages: {', '.join(map(str, self.report.missed_vintages)) or 'none'}",
             f"Backlog dumps: {', '.join(str(dump.report_date) for dump in self.report.dumps) or 'none'}",
+            *([f"Left out, since other series hold the same cases: {joined(left_out)}"] if left_out else []),
             *(f"Warning: {warning}" for warning in self.report.warnings),
         ]
 

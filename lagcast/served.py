@@ -1,8 +1,8 @@
 """A nowcast that came from a service, which also draws its paths and gives its trends."""
 
 import time
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
@@ -11,14 +11,16 @@ import pyarrow as pa
 from pyarrow.parquet import ParquetFile
 
 from lagcast import keywords, messages
+from lagcast.briefing import Format
 from lagcast.connection import Connection
-from lagcast.core.calendar import to_day
-from lagcast.core.errors import Unavailable
+from lagcast.core.calendar import iso, to_day
+from lagcast.core.errors import InvalidInput, Unavailable
 from lagcast.core.quantiles import LEVELS
 from lagcast.core.results.nowcast import Flag, SeriesNowcast, Verdict
 from lagcast.core.results.trend import DEFAULT_LEVELS
+from lagcast.core.revisions.history import History
 from lagcast.core.signal import SeriesKey
-from lagcast.results import Nowcast, Trends
+from lagcast.results import Nowcast, Revisions, Trends
 from lagcast.sampling import paths
 
 POLL_SECONDS = 20  # the longest that one request is held, which proxies allow
@@ -30,6 +32,9 @@ class Served(Nowcast):
     query: dict[str, Any]
     timeout: float
     rows: Sequence[SeriesNowcast] = ()  # with the past and the forecast that were asked for
+    whole_source: Callable[[], Revisions] | None = field(
+        default=None, kw_only=True
+    )  # where `source` has only recent dates
 
     def _rows(self) -> Sequence[SeriesNowcast]:
         return self.rows or self.series
@@ -48,6 +53,18 @@ class Served(Nowcast):
         levels = keywords.levels(quantiles)
         query = self.query | {"quantiles": ",".join(map(str, levels.tolist()))}
         return Trends(self.as_of, levels, fresh(self.connection, "/trend", query, self.timeout)["series"])
+
+    def _briefing(self, format: Format, labels: dict[str, str | None], replays: int, progress: bool) -> str:
+        if any(labels.values()):
+            raise InvalidInput("A service's briefing has the signal's own labels.", "Change them with `set_signal`.")
+        fresh(
+            self.connection, "/trend", self.query | {"rt_by_date": False}, self.timeout
+        )  # A push may have outdated it.
+        asked = None if self.asked_for is None else iso(self.asked_for)
+        return self.connection.request("GET", "/briefing", self.query | {"as_of": asked, "format": format}).text
+
+    def _history(self, years: int) -> History:
+        return (self.whole_source if years and self.whole_source else self.source)().history
 
 
 def fresh(connection: Connection, route: str, query: dict[str, Any], timeout: float) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from lagcast import keywords, messages
 from lagcast.core.calendar import iso
 from lagcast.core.errors import InvalidInput, LagcastError
 from lagcast.core.limits import Limits
-from lagcast.core.places import parents_of
+from lagcast.core.places import Place, parents_of
 from lagcast.core.revisions import merging_pushes
 from lagcast.core.revisions.history import History, Rows
 from lagcast.core.revisions.push import Push
@@ -170,10 +170,14 @@ def _check_together(pushes: Mapping[str, Push], settings: Settings, limits: Limi
         raise InvalidInput(cause, "Use the same weekday in all files. For cases by day, set the option `week_system`.")
 
 
+def named_places(table: Table | None) -> dict[str, Place]:
+    """By location."""
+    given = [] if table is None else places.read(content(table)[0], places.PlaceOptions(), Limits.from_environment())
+    return {place.location: place for place in given}
+
+
 def parents(table: Table | None) -> dict[str, str]:
-    if table is None:
-        return {}
-    return parents_of(places.read(content(table)[0], places.PlaceOptions(), Limits.from_environment()))
+    return parents_of(named_places(table).values())
 
 
 def hub_entries(

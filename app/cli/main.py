@@ -12,7 +12,14 @@ for command in (service.serve, service.worker, service.scheduler, service.migrat
 for remote in (push.push, manage.pushes, manage.undo, manage.remove):
     cli.command(rich_help_panel="On a running service")(remote)
 cli.add_typer(manage.signal, name="signal", rich_help_panel="On a running service")
-for on_a_file in (offline.nowcast, offline.trend, offline.backtest, offline.refine, offline.diagnostics):
+for on_a_file in (
+    offline.nowcast,
+    offline.trend,
+    offline.briefing,
+    offline.backtest,
+    offline.refine,
+    offline.diagnostics,
+):
     cli.command(rich_help_panel="On a file, with no server")(on_a_file)
 
 REFUSED, TRY_LATER = 1, 75  # The second is EX_TEMPFAIL. A mistake in the command itself exits with 2.

@@ -78,8 +78,11 @@ def trend(
     out: Annotated[Path | None, Option(help="A CSV or .parquet file. Default: standard output.")] = None,
     plot: options.Plot = None,
     places: options.Places = None,
+    details: Annotated[
+        bool, Option("--details", help="Give a CSV or Parquet file the direction, the level and the flags too.")
+    ] = False,
 ) -> None:
-    """Say whether each series is rising: its newest week against the one before, and Rt."""
+    """Say whether each series is growing, how high it is, and what its Rt is."""
     plots.check(plot)
     asked: dict[str, Any] = options.keywords(context) | {"quantiles": quantiles, "signal": signal, "places": places}
     trends = lagcast.nowcast(file, as_of=optional_date(as_of), method=method, window=window, **asked).trend(quantiles)
@@ -87,9 +90,33 @@ def trend(
         disk.write([trends.as_text(rows=None).encode(), b"\n"], out)
     else:
         chunks = parquet_chunks if format == "parquet" or disk.is_parquet(out) else csv_chunks
-        disk.write(chunks([trends.to_arrow()]), out)
+        disk.write(chunks([trends.to_arrow(details)]), out)
     if plot:
         trends.plot(plot)
+
+
+@options.taking(Settings, "Labels", "title", "unit", "source")
+@options.nowcasting
+def briefing(
+    context: Context,
+    file: options.File,
+    as_of: Annotated[int | None, options.day("Default: the newest vintage.")] = None,
+    signal: options.Signal = None,
+    window: Annotated[int, Option(help="Speak of sums over this many periods, in place of weeks.")] = 1,
+    method: options.Method = "auto",
+    format: Annotated[
+        Literal["html", "text"] | None, Option(help="Default: html, or text if --out ends in .txt.")
+    ] = None,
+    out: Annotated[Path | None, Option(help="Default: standard output.")] = None,
+    places: options.Places = None,
+    replays: Annotated[int, Option(min=0, help="Older vintages to replay, to say how such statements turned out.")] = 8,
+) -> None:
+    """Write one page in plain sentences: where it is growing, how high it is, what changed, and what is odd."""
+    asked: dict[str, Any] = options.keywords(context) | {"method": method, "window": window, "signal": signal}
+    labels = {name: asked.pop(name, None) for name in ("title", "unit", "source")}
+    result = lagcast.nowcast(file, as_of=optional_date(as_of), places=places, **asked)
+    format = format or ("text" if out and out.suffix.lower() == ".txt" else "html")
+    disk.write([result.briefing(format=format, replays=replays, **labels).encode()], out)
 
 
 @options.nowcasting
@@ -143,6 +170,8 @@ def backtest(
 def _print_scores(result: "Backtest") -> None:
     import pandas as pd
 
+    from lagcast.results import backtest_verdicts
+
     if (by_lag := result.scores("lag")).empty:
         target_lag = result.task.settings.target_lag
         print(f"Nothing can be scored: no replayed date has reached lag {target_lag} in this file.")
@@ -150,15 +179,10 @@ def _print_scores(result: "Backtest") -> None:
     unreported = result.scores("unreported").rename(index="{} (no report)".format)
     table = pd.concat([by_lag, unreported, result.scores()]).rename_axis("lag").reset_index()
     print(table.to_string(index=False, float_format="{:.4g}".format), flush=True)
-    for row in result.scores().itertuples():
-        print(
-            f"Over all lags, the nowcasts' error (wis) was {row.wis:.4g}, against {row.uncorrected_error:.4g} for the "
-            f"values as reported, and {row.cover_95:.0%} of the targets lay in their 95% intervals.",
-            file=sys.stderr,
-        )
+    print(*backtest_verdicts(result), sep="\n", file=sys.stderr)
     for row in result.scores("trend").itertuples():
         print(
-            f"The direction of {row.trends:,} trends was right {row.right:.0%} of the time, against "
+            f"Whether a week rose was told rightly in {row.right:.0%} of {row.trends:,} trends, against "
             f"{row.right_reported:.0%} for the reported values. The Brier score was {row.brier:.3f}, against "
             f"{row.brier_reported:.3f}.",
             file=sys.stderr,
@@ -201,6 +225,7 @@ def refine(
 
 
 @options.reading
+@options.taking(Settings, "The signal", "totals")
 @options.describing
 def diagnostics(
     context: Context,
@@ -208,9 +233,12 @@ def diagnostics(
     as_of: Annotated[int | None, options.day("Default: the newest vintage.")] = None,
     signal: options.Signal = None,
     as_json: Annotated[bool, Option("--json", help="Print everything, as `/diagnostics` does.")] = False,
+    places: options.Places = None,
 ) -> None:
     """Show how a file backfills, when it settles, and what went wrong with its reporting."""
-    result = lagcast.diagnostics(file, as_of=optional_date(as_of), signal=signal, **options.keywords(context))
+    result = lagcast.diagnostics(
+        file, as_of=optional_date(as_of), signal=signal, places=places, **options.keywords(context)
+    )
     if as_json:
         print(result.report.model_dump_json(indent=1))
     else:

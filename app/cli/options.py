@@ -47,7 +47,9 @@ Quantiles = Annotated[str | None, Option(help="Levels, separated by commas. Defa
 Plot = Annotated[Path | None, Option(help="Also draw it, to a .png, .svg or .pdf file.")]
 Samples = Annotated[int | None, Option(help="Write this many joint sample paths, in place of quantiles.")]
 Seed = Annotated[int, Option(help="Of the sample paths. The same seed gives the same draws.")]
-Places = Annotated[Path | None, Option(exists=True, dir_okay=False, help="A table of each location's parent.")]
+Places = Annotated[
+    Path | None, Option(exists=True, dir_okay=False, help="A table of each location's name, population and parent.")
+]
 Url = Annotated[str, Option(envvar="LAGCAST_URL", help="Where the service is.")]
 Key = Annotated[str | None, Option(envvar="LAGCAST_KEY", help="A write key. The variable keeps it out of `ps`.")]
 LOCAL = "http://127.0.0.1:8000"  # as in lagcast.connection, which would load httpx for every command
@@ -77,7 +79,7 @@ def taking(group: type[BaseModel], panel: str, *names: str, defaults: bool = Tru
 
 def _flag(name: str, field: Any, panel: str) -> inspect.Parameter:
     if name == "totals":
-        help_text = "The total of the others, as location:NAME or stratum:NAME. Give it twice for both."
+        help_text = "The total of the others, as location:NAME or stratum:NAME, or both with a comma between."
         repeated = Annotated[list[str] | None, Option("--total", help=help_text, rich_help_panel=panel)]
         return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=repeated)
     kinds = (field.annotation, *get_args(field.annotation))
@@ -105,7 +107,7 @@ def given(context: Context, group: type[Group], **more: Any) -> Group:
 reading = taking(ReadOptions, "Reading the file")
 describing = taking(Settings, "The signal", "kind", "cadence", "target_lag")
 fitting = taking(Settings, "Fitting", "retrain_days", "country", "tune", "beta_prior", "plain", "solver")
-adding_up = taking(Settings, "Totals and Rt", "totals", "generation_time")
+adding_up = taking(Settings, "Totals, Rt and levels", "totals", "generation_time", "thresholds", "thresholds_per")
 
 
 def nowcasting(command: Command) -> Command:

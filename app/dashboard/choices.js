@@ -1,6 +1,7 @@
 // The controls that several views share. Each keeps its choice in the URL, then calls `changed`.
 
-import { select } from "./dom.js";
+import { button, controls, h, select } from "./dom.js";
+import { dateText, toDate, toDay } from "./format.js";
 import { here, remember } from "./place.js";
 import { seriesId, seriesName } from "./series.js";
 
@@ -45,5 +46,42 @@ export function windowChoice({ settings }, changed, usual) {
     [...sizes].map((size) => [size, text(size)]),
     changed,
     usual,
+  );
+}
+
+export function timeControls({ report_dates: dates, settings }, changed) {
+  const last = dates.length - 1;
+  const upTo = (date) =>
+    Math.max(
+      dates.findLastIndex((one) => one <= date),
+      0,
+    );
+  const shown = h("strong");
+  const slider = h("input", {
+    type: "range",
+    min: 0,
+    max: last,
+    value: upTo(here().as_of ?? dates[last]),
+    "aria-label": "As of",
+  });
+  let timer;
+  const label = () => slider.setAttribute("aria-valuetext", (shown.textContent = dateText(dates[slider.value])));
+  const moveTo = (position, delay) => {
+    slider.value = position;
+    label();
+    clearTimeout(timer);
+    timer = setTimeout(() => {
+      if (!slider.isConnected) return;
+      remember({ as_of: position < last ? dates[position] : null });
+      changed();
+    }, delay);
+  };
+  slider.addEventListener("input", () => moveTo(Number(slider.value), 250));
+  label();
+  const scored = upTo(toDate(toDay(dates[last]) - settings.target_lag));
+  return controls(
+    h("label", { class: "wide" }, h("span", {}, "Replay history: as it looked on ", shown), slider),
+    button(`How did it do ${settings.target_lag} days ago?`, () => moveTo(scored, 0)),
+    button("Newest", () => moveTo(last, 0)),
   );
 }

@@ -5,8 +5,13 @@ const DAY = 86_400_000;
 export const toDay = (date) => Date.parse(date) / DAY;
 export const toDate = (day) => new Date(day * DAY).toISOString().slice(0, 10);
 
-export const dateText = (date) =>
-  new Date(date).toLocaleDateString("en-GB", { day: "numeric", month: "short", year: "numeric", timeZone: "UTC" });
+const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
+
+/** By hand, since browsers differ over "Sept", and the briefing must agree. */
+export function dateText(date) {
+  const time = new Date(date);
+  return `${time.getUTCDate()} ${MONTHS[time.getUTCMonth()]} ${time.getUTCFullYear()}`;
+}
 
 /** From one date to another. They may be the same, or missing. */
 export const datesText = (first, last) => [...new Set([first, last])].filter(Boolean).map(dateText).join(" to ");
@@ -47,4 +52,12 @@ export function ago(time) {
   const [count, unit] =
     minutes < 120 ? [minutes, "minute"] : minutes < 2880 ? [minutes / 60, "hour"] : [minutes / 1440, "day"];
   return new Intl.RelativeTimeFormat("en").format(-Math.max(Math.round(count), 0), unit);
+}
+
+/** The first few, and how many more. Semicolons keep apart names that have commas. */
+export function joined(items, most = 10) {
+  const shown =
+    items.length <= most + 1 ? items : [...items.slice(0, most), `${WHOLE.format(items.length - most)} more`];
+  const between = items.slice(0, most).some((item) => item.includes(",")) ? "; " : ", ";
+  return [shown.slice(0, -1).join(between), shown.at(-1)].filter(Boolean).join(" and ");
 }

@@ -1,7 +1,7 @@
-// The places' shapes as plain SVG, coloured by trend. It needs no tiles.
+// The places' shapes as plain SVG, coloured by direction. It needs no tiles.
 
 import { h } from "./dom.js";
-import { TRENDS } from "./series.js";
+import { DIRECTIONS } from "./series.js";
 
 const WIDTH = 1000;
 const FEW = 80; // shapes, which leave room for a sign on each
@@ -34,13 +34,13 @@ function projection(points) {
   return { project, viewBox: `-5 -5 ${span * narrowing * scale + 10} ${(north - south) * scale + 10}` };
 }
 
-function sign(outlines, category) {
+function sign(outlines, shade) {
   const box = outlines.map(bounds).reduce((largest, one) => (area(one) > area(largest) ? one : largest));
   const size = Math.min(Math.max(Math.sqrt(area(box)) / 4, 12), 40);
   return h(
     "text",
-    { x: (box[0] + box[2]) / 2, y: (box[1] + box[3]) / 2, "font-size": size, class: category },
-    TRENDS[category].sign,
+    { x: (box[0] + box[2]) / 2, y: (box[1] + box[3]) / 2, "font-size": size, class: shade },
+    DIRECTIONS[shade.split(" ")[0]].sign,
   );
 }
 
@@ -52,7 +52,7 @@ const stripes = (id, angle) =>
     h("rect", { width: 1, height: 6, opacity: 0.5 }),
   );
 
-/** `about(location)` gives a place's `{category, text, open}`, or nothing if it has no series. */
+/** `about(location)` gives a place's `{shade, text, open}`, or nothing if it has no series. */
 export function map(features, about) {
   const drawable = features.filter((one) => one.geometry && about(one.properties.location));
   const parents = new Set(drawable.map((one) => one.properties.parent));
@@ -64,21 +64,21 @@ export function map(features, about) {
   const shapes = shaped
     .toSorted((a, b) => size.get(b) - size.get(a))
     .map(({ geometry, properties }) => {
-      const { category, text, open } = about(properties.location);
+      const { shade, text, open } = about(properties.location);
       const outlines = rings(geometry).map((ring) => ring.map(project));
       const d = outlines
         .map((ring) => `M${ring.map(([x, y]) => `${x.toFixed(1)},${y.toFixed(1)}`).join("L")}Z`)
         .join("");
-      const direction = category.match(/rising|falling/)?.[0];
-      if (shaped.length <= FEW) signs.push(sign(outlines, category));
+      const direction = shade.match(/growing|declining/)?.[0];
+      if (shaped.length <= FEW) signs.push(sign(outlines, shade));
       else if (direction) signs.push(h("path", { d, fill: `url(#${direction})` }));
-      return h("path", { d, class: `area ${category}`, onclick: open }, h("title", {}, text));
+      return h("path", { d, class: `area ${shade}`, onclick: open }, h("title", {}, text));
     });
-  const label = "A map of the trends. The table gives the same for each place.";
+  const label = "A map of the directions. The table gives the same for each place.";
   return h(
     "svg",
     { class: "map", viewBox, role: "img", "aria-label": label },
-    h("defs", {}, stripes("rising", 45), stripes("falling", -45)),
+    h("defs", {}, stripes("growing", 45), stripes("declining", -45)),
     shapes,
     h("g", { class: "signs" }, signs),
   );

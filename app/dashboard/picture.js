@@ -1,12 +1,13 @@
 // What the chart view shows, as numbers and words. `slide.js` draws it.
 
 import { computed } from "./api.js";
-import { amount, capitalised, dateText, number, toDate, toDay } from "./format.js";
+import { amount, capitalised, counted, dateText, number, toDate, toDay } from "./format.js";
 import {
   PER,
-  TRENDS,
+  DIRECTIONS,
   estimate,
   filterFor,
+  levelName,
   published,
   rateFactor,
   rowText,
@@ -20,7 +21,7 @@ export const LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975];
 const MOST_NOTES = 4;
 const middle = (values) => [values[0], values[2], values[4]];
 
-/** `asked` has the `method`, `window`, `as_of`, `past` and `measure`, and whether daily data `isWeekly`. */
+/** `asked` has the `method`, `window`, `as_of`, `past`, `years` and `measure`, and `isWeekly` and `hasLevels`. */
 export async function picture(signal, chosen, asked, turn) {
   const { settings } = signal;
   const { method, window, past, isWeekly, measure } = asked;
@@ -33,11 +34,20 @@ export async function picture(signal, chosen, asked, turn) {
   const since = toDay(signal.last_report_date) - toDay(body.as_of);
   const later = { past: past + since, end: toDate(toDay(body.as_of) + ahead), weekly: isWeekly, quantiles: 0.5 };
   const today = asked.as_of && since > 0 ? await computed("nowcast", { ...query, ...later }, turn) : { series: [] };
+  const years = measure === "rt" ? 0 : asked.years;
+  const longAgo = { as_of: asked.as_of, past: past + 366 * years, weekly: isWeekly, quantiles: 0.5 };
+  const older = years ? await computed("nowcast", { ...query, ...longAgo }, turn) : { series: [] };
+  const isAsInTrend = body.window === trends.window && (isWeekly || settings.cadence !== "day");
+  const hasLevels = asked.hasLevels && measure !== "rt" && isAsInTrend;
 
   const found = chosen
-    .map((one) => [body, trends, today].map(({ series }) => series.find((other) => seriesId(other) === seriesId(one))))
+    .map((one) =>
+      [body, trends, today, older].map(({ series }) => series.find((other) => seriesId(other) === seriesId(one))),
+    )
     .filter(([series, trend]) => series && trend)
-    .map(([series, trend, now]) => panel(series, trend, now, body, settings, asked));
+    .map(([series, trend, now, then]) =>
+      panel(series, trend, now, then, body, settings, { ...asked, years, hasLevels }),
+    );
   const panels = found.filter((one) => one.rows.length);
   const [first] = panels;
   const isOne = panels.length === 1;
@@ -59,6 +69,8 @@ export async function picture(signal, chosen, asked, turn) {
       hasForecast &&
         "After the upright line nothing had been reported, and the dashed line is a forecast, with its 50% and 95% " +
           "intervals. A wide interval may run off the chart.",
+      panels.some((one) => one.thresholds.length) && "Each named line is where a level begins.",
+      years > 0 && !panels.some((one) => one.earlier.length) && "The history has no earlier year to show.",
       today.series.length > 0 &&
         measure !== "rt" &&
         `The dots are from ${dateText(today.as_of)}, and include any changes after a value was ${body.target_lag} days old.`,
@@ -68,13 +80,42 @@ export async function picture(signal, chosen, asked, turn) {
     ].filter(Boolean),
     panels: panels.map((one) => ({
       ...one,
-      name: isOne ? one.name : `${one.name}: ${TRENDS[one.trend.category].words.toLowerCase()}`,
+      name: isOne ? one.name : `${one.name}: ${briefly(one.trend)}`,
     })),
     missing: found.filter((one) => !one.rows.length).map((one) => `${one.name}: ${one.lack}`),
     isRt: measure === "rt",
     isShared: measure !== "amount",
     tickformat: measure === "amount" && settings.kind === "fraction" ? "~%" : undefined,
   };
+}
+
+const briefly = ({ direction, level, weeks_behind: behind }) =>
+  [
+    DIRECTIONS[direction].words.toLowerCase(),
+    level != null && levelName(level),
+    behind > 0 && `${counted(behind, "week")} behind`,
+  ]
+    .filter(Boolean)
+    .join(", ");
+
+/** A year on, which for days and weeks is 52 weeks, so that weekdays line up. */
+function yearsLater(date, years, cadence) {
+  return ["day", "week"].includes(cadence)
+    ? toDate(toDay(date) + 364 * years)
+    : `${Number(date.slice(0, 4)) + years}${date.slice(4)}`;
+}
+
+/** Each runs on past the newest date by a quarter of the chart's span, to show what came next. */
+function earlierYears(older, drawn, years, cadence, scaled) {
+  if (!older || !drawn.length) return [];
+  const [first, last] = [drawn[0], drawn.at(-1)].map((row) => toDay(row.date));
+  const known = older.rows.filter((row) => row.reported != null);
+  return Array.from({ length: years }, (_, n) => ({
+    name: `${counted(n + 1, "year")} earlier`,
+    rows: known
+      .map((row) => ({ date: yearsLater(row.reference_date, n + 1, cadence), value: scaled(row.values[0]) }))
+      .filter(({ date }) => toDay(date) >= first && toDay(date) <= last + (last - first) / 4),
+  })).filter(({ rows }) => rows.length > 1);
 }
 
 function unitText({ unit, kind }, measure, span) {
@@ -85,7 +126,7 @@ function unitText({ unit, kind }, measure, span) {
   return `${capitalised(unit ?? "count")}${per} ${/^\d/.test(span) ? "in" : "in each"} ${span}`;
 }
 
-function panel(series, trend, now, body, settings, { measure, isWeekly }) {
+function panel(series, trend, now, older, body, settings, { measure, isWeekly, years, hasLevels }) {
   const factor = measure === "rate" ? rateFactor(series, settings) : 1;
   const shownAs = measure === "amount" ? settings : { kind: "value" };
   const scaled = (value) => (value == null ? null : value * factor);
@@ -111,9 +152,15 @@ function panel(series, trend, now, body, settings, { measure, isWeekly }) {
     trend,
     rows,
     shownAs,
+    thresholds: Object.entries((hasLevels && trend.thresholds) || {}).map(([name, bound]) => [
+      levelName(name),
+      scaled(bound),
+    ]),
+    earlier: earlierYears(older, rows, years, settings.cadence, scaled),
     name: seriesName(series, settings),
     summary: [
-      last && `${isCorrected ? "Expected" : "Reported"} for ${when(last)}: ${last.text}${soFar}. ${trendText(trend)}`,
+      trendText(trend),
+      last && `${isCorrected ? "Expected" : "Reported"} for ${when(last)}: ${last.text}${soFar}.`,
       furthest && `Forecast for ${when(furthest)}: ${furthest.text}.`,
     ]
       .filter(Boolean)

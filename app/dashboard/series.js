@@ -1,16 +1,17 @@
 // What the views say about a series, in one place so that they agree.
 
-import { amount, chance, counted, dateText, periodText } from "./format.js";
+import { amount, chance, counted, dateText, periodText, toDate, toDay } from "./format.js";
 
 export const PER = 100_000;
+const RECENT_GAPS = 12;
 
-export const TRENDS = {
-  rising: { words: "Rising", sign: "▲▲", rank: 2 },
-  likely_rising: { words: "Likely rising", sign: "▲", rank: 1 },
-  no_clear_change: { words: "No clear change", sign: "■", rank: 0 },
-  likely_falling: { words: "Likely falling", sign: "▼", rank: -1 },
-  falling: { words: "Falling", sign: "▼▼", rank: -2 },
-  cannot_tell: { words: "Cannot tell", sign: "?", rank: -3 },
+export const DIRECTIONS = {
+  growing: { words: "Growing", sign: "▲▲" },
+  likely_growing: { words: "Likely growing", sign: "▲" },
+  not_changing: { words: "Not changing", sign: "■" },
+  likely_declining: { words: "Likely declining", sign: "▼" },
+  declining: { words: "Declining", sign: "▼▼" },
+  cannot_tell: { words: "Cannot tell", sign: "?" },
 };
 
 const FLAGS = {
@@ -28,11 +29,15 @@ const STATUSES = { cold_start: "short history", insufficient_history: "not corre
 export const marks = ({ status, flags }) => [STATUSES[status], ...flags.map(({ code }) => FLAGS[code])].filter(Boolean);
 export const seriesId = ({ location, stratum }) => JSON.stringify([location, stratum]);
 
-const isEveryone = (stratum, settings) => stratum === "all" || stratum === settings.totals?.stratum;
+export const isEveryone = (stratum, settings) => stratum === "all" || stratum === settings.totals?.stratum;
 
 export function seriesName({ location, stratum, name }, settings = {}) {
   return isEveryone(stratum, settings) ? (name ?? location) : `${name ?? location}, ${stratum}`;
 }
+
+/** Of a bare `{location, stratum}`, by the signal's series. */
+export const nameAmong = (series, one, settings) =>
+  seriesName(series.find((other) => seriesId(other) === seriesId(one)) ?? one, settings);
 
 /** Pushed or derived, with the largest total first. */
 export function everySeries({ series, totals }) {
@@ -69,10 +74,51 @@ export function estimate([low, median, high], settings) {
   return from === to ? middle : `${middle} (${from} to ${to})`;
 }
 
-export function trendText({ category, p_rising: rising }) {
-  return rising == null
-    ? "The trend cannot be told."
-    : `${TRENDS[category].words}: the chance of a rise is ${chance(rising)}.`;
+/** Whether its trend is about the signal's newest week. */
+export const isCurrent = (trend) => trend.end != null && !trend.weeks_behind;
+export const levelName = (level) => (level === "very_high" ? "very high" : level);
+
+/** From the lowest up. They are sorted by their bounds, since an object puts names such as "2" before any others. */
+export function levelsOf({ p_levels: chances, thresholds }) {
+  return Object.keys(chances).sort(
+    (a, b) => (thresholds[a] ?? -Number.MAX_VALUE) - (thresholds[b] ?? -Number.MAX_VALUE),
+  );
+}
+
+export const levelNumber = (trend) => (trend.level == null ? -1 : levelsOf(trend).indexOf(trend.level));
+
+/** The classes that colour it. Old news has none, and a direction at the lowest level is paler. */
+export const shadeOf = (trend) =>
+  isCurrent(trend) ? `${trend.direction}${levelNumber(trend) === 0 ? " lowest" : ""}` : "cannot_tell";
+
+export function trendText({ direction, p_growing: growing, level, p_levels: chances, weeks_behind: behind }) {
+  return [
+    growing == null
+      ? "The direction cannot be told."
+      : `${DIRECTIONS[direction].words}: the chance of growth is ${chance(growing)}.`,
+    level != null && `The level is ${levelName(level)}, with a chance of ${chance(chances[level])}.`,
+    behind > 0 && `Its data is ${counted(behind, "week")} behind the others'.`,
+  ]
+    .filter(Boolean)
+    .join(" ");
+}
+
+/** A sentence if no release had come by `asked`, or by today, although one was due. The rule is the briefing's. */
+export function overdueText({ report_dates: dates }, asOf, asked) {
+  const days = dates.filter((date) => date <= asOf).map(toDay);
+  const gaps = days
+    .slice(1)
+    .map((day, n) => day - days[n])
+    .slice(-RECENT_GAPS)
+    .sort((a, b) => a - b);
+  const usual = gaps[Math.floor((3 * (gaps.length - 1)) / 4)] ?? 31;
+  const due = toDate(toDay(asOf) + usual + Math.max(Math.floor(usual / 3), 3));
+  const readOn = asked ?? new Date().toISOString().slice(0, 10);
+  return (
+    readOn > due &&
+    `The data is overdue. A release was expected by ${dateText(due)}, and none had come by ${dateText(readOn)}. ` +
+      "What follows describes that earlier time."
+  );
 }
 
 /** Without the newest dates that have not been published, for which there is nothing to correct. */

@@ -49,6 +49,16 @@ export function settingsForm(signal, saved) {
       text("Forecast ahead, in days", "ahead", now.ahead || null, { type: "number", min: 0, placeholder: "None" }),
     ),
     controls(text("Title", "title", now.title), text("Unit", "unit", now.unit), text("Source", "source", now.source)),
+    controls(
+      text("Levels: seasons, or where each begins", "thresholds", thresholdsText(now.thresholds), {
+        placeholder: "moderate:2,high:6",
+      }),
+      text("Those are per so many people", "thresholds_per", now.thresholds_per, {
+        type: "number",
+        min: 1,
+        placeholder: "No rates",
+      }),
+    ),
     details(
       "Totals, Rt and holidays",
       controls(
@@ -64,6 +74,15 @@ export function settingsForm(signal, saved) {
     outcome,
   );
   return form;
+}
+
+/** JSON keeps a name whole that has a comma. */
+function thresholdsText(given) {
+  if (typeof given !== "object" || !given) return given;
+  const pairs = Object.entries(given).sort((a, b) => a[1] - b[1]);
+  return pairs.some(([name]) => /^\s|\s$|[,{]/.test(name))
+    ? JSON.stringify(given)
+    : pairs.map((pair) => pair.join(":")).join(",");
 }
 
 /** An empty field is null, which puts its setting back to the default. */

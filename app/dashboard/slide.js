@@ -5,6 +5,7 @@ import { amount } from "./format.js";
 
 const LETTER = 0.53; // its mean width, as a share of the font's size
 const LEADING = 1.3;
+const EARLIER_DASHES = ["solid", "longdash", "dash", "dashdot", "dot"];
 const FORECAST_ROOM = 0.6; // above and below all else, as a share of its height, for a forecast's intervals
 
 function wrapped(text, width, size) {
@@ -60,7 +61,7 @@ function tooltips(rows, name, shownAs) {
   return { ...line("Tooltips", dates(rows), level(2, rows), INK), text, ...unseen };
 }
 
-function traces({ rows: all, shownAs }, isRt) {
+function traces({ rows: all, shownAs, earlier = [] }, isRt) {
   const name = isRt ? "Rt" : "Nowcast";
   const rows = all.filter((row) => !row.isForecast);
   const open = rows.slice(Math.max(rows.findIndex((row) => row.values[0] < row.values[4]) - 1, 0));
@@ -73,6 +74,15 @@ function traces({ rows: all, shownAs }, isRt) {
   );
   const today = { name: "As reported today", x: dates(all), y: all.map((row) => row.today), mode: "markers" };
   const seen = [
+    ...earlier.map(({ name, rows }, n) =>
+      line(
+        name,
+        dates(rows),
+        rows.map((row) => row.value),
+        "#7b8592",
+        { width: 1.2, dash: EARLIER_DASHES[n] },
+      ),
+    ),
     ...bands("", open, BLUE),
     median(name, rows, BLUE),
     !isRt && reported,
@@ -80,6 +90,33 @@ function traces({ rows: all, shownAs }, isRt) {
     today.y.some((value) => value != null) && { ...today, marker: { color: INK, size: 5 } },
   ].filter(Boolean);
   return [...seen.map((trace) => ({ ...trace, hoverinfo: "skip" })), tooltips(all, name, shownAs)];
+}
+
+/** A line where each level begins. A name is left out where it would lie on that of a higher level. */
+function thresholdMarks(thresholds, id, [low, high], height, size) {
+  const shown = thresholds.filter(([, bound]) => low <= bound && bound <= high).sort((a, b) => a[1] - b[1]);
+  const where = { xref: `x${id} domain`, yref: `y${id}` };
+  const hasRoom = ([, bound], n) => (((shown[n + 1]?.[1] ?? Infinity) - bound) * height) / (high - low) > 0.9 * size;
+  const style = {
+    font: { size: 0.9 * size, color: QUIET },
+    showarrow: false,
+    xanchor: "left",
+    yanchor: "bottom",
+    borderpad: 0,
+  };
+  return {
+    lines: shown.map(([, y]) => ({
+      ...where,
+      type: "line",
+      x0: 0,
+      x1: 1,
+      y0: y,
+      y1: y,
+      layer: "below",
+      line: { width: 1, color: "#8a94a1" },
+    })),
+    names: shown.filter(hasRoom).map(([name, y]) => ({ ...where, ...style, text: plain(name), x: 0, y })),
+  };
 }
 
 /** Plotly sets the entries in one line if they fit, and otherwise in columns as wide as the widest. */
@@ -91,26 +128,32 @@ function legendLines(names, width, size) {
 
 /**
  * Of the values within the dates that are zoomed to. It always holds zero, or for Rt one. Of a forecast it holds the
- * median, and only so much of the intervals that the rest can still be read.
+ * median, and only so much of the intervals that the rest can still be read. It holds the next level if that is near.
  */
 function extent(panels, range, isRt) {
   const isShown = ({ date }) => !range || (range[0] <= date && date <= range[1]);
   const rows = panels.flatMap((panel) => panel.rows.filter(isShown));
+  const earlier = panels.flatMap((panel) => panel.earlier ?? []).flatMap((year) => year.rows.filter(isShown));
   const ends = (drawn) => {
-    const values = rows.flatMap((row) => [...drawn(row), row.reported, row.today]);
+    const values = rows
+      .flatMap((row) => [...drawn(row), row.reported, row.today])
+      .concat(earlier.map((row) => row.value));
     return [Math.min, Math.max].map((end) => values.reduce((most, value) => end(most, value ?? most), Number(isRt)));
   };
   const [least, most] = ends((row) => (row.isForecast ? [row.values[2]] : row.values));
   const [lowest, highest] = ends((row) => row.values);
   const spare = FORECAST_ROOM * (most - least) || Infinity;
-  const [low, high] = [Math.max(lowest, least - spare), Math.min(highest, most + spare)];
+  const [low, top] = [Math.max(lowest, least - spare), Math.min(highest, most + spare)];
+  const bounds = panels.flatMap((panel) => panel.thresholds ?? []).map(([, bound]) => bound);
+  const next = Math.min(...bounds.filter((bound) => bound > top));
+  const high = next < 2 * top ? next : top;
   const room = 0.05 * (high - low || 1);
   return [low && low - room, high + room];
 }
 
 /**
  * `panels` have a `name`, `shownAs` and `rows` of `{date, isForecast, values, text, reported, today}`, with five
- * levels in `values`. Without a `height`, the picture is as tall as it needs.
+ * levels in `values`. They may have `thresholds` and `earlier` years. Without a `height`, the picture is as tall as it needs.
  */
 export function slide({ title, subtitle, notes, panels, isRt, isShared, tickformat, range }, width, height) {
   const size = height ? 17 : width < 500 ? 12 : 13;
@@ -172,6 +215,9 @@ export function slide({ title, subtitle, notes, panels, isRt, isShared, tickform
         y1: 1,
         line: { width: 1, dash: "dash", color: QUIET },
       });
+    const marks = thresholdMarks(panel.thresholds ?? [], id, layout[`yaxis${id}`].range, (ys[1] - ys[0]) * plot, size);
+    layout.shapes.push(...marks.lines);
+    layout.annotations.push(...marks.names);
     const boundary = panel.rows.at(-1).isForecast && panel.rows.findLast((row) => !row.isForecast)?.date;
     if (boundary)
       layout.shapes.push({

@@ -17,10 +17,12 @@ from lagcast.formats.writing.tables import csv_chunks
 
 START, SATURDAY = date(2025, 1, 6), date(2025, 1, 4)  # Hubs name their weeks by Saturdays.
 CASES, WEEKLY = "simulated-cases", "simulated-weekly-admissions"
+BY_RATE = {"thresholds": {"moderate": 150, "high": 300}, "thresholds_per": 100_000}
 SIGNALS: dict[str, tuple[Scenario, dict[str, object]]] = {
     CASES: (
         Scenario(series=9, days=322, start=START, seed=11, outages=(range(268, 271),), backlogs=(range(290, 294),)),
-        {"title": "Simulated cases", "unit": "cases", "windows": [1, 7], "generation_time": "3.2,1.3", "ahead": 14},
+        {"title": "Simulated cases", "unit": "cases", "windows": [1, 7], "generation_time": "3.2,1.3", "ahead": 14}
+        | BY_RATE,
     ),
     WEEKLY: (
         Scenario(series=6, days=330, start=SATURDAY, seed=3, cadence="week", mean_delay=9),

@@ -236,6 +236,7 @@ nowcasts = Table(
     Column("cadence", sa.Text, nullable=False, server_default="day"),
     Column("ahead", sa.Integer, nullable=False, server_default="0"),  # days after `as_of` that its forecasts reach
     _flag("is_extended", False),  # a second one of its day, for readers who ask further ahead than the first reaches
+    Column("newest_date", Day),  # that any of its series had published
     sa.UniqueConstraint("signal_id", "method", "window_size", "as_of", "stamp"),
     sqlite_autoincrement=True,
 )

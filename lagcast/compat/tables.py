@@ -429,7 +429,7 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
         "LATEST": "MAX_PERIODS_BEHIND",
         "span": "week_span",
         "reach": "periods_read",
-        "usual_end": "median_last_report",
+        "usual_end": "lagcast.compat.retired.library:median_last_report",
         "added": "with_trends",
         "rose": "rise_indicator",
         "summarised": "sample_quantiles",

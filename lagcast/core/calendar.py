@@ -11,6 +11,7 @@ EPOCH = date(1970, 1, 1)
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 LONG_GAP_DAYS, LONG_GAP_TIMES = 24, 4  # longer than a Christmas break, and shorter than a mistyped month
 FIRST_GAP = 14  # the usual gap between vintages, until there are enough to tell
+RECENT_GAPS = 12
 FEW_VINTAGES = 3  # more than these after a long gap show that reporting has really resumed
 
 
@@ -25,6 +26,11 @@ def to_date(day: int) -> date:
 def today() -> int:
     """The latest date that it is anywhere on Earth. A report date after it is a mistake."""
     return to_day((datetime.now(UTC) + timedelta(hours=14)).date())
+
+
+def today_utc() -> int:
+    """For telling readers how old something is."""
+    return to_day(datetime.now(UTC).date())
 
 
 def optional_day(when: date | None) -> int | None:
@@ -82,6 +88,13 @@ def long_gaps(vintages: Ints, step: int = 1) -> Ints:
     gaps = np.diff(vintages)
     usual = np.sort(gaps)[(len(gaps) - 1) // 2] if len(gaps) > 1 else max(FIRST_GAP, step)
     return np.flatnonzero(gaps > max(LONG_GAP_DAYS, LONG_GAP_TIMES * usual)) + 1
+
+
+def overdue_after(vintages: Ints) -> int:
+    """When the next release is late: after the upper quartile of the recent gaps, plus a third or 3 days."""
+    gaps = np.sort(np.diff(vintages)[-RECENT_GAPS:])
+    usual = int(gaps[3 * (len(gaps) - 1) // 4]) if len(gaps) else 31
+    return int(vintages[-1]) + usual + max(usual // 3, 3)
 
 
 def without_strays(vintages: Ints) -> Ints:

@@ -1,9 +1,21 @@
 """A signal's settings."""
 
+import re
+from itertools import pairwise
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    FiniteFloat,
+    TypeAdapter,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from lagcast.core.arrays import Ints
 from lagcast.core.calendar import holidays, month_number, month_start
@@ -23,10 +35,12 @@ MAX_AHEAD = {"day": 56, "week": 56, "month": 124, "quarter": 368}  # days: 8 wee
 Name = Annotated[str, Field(pattern=NAME_PATTERN)]
 Window = Annotated[int, Field(ge=1, le=MAX_WINDOW)]
 Label = Annotated[str, Field(min_length=1, max_length=MAX_TEXT, pattern=r"^[^\x00-\x1f\x7f]*$")]
+LevelName = Annotated[str, Field(min_length=1, max_length=40, pattern=r"^[^\x00-\x1f\x7f]*$")]
+StatedThresholds = Annotated[dict[LevelName, FiniteFloat], Field(min_length=1, max_length=8)]
 
 LABELS = frozenset(["title", "unit", "source", "reading"])
 """Settings that change no number."""
-AFTER_THE_FIT = frozenset(["totals", "generation_time", "ahead"])
+AFTER_THE_FIT = frozenset(["totals", "generation_time", "ahead", "thresholds", "thresholds_per"])
 """Settings that change a nowcast, and not the model behind it."""
 
 
@@ -49,11 +63,12 @@ class Totals(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _from_words(cls, given: Any) -> Any:
-        """Such as `location:DE`, or a list of those."""
+        """Such as `location:DE` or `location:DE,stratum:00+`, or a list of those. Other commas belong to a name."""
         words = [given] if isinstance(given, str) else given
         if not isinstance(words, list | tuple):
             return given
-        names = dict(str(word).partition(":")[::2] for word in words)
+        words = [part for word in words for part in re.split(r"[,;]\s*(?=(?:location|stratum):)", str(word))]
+        names = dict(word.partition(":")[::2] for word in words)
         if len(names) < len(words) or not names.keys() <= cls.model_fields.keys():
             raise ValueError("name a total as location:NAME or stratum:NAME, and at most one of each")
         return names
@@ -76,6 +91,22 @@ class GenerationTime(BaseModel):
         if len(pair) != 2:
             raise ValueError("give the mean and the standard deviation in days, such as 3.2,1.3")
         return dict(zip(cls.model_fields, pair, strict=True))
+
+
+def _stated(given: Any) -> dict[str, float]:
+    """Thresholds from a mapping, from its JSON, or from text such as `moderate:2,high:6`."""
+    thresholds = TypeAdapter[dict[str, float]](StatedThresholds)
+    try:
+        if not isinstance(given, str):
+            return thresholds.validate_python(given)
+        if given.lstrip().startswith("{"):
+            return thresholds.validate_json(given)
+        pairs = [re.split(r"\s*[:=]\s*(?=[^:=]*$)", word.strip()) for word in given.split(",")]
+        if len(bounds := thresholds.validate_python(dict(pairs))) == len(pairs):
+            return bounds
+    except ValueError:
+        pass
+    raise ValueError("give seasons, or up to 8 different names with a number each, such as moderate:2,high:6")
 
 
 class Settings(BaseModel):
@@ -123,6 +154,14 @@ class Settings(BaseModel):
         ge=0,
         description="Days after each vintage to keep forecasts ready for. At most 8 weeks, or 4 months or quarters.",
     )
+    thresholds: Literal["seasons"] | StatedThresholds | None = Field(
+        None,
+        description="What a week's level is judged by: `seasons` for each series' own past seasons, or the value at "
+        "which each named level begins, such as `moderate:2,high:6`.",
+    )
+    thresholds_per: int | None = Field(
+        None, ge=1, le=10**9, description="Stated thresholds are counts per this many people, such as 100000."
+    )
     title: Label | None = Field(None, description="For charts, such as `Influenza admissions`.")
     unit: Label | None = Field(None, description="For charts, such as `admissions`.")
     source: Label | None = Field(None, description="For charts: who publishes the data.")
@@ -148,6 +187,33 @@ class Settings(BaseModel):
         if days > (most := MAX_AHEAD[cadence := others.data.get("cadence", "day")]):
             raise ValueError(f"it may be at most {most} days for the cadence {cadence}")
         return days
+
+    @field_validator("thresholds", mode="before")
+    @classmethod
+    def _in_ascending_order(cls, given: Any, others: ValidationInfo) -> Any:
+        """A database may give a mapping back in another order."""
+        if given is None:
+            return None
+        if given == "seasons":
+            if others.data.get("cadence") in MONTHS:
+                raise ValueError("past seasons give levels only for days and weeks, so state the thresholds")
+            return given
+        bounds = dict(sorted(_stated(given).items(), key=lambda level: level[1]))
+        if any(lower == upper for lower, upper in pairwise(bounds.values())):
+            raise ValueError("two levels cannot begin at the same value")
+        kind, lowest, highest = others.data.get("kind"), min(bounds.values()), max(bounds.values())
+        if kind != "value" and (lowest < 0 or highest == 0):
+            raise ValueError(f"a {kind} needs a threshold above 0, and can have none below")
+        if kind == "fraction" and highest > 1:
+            raise ValueError("a fraction's thresholds lie between 0 and 1, so write 5% as 0.05")
+        return bounds
+
+    @field_validator("thresholds_per")
+    @classmethod
+    def _is_for_counts(cls, people: int | None, others: ValidationInfo) -> int | None:
+        if people and others.data.get("kind") != "count":
+            raise ValueError("only a count is divided by a population, so state the thresholds in the values' own unit")
+        return people
 
     @field_validator("country")
     @classmethod
@@ -193,6 +259,10 @@ class Settings(BaseModel):
         start, end = (int(self.periods(day) - self.periods(anchor)) for day in (first, last))
         days = self.shifted(anchor, np.arange(start, end + 1))
         return days[(days >= first) & (days <= last)]
+
+    def is_everyone(self, stratum: str) -> bool:
+        """Whether a stratum is a place's whole population."""
+        return stratum in ("all", self.totals and self.totals.stratum)
 
     @property
     def min_lag(self) -> int:

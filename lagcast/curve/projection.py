@@ -7,6 +7,7 @@ import numpy as np
 
 from lagcast.core.arrays import Floats, Ints, divide, filled
 from lagcast.core.quantiles import LEVELS
+from lagcast.curve import direction
 from lagcast.curve.covariates import Covariates
 from lagcast.curve.distribution import distribution
 from lagcast.curve.model import CurveModel
@@ -25,13 +26,15 @@ class Projection(NamedTuple):
 
     quantiles: Floats  # (S, D, LEVELS)
     shares: Floats  # (S, D, 2) of the variance: what the nowcast's error gives, and what the epidemic's course does
+    slopes: Floats  # (S, 3) around each series' newest value, with the fields of `Slope`
 
     @classmethod
     def empty(cls, series: int, dates: int) -> "Projection":
-        return cls(np.full((series, dates, len(LEVELS)), np.nan), np.zeros((series, dates, 2)))
+        quantiles = np.full((series, dates, len(LEVELS)), np.nan)
+        return cls(quantiles, np.zeros((series, dates, 2)), np.full((series, 3), np.nan))
 
     def put(self, positions: Ints, part: "Projection") -> None:
-        self.quantiles[positions], self.shares[positions] = part
+        self.quantiles[positions], self.shares[positions], self.slopes[positions] = part
 
 
 def project(model: CurveModel, curves: Curves, dates: Ints) -> Projection:
@@ -41,13 +44,13 @@ def project(model: CurveModel, curves: Curves, dates: Ints) -> Projection:
     One that has no value among the curves' dates has ended, whatever the model remembers of it.
     """
     origins, result = curves.origins, Projection.empty(len(curves.values), len(dates))
-    if origins.max() < 0 or not len(dates):
+    if origins.max() < 0:
         return result
     active = np.sort(origins[origins >= max(origins.max() - ACTIVE_STEPS * curves.dates_in_a_step, 0)])
     starts = np.where(origins < 0, -1, np.maximum(origins, active[len(active) // 2]))
     for start in np.unique(starts[starts >= 0]).tolist():
         whole, some = _from_the_end(model, curves.up_to(start), dates), np.flatnonzero(starts == start)
-        result.put(some, Projection(whole.quantiles[some], whole.shares[some]))
+        result.put(some, Projection(*(part[some] for part in whole)))
     return result
 
 
@@ -57,9 +60,18 @@ def _from_the_end(model: CurveModel, curves: Curves, dates: Ints) -> Projection:
     values, position = model.with_past(steps.values, curves), steps.position(dates)
     if np.isnan(values).all():  # Its only days are ones that never have much.
         return Projection.empty(len(values), len(dates))
-    panel, horizons = Panel.of(values, curves.are_counts, steps.paths), max(math.ceil(position.max()), 1)
-    knots = *_course(model, panel, curves, horizons), _start_deviation(model, panel, steps.paths, horizons)
-    median, course, start = (at(knot, position + values.shape[1] - 1) for knot in knots)
+    panel = Panel.of(values, curves.are_counts, steps.paths)
+    horizons, last = max(math.ceil(position.max(initial=0)), direction.HORIZONS), values.shape[1] - 1
+    (median, course), errors = (
+        _course(model, panel, curves, horizons),
+        _start_errors(model, panel, steps.paths, horizons),
+    )
+    newest = last + curves.steps_after(curves.dates[curves.origins])
+    slopes = direction.slopes(panel, median, course, errors, newest, model.common_share)
+    if not len(dates):
+        return Projection.empty(len(values), 0)._replace(slopes=slopes)
+    start = np.pad(errors.std(axis=0), ((0, 0), (median.shape[1] - errors.shape[2], 0)))
+    median, course, start = (at(knots, position + last) for knots in (median, course, start))
     deviation = np.hypot(course, start)
     quantiles, curve_share = distribution(steps, panel, dates, median, deviation)
     if curves.settings.kind == "value" and not (
@@ -67,7 +79,7 @@ def _from_the_end(model: CurveModel, curves: Curves, dates: Ints) -> Projection:
     ):  # Nothing shows what its unit is.
         quantiles *= 0
     shares = curve_share[..., None] * divide(np.stack([start, course], axis=-1) ** 2, deviation[..., None] ** 2, 0)
-    return Projection(quantiles, filled(shares))
+    return Projection(quantiles, filled(shares), slopes)
 
 
 def _course(model: CurveModel, panel: Panel, curves: Curves, horizons: int) -> tuple[Floats, Floats]:
@@ -83,13 +95,12 @@ def _course(model: CurveModel, panel: Panel, curves: Curves, horizons: int) -> t
     return np.column_stack([common + covariates.own.level - panel.adjustment, *medians]), np.sqrt(variance)
 
 
-def _start_deviation(model: CurveModel, panel: Panel, paths: Floats | None, horizons: int) -> Floats:
-    """(S, T + H) each of the nowcast's paths is filtered and carried on. This is how far apart they end up."""
-    deviation = np.zeros((len(panel.logs), panel.logs.shape[1] + horizons))
-    if paths is not None:
-        logs = to_log(paths, panel.noise.offset)
-        _, common, own = panel.filtered(model.processes, logs - logs.mean(axis=0) + panel.logs[:, -logs.shape[2] :])
-        both = State(*map(np.add, common, own))
-        trends = np.concatenate([both.level, *(both.projected(h)[..., -1:] for h in range(1, horizons + 1))], axis=2)
-        deviation[:, -trends.shape[2] :] = filled(trends.std(axis=0))
-    return deviation
+def _start_errors(model: CurveModel, panel: Panel, paths: Floats | None, horizons: int) -> Floats:
+    """(N, S, steps + H) the newest steps of each of the nowcast's paths, filtered and carried on, less their mean."""
+    if paths is None:
+        return np.zeros((1, len(panel.logs), horizons))
+    logs = to_log(paths, panel.noise.offset)
+    _, common, own = panel.filtered(model.processes, logs - logs.mean(axis=0) + panel.logs[:, -logs.shape[2] :])
+    both = State(*map(np.add, common, own))
+    trends = np.concatenate([both.level, *(both.projected(h)[..., -1:] for h in range(1, horizons + 1))], axis=2)
+    return filled(trends - trends.mean(axis=0))

@@ -14,7 +14,8 @@ from lagcast.core.revisions.history import History
 from lagcast.methods.base import Model
 from lagcast.pipeline import engine
 from lagcast.pipeline.task import Task
-from lagcast.sampling import totals
+from lagcast.sampling import seasons, totals
+from lagcast.sampling.settled import Standing
 
 
 def vintages_between(history: History, start: int | None, end: int | None) -> Ints:
@@ -71,6 +72,10 @@ def _replay_stretch(
         for number, block in enumerate(task.blocks(known, history.known_on(day))):
             nowcasts += engine.nowcast(task, models[number] if known else Model(), history.only(block), day)
             advance()
-        return totals.reconciled(nowcasts, task.settings, task.window, day, parents)
+        nowcasts = totals.reconciled(nowcasts, task.settings, task.window, day, parents)
+        if task.settings.thresholds != "seasons":
+            return nowcasts
+        standing = Standing.in_history(history, nowcasts, task.settings, day)
+        return seasons.with_thresholds(nowcasts, standing, task.window)
 
     return zip(days, thread_map(nowcast, days), strict=True)

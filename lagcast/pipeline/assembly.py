@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagcast.core.arrays import Floats
+from lagcast.core.arrays import Floats, last_true
 from lagcast.core.bounds import MAX_TIMES_LARGEST, Bounds
 from lagcast.core.calendar import iso
 from lagcast.core.results.nowcast import Flag, SeriesNowcast, Verdict
@@ -42,6 +42,7 @@ def by_series(continued: Continued, context: Context, task: Task, model: Model, 
     triangle, trained = context.triangle, set(model.series)
     bases = basis.of_block(triangle, task.window, model, triangle.has_row)
     reported = np.where(triangle.has_report, context.reported, np.nan)
+    published = _newest_published(context, task)
     served = _with_bounds_reached(continued.quantiles, context, as_of)
     nowcasts = [
         SeriesNowcast(
@@ -53,7 +54,7 @@ def by_series(continued: Continued, context: Context, task: Task, model: Model, 
             quantiles=continued.quantiles[s, rows],
             flags=_flags(context, s),
             weights={name: tuple(weights[s].tolist()) for name, weights in context.weights.items()},
-            basis=replace(bases[s], onward=continued.onward[s]),
+            basis=replace(bases[s], onward=continued.onward[s], published=published[s], slope=continued.slopes[s]),
             forecast=basis.with_denominators(continued.forecasts[s], bases[s], task.settings),
         )
         for s, (key, rows, verdict) in enumerate(zip(triangle.series, triangle.has_row, served, strict=True))
@@ -61,6 +62,15 @@ def by_series(continued: Continued, context: Context, task: Task, model: Model, 
     if task.settings.months:
         nowcasts = [_by_the_calendar(nowcast, task, as_of) for nowcast in nowcasts]
     return trend.with_trends(nowcasts, task.settings, task.window, as_of)
+
+
+def _newest_published(context: Context, task: Task) -> list[int | None]:
+    """By the calendar. None for a series that has no value as far back as the triangle goes."""
+    triangle = context.triangle
+    is_published = np.isfinite(triangle.latest_diagonal(triangle.parts[0]))
+    is_published[:, triangle.open] |= context.is_published
+    dates = task.clock.days(triangle.references)
+    return [None if position < 0 else int(dates[position]) for position in last_true(is_published)]
 
 
 def _with_bounds_reached(quantiles: Floats, context: Context, as_of: int) -> list[Verdict]:

@@ -1,4 +1,4 @@
-"""The last step for every method: the dates that have not been published get the forecast of the curve's model."""
+"""The last step for every method: the curve's model forecasts the unpublished dates, and gives each series' slope."""
 
 from typing import NamedTuple
 
@@ -7,15 +7,18 @@ import numpy as np
 from lagcast.core.arrays import Bools, Floats, are_whole, filled, last_true, significant
 from lagcast.core.bounds import Bounds
 from lagcast.core.quantiles import DIGITS
-from lagcast.core.results.joint import Onward
+from lagcast.core.results.joint import Onward, Slope
 from lagcast.core.results.nowcast import Forecast
 from lagcast.pipeline.context import Context
+
+SLOPE_DECIMALS = 6
 
 
 class Continued(NamedTuple):
     quantiles: Floats  # (S, R, LEVELS)
     onward: list[Onward | None]
     forecasts: list[Forecast | None]  # None without the setting `ahead`
+    slopes: list[Slope | None]
 
 
 def continued(quantiles: Floats, context: Context) -> Continued:
@@ -28,12 +31,8 @@ def continued(quantiles: Floats, context: Context) -> Continued:
     is_published, has_row = (_padded(marks, len(dates)) for marks in (context.is_published, triangle.has_row))
     is_asked_for = (dates >= first_open) & (dates <= last_ahead) & (settings.ahead > 0)
     is_row, is_extra = has_row & ~is_published, ~has_row & is_asked_for
-    if not (is_row | is_extra).any():
-        nothing = Forecast(dates[:0], quantiles[0, :0]) if settings.ahead else None
-        return Continued(quantiles, [None] * count, [nothing] * count)
-
-    origins = last_true(is_published)
-    first = min(int(origins.min()) + 1, int((is_row | is_extra).any(axis=0).argmax()))
+    origins, wanted = last_true(is_published), np.flatnonzero((is_row | is_extra).any(axis=0))
+    first = min(int(origins.min()) + 1, int(wanted[0])) if len(wanted) else len(dates)
     projection = forecaster.project(context.known(quantiles), dates[first:])
     projected = _in_range(_led_by_nan(projection.quantiles, first), context)
     shares = _led_by_nan(projection.shares, first)
@@ -51,7 +50,10 @@ def continued(quantiles: Floats, context: Context) -> Continued:
         return Forecast(dates[is_extra[s]], projected[s, is_extra[s]]) if settings.ahead else None
 
     quantiles = np.where(is_row[:, :rows, None], projected[:, :rows], quantiles)
-    return Continued(quantiles, list(map(onward, range(count))), list(map(forecast, range(count))))
+    slopes = [
+        Slope(*row) if np.isfinite(row).all() else None for row in projection.slopes.round(SLOPE_DECIMALS).tolist()
+    ]
+    return Continued(quantiles, list(map(onward, range(count))), list(map(forecast, range(count))), slopes)
 
 
 def _padded(marks: Bools, dates: int) -> Bools:

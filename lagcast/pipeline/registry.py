@@ -48,22 +48,22 @@ class MethodSpec:
 
 METHODS = {
     "auto": MethodSpec(
-        "auto", version=6, reads_companions=True, pairs_companions=True, plain_stages=EVERY_STAGE, dependence_from=None
+        "auto", version=7, reads_companions=True, pairs_companions=True, plain_stages=EVERY_STAGE, dependence_from=None
     ),
-    "quantile": MethodSpec("quantile", version=5),
-    "ladder": MethodSpec("ladder", version=6, plain_stages=EVERY_STAGE, dependence_from=None),
-    "forest": MethodSpec("forest", kinds=("count", "value"), version=4),
+    "quantile": MethodSpec("quantile", version=6),
+    "ladder": MethodSpec("ladder", version=7, plain_stages=EVERY_STAGE, dependence_from=None),
+    "forest": MethodSpec("forest", kinds=("count", "value"), version=5),
     "b2f": MethodSpec(
         "b2f",
         queue="gpu",
         block_size=1500,
-        version=4,
+        version=5,
         reads_companions=True,
         packages=("torch", "torch_geometric"),
         copies=12,
         room=2**32,
     ),
-    "uncorrected": MethodSpec("uncorrected", version=3, stages=GUARDS_ONLY, dependence_from=None),
+    "uncorrected": MethodSpec("uncorrected", version=4, stages=GUARDS_ONLY, dependence_from=None),
 }
 
 

@@ -29,6 +29,14 @@ def volume(nowcast: SeriesNowcast) -> float:
     return float(np.abs(means(nowcast)).sum())
 
 
+def of_newest_week(nowcast: SeriesNowcast) -> float:
+    """The expected amount in the seven days up to its newest published date, which hold one week, month or quarter."""
+    if (published := nowcast.basis.published) is None:
+        return 0.0
+    days_before = published - dates(nowcast)
+    return float(means(nowcast)[(days_before >= 0) & (days_before < 7)].sum())
+
+
 def of_part(array: Floats, part: SeriesNowcast, whole: SeriesNowcast) -> Floats:
     """A part's array on its total's dates. Its forecast counts only towards the total's, so that it changes no row."""
     wanted = dates(whole)

@@ -1,6 +1,6 @@
 """Which series are the sums of which, by a signal's `totals` and its places' parents."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from lagcast.core.signal import SeriesKey, Settings, Totals
@@ -74,3 +74,14 @@ def _post_order(children: Mapping[str | None, list[str]], location: str | None =
     for child in children.get(location, ()):
         yield from _post_order(children, child)
         yield child
+
+
+def without_overlap(keys: Sequence[SeriesKey], totals: Totals, parents: Mapping[str, str]) -> set[SeriesKey]:
+    """Those of the series that hold each case once: no total that has parts among them, and one division of each."""
+    counted_twice = set[SeriesKey]()
+    for key, division in divisions(keys, totals, parents).items():
+        if any(division):
+            counted_twice.add(key)
+        if division.by_location:  # Its strata divide the same cases again.
+            counted_twice.update(division.by_stratum)
+    return set(keys) - counted_twice

@@ -1,7 +1,9 @@
 """Which settled dates lead a nowcast that is asked for with its past, and whose values they have."""
 
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import reduce
+from typing import Self
 
 import numpy as np
 
@@ -36,22 +38,47 @@ def leaves(
     return sorted(reached)
 
 
+@dataclass(frozen=True)
+class Standing:
+    """The values that stood on one day. Those of a derived total are the sums of its parts'."""
+
+    read: Callable[[SeriesKey, Ints], Floats]  # (dates, parts) of a pushed series, with NaN where nothing stands
+    pushed: Container[SeriesKey]
+    nowcasts: Mapping[SeriesKey, SeriesNowcast]
+    settings: Settings
+    earliest: int  # reference date
+
+    @classmethod
+    def in_history(cls, history: History, nowcasts: Sequence[SeriesNowcast], settings: Settings, as_of: int) -> Self:
+        rows, pushed = (
+            history.rows,
+            {key: s for s, key in enumerate(history.series) if history.first_report[s] <= as_of},
+        )
+
+        def read(key: SeriesKey, dates: Ints) -> Floats:
+            return rows.on(pack(np.full(len(dates), pushed[key]), dates), np.full(len(dates), as_of))
+
+        earliest = int(rows.reference.min(initial=as_of, where=rows.report <= as_of))
+        return cls(read, pushed, {nowcast.key: nowcast for nowcast in nowcasts}, settings, earliest)
+
+    def of(self, key: SeriesKey, dates: Ints) -> Floats:
+        """(dates, parts)"""
+        parts = (
+            [key] if key in self.pushed else leaves(key, self.pushed, lambda keys: map(self.nowcasts.__getitem__, keys))
+        )
+        nothing = np.full((len(dates), len(self.settings.value_columns)), np.nan)
+        return reduce(past.nan_sum, (past.as_read(self.read(part, dates), self.settings) for part in parts), nothing)
+
+
 def in_history(
     history: History, nowcasts: Sequence[SeriesNowcast], settings: Settings, window: int, as_of: int, days: int
 ) -> Iterator[past.Settled]:
     """For each nowcast, the trailing sums that stood on `as_of`, from that many `days` before it."""
-    rows, by_key = history.rows, {nowcast.key: nowcast for nowcast in nowcasts}
-    pushed = {key: s for s, key in enumerate(history.series) if history.first_report[s] <= as_of}
-    earliest = int(rows.reference.min(initial=as_of, where=rows.report <= as_of))
-    first = first_shown(as_of, settings.target_lag, days)
-    read = dates(settings, history.anchor, earliest, first, as_of - settings.target_lag, window)
-    nothing = np.full((len(read), len(settings.value_columns)), np.nan)
-
-    def standing(key: SeriesKey) -> Floats:
-        cells = pack(np.full(len(read), pushed[key]), read)
-        return past.as_read(rows.on(cells, np.full(len(read), as_of)), settings)
-
-    for key in by_key:
-        parts = [key] if key in pushed else leaves(key, pushed, lambda keys: map(by_key.__getitem__, keys))
-        sums = past.Settled(read, reduce(past.nan_sum, map(standing, parts), nothing)).summed(window)
+    standing, first = (
+        Standing.in_history(history, nowcasts, settings, as_of),
+        first_shown(as_of, settings.target_lag, days),
+    )
+    read = dates(settings, history.anchor, standing.earliest, first, as_of - settings.target_lag, window)
+    for nowcast in nowcasts:
+        sums = past.Settled(read, standing.of(nowcast.key, read)).summed(window)
         yield past.Settled(sums.dates[sums.dates >= first], sums.parts[sums.dates >= first])

@@ -11,7 +11,7 @@ import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, Ints, divide, significant
 from lagcast.core.quantiles import DIGITS, LEVELS
-from lagcast.core.results.joint import Basis, Sum
+from lagcast.core.results.joint import Basis, Slope, Sum
 from lagcast.core.results.nowcast import Flag, SeriesNowcast, Verdict
 from lagcast.core.signal import SeriesKey, Settings, Totals
 from lagcast.sampling import amounts, hierarchy, past, trend
@@ -42,7 +42,7 @@ def reconciled(
         for key in divisions:
             extender.add(key)
     paths = Paths(planner.nowcasts, settings, as_of, SUMMARY_SAMPLES, ahead=last - as_of)
-    last_report, is_daily = trend.median_last_report(nowcasts), trend.week_span(settings, window)[0] == past.WEEK
+    is_daily = trend.week_span(settings, window)[0] == past.WEEK
 
     def read_off_paths(nowcast: SeriesNowcast) -> SeriesNowcast:
         if nowcast.total is None or not (nowcast.total.parts or nowcast.total.fitted_to):
@@ -57,7 +57,7 @@ def reconciled(
         )
         nowcast = replace(nowcast, quantiles=quantiles[~is_forecast], total=total, forecast=forecast)
         drawn = drawn[~merged.is_forecast(amounts.dates(merged))]
-        return replace(nowcast, trend=trend.of(nowcast, drawn, settings, window, last_report))
+        return replace(nowcast, trend=trend.of(nowcast, drawn, settings, window, nowcast.basis.published))
 
     return [read_off_paths(planner.nowcasts[key]) for key in sorted(planner.nowcasts)]
 
@@ -175,10 +175,20 @@ class _Planner:
             reported, means, sizes = divide(reported, sums.sizes[0]), means / sums.sizes[1], sums.sizes
         is_open = dates > max(part.basis.settled_dates.max(initial=np.iinfo(np.int64).min) for part in parts)
         basis = Basis(parts[0].basis.dependence, dates[~is_open], means[~is_open], sizes)
+        published = [part.basis.published for part in parts if part.basis.published is not None]
+        basis = replace(basis, published=max(published, default=None), slope=_slope(parts))
         quantiles = means[is_open, None].repeat(len(LEVELS), axis=1)
         through = max((part.trained_through for part in parts if part.trained_through is not None), default=None)
         verdict, flags = _inherited(parts)
         return SeriesNowcast(key, verdict, through, dates[is_open], reported[is_open], quantiles, flags, basis)
+
+
+def _slope(parts: list[SeriesNowcast]) -> Slope | None:
+    """Of their sum. None if parts with `INHERITED_SHARE` of the newest week have none."""
+    sizes = np.array([abs(amounts.of_newest_week(part)) for part in parts]) + 1e-12
+    slopes = [part.basis.slope for part in parts]
+    shares = sizes[[slope is not None for slope in slopes]] / sizes.sum()
+    return Slope.of_sum(list(filter(None, slopes)), shares) if shares.sum() > 1 - INHERITED_SHARE else None
 
 
 def _difference(whole: Floats, parts: Floats) -> Floats:

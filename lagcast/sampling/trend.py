@@ -1,6 +1,5 @@
 """Reading a trend off a series' paths."""
 
-import statistics
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,10 +7,11 @@ import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, Ints, divide, filled, last_true, rolling_sum, significant
 from lagcast.core.quantiles import LEVELS, MEDIAN
+from lagcast.core.results.levels import Thresholds
 from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.results.trend import Trend
 from lagcast.core.signal import Settings
-from lagcast.sampling import amounts, rt
+from lagcast.sampling import amounts, calendar_effects, rt
 from lagcast.sampling.copula import Copula
 from lagcast.sampling.paths import SUMMARY_SAMPLES
 
@@ -21,6 +21,7 @@ RT_DATES = {"day": 28, "week": 8, "month": 6, "quarter": 4}  # the newest, for w
 MAX_PERIODS_BEHIND = {"day": 8, "week": 3, "month": 3, "quarter": 3}
 """Periods that may have passed since the newest report, and leave enough settled dates."""
 DIGITS = 4
+TOO_FEW_CASES = "The two periods have about"
 
 
 def week_span(settings: Settings, window: int) -> tuple[int, int]:
@@ -37,20 +38,13 @@ def periods_read(settings: Settings, window: int) -> int:
     return MAX_PERIODS_BEHIND[settings.cadence] + RT_DATES[settings.cadence] + rows + sources
 
 
-def median_last_report(nowcasts: Sequence[SeriesNowcast]) -> int | None:
-    """The newest date that half of the series have reported. A sparse count may have no row for it, and mean zero."""
-    reported_dates = [nowcast.references[np.isfinite(nowcast.reported)] for nowcast in nowcasts]
-    ends = [int(dates[-1]) for dates in reported_dates if len(dates)]
-    return statistics.median_high(ends) if ends else None
-
-
 def with_trends(nowcasts: Sequence[SeriesNowcast], settings: Settings, window: int, as_of: int) -> list[SeriesNowcast]:
     """Each with the trend of its own paths, which are drawn only for the dates that the trend reads."""
     copula = Copula(settings, as_of, SUMMARY_SAMPLES, 0)
-    last_report, periods = median_last_report(nowcasts), periods_read(settings, window)
+    periods = periods_read(settings, window)
 
     def with_trend(nowcast: SeriesNowcast) -> SeriesNowcast:
-        extended = nowcast.with_settled()
+        extended, last_report = nowcast.with_settled(), nowcast.basis.published
         stop = _after_last(_is_reported(extended.references, extended.reported, last_report))
         first = max(len(extended.references), stop + MAX_PERIODS_BEHIND[settings.cadence]) - periods
         dates, read = extended.references[max(first, 0) :], extended.references[max(first, 0) : stop]
@@ -64,6 +58,31 @@ def with_trends(nowcasts: Sequence[SeriesNowcast], settings: Settings, window: i
 
 def of(nowcast: SeriesNowcast, paths: Floats, settings: Settings, window: int, last_report: int | None) -> Trend:
     """`paths` (dates, paths) are those of the series' newest dates, settled ones included."""
+    trend, slope = _of_two_weeks(nowcast, paths, settings, window, last_report), nowcast.basis.slope
+    p_growing = round(slope.p_positive, 3) if slope and trend.reason is None else None
+    thresholds = stated_thresholds(settings, window, nowcast.key.stratum)
+    return replace(trend, p_growing=p_growing, published=last_report, thresholds=thresholds)
+
+
+def stated_thresholds(settings: Settings, window: int, stratum: str) -> Thresholds | None:
+    if not isinstance(settings.thresholds, dict):
+        return None
+    if settings.thresholds_per and not settings.is_everyone(stratum):
+        return Thresholds(reason="The thresholds are rates, and a population is known only for a whole place.")
+    stated = Thresholds.stated(settings.thresholds, settings.thresholds_per, settings.kind == "value")
+    return stated.times(weeks_in(settings, window))
+
+
+def weeks_in(settings: Settings, window: int) -> float:
+    """A trend's newest value over that of one week, or of one month or quarter. A window's is a sum, even of values."""
+    if window == 1 or settings.kind == "fraction":
+        return 1
+    return window / 7 if settings.kind == "count" and settings.cadence == "day" else window
+
+
+def _of_two_weeks(
+    nowcast: SeriesNowcast, paths: Floats, settings: Settings, window: int, last_report: int | None
+) -> Trend:
     rows, apart = week_span(settings, window)
     dates, reported = amounts.dates(nowcast), amounts.reported(nowcast)
     recent = slice(len(dates) - len(paths), None)
@@ -110,7 +129,7 @@ def sample_quantiles(draws: Floats, are_counts: bool = False) -> Floats:
 
 
 def _is_reported(dates: Ints, reported: Floats, last_report: int | None) -> Bools:
-    """Up to the signal's `median_last_report`, a date with no row counts as reported."""
+    """Up to the series' newest published date, one with no row counts as reported."""
     return np.isfinite(reported) | (dates <= (-np.inf if last_report is None else last_report))
 
 
@@ -126,28 +145,28 @@ def _last_run(dates: Ints, settings: Settings, is_reported: Bools) -> slice:
 
 
 def _reason(nowcast: SeriesNowcast, cases: float) -> str | None:
-    if flags := [flag for flag in nowcast.flags if flag.code != "cadence"]:  # That leaves each week's sum as it is.
-        return f"The series is flagged {flags[0].code}. {flags[0].reason}"
-    if not nowcast.verdict.is_corrected:
-        return f"The values are not corrected, so a fall may be mere delay. {nowcast.verdict.reason or ''}".strip()
-    if cases < MIN_CASES:
-        return f"The two periods have about {cases:.0f} cases together, and {MIN_CASES} are needed."
-    return None
+    too_few = f"{TOO_FEW_CASES} {cases:.0f} cases together, and {MIN_CASES} are needed."
+    return nowcast.doubt or (too_few if cases < MIN_CASES else None)
 
 
 def _with_rt(trend: Trend, dates: Ints, paths: Floats, settings: Settings, window: int) -> Trend:
     assert settings.generation_time
     generation, (rows, apart), count = settings.generation_time, week_span(settings, window), RT_DATES[settings.cadence]
-    random = np.random.default_rng(0) if settings.kind == "count" else None
+    random = np.random.default_rng(0)
+    counting = random if settings.kind == "count" else None
+    paths, variance = calendar_effects.adjusted(paths, dates, settings, window)
+    days = (dates[apart:] - dates[:-apart])[rows - 1 :, None][-count:].astype(float)
+    deviation = np.sqrt(variance[apart:] + variance[:-apart])[-count:, None]
+    rate_noise = deviation * random.standard_normal((len(days), paths.shape[1])) / days
     weights = rt.generation_weights(generation, settings.step)
     if window == 1 and rt.suits_renewal(generation, settings.step) and len(paths) >= len(weights) + rows:
-        draws = rt.by_renewal(paths[-(count + rows + len(weights) - 1) :], weights, rows, random)
+        draws = rt.by_renewal(paths[-(count + rows + len(weights) - 1) :], weights, rows, counting)[-len(days) :]
+        draws *= np.exp(generation.mean * rate_noise[-len(draws) :])
         trend = replace(trend, rt_method="renewal")
     else:
         sums = rolling_sum(paths[-(count + rows + apart - 1) :], rows)
-        rates = sums if random is None else random.standard_gamma(sums + CONTINUITY_CORRECTION)  # behind the counts
-        days = (dates[apart:] - dates[:-apart])[-(len(sums) - apart) :, None].astype(float)
-        draws = rt.by_growth(growth_rate(rates[apart:], rates[:-apart], days), generation)
+        rates = sums if counting is None else counting.standard_gamma(sums + CONTINUITY_CORRECTION)  # behind the counts
+        draws = rt.by_growth(growth_rate(rates[apart:], rates[:-apart], days) + rate_noise, generation)
         trend = replace(trend, rt_method="growth_rate")
     quantiles = sample_quantiles(draws).round(2)
     # Cases with next to no sources before them were imported, or counted differently. Their Rt means nothing.

@@ -15,6 +15,7 @@ LAYERS = [  # Each imports only from itself and from those after it. Those on on
     ["app.store"],
     ["app"],
     ["lagcast"],
+    ["lagcast.briefing"],
     ["lagcast.evaluation"],
     ["lagcast.formats"],
     ["lagcast.pipeline"],

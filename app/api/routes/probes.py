@@ -38,7 +38,7 @@ async def shared_ready(runtime: Service, request: Request) -> Readiness:
 
 @router.get("/metrics", response_class=PlainTextResponse)
 def metrics(runtime: Service) -> PlainTextResponse:
-    """For Prometheus: the age of data and models, queue depths, live workers and request latency."""
+    """For Prometheus: the age of data and models, series that need a look, queues, workers and request latency."""
     registry = CollectorRegistry(auto_describe=False)
     registry.register(Gauges(runtime))
     text = generate_latest(registry) + generate_latest(REGISTRY)

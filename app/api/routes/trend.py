@@ -11,10 +11,9 @@ from app.api.streams import AS_FILES, Stream, json_list, respond, table_file
 from app.services.reads import nowcasts
 from lagcast.core.calendar import iso
 from lagcast.core.results.nowcast import SeriesNowcast, Status
-from lagcast.core.results.trend import DEFAULT_LEVELS, Category, RtMethod
+from lagcast.core.results.trend import DEFAULT_LEVELS, Category, Direction, RtMethod
 from lagcast.core.signal import Window
 from lagcast.formats.writing import trends
-from lagcast.formats.writing.tables import with_details
 
 router = APIRouter(tags=["nowcasts"])
 Quantiles = list[float] | None
@@ -24,6 +23,11 @@ class TrendOptions(WhichNowcast):
     window: Window | None = Field(None, description="Default: 1 if the signal keeps it ready, and else its first.")
     quantiles: tuple[str, ...] = Field((DEFAULT_LEVELS,), description="Levels, separated by commas or repeated.")
     rt_by_date: bool = Field(True, description="With `false`, that list is left empty, which makes JSON much shorter.")
+    details: bool = Field(
+        False,
+        description="Give a CSV or Parquet file the columns `name`, `status`, `flags`, `direction`, `p_growing`, "
+        "`level`, `p_level` and `weeks_behind` too.",
+    )
     format: Literal["json", "csv", "parquet"] = "json"
 
 
@@ -37,8 +41,23 @@ class TrendSeries(Named):
     flags: list[SeriesFlag]
     start: date | None = Field(description="The first reference date of the newest week.")
     end: date | None = Field(description="Its last.")
-    category: Category
-    reason: str | None = Field(description="Why the category is `cannot_tell`.")
+    weeks_behind: int | None = Field(None, description="Whole weeks from its newest date to the signal's.")
+    direction: Direction = Field("cannot_tell", description="`p_growing` in words.")
+    p_growing: float | None = Field(
+        None, description="The chance that the final values of the five weeks around the newest slope upward."
+    )
+    level: str | None = Field(None, description="The likeliest level of the newest week.")
+    p_levels: dict[str, float] | None = Field(None, description="The chance of each, from the lowest up.")
+    level_reason: str | None = Field(None, description="Why there is no level.")
+    thresholds: dict[str, float] | None = Field(
+        None, description="Where each level but the lowest begins, in the unit of `newest`."
+    )
+    seasons: int | None = Field(None, description="The past seasons that it has, if the thresholds come from them.")
+    priority: float = Field(
+        0, description="Its level's number from 0, plus up to 1 for growth or less up to 1 for decline."
+    )
+    category: Category = Field(description="`p_rising` in words.")
+    reason: str | None = Field(description="Why the direction and the category are `cannot_tell`.")
     p_rising: float | None = Field(description="The chance that the newest week ends up above the one before.")
     doubling_days: float | None
     halving_days: float | None
@@ -66,7 +85,7 @@ class TrendBody(Labelled):
     "/trend", response_model=TrendBody, responses=AS_FILES | BEING_COMPUTED, openapi_extra=described(TrendOptions)
 )
 async def get_trend(request: Request) -> Response:
-    """For each series, the newest week against the one before, the chance that it is rising, and Rt."""
+    """For each series, whether it is growing, how high it is, its newest week against the one before, and Rt."""
     runtime, options = request.app.state.runtime, parsed(TrendOptions, request)
     levels = levels_of(options.quantiles if any(options.quantiles) else (DEFAULT_LEVELS,))
     ready = await answer(runtime, request, options, options.wanted(options.as_of, is_for_trend=True))
@@ -76,14 +95,10 @@ async def get_trend(request: Request) -> Response:
     chunks = cached or nowcasts.stored(runtime, ready.found, "trend")
 
     def records(chunk: list[SeriesNowcast]) -> list[trends.Record]:
-        return [
-            series.key._asdict() | ready.place(series.key.location) | trends.record(series, levels, options.rt_by_date)
-            for series in chunk
-        ]
+        return [trends.record(series, levels, options.rt_by_date, ready.found.signal_facts) for series in chunk]
 
     def table(chunk: list[SeriesNowcast]) -> pa.Table:
-        plain = trends.table(records(chunk), ready.as_of, levels)
-        return with_details(plain, chunk, [len(levels)] * len(chunk), ready.found.places) if options.details else plain
+        return trends.table(records(chunk), ready.as_of, levels, options.details)
 
     def stream() -> Stream:
         if options.format == "json":

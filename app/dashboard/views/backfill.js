@@ -4,8 +4,8 @@ import { get } from "../api.js";
 import { BLUE, band, chart, line, loadPlotly } from "../charts.js";
 import { chosenSeries, seriesChoice } from "../choices.js";
 import { card, controls, empty, figures, h, notice, panel, quiet, table } from "../dom.js";
-import { PERIOD_DAYS, counted, dateText, datesText, days, number, percent, wholePeriods } from "../format.js";
-import { seriesId, seriesName } from "../series.js";
+import { PERIOD_DAYS, counted, dateText, datesText, days, joined, number, percent, wholePeriods } from "../format.js";
+import { nameAmong } from "../series.js";
 
 export function backfill(signal, chooser) {
   const { settings, series } = signal;
@@ -16,7 +16,7 @@ export function backfill(signal, chooser) {
       loadPlotly(),
     ]);
     const charts = [triangle(found, settings), completeness(found, settings)];
-    return [summary(found, settings), h("div", { class: "pair" }, charts, missed(found, signal), dumps(found, signal))];
+    return [summary(found, signal), h("div", { class: "pair" }, charts, missed(found, signal), dumps(found, signal))];
   });
   return [
     controls(
@@ -27,18 +27,31 @@ export function backfill(signal, chooser) {
   ];
 }
 
-function summary(found, { kind }) {
+function summary(found, { settings, series }) {
+  const { kind } = settings;
+  const [start] = found.by_lag;
   const [share, error] = [found.first_report_share, found.first_report_error];
   const first =
     kind === "count" ? `holds ${percent(share)} of its final count` : `is off by ${percent(error)} of its final size`;
   return card(
     null,
     h("h1", {}, share == null ? "How reports come in" : `A date's first report ${first}`),
+    kind === "count" &&
+      start &&
+      share != null &&
+      percent(start.share) !== percent(share) &&
+      quiet(
+        `First reports come at different lags. At the shortest, ${days(start.lag)}, they hold ${percent(start.share)}, and the curve below starts there.`,
+      ),
     figures({
       "Within 5% after": days(found.settles_at),
       [`Revised after lag ${found.target_lag}`]: percent(found.revised_after_target),
       "Suggested target lag": days(found.suggested_target_lag),
     }),
+    found.left_out.length > 0 &&
+      quiet(
+        `Left out, since other series hold the same cases: ${joined(found.left_out.map((one) => nameAmong(series, one, settings)))}.`,
+      ),
     found.warnings.map((text) => notice(text)),
   );
 }
@@ -111,7 +124,11 @@ function completeness({ by_lag: all, target_lag: targetLag }, { cadence }) {
     xaxis: { title: { text: `Lag in ${cadence}s` }, hoverformat: ".1~f" },
     yaxis: { tickformat: ".0%" },
   };
-  return card(title, quiet("The share of the final value that had been reported."), chart(title, traces, layout));
+  return card(
+    title,
+    quiet("The share of the final value that a vintage held at each lag. A day with no vintage does not count."),
+    chart(title, traces, layout),
+  );
 }
 
 /** Those with no vintage between them are one pause. */
@@ -122,10 +139,15 @@ function missed({ missed_vintages: dates }, { report_dates: vintages }) {
 }
 
 function dumps(found, { series, settings }) {
-  const name = (one) => seriesName(series.find((other) => seriesId(other) === seriesId(one)) ?? one, settings);
   const rows = found.dumps
     .toReversed()
-    .map((one) => [dateText(one.report_date), number(one.added), number(one.expected), one.series, name(one)]);
+    .map((one) => [
+      dateText(one.report_date),
+      number(one.added),
+      number(one.expected),
+      one.series,
+      nameAmong(series, one, settings),
+    ]);
   const headers = ["Published", "Changed by", "Usual", "Series", "Largest in"];
   return card(
     "Unusually large revisions",

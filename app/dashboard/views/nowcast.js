@@ -1,10 +1,10 @@
 // A chart fit for a slide: what was reported, what it will become, and, for a past date, what it has become.
 
 import { drawn, loadPlotly, savePicture } from "../charts.js";
-import { chosenSeries, kept, methodChoice, named, seriesChoice, windowChoice } from "../choices.js";
+import { chosenSeries, kept, methodChoice, named, seriesChoice, timeControls, windowChoice } from "../choices.js";
 import { csv } from "../csv.js";
 import { button, card, controls, details, empty, fill, h, notice, panel, quiet, save, select, table } from "../dom.js";
-import { amount, dateText, number, toDate, toDay } from "../format.js";
+import { amount, number } from "../format.js";
 import { LEVELS, picture } from "../picture.js";
 import { here, remember } from "../place.js";
 import { PER, everySeries, seriesId, seriesName } from "../series.js";
@@ -22,6 +22,11 @@ const SPANS = [
   [3652, "10 years"],
   [EVERYTHING, "Everything"],
 ];
+const YEARS = [0, 1, 2, 3, 5].map((count) => [count, count || "None"]);
+const SHOWN_OR_HIDDEN = [
+  ["shown", "Shown"],
+  ["hidden", "Hidden"],
+];
 const USUAL_PERIODS = { day: 91, week: 182, month: 730, quarter: 1826 };
 
 /** The days that the chart may reach back. Open dates are always shown, so shorter spans are left out. */
@@ -31,7 +36,7 @@ function spans({ cadence, target_lag: lag }) {
 }
 
 function asked({ settings }) {
-  const { method, window, as_of, past, measure, by } = here();
+  const { method, window, as_of, past, measure, by, years, levels } = here();
   const isWeekly = by !== "day" && window !== "1";
   return {
     method,
@@ -39,6 +44,8 @@ function asked({ settings }) {
     isWeekly,
     window: isWeekly ? window : 1,
     past: Number(past) || spans(settings).usual,
+    years: YEARS.some(([count]) => count === Number(years)) ? Number(years) : 0,
+    hasLevels: levels !== "hidden",
     measure: ["rate", "rt"].includes(measure) ? measure : "amount",
   };
 }
@@ -77,6 +84,8 @@ export function nowcast(signal, chooser) {
         ? select("Step", steps, asked(signal).isWeekly ? "week" : "day", setStep)
         : windowChoice(signal, reload, settings.windows.includes(1) && 1),
       kept("Reach back", "past", spans(settings).choices, reload, spans(settings).usual),
+      kept("Earlier years", "years", YEARS, reload, 0),
+      settings.thresholds && kept("Levels", "levels", SHOWN_OR_HIDDEN, reload, "shown"),
       methodChoice(signal, reload),
       all.length > 1 && comparison(all, settings, reload),
     ),
@@ -174,41 +183,4 @@ function numbers({ panels, hasForecast }) {
   );
   const headers = ["Series", "Date", ...third("Estimate"), "Reported", "2.5%", "25%", "Median", "75%", "97.5%"];
   return table(hasForecast ? "The nowcast and the forecast" : "The nowcast", headers, rows);
-}
-
-function timeControls({ report_dates: dates, settings }, changed) {
-  const last = dates.length - 1;
-  const upTo = (date) =>
-    Math.max(
-      dates.findLastIndex((one) => one <= date),
-      0,
-    );
-  const shown = h("strong");
-  const slider = h("input", {
-    type: "range",
-    min: 0,
-    max: last,
-    value: upTo(here().as_of ?? dates[last]),
-    "aria-label": "As of",
-  });
-  let timer;
-  const label = () => slider.setAttribute("aria-valuetext", (shown.textContent = dateText(dates[slider.value])));
-  const moveTo = (position, delay) => {
-    slider.value = position;
-    label();
-    clearTimeout(timer);
-    timer = setTimeout(() => {
-      if (!slider.isConnected) return;
-      remember({ as_of: position < last ? dates[position] : null });
-      changed();
-    }, delay);
-  };
-  slider.addEventListener("input", () => moveTo(Number(slider.value), 250));
-  label();
-  const scored = upTo(toDate(toDay(dates[last]) - settings.target_lag));
-  return controls(
-    h("label", { class: "wide" }, h("span", {}, "Replay history: as it looked on ", shown), slider),
-    button(`How did it do ${settings.target_lag} days ago?`, () => moveTo(scored, 0)),
-    button("Newest", () => moveTo(last, 0)),
-  );
 }

@@ -1,25 +1,29 @@
-// Where is it rising? Every place with its trend, and a map if the places have shapes.
+// Where is it growing, and how high is it? Every place with its trend, and a map if the places have shapes.
 
-import { computed, get } from "../api.js";
-import { kept, methodChoice } from "../choices.js";
-import { card, controls, field, h, notice, panel, quiet } from "../dom.js";
-import { PERIOD_DAYS, counted, dateText, toDate, toDay } from "../format.js";
+import { address, computed, get, key, text } from "../api.js";
+import { kept, methodChoice, timeControls } from "../choices.js";
+import { card, controls, field, h, notice, panel, quiet, save } from "../dom.js";
+import { PERIOD_DAYS, counted, dateText, joined, toDate, toDay } from "../format.js";
 import { map } from "../map.js";
 import { go, here, link } from "../place.js";
 import {
-  TRENDS,
+  DIRECTIONS,
   estimate,
   filterFor,
+  isCurrent,
+  levelsOf,
+  overdueText,
   published,
   rateFactor,
   rowText,
   seriesId,
   seriesName,
+  shadeOf,
   spanText,
   trendText,
 } from "../series.js";
 import { spark } from "../spark.js";
-import { chartOf, placeTable, trendBadge } from "./places.js";
+import { chartOf, levelBadge, placeTable, trendBadge } from "./places.js";
 
 const QUANTILES = "0.025,0.5,0.975";
 const LATELY = { day: 42, week: 10, month: 12, quarter: 12 }; // periods in a sparkline
@@ -34,14 +38,14 @@ export function overview(signal, chooser) {
 
   const result = panel(async (turn) => {
     const group = here().group ?? usual;
-    const query = { signal: signal.name, method: here().method, quantiles: QUANTILES };
+    const query = { signal: signal.name, method: here().method, as_of: here().as_of, quantiles: QUANTILES };
     const body = await computed(
       "trend",
       { ...query, stratum: group === EVERY_STRATUM ? null : group, rt_by_date: false },
       turn,
     );
     const wholes = new Set(signal.totals.filter((one) => one.locations).map((one) => one.location));
-    const series = body.series.map((one) => described(one, settings, wholes));
+    const series = body.series.map((one) => described(one, settings, wholes, body.window));
     const table = placeTable(settings, spanText(settings, body.window, true), (page) =>
       sparks(page, query, body, settings, turn),
     );
@@ -52,11 +56,14 @@ export function overview(signal, chooser) {
     narrow();
     if (body.stale) turn.again(5);
     const isByPlace = new Set(series.map((one) => one.location)).size === series.length;
+    const warning = body.stale
+      ? "Newer data is in, and its nowcast is being made. This is the last one."
+      : overdueText(signal, body.as_of, query.as_of);
     return [
-      body.stale && notice("Newer data is in, and its nowcast is being made. This is the last one."),
+      warning && notice(warning),
       h(
         "div",
-        { class: "briefing" },
+        { class: "summary" },
         summary(signal, body, series, isByPlace),
         signal.shapes > 0 && isByPlace && mapPanel(signal, series),
       ),
@@ -71,7 +78,11 @@ export function overview(signal, chooser) {
   });
   const reload = () => result.load();
   const groups = strata.length > 1 && kept("Group", "group", [[EVERY_STRATUM, "All groups"], ...strata], reload, usual);
-  return [controls(chooser, groups, methodChoice(signal, reload), search), result];
+  return [
+    controls(chooser, groups, methodChoice(signal, reload), search),
+    result,
+    card(null, timeControls(signal, reload)),
+  ];
 }
 
 const folded = (text) =>
@@ -80,63 +91,112 @@ const folded = (text) =>
     .replace(/\p{Mark}/gu, "")
     .toLowerCase();
 
-function described(one, settings, wholes) {
+function described(one, settings, wholes, window) {
   const factor = rateFactor(one, settings);
   const rate = factor && one.newest && factor * one.newest[1];
-  return Object.assign(one, { label: seriesName(one, settings), isTotal: wholes.has(one.location), rate });
+  const period = one.end && rowText(one.end, settings, window, true);
+  return Object.assign(one, { label: seriesName(one, settings), isTotal: wholes.has(one.location), rate, period });
+}
+
+/** The briefing's headline has the same rule. */
+function verdict(parts, isByPlace) {
+  const current = parts.filter(isCurrent);
+  const count = (direction) => current.filter((one) => one.direction === direction).length;
+  if (count("cannot_tell") === current.length) return "the direction cannot be told";
+  if (parts.length === 1) return DIRECTIONS[parts[0].direction].words.toLowerCase();
+  const either = (way) => count(way) + count(`likely_${way}`);
+  const way = either("declining") && !either("growing") ? "declining" : "growing";
+  const among = isByPlace ? counted(current.length, "place") : counted(current.length, "series", "series");
+  return (
+    `${way}${count(`likely_${way}`) ? ` or likely ${way}` : ""} in ${either(way) ? either(way).toLocaleString("en-US") : "none"} ` +
+    `of ${among}${current.length < parts.length ? " with current data" : ""}`
+  );
+}
+
+const tally = (label, entries) =>
+  h(
+    "ul",
+    { class: "tally", "aria-label": label },
+    entries.map(([badge, some]) => h("li", {}, badge, h("strong", {}, some.length.toLocaleString("en-US")))),
+  );
+
+function tallies(current) {
+  const graded = current.filter((one) => one.level != null);
+  const names = graded.length ? levelsOf(graded[0]) : [];
+  const having = (field, value) => current.filter((one) => one[field] === value);
+  return [
+    tally(
+      "Directions",
+      Object.keys(DIRECTIONS).map((direction) => [trendBadge(direction), having("direction", direction)]),
+    ),
+    graded.length > 0 &&
+      tally("Levels", [
+        ...names.toReversed().map((name) => [levelBadge(names, name), having("level", name)]),
+        ...(graded.length < current.length ? [["No level", having("level", null)]] : []),
+      ]),
+  ];
 }
 
 function summary({ name, settings, totals }, body, series, isByPlace) {
   const parts = series.some((one) => !one.isTotal) ? series.filter((one) => !one.isTotal) : series;
-  const byTrend = Map.groupBy(parts, (one) => one.category);
-  const count = (category) => byTrend.get(category)?.length ?? 0;
-  const rising = count("rising") + count("likely_rising");
-  const among = isByPlace ? counted(parts.length, "place") : counted(parts.length, "series", "series");
-  const verdict =
-    count("cannot_tell") === parts.length
-      ? "the trend cannot be told"
-      : parts.length === 1
-        ? TRENDS[parts[0].category].words.toLowerCase()
-        : `${count("likely_rising") ? "rising or likely rising" : "rising"} in ${rising ? rising.toLocaleString("en-US") : "none"} of ${among}`;
+  const current = parts.filter(isCurrent);
   const top = totals.at(-1);
   const whole =
     series.length === 1
       ? series[0]
       : series.findLast((one) => one.location === top?.location && (isByPlace || one.stratum === top.stratum));
-  const end = whole?.end ?? series.map((one) => one.end ?? "").sort()[series.length >> 1];
+  const newest = series.filter(isCurrent).reduce((last, one) => (last?.end > one.end ? last : one), null);
+  const late = parts.filter((one) => !isCurrent(one)).map((one) => one.label);
+  const value = whole?.newest && [estimate(whole.newest, settings), settings.unit].filter(Boolean).join(" ");
   return card(
     null,
-    h("h1", {}, `${settings.title ?? name}: ${verdict}`),
+    h("h1", {}, `${settings.title ?? name}: ${verdict(parts, isByPlace)}`),
     quiet(
-      end &&
-        `This compares ${rowText(end, settings, body.window, true)} with the ${spanText(settings, body.window, true)} before. `,
+      newest && `For ${newest.period}. `,
       `Data as of ${dateText(body.as_of)}.`,
       settings.source && ` Source: ${settings.source}`,
     ),
-    whole?.newest &&
+    value &&
       h(
         "p",
         {},
         link(chartOf(whole), {}, whole.label),
-        `: ${[estimate(whole.newest, settings), settings.unit].filter(Boolean).join(" ")}. ${trendText(whole)} ${whole.reason ?? ""}`,
+        `: ${value} in ${whole.period}. ${trendText(whole)} ${whole.reason ?? ""}`,
       ),
-    count("cannot_tell") === parts.length && !whole?.newest && h("p", {}, parts[0]?.reason),
-    parts.length > 1 &&
-      h(
-        "ul",
-        { class: "tally" },
-        Object.keys(TRENDS).map((category) =>
-          h("li", {}, trendBadge(category), h("strong", {}, count(category).toLocaleString("en-US"))),
-        ),
-      ),
+    !value && parts.every((one) => one.direction === "cannot_tell") && h("p", {}, parts[0]?.reason),
+    parts.length > 1 && tallies(current),
+    parts.length > 1 && late.length > 0 && quiet(`Not counted, for lack of current data: ${joined(late)}.`),
+    series.every((one) => one.level == null) &&
+      quiet(`There are no levels. ${(whole ?? parts[0])?.level_reason ?? ""}`),
+    h(
+      "p",
+      {},
+      briefingLink(name, body.as_of, "html", "Briefing to print"),
+      " · ",
+      briefingLink(name, body.as_of, "text", "Briefing as text"),
+    ),
   );
+}
+
+/** A link cannot carry a key, so with one the briefing is fetched and saved. */
+function briefingLink(signal, asOf, format, label) {
+  const query = { signal, method: here().method, as_of: here().as_of, format };
+  const onclick = (event) => {
+    if (!key.get()) return;
+    event.preventDefault();
+    text("briefing", query).then(
+      (content) => save(`${signal}-briefing-${asOf}.${format === "html" ? "html" : "txt"}`, new Blob([content])),
+      (error) => event.target.parentNode.after(notice(error.message, "error")),
+    );
+  };
+  return h("a", { href: address("briefing", query), onclick }, label);
 }
 
 function mapPanel(signal, series) {
   const byLocation = new Map(series.map((one) => [one.location, one]));
   const about = (location) => {
     const one = byLocation.get(location);
-    return one && { category: one.category, text: `${one.label}. ${trendText(one)}`, open: () => go(chartOf(one)) };
+    return one && { shade: shadeOf(one), text: `${one.label}. ${trendText(one)}`, open: () => go(chartOf(one)) };
   };
   return panel(async (turn) => {
     const { features } = await get(`signals/${signal.name}/places`, { format: "geojson" }, turn.signal);
@@ -148,7 +208,7 @@ function mapPanel(signal, series) {
 /** The table stands without them, so a failure only leaves them out. */
 async function sparks(page, query, body, { cadence }, turn) {
   const past = Math.ceil(LATELY[cadence] * PERIOD_DAYS[cadence]);
-  const range = { past, start: toDate(toDay(body.as_of) - past), weekly: true };
+  const range = { window: body.window, past, start: toDate(toDay(body.as_of) - past), weekly: true };
   const { series = [] } = await get("nowcast", { ...query, ...filterFor(page), ...range }, turn.signal).catch(
     () => ({}),
   );

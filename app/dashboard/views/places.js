@@ -1,9 +1,9 @@
 // The overview's table: a page of places at a time, so that thousands stay quick.
 
-import { button, controls, empty, fill, h } from "../dom.js";
-import { amount, chance, number } from "../format.js";
+import { button, controls, empty, fill, h, quiet } from "../dom.js";
+import { amount, chance, counted, number } from "../format.js";
 import { here, link, remember } from "../place.js";
-import { PER, TRENDS, estimate, marks } from "../series.js";
+import { DIRECTIONS, PER, estimate, isCurrent, levelName, levelNumber, levelsOf, marks, shadeOf } from "../series.js";
 
 const PAGE = 25;
 const NAMES = new Intl.Collator("en", { numeric: true });
@@ -12,18 +12,19 @@ const descending =
   (a, b) =>
     parts.map((part) => (part(b) ?? -1e300) - (part(a) ?? -1e300)).find(Boolean) ?? 0;
 
+const size = (one) => one.newest?.[1];
 const ORDERS = {
   name: (a, b) => NAMES.compare(a.label, b.label),
-  trend: descending(
-    (one) => TRENDS[one.category].rank,
-    (one) => one.growth_rate?.[1],
-    (one) => one.change?.[1],
+  priority: descending(
+    (one) => Number(isCurrent(one)),
+    (one) => one.priority,
+    levelNumber,
+    size,
   ),
-  chance: descending(
-    (one) => one.p_rising,
-    (one) => one.growth_rate?.[1],
-  ),
-  newest: descending((one) => one.newest?.[1]),
+  trend: descending((one) => -Object.keys(DIRECTIONS).indexOf(one.direction), size),
+  chance: descending((one) => one.p_growing, size),
+  level: descending(levelNumber, size),
+  newest: descending(size),
   change: descending(
     (one) => one.growth_rate?.[1],
     (one) => one.change?.[1],
@@ -35,18 +36,37 @@ const ORDERS = {
 export const chartOf = ({ location, stratum }) => ({
   signal: here().signal,
   method: here().method,
+  as_of: here().as_of,
   view: "nowcast",
   location,
   stratum,
 });
 
-export const trendBadge = (category) =>
+export const trendBadge = (direction, shade = direction) =>
   h(
     "span",
     { class: "trend" },
-    h("span", { class: `sign ${category}`, "aria-hidden": "true" }, TRENDS[category].sign),
-    TRENDS[category].words,
+    h("span", { class: `sign ${shade}`, "aria-hidden": "true" }, DIRECTIONS[direction].sign),
+    DIRECTIONS[direction].words,
   );
+
+/** With a mark for each level, which is filled for those that it has reached. */
+export function levelBadge(names, name) {
+  const steps = names.map((_, n) => (n <= names.indexOf(name) ? "●" : "○")).join("");
+  return h("span", { class: "trend" }, h("span", { class: "steps", "aria-hidden": "true" }, steps), levelName(name));
+}
+
+function levelCell(one) {
+  if (one.level == null) return h("span", { title: one.level_reason }, "–");
+  return [levelBadge(levelsOf(one), one.level), h("span", { class: "quiet" }, ` ${chance(one.p_levels[one.level])}`)];
+}
+
+/** An older week is never left to pass for the newest. */
+function newestCell(one, settings) {
+  const behind = one.weeks_behind > 0 && `${counted(one.weeks_behind, "week")} behind`;
+  const when = [behind, one.end ? `for ${one.period}` : "no recent data"].filter(Boolean).join(": ");
+  return [one.newest ? estimate(one.newest, settings) : "–", !isCurrent(one) && h("strong", { class: "since" }, when)];
+}
 
 /** A count's change is given in percent, and any other in its own units. */
 function changeText({ newest, before, change, p_rising: rising }, settings) {
@@ -70,9 +90,10 @@ export function placeTable(settings, span, sparks) {
         "Place",
         (one) => [link(chartOf(one), {}, one.label), one.isTotal && h("span", { class: "quiet" }, " total")],
       ],
-      ["trend", "Trend", (one) => h("span", { title: one.reason }, trendBadge(one.category))],
-      ["chance", "Chance of a rise", (one) => chance(one.p_rising)],
-      ["newest", `Newest ${span}`, (one) => (one.newest ? estimate(one.newest, settings) : "–")],
+      ["trend", "Direction", (one) => h("span", { title: one.reason }, trendBadge(one.direction, shadeOf(one)))],
+      ["chance", "Chance of growth", (one) => chance(one.p_growing)],
+      found.some((one) => one.level != null) && ["level", "Level", levelCell],
+      ["newest", `Newest ${span}`, (one) => newestCell(one, settings)],
       ["change", "Change", (one) => changeText(one, settings)],
       found.some((one) => one.rate != null) && ["rate", `Per ${number(PER)}`, (one) => number(one.rate)],
       [null, "Lately", () => h("span", { class: "lately" })],
@@ -84,7 +105,7 @@ export function placeTable(settings, span, sparks) {
     ].filter(Boolean);
 
   function draw(focused) {
-    const sort = Object.hasOwn(ORDERS, here().sort) ? here().sort : "trend";
+    const sort = Object.hasOwn(ORDERS, here().sort) ? here().sort : "priority";
     const isReversed = here().reversed === "true";
     const page = found.toSorted((a, b) => (isReversed ? -1 : 1) * ORDERS[sort](a, b)).slice(first, first + PAGE);
     if (!page.length) return fill(node, empty("No place matches."));
@@ -106,6 +127,13 @@ export function placeTable(settings, span, sparks) {
       );
     fill(
       node,
+      sort === "priority" && !isReversed
+        ? quiet(
+            `Ranked by ${found.some((one) => one.level != null) ? "level and direction together" : "direction"}, and then by size.`,
+          )
+        : controls(
+            action("rank", "Rank by what matters", () => ((first = 0), remember({ sort: null, reversed: null }))),
+          ),
       h(
         "table",
         { class: "places", "aria-label": "Places" },
@@ -123,8 +151,7 @@ export function placeTable(settings, span, sparks) {
           ),
         ),
     );
-    if (focused)
-      (node.querySelector(`[data-id=${focused}]:enabled`) ?? node.querySelector(".controls :enabled")).focus();
+    if (focused) (node.querySelector(`[data-id=${focused}]:enabled`) ?? node.querySelector(":enabled")).focus();
     const slots = node.querySelectorAll(".lately");
     sparks(page).then((spark) => page.forEach((one, n) => fill(slots[n], spark(one))));
   }

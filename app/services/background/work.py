@@ -22,14 +22,17 @@ from app.store.outputs import models, nowcasts
 from app.store.outputs.models import Slot
 from app.store.revisions import history, settled
 from app.store.signals import Series
+from lagcast.core.arrays import Floats, Ints
 from lagcast.core.calendar import iso, to_day
 from lagcast.core.errors import InvalidInput
 from lagcast.core.places import parents_of
 from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.revisions.history import History, Rows
+from lagcast.core.signal import SeriesKey
 from lagcast.methods.base import Model
 from lagcast.pipeline import engine
-from lagcast.sampling import totals
+from lagcast.sampling import seasons, totals
+from lagcast.sampling.settled import Standing
 
 Needs = Sequence[Order] | None
 
@@ -84,6 +87,22 @@ class _Work:
             return own
         return history.with_companions(connection, signal, own, day - task.days, day)
 
+    def with_thresholds(
+        self, database: Database, wanted: list[SeriesNowcast], every: list[SeriesNowcast]
+    ) -> list[SeriesNowcast]:
+        """If the signal takes them from past seasons. `every` has the parts of the totals that are wanted."""
+        signal, pushed = self.plan.signal, {series.key: series for block in self.blocks for series in block}
+        if signal.settings.thresholds != "seasons":
+            return wanted
+
+        def read(key: SeriesKey, dates: Ints) -> Floats:
+            with database.read() as connection:
+                return settled.on(connection, signal, [pushed[key].id], dates, self.plan.as_of)[0]
+
+        earliest = min(series.first_reference for series in pushed.values())
+        standing = Standing(read, pushed, {nowcast.key: nowcast for nowcast in every}, signal.settings, earliest)
+        return seasons.with_thresholds(wanted, standing, self.plan.task.window)
+
 
 def nowcast(database: Database, job: Job) -> Needs:
     """Fit what is due, predict every block, add up and publish. As a `train` job, it refits what is not due."""
@@ -135,6 +154,7 @@ def predict(database: Database, job: Job) -> Needs:
         known = work.history(connection, block, work.plan.as_of, fits_curve=not model.arrays)
         task = work.plan.reaching(connection)
     results = engine.nowcast(task, model, known, work.plan.as_of)
+    results = work.with_thresholds(database, results, results)
     ids = {series.key: series.id for series in work.blocks[block]}
     with database.write() as connection:
         plan, settings = _plan(connection, job, lock=True), task.settings
@@ -165,7 +185,7 @@ def add_up(database: Database, job: Job) -> Needs:
     if len(own) < len(series):  # The plan has changed, and the parent job will see.
         return None
     reconciled = totals.reconciled(own, task.settings, task.window, work.plan.as_of, parents)
-    summed = [result for result in reconciled if result.total]
+    summed = work.with_thresholds(database, [result for result in reconciled if result.total], reconciled)
     with database.write() as connection:
         slot = _plan(connection, job, lock=True).nowcast_slot(connection)
         if nowcasts.without_totals(connection, slot) == nowcast_id:

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from app.services.operations import series_counts
 from app.services.runtime import Runtime
 from app.store import jobs, signals, workers
 from app.store.outputs import models
@@ -16,6 +17,8 @@ from app.store.revisions import log
 from app.store.schema import now
 from app.store.signals import Signal
 from lagcast.core.errors import Unavailable
+from lagcast.core.results.nowcast import FlagCode
+from lagcast.core.results.trend import Direction
 from lagcast.pipeline.registry import Queue
 
 DAY = 86_400
@@ -28,7 +31,7 @@ class Gauges(Collector):
     def collect(self) -> Iterator[GaugeMetricFamily]:
         try:
             with self.runtime.database.read() as connection:
-                gauges = [*_ages(connection), *_queues(connection)]
+                gauges = [*_ages(connection), *_queues(connection), *_series(self.runtime, connection)]
         except Unavailable:
             gauges = []
         yield GaugeMetricFamily("lagcast_database_up", "Whether the database answers.", bool(gauges))
@@ -70,6 +73,23 @@ def _freshness(connection: sa.Connection, signal: Signal) -> tuple[int, datetime
     assert day is not None
     assert received
     return day, received
+
+
+def _series(runtime: Runtime, connection: sa.Connection) -> list[GaugeMetricFamily]:
+    """No label names a series, so a signal has 16 values however many it has."""
+    series = _gauge("series", "In the nowcast that is served, with its totals.", "signal")
+    behind = _gauge("series_behind", "Series whose newest date is a week or more behind the signal's.", "signal")
+    flagged = _gauge("series_flagged", "Series with that flag.", "signal", "code")
+    raised = _gauge("series_at_raised_level", "Series above their lowest level, and not behind.", "signal", "direction")
+    for signal in signals.every(connection):
+        if counts := series_counts.of(runtime, connection, signal):
+            series.add_metric([signal.name], counts.series)
+            behind.add_metric([signal.name], counts.behind)
+            for code in get_args(FlagCode):
+                flagged.add_metric([signal.name, code], counts.flagged[code])
+            for direction in get_args(Direction):
+                raised.add_metric([signal.name, direction], counts.raised[direction])
+    return [series, behind, flagged, raised]
 
 
 def _queues(connection: sa.Connection) -> list[GaugeMetricFamily]:

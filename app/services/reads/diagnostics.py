@@ -1,10 +1,14 @@
 """Diagnostics of a stored signal."""
 
+from collections.abc import Iterator
+
 from app.services.background import plans
 from app.services.runtime import Runtime
-from app.store import signals
+from app.store import places, signals
 from app.store.revisions import history
 from app.store.signals import Filter
+from lagcast.core.places import parents_of
+from lagcast.core.revisions.history import History
 from lagcast.evaluation import diagnostics
 from lagcast.evaluation.diagnostics.report import Diagnostics
 
@@ -19,7 +23,11 @@ def get(
 
         def diagnose() -> Diagnostics:
             first = day - diagnostics.reach(signal.settings)[0]
-            chunks = (history.load(connection, signal, batch, (first, None), day) for batch in history.chunks(series))
-            return diagnostics.diagnose(chunks, len(series), signal.settings, day)
+
+            def read() -> Iterator[History]:
+                return (history.load(connection, signal, batch, (first, None), day) for batch in history.chunks(series))
+
+            parents = parents_of(places.of(connection, signal))
+            return diagnostics.of_signal(read, [one.key for one in series], signal.settings, day, parents)
 
         return runtime.report(("diagnostics", signal, location, stratum, day), diagnose, only_kept)

@@ -28,6 +28,7 @@ from lagcast.core.errors import Busy, InvalidInput, NotFound, Unavailable
 from lagcast.core.places import Place
 from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.signal import MAX_AHEAD, SeriesKey
+from lagcast.formats.writing import trends
 from lagcast.pipeline.task import Task
 from lagcast.sampling import paths
 
@@ -70,6 +71,10 @@ class Found:
         pushed = [series.key for series in self.series]
         return sorted([*pushed, *set(self.derived).difference(pushed)])
 
+    def only(self, key: SeriesKey) -> "Found":
+        series, derived = [one for one in self.series if one.key == key], [one for one in self.derived if one == key]
+        return replace(self, series=series, derived=derived)
+
     def blobs(self, *others: str) -> tuple[str, ...]:
         """Forecasts are read only if they were asked for."""
         return (*others, "forecast") if self.ahead else others
@@ -78,6 +83,11 @@ class Found:
         """With the forecasts that were asked for among its rows."""
         assert self.published
         return results.decode(key, row).with_forecast(self.published.as_of + self.ahead)
+
+    @cached_property
+    def signal_facts(self) -> trends.SignalFacts:
+        assert self.published
+        return trends.SignalFacts(self.published.kind == "count", self.published.newest_date, self.places)
 
     def require_comparable(self) -> None:
         """The record keeps nowcasts from before a change of kind or cadence. Only their own numbers can be given."""

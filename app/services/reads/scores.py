@@ -12,13 +12,13 @@ from pydantic import BaseModel, Field
 
 from app.services.background.plans import Plan
 from app.services.runtime import Runtime
-from app.store import signals
+from app.store import places, signals
 from app.store.outputs import nowcasts
 from app.store.outputs.nowcasts import Published
 from app.store.revisions import history
 from app.store.signals import Filter, Series
 from lagcast.core.calendar import to_date, today
-from lagcast.evaluation import forecast_scores, scores
+from lagcast.evaluation import forecast_scores, scores, statements
 from lagcast.sampling import trend
 
 Source = Literal["all", "served", "replayed"]
@@ -35,7 +35,9 @@ class Score(BaseModel):
     median_error: float
     cover_50: float
     cover_95: float
-    uncorrected_error: float = Field(description="The absolute error of the reported value, which is also its WIS.")
+    uncorrected_error: float = Field(
+        description="The absolute error of the reported value, to set beside `median_error`."
+    )
     uncorrected_log_error: float
 
 
@@ -69,6 +71,17 @@ class TrendScore(BaseModel):
     right_reported: float = Field(description="How often the direction of the reported values was.")
 
 
+class DirectionScore(BaseModel):
+    directions: int = Field(description="Trends that gave `p_growing`, and whose five weeks have their targets.")
+    brier: float | None = Field(description="The mean squared error of that chance. Always saying a half scores 0.25.")
+    firm: int = Field(description="Those that said `growing` or `declining`.")
+    firm_right: float | None = Field(description="The share of those that were right.")
+    likely: int = Field(description="Those that said `likely_growing` or `likely_declining`.")
+    likely_right: float | None
+    levels: int = Field(description="Trends that gave a `level`, and whose newest week has its target.")
+    level_right: float | None
+
+
 class MethodScores(BaseModel):
     method: str
     nowcasts: int = Field(description="Stored nowcasts in the range. `POST /replay` makes more.")
@@ -79,6 +92,7 @@ class MethodScores(BaseModel):
     by_series: list[SeriesScore]
     unreported: list[LagScore] = Field(description="Dates that had no report yet, which the other scores leave out.")
     trend: TrendScore | None
+    direction: DirectionScore | None = Field(None, description="How the directions and the levels turned out.")
     by_horizon: list[HorizonScore] = Field([], description="Dates after the newest report, as far as was kept ready.")
 
 
@@ -110,7 +124,15 @@ def get(
         start = min(end, plan.as_of) - span if dates[0] is None else dates[0]
         stored = nowcasts.between(connection, signal, plan.task.window, start, end, WERE_CURRENT[source])
         stored = {name: record for name, record in stored.items() if method in (None, name)}
-        key = "scores", signal, location, stratum, today(), *chain.from_iterable(stored.values())
+        key = (
+            "scores",
+            signal,
+            places.tag(connection, name),
+            location,
+            stratum,
+            today(),
+            *chain.from_iterable(stored.values()),
+        )
         methods = runtime.report(key, lambda: _score(connection, plan, series, stored), only_kept)
     return Scores(signal=name, window=plan.task.window, start=to_date(start), end=to_date(end), methods=methods)
 
@@ -122,6 +144,7 @@ class _Sums:
         self.by_lag, self.unreported = list[pd.DataFrame](), list[pd.DataFrame]()
         self.by_horizon = list[pd.DataFrame]()
         self.by_series, self.trends = list[SeriesScore](), np.zeros(1 + len(scores.TREND_METRICS))
+        self.statements = statements.Tally()
 
     def add(self, cells: pd.DataFrame, series: Sequence[Series]) -> None:
         self.unreported.append(scores.totals(cells[cells["unreported"]], "lag"))
@@ -141,7 +164,9 @@ def _score(
     trend_days = task.settings.step * trend.periods_read(task.settings, task.window)
     before = max(task.max_lag + trend_days, forecast_scores.days_read(task.settings, task.window))
     ahead = max(published.ahead for record in stored.values() for published in record)
-    references = min(days) - before, max(days) + max(ahead, 7)
+    around = statements.days_around(task.settings, task.window)
+    references = min(days) - before - around, max(days) + max(ahead, around)
+    named = {place.location: place for place in places.of(connection, plan.signal)}
     sums = {method: _Sums() for method in stored}
     for batch in history.chunks(series):
         known = history.load(connection, plan.signal, batch, references)
@@ -152,6 +177,7 @@ def _score(
                 if block := nowcasts.read(connection, published.id, batch, ("cells", "trend", "forecast")):
                     scored.append(scores.score_cells(targets, published.as_of, block))
                     sums[method].trends += scores.score_trends(targets, block)
+                    sums[method].statements = sums[method].statements.plus(statements.score(targets, block, named))
                     sums[method].by_horizon.append(forecast_scores.totals(targets, published.as_of, block))
             if scored:
                 sums[method].add(pd.concat(scored), batch)
@@ -172,6 +198,7 @@ def _summary(method: str, stored: list[Published], sums: _Sums) -> MethodScores:
         unreported=_by_lag(sums.unreported),
         by_horizon=_by_horizon(sums.by_horizon),
         trend=TrendScore.model_validate(means) if means else None,
+        direction=DirectionScore.model_validate(said) if (said := sums.statements.means()) else None,
     )
 
 

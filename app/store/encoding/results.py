@@ -8,7 +8,8 @@ import numpy as np
 from app.store.encoding import earlier_results as earlier
 from app.store.encoding.compact import MARK, packed, unpacked
 from lagcast.core.arrays import Floats, Ints
-from lagcast.core.results.joint import Basis, Dependence, Onward, Sum
+from lagcast.core.results.joint import Basis, Dependence, Onward, Slope, Sum
+from lagcast.core.results.levels import Thresholds
 from lagcast.core.results.nowcast import Flag, Forecast, SeriesNowcast, Verdict
 from lagcast.core.results.trend import Trend
 from lagcast.core.signal import SeriesKey
@@ -53,17 +54,25 @@ def _packed_basis(basis: Basis) -> bytes:
     common, local, common_fades, own_fades = basis.dependence
     dependence = np.array([common, local, *common_fades, *own_fades])
     arrays = [dependence, basis.settled_dates.astype(float), basis.settled, basis.denominators]
-    if (onward := basis.onward) is None:
-        return packed(arrays)
-    return packed([*arrays, onward.shares], (int(onward.origin), float(onward.common), int(onward.start_days)))
+    onward, slope = basis.onward, basis.slope and np.array(basis.slope)
+    facts = (int(onward.origin), float(onward.common), int(onward.start_days)) if onward else (None,) * 3
+    return packed([*arrays, onward.shares if onward else None, slope], (*facts, basis.published))
 
 
 def _basis(blob: bytes) -> Basis:
     if not blob.startswith(MARK):
         return earlier.basis(blob)
-    (dependence, dates, settled, denominators, *shares), facts = unpacked(blob)
-    onward = Onward(facts[0], shares[0], *facts[1:]) if shares else None
-    return Basis(Dependence.of(dependence), dates.astype(np.int64), settled, denominators, onward)
+    arrays, facts = unpacked(blob)
+    dependence, dates, settled, denominators, shares, slope = _at_least(6, arrays)
+    origin, common, start_days, published = _at_least(4, facts or [])
+    onward = None if shares is None else Onward(origin, shares, common, start_days)
+    slope = None if slope is None else Slope(*slope.tolist())
+    return Basis(Dependence.of(dependence), dates.astype(np.int64), settled, denominators, onward, published, slope)
+
+
+def _at_least(count: int, fields: list[Any]) -> list[Any]:
+    """An earlier release wrote fewer."""
+    return fields + [None] * (count - len(fields))
 
 
 def _packed_forecast(forecast: Forecast) -> bytes:
@@ -80,16 +89,23 @@ def _packed_trend(trend: Trend) -> bytes:
     """The growth rate is an array of its own, because it alone has decimals in a count's trend."""
     sums, rate = (None, None) if trend.quantiles is None else (trend.quantiles[:-1], trend.quantiles[-1:])
     facts = trend.start, trend.end, trend.p_rising, trend.reason, trend.rt_method
-    return packed([np.array(trend.reported), sums, rate, trend.rt_dates.astype(float), trend.rt], facts)
+    later = trend.p_growing, trend.published, trend.thresholds
+    return packed([np.array(trend.reported), sums, rate, trend.rt_dates.astype(float), trend.rt], facts + later)
 
 
 def _trend(blob: bytes) -> Trend:
     if not blob.startswith(MARK):
         return earlier.trend(blob)
-    (reported, sums, rate, dates, rt), (start, end, p_rising, reason, rt_method) = unpacked(blob)
+    (reported, sums, rate, dates, rt), facts = unpacked(blob)
+    start, end, p_rising, reason, rt_method, p_growing, published, thresholds = _at_least(8, facts)
+    if thresholds:
+        names, bounds, *rest = thresholds
+        thresholds = Thresholds(tuple(names), tuple(bounds), *rest)
     quantiles = None if sums is None else np.concatenate([sums, rate])
     weeks = start, end, tuple(reported.tolist())
-    return Trend(*weeks, quantiles, p_rising, reason, rt_method, dates.astype(np.int64), rt)
+    return Trend(
+        *weeks, quantiles, p_rising, reason, rt_method, dates.astype(np.int64), rt, p_growing, published, thresholds
+    )
 
 
 def _packed_total(total: Sum) -> bytes:

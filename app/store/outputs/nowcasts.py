@@ -15,7 +15,7 @@ from app.store.outputs import eviction, models
 from app.store.outputs.models import Slot
 from app.store.signals import Series, Signal
 from lagcast.core.errors import Unavailable
-from lagcast.core.results.nowcast import SeriesNowcast
+from lagcast.core.results.nowcast import SeriesNowcast, newest_published
 from lagcast.core.signal import SeriesKey
 
 _NOWCAST, _SERIES, _TOTAL = schema.nowcasts.c, schema.nowcast_series.c, schema.nowcast_totals.c
@@ -42,6 +42,7 @@ class Published(NamedTuple):
     kind: str = "count"
     cadence: str = "day"
     ahead: int = 0
+    newest_date: int | None = None
 
 
 def _in(slot: Slot) -> sa.ColumnElement[bool]:
@@ -160,6 +161,11 @@ def save(
     nowcast_id = connection.scalar(_identified(slot))
     rows = [{"nowcast_id": nowcast_id, "series_id": ids[nowcast.key], **results.encode(nowcast)} for nowcast in block]
     connection.execute(upsert(connection, schema.nowcast_series).on_conflict_do_nothing(), rows)
+    if (newest_date := newest_published(block)) is not None:
+        is_older = _NOWCAST.newest_date.is_(None) | (_NOWCAST.newest_date < newest_date)
+        connection.execute(
+            sa.update(schema.nowcasts).where(_NOWCAST.id == nowcast_id, is_older).values(newest_date=newest_date)
+        )
 
 
 def without_totals(connection: sa.Connection, slot: Slot) -> int | None:

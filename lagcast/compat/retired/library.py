@@ -1,6 +1,7 @@
 """What `lagcast` offered, apart from its methods. The docstring of a class's retired method names its successor."""
 
 import re
+import statistics
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -56,6 +57,13 @@ def report_fallbacks(self: Fallbacks) -> None:
     """Fallbacks.summary"""
     for line in self.summary():
         print(f"lagcast: {line}", file=sys.stderr)
+
+
+def median_last_report(nowcasts: Sequence[SeriesNowcast]) -> int | None:
+    """The newest date that half of the series have reported."""
+    reported_dates = [nowcast.references[np.isfinite(nowcast.reported)] for nowcast in nowcasts]
+    ends = [int(dates[-1]) for dates in reported_dates if len(dates)]
+    return statistics.median_high(ends) if ends else None
 
 
 def is_week(text: str) -> bool:

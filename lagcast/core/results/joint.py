@@ -1,5 +1,7 @@
 """What sample paths need beyond each series' quantiles. lagcast.sampling draws them."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -41,6 +43,25 @@ class Onward:
     start_days: int = 7  # up to the origin, whose rows make the start. It is 1 if each row is a window's sum.
 
 
+class Slope(NamedTuple):
+    """Of the logs of a series' final values, over the five weeks around its newest. It follows Student's t(4)."""
+
+    median: float
+    common: float  # the scale of the error that all series share
+    own: float  # and that of the rest
+
+    @property
+    def p_positive(self) -> float:
+        t = self.median / max(math.hypot(self.common, self.own), 1e-12)
+        return 0.5 + t * (t**2 + 6) / (2 * (t**2 + 4) ** 1.5)
+
+    @classmethod
+    def of_sum(cls, parts: Sequence["Slope"], shares: Floats) -> "Slope":
+        """A sum grows at the mean of its parts' rates, weighted by their shares. Only their own errors average out."""
+        medians, common, own = np.array(parts).T * shares
+        return cls(float(medians.sum()), float(common.sum()), float(np.linalg.norm(own)))
+
+
 @dataclass(frozen=True)
 class Basis:
     """E settled dates come before a nowcast's R open ones, if a trend reaches back further than the target lag."""
@@ -50,6 +71,8 @@ class Basis:
     settled: Floats = field(default_factory=lambda: np.empty(0))  # (E,) their values
     denominators: Floats | None = None  # (2, E + R) of a fraction: as reported, and as expected at the target lag
     onward: Onward | None = None  # if it has rows, or a forecast, after its newest published date
+    published: int | None = None  # that date. A sparse count may have no row for it, and mean zero.
+    slope: Slope | None = None  # around it
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """A finished nowcast."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
@@ -64,6 +65,15 @@ class SeriesNowcast:
     forecast_dates: Ints | None = None  # the rows that `with_forecast` has added
     weights: dict[str, tuple[float, ...]] = field(default_factory=dict)  # of an ensemble's members, young and old
 
+    @property
+    def doubt(self) -> str | None:
+        """Why its newest week gets no direction and no level."""
+        if flags := [flag for flag in self.flags if flag.code != "cadence"]:  # That leaves each week's sum as it is.
+            return f"The series is flagged {flags[0].code}. {flags[0].reason}"
+        if not self.verdict.is_corrected:
+            return f"The values are not corrected, so a fall may be mere delay. {self.verdict.reason or ''}".strip()
+        return self.verdict.reason if self.verdict.status == "failed" else None
+
     def with_forecast(self, last: int) -> "SeriesNowcast":
         """With its forecast's dates up to `last` as rows that have no report. It must still have all of its rows."""
         if (forecast := self.forecast) is None:
@@ -126,3 +136,9 @@ class SeriesNowcast:
         return replace(
             self, references=self.references[keep], reported=self.reported[keep], quantiles=self.quantiles[keep]
         )
+
+
+def newest_published(nowcasts: Iterable[SeriesNowcast]) -> int | None:
+    """The newest reference date that any of them has."""
+    dates = [nowcast.trend.published for nowcast in nowcasts if nowcast.trend]
+    return max((date for date in dates if date is not None), default=None)

@@ -96,6 +96,10 @@ class History:
     def known_on(self, day: int) -> list[SeriesKey]:
         return [key for key, first in zip(self.series, self.first_report, strict=True) if first <= day]
 
+    def until(self, day: int) -> "History":
+        """Without the later vintages."""
+        return replace(self, vintages=self.vintages[self.vintages <= day], rows=self.rows[self.rows.report <= day])
+
     def only(self, keys: Sequence[SeriesKey]) -> "History":
         wanted = set(keys)
         keep = np.array([key in wanted for key in self.series], dtype=bool)

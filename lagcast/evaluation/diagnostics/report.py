@@ -32,6 +32,11 @@ class SeriesBackfill(BaseModel):
     settles_at: int | None = Field(description="The lag from which the series as a whole stays within 5%.")
 
 
+class LeftOut(BaseModel):
+    location: str
+    stratum: str
+
+
 class Shape(BaseModel):
     share: float = Field(description="Of the sampled sequences that were revised at all.")
     lags: list[int]
@@ -67,6 +72,7 @@ class Diagnostics(BaseModel):
     by_weekday: list[WeekdayShares]
     over_time: list[WeekShares]
     series: list[SeriesBackfill]
+    left_out: list[LeftOut] = Field([], description="Of all but `series`, since others hold the same cases.")
     shapes: list[Shape]
     missed_vintages: list[date]
     dumps: list[Dump]
