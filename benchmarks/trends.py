@@ -17,7 +17,7 @@ from lagcast.sampling import trend
 from lagcast.sampling.paths import Paths
 
 SAMPLES = 200
-COLUMNS = "Task", "Two weeks' sum", "Growth", "Totals' week", "Brier score", "Direction right", "As reported"
+COLUMNS = "Task", "Two weeks' sum", "Growth", "Totals' week", "Brier score", "Rise or fall right", "As reported"
 
 
 def is_held(draws: Floats, truth: float, random: np.random.Generator) -> bool:

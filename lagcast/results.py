@@ -372,11 +372,13 @@ def backtest_verdicts(result: Backtest) -> Iterator[str]:
         by_series, selection = result.scores("series"), plots.Selection(None, result.places)
         if len(hurt := by_series[by_series["median_error"] > HURT * by_series["uncorrected_error"]]):
             names = joined([selection.name(SeriesKey(*key)) for key in hurt.index])
-            yield f"Correcting added over {HURT - 1:.0%} to the error in {len(hurt):,} of {len(by_series):,} series: {names}."
+            share = f"{len(hurt):,} of {len(by_series):,} series"
+            yield f"Correcting added over {HURT - 1:.0%} to the error in {share}: {names}."
     if (said := result.said).directions:
         brier = said.squared_error / said.directions
         firm = f' "Growing" or "declining" was right {said.firm_right:,.0f} of {said.firm:,.0f} times.'
-        yield f"The chance of growth had a Brier score of {brier:.3f}, where a guess has 0.25.{firm if said.firm else ''}"
+        sentence = f"The chance of growth had a Brier score of {brier:.3f}, where a guess has 0.25."
+        yield sentence + firm if said.firm else sentence
 
 
 def forecast_verdict(by_horizon: pd.DataFrame, settings: Settings) -> str:

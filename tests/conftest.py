@@ -20,7 +20,7 @@ SERVERS = {"postgres_server", "redis_url", "sqlite_url", "database_url", "embedd
 SLOW = (
     "project/test_set_ups test_manual test_hard_weeks test_back2future test_b2f_graph test_refinement "
     "test_no_senseless b2f- test_many_files damaged_files test_rt_holds test_exports_and_push test_months_and_quarters "
-    "test_no_false_certainty auto/test_companions pinned/"
+    "test_no_false_certainty auto/test_companions pinned/ test_briefing"
 )
 
 

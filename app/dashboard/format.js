@@ -16,11 +16,11 @@ export function dateText(date) {
 /** From one date to another. They may be the same, or missing. */
 export const datesText = (first, last) => [...new Set([first, last])].filter(Boolean).map(dateText).join(" to ");
 
-/** A month or a quarter is named by its first day. */
+/** A month or a quarter is named by its first day. A week may be named by its first or its last. */
 export function periodText(date, cadence) {
   if (cadence === "quarter") return `Q${Math.ceil(date.slice(5, 7) / 3)} ${date.slice(0, 4)}`;
   if (cadence === "month") return dateText(date).replace(/^\d+ /, "");
-  return cadence === "week" ? `the week of ${dateText(date)}` : dateText(date);
+  return cadence === "week" ? `the week dated ${dateText(date)}` : dateText(date);
 }
 
 export const PERIOD_DAYS = { day: 1, week: 7, month: 365.25 / 12, quarter: 365.25 / 4 };
@@ -39,9 +39,12 @@ export function amount(value, { kind }) {
 
 export const percent = (share) => (share == null ? "–" : `${Math.round(100 * share)}%`);
 
-/** Never 0% or 100%, which no nowcast can promise. */
-export const chance = (share) =>
-  share == null ? "–" : share > 0.99 ? "over 99%" : share < 0.01 ? "under 1%" : percent(share);
+/** Rounded towards a half, so that "90%" has reached 0.9. Never 0% or 100%, which no nowcast can promise. */
+export function chance(share) {
+  if (share == null) return "–";
+  const rounded = 50 + Math.trunc((Math.round(1000 * share) - 500) / 10);
+  return share > 0.99 ? "over 99%" : share < 0.01 ? "under 1%" : `${rounded}%`;
+}
 
 export const counted = (count, word, plural = `${word}s`) => `${WHOLE.format(count)} ${count === 1 ? word : plural}`;
 export const days = (count) => (count == null ? "not yet known" : counted(count, "day"));

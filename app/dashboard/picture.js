@@ -67,7 +67,7 @@ export async function picture(signal, chosen, asked, turn) {
       ...warnings.slice(0, MOST_NOTES).map((text) => `Note: ${text}`),
       more > 0 && `There are ${more} more notes, which each place's own chart gives.`,
       hasForecast &&
-        "After the upright line nothing had been reported, and the dashed line is a forecast, with its 50% and 95% " +
+        "After the upright line nothing had been reported, and the dashed green line is a forecast, with its 50% and 95% " +
           "intervals. A wide interval may run off the chart.",
       panels.some((one) => one.thresholds.length) && "Each named line is where a level begins.",
       years > 0 && !panels.some((one) => one.earlier.length) && "The history has no earlier year to show.",

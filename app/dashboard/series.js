@@ -4,6 +4,7 @@ import { amount, chance, counted, dateText, periodText, toDate, toDay } from "./
 
 export const PER = 100_000;
 const RECENT_GAPS = 12;
+const NEGLIGIBLE = 0.001; // of an interval's larger end. Less is lost in its rounding, and is given as 0.
 
 export const DIRECTIONS = {
   growing: { words: "Growing", sign: "▲▲" },
@@ -70,7 +71,8 @@ export function rowText(date, settings, window, isWeekly) {
 
 /** From the levels 0.025, 0.5 and 0.975. */
 export function estimate([low, median, high], settings) {
-  const [from, middle, to] = [low, median, high].map((value) => amount(value, settings));
+  const least = settings.kind === "count" ? 0 : NEGLIGIBLE * Math.max(Math.abs(low), Math.abs(high));
+  const [from, middle, to] = [low, median, high].map((value) => amount(Math.abs(value) < least ? 0 : value, settings));
   return from === to ? middle : `${middle} (${from} to ${to})`;
 }
 

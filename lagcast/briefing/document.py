@@ -18,9 +18,13 @@ class Chart(NamedTuple):
     is_percent: bool
 
 
+Block = str | list[str] | Table | Chart
+"""Text is a paragraph, and a list of texts is a list of points."""
+
+
 class Section(NamedTuple):
     heading: str
-    blocks: Sequence[str | list[str] | Table | Chart]  # a paragraph, or a list of points
+    blocks: Sequence[Block]
 
 
 class Document(NamedTuple):

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lagcast.briefing.words import Words
 from lagcast.core.arrays import Ints
 from lagcast.core.places import Place, parents_of
 from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.signal import SeriesKey, Settings, Totals
 from lagcast.evaluation import statements
-from lagcast.formats.writing.trends import Record, by_priority, key_of
+from lagcast.formats.writing.trends import Record, by_priority, is_current, key_of
 from lagcast.pipeline.task import Task
 from lagcast.sampling import hierarchy
 
@@ -87,6 +88,20 @@ class Facts:
             return self._listed[0]
         top = next(reversed(self._divisions), None)
         return next((trend for trend in self._listed if key_of(trend) == top), None)
+
+    @cached_property
+    def current(self) -> list[Record]:
+        """The parts that have reached the newest week."""
+        return list(filter(is_current, self.parts))
+
+    @property
+    def has_parts(self) -> bool:
+        return self.parts != [self.whole]
+
+    @cached_property
+    def words(self) -> Words:
+        is_by_place = len({trend["location"] for trend in self.parts}) == len(self.parts)
+        return Words(self.settings, self.task.window, is_by_place)
 
     @cached_property
     def groups(self) -> list[Record]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from html import escape
 
 from lagcast.briefing import chart
-from lagcast.briefing.document import Chart, Document, Table
+from lagcast.briefing.document import Block, Chart, Document, Table
 
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 STYLE = """
@@ -50,7 +50,7 @@ def _body(document: Document) -> Iterator[str]:
         yield from map(_block, filter(None, blocks))
 
 
-def _block(block: str | list[str] | Table | Chart) -> str:
+def _block(block: Block) -> str:
     if isinstance(block, str):
         return _tag("p", block)
     if isinstance(block, Chart):

@@ -1,17 +1,18 @@
 """Numbers, dates and names as the dashboard writes them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
 
-from lagcast.core.calendar import to_date
+from lagcast.core.calendar import to_date, to_day
 from lagcast.core.signal import Settings
 from lagcast.formats.writing.trends import Record
 
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 MOST_NAMES = 10  # in a sentence
+NEGLIGIBLE = 0.001
 
 
 def number(value: float) -> str:
@@ -21,17 +22,18 @@ def number(value: float) -> str:
     return f"{rounded.normalize():,f}" if value else "0"
 
 
-def percent(share: float) -> str:
-    return f"{math.floor(100 * share + 0.5)}%"
-
-
 def chance(share: float) -> str:
-    """Never 0% or 100%, which no nowcast can promise."""
-    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else percent(share)
+    """Rounded towards a half, so that "90%" has reached 0.9. Never 0% or 100%, which no nowcast can promise."""
+    rounded = 50 + math.trunc((round(1000 * share) - 500) / 10)
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{rounded}%"
 
 
 def counted(count: float, word: str, plural: str | None = None) -> str:
     return f"{count:,.0f} {word if count == 1 else plural or f'{word}s'}"
+
+
+def day_number(text: str) -> int:
+    return to_day(date.fromisoformat(text))
 
 
 def day(when: int | str) -> str:
@@ -61,6 +63,17 @@ class Words:
 
     settings: Settings
     window: int
+    is_by_place: bool  # or else the series that are counted are groups too
+
+    def places(self, count: int) -> str:
+        return counted(count, "place") if self.is_by_place else counted(count, "series", "series")
+
+    def names(self, trends: Sequence[Record], note: Callable[[Record], str] | None = None) -> str:
+        return joined([self.name(trend) + (f" ({note(trend)})" if note else "") for trend in trends])
+
+    def listed(self, trends: Sequence[Record], note: Callable[[Record], str] | None = None) -> str:
+        """Such as `2 places: North and South`."""
+        return f"{self.places(len(trends))}: {self.names(trends, note)}"
 
     def name(self, trend: Record) -> str:
         place: str = trend["name"] or trend["location"]
@@ -72,7 +85,9 @@ class Words:
         return number(math.floor(value + 0.5) if self.settings.kind == "count" else value)
 
     def estimate(self, quantiles: Sequence[float]) -> str:
-        low, median, high = map(self.amount, quantiles)
+        """A part that is lost in the rounding of the largest is given as 0."""
+        least = 0 if self.settings.kind == "count" else NEGLIGIBLE * max(map(abs, quantiles))
+        low, median, high = (self.amount(value if abs(value) >= least else 0) for value in quantiles)
         return median if low == high else f"{median} ({low} to {high})"
 
     @property
@@ -93,4 +108,4 @@ class Words:
         )
         if self.span != cadence:
             return f"the {self.span} to {named}"
-        return f"the week of {named}" if cadence == "week" else named
+        return f"the week dated {named}" if cadence == "week" else named

@@ -169,6 +169,10 @@ class Settings(BaseModel):
         None, description="Reading options for every push, such as `form=line_list&location=72`."
     )
 
+    def __hash__(self) -> int:
+        """Caches are keyed by settings, and stated thresholds are a mapping."""
+        return hash(self.model_dump_json())
+
     @field_validator("windows", "companions", "methods")
     @classmethod
     def _without_repeats(cls, items: tuple[Any, ...]) -> tuple[Any, ...]:

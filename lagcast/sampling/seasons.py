@@ -3,6 +3,7 @@
 docs/levels.md has the method, and where it departs from the R package mem.
 """
 
+from calendar import month_name
 from collections.abc import Sequence
 from dataclasses import replace
 from statistics import NormalDist
@@ -48,9 +49,12 @@ def of_weeks(ends: Ints, values: Floats, are_counts: bool) -> Thresholds:
     """For the last of some consecutive weeks, from the seasons before its own. A week with no value is NaN."""
     if (values < 0).any():
         return Thresholds(reason="Past seasons give no levels for a series that has been below zero.")
-    seasons = past_seasons(ends, values)
+    first = first_month(ends, values)
+    seasons = past_seasons(ends, values, first)
     if len(seasons) < FEWEST_SEASONS:
-        reason = f"A level needs {FEWEST_SEASONS} past seasons, and this series has {len(seasons) or 'none'}."
+        had = ("are none", "is one", "are two")[len(seasons)]
+        began = f" before the one that began in {month_name[first + 1]}" if seasons else ""
+        reason = f"A level needs three past seasons, and there {had}{began}."
         return Thresholds(seasons=len(seasons), reason=f"{reason} Add earlier years, or state the thresholds.")
     highest = round(VALUES / len(seasons))
     before, within = np.array([]), np.array([])
@@ -71,11 +75,8 @@ def of_weeks(ends: Ints, values: Floats, are_counts: bool) -> Thresholds:
     return Thresholds(NAMES, tuple(bounds.tolist()), seasons=len(seasons))
 
 
-def past_seasons(ends: Ints, values: Floats) -> list[Floats]:
+def past_seasons(ends: Ints, values: Floats, first: int) -> list[Floats]:
     """The weeks of each that ended before the last week's began, and that the series was reported through."""
-    if not filled(values).any():
-        return []
-    first = first_month(ends, values)
     years, seasons = (month_number(ends) - first) // 12, []
     for year in range(years[0], years[-1]):
         weeks, middle = values[years == year], month_start(np.array(12 * year + first + 6))

@@ -106,7 +106,10 @@ class _Planner:
         rest, sizes = self._expected_remainder(whole, first, share)
         total = Sum(first.keys, rest, share, note=_note(first, share, key in self.nowcasts))
         self.means[key] = np.where(np.isnan(rest), amounts.means(whole), first.means + rest)
-        basis = replace(whole.basis, denominators=sizes if self.kind == "fraction" else None)
+        slope = _slope(first.parts) if abs(share) < MATERIAL_REMAINDER else None
+        basis = replace(
+            whole.basis, denominators=sizes if self.kind == "fraction" else None, slope=slope or whole.basis.slope
+        )
         if len(sums) > 1 and abs(self._remainder_share(whole, sums[1])) <= EXACT_REMAINDER:  # and so is the first's
             total = self._with_second_division(whole, total, sums[1])
         self.nowcasts[key] = replace(whole, basis=basis, total=total, own=self.nowcasts.get(key))
@@ -176,7 +179,7 @@ class _Planner:
         is_open = dates > max(part.basis.settled_dates.max(initial=np.iinfo(np.int64).min) for part in parts)
         basis = Basis(parts[0].basis.dependence, dates[~is_open], means[~is_open], sizes)
         published = [part.basis.published for part in parts if part.basis.published is not None]
-        basis = replace(basis, published=max(published, default=None), slope=_slope(parts))
+        basis = replace(basis, published=max(published, default=None))
         quantiles = means[is_open, None].repeat(len(LEVELS), axis=1)
         through = max((part.trained_through for part in parts if part.trained_through is not None), default=None)
         verdict, flags = _inherited(parts)

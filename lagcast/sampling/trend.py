@@ -21,7 +21,6 @@ RT_DATES = {"day": 28, "week": 8, "month": 6, "quarter": 4}  # the newest, for w
 MAX_PERIODS_BEHIND = {"day": 8, "week": 3, "month": 3, "quarter": 3}
 """Periods that may have passed since the newest report, and leave enough settled dates."""
 DIGITS = 4
-TOO_FEW_CASES = "The two periods have about"
 
 
 def week_span(settings: Settings, window: int) -> tuple[int, int]:
@@ -107,6 +106,8 @@ def _of_two_weeks(
     trend = Trend(int(dates[-rows]), int(dates[-1]), tuple(significant(as_reported, DIGITS + 3).tolist()), quantiles)
     if reason := _reason(nowcast, np.inf if settings.kind == "value" else np.median(cases[0] + cases[1])):
         return replace(trend, reason=reason)
+    if settings.kind == "value" and not reported[-apart - rows :].any():  # A value has no cases, but it has had none.
+        return replace(trend, reason="Both periods are reported as zero.")
     trend = replace(trend, p_rising=round(float(rise_indicator(newest, before).mean()), 3))
     return _with_rt(trend, dates, paths, settings, window) if settings.generation_time and paths.min() >= 0 else trend
 
@@ -145,7 +146,7 @@ def _last_run(dates: Ints, settings: Settings, is_reported: Bools) -> slice:
 
 
 def _reason(nowcast: SeriesNowcast, cases: float) -> str | None:
-    too_few = f"{TOO_FEW_CASES} {cases:.0f} cases together, and {MIN_CASES} are needed."
+    too_few = f"The two periods have about {cases:.0f} cases together, and {MIN_CASES} are needed."
     return nowcast.doubt or (too_few if cases < MIN_CASES else None)
 
 

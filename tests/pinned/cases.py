@@ -17,7 +17,7 @@ from tests.harness import incidents
 
 RECORDING = Path(__file__).with_name("numbers.npz")
 PATHS = 5
-TREND_COLUMNS = ["p_rising", "newest", "before", "change", "growth_rate", "rt"]
+TREND_COLUMNS = ["p_growing", "p_rising", "newest", "before", "change", "growth_rate", "rt"]
 
 
 class Case(NamedTuple):
@@ -88,7 +88,9 @@ def numbers(case):
     return {
         "words": result.summary()[["method", "status", "flags"]].to_numpy(str),
         "quantiles": result.to_frame()["value"].to_numpy(),
-        "trends": np.append(trends.to_frame()[TREND_COLUMNS].to_numpy(float), trends.rt()["value"].to_numpy(float)),
+        "trends": np.append(
+            trends.to_frame(details=True)[TREND_COLUMNS].to_numpy(float), trends.rt()["value"].to_numpy(float)
+        ),
         "paths": result.samples(PATHS)["value"].to_numpy(),
     }
 

@@ -7,7 +7,9 @@ import subprocess
 import sys
 from types import ModuleType
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 import lagcast
 from app.services.operations.config import Config
@@ -43,10 +45,23 @@ def run_python(page):
     return names
 
 
-def test_the_worked_example_and_the_readme_s_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    assert run_python(DOCS / "example.md")["score"].cells > 1000
+def test_the_worked_example_runs_in_a_jupyter_kernel_and_shows_its_results(tmp_path, monkeypatch):
+    for name in ("JUPYTER_RUNTIME_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR"):  # So that the kernel is this Python.
+        monkeypatch.setenv(name, str(tmp_path / "jupyter"))
+    blocks = re.findall(r"```python\n(.*?)```", (DOCS / "example.md").read_text(), re.DOTALL)
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, blocks)))
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = [output["data"] for cell in notebook.cells for output in cell.outputs if "data" in output]
+    assert sum("image/png" in data for data in shown) == 2
+    nowcast, trends, briefing = (data["text/html"] for data in shown if "text/html" in data)
+    assert all(word in table for table in (nowcast, trends) for word in ("<td>North</td>", "<th>direction</th>", "<th>level</th>"))
+    assert briefing.startswith("<iframe")
+    assert "Simulated cases: " in (tmp_path / "briefing.html").read_text()
     assert sorted(path.stem for path in tmp_path.glob("*.png")) == ["backtest", "nowcast", "vintages"]
+
+
+def test_the_readme_s_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     assert len(run_python(ROOT / "README.md")["result"].series) == 3
 
 

@@ -7,7 +7,7 @@ import { button, card, controls, details, empty, fill, h, notice, panel, quiet, 
 import { amount, number } from "../format.js";
 import { LEVELS, picture } from "../picture.js";
 import { here, remember } from "../place.js";
-import { PER, everySeries, seriesId, seriesName } from "../series.js";
+import { PER, everySeries, overdueText, seriesId, seriesName } from "../series.js";
 import { slide } from "../slide.js";
 
 const MOST_PANELS = 9;
@@ -62,7 +62,8 @@ export function nowcast(signal, chooser) {
   const result = panel(async (turn) => {
     const [shown] = await Promise.all([picture(signal, chosen(), asked(signal), turn), loadPlotly()]);
     if (shown.isStale) turn.again(3);
-    return shownAsCard(signal, shown);
+    const overdue = !shown.isStale && overdueText(signal, shown.asOf, here().as_of);
+    return [overdue && notice(overdue), shownAsCard(signal, shown)];
   });
   const reload = () => result.load();
   const measures = [

@@ -71,7 +71,8 @@ export function overview(signal, chooser) {
         null,
         table,
         quiet(
-          "Figures are what is expected once late reports are in, with 95% intervals. In the small charts, the dotted line is what is reported so far.",
+          "Figures are what is expected once late reports are in, with 95% intervals. In the small charts, the dotted line is what is reported so far. " +
+"Change compares the newest figure with the one before, so holidays and chance move it more than they move the direction.",
         ),
       ),
     ];
@@ -107,10 +108,9 @@ function verdict(parts, isByPlace) {
   const either = (way) => count(way) + count(`likely_${way}`);
   const way = either("declining") && !either("growing") ? "declining" : "growing";
   const among = isByPlace ? counted(current.length, "place") : counted(current.length, "series", "series");
-  return (
-    `${way}${count(`likely_${way}`) ? ` or likely ${way}` : ""} in ${either(way) ? either(way).toLocaleString("en-US") : "none"} ` +
-    `of ${among}${current.length < parts.length ? " with current data" : ""}`
-  );
+  const which = `${among}${current.length < parts.length ? " with current data" : ""}`;
+  if (!either(way)) return `no clear direction in any of ${which}`;
+  return `${way}${count(`likely_${way}`) ? ` or likely ${way}` : ""} in ${either(way).toLocaleString("en-US")} of ${which}`;
 }
 
 const tally = (label, entries) =>

@@ -9,6 +9,7 @@ import { nameAmong } from "../series.js";
 
 const HELPED = 0.95; // times the reports' error, or a baseline's
 const HURT = 1.05;
+const QUICK = 20_000; // vintages times series
 
 /** A median is set against a report. The interval score of a nowcast would flatter it, since a report has no interval. */
 function verdict({ median_error: median, uncorrected_error: uncorrected }) {
@@ -30,9 +31,10 @@ function byPeriod(rows, cadence) {
   return { lags: [...periods.keys()], by: (name) => [...periods.values()].map((some) => mean(some, name)) };
 }
 
-/** The vintages that are scored. Unless others are chosen they are the recent ones, or all if those have no score. */
+/** Unless others are chosen, all vintages are scored. If that is slow, the recent ones are, if any has a score. */
 async function inRange(query, signal, turn) {
-  const { start, end } = here();
+  const isQuick = signal.vintages * (query.location ? 1 : signal.series.length) <= QUICK;
+  const { start = isQuick ? signal.first_report_date : undefined, end } = here();
   const found = await get("scores", { ...query, start, end }, turn.signal);
   if (start || end || found.methods[0]?.overall || found.start <= signal.first_report_date) return found;
   const whole = await get("scores", { ...query, start: signal.first_report_date }, turn.signal);
@@ -85,7 +87,7 @@ function harm({ by_lag: rows, by_series: bySeries }, { series, settings }) {
 
 function statements(said) {
   const right = (share, count) =>
-    count ? `${number(Math.round(share * count))} of ${number(count)} (${percent(share)})` : "never said";
+    count ? `${number(Math.round(share * count))} of ${number(count)} (${Math.floor(100 * share + 1e-9)}%)` : "never said";
   return card(
     "How often its words were right",
     said
@@ -104,6 +106,7 @@ export async function scores(query, signal, turn, onReplay, onRange) {
   const [found] = await Promise.all([inRange(query, signal, turn), loadPlotly()]);
   const [record = {}] = found.methods;
   const { overall, by_lag: rows, by_horizon: horizons, nowcasts, served, replayed } = record;
+  const hasTotals = !query.location && signal.totals.some((one) => !one.derived);
   const range = `from ${dateText(found.start)} to ${dateText(found.end)}`;
   const replay = ({ target }) =>
     send("POST", "replay", {
@@ -137,6 +140,7 @@ export async function scores(query, signal, turn, onReplay, onRange) {
       quiet(
         `Both are mean absolute errors. They are of ${counted(nowcasts, "nowcast")} by ${query.method} ${range}, each made from what was known on its day: ` +
           `${served} as they were served at the time, and ${replayed} replayed since.`,
+ hasTotals && " A total counts like any other series.",
       ),
       figures({
         "Values scored": number(overall.cells),

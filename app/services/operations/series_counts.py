@@ -18,7 +18,7 @@ from lagcast.formats.writing import trends
 
 class Counts(NamedTuple):
     series: int
-    behind: int
+    behind: int  # with those whose last report is too long ago to be counted in weeks
     flagged: Counter[str]  # by code
     raised: Counter[str]  # by direction, of those that are not behind
 
@@ -46,7 +46,7 @@ def _counted(connection: sa.Connection, signal: Signal, published: Published) ->
     records = [trends.record(nowcast, LEVELS[[MEDIAN]], False, facts) for nowcast in (by_key | totals).values()]
     return Counts(
         len(records),
-        sum(bool(trend["weeks_behind"]) for trend in records),
+        sum(trend["weeks_behind"] != 0 for trend in records) if published.newest_date else 0,
         Counter(flag["code"] for trend in records for flag in trend["flags"]),
         Counter(trend["direction"] for trend in records if trends.is_current(trend) and trends.is_raised(trend)),
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import pyarrow as pa
@@ -34,7 +34,7 @@ DETAILS = dict.fromkeys(("name", "status", "flags"), _TEXT) | {
     "weeks_behind": pa.int64(),
 }
 """Further columns, for whoever asks. `p_level` is the chance of that `level`."""
-GROWTH_IN_LEVELS = {"growing": 1, "likely_growing": 0.5, "likely_declining": -0.5, "declining": -1}
+GROWTH_IN_LEVELS = dict(zip(get_args(Direction), (1, 0.5, 0, -0.5, -1, -1), strict=True))
 
 
 class SignalFacts(NamedTuple):
@@ -114,9 +114,10 @@ def level(one: SeriesNowcast, signal: SignalFacts) -> Record:
 def priority(direction: Direction, name: str | None, names: Iterable[str] | None) -> float:
     """The level's number, from 0 for the lowest or for none. Growth counts for one more, and decline for one less.
 
-    So what is high comes before what is low, unless the one is falling and the other rising to meet it.
+    So what is high comes before what is low, unless the one is falling and the other rising to meet it. A direction
+    that cannot be told counts as a decline, since that is mostly for want of cases.
     """
-    return ([*names].index(name) if name and names else 0) + GROWTH_IN_LEVELS.get(direction, 0)
+    return ([*names].index(name) if name and names else 0) + GROWTH_IN_LEVELS[direction]
 
 
 def by_priority(trend: Record) -> tuple[bool, float, int, float]:

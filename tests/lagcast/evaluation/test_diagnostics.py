@@ -2,7 +2,14 @@ import json
 from datetime import date, timedelta
 
 import numpy as np
+import pandas as pd
 import pytest
+
+import lagcast
+from lagcast.core.signal import Totals
+from lagcast.sampling import hierarchy
+from tests.harness.epidemics import weekly
+from tests.lagcast.sampling.handmade import keys
 
 from lagcast.evaluation.diagnostics import diagnose
 from lagcast.evaluation.diagnostics.sequences import shapes
@@ -74,3 +81,32 @@ def test_a_single_vintage_has_diagnostics_that_say_so(light_service):
     light_service.create()
     light_service.push(canonical("06,all,2024-01-01,2024-03-02,5"))
     assert "too short" in light_service.read("/diagnostics")["warnings"][0]
+
+
+def test_a_pause_in_releases_does_not_count_as_unreported():
+    rows = weekly({"a": [1000] * 120, "b": [500] * 120}, vintages=120, first_share=0.8)
+    is_paused = rows.report_date.between("2023-05-01", "2023-11-01")
+    rows = rows.assign(report_date=rows.report_date.mask(is_paused, "2023-11-08"))
+    report = lagcast.diagnostics(rows.drop_duplicates([*rows][:3], keep="last"), cadence="week").report
+    assert [report.first_report_share, report.by_lag[0].share] == pytest.approx([0.8, 0.8], abs=0.01)
+    assert report.by_lag[0].bands[0] > 0.75
+    assert {row.bands[0] for row in report.by_lag[1:]} == {1}
+
+
+@pytest.mark.parametrize("totals", [None, {"location": "US"}])
+def test_a_nation_is_not_added_to_its_states_whether_or_not_it_is_named(light_service, totals):
+    states = weekly({"a": [1000] * 40, "b": [500] * 40, "c": [70] * 40})
+    nation = states.groupby(["reference_date", "report_date"], as_index=False).value.sum().assign(location="US")
+    light_service.create(cadence="week", totals=totals)
+    light_service.push(pd.concat([states, nation]).to_csv(index=False))
+    whole, alone = light_service.read("/diagnostics"), light_service.read("/diagnostics", location="US")
+    assert (whole["left_out"], alone["left_out"]) == ([{"location": "US", "stratum": "all"}], [])
+    assert whole["triangle"] == alone["triangle"]
+    assert len(whole["series"]) == 4
+
+
+def test_cases_that_are_divided_in_two_ways_are_pooled_in_one():
+    totals, named = Totals(location="DE", stratum="00+"), keys("DE/00+ DE/young DE/old BY/00+ HH/00+")
+    assert hierarchy.without_overlap(named, totals, {}) == set(keys("BY/00+ HH/00+"))
+    crossed = keys("DE/00+ DE/old BY/00+ BY/young BY/old HH/young HH/old")
+    assert hierarchy.without_overlap(crossed, totals, {}) == set(crossed[3:])
