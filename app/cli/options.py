@@ -82,7 +82,9 @@ def _flag(name: str, field: Any, panel: str) -> inspect.Parameter:
         help_text = "The total of the others, as location:NAME or stratum:NAME, or both with a comma between."
         repeated = Annotated[list[str] | None, Option("--total", help=help_text, rich_help_panel=panel)]
         return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=repeated)
-    kinds = (field.annotation, *get_args(field.annotation))
+    kinds = (
+        () if name == "thresholds" else (field.annotation, *get_args(field.annotation))
+    )  # It takes a word or a list.
     kind = next((kind for kind in kinds if kind in (bool, int) or get_origin(kind) is Literal), str)
     annotation = Annotated[kind | None, Option(help=field.description, rich_help_panel=panel)]  # type: ignore[valid-type]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=annotation)

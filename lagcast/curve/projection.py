@@ -62,16 +62,15 @@ def _from_the_end(model: CurveModel, curves: Curves, dates: Ints) -> Projection:
         return Projection.empty(len(values), len(dates))
     panel = Panel.of(values, curves.are_counts, steps.paths)
     horizons, last = max(math.ceil(position.max(initial=0)), direction.HORIZONS), values.shape[1] - 1
-    (median, course), errors = (
-        _course(model, panel, curves, horizons),
-        _start_errors(model, panel, steps.paths, horizons),
-    )
+    holidays = curves.holidays(1 - panel.logs.shape[1], horizons)
+    covariates = Covariates.of(panel, model.processes, curves.steps_in_a_year, holidays)
+    whole, errors = _course(model, panel, covariates, horizons), _start_errors(model, panel, steps.paths, horizons)
     newest = last + curves.steps_after(curves.dates[curves.origins])
-    slopes = direction.slopes(panel, median, course, errors, newest, model.common_share)
+    slopes = direction.slopes(panel, whole, covariates.own.innovation, errors, newest, model.common_share)
     if not len(dates):
         return Projection.empty(len(values), 0)._replace(slopes=slopes)
-    start = np.pad(errors.std(axis=0), ((0, 0), (median.shape[1] - errors.shape[2], 0)))
-    median, course, start = (at(knots, position + last) for knots in (median, course, start))
+    start = np.pad(errors.std(axis=0), ((0, 0), (whole.median.shape[1] - errors.shape[2], 0)))
+    median, course, start = (at(knots, position + last) for knots in (*whole, start))
     deviation = np.hypot(course, start)
     quantiles, curve_share = distribution(steps, panel, dates, median, deviation)
     if curves.settings.kind == "value" and not (
@@ -82,17 +81,16 @@ def _from_the_end(model: CurveModel, curves: Curves, dates: Ints) -> Projection:
     return Projection(quantiles, filled(shares), slopes)
 
 
-def _course(model: CurveModel, panel: Panel, curves: Curves, horizons: int) -> tuple[Floats, Floats]:
-    """(S, T + H) the median and the standard deviation of the curve's log: filtered up to today, and then forecast."""
-    holidays = curves.holidays(1 - panel.logs.shape[1], horizons)
-    covariates = Covariates.of(panel, model.processes, curves.steps_in_a_year, holidays)
+def _course(model: CurveModel, panel: Panel, covariates: Covariates, horizons: int) -> direction.Course:
     regression = Regression(model.coefficients, model.spread)
     medians, variances = zip(*(regression.predict(covariates, h) for h in range(1, horizons + 1)), strict=True)
     variance = np.column_stack([covariates.common.variance + covariates.own.variance, *variances])
     variance[:, -horizons - 1 :] = np.maximum.accumulate(variance[:, -horizons - 1 :], axis=1)
     known = np.flatnonzero(np.isfinite(panel.logs).any(axis=0))  # A gap in all series is bridged to the value after it.
     common = np.interp(np.arange(panel.logs.shape[1]), known, covariates.common.level[0, known])
-    return np.column_stack([common + covariates.own.level - panel.adjustment, *medians]), np.sqrt(variance)
+    return direction.Course(
+        np.column_stack([common + covariates.own.level - panel.adjustment, *medians]), np.sqrt(variance)
+    )
 
 
 def _start_errors(model: CurveModel, panel: Panel, paths: Floats | None, horizons: int) -> Floats:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagcast.core.arrays import Floats, Ints, divide, filled, nan_quantile, rolling_sum, shifted
+from lagcast.core.arrays import Bools, Floats, Ints, divide, filled, nan_quantile, rolling_sum, shifted
 from lagcast.core.calendar import holidays, weekday
 from lagcast.core.signal import Settings
 
@@ -37,29 +37,30 @@ def adjusted(paths: Floats, dates: Ints, settings: Settings, window: int) -> Adj
         variance = excess_variance(logs, counting, window) + in_span * (HOLIDAY_EFFECT / days) ** 2
         return Adjusted(paths, variance + WEEK_NOISE**2)
 
-    effects = weekday_effects(logs, weekday(dates))
-    noise = excess_variance(logs - effects, counting, 1)
     is_holiday = np.isin(dates, [public, public + 1])  # The day after takes up what was put off.
+    effects = weekday_effects(logs, weekday(dates), is_holiday)
+    noise = excess_variance(logs - effects, counting, 1)
     departure = filled(logs - effects - running_median(np.where(is_holiday, np.nan, logs - effects)))
     is_odd = np.abs(departure) > np.maximum(ODD_DEVIATIONS * np.sqrt(noise + counting), ODD_AT_LEAST)
     ordinary = np.where(is_holiday | is_odd, np.exp(-departure), 1)[:, None]
-    scale = np.exp(-effects) if effects.min() >= np.log(LEAST_WEEKDAY) else np.ones(len(dates))
-    scale *= np.mean(1 / scale)
-    result = np.maximum(paths + (ordinary - 1) * (paths + offset), 0) * scale[:, None]
+    factors = np.exp(effects) / np.exp(effects[:WEEK]).mean()
+    result = np.maximum(paths + (ordinary - 1) * (paths + offset), 0)
+    if factors.min() >= LEAST_WEEKDAY:
+        result /= factors[:, None]
 
     moved = rolling_sum((ordinary[:, 0] - 1) * (median + offset), rows)  # Some of it may have been the epidemic.
     doubt = HOLIDAY_EFFECT * divide(moved, rolling_sum(ordinary[:, 0] * (median + offset), rows), 0)
     return Adjusted(result, noise / rows + doubt**2 + WEEK_NOISE**2)
 
 
-def weekday_effects(logs: Floats, weekdays: Ints) -> Floats:
+def weekday_effects(logs: Floats, weekdays: Ints, is_holiday: Bools) -> Floats:
     """(dates,) each weekday's median departure from the week around it. It takes three weeks to see one."""
     if len(logs) < 3 * WEEK:
         return np.zeros(len(logs))
     middle = slice(WEEK // 2, -(WEEK // 2))
-    departures = logs[middle] - rolling_sum(logs, WEEK) / WEEK
+    departures = np.where(is_holiday, np.nan, logs)[middle] - rolling_sum(logs, WEEK) / WEEK
     by_weekday = np.where(weekdays[middle] == np.arange(WEEK)[:, None], departures, np.nan)
-    effects = nan_quantile(by_weekday, 0.5)
+    effects = filled(nan_quantile(by_weekday, 0.5))
     return (effects - effects.mean())[weekdays]
 
 

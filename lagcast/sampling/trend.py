@@ -156,18 +156,21 @@ def _with_rt(trend: Trend, dates: Ints, paths: Floats, settings: Settings, windo
     random = np.random.default_rng(0)
     counting = random if settings.kind == "count" else None
     paths, variance = calendar_effects.adjusted(paths, dates, settings, window)
-    days = (dates[apart:] - dates[:-apart])[rows - 1 :, None][-count:].astype(float)
-    deviation = np.sqrt(variance[apart:] + variance[:-apart])[-count:, None]
-    rate_noise = deviation * random.standard_normal((len(days), paths.shape[1])) / days
+    of_both_weeks = variance + variance[np.maximum(np.arange(len(variance)) - apart, 0)]
+    growth_noise = np.sqrt(of_both_weeks[-count:, None]) * random.standard_normal(
+        (min(count, len(variance)), paths.shape[1])
+    )
     weights = rt.generation_weights(generation, settings.step)
     if window == 1 and rt.suits_renewal(generation, settings.step) and len(paths) >= len(weights) + rows:
-        draws = rt.by_renewal(paths[-(count + rows + len(weights) - 1) :], weights, rows, counting)[-len(days) :]
-        draws *= np.exp(generation.mean * rate_noise[-len(draws) :])
+        draws = rt.by_renewal(paths[-(count + rows + len(weights) - 1) :], weights, rows, counting)
+        draws *= np.exp(growth_noise[-len(draws) :] * generation.mean / (apart * settings.step))
         trend = replace(trend, rt_method="renewal")
     else:
         sums = rolling_sum(paths[-(count + rows + apart - 1) :], rows)
         rates = sums if counting is None else counting.standard_gamma(sums + CONTINUITY_CORRECTION)  # behind the counts
-        draws = rt.by_growth(growth_rate(rates[apart:], rates[:-apart], days) + rate_noise, generation)
+        days = (dates[apart:] - dates[:-apart])[-(len(sums) - apart) :, None].astype(float)
+        rate = growth_rate(rates[apart:], rates[:-apart], days) + growth_noise[-len(days) :] / days
+        draws = rt.by_growth(rate, generation)
         trend = replace(trend, rt_method="growth_rate")
     quantiles = sample_quantiles(draws).round(2)
     # Cases with next to no sources before them were imported, or counted differently. Their Rt means nothing.

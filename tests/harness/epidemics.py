@@ -35,7 +35,7 @@ def five_places(weeks=70):
     """One each that grows, declines, is tiny, and is a month behind; and one that grows from next to nothing."""
     random, lately = np.random.default_rng(1), np.maximum(np.arange(weeks) - (weeks - 9), 0)
     means = {"up": 200 * 1.3**lately, "down": 2500 * 0.8**lately, "tiny": 2 + 0 * lately, "late": 300 + 0 * lately}
-    means["small"] = 6 * 1.3**lately
+    means["small"] = 12 * 1.35**lately
     return weekly({place: random.poisson(mean) for place, mean in means.items()}, behind={"late": 4})
 
 

@@ -81,7 +81,9 @@ def test_its_track_record_is_a_backtest_s_and_knows_nothing_of_later_vintages():
     said = lagcast.backtest(known, cadence="week", target_lag=25, method="ladder", end="2024-03-23").said
     assert said.firm > 10
     assert f'"Growing" or "declining" was right {said.firm_right:.0f} of {said.firm:.0f} times' in text
-    assert "between 22 Nov 2023 and 20 Mar 2024 were checked against the final values. They were made afterwards" in text
+    assert (
+        "between 22 Nov 2023 and 20 Mar 2024 were checked against the final values. They were made afterwards" in text
+    )
 
 
 def test_it_says_that_the_whole_signal_is_overdue():
@@ -118,10 +120,16 @@ def test_users_text_stays_text_and_the_page_needs_nothing_else():
 
 
 @pytest.mark.parametrize("kind", ["count", "fraction", "value"])
-@pytest.mark.parametrize(("cadence", "days"), [("day", 7), ("day", 60), ("week", 200), ("month", 900), ("quarter", 2000)])
+@pytest.mark.parametrize(
+    ("cadence", "days"), [("day", 7), ("day", 60), ("week", 200), ("month", 900), ("quarter", 2000)]
+)
 def test_every_kind_and_cadence_has_one_also_in_its_first_days(kind, cadence, days):
     history = lagcast.simulate(series=2, days=days, kind=kind, cadence=cadence, max_lag=200 if days > 200 else 20)
-    for as_of, method, window in ((history.report_dates[0], "uncorrected", 1), (None, "ladder", 1), (None, "ladder", 2)):
+    for as_of, method, window in (
+        (history.report_dates[0], "uncorrected", 1),
+        (None, "ladder", 1),
+        (None, "ladder", 2),
+    ):
         settings = {"target_lag": 120 if days > 200 else 14, "thresholds": "high:0.1", "totals": "location:both"}
         page = lagcast.nowcast(history, as_of=as_of, method=method, window=window, **settings).briefing(replays=1)
         assert not re.search(r"\b(None|nan|NaN)\b(?! (has|of))", page)
@@ -132,7 +140,19 @@ def test_the_command_writes_what_the_function_does(tmp_path):
     five_places().to_csv(rows := tmp_path / "signal.csv", index=False)
     NAMES.to_csv(names := tmp_path / "places.csv", index=False)
     flags = "--cadence week --target-lag 25 --method ladder --thresholds moderate:250,high:1000 --as-of 2025-01-08"
-    done = run("briefing", rows, *flags.split(), "--places", names, "--title", "Cases", "--replays", 1, "--out", tmp_path / "a.txt")
+    done = run(
+        "briefing",
+        rows,
+        *flags.split(),
+        "--places",
+        names,
+        "--title",
+        "Cases",
+        "--replays",
+        1,
+        "--out",
+        tmp_path / "a.txt",
+    )
     assert done.returncode == 0, done.stderr
     result().briefing(tmp_path / "b.txt", title="Cases", replays=1)
     assert (tmp_path / "a.txt").read_text() == (tmp_path / "b.txt").read_text()
@@ -140,8 +160,22 @@ def test_the_command_writes_what_the_function_does(tmp_path):
 
 
 def test_numbers_chances_and_lists_read_rightly():
-    assert [*map(words.number, (0, 0.012345, 2.5, 99.96, 100.5, -1234.5))] == ["0", "0.0123", "2.5", "100", "101", "-1,235"]
-    assert [*map(words.chance, (0.009, 0.104, 0.29, 0.899, 0.9, 0.991))] == ["under 1%", "11%", "29%", "89%", "90%", "over 99%"]
+    assert [*map(words.number, (0, 0.012345, 2.5, 99.96, 100.5, -1234.5))] == [
+        "0",
+        "0.0123",
+        "2.5",
+        "100",
+        "101",
+        "-1,235",
+    ]
+    assert [*map(words.chance, (0.009, 0.104, 0.29, 0.899, 0.9, 0.991))] == [
+        "under 1%",
+        "11%",
+        "29%",
+        "89%",
+        "90%",
+        "over 99%",
+    ]
     assert [words.joined([*"abcd"], most) for most in (2, 3)] == ["a, b and 2 more", "a, b, c and d"]
     assert words.joined(["a, 1", "b", "c"]) == "a, 1; b and c"
     assert chart.ticks(-3, 17).tolist() == [-5, 0, 5, 10, 15, 20]
@@ -156,7 +190,10 @@ def test_a_notebook_shows_names_whole_reasons_and_the_series_that_are_chosen():
         assert re.search(r"Upton .*growing .*high", repr(shown))
     assert repr(nowcast.trend()).index("Upton") < repr(nowcast.trend()).index("Downs")
     figure = nowcast.plot(series=["Downs", ("up", "all")], seasons=1)
-    assert [panel.get_title() for panel in figure.axes] == ["Downs\ndeclining, level moderate", "Upton\ngrowing, level high"]
+    assert [panel.get_title() for panel in figure.axes] == [
+        "Downs\ndeclining, level moderate",
+        "Upton\ngrowing, level high",
+    ]
     lines = {line.get_label(): line.get_ydata() for line in figure.axes[1].lines}
     assert (list(lines["where a level begins"]), np.nanmax(lines["1 year earlier"]) < 260) == ([1000, 1000], True)
     legend = nowcast.trend().plot(series=["Upton", "tiny"]).legends[0]

@@ -54,7 +54,11 @@ def test_the_worked_example_runs_in_a_jupyter_kernel_and_shows_its_results(tmp_p
     shown = [output["data"] for cell in notebook.cells for output in cell.outputs if "data" in output]
     assert sum("image/png" in data for data in shown) == 2
     nowcast, trends, briefing = (data["text/html"] for data in shown if "text/html" in data)
-    assert all(word in table for table in (nowcast, trends) for word in ("<td>North</td>", "<th>direction</th>", "<th>level</th>"))
+    assert all(
+        word in table
+        for table in (nowcast, trends)
+        for word in ("<td>North</td>", "<th>direction</th>", "<th>level</th>")
+    )
     assert briefing.startswith("<iframe")
     assert "Simulated cases: " in (tmp_path / "briefing.html").read_text()
     assert sorted(path.stem for path in tmp_path.glob("*.png")) == ["backtest", "nowcast", "vintages"]

@@ -18,7 +18,9 @@ from lagcast.core.signal import Window
 from lagcast.formats.options import Date, Text
 
 router = APIRouter(tags=["nowcasts"])
-AS_TEXT: dict[int | str, dict[str, Any]] = {200: {"content": {"text/plain": {"schema": {"type": "string"}}}}}
+AS_A_PAGE: dict[int | str, dict[str, Any]] = {
+    200: {"content": {media: {"schema": {"type": "string"}} for media in ("text/html", "text/plain")}}
+}
 
 
 class BriefingOptions(ResultOptions, SeriesOptions):
@@ -28,7 +30,7 @@ class BriefingOptions(ResultOptions, SeriesOptions):
     format: briefing.Format = "html"
 
 
-@router.get("/briefing", response_class=HTMLResponse, responses=BEING_COMPUTED | AS_TEXT)
+@router.get("/briefing", responses=BEING_COMPUTED | AS_A_PAGE)
 async def get_briefing(runtime: Service, options: Annotated[BriefingOptions, Query()]) -> Response:
     """One self-contained page, or its text: where it is growing, how high it is, what changed, and what is odd."""
     as_of, series = optional_day(options.as_of), (options.location, options.stratum)

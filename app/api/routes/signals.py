@@ -16,7 +16,7 @@ from app.services import hubs, places, signals
 from app.services.hubs import HubView
 from app.services.places import PlacesStored
 from app.services.signals import Deleted, SignalSummary, SignalView
-from lagcast.core.signal import NAME_PATTERN, Settings
+from lagcast.core.signal import NAME_PATTERN, Settings, StatedThresholds
 from lagcast.formats.options import FileOptions, Text
 from lagcast.formats.reading.places import PlaceOptions
 
@@ -31,6 +31,7 @@ _OPTIONAL: dict[str, Any] = {
     name: (field.rebuild_annotation() | None, Field(None, description=field.description))
     for name, field in Settings.model_fields.items()
 }
+_OPTIONAL["thresholds"] = (StatedThresholds | Text | None, _OPTIONAL["thresholds"][1])  # `Settings` reads the text.
 SettingsChanges = create_model("SettingsChanges", __base__=Options, **_OPTIONAL)
 
 

@@ -72,7 +72,7 @@ export function overview(signal, chooser) {
         table,
         quiet(
           "Figures are what is expected once late reports are in, with 95% intervals. In the small charts, the dotted line is what is reported so far. " +
-"Change compares the newest figure with the one before, so holidays and chance move it more than they move the direction.",
+            "Change compares the newest figure with the one before, so holidays and chance move it more than they move the direction.",
         ),
       ),
     ];

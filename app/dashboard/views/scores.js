@@ -87,7 +87,9 @@ function harm({ by_lag: rows, by_series: bySeries }, { series, settings }) {
 
 function statements(said) {
   const right = (share, count) =>
-    count ? `${number(Math.round(share * count))} of ${number(count)} (${Math.floor(100 * share + 1e-9)}%)` : "never said";
+    count
+      ? `${number(Math.round(share * count))} of ${number(count)} (${Math.floor(100 * share + 1e-9)}%)`
+      : "never said";
   return card(
     "How often its words were right",
     said
@@ -140,7 +142,7 @@ export async function scores(query, signal, turn, onReplay, onRange) {
       quiet(
         `Both are mean absolute errors. They are of ${counted(nowcasts, "nowcast")} by ${query.method} ${range}, each made from what was known on its day: ` +
           `${served} as they were served at the time, and ${replayed} replayed since.`,
- hasTotals && " A total counts like any other series.",
+        hasTotals && " A total counts like any other series.",
       ),
       figures({
         "Values scored": number(overall.cells),

@@ -26,7 +26,9 @@ def test_the_service_has_the_library_s_seasons_scores_and_briefing(service):
     loaded(service, rows, title="Cases", **settings)
     ours = lagcast.nowcast(rows, method="ladder", as_of="2025-01-08", **settings)
     served = service.read("/trend")["series"]
-    assert [{name: one[name] for name in trend} for one, trend in zip(served, ours.trend().series, strict=True)] == ours.trend().series
+    assert [
+        {name: one[name] for name in trend} for one, trend in zip(served, ours.trend().series, strict=True)
+    ] == ours.trend().series
     assert [(one["seasons"], one["level"] is None) for one in served] == [(4, False)] * 3 + [(1, True)]
     assert "needs three past seasons, and there is one" in served[-1]["level_reason"]
 
@@ -37,7 +39,9 @@ def test_the_service_has_the_library_s_seasons_scores_and_briefing(service):
     assert scores["direction"] == pytest.approx(expected)
     assert min(expected["firm"], expected["levels"]) > 3
     for format in ("html", "text"):
-        assert service.read("/briefing", as_of="2025-01-08", format=format) == ours.briefing(format=format, title="Cases", replays=30)
+        assert service.read("/briefing", as_of="2025-01-08", format=format) == ours.briefing(
+            format=format, title="Cases", replays=30
+        )
 
 
 def test_a_daily_briefing_is_the_library_s_too(light_service):
@@ -62,7 +66,10 @@ def test_a_file_gains_the_new_columns_only_with_details_and_a_population_changes
     assert [*detailed] == [*plain, *new]
     assert detailed.level.isna().all()
     for people, level in ((1000, "high"), (100_000, "low")):
-        light_service.put("/signals/cases/places", content=pd.DataFrame({"location": ["up"], "population": people}).to_csv(index=False))
+        light_service.put(
+            "/signals/cases/places",
+            content=pd.DataFrame({"location": ["up"], "population": people}).to_csv(index=False),
+        )
         assert light_service.read("/trend", location="up")["series"][0]["level"] == level
 
 
@@ -77,7 +84,9 @@ def test_a_briefing_waits_for_the_vintage_before_and_follows_a_change_of_thresho
     light_service.patch("/signals/cases", json={"thresholds": "high:9000"})
     light_service.work()
     assert "level is high" not in light_service.computed("/briefing", format="text")
-    assert [model["fitted_at"] for model in light_service.read("/models")["items"]] == [model["fitted_at"] for model in fitted]
+    assert [model["fitted_at"] for model in light_service.read("/models")["items"]] == [
+        model["fitted_at"] for model in fitted
+    ]
     assert light_service.read("/trend", location="up", version=1)["series"][0]["level"] == "high"
 
 

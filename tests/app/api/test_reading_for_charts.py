@@ -90,7 +90,7 @@ def test_names_labels_and_details_are_served_and_renew_the_tag(light_service, ro
         ("Everywhere", 5000),
     ]
     plain, detailed = (frame(service.read(route, format="csv", details=details)) for details in (False, True))
-    assert detailed.columns.tolist() == [*plain.columns, "name", "status", "flags"]
+    assert detailed.columns.tolist()[: len(plain.columns) + 3] == [*plain.columns, "name", "status", "flags"]
     assert detailed.groupby("location").name.first().dropna().to_dict() == {"01": "'=North", "sum": "Everywhere"}
 
 

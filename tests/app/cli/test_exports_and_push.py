@@ -115,7 +115,7 @@ def test_the_commands_write_the_hub_s_file_and_draw(weekly, tmp_path):
     assert sorted((folder / name).read_bytes().replace(b"$\\x$", b"02").splitlines()) == sorted(content.splitlines())
     assert imread(tmp_path / "now.png").std() > 0.05
     assert run("backtest", *common, tmp_path / "past.svg", "--start", "2024-05-01").returncode == 0
-    assert "Weighted interval score" in (tmp_path / "past.svg").read_text()
+    assert "Mean absolute error" in (tmp_path / "past.svg").read_text()
     assert ".png" in run("nowcast", file, "--plot", tmp_path / "now.doc").stderr
 
 

@@ -15,10 +15,14 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from app.store.jobs import REPLAYED
+from lagcast.briefing.words import Words, chance
+from lagcast.core.signal import Settings
 from lagcast.evaluation.simulator import Scenario, simulate
+from lagcast.formats.writing.trends import by_priority
 from tests.harness import nginx
 from tests.harness.browser import chromium, watched_page
 from tests.harness.data import as_csv, canonical, frame
+from tests.harness.epidemics import FIVE_PLACES, five_places, weekly
 from tests.harness.processes import ROOT, Installation
 from tests.harness.servers import eventually
 from tests.harness.service import Service
@@ -26,6 +30,7 @@ from tests.harness.service import Service
 expect.set_options(timeout=180_000)
 pytestmark = pytest.mark.xdist_group("browser")
 HOSTILE = '<img src=x onerror=alert(1)><b>&amp;"</b>'
+NONE = "\N{EN DASH}"
 CASES = "/?signal=simulated-cases"
 
 
@@ -106,33 +111,31 @@ def serious_faults(page):
     }""")
 
 
-def test_from_the_overview_to_the_fastest_rising_place_and_a_saved_picture(page, demo):
+def test_from_the_overview_to_the_place_that_matters_most_and_a_saved_picture(page, demo):
     trends = demo.client.get("/trend?signal=simulated-cases&wait=170").json()["series"]
-    fastest = max(
-        (trend for trend in trends if trend["category"] == "rising"), key=lambda trend: trend["growth_rate"][2]
-    )
-    low, _, median, _, high = (f"{value:,.0f}" for value in fastest["newest"])
-    page.goto("/")
+    top = min(trends, key=by_priority)
+    low, _, median, _, high = (f"{value:,.0f}" for value in top["newest"])
+    page.goto(CASES)
     expect(page.get_by_role("heading", level=1)).to_contain_text("of 9 places")
     expect(page.locator(".map .area")).to_have_count(9)
     expect(page.locator(".spark .median")).to_have_count(10)
     first = page.locator(".places tbody tr").first
     expect(first).to_contain_text(f"{median} ({low} to {high})")
     rate = first.locator(".rate").inner_text()
-    assert float(rate) == pytest.approx(1e5 * fastest["newest"][2] / fastest["population"], rel=0.005)
+    assert float(rate) == pytest.approx(1e5 * top["newest"][2] / top["population"], rel=0.005)
 
-    first.get_by_role("link", name=fastest["name"]).press("Enter")
-    assert traces(page)["Nowcast"][-1] == fastest["newest"][2]
+    first.get_by_role("link", name=top["name"]).press("Enter")
+    assert traces(page)["Nowcast"][-1] == top["newest"][2]
     assert saved(page, "PNG").startswith(b"\x89PNG")
     words = words_of(saved(page, "SVG"))
-    for text in (f"Simulated cases: {fastest['name']}", "Cases in 7 days", "simulator", "as of 23 Nov 2025", median):
+    for text in (f"Simulated cases: {top['name']}", "Cases in 7 days", "simulator", "as of 23 Nov 2025", median):
         assert text in words
     assert frame(saved(page, "CSV").decode()).query("estimate == 'nowcast'")["q0.5"].tolist() == traces(page)["Nowcast"]
     page.get_by_label("Show").select_option("rate")
-    expect(page.locator(".chart")).to_contain_text(f"2025: {rate} (")
+    expect(page.get_by_role("img", name=f"2025: {rate} (")).to_be_visible()
     page.get_by_label("Show").select_option("rt")
     expect(page.locator(".chart")).to_contain_text("Reproduction number")
-    assert traces(page)["Rt"][-1] == fastest["rt"][2]
+    assert traces(page)["Rt"][-1] == top["rt"][2]
 
 
 def test_the_overview_is_sorted_and_searched_by_keyboard(page):
@@ -219,11 +222,130 @@ def test_each_view_fits_the_screen_and_has_no_serious_fault_of_accessibility(pag
         assert serious_faults(page) == []
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         if view == "Trust":
-            [scores] = demo.client.get("/scores?signal=simulated-weekly-admissions").json()["methods"]
+            [scores] = demo.client.get("/scores?signal=simulated-weekly-admissions&start=2025-01-01").json()["methods"]
             drawn = page.evaluate("document.querySelectorAll('.js-plotly-plot')[2].data.map((trace) => trace.y)")
             assert drawn == [[row[name] for row in scores["by_horizon"]] for name in ("wis", "baseline_wis")]
+            gain = 1 - scores["overall"]["median_error"] / scores["overall"]["uncorrected_error"]
+            expect(page.get_by_role("heading", level=1)).to_contain_text(f"the medians' error was {gain:.0%} lower")
     page.go_back()
     expect(page.get_by_role("slider")).to_be_visible()
+
+
+@pytest.fixture(scope="module")
+def five(demo):
+    """A signal with a total, levels and a place that is behind, and `/trend` for it."""
+    settings = FIVE_PLACES | {"title": "Five", "unit": "cases", "totals": {"location": "whole"}}
+    demo.client.put("/signals/five", json=settings).raise_for_status()
+    rows = five_places()
+    rows = rows[(rows.location != "tiny") | (rows.report_date < "2025-01-08")]  # It is a week behind at the end.
+    demo.client.post("/ingest?signal=five&wait=170", content=rows.to_csv(index=False)).raise_for_status()
+
+    def trends(as_of):
+        query = {"signal": "five", "as_of": as_of, "quantiles": "0.025,0.5,0.975", "wait": 170}
+        return sorted(demo.client.get("/trend", params=query).json()["series"], key=by_priority)
+
+    return trends
+
+
+def cells_of(page, rows):
+    script = (
+        "rows => rows.map((row) => [...row.children].map((cell) => cell.innerText.replace(/[▲▼■?●○]/g, '').trim()))"
+    )
+    return page.locator(rows).evaluate_all(script)
+
+
+@pytest.mark.parametrize("as_of", ["2024-10-02", "2024-12-18", "2025-01-08", "2025-02-01"])
+def test_the_overview_the_chart_the_briefing_and_the_api_agree(page, five, as_of):
+    trends, words = five(as_of), Words(Settings(cadence="week"), 1, True)
+    page.goto(f"/?signal=five&as_of={as_of}")
+    headline, dateline = page.get_by_role("heading", level=1).inner_text(), page.locator("h1 + p").inner_text()
+    overdue, shown = page.locator(".notice").all_inner_texts(), cells_of(page, ".places tbody tr")
+    assert [row[0].removesuffix(" total") for row in shown] == [trend["location"] for trend in trends]
+    assert bool(overdue) == (as_of == "2025-02-01")
+
+    page.get_by_role("link", name="Briefing to print").click()
+    expect(page.get_by_role("heading", name="The figures")).to_be_visible()
+    assert (page.locator("h1").inner_text(), page.locator("h1 + p").inner_text()) == (headline, dateline)
+    assert page.locator(".warning").all_inner_texts() == overdue
+    printed = {row[0]: row for row in cells_of(page, "tbody tr")}
+    assert [*printed][1:] == [trend["location"] for trend in trends if trend["location"] != "whole"]
+    for trend, row in zip(trends, shown, strict=True):
+        direction, level = trend["direction"].replace("_", " "), trend["level"]
+        growing = "" if trend["p_growing"] is None else chance(trend["p_growing"])
+        sure, newest = (
+            level and chance(trend["p_levels"][level]),
+            words.estimate(trend["newest"]) if trend["newest"] else "",
+        )
+        assert printed[trend["location"]][1:5] == [direction, growing, f"{level} ({sure})" if level else "", newest]
+        assert row[1:4] == [direction.capitalize(), growing or NONE, f"{level} {sure}" if level else NONE]
+        assert row[4].partition("\n")[0] == (newest or NONE)
+        assert (f"{trend['weeks_behind']} week" in row[4]) == (trend["weeks_behind"] > 0)
+
+    [up] = [trend for trend in trends if trend["location"] == "up"]
+    page.go_back()
+    page.get_by_role("link", name="up", exact=True).click()
+    assert traces(page)["Nowcast"][-1] == up["newest"][1]
+    summary = page.locator(".chart").get_attribute("aria-label")
+    for said in (
+        f"the chance of growth is {chance(up['p_growing'])}",
+        f"level is {up['level']}",
+        words.estimate(up["newest"]),
+    ):
+        assert said in summary
+    assert page.locator(".notice").all_inner_texts() == overdue
+
+
+def test_a_place_that_is_behind_is_not_counted_and_growth_from_next_to_nothing_is_pale(page, five):
+    five("2025-01-08")
+    page.goto("/?signal=five")
+    expect(page.get_by_role("heading", level=1)).to_have_text("Five: growing in 2 of 3 places with current data")
+    expect(page.locator(".notice")).to_contain_text("The data is overdue. A release was expected by 18 Jan 2025")
+    expect(page.get_by_text("Not counted, for lack of current data: late and tiny.")).to_be_visible()
+    expect(page.get_by_role("row", name="tiny")).to_contain_text("1 week behind: for the week dated 28 Dec 2024")
+    fills = [
+        page.get_by_role("row", name=name).locator(".sign").evaluate("(sign) => getComputedStyle(sign).backgroundColor")
+        for name in (re.compile("^up"), "small")
+    ]
+    assert fills == ["rgb(166, 62, 0)", "rgb(253, 238, 225)"]
+    page.get_by_role("slider").press("ArrowLeft")
+    expect(page.locator("h1 + p")).to_contain_text("Data as of 1 Jan 2025")
+    page.get_by_role("link", name="Briefing to print").click()
+    expect(page.get_by_role("heading", name="The figures")).to_be_visible()
+    assert page.pdf(format="A4").count(b"/Type /Page\n") <= 2
+
+
+def test_the_chart_has_the_thresholds_and_earlier_years(page, demo, five):
+    five("2025-01-08")
+    page.goto("/?signal=five&location=up")
+    lines = "document.querySelector('.js-plotly-plot').layout.shapes?.map((shape) => shape.y0) ?? []"
+    assert (len(traces(page)["Nowcast"]), page.evaluate(lines)) == (26, [250, 1000])
+    page.get_by_label("Levels").select_option("hidden")
+    page.get_by_label("Earlier years").select_option("1")
+    expect(page.locator(".legend").first).to_contain_text("1 year earlier")
+    drawn = page.evaluate(
+        "document.querySelector('.js-plotly-plot').data.find((trace) => trace.name === '1 year earlier')"
+    )
+    standing = frame(demo.client.get("/history?signal=five&location=up&format=csv&as_of=2025-01-08").text)
+    assert drawn["y"][drawn["x"].index("2025-01-04")] == standing.set_index("reference_date").value["2024-01-06"]
+    assert page.evaluate(lines) == []
+
+
+def test_trust_shows_an_old_season_and_says_where_correcting_has_hurt(page, demo):
+    rows = weekly({"steady": [1000] * 90, "mended": [100] * 90}, vintages=90, first_share=0.7)
+    is_mended = (rows.location == "mended") & (rows.reference_date >= "2024-01-06")  # Its first reports become whole.
+    demo.client.put("/signals/old", json={"cadence": "week", "target_lag": 11})
+    demo.client.post(
+        "/ingest?signal=old", content=rows.assign(value=rows.value.mask(is_mended, 100)).to_csv(index=False)
+    )
+    demo.client.post("/replay?signal=old&start=2024-01-10&end=2024-01-17&wait=170")
+    page.goto("/?signal=old&view=trust")
+    expect(page.get_by_role("heading", level=1)).to_contain_text("Correcting has helped")
+    expect(page.get_by_text("In 1 of 2 series: mended (")).to_be_visible()
+    page.get_by_label("Vintages from").fill("2024-06-01")
+    page.get_by_role("button", name="Score these").click()
+    expect(page.get_by_role("heading", level=1)).to_contain_text("It is not known yet")
+    page.get_by_role("button", name="The whole record").click()
+    expect(page.get_by_role("heading", level=1)).to_contain_text("Correcting has helped")
 
 
 def drop(page, name, content):
@@ -251,7 +373,7 @@ def test_from_an_empty_service_and_odd_columns_to_a_chart_and_a_wrong_push_undon
         assert serious_faults(page) == []
         page.get_by_role("button", name="Store in monthly").click()
         page.get_by_role("link", name="See the chart").click()
-        expect(page.locator(".chart")).to_contain_text("Count in each month. Expected for Nov 2025")
+        expect(page.locator(".chart")).to_contain_text(re.compile("Count in each month.*Expected for Nov 2025"))
         assert len(traces(page)["Nowcast"]) == 23
 
         before = embedded.client.get("/history?signal=monthly&format=csv").text
@@ -272,7 +394,7 @@ def test_from_an_empty_service_and_odd_columns_to_a_chart_and_a_wrong_push_undon
 
 
 def test_markup_in_a_name_a_title_or_a_shape_stays_text(page, demo):
-    demo.client.put("/signals/text", json={"unit": HOSTILE, "source": HOSTILE})
+    demo.client.put("/signals/text", json={"unit": HOSTILE, "source": HOSTILE, "thresholds": {"<b>,": 9}})
     rows = [f"{place},all,2024-01-{t:02},2024-01-20,{t}" for place in ("<i>a", "=b") for t in range(1, 20)]
     demo.client.post("/ingest", params={"signal": "text", "filename": HOSTILE}, content=canonical(*rows))
     square = {"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [1, 1], [0, 0]]]}
@@ -295,6 +417,14 @@ def test_markup_in_a_name_a_title_or_a_shape_stays_text(page, demo):
     assert "Note: " in words
     assert saved(page, "CSV").splitlines()[1].startswith(b"'=b,")
     assert page.locator("main img, main b, main i").count() == 0
+    assert "<b>," in words  # a level, which the form has kept whole
+
+    page.get_by_role("link", name="Overview").click()
+    page.get_by_role("link", name="Briefing to print").click()
+    expect(page.get_by_role("heading", level=1)).to_contain_text(HOSTILE)
+    expect(page.get_by_role("cell", name=HOSTILE)).to_be_visible()
+    expect(page.get_by_role("cell", name="<i>a")).to_be_visible()
+    assert page.locator("img, b, i, script").count() == 0
 
 
 def test_the_dashboard_works_behind_the_manual_s_nginx(browser, sqlite_url):

@@ -27,10 +27,15 @@ def test_the_slope_and_its_four_errors_on_a_case_worked_out():
     panel = replace(Panel.of(steps, True), logs=logs, adjustment=0 * steps, chance=0.1 * steps, undecided=np.ones(1))
     median, course = np.array([[0, 0, 0, 0, 5, 7.0]]), np.array([[9, 9, 9, 9, 1, 2.0]])
     start = np.array([[[0, 0, 0, 1, 2.0]], [[0, 0, 0, -1, -2.0]]])
-    [slope] = direction.slopes(panel, median, course, start, np.array([3.0]), common_share=0.25)
+    slope = direction.moments(panel, direction.Course(median, course), start, np.array([3.0]), 0.25)[:, 0]
     shared = (0.1**2 + 0.4**2 + 2 * 0.87 * 0.1 * 0.4) + 0.5**2  # the course, and the start
     own = 0.75 * shared + 0.1 * 0.1 + 0.3**2  # chance, and the jump
-    assert slope == close([(2 * 7 + 5 - 2 - 2 * 1) / 10, 0.8 * (0.25 * shared) ** 0.5, 0.8 * own**0.5])
+    assert slope == close([(2 * 7 + 5 - 2 - 2 * 1) / 10, 0.25 * shared, own])
+
+
+def test_the_own_trend_has_half_of_the_weight_after_a_run_of_errors_of_two_deviations():
+    innovations = np.array([[9, *[-(0.5**0.5)] * 8], [9, *[1, -1] * 4]])
+    assert direction.local_weight(innovations) == close([0.5, 0])
 
 
 @pytest.mark.parametrize("median", [-3, -0.2, 0, 1])
@@ -68,6 +73,15 @@ def test_steady_growth_and_decline_are_firm_by_week_and_by_day(rate):
         assert (np.sign(rate) * (said - 0.5) >= 0.4).all()
 
 
+@pytest.mark.parametrize("weeks", [4, 7])
+@pytest.mark.parametrize(("mean", "rate"), [(100, 0.25), (2000, 0.25), (2000, 0.08), (2000, -0.15)])
+def test_one_place_s_outbreak_among_level_ones_is_not_expected_to_be_undone(weeks, mean, rate):
+    means = np.full((6, 70), float(mean))
+    means[0] *= np.exp(rate * np.maximum(np.arange(70) - 69 + weeks, 0))
+    for seed in range(3):
+        assert np.sign(rate) * (chances(np.random.default_rng(seed).poisson(means))[0] - 0.5) > 0.2
+
+
 def test_a_change_of_definition_is_not_growth():
     assert 0.25 < chances(counts(np.array([500] * 38 + [5000] * 2)))[0] < 0.75
 
@@ -86,15 +100,17 @@ def test_each_series_speaks_of_its_own_newest_week_and_says_how_far_behind_that_
         **{"tiny": "cannot_tell", "late": "cannot_tell"},
     }
     assert said.weeks_behind.to_dict() == dict.fromkeys(said.index, 0) | {"late": 4}
-    assert not said.end["late"] > said.end["up"] - np.timedelta64(28, "D")
-    assert not said.reported_newest["late"] == 0
+    assert said.loc["late", ["end", "reported_newest"]].isna().all()  # and not a zero under today's date
 
 
 def test_a_total_s_direction_is_that_of_its_larger_part_whether_it_is_pushed_or_not():
     lately = np.maximum(np.arange(50) - 40, 0)
     parts = {"a": counts(400 * 1.3**lately)[0], "b": counts(900 * 0.8**lately)[0], "c": counts(90 * 0.8**lately)[0]}
     for finals in (parts, parts | {"whole": sum(parts.values())}):
-        rows, settings = weekly(finals, first_share=1), {"cadence": "week", "target_lag": 25, "totals": "location:whole"}
+        rows, settings = (
+            weekly(finals, first_share=1),
+            {"cadence": "week", "target_lag": 25, "totals": "location:whole"},
+        )
         said = lagcast.nowcast(rows, method="ladder", **settings).trend().summary().set_index("location").p_growing
         assert said["b"] < 0.25 < 0.75 < said["whole"]
 

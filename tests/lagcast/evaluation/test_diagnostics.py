@@ -7,15 +7,14 @@ import pytest
 
 import lagcast
 from lagcast.core.signal import Totals
-from lagcast.sampling import hierarchy
-from tests.harness.epidemics import weekly
-from tests.lagcast.sampling.handmade import keys
-
 from lagcast.evaluation.diagnostics import diagnose
 from lagcast.evaluation.diagnostics.sequences import shapes
 from lagcast.evaluation.simulator import Scenario, simulate
+from lagcast.sampling import hierarchy
 from tests.harness.data import as_csv, canonical
+from tests.harness.epidemics import weekly
 from tests.harness.processes import run
+from tests.lagcast.sampling.handmade import keys
 
 
 def diagnosed(scenario, **settings):

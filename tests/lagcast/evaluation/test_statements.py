@@ -24,7 +24,9 @@ END = int(SOURCE.history.rows.reference.min()) + 21
 
 def said(name, chance, end=END, newest=None):
     thresholds = Thresholds(("low", "high"), (7,))
-    trend = Trend(end, end, quantiles=np.full((4, 23), newest or 0.0), p_growing=chance, thresholds=newest and thresholds)
+    trend = Trend(
+        end, end, quantiles=np.full((4, 23), newest or 0.0), p_growing=chance, thresholds=newest and thresholds
+    )
     return replace(series(name, []), trend=trend)
 
 

@@ -40,7 +40,7 @@ def test_each_series_gets_its_rows_and_says_when_its_model_was_fitted(kind, rows
     verdicts, quantiles = [Verdict("auto"), Verdict("uncorrected"), Verdict("auto")], certain([[7, 8]] * 3)
     context = context_of(triangle, quantiles, 2, verdicts=verdicts)
     task, model = Task(triangle.settings, "auto", 2), Model(triangle.series[:2])
-    first, *others = assembly.by_series(Continued(quantiles, [None] * 3, [None] * 3), context, task, model, TODAY)
+    first, *others = assembly.by_series(Continued(quantiles, *[[None] * 3] * 3), context, task, model, TODAY)
     assert [each.trained_through for each in (first, *others)] == [CUTOFF, None, None]
     assert first.references.tolist() == [TODAY - 1, TODAY][:rows]
     np.testing.assert_array_equal(first.reported, [2 + 4, np.nan][:rows])  # A sum that lacks its newest date is none.
@@ -51,7 +51,7 @@ def assembled(triangle, quantiles, flags=None, **fields):
     context, none = replace(context_of(triangle, quantiles), **fields), [None] * len(quantiles)
     context = replace(context, anomalies=replace(context.anomalies, flags=flags or context.anomalies.flags))
     return assembly.by_series(
-        Continued(quantiles, none, none), context, Task(triangle.settings, "auto", 1), Model(), TODAY
+        Continued(quantiles, none, none, none), context, Task(triangle.settings, "auto", 1), Model(), TODAY
     )
 
 

@@ -35,19 +35,23 @@ def history(reproduction, put_off, size=3000, places=3):
 def rt_on(source, day, **settings):
     """Its 90% interval and median, by place and date."""
     result = lagcast.nowcast(source, as_of=str(day), generation_time=GENERATION, progress=False, **settings)
-    return result.trend([0.05, 0.5, 0.95]).rt().pivot(index=["reference_date", "location"], columns="quantile", values="value")
+    return (
+        result.trend([0.05, 0.5, 0.95])
+        .rt()
+        .pivot(index=["reference_date", "location"], columns="quantile", values="value")
+    )
 
 
 @pytest.mark.parametrize(("truth", "put_off", "country"), [(1.1, 0, None), (0.9, 1, None), (1.1, 1, "DE")])
 def test_rt_holds_a_constant_truth_also_in_the_weeks_of_a_holiday(truth, put_off, country):
     source = history([truth] * len(DAYS), put_off)
-    days = [*DATES[DATES >= np.datetime64("2022-05-26")][:22:3], np.datetime64("2022-04-28")]
+    days = [*DATES[np.datetime64("2022-05-26") <= DATES][:22:3], np.datetime64("2022-04-28")]
     tables = [rt_on(source, day, country=country).assign(as_of=day).reset_index() for day in days]
     table = pd.concat(tables)
     is_held = (table[0.05] <= truth) & (truth <= table[0.95])
-    since = table.reference_date.to_numpy()[:, None] - DATES[IS_HOLIDAY]
+    since = table.reference_date.to_numpy("datetime64[D]")[:, None] - DATES[IS_HOLIDAY]
     is_near = ((since >= np.timedelta64(0)) & (since < np.timedelta64(11, "D"))).any(axis=1)
-    is_newest = table.reference_date == table.as_of
+    is_newest = pd.to_datetime(table.reference_date) == table.as_of
     assert min(is_near.sum(), (~is_near).sum(), 10 * is_newest.sum()) > 150
     assert min(is_held[is_near].mean(), is_held[~is_near].mean(), is_held[is_newest].mean()) >= 0.8
     assert (table[0.95] - table[0.05]).median() < 0.15  # It is not held by being vague.
@@ -83,9 +87,9 @@ def test_a_new_level_is_followed_from_its_third_day(days, last):
 
 
 def test_a_public_holiday_and_the_next_day_are_set_aside_however_slight():
-    values = np.where(IS_HOLIDAY, 92, np.where(np.roll(IS_HOLIDAY, 1), 108, 100))[-22:]
-    assert adjusted(values, DAYS[-22:], country="DE").paths[:, 0] == close([100] * 22, rel=0.005)
-    assert adjusted(values, DAYS[-22:]).paths[:, 0] == close(values, rel=0.005)
+    values = np.where(IS_HOLIDAY, 92, np.where(np.roll(IS_HOLIDAY, 1), 108, 100))[-45:]
+    assert adjusted(values, DAYS[-45:], country="DE").paths[:, 0] == close([100] * 45, rel=0.005)
+    assert adjusted(values, DAYS[-45:]).paths[:, 0] == close(values, rel=0.005)
 
 
 def test_days_that_never_have_cases_are_left_as_they_are():

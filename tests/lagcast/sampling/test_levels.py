@@ -65,7 +65,11 @@ def test_the_lowest_level_has_a_name(stated, names):
 
 @pytest.mark.parametrize(
     "fields",
-    [{"flags": (Flag("partial", "Half."),)}, {"verdict": Verdict("uncorrected")}, {"verdict": Verdict("auto", "failed", "Cut.")}],
+    [
+        {"flags": (Flag("partial", "Half."),)},
+        {"verdict": Verdict("uncorrected")},
+        {"verdict": Verdict("auto", "failed", "Cut.")},
+    ],
 )
 def test_a_week_that_may_be_incomplete_gets_no_level_and_no_direction(fields):
     result = record(50, slope=Slope(-1, 0.1, 0.1), fields=fields)
@@ -87,7 +91,9 @@ def test_what_is_high_or_growing_comes_first_and_what_is_behind_last():
     assert sorted(np.random.default_rng(0).permutation(ranked), key=trends.by_priority) == ranked
 
 
-@pytest.mark.parametrize("given", ["high:6,moderate:2", " moderate = 2, high=6", '{"high": 6, "moderate": 2}', {"high": 6, "moderate": 2}])
+@pytest.mark.parametrize(
+    "given", ["high:6,moderate:2", " moderate = 2, high=6", '{"high": 6, "moderate": 2}', {"high": 6, "moderate": 2}]
+)
 def test_thresholds_may_be_written_in_any_order_and_in_several_ways(given):
     settings = Settings(thresholds=given)
     assert list(settings.thresholds.items()) == [("moderate", 2), ("high", 6)]
@@ -112,6 +118,8 @@ def test_senseless_thresholds_are_refused_with_a_remedy(settings, remedy):
 
 def test_two_totals_may_share_a_flag_and_other_commas_belong_to_the_name():
     assert Totals.model_validate(["location:DE,stratum:00+"]) == Totals(location="DE", stratum="00+")
-    assert Totals.model_validate("stratum:a, b, location:Bonaire, Saba") == Totals(location="Bonaire, Saba", stratum="a, b")
+    assert Totals.model_validate("stratum:a, b, location:Bonaire, Saba") == Totals(
+        location="Bonaire, Saba", stratum="a, b"
+    )
     with pytest.raises(InvalidInput, match="at most one"):
         Settings.checked(totals="location:DE,location:FR")

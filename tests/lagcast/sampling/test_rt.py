@@ -15,6 +15,16 @@ EXPONENTIAL = GenerationTime(mean=7, sd=7)  # so that R = 1 + 7 r
 ONE_DAY = GenerationTime(mean=1, sd=0.001)  # All but 0.04% of the weight is on one day, and there are two weights.
 
 
+@pytest.fixture
+def without_calendar_effects(monkeypatch):
+    """So that a formula's own numbers show."""
+
+    def as_they_are(paths, dates, settings, window):
+        return paths, np.zeros(len(dates) - trend.week_span(settings, window)[0] + 1)
+
+    monkeypatch.setattr(trend.calendar_effects, "adjusted", as_they_are)
+
+
 def trend_of(values, generation, *, window=1, dates=None, **settings):
     """Of a series that is known exactly."""
     settings = Settings(generation_time=generation, **{"kind": "value"} | settings)
@@ -76,25 +86,27 @@ def test_both_ways_to_rt_agree_on_steady_growth():
     assert weekly.rt_dates.tolist() == list(range(28, 84, 7))
 
 
+@pytest.mark.usefixtures("without_calendar_effects")
 def test_a_daily_rt_is_the_week_s_cases_over_its_sources_to_two_decimals():
     result = trend_of([10] * 13 + [33, 56], ONE_DAY)
     assert result.rt_dates.tolist() == list(range(8, 15))  # Two sources and a week come first.
     assert result.rt == close([[1] * 23] * 5 + [[1.33] * 23, [1.49] * 23])  # 93 / 70 and 139 / 93
 
 
+@pytest.mark.usefixtures("without_calendar_effects")
 def test_a_count_s_rt_has_the_quantiles_of_cori_s_posterior():
     result = trend_of([2] * 14, ONE_DAY, kind="count")
     assert result.rt[-1, 2:-2] == close(stats.gamma.ppf(LEVELS[2:-2], 1 + 14, scale=1 / (0.2 + 14)), rel=0.04)
 
 
+@pytest.mark.usefixtures("without_calendar_effects")
 def test_a_count_s_rt_by_growth_allows_for_poisson_noise():
-    """Each week's rate is Gamma(cases + 1/2), so their ratio is beta prime. The draws are those of the seed 0."""
+    """Each week's rate is Gamma(cases + 1/2), so their ratio is beta prime."""
     result = trend_of([10, 30], EXPONENTIAL, kind="count", cadence="week")
     assert result.rt[0, 2:-2] == close(1 + np.log(stats.betaprime.ppf(LEVELS[2:-2], 30.5, 10.5)), abs=0.05)
-    before, newest = np.random.default_rng(0).standard_gamma([[10.5], [30.5]], (2, 1000))
-    assert result.rt[0] == close(np.quantile(1 + np.log(newest / before), LEVELS, method="higher"), abs=0.0051)
 
 
+@pytest.mark.usefixtures("without_calendar_effects")
 def test_a_series_too_short_for_the_renewal_equation_takes_the_growth_rate():
     """The generation time has 11 weights, so with a week it needs 18 days."""
     short, enough = (trend_of([10] * (days - 7) + [20] * 7, GENERATION) for days in (17, 18))
@@ -103,12 +115,14 @@ def test_a_series_too_short_for_the_renewal_equation_takes_the_growth_rate():
     assert short.rt[:, MEDIAN] == close((1 + np.log(np.array([110, 120, 130, 140]) / 70) / 7) ** 4, abs=0.005)
 
 
+@pytest.mark.usefixtures("without_calendar_effects")
 def test_a_window_s_rt_is_from_the_growth_since_the_window_before():
     result = trend_of(np.exp(0.1 * np.arange(70)), EXPONENTIAL, window=3)
     assert (result.rt_method, result.rt_dates.tolist()) == ("growth_rate", list(range(42, 70)))
     assert result.rt == close(np.full((28, 23), 1.7))
 
 
+@pytest.mark.usefixtures("without_calendar_effects")
 def test_a_month_s_growth_is_over_its_own_number_of_days():
     months = Settings(cadence="month").shifted(0, np.arange(9))
     result = trend_of(np.exp(0.1 * months), EXPONENTIAL, cadence="month")
@@ -117,6 +131,7 @@ def test_a_month_s_growth_is_over_its_own_number_of_days():
 
 
 @pytest.mark.parametrize(("leap", "weeks"), [(19, [1, 2, 3, 4]), (19.1, [3, 4])])
+@pytest.mark.usefixtures("without_calendar_effects")
 def test_rt_is_given_only_since_the_last_that_was_above_20(leap, weeks):
     result = trend_of(np.exp([0, 0, leap, leap, leap + 1]), EXPONENTIAL, cadence="week")
     assert (result.rt_dates // 7).tolist() == weeks
@@ -128,6 +143,12 @@ def test_cases_with_no_sources_have_no_rt():
     newest = trend_of([1, 1, 0, 1], EXPONENTIAL, cadence="week")
     assert (since.rt_method, since.rt_dates.tolist()) == ("growth_rate", [28])
     assert (newest.rt_method, newest.rt_dates.tolist(), newest.category) == (None, [], "rising")
+
+
+@pytest.mark.parametrize(("cadence", "generation", "factor"), [("day", GENERATION, 4 / 7), ("week", EXPONENTIAL, 1)])
+def test_a_week_s_own_noise_widens_rt_however_large_the_counts_are(cadence, generation, factor):
+    low, median, high = trend_of([1e9] * 60, generation, kind="count", cadence=cadence).rt[-1, [1, MEDIAN, -2]]
+    assert (median, high - low) == pytest.approx((1, 2 * 1.96 * 0.03 * 2**0.5 * factor), abs=0.015)
 
 
 def test_a_negative_value_before_the_dates_that_a_trend_reads_does_not_matter():

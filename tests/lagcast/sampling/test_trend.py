@@ -1,5 +1,7 @@
 """A trend: its two weeks, the growth rate, the chance of rising, and why there may be none."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -135,18 +137,13 @@ def test_a_doubling_time_is_from_the_median_rate_and_needs_a_likely_direction():
     assert Trend(quantiles=quantiles, p_rising=0.7).days_to(2) is None
 
 
-def test_the_last_report_is_the_newest_date_that_half_of_the_series_have():
-    def last_report(*days):
-        return trend.median_last_report([series("a", [1] * 9, reported=[1] * n + [NAN] * (9 - n)) for n in days])
+def test_a_week_ends_at_the_series_last_report_or_at_a_later_date_that_was_published_with_no_row():
+    def week(days, published):
+        nowcast = series("a", [5] * 20, reported=[5] * days + [NAN] * (20 - days))
+        result = trend_of(replace(nowcast, basis=replace(nowcast.basis, published=published)))
+        return result.end, result.reported
 
-    assert (last_report(9, 3, 5), last_report(3, 9, 7, 5), last_report(0, 0, 4)) == (4, 6, 3)
-    assert last_report(0) is last_report() is None
-
-
-def test_a_week_ends_at_the_series_last_report_or_at_the_signal_s_if_that_is_later():
-    nowcasts = [series("a", [5] * 20, reported=[5] * days + [NAN] * (20 - days)) for days in (15, 17, 19)]
-    trends = [nowcast.trend for nowcast in trend.with_trends(nowcasts, COUNT, 1, 19)]
-    assert [(result.end, result.reported) for result in trends] == [(16, (25, 35)), (16, (35, 35)), (18, (35, 35))]
+    assert [week(15, None), week(15, 14), week(15, 16)] == [(14, (35, 35)), (14, (35, 35)), (16, (25, 35))]
 
 
 @pytest.mark.parametrize(("behind", "end"), [(0, 39), (8, 31), (9, None)])
