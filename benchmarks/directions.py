@@ -39,7 +39,8 @@ def histories(folder: Path, wanted: list[str]) -> Iterator[tuple[str, lagcast.Re
 
 
 def share(right: float, count: float) -> str:
-    return f"{right / count:.0%} of {count:,.0f}" if count else ""
+    """Rounded down, so that it is 100% only if all were right."""
+    return f"{100 * right // count:.0f}% of {count:,.0f}" if count else ""
 
 
 def main() -> None:

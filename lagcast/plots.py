@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -143,12 +144,12 @@ def _thresholds(panel: Any, bounds: Mapping[str, float]) -> None:
     bottom, top = panel.get_ylim()
     following = min((bound for bound in bounds.values() if bound > top), default=top)
     top = 1.05 * following if top < following < 2 * top else top
-    for bound, name in {bound: name for name, bound in bounds.items() if bound <= top}.items():
+    where, shown = panel.get_yaxis_transform(), [(name, bound) for name, bound in bounds.items() if bound <= top]
+    for (name, bound), (_, above) in pairwise([*shown, ("", np.inf)]):
         panel.axhline(bound, color=GREY, linestyle="--", lw=0.6, label="where a level begins")
-        where = panel.get_yaxis_transform()
-        panel.text(
-            0.01, bound, words.level(name), transform=where, va="bottom", size="small", color=GREY, parse_math=False
-        )
+        if above - bound > 0.05 * (top - bottom):  # Else its name would lie on that of the next.
+            style = {"va": "bottom", "size": "small", "color": GREY, "parse_math": False}
+            panel.text(0.01, bound, words.level(name), transform=where, **style)
     if bounds:
         panel.set_ylim(min(bottom, *bounds.values()), top)
 

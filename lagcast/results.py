@@ -370,7 +370,8 @@ def backtest_verdicts(result: Backtest) -> Iterator[str]:
             f"score was {number(row['wis'])}."
         )
         by_series, selection = result.scores("series"), plots.Selection(None, result.places)
-        if len(hurt := by_series[by_series["median_error"] > HURT * by_series["uncorrected_error"]]):
+        excess = by_series["median_error"] - HURT * by_series["uncorrected_error"]
+        if len(hurt := by_series[excess > 1e-6 * row["median_error"]]):  # and not by rounding, as in a series of zeros
             names = joined([selection.name(SeriesKey(*key)) for key in hurt.index])
             share = f"{len(hurt):,} of {len(by_series):,} series"
             yield f"Correcting added over {HURT - 1:.0%} to the error in {share}: {names}."

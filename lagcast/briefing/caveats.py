@@ -12,7 +12,7 @@ from lagcast.formats.writing.trends import Record
 from lagcast.sampling.trend import MIN_CASES
 
 MOST_FLAGS = 8
-FEW_STATEMENTS = 30  # Fewer say little about how often such statements are right.
+FEW_STATEMENTS, FEW_RELEASES = 30, 8  # Fewer say little about how often such statements are right.
 VERY_UNCERTAIN = 4  # times the median, from which the top of an interval is pointed out
 STATUSES = {
     "cold_start": "The history is short, so the intervals are wide",
@@ -94,6 +94,8 @@ def track_record(facts: Facts) -> Iterator[Block]:
         ("The likeliest level", tally.levels_right, tally.levels),
     )
     yield [f"{lead} was right {_how_often(right, count)}." for lead, right, count in sorts if count]
+    if len(days) < FEW_RELEASES and tally.directions >= FEW_STATEMENTS:
+        yield "Places move together, so these few releases say less than those numbers suggest."
     if not tally.firm + tally.likely:
         yield "None of them said that it was growing or declining."
 
@@ -115,6 +117,8 @@ def method(facts: Facts) -> Iterator[Block]:
         "before it, and the two to come. From 90% on it is called growing, and from 75% likely growing. Likely "
         'declining and declining are at 25% and 10%. Between them, "not changing" means that no direction is clear.'
     )
+    if not any(trend["level"] for trend in facts.trends):
+        return
     if settings.thresholds == "seasons":
         yield (
             "Levels compare each series with its own past seasons, by the Moving Epidemic Method. Baseline is under "

@@ -18,8 +18,7 @@ from lagcast.pipeline.task import Task
 from lagcast.sampling import hierarchy
 
 LEVELS = np.array([0.025, 0.5, 0.975])  # of every quantile in it
-CHART_DAYS = {"day": 182, "week": 364, "month": 1096, "quarter": 2192}
-RECORD_DAYS, RECORD_PERIODS = 182, 12  # A track record covers the longer of these spans.
+SPAN_DAYS = {"day": 182, "week": 364, "month": 1096, "quarter": 2192}  # of its chart, and of its track record
 
 
 class TrackRecord(NamedTuple):
@@ -33,7 +32,7 @@ class TrackRecord(NamedTuple):
 def record_span(settings: Settings, as_of: int) -> tuple[int, int]:
     """The first and the last day of the vintages that are scored. Later ones' five weeks are not final yet."""
     last = as_of - settings.target_lag - 2 * max(7, settings.step)
-    return last - max(RECORD_DAYS, RECORD_PERIODS * settings.step), last
+    return last - SPAN_DAYS[settings.cadence], last
 
 
 def spread_over(days: Sequence[int], most: int) -> list[int]:

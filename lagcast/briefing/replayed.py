@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from lagcast.briefing.facts import CHART_DAYS, LEVELS, Facts, TrackRecord, record_span, spread_over
+from lagcast.briefing.facts import LEVELS, SPAN_DAYS, Facts, TrackRecord, record_span, spread_over
 from lagcast.core.places import Place, parents_of
 from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.revisions.history import History
@@ -60,7 +60,7 @@ def _by_week(
     """As `/nowcast` gives it with `past` and `weekly`."""
     settings, standing = task.settings, settled.Standing.in_history(history, nowcasts, task.settings, as_of)
     nowcast, is_daily = standing.nowcasts[key], trend.week_span(settings, task.window)[0] > 1
-    first = settled.first_shown(as_of, settings.target_lag, CHART_DAYS[settings.cadence])
+    first = settled.first_shown(as_of, settings.target_lag, SPAN_DAYS[settings.cadence])
     reach = past.WEEK if is_daily else task.window
     dates = settled.dates(settings, history.anchor, standing.earliest, first, as_of - settings.target_lag, reach)
     before = past.Settled(dates, standing.of(key, dates)).summed(task.window)

@@ -107,7 +107,7 @@ def _without_a_level(facts: Facts) -> Iterator[str]:
             why = "See the odd data below." if trend["thresholds"] else trend["level_reason"]
             lacking.setdefault(why, []).append(trend)
     for why, some in lacking.items():
-        yield f"There is no level for {facts.words.listed(some)}. {why}"
+        yield f"There is no level for {'any place' if some == facts.current else facts.words.listed(some)}. {why}"
 
 
 def _chart(facts: Facts, trend: Record) -> Iterator[Chart]:

@@ -43,5 +43,5 @@ def _level(trend: Record) -> str:
 def _note(facts: Facts, trend: Record) -> str:
     notes = ["flagged"] if trend["flags"] else []
     if not is_current(trend):
-        notes.insert(0, f"for {facts.words.period(trend['end'])}" if trend["end"] else "no recent data")
+        notes.insert(0, f"for {facts.words.period(trend['end'])}" if trend["end"] else "too few reports")
     return ", ".join(notes)

@@ -3,7 +3,6 @@
 docs/levels.md has the method, and where it departs from the R package mem.
 """
 
-from calendar import month_name
 from collections.abc import Sequence
 from dataclasses import replace
 from statistics import NormalDist
@@ -52,9 +51,8 @@ def of_weeks(ends: Ints, values: Floats, are_counts: bool) -> Thresholds:
     first = first_month(ends, values)
     seasons = past_seasons(ends, values, first)
     if len(seasons) < FEWEST_SEASONS:
-        had = ("are none", "is one", "are two")[len(seasons)]
-        began = f" before the one that began in {month_name[first + 1]}" if seasons else ""
-        reason = f"A level needs three past seasons, and there {had}{began}."
+        had = ("none has", "only one has", "only two have")[len(seasons)]
+        reason = f"A level needs three past seasons, and {had} been recorded in full."
         return Thresholds(seasons=len(seasons), reason=f"{reason} Add earlier years, or state the thresholds.")
     highest = round(VALUES / len(seasons))
     before, within = np.array([]), np.array([])

@@ -64,7 +64,7 @@ function levelCell(one) {
 /** An older week is never left to pass for the newest. */
 function newestCell(one, settings) {
   const behind = one.weeks_behind > 0 && `${counted(one.weeks_behind, "week")} behind`;
-  const when = [behind, one.end ? `for ${one.period}` : "no recent data"].filter(Boolean).join(": ");
+  const when = [behind, one.end ? `for ${one.period}` : "too few recent reports"].filter(Boolean).join(": ");
   return [one.newest ? estimate(one.newest, settings) : "–", !isCurrent(one) && h("strong", { class: "since" }, when)];
 }
 

@@ -9,6 +9,7 @@ import { nameAmong } from "../series.js";
 
 const HELPED = 0.95; // times the reports' error, or a baseline's
 const HURT = 1.05;
+const NEGLIGIBLE = 1e-6; // of the mean error, such as a rounding error in a series of zeros
 const QUICK = 20_000; // vintages times series
 
 /** A median is set against a report. The interval score of a nowcast would flatter it, since a report has no interval. */
@@ -58,8 +59,8 @@ function rangeControls({ start, end }, signal, changed) {
 }
 
 /** Where the medians were further off than the reports. */
-function harm({ by_lag: rows, by_series: bySeries }, { series, settings }) {
-  const isHurt = (median, reported) => median > HURT * reported;
+function harm({ overall, by_lag: rows, by_series: bySeries }, { series, settings }) {
+  const isHurt = (median, reported) => median > HURT * reported + NEGLIGIBLE * overall.median_error;
   const { lags, by } = byPeriod(rows, settings.cadence);
   const [medians, reports] = [by("median_error"), by("uncorrected_error")];
   const atLags = lags.filter((_, n) => isHurt(medians[n], reports[n])).map(String);
@@ -109,7 +110,7 @@ export async function scores(query, signal, turn, onReplay, onRange) {
   const [record = {}] = found.methods;
   const { overall, by_lag: rows, by_horizon: horizons, nowcasts, served, replayed } = record;
   const hasTotals = !query.location && signal.totals.some((one) => !one.derived);
-  const range = `from ${dateText(found.start)} to ${dateText(found.end)}`;
+  const range = `between ${dateText(found.start)} and ${dateText(found.end)}`;
   const replay = ({ target }) =>
     send("POST", "replay", {
       signal: query.signal,

@@ -14,7 +14,7 @@ from app.store.outputs import nowcasts as stored
 from app.store.outputs.nowcasts import Published
 from app.store.revisions import history
 from lagcast import briefing
-from lagcast.briefing.facts import CHART_DAYS, LEVELS, Facts, TrackRecord, record_span, spread_over
+from lagcast.briefing.facts import LEVELS, SPAN_DAYS, Facts, TrackRecord, record_span, spread_over
 from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.signal import SeriesKey
 from lagcast.evaluation import statements
@@ -55,7 +55,7 @@ def get(
     @cache
     def weeks_of(key: SeriesKey) -> SeriesNowcast:
         alone = found.only(key)
-        chart = charts.Chart(runtime, alone, CHART_DAYS[signal.settings.cadence], None, charts.is_daily(found))
+        chart = charts.Chart(runtime, alone, SPAN_DAYS[signal.settings.cadence], None, charts.is_daily(found))
         return next(chart.extended(nowcasts.stored(runtime, alone, "cells", "basis", "trend")))[0]
 
     def write() -> str:

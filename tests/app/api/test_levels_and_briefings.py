@@ -30,7 +30,7 @@ def test_the_service_has_the_library_s_seasons_scores_and_briefing(service):
         {name: one[name] for name in trend} for one, trend in zip(served, ours.trend().series, strict=True)
     ] == ours.trend().series
     assert [(one["seasons"], one["level"] is None) for one in served] == [(4, False)] * 3 + [(1, True)]
-    assert "needs three past seasons, and there is one" in served[-1]["level_reason"]
+    assert "needs three past seasons, and only one has" in served[-1]["level_reason"]
 
     service.post("/replay", params={"signal": "cases", "start": "2024-01-01", "end": "2025-01-01"})
     service.work()

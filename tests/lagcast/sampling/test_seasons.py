@@ -59,9 +59,9 @@ def test_an_epidemic_takes_one_more_week_only_if_that_adds_2_8_percent(shoulder,
 @pytest.mark.parametrize(
     ("years", "why"),
     [
-        (THREE[:2], "there are two before the one that began in July"),
-        ([[np.nan] * 20 + THREE[0][20:], *THREE[1:]], "there are two"),  # It began too near that season's middle.
-        ([[0] * 52] * 3, "there are none"),
+        (THREE[:2], "needs three past seasons, and only two have"),
+        ([[np.nan] * 20 + THREE[0][20:], *THREE[1:]], "only two"),  # It began too near that season's middle.
+        ([[0] * 52] * 3, "none has"),
         ([season(-1, 1000)] * 3, "below zero"),
         ([[0] * 8 + [150, 0] * 2 + [0] * 9 + [100] * 10 + [0] * 21] * 3, "no epidemic stands out"),
     ],
