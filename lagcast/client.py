@@ -27,6 +27,7 @@ from lagcast.formats import frames
 from lagcast.formats.options import ReadOptions
 from lagcast.formats.reading.places import PlaceOptions
 from lagcast.formats.writing.tables import history_table
+from lagcast.formats.writing.trends import key_of
 from lagcast.keywords import Day, Past, Reading, ScoresBy, Serving
 from lagcast.pipeline.task import Task
 from lagcast.results import Nowcast, Revisions
@@ -249,24 +250,14 @@ class Client:
         query |= {"as_of": body["as_of"], "method": task.method, "window": task.window}
         rows, begun = list(map(series_of, body["series"])), to_day(day) - settings.min_lag
         series = [nowcast.between(to_day(day) - body["target_lag"] + 1, begun) for nowcast in rows]
-        places = {
-            item["location"]: Place(item["location"], item["name"], item["population"]) for item in body["series"]
+        trends = fresh(self.connection, "/trend", query | {"rt_by_date": False}, timeout)["series"]
+        more: dict[str, Any] = {
+            "said": {key_of(trend): trend for trend in trends},
+            "places": {one["location"]: Place(one["location"], one["name"], one["population"]) for one in trends},
+            "asked_for": keywords.day(as_of, "as_of"),
+            "whole_source": cache(lambda: self.history(signal, **filters)),
         }
-        return Served(
-            task,
-            day,
-            series,
-            levels,
-            source,
-            self.connection,
-            query,
-            timeout,
-            rows,
-            past=past_days,
-            places=places,
-            asked_for=keywords.day(as_of, "as_of"),
-            whole_source=cache(lambda: self.history(signal, **filters)),
-        )
+        return Served(task, day, series, levels, source, self.connection, query, timeout, rows, past=past_days, **more)
 
     @messages.public
     def scores(

@@ -16,7 +16,7 @@ from lagcast import keywords, messages, plots
 from lagcast.briefing import Format, replayed, written
 from lagcast.briefing.words import joined
 from lagcast.core.arrays import Floats
-from lagcast.core.calendar import iso, to_day, today_utc
+from lagcast.core.calendar import iso, read_on, to_day
 from lagcast.core.errors import InvalidInput
 from lagcast.core.places import Place
 from lagcast.core.results.nowcast import SeriesNowcast
@@ -226,7 +226,7 @@ class Nowcast(Shown):
         task = replace(
             self.task, settings=keywords.options(Settings, labels, **dict(self.task.settings) | {"ahead": 0})
         )
-        days = day, today_utc() if self.asked_for is None else self.asked_for
+        days = day, read_on(self.asked_for)
         shown = partial(messages.progress, "Replaying vintages", is_shown=progress)
         with threadpool_limits(1, user_api="blas"):
             facts = replayed.facts(source.name, task, source.history, self.series, self.places, days, replays, shown)
@@ -238,7 +238,7 @@ class Nowcast(Shown):
         It has `reported`, `median`, `low_95` and `high_95`, and the series' `method`, `status`, `reason`, `flags`,
         `direction`, `p_growing` and `level`. If the places have names, it has `name` too.
         """
-        rows, said = [], {trends.key_of(trend): trend for trend in self.trend().series}
+        rows, said = [], self._said()
         for nowcast in self.series:
             row = dict(nowcast.key._asdict())
             if len(nowcast.references):
@@ -247,7 +247,9 @@ class Nowcast(Shown):
                 row |= {"reference_date": pd.Timestamp(iso(nowcast.references[at])), "reported": nowcast.reported[at]}
                 row |= {"median": median, "low_95": low, "high_95": high}
             row |= nowcast.verdict._asdict() | {"flags": ", ".join(flag.code for flag in nowcast.flags)}
-            rows.append(row | {name: said[nowcast.key].get(name) for name in ("direction", "p_growing", "level")})
+            rows.append(
+                row | {name: said.get(nowcast.key, {}).get(name) for name in ("direction", "p_growing", "level")}
+            )
         return with_names(Uncut(rows), self.places)
 
     def flags(self) -> pd.DataFrame:
@@ -264,9 +266,14 @@ class Nowcast(Shown):
         are single days, since they are for a week.
         """
         selection = plots.Selection(chosen(series, (one.key for one in self.series), self.places), self.places)
-        said = {trends.key_of(trend): trend for trend in self.trend().series}
         history, day = self._history(seasons), to_day(self.as_of)
-        return plots.nowcast(checked(path), self.task, history, day, self._rows(), self.past, selection, said, seasons)
+        return plots.nowcast(
+            checked(path), self.task, history, day, self._rows(), self.past, selection, self._said(), seasons
+        )
+
+    def _said(self) -> Mapping[SeriesKey, trends.Record]:
+        """Each series' trend."""
+        return {trends.key_of(trend): trend for trend in self.trend().series}
 
     def _history(self, years: int) -> History:
         """That reaches at least so many years back."""

@@ -1,7 +1,7 @@
 """A nowcast that came from a service, which also draws its paths and gives its trends."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
@@ -20,6 +20,7 @@ from lagcast.core.results.nowcast import Flag, SeriesNowcast, Verdict
 from lagcast.core.results.trend import DEFAULT_LEVELS
 from lagcast.core.revisions.history import History
 from lagcast.core.signal import SeriesKey
+from lagcast.formats.writing.trends import Record
 from lagcast.results import Nowcast, Revisions, Trends
 from lagcast.sampling import paths
 
@@ -32,9 +33,13 @@ class Served(Nowcast):
     query: dict[str, Any]
     timeout: float
     rows: Sequence[SeriesNowcast] = ()  # with the past and the forecast that were asked for
+    said: Mapping[SeriesKey, Record] = field(default_factory=dict, kw_only=True)  # so that a summary needs no request
     whole_source: Callable[[], Revisions] | None = field(
         default=None, kw_only=True
     )  # where `source` has only recent dates
+
+    def _said(self) -> Mapping[SeriesKey, Record]:
+        return self.said
 
     def _rows(self) -> Sequence[SeriesNowcast]:
         return self.rows or self.series

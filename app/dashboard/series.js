@@ -115,7 +115,8 @@ export function overdueText({ report_dates: dates }, asOf, asked) {
     .sort((a, b) => a - b);
   const usual = gaps[Math.floor((3 * (gaps.length - 1)) / 4)] ?? 31;
   const due = toDate(toDay(asOf) + usual + Math.max(Math.floor(usual / 3), 3));
-  const readOn = asked ?? new Date().toISOString().slice(0, 10);
+  const today = new Date().toISOString().slice(0, 10);
+  const readOn = asked && asked < today ? asked : today;
   return (
     readOn > due &&
     `The data is overdue. A release was expected by ${dateText(due)}, and none had come by ${dateText(readOn)}. ` +

@@ -28,9 +28,10 @@ def today() -> int:
     return to_day((datetime.now(UTC) + timedelta(hours=14)).date())
 
 
-def today_utc() -> int:
-    """For telling readers how old something is."""
-    return to_day(datetime.now(UTC).date())
+def read_on(asked: int | None) -> int:
+    """The day on which a result is judged to be overdue or not: the one that was asked for, and at the latest today."""
+    now = to_day(datetime.now(UTC).date())
+    return now if asked is None else min(asked, now)
 
 
 def optional_day(when: date | None) -> int | None:

@@ -25,6 +25,7 @@ def test_it_pushes_waits_reads_and_undoes(embedded, monkeypatch):
         pd.testing.assert_frame_equal(remote.to_frame(), expected := local.to_frame())
         pd.testing.assert_frame_equal(remote.samples(5, seed=1), local.samples(5, seed=1))
         pd.testing.assert_frame_equal(remote.trend().to_frame(), local.trend().to_frame())
+        assert remote.briefing() == local.briefing(title="cases", replays=0)
         asked = {"ahead": 5, "past": "all"}  # further than is kept ready
         ours, theirs = (
             lagcast.nowcast(history, target_lag=14, method="ladder", **asked),
@@ -56,3 +57,4 @@ def test_it_pushes_waits_reads_and_undoes(embedded, monkeypatch):
         pd.testing.assert_frame_equal(stored.to_frame(), history.to_frame())
         pd.testing.assert_frame_equal(lagcast.nowcast(stored, method="ladder").to_frame(), expected)
         assert client.signals()[["name", "target_lag"]].to_numpy().tolist() == [["cases", 14]]
+    pd.testing.assert_frame_equal(remote.summary(), local.summary())  # It needs no open connection.

@@ -13,7 +13,7 @@ from app.services.reads import briefings
 from app.services.reads.nowcasts import Wanted
 from lagcast import briefing
 from lagcast.briefing.page import POLICY
-from lagcast.core.calendar import iso, optional_day, today_utc
+from lagcast.core.calendar import iso, optional_day, read_on
 from lagcast.core.signal import Window
 from lagcast.formats.options import Date, Text
 
@@ -45,8 +45,7 @@ async def get_briefing(runtime: Service, options: Annotated[BriefingOptions, Que
         if earlier.published is None:
             assert earlier.job
             return options.not_ready(earlier.job)
-    read_on = today_utc() if as_of is None else as_of
-    content = await bulkheads.report(briefings.get, runtime, found, earlier, vintages, read_on, options.format)
+    content = await bulkheads.report(briefings.get, runtime, found, earlier, vintages, read_on(as_of), options.format)
     headers = {"Lagcast-As-Of": iso(vintages[-1]), "Lagcast-Stale": str(found.is_stale).lower()}
     if options.format == "text":
         return PlainTextResponse(content, headers=headers | {"X-Content-Type-Options": "nosniff"})

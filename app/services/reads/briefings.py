@@ -15,6 +15,7 @@ from app.store.outputs.nowcasts import Published
 from app.store.revisions import history
 from lagcast import briefing
 from lagcast.briefing.facts import LEVELS, SPAN_DAYS, Facts, TrackRecord, record_span, spread_over
+from lagcast.core.errors import NotFound
 from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.signal import SeriesKey
 from lagcast.evaluation import statements
@@ -59,6 +60,8 @@ def get(
         return next(chart.extended(nowcasts.stored(runtime, alone, "cells", "basis", "trend")))[0]
 
     def write() -> str:
+        if not (now := records(found)):
+            raise NotFound("Those series had published nothing by that date.", "Ask for others, or a later `as_of`.")
         with runtime.database.read() as connection:
             record = _track_record(connection, found, scored)
         before = records(earlier) if earlier else []
@@ -67,7 +70,7 @@ def get(
             task,
             np.array(vintages),
             read_on,
-            records(found),
+            now,
             before,
             found.places,
             record,
