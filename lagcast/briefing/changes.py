@@ -38,7 +38,8 @@ def _estimate_revised(facts: Facts, then: Record, now: Record) -> Iterator[str]:
         day = words.day_number(then["end"])
         for revised in facts.weeks_of(key_of(now)).between(day, day).at(LEVELS).quantiles.tolist():
             old, new = map(facts.words.estimate, (then["newest"], revised))
-            yield f"the estimate for {facts.words.period(then['end'])} was {old}, and is now {new}"
+            change = f"is still {old}" if old == new else f"was {old}, and is now {new}"
+            yield f"the estimate for {facts.words.period(then['end'])} {change}"
 
 
 def _moves(facts: Facts, pairs: list[tuple[Record, Record]]) -> Block:
