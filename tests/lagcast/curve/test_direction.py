@@ -10,16 +10,18 @@ import lagcast
 from lagcast.core.results.joint import Slope
 from lagcast.core.results.trend import Trend
 from lagcast.curve import direction
+from lagcast.curve.model import CurveModel
 from lagcast.curve.panel import Panel
 from lagcast.curve.projection import project
 from tests.harness.epidemics import FIVE_PLACES, five_places, weekly
 from tests.harness.triangles import close
-from tests.lagcast.curve.handmade import by_weekday, counts, curves_of, fitted
+from tests.lagcast.curve.handmade import by_weekday, counts, curves_of
 
 
-def chances(values, cadence="week", **options):
+def chances(values, cadence="week", fitted_ago=0, **options):
     curves = curves_of(values, cadence, **options)
-    return np.array([Slope(*row).p_positive for row in project(fitted(curves), curves, curves.dates[:0]).slopes])
+    model = CurveModel.fit(curves, len(curves.dates) - 1 - fitted_ago)
+    return np.array([Slope(*row).p_positive for row in project(model, curves, curves.dates[:0]).slopes])
 
 
 def test_the_slope_and_its_four_errors_on_a_case_worked_out():
@@ -79,7 +81,7 @@ def test_one_place_s_outbreak_among_level_ones_is_not_expected_to_be_undone(week
     means = np.full((6, 70), float(mean))
     means[0] *= np.exp(rate * np.maximum(np.arange(70) - 69 + weeks, 0))
     for seed in range(3):
-        assert np.sign(rate) * (chances(np.random.default_rng(seed).poisson(means))[0] - 0.5) > 0.2
+        assert np.sign(rate) * (chances(np.random.default_rng(seed).poisson(means), fitted_ago=3)[0] - 0.5) > 0.2
 
 
 def test_a_change_of_definition_is_not_growth():
