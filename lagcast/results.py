@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
-from lagcast import keywords, messages, plots
+from lagcast import keywords, messages, plots, verdicts
 from lagcast.briefing import Format, replayed, written
 from lagcast.briefing.words import joined
 from lagcast.core.arrays import Floats
@@ -23,7 +23,7 @@ from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.results.trend import DEFAULT_LEVELS
 from lagcast.core.revisions.history import History
 from lagcast.core.signal import SeriesKey, Settings
-from lagcast.display import Chosen, File, Page, Shown, Uncut, by_name, checked, chosen, number, with_names
+from lagcast.display import Chosen, File, Page, Shown, Uncut, by_name, checked, chosen, with_names
 from lagcast.evaluation import scores, statements
 from lagcast.evaluation.diagnostics import report
 from lagcast.formats import disk
@@ -39,8 +39,6 @@ from lagcast.sampling.past import Settled, with_past
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-HURT = 1.05  # times the reports' error, from which a correction is said to have done harm
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -103,9 +101,8 @@ class Trends(Shown):
         table = self.to_frame(details=True)
         middle = table[table["quantile"] == self.levels[np.abs(self.levels - 0.5).argmin()]]
         middle = middle.drop(columns=["as_of", "quantile"]).reset_index(drop=True)
-        return Uncut(
-            middle.assign(**{name: [trend.get(name) for trend in self.series] for name in ("p_levels", "level_reason")})
-        )
+        levels = {name: [trend.get(name) for trend in self.series] for name in ("p_levels", "level_reason")}
+        return Uncut(middle.assign(**levels))
 
     def rt(self) -> pd.DataFrame:
         """Rt by series, reference date and level. It is empty unless the signal has a `generation_time`."""
@@ -285,15 +282,10 @@ class Nowcast(Shown):
         heading = f"Nowcast as of {self.as_of} by {task.method}, of the {what} at lag {task.settings.target_lag}"
         if ahead := task.settings.ahead:
             heading += f"\nto_frame() and plot() go on with its forecast, up to {iso(to_day(self.as_of) + ahead)}."
-        table = by_name(self.summary()).drop(columns=["method", "reason"], errors="ignore")
-        first = [
-            name
-            for name in ("location", "stratum", "direction", "level")
-            if name in table and table[name].notna().any()
-        ]
-        return heading, table[first + [name for name in table if name not in (*first, "level", "p_growing")]].fillna(
-            {"level": ""}
-        )
+        table = by_name(self.summary())
+        columns = ["location", "stratum", "direction", "level", "reference_date", "reported", "median", "low_95"]
+        shown = table.reindex(columns=[*columns, "high_95", "status", "flags"]).dropna(axis="columns", how="all")
+        return heading, shown.fillna({"level": ""})
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -355,7 +347,7 @@ class Backtest(Shown):
             return [self._display()]
         table = self.scores("horizon")
         shown = table.reset_index()[["horizon", "wis", "baseline_wis", "relative_wis", "cover_50", "cover_95"]]
-        return [self._display(), (forecast_verdict(table, self.task.settings), shown)]
+        return [self._display(), (verdicts.of_forecasts(table, self.task.settings), shown)]
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         dates = self.report_dates
@@ -364,41 +356,9 @@ class Backtest(Shown):
             target_lag = self.task.settings.target_lag
             return f"{heading}No replayed date has reached lag {target_lag}, so none is scored.", overall
         columns = ["lag", "wis", "median_error", "uncorrected_error", "cover_50", "cover_95"]
-        return heading + "\n".join(backtest_verdicts(self)), self.scores("lag").reset_index()[columns]
-
-
-def backtest_verdicts(result: Backtest) -> Iterator[str]:
-    """Its scores in words. A median is compared with a report, since an interval's score would flatter it."""
-    for row in result.scores().to_dict("records"):
-        yield (
-            f"The medians were off by {number(row['median_error'])} on average, against "
-            f"{number(row['uncorrected_error'])} for the values as reported. The 95% intervals held "
-            f"{row['cover_95']:.0%} of the targets, and the 50% intervals {row['cover_50']:.0%}. The weighted interval "
-            f"score was {number(row['wis'])}."
-        )
-        by_series, selection = result.scores("series"), plots.Selection(None, result.places)
-        excess = by_series["median_error"] - HURT * by_series["uncorrected_error"]
-        if len(hurt := by_series[excess > 1e-6 * row["median_error"]]):  # and not by rounding, as in a series of zeros
-            names = joined([selection.name(SeriesKey(*key)) for key in hurt.index])
-            share = f"{len(hurt):,} of {len(by_series):,} series"
-            yield f"Correcting added over {HURT - 1:.0%} to the error in {share}: {names}."
-    if (said := result.said).directions:
-        brier = said.squared_error / said.directions
-        firm = f' "Growing" or "declining" was right {said.firm_right:,.0f} of {said.firm:,.0f} times.'
-        sentence = f"The chance of growth had a Brier score of {brier:.3f}, where a guess has 0.25."
-        yield sentence + firm if said.firm else sentence
-
-
-def forecast_verdict(by_horizon: pd.DataFrame, settings: Settings) -> str:
-    """The scores of all horizons together, in words."""
-    if by_horizon.empty:
-        return f"No forecast date has reached lag {settings.target_lag}, so none is scored."
-    scored = by_horizon[["wis", "baseline_wis", "cover_95"]]
-    wis, flat, held = np.average(scored, axis=0, weights=by_horizon["cells"])
-    return (
-        f"The forecasts' error (WIS) was {number(wis)}, against {number(flat)} for a flat baseline, and their 95% "
-        f"intervals held {held:.0%} of the targets. A horizon counts {settings.cadence}s after the newest report."
-    )
+        return heading + "\n".join(verdicts.of_nowcasts(self.record, self.said, self.places)), self.scores(
+            "lag"
+        ).reset_index()[columns]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -170,7 +170,7 @@ def backtest(
 def _print_scores(result: "Backtest") -> None:
     import pandas as pd
 
-    from lagcast.results import backtest_verdicts
+    from lagcast import verdicts
 
     if (by_lag := result.scores("lag")).empty:
         target_lag = result.task.settings.target_lag
@@ -179,7 +179,7 @@ def _print_scores(result: "Backtest") -> None:
     unreported = result.scores("unreported").rename(index="{} (no report)".format)
     table = pd.concat([by_lag, unreported, result.scores()]).rename_axis("lag").reset_index()
     print(table.to_string(index=False, float_format="{:.4g}".format), flush=True)
-    print(*backtest_verdicts(result), sep="\n", file=sys.stderr)
+    print(*verdicts.of_nowcasts(result.record, result.said, result.places), sep="\n", file=sys.stderr)
     for row in result.scores("trend").itertuples():
         print(
             f"Whether a week rose was told rightly in {row.right:.0%} of {row.trends:,} trends, against "
@@ -190,11 +190,11 @@ def _print_scores(result: "Backtest") -> None:
 
 
 def _print_forecast_scores(result: "Backtest") -> None:
-    from lagcast.results import forecast_verdict
+    from lagcast import verdicts
 
     if not (table := result.scores("horizon")).empty:
         print(f"\n{table.reset_index().to_string(index=False, float_format='{:.4g}'.format)}", flush=True)
-    print(forecast_verdict(table, result.task.settings), file=sys.stderr)
+    print(verdicts.of_forecasts(table, result.task.settings), file=sys.stderr)
 
 
 @options.reading

@@ -9,7 +9,6 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
-    FiniteFloat,
     TypeAdapter,
     ValidationError,
     ValidationInfo,
@@ -36,7 +35,8 @@ Name = Annotated[str, Field(pattern=NAME_PATTERN)]
 Window = Annotated[int, Field(ge=1, le=MAX_WINDOW)]
 Label = Annotated[str, Field(min_length=1, max_length=MAX_TEXT, pattern=r"^[^\x00-\x1f\x7f]*$")]
 LevelName = Annotated[str, Field(min_length=1, max_length=40, pattern=r"^[^\x00-\x1f\x7f]*$")]
-StatedThresholds = Annotated[dict[LevelName, FiniteFloat], Field(min_length=1, max_length=8)]
+Threshold = Annotated[float, Field(ge=-1e15, le=1e15, allow_inf_nan=False)]
+StatedThresholds = Annotated[dict[LevelName, Threshold], Field(min_length=1, max_length=8)]
 
 LABELS = frozenset(["title", "unit", "source", "reading"])
 """Settings that change no number."""

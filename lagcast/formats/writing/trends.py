@@ -95,13 +95,8 @@ def level(one: SeriesNowcast, signal: SignalFacts) -> Record:
     reason = thresholds.reason or one.doubt or (trend.reason if trend.quantiles is None else None)
     chances = None
     if trend.quantiles is not None and not reason:
-        chances = dict(
-            zip(
-                thresholds.names,
-                thresholds.chances(trend.quantiles[0], signal.are_counts).round(3).tolist(),
-                strict=True,
-            )
-        )
+        shares = thresholds.chances(trend.quantiles[0], signal.are_counts).round(3)
+        chances = dict(zip(thresholds.names, shares.tolist(), strict=True))
     return {
         "level": chances and max(reversed(chances), key=chances.__getitem__),
         "p_levels": chances,

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import lagcast
@@ -49,3 +50,13 @@ def test_a_level_is_scored_against_the_newest_week_s_target():
 def test_nothing_is_scored_before_all_five_targets_are_in_nor_for_a_derived_total():
     assert scored(said("up", 0.9, END + 7))["directions"] == 1
     assert scored(said("up", 0.9, END + 14), said("total", 0.9)) is None
+
+
+def test_a_backtest_compares_medians_with_reports_and_names_where_correcting_hurt():
+    rows = weekly({"steady": [1000] * 60, "m": [100] * 60}, vintages=60, first_share=0.7)
+    rows["value"] = rows.value.mask((rows.location == "m") & (rows.reference_date >= "2024-10-05"), 100)
+    places = pd.DataFrame({"location": ["m"], "name": ["Mended"]})
+    result = lagcast.backtest(rows, cadence="week", target_lag=11, method="ladder", dates=["2024-10-09"], places=places)
+    score = result.scores().iloc[0]
+    assert f"off by {score.median_error:.4g} on average, against {score.uncorrected_error:.4g}" in repr(result)
+    assert "Correcting added over 5% to the error in 1 of 2 series: Mended." in repr(result)

@@ -103,7 +103,10 @@ def test_thresholds_may_be_written_in_any_order_and_in_several_ways(given):
 @pytest.mark.parametrize(
     ("settings", "remedy"),
     [
-        *(({"thresholds": given}, "give seasons, or") for given in ("season", "a:1,a:2", "a:nan", {}, [1], {"": 1})),
+        *(
+            ({"thresholds": given}, "give seasons, or")
+            for given in ("season", "a:1,a:2", "a:nan", "a:1e308", {}, [1], {"": 1})
+        ),
         ({"thresholds": "a:1,b:1"}, "the same value"),
         ({"thresholds": "a:-1,b:1"}, "none below"),
         ({"thresholds": "a:5", "kind": "fraction"}, "0.05"),
