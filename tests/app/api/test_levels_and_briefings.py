@@ -115,5 +115,6 @@ def test_the_metrics_count_series_with_labels_that_name_none(service):
 def test_a_briefing_of_a_series_that_had_not_begun_is_refused(light_service):
     rows = five_places()
     loaded(light_service, rows[(rows.location != "up") | (rows.report_date > "2025-01-01")], **FIVE_PLACES)
-    light_service.computed("/briefing", as_of="2024-07-10")
+    for day in ("2024-07-03", "2024-07-10"):
+        light_service.computed("/trend", as_of=day)
     assert "later `as_of`" in light_service.read("/briefing", location="up", as_of="2024-07-10", status=404)["remedy"]
