@@ -57,8 +57,8 @@ def main() -> None:
     states = Targets(history.only([key for key in history.series if key.location != "US"]), SETTINGS, 1)
     final = leaderboard.reported(states, int(history.vintages[-1]))
     print(distances(history, submissions, final, states, "auto").round(2), flush=True)
-    for name, variant in refining.variants().items():
-        found = refining.errors(source, submissions, final, variant)
+    for name, run in refining.runs(source, submissions):
+        found = refining.errors(run, final)
         table = refining.gains(found.assign(season=found["round"].map(season)), ["season", "model"])
         print(name, table.round(2).to_string(), table.groupby("season").mean().round(2), sep="\n", flush=True)
 

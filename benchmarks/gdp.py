@@ -38,9 +38,8 @@ def autoregression(source: Revisions, like: Submission) -> Submission:
 
 def nearest(one: Submission) -> Submission:
     rows = slice(HORIZONS)
-    return replace(
-        one, series=one.series[rows], dates=one.dates[rows], medians=one.medians[rows], quantiles=one.quantiles[rows]
-    )
+    cells = one.series[rows], one.dates[rows], one.medians[rows]
+    return Submission(one.model, one.round, *cells, one.levels, one.quantiles[rows])
 
 
 def main() -> None:
@@ -55,14 +54,14 @@ def main() -> None:
     panel = [nearest(entries[key].submission()) for key in sorted(entries) if FIRST <= key[0] < LAST]
     submissions = [one for sent in panel for one in (autoregression(source, sent), sent)]
     targets = Targets(source.history, settings, 1)
-    for name, variant in refining.variants(seeds=3).items():
-        found = refining.errors(source, submissions, lambda one: targets.of(0 * one.dates, one.dates), variant)
+    for name, run in refining.runs(source, submissions):
+        found = refining.errors(run, lambda one: targets.of(0 * one.dates, one.dates))
         found = found[found["round"] >= SCORED]
         is_2020 = found["date"].map(lambda day: to_date(day).year == 2020)
         both = refining.gains(found, ["model"]).join(
             refining.gains(found[~is_2020], ["model"]), rsuffix=" without 2020"
         )
-        print(name, both.filter(regex="^(?!wis)").round(2).to_string(), sep="\n", flush=True)
+        print(name, both.round(2).to_string(), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

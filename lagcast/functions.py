@@ -205,12 +205,13 @@ def refine(
     progress: bool = True,
     **options: Unpack[Keywords],
 ) -> Refined:
-    """Correct hub forecasts for the revisions of their target, each round from what was known when it was due.
+    """Correct hub forecasts' medians and spread, each round from what was known when it was due.
 
     `forecasts` is a hub's model output: a frame, a file or a folder. Rounds before `start` are only learned from. A
-    round is due `due_days` before its date, and `target` picks among several. It needs the extra `b2f`.
+    round is due `due_days` before its date, and `target` picks among several. With `combine=False`, they are corrected
+    for backfill and bias, and not moved toward Lagcast's own forecast. It needs the extra `b2f`.
     """
-    from lagcast.evaluation.refinement import Replay
+    from lagcast.evaluation.refinement import Refining
 
     first, last = keywords.day(start, "start"), keywords.day(end, "end")
     if not 0 <= due_days <= 60:
@@ -221,14 +222,19 @@ def refine(
     if not (wanted := [sent for sent in submissions if first is None or sent.round >= first]):
         remedy = f"The rounds run from {iso(min(entries)[0])} to {iso(max(entries)[0])}."
         raise InvalidInput("No round is dated in that range.", remedy)
-    tables, factors, replayed = [], {}, Replay(task.settings, source.history, submissions, due_days)
+    tables, made = [], {}
+    refining = Refining(task.settings, source.history, submissions, due_days)
     with _as_in_a_worker(task), messages.progress("Refining rounds", len(wanted), progress) as advance:
-        for sent, (gamma, factor) in replayed.refine(wanted):
-            entry, factors[sent.model, to_date(sent.round)] = entries[sent.round, sent.model], factor
-            tables.append((entry, entry.refined(factor * gamma)))
+        for sent, adjustment in refining.refine(wanted):
+            entry, made[sent.model, to_date(sent.round)] = entries[sent.round, sent.model], adjustment
+            tables.append((entry, entry.with_quantiles(adjustment.quantiles)))
             advance()
-    reasons = {(model, to_date(day)): decision.reason for (model, day), decision in replayed.decisions.items()}
-    return Refined(pa.concat_tables(aligned(lambda: tables)), factors, reasons)
+    return Refined(
+        pa.concat_tables(aligned(lambda: tables)),
+        {key: adjustment.factor for key, adjustment in made.items()},
+        {key: adjustment.reason for key, adjustment in made.items()},
+        {key: adjustment.shares for key, adjustment in made.items()},
+    )
 
 
 @messages.public

@@ -66,6 +66,7 @@ class Fitting(Measures, total=False):
     generation_time: Mapping[str, float] | tuple[float, float] | None  # its mean and sd, in days
     thresholds: Mapping[str, float] | str | None  # "seasons", or such as {"moderate": 2, "high": 6}
     thresholds_per: int | None  # people
+    combine: bool
 
 
 class Serving(Fitting, total=False):

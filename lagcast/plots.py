@@ -252,7 +252,7 @@ def completeness(path: Path | None, by_lag: "pd.DataFrame", target_lag: int) -> 
 
 
 def factors(path: Path | None, by_round: "pd.DataFrame") -> "Figure":
-    figure, [panel] = _figure(1, "The share of the correction that was applied")
+    figure, [panel] = _figure(1, "The largest share of a correction that was made")
     for model, rounds in by_round.groupby("model"):
         panel.plot(rounds["round"], rounds["factor"], marker="o", label=" " + str(model).replace("$", r"\$"))
     panel.set(ylim=(-0.02, 1.02))

@@ -26,6 +26,7 @@ from lagcast.core.signal import SeriesKey, Settings
 from lagcast.display import Chosen, File, Page, Shown, Uncut, by_name, checked, chosen, with_names
 from lagcast.evaluation import scores, statements
 from lagcast.evaluation.diagnostics import report
+from lagcast.evaluation.proposals import Source
 from lagcast.formats import disk
 from lagcast.formats.frames import as_frame
 from lagcast.formats.hubs.forecasts import typed
@@ -416,20 +417,23 @@ class Diagnostics(Shown):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Refined(Shown):
-    """Hub forecasts, corrected for the revisions of their target."""
+    """Hub forecasts, corrected for backfill and bias, and combined with Lagcast's own."""
 
     table: pa.Table  # in the forecasters' own columns, as text
-    factors: Mapping[tuple[str, date], float]  #: By forecaster and round, the share of the correction applied.
+    factors: Mapping[tuple[str, date], float]  #: By forecaster and round, the largest of its `shares`.
     reasons: Mapping[tuple[str, date], str | None] = field(default_factory=dict)  #: Why a factor is 0.
+    #: The share that was made of each correction: `backfill`, `bias`, `combination` and `network`.
+    shares: Mapping[tuple[str, date], Mapping[Source, float]] = field(default_factory=dict)
 
     def to_frame(self) -> pd.DataFrame:
         """The forecasts in their own columns, with refined values."""
         return as_frame(typed(self.table))
 
     def summary(self) -> pd.DataFrame:
-        """A row for each forecaster and round, with its factor, and the reason where that is 0."""
+        """A row for each forecaster and round, with its factor, the reason where that is 0, and each source's share."""
         rows = [(*key, factor, self.reasons.get(key)) for key, factor in self.factors.items()]
-        return pd.DataFrame(rows, columns=["model", "round", "factor", "reason"])
+        shares = pd.DataFrame([self.shares.get(key, {}) for key in self.factors])
+        return pd.DataFrame(rows, columns=["model", "round", "factor", "reason"]).join(shares)
 
     @messages.public
     def plot(self, path: File = None) -> "Figure":
@@ -437,5 +441,5 @@ class Refined(Shown):
         return plots.factors(checked(path), self.summary())
 
     def _display(self) -> tuple[str, pd.DataFrame]:
-        heading = f"{len(self.factors)} refined forecasts. A factor is the share of the correction that was applied."
+        heading = f"{len(self.factors)} refined forecasts. Each number is the share of a correction that was made."
         return heading, self.summary().groupby("model").tail(1)

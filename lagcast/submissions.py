@@ -1,11 +1,12 @@
 """A round's file for a hub, from a history."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -13,13 +14,18 @@ from lagcast import functions, keywords, messages, sources
 from lagcast.core.calendar import to_day
 from lagcast.core.errors import InvalidInput
 from lagcast.display import File, Shown
+from lagcast.evaluation.backtest import vintages_between
 from lagcast.formats import disk
 from lagcast.formats.frames import as_frame
-from lagcast.formats.hubs import hub_files, hub_tasks
+from lagcast.formats.hubs import calendars, hub_files, hub_tasks
 from lagcast.formats.hubs.hubverse import HubOptions
+from lagcast.formats.hubs.quantities import Source
+from lagcast.formats.options import ReadOptions
 from lagcast.keywords import Day
-from lagcast.results import Nowcast
+from lagcast.pipeline import registry
+from lagcast.results import Nowcast, Revisions
 from lagcast.sampling import paths
+from lagcast.sampling.settled import MAX_PAST
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -60,35 +66,62 @@ def submission(
     seed: int = 0,
     **options: Any,
 ) -> Submission:
-    """A nowcast as a hub's file. `tasks` is the hub's tasks.json, which supplies its columns, levels and horizons.
+    """A nowcast and its forecast as a hub's file. `tasks` is the hub's tasks.json, which the file is checked against.
 
-    It takes the keywords of `nowcast`, and `round`, `target`, `horizons`, `team`, `model`, `rounding`, `due_days` and
-    `numeric_levels`. A past `round` uses only what was out by its due date. Horizons that lie in the future need
-    `ahead`, with enough days to reach them.
+    That supplies the columns, the levels and the horizons, and the forecast goes as far as those need. Without it,
+    horizons that lie in the future need `ahead`. A past `round` uses only what was out by its due date.
+
+    It takes the keywords of `nowcast`, and `round`, `target`, `horizons`, `team`, `model`, `outputs`, `changes`,
+    `changes_per`, `changes_least`, `scale`, `sum_from`, `horizon_zero`, `keep_silent`, `rounding`, `due_days` and
+    `numeric_levels`. `changes` may map each horizon to its sizes, as in `{0: (0.3, 1.7), 1: (0.5, 3)}`.
     """
     if keywords.past_days(options.get("past")):
         raise InvalidInput("A hub's file has a fixed shape.", "Leave out the option `past`.")
-    given = {name: options.pop(name) for name in HubOptions.model_fields if name in options}
-    if isinstance(horizons := given.get("horizons"), int | list | tuple | range):
-        given["horizons"] = ",".join(map(str, [horizons] if isinstance(horizons, int) else horizons))
-    asked = keywords.options(HubOptions, given)
+    asked = _hub_options({name: options.pop(name) for name in HubOptions.model_fields if name in options})
     hub = None if tasks is None else hub_tasks.read(sources.content(tasks)[0])
+    levels = None if quantiles is None else keywords.levels(quantiles)
     if samples is not None:
         paths.check(samples, seed)
-    settings = sources.settings(data, options)
-    last = as_of or hub_files.due_date(asked, settings, options.get("signal") or "", hub)
-    result = functions.nowcast(data, as_of=last, **options)
-    read = result.source()
-    source = hub_files.Source(
+    read = _read(data, options)
+    last = as_of or calendars.due_date(asked, read.settings, read.name, hub)
+    if hub and options.get("ahead") is None:
+        vintage = int(vintages_between(read.history, None, keywords.day(last, "as_of"))[-1])
+        options["ahead"] = calendars.reach(hub, asked, read.settings, read.name, vintage)
+    result = functions.nowcast(read, as_of=last, **options)
+    source = Source(
         read.name,
-        read.settings,
+        result.task.settings,
         result.task.window,
         to_day(result.as_of),
         read.history.anchor,
         [nowcast.key for nowcast in result.series],
         lambda levels: [result.to_arrow(levels.tolist())],
         lambda count: result.sample_tables(count, seed),
+        lambda: [replace(result, past=MAX_PAST).to_arrow([0.5])],
+        {nowcast.key: nowcast.flags for nowcast in result.series},
+        result.places,
     )
-    file = hub_files.make(source, asked, hub, None if quantiles is None else keywords.levels(quantiles), samples)
+    file = hub_files.make(source, asked, hub, levels, samples)
     messages.warn(file.warnings)
     return Submission(file.stem, pa.concat_tables(file.tables), result)
+
+
+def _hub_options(given: dict[str, Any]) -> HubOptions:
+    """Python may give as numbers and lists what a URL gives as text."""
+    if isinstance(changes := given.get("changes"), Mapping):
+        sizes = ([horizon, *np.ravel(some)] for horizon, some in changes.items())
+        given["changes"] = [":".join(np.format_float_positional(size, trim="-") for size in some) for some in sizes]
+    for name in ("horizons", "outputs", "changes"):
+        if isinstance(items := given.get(name), int | list | tuple | range):
+            given[name] = ",".join(map(str, [items] if isinstance(items, int) else items))
+    return keywords.options(HubOptions, given)
+
+
+def _read(data: sources.Source, options: dict[str, Any]) -> Revisions:
+    """It takes the keywords that say how to read out of `options`."""
+    own = ("places", "progress", "signal", *keywords.EXPLICIT)
+    keywords.check({name: value for name, value in options.items() if name not in own}, keywords.Keywords)
+    settings = sources.settings(data, options)
+    reading = {name: options.pop(name) for name in ReadOptions.model_fields if name in options}
+    with_companions = registry.lookup(options.get("method", "auto"), settings).reads_companions
+    return sources.revisions(data, settings, options.pop("signal", None), reading, with_companions)

@@ -31,6 +31,7 @@ EXPOSED = [
     "Retry-After",
     "Content-Disposition",
     "Lagcast-As-Of",
+    "Lagcast-Warnings",
     "Lagcast-Stale",
     "X-Request-ID",
 ]

@@ -39,7 +39,10 @@ def nowcast(
     seed: options.Seed = 0,
     places: options.Places = None,
     tasks: Annotated[Path | None, Option(exists=True, dir_okay=False, help="The hub's tasks.json.")] = None,
-    ahead: options.Ahead = 0,
+    ahead: Annotated[
+        int | None,
+        Option(metavar="DAYS", help="Also forecast, up to this many days after the vintage. --tasks implies enough."),
+    ] = None,
     past: options.Past = None,
 ) -> None:
     """Nowcast one file."""
@@ -198,7 +201,7 @@ def _print_forecast_scores(result: "Backtest") -> None:
 
 
 @options.reading
-@options.taking(Settings, "Fitting", "retrain_days")
+@options.taking(Settings, "Fitting", "retrain_days", "country", "combine")
 @options.describing
 def refine(
     context: Context,
@@ -219,9 +222,10 @@ def refine(
     asked: dict[str, Any] = options.keywords(context) | {"start": optional_date(start), "end": optional_date(end)}
     result = lagcast.refine(file, forecasts, due_days=due_days, target=target, signal=signal, **asked)
     disk.write_tables([typed(result.table) if disk.is_parquet(out) else result.table], out)
-    latest = {model: factor for (model, _), factor in result.factors.items()}
-    shown = ", ".join(f"{model} {factor:g}" for model, factor in latest.items())
-    output.warn(f"The share of the correction that each forecaster's last round got: {shown}")
+    latest = {model: shares for (model, _), shares in result.shares.items()}
+    for model, shares in latest.items():
+        shown = ", ".join(f"{source} {share:g}" for source, share in shares.items())
+        output.warn(f"The share of each correction that the last round of {model} got: {shown}")
 
 
 @options.reading

@@ -13,11 +13,12 @@ from app.services.runtime import Runtime, Version
 from app.store import hubs, signals
 from app.store.outputs import nowcasts
 from app.store.signals import Signal
-from lagcast.core.calendar import to_date
+from lagcast.core.calendar import optional_day, to_date, to_day
 from lagcast.core.errors import NotFound
 from lagcast.core.signal import Settings
-from lagcast.formats.hubs import hub_files, hub_tasks
+from lagcast.formats.hubs import calendars, hub_tasks
 from lagcast.formats.hubs.hub_tasks import Hub
+from lagcast.formats.hubs.hubverse import HubOptions, check_weekday
 
 _DAYS_NEEDED = SizedCache()  # by the digest of a tasks.json and a cadence
 
@@ -74,13 +75,29 @@ def days_needed(connection: sa.Connection, signal: Signal) -> int:
     if not (tasks := hubs.of(connection, signal)):
         return 0
     key = hashlib.sha256(tasks).digest(), signal.settings.cadence
-    return _DAYS_NEEDED.get(key, lambda: hub_files.days_needed(hub_tasks.read(tasks), signal.settings), lambda _: 0)
+    return _DAYS_NEEDED.get(key, lambda: calendars.days_needed(hub_tasks.read(tasks), signal.settings), lambda _: 0)
 
 
 def destination(runtime: Runtime, name: str, version: Version | None = None) -> Destination:
     """With a version, it is looked up once."""
     load = partial(_destination, runtime, name)
     return runtime.look_ups.get((version, name, "hub"), load, lambda loaded: loaded.bytes) if version else load()
+
+
+def vintage_and_reach(
+    runtime: Runtime, name: str, options: HubOptions, as_of: date | None, version: Version | None = None
+) -> tuple[date | None, int]:
+    """The last day whose data a round's file uses, and how many days ahead of that vintage its horizons lie."""
+    settings, hub, _, anchor, _ = destination(runtime, name, version)
+    as_of = as_of or calendars.due_date(options, settings, name, hub)
+    if hub is None:
+        if options.round and anchor is not None:
+            check_weekday(to_day(options.round), anchor, settings)
+        return as_of, 0
+    with runtime.database.read() as connection:
+        signal, day = signals.get(connection, name), optional_day(as_of)
+        vintage = signals.vintages(connection, signal, day).last if day else signals.newest_vintage(connection, signal)
+    return as_of, 0 if vintage is None else calendars.reach(hub, options, settings, name, vintage)
 
 
 def _destination(runtime: Runtime, name: str) -> Destination:

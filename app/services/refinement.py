@@ -18,8 +18,9 @@ from app.store.jobs import ASKED, STANDING, Job, Order, has_more_urgent
 from app.store.revisions import history
 from lagcast.core.calendar import iso, to_day
 from lagcast.core.errors import NotFound
-from lagcast.evaluation.refinement import Refinement, Replay
-from lagcast.evaluation.trust import Decision
+from lagcast.core.results.forecasts import Submission
+from lagcast.evaluation.refinement import VERSION, Refining, Step
+from lagcast.evaluation.trust import Adjustment
 from lagcast.formats.hubs.forecasts import ModelOutput
 
 
@@ -51,8 +52,8 @@ class _State:
             raise NotFound(f"{signal.name} has no such forecasts.", remedy)
 
         # A correction depends on the data of its due date, and on all that its forecaster had sent by then.
-        days = {forecast.round for forecast in self.known}
-        data = {day: self.plan.slot(connection, day - rounds.due_days).stamp for day in days}
+        days, how = {forecast.round for forecast in self.known}, (VERSION, signal.settings.combine)
+        data = {day: self.plan.slot(connection, day - rounds.due_days, *how).stamp for day in days}
         stored = forecasts.corrections(connection, signal, rounds.due_days)
         self.stamps: dict[Listed, str] = {}
         self.current: dict[Listed, Correction] = {}
@@ -62,23 +63,32 @@ class _State:
             self.stamps[forecast] = chains[forecast.model] = stamp
             if forecast.id in stored and stored[forecast.id].stamp == stamp:
                 self.current[forecast] = stored[forecast.id]
-        self.missing = [forecast for forecast in self.wanted if forecast not in self.current]
+        refined = {forecast for forecast, correction in self.current.items() if correction.factor is not None}
+        self.missing = [forecast for forecast in self.wanted if forecast not in refined]
 
 
 @dataclass(frozen=True)
 class Ready:
-    """Refined forecasts, which are read one at a time whenever they are gone through. A stored one never changes."""
+    """Refined forecasts, which are read one at a time whenever they are gone through."""
 
     database: Database
+    due_days: int
     corrections: dict[Listed, Correction]
 
-    def __iter__(self) -> Iterator[tuple[ModelOutput, pa.Table, Correction]]:
-        """What was sent, the same with refined values, and the correction."""
+    def __iter__(self) -> Iterator[tuple[ModelOutput, pa.Table, Adjustment]]:
+        """What was sent, the same with refined values, and what was done to it."""
         for forecast, correction in self.corrections.items():
             with self.database.read() as connection:
-                entry = forecasts.load(connection, forecast)
-            assert correction.applied is not None
-            yield entry, entry.refined(correction.applied), correction
+                entry, step = (
+                    forecasts.load(connection, forecast),
+                    _step(connection, forecast, self.due_days, correction),
+                )
+            assert step.adjustment
+            yield entry, entry.with_quantiles(step.adjustment.quantiles), step.adjustment
+
+
+def _step(connection: sa.Connection, forecast: Listed, due_days: int, correction: Correction) -> Step:
+    return Step.of(forecasts.arrays(connection, forecast.id, due_days, correction.stamp), correction.reason)
 
 
 def ready(runtime: Runtime, rounds: Rounds) -> Ready | JobView:
@@ -87,7 +97,7 @@ def ready(runtime: Runtime, rounds: Rounds) -> Ready | JobView:
         state = _State(connection, rounds)
     if state.missing:
         return jobs.ensure(runtime, _order(state, rounds, ASKED))
-    return Ready(runtime.database, {forecast: state.current[forecast] for forecast in state.wanted})
+    return Ready(runtime.database, rounds.due_days, {forecast: state.current[forecast] for forecast in state.wanted})
 
 
 def order(runtime: Runtime, rounds: Rounds) -> JobView | None:
@@ -114,18 +124,24 @@ def refine(database: Database, job: Job) -> list[Order] | None:
         models = {forecast.model for forecast in state.missing}
         to_replay = [forecast for forecast in state.known if forecast.model in models]
         submissions = {forecast: forecasts.load(connection, forecast).submission() for forecast in to_replay}
-    replay = Replay(signal.settings, known, list(submissions.values()), rounds.due_days)
-    for forecast, (_, gamma, _, applied, reason) in state.current.items():
-        assert applied is not None
-        replay.gammas[forecast.model, forecast.round] = gamma
-        replay.decisions[forecast.model, forecast.round] = Decision(applied, reason)
-    listed = {(forecast.model, forecast.round): forecast for forecast in submissions}
-    for sent, decision in replay.decide([submissions[forecast] for forecast in state.missing]):
-        forecast, gamma = listed[sent.model, sent.round], replay.gammas[sent.model, sent.round]
-        factor = Refinement.of(sent, gamma, decision.applied).factor
+        done = {
+            submissions[forecast].key: _step(connection, forecast, rounds.due_days, state.current[forecast])
+            for forecast in submissions.keys() & state.current.keys()
+        }
+    refining = Refining(signal.settings, known, list(submissions.values()), rounds.due_days, done)
+    listed = {sent.key: forecast for forecast, sent in submissions.items()}
+    for sent, step in refining.steps([submissions[forecast] for forecast in state.missing]):
+        forecast = listed[sent.key]
         with database.write() as connection:
-            correction = Correction(state.stamps[forecast], gamma, factor, *decision)
-            forecasts.save_correction(connection, forecast.id, rounds.due_days, correction)
+            correction = _correction(state.stamps[forecast], sent, step)
+            forecasts.save_correction(connection, forecast.id, rounds.due_days, correction, step.arrays())
             if forecast.round < state.missing[-1].round and has_more_urgent(connection, job):
                 return []
     return None
+
+
+def _correction(stamp: str, sent: Submission, step: Step) -> Correction:
+    gamma, made = step.learned.bias + step.learned.gamma, step.adjustment
+    if made is None:
+        return Correction(stamp, gamma, None)
+    return Correction(stamp, gamma, made.factor, made.relative_to(sent), made.reason)

@@ -1,17 +1,20 @@
 """Hub forecasts, and the corrections that were worked out for them."""
 
+import zlib
+from collections.abc import Mapping
 from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import safetensors.numpy
 import sqlalchemy as sa
 
 from app.store import schema
 from app.store.connection.database import insert_or_update
 from app.store.signals import Signal
 from lagcast.core.arrays import Floats
-from lagcast.core.errors import NotFound
+from lagcast.core.errors import Busy, NotFound
 from lagcast.formats.hubs.forecasts import ModelOutput
 from lagcast.formats.writing.tables import parquet_chunks
 
@@ -65,7 +68,9 @@ def load(connection: sa.Connection, one: Listed) -> ModelOutput:
 
 def corrections(connection: sa.Connection, signal: Signal, due_days: int) -> dict[int, Correction]:
     """By forecast id, whatever they were made from."""
-    query = sa.select(schema.refinements).join(schema.forecasts)
+    query = sa.select(_REFINEMENT.forecast_id, *(_REFINEMENT[name] for name in Correction._fields)).join(
+        schema.forecasts
+    )
     rows = connection.execute(query.where(_FORECAST.signal_id == signal.id, _REFINEMENT.due_days == due_days))
     return {
         row.forecast_id: Correction(row.stamp, _array(row.gamma), row.factor, _array(row.applied or b""), row.reason)
@@ -77,8 +82,25 @@ def _array(content: bytes) -> Floats:
     return np.frombuffer(content, "<f8")
 
 
-def save_correction(connection: sa.Connection, forecast_id: int, due_days: int, correction: Correction) -> None:
-    content = {
+def arrays(connection: sa.Connection, forecast_id: int, due_days: int, stamp: str) -> dict[str, Floats]:
+    """All that was worked out for a forecast. They are large, so they are read for one at a time."""
+    query = sa.select(_REFINEMENT.arrays).where(
+        _REFINEMENT.forecast_id == forecast_id, _REFINEMENT.due_days == due_days
+    )
+    if (content := connection.scalar(query.where(_REFINEMENT.stamp == stamp))) is None:
+        raise Busy("The signal changed this instant, and its forecasts are being refined anew.", "Ask again.")
+    return safetensors.numpy.load(zlib.decompress(content))
+
+
+def save_correction(
+    connection: sa.Connection,
+    forecast_id: int,
+    due_days: int,
+    correction: Correction,
+    arrays: Mapping[str, Floats] | None = None,
+) -> None:
+    packed = safetensors.numpy.save({name: np.array(array, order="C") for name, array in (arrays or {}).items()})
+    content = {"arrays": zlib.compress(packed)} | {
         name: value.astype("<f8").tobytes() if isinstance(value, np.ndarray) else value
         for name, value in correction._asdict().items()
     }

@@ -302,10 +302,11 @@ refinements = Table(
     _owner("forecast_id", "forecasts", primary_key=True),
     Column("due_days", sa.Integer, primary_key=True),
     _required("stamp", sa.Text),
-    _required("gamma", sa.LargeBinary),  # little-endian float64
-    Column("factor", sa.Double),  # the share of gamma that was applied
-    Column("applied", sa.LargeBinary),  # like gamma
-    Column("reason", sa.Text),  # why nothing is applied
+    _required("gamma", sa.LargeBinary),  # little-endian float64: the medians' relative change that B2F proposed
+    Column("factor", sa.Double),  # the largest share of a correction that was made; null if it is only learned from
+    Column("applied", sa.LargeBinary),  # like gamma: the change that was made
+    Column("reason", sa.Text),  # why none was
+    Column("arrays", sa.LargeBinary),  # compressed safetensors: all that was worked out
 )
 
 ACTIVE = ("queued", "running", "waiting")

@@ -15,7 +15,12 @@ from lagcast.compat.tables import FIRST_PATHS, MOVED_MODULES, MOVED_NAMES, RENAM
 _ROOT = os.path.dirname(os.path.dirname(os.path.dirname(__file__)))  # noqa: PTH120  pathlib is slow to import.
 _PARENTS = {path.rpartition(".")[0] for path in (*MOVED_MODULES, *FIRST_PATHS)}
 _EXTENDED = {*MOVED_NAMES, *RETIRED, *RENAMED_ATTRIBUTES, *_PARENTS}
-_EXTRAPOLATING = {"lagcast.methods.ahead", "lagcast.methods.doubts"}
+_RETIRED_APART = {
+    **dict.fromkeys(("lagcast.methods.ahead", "lagcast.methods.doubts"), "extrapolation"),
+    **dict.fromkeys(
+        ("lagcast.evaluation.refinement", "lagcast.evaluation.trust", "lagcast.methods.b2f.forecasters"), "refining"
+    ),
+}
 _OVERWRITTEN: dict[tuple[str, str], list[Any]] = {}
 
 
@@ -40,7 +45,7 @@ def _home(path: str, name: str) -> tuple[str, str] | None:
     second, successor = _second_path(path), successor_of(path)
     if name in RETIRED.get(second, ()):
         part = "service" if second.startswith("app.") else "methods" if ".methods" in second else "library"
-        return f"lagcast.compat.retired.{'extrapolation' if second in _EXTRAPOLATING else part}", name
+        return f"lagcast.compat.retired.{_RETIRED_APART.get(second, part)}", name
     if name in MOVED_NAMES.get(second, ()):
         module, _, new_name = MOVED_NAMES[second][name].rpartition(":")
         return module or successor or path, new_name

@@ -201,6 +201,13 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
         "RECORD": "lagcast.evaluation.trust:RECORD",
         "trust": "lagcast.evaluation.trust:trust",
     },
+    "lagcast.formats.hub_files": {
+        "WEEKLY_DUE_DAYS": "lagcast.formats.hubs.calendars:WEEKLY_DUE_DAYS",
+        "due_date": "lagcast.formats.hubs.calendars:due_date",
+        "END_DATES": "lagcast.formats.hubs.hub_tasks:END_DATES",
+        "PICK_A_STRATUM": "lagcast.formats.hubs.series:PICK_A_STRATUM",
+        "ID_TYPES": "lagcast.formats.hubs.rows:ID_TYPES",
+    },
     "lagcast.evaluation.scores": {
         "Record": "ScoreSums",
         "covered": "lagcast.evaluation.metrics:covered",
@@ -476,9 +483,17 @@ RETIRED: dict[str, dict[str, str]] = {
     "lagcast.core.arrays": {"ranges": "numpy.arange and numpy.concatenate"},
     "lagcast.core.log": {"voices": "lagcast.core.revisions.log.Log.effective_pages"},
     "lagcast.core.merge": {"merge": "lagcast.core.revisions.merge.merge"},
+    "lagcast.evaluation.refinement": {
+        "Replay": "lagcast.evaluation.refinement.Refining",
+        "Refinement": "lagcast.evaluation.trust.Adjustment",
+    },
+    "lagcast.evaluation.trust": dict.fromkeys(
+        ("Past", "Decision", "decide", "split", "budget", "at_risk"), "lagcast.evaluation.trust.adjust"
+    ),
     "lagcast.formats.dates": {"is_week": "lagcast.formats.cells.dates.are_weeks"},
     "lagcast.formats.forecasts": {"joined": "lagcast.formats.hubs.forecasts.aligned"},
     "lagcast.formats.forms": {"with_implied_zeros": "lagcast.formats.reading.forms.with_implied_zeros"},
+    "lagcast.formats.hub_files": {"NO_HORIZON": "lagcast.formats.hubs.calendars.Calendar"},
     "lagcast.formats.hubverse": {"Export": "lagcast.formats.hubs.hubverse.Export"},
     "lagcast.formats.roles": {"pairs": "lagcast.formats.pairs.parsed"},
     "lagcast.messages": {"OPTION": "lagcast.messages.NAMED_OPTION", "PAIRS": "lagcast.messages.PAIR_LIST"},
@@ -495,6 +510,9 @@ RETIRED: dict[str, dict[str, str]] = {
         ),
     },
     "lagcast.methods.auto.members": {"Members": "lagcast.methods.auto.members.Ensemble"},
+    "lagcast.methods.b2f.forecasters": dict.fromkeys(
+        ("UNSURE", "corrections"), "lagcast.methods.b2f.forecasters.Proposer"
+    ),
     "lagcast.methods.doubts": {
         "RESUMES": "lagcast.pipeline.forecasting.continued",
         "allowed_for": "lagcast.pipeline.stages.STAGES",

@@ -40,6 +40,8 @@ StatedThresholds = Annotated[dict[LevelName, Threshold], Field(min_length=1, max
 
 LABELS = frozenset(["title", "unit", "source", "reading"])
 """Settings that change no number."""
+OF_REFINING = frozenset(["combine"])
+"""Settings that change refined forecasts alone."""
 AFTER_THE_FIT = frozenset(["totals", "generation_time", "ahead", "thresholds", "thresholds_per"])
 """Settings that change a nowcast, and not the model behind it."""
 
@@ -162,6 +164,7 @@ class Settings(BaseModel):
     thresholds_per: int | None = Field(
         None, ge=1, le=10**9, description="Stated thresholds are counts per this many people, such as 100000."
     )
+    combine: bool = Field(True, description="Let refining move a hub's forecasts toward Lagcast's own.")
     title: Label | None = Field(None, description="For charts, such as `Influenza admissions`.")
     unit: Label | None = Field(None, description="For charts, such as `admissions`.")
     source: Label | None = Field(None, description="For charts: who publishes the data.")

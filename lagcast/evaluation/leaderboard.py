@@ -89,11 +89,13 @@ def _cells(submission: Submission) -> Iterator[tuple[SeriesKey, int]]:
 
 
 def grouped(submissions: Sequence[Submission], by: By, settings: Settings) -> dict[int | str, list[Submission]]:
-    """Each submission's rows, by horizon or by location."""
+    """Each submission's rows, by location, or by horizon as its file numbers them."""
     groups: dict[int | str, list[Submission]] = {}
     for sent in submissions:
         if by == "location":
             labels = np.array([key.location for key in sent.series], dtype=object)
+        elif sent.horizons is not None:
+            labels = sent.horizons
         elif settings.months:
             labels = settings.periods(sent.dates) - settings.periods(sent.round)
         else:
@@ -101,5 +103,6 @@ def grouped(submissions: Sequence[Submission], by: By, settings: Settings) -> di
         for label in set(labels.tolist()):
             rows = np.flatnonzero(labels == label)
             part = replace(sent, dates=sent.dates[rows], medians=sent.medians[rows], quantiles=sent.quantiles[rows])
-            groups.setdefault(label, []).append(replace(part, series=tuple(sent.series[row] for row in rows)))
+            part = replace(part, series=tuple(sent.series[row] for row in rows), horizons=None)
+            groups.setdefault(label, []).append(part)
     return dict(sorted(groups.items()))

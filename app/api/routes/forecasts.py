@@ -15,10 +15,11 @@ from app.services import forecasts, refinement
 from app.services.background.jobs import JobView
 from app.services.forecasts import ForecastReceipt, Leaderboard
 from app.services.reads import nowcasts
-from app.store.forecasts import Correction
 from lagcast.core.calendar import iso, optional_day
 from lagcast.evaluation.leaderboard import By
+from lagcast.evaluation.proposals import Source
 from lagcast.evaluation.refinement import DUE_DAYS
+from lagcast.evaluation.trust import Adjustment
 from lagcast.formats.hubs import forecasts as files
 from lagcast.formats.options import Date, Text
 
@@ -58,9 +59,10 @@ class LeaderboardOptions(ResultOptions, SeriesOptions):
 class RefinedForecast(BaseModel):
     model: str
     round: date
-    factor: float = Field(ge=0, le=1, description="How much of the correction was applied, by its past record.")
+    factor: float = Field(ge=0, le=1, description="The largest of the `shares`.")
     reason: str | None = Field(description="Why the factor is 0.")
     rows: list[dict[str, Any]] = Field(description="In the forecaster's own columns.")
+    shares: dict[Source, float] = Field({}, description="How much of each correction was made, by its past record.")
 
 
 class RefinedBody(BaseModel):
@@ -84,7 +86,7 @@ async def post_forecasts(
 
 @router.get("/refined", response_model=RefinedBody, responses=AS_FILES | BEING_COMPUTED)
 async def get_refined(runtime: Service, options: Annotated[RefinedOptions, Query()]) -> Response:
-    """Forecasts in their own columns, corrected for backfill and for their maker's habits."""
+    """Forecasts in their own columns, corrected for backfill and bias, and combined with Lagcast's own."""
     dates = optional_day(options.round or options.start), optional_day(options.round or options.end)
     rounds = refinement.Rounds(options.signal, options.model, *dates, options.due_days)
     refined = await bulkheads.TABLES.run(refinement.ready, runtime, rounds)
@@ -105,9 +107,9 @@ def _started(refined: refinement.Ready, options: RefinedOptions) -> Response:
     return table_file(primed(tables), f"{options.signal}-refined", is_parquet)
 
 
-def _forecast(sent: files.ModelOutput, table: pa.Table, correction: Correction) -> dict[str, Any]:
-    about = {"model": sent.model, "round": iso(sent.round), "factor": correction.factor or 0}
-    return about | {"reason": correction.reason, "rows": files.typed(table).to_pylist()}
+def _forecast(sent: files.ModelOutput, table: pa.Table, made: Adjustment) -> dict[str, Any]:
+    about = {"model": sent.model, "round": iso(sent.round), "factor": made.factor, "shares": made.shares}
+    return about | {"reason": made.reason, "rows": files.typed(table).to_pylist()}
 
 
 @router.get("/leaderboard", response_model=Leaderboard, responses=AS_FILES | BEING_COMPUTED)

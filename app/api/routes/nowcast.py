@@ -1,3 +1,4 @@
+import json
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import date
@@ -19,15 +20,19 @@ from app.services import hubs
 from app.services.reads import charts, nowcasts
 from app.services.runtime import Runtime
 from lagcast.core.arrays import Floats
-from lagcast.core.calendar import iso, optional_date, optional_day, to_day
+from lagcast.core.calendar import iso, optional_date, optional_day
 from lagcast.core.errors import InvalidInput, Unavailable
-from lagcast.core.quantiles import LEVELS
+from lagcast.core.quantiles import LEVELS, MEDIAN
 from lagcast.core.results.nowcast import SeriesNowcast, Status
+from lagcast.core.signal import Settings
 from lagcast.formats.hubs import hub_files
-from lagcast.formats.hubs.hubverse import HubOptions, check_weekday
+from lagcast.formats.hubs.hub_tasks import Hub
+from lagcast.formats.hubs.hubverse import HubOptions
+from lagcast.formats.hubs.quantities import Source
 from lagcast.formats.options import Date
 from lagcast.formats.writing.tables import nowcast_table, sample_table, with_details
-from lagcast.sampling.paths import MAX_SAMPLES
+from lagcast.sampling.paths import MAX_SAMPLES, SUMMARY_SAMPLES
+from lagcast.sampling.settled import MAX_PAST
 
 router = APIRouter(tags=["nowcasts"])
 Chunks = Iterator[list[SeriesNowcast]]
@@ -136,8 +141,9 @@ class NowcastBody(Labelled):
 async def nowcast(request: Request) -> Response:
     """Quantiles of what each recent value will be at the target lag, and with `ahead` each coming one.
 
-    `round`, `target`, `horizons`, `rounding`, `team`, `model`, `numeric_levels` and `due_days` shape the two hubverse
-    formats. A `round` without `as_of` is nowcast from the newest vintage that was out by its due date.
+    The options from `round` to `keep_silent` shape the two hubverse formats. A `round` without `as_of` is nowcast from
+    the newest vintage that was out by its due date. If the signal has a hub, the file goes as far ahead as its horizons
+    do, and is checked against its tasks.json. The header `Lagcast-Warnings` lists what was left out or assumed.
     """
     return await get_nowcast(request.app.state.runtime, parsed(NowcastOptions, request), request)
 
@@ -184,34 +190,58 @@ def _stream(chunks: Chunks, ready: Answer, options: NowcastOptions, levels: Floa
 
 async def _for_a_hub(runtime: Runtime, options: NowcastOptions, request: Request) -> Response:
     version = request.scope.get(VERSION)
-    settings, hub, digest, anchor, _ = await run_in_threadpool(hubs.destination, runtime, options.signal, version)
-    if options.round and anchor is not None:
-        check_weekday(to_day(options.round), anchor, settings)
-    wanted = options.wanted(options.as_of or hub_files.due_date(options, settings, options.signal, hub))
-    ready = await answer(runtime, request, options, wanted, digest)
+    settings, hub, digest, _, _ = await run_in_threadpool(hubs.destination, runtime, options.signal, version)
+    as_of, ahead = await run_in_threadpool(
+        hubs.vintage_and_reach, runtime, options.signal, options, options.as_of, version
+    )
+    if "ahead" not in options.model_fields_set:
+        options = options.model_copy(update={"ahead": ahead})
+    ready = await answer(runtime, request, options, options.wanted(as_of), digest)
     if isinstance(ready, Response):
         return ready
-    found, as_of = ready.found, ready.as_of
-    if found.is_stale:
+    if ready.found.is_stale:
         cause = "The newest data has no nowcast, and none is being made."
         raise Unavailable(cause, "GET /jobs and GET /ready say why.")
+    levels = levels_of(options.quantiles) if any(options.quantiles) else None
 
-    def quantiles(levels: Floats) -> Iterator[pa.Table]:
-        return (nowcast_table(chunk, as_of, levels) for chunk in _chunks(runtime, found, options, levels, None))
+    def stream() -> Stream:
+        file = hub_files.make(_source(runtime, ready, options, settings), options, hub, levels, options.samples)
+        remarks = {"Lagcast-Warnings": json.dumps(file.warnings)} if file.warnings else {}
+        return table_file(file.tables, file.stem, options.format.endswith("parquet"), ready.headers | remarks)
+
+    return await _sent(stream, ready, options, _paths_needed(hub, options))
+
+
+def _paths_needed(hub: Hub | None, options: NowcastOptions) -> int | None:
+    """About how many a hub's file may take."""
+    if hub and (options.changes or options.sum_from or not all(terms.task.is_dated for terms in hub.every())):
+        return max(options.samples or 0, SUMMARY_SAMPLES)
+    may_draw = hub is not None and any(output.output_type_id_params for output in hub.outputs)
+    return options.samples or (HUB_SAMPLES if may_draw else None)
+
+
+def _source(runtime: Runtime, ready: Answer, options: NowcastOptions, settings: Settings) -> Source:
+    found, as_of = ready.found, ready.as_of
+
+    def quantiles(levels: Floats, asked: NowcastOptions = options) -> Iterator[pa.Table]:
+        return (nowcast_table(chunk, as_of, levels) for chunk in _chunks(runtime, found, asked, levels, None))
 
     def samples(count: int) -> Iterator[pa.Table]:
         return (sample_table(chunk, as_of, count) for chunk in primed(_chunks(runtime, found, options, LEVELS, count)))
 
-    window, settings = found.plan.task.window, settings.model_copy(update={"ahead": options.ahead})
-    source = hub_files.Source(options.signal, settings, window, as_of, found.anchor, found.keys, quantiles, samples)
-    levels = levels_of(options.quantiles) if any(options.quantiles) else None
-
-    def stream() -> Stream:
-        file = hub_files.make(source, options, hub, levels, options.samples)
-        return table_file(file.tables, file.stem, options.format.endswith("parquet"), ready.headers)
-
-    may_draw = hub is not None and any(output.output_type_id_params for output in hub.outputs)
-    return await _sent(stream, ready, options, options.samples or (HUB_SAMPLES if may_draw else None))
+    return Source(
+        options.signal,
+        settings.model_copy(update={"ahead": options.ahead}),
+        found.plan.task.window,
+        as_of,
+        found.anchor,
+        found.keys,
+        quantiles,
+        samples,
+        partial(quantiles, LEVELS[[MEDIAN]], options.model_copy(update={"past": MAX_PAST})),
+        {series.key: series.flags for chunk in nowcasts.stored(runtime, found) for series in chunk},
+        found.places,
+    )
 
 
 def _chunks(

@@ -15,7 +15,7 @@ from app.store.outputs.models import Slot
 from app.store.signals import Signal
 from lagcast.core.calendar import iso
 from lagcast.core.errors import InvalidInput, NotFound
-from lagcast.core.signal import AFTER_THE_FIT, LABELS, MAX_AHEAD, Settings
+from lagcast.core.signal import AFTER_THE_FIT, LABELS, MAX_AHEAD, OF_REFINING, Settings
 from lagcast.pipeline import registry
 from lagcast.pipeline.task import Task
 from lagcast.sampling import hierarchy
@@ -135,7 +135,8 @@ def vintage_on(connection: sa.Connection, signal: Signal, as_of: int | None) -> 
 
 def _shaping(settings: Settings) -> str:
     """The settings that shape a model. Defaults are left out, so a new setting outdates nothing."""
-    return settings.model_dump_json(exclude={"methods", "windows", *LABELS, *AFTER_THE_FIT}, exclude_defaults=True)
+    others = {"methods", "windows", *LABELS, *AFTER_THE_FIT, *OF_REFINING}
+    return settings.model_dump_json(exclude=others, exclude_defaults=True)
 
 
 def standing_plans(connection: sa.Connection, signal: Signal, as_of: int) -> list[Plan]:

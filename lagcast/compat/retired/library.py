@@ -24,6 +24,7 @@ from lagcast.formats.pairs import parsed
 from lagcast.formats.reading import forms
 from lagcast.formats.writing.tables import nowcast_table
 
+NO_HORIZON = 10**6
 OPTION = r"(?:the )?option `(\w+)`"
 PAIRS = re.compile(r'\b(?:the option )?(columns|where)=((?:"[^"]*"|[^":,])+:(?:"[^"]*"|[^"])+?)(?=[.,](?: |$))')
 

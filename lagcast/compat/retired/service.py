@@ -56,7 +56,13 @@ class Refined(tuple[ModelOutput, pa.Table, float]):
 
 def find(runtime: Runtime, rounds: refinement.Rounds) -> list[Refined] | JobView:
     found = refinement.ready(runtime, rounds)
-    return found if isinstance(found, JobView) else [Refined.of(sent, correction) for sent, _, correction in found]
+    if isinstance(found, JobView):
+        return found
+    listed = []
+    for sent, rows, adjustment in found:
+        listed.append(Refined((sent, rows, adjustment.factor)))
+        listed[-1].reason = adjustment.reason
+    return listed
 
 
 class Cache:

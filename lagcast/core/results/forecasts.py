@@ -6,6 +6,7 @@ from lagcast.core.arrays import Floats, Ints
 from lagcast.core.signal import SeriesKey
 
 SEVERAL = 3  # series, from which a round's common error can be told from that of each
+Key = tuple[str, int]  # a forecaster and a round
 
 
 @dataclass(frozen=True)
@@ -19,3 +20,8 @@ class Submission:
     medians: Floats  # (rows,)
     levels: Floats  # (levels,)
     quantiles: Floats  # (rows, levels) NaN at a level that a row lacks
+    horizons: Ints | None = None  # (rows,) as the forecaster's file numbers them, if it does
+
+    @property
+    def key(self) -> Key:
+        return self.model, self.round

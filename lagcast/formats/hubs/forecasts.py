@@ -10,10 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic import Field
 
-from lagcast.core.arrays import Bools, Floats, Ints
+from lagcast.core.arrays import Bools, Floats, Ints, significant
 from lagcast.core.calendar import WEEKDAYS, weekday
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
+from lagcast.core.quantiles import DIGITS
 from lagcast.core.results.forecasts import Submission
 from lagcast.core.revisions.history import pack
 from lagcast.core.signal import LONGEST_SLOW_LAG, SeriesKey, Settings
@@ -73,14 +74,32 @@ class ModelOutput:
             given = np.isfinite(quantiles[row])
             medians[row] = np.interp(0.5, levels[given], quantiles[row, given])
         series = tuple(map(SeriesKey, heads["location"].to_pylist(), heads["stratum"].to_pylist()))
-        return Submission(self.model, self.round, series, heads["date"].to_numpy(), medians, levels, quantiles)
+        dates, horizons = heads["date"].to_numpy(), self._horizons(heads["row"])
+        return Submission(self.model, self.round, series, dates, medians, levels, quantiles, horizons)
+
+    def _horizons(self, rows: pa.ChunkedArray) -> Ints | None:
+        """Hubs count them from different dates, so they are taken as written."""
+        for name in (name for name in self.sent.column_names if simplified(name) == "horizon"):
+            with suppress(pa.ArrowInvalid):
+                return self.sent[name].take(rows).cast(pa.float64()).cast(pa.int64()).to_numpy()
+        return None
 
     def refined(self, change: Floats) -> pa.Table:
         """`sent`, with each series and date's quantiles in order and `1 + change` times as large."""
         group, before = self.starts().cumsum() - 1, self.cells["value"].to_numpy()
-        after = before[np.lexsort((before, group))] * (1 + change[group])
+        return self._with_values(before * (1 + change[group]))
+
+    def with_quantiles(self, quantiles: Floats) -> pa.Table:
+        """`sent`, with others in place of its submission's (rows, levels) quantiles, and each row's in order."""
+        level = np.unique(self.cells["level"].to_numpy(), return_inverse=True)[1]
+        return self._with_values(quantiles[self.starts().cumsum() - 1, level])
+
+    def _with_values(self, after: Floats) -> pa.Table:
+        """A forecaster who sends whole numbers gets whole numbers."""
+        before = self.cells["value"].to_numpy()
         is_whole = (before % 1 == 0).all() and before.max(initial=0) > 1
-        after = np.where(change[group] == 0, after, np.round(after, 0 if is_whole else 9))
+        after = np.where(after == before, after, np.round(after) if is_whole else significant(after, DIGITS + 2))
+        after = after[np.lexsort((after, self.starts().cumsum()))]
         texts = self.sent.column(self.value_column).to_numpy()
         texts[self.cells["row"].to_numpy()] = pa.array(after + 0.0).cast(pa.string()).to_numpy(zero_copy_only=False)
         name = self.sent.column_names[self.value_column]
@@ -161,6 +180,8 @@ def _cells(
     else:
         horizon = np.nan_to_num(numbers.parse(used, [timing], options, are_counts=True)[0][:, 0], nan=10**4)
         date = settings.shifted(rounds[is_used], horizon.clip(-(10**4), 10**4).astype(np.int64))
+        if settings.cadence == "week" and anchor is not None:  # A round on a week's first day begins horizon 1.
+            date = date - ((date - anchor) % settings.step == 1)
     farthest = LONGEST_SLOW_LAG if settings.months else MAX_HORIZON
     is_far = np.abs(date - rounds[is_used]) > farthest
     used.fault(is_far, timing, f"is not a date within {farthest} days of its round", "Check both dates.")

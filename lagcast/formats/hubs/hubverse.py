@@ -16,6 +16,8 @@ from lagcast.formats.writing.tables import dates
 
 Abbreviation = Annotated[str, Field(pattern=r"^[A-Za-z0-9_]{1,40}$")]
 FURTHER = "For a horizon that lies in the future, give the option `ahead` enough days to reach it."
+NEED_TASKS = "outputs", "changes", "sum_from", "horizon_zero"  # options
+_CHANGE = r"[0-9]{1,3}(:[0-9]{1,12}(\.[0-9]{1,12})?){1,2}"
 
 
 class HubOptions(BaseModel):
@@ -31,9 +33,34 @@ class HubOptions(BaseModel):
     due_days: int | None = Field(
         None, ge=-30, le=60, description="Days before its date that a round closes. Default: 3 if weekly, or else 0."
     )
+    outputs: str | None = Field(
+        None,
+        pattern=r"^(all|(quantile|sample|median|mean)(,(quantile|sample|median|mean)){0,3})$",
+        description="Such as `quantile,sample`, or `all` that the hub takes. Those that it requires are always given.",
+    )
+    changes: str | None = Field(
+        None,
+        pattern=rf"^{_CHANGE}(,{_CHANGE}){{0,60}}$",
+        description="Add the hub's categories of change. For each horizon, the sizes from which a change is not stable "
+        "and from which it is large, such as `0:0.3:1.7,1:0.5:3`.",
+    )
+    changes_per: int | None = Field(None, ge=1, le=10**9, description="Those sizes are per this many people.")
+    changes_least: int = Field(0, ge=0, le=10**9, description="A smaller change is stable, whatever the population.")
+    scale: float | None = Field(
+        None, ge=1e-9, le=1e9, description="Multiply the values by this, such as 0.01 for percentages to proportions."
+    )
+    sum_from: Date | None = Field(None, description="For a cumulative target, add up the periods from this date on.")
+    horizon_zero: int | None = Field(
+        None, ge=-400, le=400, description="Days from the round to horizon 0's date. Default: by the hub's own dates."
+    )
+    keep_silent: bool = Field(False, description="Give the series that have gone silent too.")
+
+    @property
+    def asked_horizons(self) -> list[int]:
+        return list(map(int, self.horizons.split(","))) if self.horizons else []
 
     def rounds(self, settings: Settings) -> bool:
-        return settings.kind == "count" if self.rounding is None else self.rounding
+        return settings.kind == "count" and (self.scale or 1) >= 1 if self.rounding is None else self.rounding
 
 
 def check_weekday(round: int, anchor: int, settings: Settings) -> None:
@@ -71,7 +98,7 @@ class Export:
 
     @property
     def horizons(self) -> Ints:
-        return np.array(self.options.horizons.split(",") if self.options.horizons else [], dtype=np.int64)
+        return np.array(self.options.asked_horizons, dtype=np.int64)
 
     @property
     def stem(self) -> str:

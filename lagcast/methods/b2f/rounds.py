@@ -1,12 +1,12 @@
 """One forecaster's rounds as arrays, beside what was known when each was due."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, Ints, divide
-from lagcast.core.results.forecasts import Submission
+from lagcast.core.results.forecasts import Key, Submission
 from lagcast.core.triangle import Triangle
 from lagcast.methods.b2f.panel import Panel
 from lagcast.methods.b2f.training import Examples
@@ -16,6 +16,10 @@ from lagcast.numerics.scale import from_log, to_log
 PERIODS = 4  # of history
 RECENT_DAYS = 28  # A round needs a report of a date this young.
 SMALL = 0.2  # on the log scale. Features are divided by it, so that they are of order 1.
+GUIDES = 3  # features that come from Lagcast's own forecast
+INTERVAL = np.array([0.1, 0.9])  # the levels by which a spread is learned
+Guides = Mapping[Key, Floats]
+"""(rows, GUIDES) on the log scale, for each submission that has any."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,9 @@ class Reports:
 class Rounds:
     """Medians and outcomes are (rounds, series, horizons) logs."""
 
-    def __init__(self, reports: Reports, submissions: Sequence[Submission], due_days: int) -> None:
+    def __init__(
+        self, reports: Reports, submissions: Sequence[Submission], due_days: int, guides: Guides | None = None
+    ) -> None:
         self.reports, self.panel = reports, (panel := reports.panel)
         triangle, self.step = panel.triangle, panel.triangle.settings.step
         self.due = np.minimum(triangle.ticks(np.array([sent.round for sent in submissions]) - due_days), triangle.as_of)
@@ -71,13 +77,22 @@ class Rounds:
         self.horizons = np.unique(np.concatenate(offsets))
         self.dates = first[:, None] + self.horizons
         self.forecast = np.full((len(submissions), panel.own, len(self.horizons)), np.nan)
+        self.interval = np.full((*self.forecast.shape, len(INTERVAL)), np.nan)  # the ends of each, less its median
+        self.levels = np.tile(INTERVAL, (len(submissions), 1))  # the nearest to those that the forecaster gave
+        self.guides = np.full((*self.forecast.shape, GUIDES), np.nan)
         self.places: list[tuple[Ints, Ints, Bools]] = []
         nodes = {node[1:]: position for position, node in enumerate(panel.nodes[: panel.own])}
         for row, (sent, horizons) in enumerate(zip(submissions, offsets, strict=True)):
             node = np.array([nodes.get(key, -1) for key in sent.series], dtype=np.int64)
             known = node >= 0
             self.places.append((node[known], np.searchsorted(self.horizons, horizons[known]), known))
-            self.forecast[row, *self.places[-1][:2]] = to_log(sent.medians[known], panel.scaling.offset[node[known]])
+            cells, ends = (row, *self.places[-1][:2]), np.abs(sent.levels - INTERVAL[:, None]).argmin(axis=1)
+            amounts = np.column_stack([sent.medians, sent.quantiles[:, ends]])[known]
+            logs = to_log(amounts, panel.scaling.offset[node[known], None])
+            self.forecast[cells], self.interval[cells] = logs[:, 0], logs[:, 1:] - logs[:, :1]
+            self.levels[row] = sent.levels[ends]
+            if guides and sent.key in guides:
+                self.guides[cells] = guides[sent.key][known]
         self.outcome = reports.on(self.dates, np.array(triangle.as_of), rectified=True)
         self.t, self.k, self.has_data = reports.newest(self.due)
         newest = self.t[:, None], self.due[:, None]
@@ -105,6 +120,7 @@ class Rounds:
         level = (forecast - scaling.mean[: self.panel.own, None]) / scaling.deviation[: self.panel.own, None]
         seen, foreseen = history[:, :, -1, 2:], forecast - revised[..., -1:]
         context = np.stack(np.broadcast_arrays(SMALL * level, self.shortfall[rounds], foreseen, seen), axis=-1)
+        context = np.concatenate([context, self.guides[rounds]], axis=-1)
         size = np.sqrt(np.abs(np.nan_to_num(self.amounts(forecast[..., :1]))))[..., None]
         history, context = (_scaled(x, size if is_relative else 0 * size) for x in (history, context))
         node = np.arange(self.panel.own).repeat(count)

@@ -158,7 +158,7 @@ def fine_tune(
     examples: Examples,
     recipe: Recipe,
     loss: Callable[[Tensor, Tensor], Tensor],
-    start: float = 0.0,
+    start: float | tuple[float, ...] = 0.0,
     is_held: Bools | None = None,
 ) -> Network:
     """Train a refiner on fixed encodings, which is quick, and then everything end to end.
@@ -168,7 +168,7 @@ def fine_tune(
     """
     random = _seeded(panel, base.parts.seed)
     network = Network(base, examples, recipe)
-    nn.init.constant_(network.refiner.linear.bias, start)
+    network.refiner.linear.bias.data[:] = tensor(np.array(start, dtype=float))
     node, history, context = map(tensor, (examples.node, examples.history, examples.context))
     is_held = held_out(panel, examples.t) if is_held is None else is_held
     if is_held.all() or not is_held.any():

@@ -13,9 +13,12 @@ import lagcast
 from app.services.background import runner
 from lagcast.core.errors import LagcastError
 from lagcast.core.signal import Settings
-from lagcast.formats.hubs import hub_files, hub_tasks
-from tests.harness.data import canonical, frame
+from lagcast.formats.hubs import calendars, hub_tasks
+from tests.harness import hubs
+from tests.harness.data import canonical, csv_of, frame
+from tests.harness.processes import run
 from tests.harness.service import Service
+from tests.lagcast.formats import test_submissions as whole
 from tests.lagcast.formats.test_saved_files import mutated
 
 pytestmark = pytest.mark.server
@@ -75,7 +78,8 @@ def stored(tmp_path_factory):
 def ask(service, rules=None, status=200, **options):
     service.delete("/signals/cases/hub")
     assert rules is None or service.put("/signals/cases/hub", content=rules).json()["targets"] == ["admissions"]
-    answer = service.read("/nowcast", status=status, **{"format": "hubverse", "round": ROUND} | options)
+    asked = {"format": "hubverse", "round": ROUND, "ahead": 0} | options
+    answer = service.read("/nowcast", status=status, **asked)
     return frame(answer) if status == 200 else answer["detail"]
 
 
@@ -105,7 +109,7 @@ def test_the_tasks_supply_columns_levels_horizons_locations_and_types(stored, tm
     by_type = rows.groupby("output_type")
     assert by_type.size().to_dict() == {"median": 4, "quantile": 12, "sample": 16}
     assert by_type.value.max().to_dict() == {"median": 22.4, "quantile": 22.4, "sample": 22}
-    content = stored.get(f"/nowcast?signal=cases&format=hubverse_parquet&round={ROUND}").content
+    content = stored.get(f"/nowcast?signal=cases&format=hubverse_parquet&round={ROUND}&ahead=0").content
     files = {"admin.json": '{"file_format": ["parquet"]}', "model-metadata-schema.json": "{}", "tasks.json": rules}
     (tmp_path / "hub-config").mkdir()
     for name, text in files.items():
@@ -141,8 +145,8 @@ def test_new_tasks_change_the_tag_and_python_writes_the_same_file(stored, tmp_pa
     tags = set()
     for rules in (tasks(location=either("06")), tasks()):
         rows = ask(stored, rules)
-        tags.add(stored.get(f"/nowcast?signal=cases&format=hubverse&round={ROUND}").headers["etag"])
-    settings = {"cadence": "week", "kind": "value", "target_lag": 21, "method": "uncorrected"}
+        tags.add(stored.get(f"/nowcast?signal=cases&format=hubverse&round={ROUND}&ahead=0").headers["etag"])
+    settings = {"cadence": "week", "kind": "value", "target_lag": 21, "method": "uncorrected", "ahead": 0}
     with pytest.warns(lagcast.LagcastWarning, match="'XX/0-64'"):
         made = lagcast.submission(canonical(*ROWS).encode(), tasks=tasks().encode(), round=ROUND, **settings)
     assert (len(tags), made.save(tmp_path).name) == (2, f"{ROUND}-lagcast-nowcast.csv")
@@ -154,10 +158,10 @@ def test_new_tasks_change_the_tag_and_python_writes_the_same_file(stored, tmp_pa
 )
 def test_a_hub_needs_its_last_horizon_from_the_oldest_vintage_of_the_week_that_it_is_due(due, horizons, days):
     hub = hub_tasks.read(tasks(due, horizon=either(*horizons)).encode())
-    assert hub_files.days_needed(hub, Settings(cadence="week")) == hub_files.days_needed(hub, Settings()) == days
+    assert calendars.days_needed(hub, Settings(cadence="week")) == calendars.days_needed(hub, Settings()) == days
 
 
-def test_a_hub_s_horizons_are_kept_ready_and_are_exported_only_with_ahead(light_service):
+def test_a_hub_s_horizons_are_kept_ready_and_are_exported_unless_ahead_is_shorter(light_service):
     service, rules = light_service, tasks(target_end_date=None)
     service.create(cadence="week", kind="value", target_lag=21)
     service.push(canonical(*(row for row in ROWS if "03-15" not in row)))
@@ -170,11 +174,52 @@ def test_a_hub_s_horizons_are_kept_ready_and_are_exported_only_with_ahead(light_
         answer = service.read("/nowcast", status=status, format="hubverse", round=ROUND, wait=0, **options)
         return set(frame(answer).horizon) if status == 200 else answer
 
-    assert (horizons(), horizons(ahead=9), horizons(ahead=16)) == ({-1}, {-1, 0}, {-1, 0, 1})
-    assert "`ahead`" in horizons(422, horizons="1")["remedy"]
+    assert (horizons(ahead=0), horizons(ahead=9), horizons()) == ({-1}, {-1, 0}, {-1, 0, 1})
+    assert "`ahead`" in horizons(422, horizons="1", ahead=0)["remedy"]
     horizons(202, ahead=17)
     service.delete("/signals/cases/hub")
     assert horizons(ahead=10, horizons="1", stratum="65+") == {1}
+
+
+def test_the_service_and_the_command_write_the_same_whole_submission_which_hubdata_loads(light_service, tmp_path):
+    rows = whole.history().query("location != '02' or report_date < '2024-11-15'").replace({"02": "Zürich"})
+    people = "location,population\nUS,4000000\n01,1000000\n"
+    light_service.create(cadence="week", methods=["ladder"])
+    light_service.push(rows.to_csv(index=False))
+    light_service.put("/signals/cases/hub", content=whole.NATIONAL)
+    light_service.put("/signals/cases/places", content=people)
+    asked = {"round": whole.ROUND, "target": "admissions", "outputs": "all", "changes": "0:1:3", "changes_per": 100_000}
+    served = light_service.computed(format="hubverse", **asked)
+    headers = light_service.get("/nowcast", params={"signal": "cases", "format": "hubverse", **asked}).headers
+    assert "gone silent, so they were left out: 'Zürich'" in json.loads(headers["Lagcast-Warnings"])[0]
+    assert hubs.faults(served.encode(), whole.NATIONAL) == []
+
+    files = {"cases.csv": rows.to_csv(index=False), "people.csv": people, "hub-config/tasks.json": whole.NATIONAL}
+    files |= {"hub-config/admin.json": '{"file_format": ["csv"]}', "hub-config/model-metadata-schema.json": "{}"}
+    (tmp_path / "hub-config").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text, encoding="utf-8")
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in asked.items()]
+    flags += ["--cadence=week", "--method=ladder", f"--places={tmp_path}/people.csv"]
+    out = tmp_path / "model-output" / "lagcast-nowcast"
+    said = run("nowcast", tmp_path / "cases.csv", "--tasks", tmp_path / "hub-config/tasks.json", *flags, "--out", out)
+    assert "--keep-silent keeps them" in said.stderr
+    assert (out / f"{whole.ROUND}-lagcast-nowcast.csv").read_text() == served
+    loaded = hubdata.connect_hub(tmp_path).to_table().to_pandas()
+    assert loaded.groupby("output_type").horizon.unique().map(list).to_dict() == {
+        "pmf": [0],
+        "quantile": [-1, 0, 1, 2, 3],
+        "sample": [-1, 0, 1, 2, 3],
+    }
+
+
+def test_the_service_adds_up_a_cumulative_target_as_python_does(light_service):
+    daily = whole.history("2024-01-01", days=100, cadence="day", places=("01",))
+    light_service.create(target_lag=28, methods=["ladder"])
+    light_service.push(daily.to_csv(index=False))
+    light_service.put("/signals/cases/hub", content=whole.OUTBREAK)
+    made, *_ = whole.submitted(whole.OUTBREAK, daily, cadence="day", round="2024-04-09", target_lag=28)
+    assert light_service.computed(format="hubverse", round="2024-04-09") == csv_of(made.table).decode()
 
 
 def test_damaged_tasks_are_read_or_refused_and_never_crash():
