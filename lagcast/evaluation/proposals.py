@@ -29,6 +29,9 @@ class Part(NamedTuple):
         return self.source in ("bias", "network")
 
 
+BACKFILL, BIAS = Part("backfill", "whole"), Part("bias", "level")
+
+
 class Learned(NamedTuple):
     """What Back2Future proposes for each row."""
 
@@ -84,15 +87,15 @@ class Proposal:
     def shifts(self) -> dict[Part, Floats]:
         """(rows, 1) of the medians, in the order in which they are tried."""
         bias, gamma = (self._scaled(1 + change) for change in self.learned[:2])
-        shifts = {Part("backfill", "whole"): self._backfill, Part("bias", "level"): bias}
+        shifts = {BACKFILL: self._backfill, BIAS: bias}
         if self.combine:
             level, pattern = self.level_and_pattern(self._distance)
             # With no earlier year, Lagcast carries a rise on through its peak, where errors are the largest.
             trusted = self.logs_of(np.minimum(self.own.median, self.own.trusted_up_to)[:, None])
-            most = np.maximum(self.level_and_pattern(filled(trusted - self.median_logs))[0], 0)
+            most = np.maximum(self.level_and_pattern(trusted - self.median_logs)[0], 0)
             level = np.minimum(level, most)
             shifts |= {Part("combination", "whole"): level + pattern, Part("combination", "pattern"): pattern}
-        level, pattern = self.level_and_pattern(gamma)
+        level, pattern = self.level_and_pattern(np.where(gamma == 0, np.nan, gamma))
         return shifts | {Part("network", "level"): level, Part("network", "pattern"): pattern}
 
     @cached_property
@@ -105,14 +108,17 @@ class Proposal:
     def guides(self) -> Floats:
         """(rows, 3) for the network: what backfill does to Lagcast's forecast, and how far off and wider that is."""
         widening = (np.sign(self.sent.levels - 0.5) * self._widening).mean(axis=1, keepdims=True)
-        return np.hstack([self._backfill, self.combine * self._distance, self.combine * widening])
+        return np.hstack([self._backfill, self.combine * filled(self._distance), self.combine * widening])
 
     def level_and_pattern(self, shift: Floats) -> tuple[Floats, Floats]:
-        """The level is the mean, weighted by the forecasts' sizes. On a date with few series, it is all."""
-        date, is_moved = np.unique(self.sent.dates, return_inverse=True)[1], shift[:, 0] != 0
-        size = (np.abs(self.sent.medians) + self.own.offset) * is_moved
-        moved, total, series = (np.bincount(date, x).astype(float)[date] for x in (size * shift[:, 0], size, is_moved))
-        level = np.where((series >= SEVERAL) & is_moved, divide(moved, total, 0), shift[:, 0])[:, None]
+        """The level is the mean, weighted by the forecasts' sizes. On a date with few series, it is all.
+
+        A row whose shift is NaN has no part in either.
+        """
+        date, is_known = np.unique(self.sent.dates, return_inverse=True)[1], np.isfinite(shift[:, 0])
+        size, shift = (np.abs(self.sent.medians) + self.own.offset) * is_known, filled(shift)
+        moved, total, series = (np.bincount(date, x).astype(float)[date] for x in (size * shift[:, 0], size, is_known))
+        level = np.where((series >= SEVERAL) & is_known, divide(moved, total, 0), shift[:, 0])[:, None]
         return level, np.where(np.abs(shift - level) > 1e-9, shift - level, 0)
 
     def _scaled(self, factor: Floats) -> Floats:
@@ -128,7 +134,7 @@ class Proposal:
 
     @cached_property
     def _distance(self) -> Floats:
-        return filled(self._own_logs - self.median_logs)
+        return self._own_logs - self.median_logs
 
     @cached_property
     def _widening(self) -> Floats:

@@ -12,12 +12,12 @@ import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, divide, filled, nan_mean, pinball
 from lagcast.core.results.forecasts import Submission
-from lagcast.evaluation.proposals import SOURCES, Part, Proposal, Source
+from lagcast.evaluation.proposals import BACKFILL, BIAS, SOURCES, Part, Proposal, Source
 
 RECORD = 20  # past rounds that decide how far a correction is trusted
-MIN_ROUNDS = 3  # of them, for a part that comes from Lagcast's forecast
+MIN_ROUNDS = 3  # of them, for the combination
 MIN_NEW_ROUNDS = 2  # of this season, before earlier ones count again
-MIN_RECORD = 8  # of this season, for a fitted part. Fewer can all lie on one rise, where "higher" is always right.
+MIN_RECORD = 8  # for the other parts. Fewer can all lie on one rise, where "higher" is always right.
 MIN_PHASE = 3  # of those that rose, and that fell
 HALF_LIFE = 6  # rounds
 FACTORS = np.linspace(0, 1, 21)
@@ -89,6 +89,14 @@ class Trial:
         """(...) the WIS of the rows that are out, after (..., rows, levels) changes. Of medians it is their error."""
         losses = 2 * pinball(self.proposal.amounts_of(self.logs + change), self.levels, self.outcome)
         return (filled(losses).sum(axis=-1) / self._levels_given).sum(axis=-1)
+
+    def tests(self, part: Part) -> bool:
+        """Whether the part would have changed a row that is out."""
+        return bool(self.parts[part][np.isfinite(self.outcome)].any())
+
+    def losses(self, part: Part, on_top_of: Floats | float = 0) -> Floats:
+        """(FACTORS,)"""
+        return self.loss(on_top_of + FACTORS[:, None, None] * self.parts[part])
 
     @cached_property
     def _levels_given(self) -> Floats:
@@ -182,16 +190,24 @@ def within_budget(today: Trial, shares: dict[Part, float], room: float) -> tuple
 def earned_shares(parts: dict[Part, Floats], record: Sequence[Trial]) -> tuple[dict[Part, float], list[Floats]]:
     """Forward stagewise: each part is judged on top of those before it. Also what all would have changed then."""
     shares, changes = {}, [np.zeros(trial.logs.shape) for trial in record]
-    for part in (part for part, change in parts.items() if change.any()):
-        tried = [n for n, trial in enumerate(record) if trial.parts[part][np.isfinite(trial.outcome)].any()]
-        if len(tried) < (MIN_RECORD if part.is_fitted else MIN_ROUNDS):
+    loser = _worse_explanation(record) if {BACKFILL, BIAS} <= parts.keys() else None
+    for part in (part for part, change in parts.items() if change.any() and part != loser):
+        tried = [n for n, trial in enumerate(record) if trial.tests(part)]
+        if len(tried) < (MIN_ROUNDS if part.source == "combination" else MIN_RECORD):
             continue
-        errors = np.array([record[n].loss(changes[n] + FACTORS[:, None, None] * record[n].parts[part]) for n in tried])
+        errors = np.array([record[n].losses(part, changes[n]) for n in tried])
         is_new, rose = np.array([(record[n].made is not None, record[n].rose) for n in tried]).T
         if share := _earned_share(part, errors, is_new, rose):
             shares[part] = share
             changes = [change + share * trial.parts[part] for change, trial in zip(changes, record, strict=True)]
     return shares, changes
+
+
+def _worse_explanation(record: Sequence[Trial]) -> Part | None:
+    """A forecaster who is too low may be misled by first reports, or be too low anyway. The better fit says which."""
+    if len(both := [trial for trial in record if trial.tests(BACKFILL) and trial.tests(BIAS)]) < MIN_ROUNDS:
+        return None
+    return max(BACKFILL, BIAS, key=lambda part: np.sum([trial.losses(part) for trial in both], axis=0).min())
 
 
 def _earned_share(part: Part, errors: Floats, is_new: Bools, rose: Bools) -> float:
@@ -200,12 +216,9 @@ def _earned_share(part: Part, errors: Floats, is_new: Bools, rose: Bools) -> flo
     share = trust(errors, MIN_ROUNDS, disregarded=0 if part.source == "combination" else CLEAR)
     if is_new.sum() < MIN_RECORD:  # Earlier seasons count only as far as this one bears them out.
         share = min(share, trust(errors[is_new], MIN_NEW_ROUNDS))
-    is_fitted_level = part.is_fitted and part.change == "level"
-    if is_fitted_level:  # A wave can turn at any time, so it must have helped both on the way up and on the way down.
+    if part.is_fitted and part.change == "level":  # A wave can turn, so it must have helped on the way up and down.
         share = min(share, trust(errors[rose], MIN_PHASE), trust(errors[~rose], MIN_PHASE))
     harm = divide(errors[:, np.searchsorted(FACTORS, share - 1e-9)], errors[:, 0], 1)
-    if is_fitted_level and (harm[-2:] > 1).any():
-        return 0.0
     if len(setbacks := np.flatnonzero(harm > SETBACK)):
         share = min(share, trust(errors[setbacks[-1] :], MIN_NEW_ROUNDS))
     return share

@@ -52,9 +52,12 @@ class Answering:
         taken = {name for task in answered for name in task.terms.task.output_type}
         wanted = self._output_types(taken)
         blocks = [block for task in answered for block in task.blocks(wanted)]
-        covered = {step.horizon for block in blocks for step in block.steps}
+        covered = {horizon for block in blocks for horizon in block.horizons}
         if beyond := sorted({*options.asked_horizons} - covered):
             raise answered[0].uncovered(beyond)
+        if lacking := sorted(wanted - {block.output_type for block in blocks if block.horizons}):
+            cause = f"The file would have no {lacking[0]} rows. {' '.join(self.warnings)}".strip()
+            raise InvalidInput(cause, f"Check which series and dates were asked for. {FURTHER}")
         if left := {*source.keys} - self.request.silent - {key for task in answered for key in task.keys}:
             self.warnings.append(f"The hub does not take {named(left, source.keys)}, so they were left out.")
         return blocks
@@ -142,7 +145,7 @@ class _Task:
     def _only_whole(self, values: Floats, steps: Sequence[Step], every_date: bool) -> Floats:
         """Without the series that lack a required date, and then without the places that lack a required stratum."""
         has_row, required = np.asarray(np.isfinite(values).all(axis=2)), self.task.choice("horizon").needed
-        needed = has_row[:, [every_date or step.horizon in required for step in steps]]
+        needed = has_row[:, [step.horizon in required for step in steps] | (every_date & has_row.any(axis=0))]
         whole = [key for s, key in enumerate(self.keys) if needed[s].all() and has_row[s].any()]
         kept = {*self.selection.has_required_strata(whole)}
         if steps and (lacking := {*self.keys} - kept):
@@ -223,7 +226,7 @@ class _Task:
             return InvalidInput(cause, f"Check the options `round` and `horizons`. {FURTHER}")
         cause = (
             f"The hub takes the horizons {self.task.horizons} and requires {choice.needed or 'none'}. "
-            f"Of those, the nowcast as of {as_of} covers {[step.horizon for step in self.covered]}."
+            f"Of those, the nowcast as of {as_of} covers {[x.horizon for x in self.covered if x.horizon not in wanted]}."
         )
         return InvalidInput(cause, f"Ask for those only. {FURTHER}")
 

@@ -32,6 +32,11 @@ class Block:
     ids: Sequence[Item]
     values: Floats  # (keys, steps, ids) NaN where there is no row
 
+    @property
+    def horizons(self) -> set[int | None]:
+        """Those that have rows."""
+        return {step.horizon for d, step in enumerate(self.steps) if np.isfinite(self.values[:, d]).any()}
+
     def task_ids(self) -> Iterator[tuple[int, int, dict[str, Item]]]:
         """Of each cell that has rows, after the positions of its series and its date."""
         for s, d in np.argwhere(np.isfinite(self.values).all(axis=2)).tolist():

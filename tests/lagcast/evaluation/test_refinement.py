@@ -6,14 +6,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import lagcast
 from lagcast.core.limits import Limits
 from lagcast.core.results.forecasts import Submission
 from lagcast.core.signal import SeriesKey
-from lagcast.evaluation import leaderboard, trust
-from lagcast.evaluation.refinement import Replay
+from lagcast.evaluation import leaderboard, own_forecasts
+from lagcast.evaluation.metrics import wis
+from lagcast.evaluation.refinement import Refining
+from lagcast.evaluation.scores import Targets
 from lagcast.evaluation.simulated_hub import Forecaster, model_output
 from lagcast.evaluation.simulator import Scenario, simulate
 from lagcast.formats.hubs import forecasts
+from lagcast.results import Revisions
 from tests.harness.data import csv_of
 
 SCENARIO = Scenario(series=6, days=350, cadence="week", max_lag=35, size=500, skipped=0, release_weekday=2)
@@ -26,75 +30,114 @@ FORECASTERS = {
 }
 
 
-def refined(forecasters, seed=0, change=lambda sent: sent):
-    history = simulate(replace(SCENARIO, seed=seed)).history()
-    hub = csv_of(model_output(history, forecasters, rounds=40, seed=seed))
+def simulated(forecasters, scenario=SCENARIO, rounds=40, change=lambda sent: sent):
+    history = simulate(scenario).history()
+    hub = csv_of(model_output(history, forecasters, rounds, scenario.seed))
     entries, _ = forecasts.read(hub, SETTINGS, None, forecasts.ForecastOptions(), Limits())
-    replay, rows = Replay(SETTINGS, history, [change(entry.submission()) for entry in entries], 3), []
-    for sent, (gamma, factor) in replay.refine(replay.submissions):
-        truth = replay.targets.reported(sent.series, sent.dates, history.vintages[-1])
-        errors = np.abs(sent.medians * (1 + np.outer([0, factor], gamma)) - truth).sum(axis=1)
-        rows.append((sent.model, *errors, factor, replay.decisions[sent.model, sent.round].reason))
-    return pd.DataFrame(rows, columns=["model", "sent", "refined", "factor", "reason"])
+    return history, [change(entry.submission()) for entry in entries]
 
 
-def test_a_lasting_bias_is_removed_and_no_forecaster_loses_one_percent():
-    table = refined(FORECASTERS)
-    whole, late = (rows.groupby("model")[["sent", "refined"]].sum() for rows in (table, table.tail(60)))
+def refined(history, submissions, **settings):
+    refining, rows = Refining(SETTINGS.model_copy(update=settings), history, submissions, 3), []
+    for sent, made in refining.refine(submissions):
+        truth = refining.targets.reported(sent.series, sent.dates, history.vintages[-1])
+        errors = {"sent": np.abs(sent.medians - truth).sum(), "refined": np.abs(made.medians - truth).sum()}
+        scores = {"sent_wis": wis(sent.quantiles, sent.levels, truth), "wis": wis(made.quantiles, sent.levels, truth)}
+        about = {"model": sent.model, "factor": made.factor, "reason": made.reason}
+        rows.append(about | errors | {name: score.sum() for name, score in scores.items()} | made.shares)
+    return pd.DataFrame(rows)
+
+
+def test_a_lasting_bias_is_removed_as_such_and_no_forecaster_loses_one_percent():
+    table = refined(*simulated(FORECASTERS))
+    whole, late = (rows.groupby("model").sum(numeric_only=True) for rows in (table, table.tail(60)))
     assert (whole.refined < 1.01 * whole.sent).all()
+    assert (whole.wis < 1.01 * whole.sent_wis).all()
     assert late.refined["low"] < 0.5 * late.sent["low"]
+    assert late.bias["low"] > 10 > 1 > late.backfill["low"]
     assert ((table.factor == 0) == table.reason.notna()).all()
 
 
-def test_the_network_learns_which_series_a_forecaster_gets_wrong():
-    """The errors cancel over the series, so only the network's answer can mend them."""
+@pytest.mark.usefixtures("brief_training")
+def test_a_second_season_gains_early_unless_the_forecaster_has_changed():
+    """Each is right, or off by a half, or off the other way, in the season after a pause."""
+    forecasters = {"noisy": Forecaster(noise=0.5), "mends": Forecaster(1.5, 0.1, 1), "flips": Forecaster(1.5, 0.1, 0.6)}
+    history, every = simulated(forecasters, replace(SCENARIO, days=650), rounds=60)
+    table = refined(history, [*every[: 3 * 14], *every[-3 * 8 :]], retrain_days=365)
+    second = table.tail(3 * 8).groupby("model").sum(numeric_only=True)
+    assert (second.refined < 1.015 * second.sent).all()
+    assert second.refined["noisy"] < 0.85 * second.sent["noisy"]
+    alone = refined(history, [sent for sent in every[-3 * 8 :] if sent.model == "noisy"], retrain_days=365)
+    assert alone.refined.sum() > 0.9 * alone.sent.sum()
+
+
+def test_the_network_learns_which_series_a_forecaster_gets_wrong_and_that_it_is_too_sure():
+    """The errors cancel over the series, so without the combination only the network's answers can mend them."""
 
     def skewed(sent):
-        return replace(sent, medians=sent.medians * [(0.75, 1.3)[int(key.location) % 2] for key in sent.series])
+        skew = np.array([(0.75, 1.3)[int(key.location) % 2] for key in sent.series])
+        return replace(sent, medians=sent.medians * skew, quantiles=sent.quantiles * skew[:, None])
 
-    late = refined({"skewed": Forecaster(noise=0.05)}, change=skewed).tail(12)
-    assert late.refined.sum() < 0.7 * late.sent.sum()
+    def too_sure(sent):
+        return replace(sent, model="sure", quantiles=(sent.quantiles + 2 * sent.medians[:, None]) / 3)
+
+    history, sent = simulated({"skewed": Forecaster(noise=0.05), "wide": Forecaster(noise=0.3)})
+    table = refined(history, [(skewed if one.model == "skewed" else too_sure)(one) for one in sent], combine=False)
+    late = table.tail(24).groupby("model").sum(numeric_only=True)
+    assert late.refined["skewed"] < 0.7 * late.sent["skewed"]
+    assert late.wis["sure"] < 0.95 * late.sent_wis["sure"]
+    assert not table.combination.any()
 
 
 def test_a_forecast_below_zero_does_not_spoil_what_is_learned():
     def sometimes_negative(sent):
-        return replace(sent, medians=sent.medians * (-1 if sent.round // 7 % 9 == 0 else 1))
+        sign = -1 if sent.round // 7 % 9 == 0 else 1
+        return replace(sent, medians=sent.medians * sign, quantiles=np.sort(sent.quantiles * sign))
 
-    history = simulate(replace(SCENARIO, series=1)).history()
-    hub = csv_of(model_output(history, {"low": Forecaster(0.7)}, rounds=30))
-    entries, _ = forecasts.read(hub, SETTINGS, None, forecasts.ForecastOptions(), Limits())
-    replay = Replay(SETTINGS, history, [sometimes_negative(entry.submission()) for entry in entries], 3)
-    [(last, _)] = replay.refine(replay.submissions[-1:])
-    assert (replay.gammas[last.model, last.round] > 0.05).all()
+    history, sent = simulated({"low": Forecaster(0.7)}, replace(SCENARIO, series=1), 30, sometimes_negative)
+    refining = Refining(SETTINGS.model_copy(update={"combine": False}), history, sent, 3)
+    [(last, made)] = refining.refine(sent[-1:])
+    assert (refining.done[last.key].learned.gamma > 0.05).all()
+    assert np.isfinite(made.quantiles).all()
+
+
+def test_lagcast_s_own_forecast_is_that_of_the_due_date_from_corrected_and_from_reported_values():
+    history, [*_, sent] = simulated({"a": Forecaster(0.2)}, replace(SCENARIO, days=200), rounds=6)
+    day = int(history.vintages[history.vintages <= sent.round - 3][-1])
+    [vintage] = own_forecasts.vintages(Targets(history, SETTINGS, 1), np.array([day]))
+    own, read = vintage.forecast(sent), Revisions(history, SETTINGS, "cases")
+
+    def expected(method, level, dates=sent.dates):
+        result = lagcast.nowcast(read, method=method, as_of=str(np.datetime64(day, "D")), ahead=28, quantiles=level)
+        values = result.to_frame().set_index(["location", "reference_date"]).value
+        return [
+            values[key.location, np.datetime64(int(date), "D")] for key, date in zip(sent.series, dates, strict=True)
+        ]
+
+    assert own.quantiles[:, 1] == pytest.approx(expected("ladder", 0.1))
+    assert own.median_from_reports.tolist() == expected("uncorrected", 0.5)
+    newest = np.full(len(sent.dates), sent.round - 7)
+    assert own.trusted_up_to.tolist() == expected("ladder", 0.5, newest)  # The history is under a year old.
+    assert np.isnan(vintage.outcomes(sent)).all()
+    assert vintage.outcomes(replace(sent, dates=newest)).tolist() == expected("ladder", 0.25, newest)
+
+
+def test_horizons_are_numbered_as_the_hub_numbers_them():
+    def horizons(text):
+        header = "model_id,origin_date,horizon,location,output_type,output_type_id,value"
+        content = f"{header},target_end_date\n{text}" if text.count(",") > 6 else f"{header}\n{text}"
+        [entry], _ = forecasts.read(content.encode(), SETTINGS, anchor, forecasts.ForecastOptions(), Limits())
+        [(horizon, [sent])] = leaderboard.grouped([entry.submission()], "horizon", SETTINGS).items()
+        return horizon, str(np.datetime64(int(sent.dates[0]), "D"))
+
+    anchor = int(np.datetime64("2024-12-08").astype(int))  # a Sunday
+    assert horizons("a,2024-12-11,1,01,quantile,0.5,3,2024-12-08") == (1, "2024-12-08")
+    assert horizons("a,2024-12-09,1,01,quantile,0.5,3") == (1, "2024-12-15")  # The round begins that week.
 
 
 def submission(model, number, medians):
     medians, keys = np.array(medians, dtype=float), tuple(SeriesKey(name, "all") for name in "abc")
     return Submission(model, 7 * number, keys, np.full(3, 7 * number), medians, np.array([0.5]), medians[:, None])
-
-
-def season(outcomes, rose):
-    """A forecaster who always says 100, and a correction that always proposes 20% more."""
-    past, gamma, applied = [], np.full(3, 0.2), []
-    for number, (outcome, has_risen) in enumerate(zip(outcomes, rose, strict=True)):
-        sent = submission("a", number, [100] * 3)
-        decision = trust.decide(sent, gamma, past)
-        applied.append(decision)
-        past.append(trust.Past(sent, gamma, decision.applied, np.full(3, float(outcome)), has_risen))
-    return applied
-
-
-def test_what_helped_only_on_the_way_up_is_not_applied():
-    assert "values were falling" in season([130] * 15, [True] * 15)[-1].reason
-    assert season([130] * 25, [True, False] * 12 + [True])[-1].applied == pytest.approx(0.2)
-
-
-@pytest.mark.parametrize("turn", range(8, 20))
-def test_whenever_the_bias_turns_no_more_than_the_allowance_is_lost(turn):
-    outcomes = np.array([130] * turn + [40] * 2)
-    applied = np.array([decision.applied[0] for decision in season(outcomes, np.arange(len(outcomes)) % 2 == 0)])
-    assert applied[turn] > 0 == applied[turn + 1]
-    assert np.abs(100 * (1 + applied) - outcomes).sum() <= (1 + trust.ALLOWANCE) * np.abs(100 - outcomes).sum()
 
 
 def test_skipping_the_hard_weeks_does_not_pay():

@@ -45,17 +45,31 @@ def filled(service, **settings):
 def test_the_service_and_the_function_refine_alike_and_neither_looks_ahead(light_service):
     hub = HUB.filter(np.array(HUB["model_id"]) == "low")
     day = int(HISTORY.rows.reference.max()) - 28
-    post(filled(light_service), csv_of(hub))
+    post(filled(light_service), csv_of(hub.slice(0, len(hub) // 2)))
+    light_service.computed("/refined")  # The later rounds go on from what is stored of these.
+    post(light_service, csv_of(hub))
     served = light_service.computed("/refined", round=iso(day), format="csv")
     [refined] = light_service.read("/refined", round=iso(day))["forecasts"]
-    assert 0.5 < refined["factor"] <= 1
+    assert 0.5 < refined["factor"] == max(refined["shares"].values()) <= 1
     sent = frame(csv_of(hub).decode()).query(f"reference_date == '{iso(day)}'").reset_index(drop=True)
     pd.testing.assert_frame_equal(frame(served).drop(columns="value"), sent.drop(columns="value"))
-    assert (frame(served).value > sent.value).all()
+    assert frame(served).value.sum() > 1.1 * sent.value.sum()
 
     settings = {"cadence": "week", "target_lag": 28, "retrain_days": 112, "start": iso(day), "end": iso(day)}
     local = lagcast.refine(as_csv(until(PUSH, day - 3), SETTINGS), csv_of(hub), **settings)
     assert csv_of(local.table).decode() == served
+    assert local.summary().iloc[0, -4:].to_dict() == refined["shares"]
+
+
+@pytest.mark.usefixtures("brief_training")
+def test_the_setting_combine_refines_anew_and_outdates_no_nowcast(light_service):
+    hub = model_output(HISTORY, {"high": Forecaster(bias=2)}, rounds=7)
+    post(filled(light_service), csv_of(hub))
+    light_service.computed()
+    assert light_service.computed("/refined")["forecasts"][0]["shares"]["combination"] > 0
+    light_service.create(**light_service.get("/signals/cases").json()["settings"] | {"combine": False})
+    assert not light_service.read("/nowcast")["stale"]
+    assert light_service.computed("/refined")["forecasts"][0]["shares"]["combination"] == 0
 
 
 def test_a_hub_file_comes_back_in_its_own_columns_with_ordered_quantiles(service):
