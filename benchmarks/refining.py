@@ -63,7 +63,7 @@ def runs(source: Revisions, submissions: Sequence[Submission]) -> Iterator[tuple
     given = source.settings, source.history, submissions, DUE_DAYS
     seeded = [Refining(*given, variant={"seed": seed}) for seed in range(SEEDS)]
     yield from ((f"seed {seed}", run) for seed, run in enumerate(seeded))
-    for name in SOURCES:
+    for name in SOURCES[:-1]:
         yield f"{name} alone", _Again(*given, sources=(name,), earlier=seeded[0].done)
     yield "combine=false", replace(seeded[0], settings=source.settings.model_copy(update={"combine": False}), done={})
     yield from ((name, Refining(*given, variant=parts)) for name, parts in BASELINES.items())

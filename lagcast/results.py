@@ -422,7 +422,7 @@ class Refined(Shown):
     table: pa.Table  # in the forecasters' own columns, as text
     factors: Mapping[tuple[str, date], float]  #: By forecaster and round, the largest of its `shares`.
     reasons: Mapping[tuple[str, date], str | None] = field(default_factory=dict)  #: Why a factor is 0.
-    #: The share that was made of each correction: `backfill`, `bias`, `combination` and `network`.
+    #: The share that was made of each correction: `backfill`, `bias`, `combination`, `network` and `spread`.
     shares: Mapping[tuple[str, date], Mapping[Source, float]] = field(default_factory=dict)
 
     def to_frame(self) -> pd.DataFrame:

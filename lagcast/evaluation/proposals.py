@@ -15,13 +15,18 @@ from lagcast.core.results.forecasts import SEVERAL, Submission
 from lagcast.evaluation.own_forecasts import OwnForecast
 from lagcast.numerics.scale import from_log, to_log
 
-Source = Literal["backfill", "bias", "combination", "network"]
+Source = Literal["backfill", "bias", "combination", "network", "spread"]
+"""What a change of the medians is put down to. A change of the spread is shown apart."""
 SOURCES: tuple[Source, ...] = get_args(Source)
 
 
 class Part(NamedTuple):
     source: Source
     change: Literal["whole", "level", "pattern", "spread"]
+
+    @property
+    def shown_as(self) -> Source:
+        return "spread" if self.change == "spread" else self.source
 
     @property
     def is_fitted(self) -> bool:

@@ -90,6 +90,11 @@ class Trial:
         losses = 2 * pinball(self.proposal.amounts_of(self.logs + change), self.levels, self.outcome)
         return (filled(losses).sum(axis=-1) / self._levels_given).sum(axis=-1)
 
+    @property
+    def is_complete(self) -> bool:
+        dates = self.proposal.sent.dates
+        return bool(np.isfinite(self.outcome[dates == dates.max()]).any())
+
     def tests(self, part: Part) -> bool:
         """Whether the part would have changed a row that is out."""
         return bool(self.parts[part][np.isfinite(self.outcome)].any())
@@ -132,7 +137,7 @@ def adjust(proposal: Proposal, earlier: Sequence[Earlier]) -> Adjustment:
     side = np.sign(proposal.sent.levels - 0.5)  # Two spreads together must not take a quantile across the median.
     deviations = side * np.maximum(side * (proposal.deviations + spread), 0)
     by_source = {
-        source: max((round(share, 3) for part, share in shares.items() if part.source == source), default=0.0)
+        source: max((round(share, 3) for part, share in shares.items() if part.shown_as == source), default=0.0)
         for source in SOURCES
     }
     quantiles = proposal.amounts_of(proposal.median_logs + shift + deviations)
@@ -169,10 +174,14 @@ def _corrected(
 
 
 def carried_gains(record: Sequence[Trial], changes: Sequence[Floats]) -> float:
-    """What today's shares would have gained in the record's earlier seasons. It counts more with each new round."""
-    old = [(trial, change) for trial, change in zip(record, changes, strict=True) if trial.made is None]
-    gained = sum(float(trial.loss(0) - trial.loss(change)) for trial, change in old)
-    return max(gained, 0) * min((len(record) - len(old)) / MIN_RECORD, 1)
+    """What today's shares would have gained in the record's earlier seasons.
+
+    It counts once a round of this season is out to its last horizon, since the near ones say little of the far ones.
+    """
+    if not any(trial.made is not None and trial.is_complete for trial in record):
+        return 0.0
+    old = ((trial, change) for trial, change in zip(record, changes, strict=True) if trial.made is None)
+    return max(sum(float(trial.loss(0) - trial.loss(change)) for trial, change in old), 0)
 
 
 def within_budget(today: Trial, shares: dict[Part, float], room: float) -> tuple[Floats, dict[Part, float]]:

@@ -48,7 +48,7 @@ def medians(made):
 def test_a_forecast_moves_toward_lagcast_s_by_the_share_that_would_have_done_best():
     made = season(proposal(ours=144), [120] * 25)
     assert medians(made)[-1] == pytest.approx(120, abs=0.01)  # Half way, on the log scale.
-    assert made[-1].shares == {"backfill": 0, "bias": 0, "combination": 0.5, "network": 0}
+    assert made[-1].shares == {"backfill": 0, "bias": 0, "combination": 0.5, "network": 0, "spread": 0}
     assert [adjustment.factor > 0 for adjustment in made[:4]] == [False, False, False, True]
     assert medians(season(proposal(ours=144, combine=False), [120] * 25)) == pytest.approx(100)
 
@@ -74,7 +74,7 @@ def test_with_no_earlier_year_lagcast_lowers_a_round_and_raises_it_no_further_th
 
 def test_the_spread_is_corrected_apart_from_the_median():
     last = season(proposal(ours=100, width=0.4), [around(100, 0.4)[0]] * 25)[-1]
-    assert last.medians == pytest.approx(100)
+    assert (last.medians, last.shares["spread"], last.shares["combination"]) == (pytest.approx(100), 1, 0)
     assert last.quantiles == pytest.approx(around(100, 0.4), rel=0.01)
 
 

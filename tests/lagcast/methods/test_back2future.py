@@ -58,7 +58,7 @@ def test_the_service_and_the_function_refine_alike_and_neither_looks_ahead(light
     settings = {"cadence": "week", "target_lag": 28, "retrain_days": 112, "start": iso(day), "end": iso(day)}
     local = lagcast.refine(as_csv(until(PUSH, day - 3), SETTINGS), csv_of(hub), **settings)
     assert csv_of(local.table).decode() == served
-    assert local.summary().iloc[0, -4:].to_dict() == refined["shares"]
+    assert local.summary().iloc[0, -5:].to_dict() == refined["shares"]
 
 
 @pytest.mark.usefixtures("brief_training")
