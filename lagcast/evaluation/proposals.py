@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from lagcast.core.arrays import Floats, Ints, divide, filled
+from lagcast.core.arrays import Floats, Ints, divide, filled, nan_mean
 from lagcast.core.results.forecasts import SEVERAL, Submission
 from lagcast.evaluation.own_forecasts import OwnForecast
 from lagcast.numerics.scale import from_log, to_log
@@ -112,7 +112,7 @@ class Proposal:
     @cached_property
     def guides(self) -> Floats:
         """(rows, 3) for the network: what backfill does to Lagcast's forecast, and how far off and wider that is."""
-        widening = (np.sign(self.sent.levels - 0.5) * self._widening).mean(axis=1, keepdims=True)
+        widening = filled(nan_mean(np.sign(self.sent.levels - 0.5) * self._widening))[:, None]
         return np.hstack([self._backfill, self.combine * filled(self._distance), self.combine * widening])
 
     def level_and_pattern(self, shift: Floats) -> tuple[Floats, Floats]:

@@ -135,7 +135,7 @@ def adjust(proposal: Proposal, earlier: Sequence[Earlier]) -> Adjustment:
         unproven = "No correction has clearly helped in the recent rounds."
         return Adjustment.none(proposal, used_up if is_proven or is_proven_too else unproven)
     side = np.sign(proposal.sent.levels - 0.5)  # Two spreads together must not take a quantile across the median.
-    deviations = side * np.maximum(side * (proposal.deviations + spread), 0)
+    deviations = np.where(spread == 0, proposal.deviations, side * np.maximum(side * (proposal.deviations + spread), 0))
     by_source = {
         source: max((round(share, 3) for part, share in shares.items() if part.shown_as == source), default=0.0)
         for source in SOURCES

@@ -17,8 +17,10 @@ from lagcast.core.quantiles import widen_tails
 from lagcast.pipeline import adjustments, engine
 from lagcast.pipeline.registry import METHODS, MethodSpec
 from lagcast.pipeline.stages import STAGES
+from tests.harness import hubs
 from tests.harness.data import frame
-from tests.harness.processes import ROOT
+from tests.harness.processes import ROOT, run
+from tests.lagcast.formats import test_submissions as submissions
 from tests.lagcast.methods import test_methods
 
 DOCS = ROOT / "docs"
@@ -64,6 +66,32 @@ def test_the_worked_example_runs_in_a_jupyter_kernel_and_shows_its_results(tmp_p
     assert sorted(path.stem for path in tmp_path.glob("*.png")) == ["backtest", "nowcast", "vintages"]
 
 
+def test_the_modeller_s_week_runs_and_the_hub_s_reader_loads_its_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    saturdays = hubs.weeks("2025-01-04", 5)
+    ids = submissions.BY_WEEK | {
+        "reference_date": hubs.either(saturdays[1]),
+        "target_end_date": hubs.either(*saturdays),
+    }
+    tasks = hubs.hub(
+        "reference_date",
+        -3,
+        hubs.task("wk inc flu hosp", ids, hubs.quantiles() | hubs.samples(100)),
+        hubs.task("change", ids, hubs.pmf(hubs.CATEGORIES)),
+    )
+    files = {"tasks.json": tasks, "admin.json": '{"file_format": ["csv"]}', "model-metadata-schema.json": "{}"}
+    (tmp_path / "hub-config").mkdir()
+    for name, text in files.items():
+        (tmp_path / "hub-config" / name).write_text(text)
+    submissions.history().query("report_date < '2025-01-09'").to_csv("admissions.csv", index=False)
+    (tmp_path / "places.csv").write_text("location,population\nUS,9000000\n01,2000000\n02,500000\n")
+    for command in re.findall(r"```sh\nlagcast (.*?)```", (DOCS / "submitting.md").read_text(), re.DOTALL):
+        assert run(*shlex.split(command.replace("\\\n", ""))).returncode == 0
+    assert hubs.faults(next(tmp_path.glob("model-output/*/*.csv")).read_bytes(), tasks) == []
+    horizons = run_python(DOCS / "submitting.md")["rows"].groupby("output_type").horizon.nunique()
+    assert horizons.to_dict() == {"pmf": 4, "quantile": 5, "sample": 5}
+
+
 def test_the_readme_s_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert len(run_python(ROOT / "README.md")["result"].series) == 3
@@ -105,8 +133,8 @@ def test_the_public_names_are_those_that_the_manual_lists_and_the_site_describes
 def test_a_broken_link_fails_the_build(tmp_path):
     shutil.copy(DOCS / "conf.py", tmp_path)
     (tmp_path / "index.md").write_text("# A page\n\n[One](missing.md), [two](#missing), and [three](#a-page).")
-    run = built(tmp_path, tmp_path / "site")
-    assert (run.returncode, run.stderr.count("xref_missing")) == (1, 2)
+    build = built(tmp_path, tmp_path / "site")
+    assert (build.returncode, build.stderr.count("xref_missing")) == (1, 2)
 
 
 def example_code():

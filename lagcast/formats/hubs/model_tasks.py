@@ -155,7 +155,10 @@ class _Task:
 
     def _levels(self) -> Floats:
         choice, asked = self.task.output_type["quantile"].output_type_id, self.request.levels
-        allowed, needed = ({float(str(item)) for item in items} for items in (choice.allowed, choice.needed))
+        try:
+            allowed, needed = ({float(str(item)) for item in items} for items in (choice.allowed, choice.needed))
+        except ValueError:
+            raise InvalidInput("The hub's quantile levels are not numbers.", "Check its tasks.json.") from None
         levels = {level for level in allowed if LEVELS[0] <= level <= LEVELS[-1]}
         if not levels or not needed <= levels:
             cause = f"The hub requires levels beyond Lagcast's, which run from {LEVELS[0]} to {LEVELS[-1]}."
@@ -224,9 +227,10 @@ class _Task:
         if not self.task.horizons:
             cause = f"The hub has no horizons {list(wanted)}." if wanted else "The nowcast has none of the hub's dates."
             return InvalidInput(cause, f"Check the options `round` and `horizons`. {FURTHER}")
+        covered = [step.horizon for step in self.covered if step.horizon not in wanted]
         cause = (
             f"The hub takes the horizons {self.task.horizons} and requires {choice.needed or 'none'}. "
-            f"Of those, the nowcast as of {as_of} covers {[x.horizon for x in self.covered if x.horizon not in wanted]}."
+            f"Of those, the nowcast as of {as_of} covers {covered}."
         )
         return InvalidInput(cause, f"Ask for those only. {FURTHER}")
 

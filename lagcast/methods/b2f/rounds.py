@@ -86,6 +86,8 @@ class Rounds:
             node = np.array([nodes.get(key, -1) for key in sent.series], dtype=np.int64)
             known = node >= 0
             self.places.append((node[known], np.searchsorted(self.horizons, horizons[known]), known))
+            if not len(sent.dates):  # Its file had only other kinds of rows.
+                continue
             cells, ends = (row, *self.places[-1][:2]), np.abs(sent.levels - INTERVAL[:, None]).argmin(axis=1)
             amounts = np.column_stack([sent.medians, sent.quantiles[:, ends]])[known]
             logs = to_log(amounts, panel.scaling.offset[node[known], None])

@@ -101,6 +101,30 @@ def test_a_forecast_below_zero_does_not_spoil_what_is_learned():
     assert np.isfinite(made.quantiles).all()
 
 
+@pytest.mark.usefixtures("brief_training")
+@pytest.mark.parametrize("kind", ["count", "fraction", "value"])
+def test_ragged_rounds_come_back_whole_finite_and_ordered(kind):
+    """Levels and places are missing or unknown, values are zero or out of order, and a round has no quantiles."""
+    scenario, random = replace(SCENARIO, days=150, series=4), np.random.default_rng(0)
+    rows = model_output(simulate(scenario).history(), {"a": Forecaster(2, 0.3)}, rounds=21).to_pandas()
+    rows["value"] *= {"count": 1, "fraction": 1e-4, "value": 1e-2}[kind] * random.choice([0, 1, 1.5], len(rows))
+    rows = rows[random.random(len(rows)) < 0.8].replace({"location": {"04": "unknown"}}).reset_index(drop=True)
+    rows.loc[rows.reference_date == rows.reference_date.unique()[9], "output_type"] = "cdf"
+    history = Revisions(
+        simulate(replace(scenario, kind=kind)).history(), SETTINGS.model_copy(update={"kind": kind}), ""
+    )
+    with pytest.warns(lagcast.LagcastWarning, match="pass through"):
+        result = lagcast.refine(history, rows, due_days=10, retrain_days=56)
+    after = result.to_frame()
+    assert (len(after), max(result.factors.values()) > 0) == (len(rows), True)
+    assert after.value.between(0, 1 if kind == "fraction" else 1e6).all()
+    cells = after[after.output_type == "quantile"].groupby(["reference_date", "horizon", "location"]).value
+    assert cells.is_monotonic_increasing.all()
+    assert sorted(after.value[after.location == "unknown"]) == pytest.approx(
+        sorted(rows.value[rows.location == "unknown"])
+    )
+
+
 def test_lagcast_s_own_forecast_is_that_of_the_due_date_from_corrected_and_from_reported_values():
     history, [*_, sent] = simulated({"a": Forecaster(0.2)}, replace(SCENARIO, days=200), rounds=6)
     day = int(history.vintages[history.vintages <= sent.round - 3][-1])

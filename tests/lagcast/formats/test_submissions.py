@@ -1,6 +1,7 @@
 """Whole submissions to made-up hubs, each with the traits of a real one. The histories are simulated."""
 
 import json
+import random
 import warnings
 from dataclasses import replace
 from functools import cache
@@ -268,13 +269,14 @@ def one_task(outputs, name="a", **ids):
         (NATIONAL, {"target": "admissions", "horizons": [3, 4]}, "takes the horizons [-1, 0, 1, 2, 3]"),
         (PERCENT, {"changes": "0:1:2"}, "categories of change are none"),
         (one_task(quantiles([0.001, 0.5])), {}, "levels beyond"),
+        (one_task(quantiles(["half"])), {}, "not numbers"),
         (one_task(quantiles(), horizon=each(0, 12), target_end_date=either()), {}, "requires [0, 12]"),
         (one_task(quantiles(), target_end_date=either("2025-06-07")), {}, "covers []"),
         (one_task(quantiles(), target=each("a", "b")), {"target": "a"}, "requires target 'b'"),
         (one_task(quantiles(), location=either("X")), {}, "takes the location 'X'"),
         (None, {"outputs": "all"}, "needs the hub's tasks.json"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_what_cannot_be_given_is_refused_with_the_reason(tasks, options, reason):
     assert reason in refusal(tasks, method="uncorrected", **options)
@@ -286,6 +288,37 @@ def test_lists_of_one_and_keys_with_several_values_are_read_as_r_writes_them():
     only["target_metadata"][0] |= {"target_keys": {"target": ["a", "b"]}, "target_units": None}
     terms = hub_tasks.read(json.dumps(rules).encode()).terms("b", "", None)
     assert (terms.task.choice("location").needed, terms.target.time_unit) == (["US"], "week")
+
+
+def with_junk(tasks, chance):
+    """With one of its parts replaced, or gone."""
+    junk = [None, [], {}, "NA", "x", 0, -1, 2.5, 10**6, True, [0.5], ["2024-12-14"], [None], [1, "a"], "2024-02-30"]
+    node = rules = json.loads(tasks)
+    while True:
+        key = chance.choice(list(node) if isinstance(node, dict) else range(len(node)))
+        if not (isinstance(node[key], dict | list) and node[key]) and key in ("round_id", "round_id_from_variable"):
+            continue
+        if not (isinstance(node[key], dict | list) and node[key]) or chance.random() < 0.1:
+            break
+        node = node[key]
+    node.pop(key) if chance.random() < 0.3 else node.__setitem__(key, chance.choice(junk))
+    return json.dumps(rules).encode()
+
+
+@pytest.mark.filterwarnings("ignore::lagcast.LagcastWarning")
+def test_a_damaged_hub_gets_a_file_or_a_refusal_and_never_a_crash(tries=150):
+    read, chance, outcomes = (
+        lagcast.read(history().query("'2024-10' < report_date"), cadence="week"),
+        random.Random(0),
+        [],
+    )
+    asked = {"round": ROUND, "target": "admissions", "method": "uncorrected", "outputs": "all", "changes": "0:5:20"}
+    for _ in range(tries):
+        try:
+            outcomes.append(len(lagcast.submission(read, tasks=with_junk(STRICT, chance), **asked).table) > 0)
+        except lagcast.LagcastError:
+            outcomes.append(None)
+    assert {*outcomes} == {True, None}
 
 
 def spoilt(column, where, value):

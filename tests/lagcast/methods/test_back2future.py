@@ -94,6 +94,10 @@ def test_a_hub_file_comes_back_in_its_own_columns_with_ordered_quantiles(service
     assert post(service, hub_file(*rows[:2]), model="team-a", replace=True)["replaced"] == 1
     assert service.computed("/refined", format="csv") == hub_file(*expected[:2])
 
+    later = "2024-12-16,trend,0,2024-12-16,01,pmf,increase,0.25,\n"  # a round with nothing to refine
+    post(service, hub_file(*rows[:2]) + later, model="team-a")
+    assert service.computed("/refined", format="csv") == HEADER + later
+
 
 @pytest.mark.parametrize(
     ("rows", "named"),
