@@ -141,9 +141,8 @@ def adjust(proposal: Proposal, earlier: Sequence[Earlier]) -> Adjustment:
         for source in SOURCES
     }
     quantiles = proposal.amounts_of(proposal.median_logs + shift + deviations)
-    is_moved = (np.abs(shift) + np.abs(spread)).any(
-        axis=1, keepdims=True
-    )  # The way through the logs would blur the others.
+    # The way through the logs would blur the rows that nothing moved.
+    is_moved = (np.abs(shift) + np.abs(spread)).any(axis=1, keepdims=True)
     return Adjustment(shifted.medians, np.where(is_moved, quantiles, proposal.sent.quantiles), by_source, None)
 
 

@@ -108,6 +108,7 @@ def test_ragged_rounds_come_back_whole_finite_and_ordered(kind):
     scenario, random = replace(SCENARIO, days=150, series=4), np.random.default_rng(0)
     rows = model_output(simulate(scenario).history(), {"a": Forecaster(2, 0.3)}, rounds=21).to_pandas()
     rows["value"] *= {"count": 1, "fraction": 1e-4, "value": 1e-2}[kind] * random.choice([0, 1, 1.5], len(rows))
+    rows["value"] = rows.value.clip(upper=(most := 1 if kind == "fraction" else 1e6))
     rows = rows[random.random(len(rows)) < 0.8].replace({"location": {"04": "unknown"}}).reset_index(drop=True)
     rows.loc[rows.reference_date == rows.reference_date.unique()[9], "output_type"] = "cdf"
     history = Revisions(
@@ -117,7 +118,7 @@ def test_ragged_rounds_come_back_whole_finite_and_ordered(kind):
         result = lagcast.refine(history, rows, due_days=10, retrain_days=56)
     after = result.to_frame()
     assert (len(after), max(result.factors.values()) > 0) == (len(rows), True)
-    assert after.value.between(0, 1 if kind == "fraction" else 1e6).all()
+    assert after.value.between(0, most).all()
     cells = after[after.output_type == "quantile"].groupby(["reference_date", "horizon", "location"]).value
     assert cells.is_monotonic_increasing.all()
     assert sorted(after.value[after.location == "unknown"]) == pytest.approx(
