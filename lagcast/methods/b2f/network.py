@@ -115,13 +115,17 @@ class Refiner(nn.Module):
             nn.init.zeros_(weights)  # It starts from "no correction".
 
     def forward(self, encodings: Tensor, node: Tensor, history: Tensor, context: Tensor) -> Tensor:
-        """(B, M, outputs). `history` is (B, M, periods, features). The first of `context` is the value to refine."""
+        """(B, M, outputs). The first of `context` is the value to refine.
+
+        `history` is (B, series, periods, features). The rows of a series' horizons are adjacent, and share its past.
+        """
         features = [context]
         if self.parts.sequences:
             absent, encodings = encodings[:, None, :, 0].isnan(), encodings.nan_to_num()
             scores = (context[..., :1] * self.attention(encodings).transpose(1, 2)).masked_fill(absent, -30)
             features += [encodings[:, node], scores.softmax(dim=-1) @ encodings]
         if self.parts.history:
-            features.append(self.history_encoder(history.flatten(0, 1))[1].view(*context.shape[:2], -1))
+            past = self.history_encoder(history.flatten(0, 1))[1].view(*history.shape[:2], -1)
+            features.append(past.repeat_interleave(context.shape[1] // history.shape[1], dim=1))
         deep = self.out(nn.functional.gelu(self.hidden(torch.cat(features, dim=-1))))
         return self.linear(context[..., 1:]) + self.depth * deep

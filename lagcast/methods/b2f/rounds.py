@@ -126,7 +126,7 @@ class Rounds:
         size = np.sqrt(np.abs(np.nan_to_num(self.amounts(forecast[..., :1]))))[..., None]
         history, context = (_scaled(x, size if is_relative else 0 * size) for x in (history, context))
         node = np.arange(self.panel.own).repeat(count)
-        return Examples(t, k, node, history.repeat(count, axis=1), context.reshape(len(rounds), len(node), -1))
+        return Examples(t, k, node, history, context.reshape(len(rounds), len(node), -1))
 
 
 def _position(triangle: Triangle, days: Ints) -> Ints:

@@ -48,7 +48,7 @@ class Examples:
     t: Ints  # (C,)
     k: Ints
     node: Ints  # (M,)
-    history: Floats  # (C, M, periods, features)
+    history: Floats  # (C, series, periods, features) A series has one row, or one for each horizon.
     context: Floats  # (C, M, features)
 
 
