@@ -145,7 +145,8 @@ class _Task:
     def _only_whole(self, values: Floats, steps: Sequence[Step], every_date: bool) -> Floats:
         """Without the series that lack a required date, and then without the places that lack a required stratum."""
         has_row, required = np.asarray(np.isfinite(values).all(axis=2)), self.task.choice("horizon").needed
-        needed = has_row[:, [step.horizon in required for step in steps] | (every_date & has_row.any(axis=0))]
+        is_required = np.array([step.horizon in required for step in steps], dtype=bool)
+        needed = has_row[:, is_required | (every_date & has_row.any(axis=0))]
         whole = [key for s, key in enumerate(self.keys) if needed[s].all() and has_row[s].any()]
         kept = {*self.selection.has_required_strata(whole)}
         if steps and (lacking := {*self.keys} - kept):

@@ -306,14 +306,14 @@ def with_junk(tasks, chance):
 
 
 @pytest.mark.filterwarnings("ignore::lagcast.LagcastWarning")
-def test_a_damaged_hub_gets_a_file_or_a_refusal_and_never_a_crash(tries=150):
+def test_a_damaged_hub_gets_a_file_or_a_refusal_and_never_a_crash():
     read, chance, outcomes = (
         lagcast.read(history().query("'2024-10' < report_date"), cadence="week"),
         random.Random(0),
         [],
     )
     asked = {"round": ROUND, "target": "admissions", "method": "uncorrected", "outputs": "all", "changes": "0:5:20"}
-    for _ in range(tries):
+    for _ in range(150):
         try:
             outcomes.append(len(lagcast.submission(read, tasks=with_junk(STRICT, chance), **asked).table) > 0)
         except lagcast.LagcastError:

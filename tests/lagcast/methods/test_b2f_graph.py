@@ -59,6 +59,21 @@ def test_each_node_is_joined_to_those_that_revise_alike_and_to_its_place():
     assert {(n, 24 + n) for n in range(4)} <= set(zip(one, other, strict=True))
 
 
+def test_the_convolution_of_a_batch_is_that_of_the_library():
+    import torch
+    from torch_geometric.nn import GCNConv
+
+    from lagcast.methods.b2f.network import SequenceEncoder
+    from lagcast.methods.b2f.panel import Scaling
+
+    torch.manual_seed(0)
+    pairs, state = torch.tensor([[0, 0, 1, 3], [1, 2, 2, 0]]), torch.randn(3, 5, 4)
+    encoder, plain = SequenceEncoder(Scaling(*np.ones((len(Scaling._fields), 5))), pairs, 4), GCNConv(4, 4)
+    plain.load_state_dict(encoder.convolution.state_dict())
+    expected = plain(state, torch.cat([pairs, pairs.flip(0)], dim=1))
+    assert torch.allclose(encoder.convolution(state, encoder.adjacency), expected, atol=1e-6)
+
+
 def test_warping_forgives_a_pause_and_not_a_difference():
     found = dtw.distances(np.array([[0.0, 0, 1, 2], [0, 1, 2, 2], [0, 1, 2, 5]]))
     assert found == pytest.approx(np.array([[0, 0, 3], [0, 0, 3], [3, 3, 0]]))
