@@ -97,8 +97,7 @@ def vintages(targets: Targets, days: Ints) -> Iterator[Vintage]:
     """Of some sorted report dates. The ladder corrects them, since it forecasts as well as `auto` at half the cost."""
     ahead = MAX_AHEAD[targets.settings.cadence]
     settings = Settings(**targets.settings.model_dump(exclude=set(AFTER_THE_FIT)), ahead=ahead)
-    replays = (
-        backtest.replay(Task(settings, method, 1), targets.history, days) for method in ("ladder", "uncorrected")
-    )
+    tasks = (Task(settings, method, 1, with_trends=False) for method in ("ladder", "uncorrected"))
+    replays = (backtest.replay(task, targets.history, days) for task in tasks)
     for (day, corrected), (_, uncorrected) in zip(*replays, strict=True):
         yield Vintage(day, targets, _Cells(corrected, day + ahead), _Cells(uncorrected, day + ahead))

@@ -61,7 +61,7 @@ def by_series(continued: Continued, context: Context, task: Task, model: Model, 
     ]
     if task.settings.months:
         nowcasts = [_by_the_calendar(nowcast, task, as_of) for nowcast in nowcasts]
-    return trend.with_trends(nowcasts, task.settings, task.window, as_of)
+    return trend.with_trends(nowcasts, task.settings, task.window, as_of) if task.with_trends else nowcasts
 
 
 def _newest_published(context: Context, task: Task) -> list[int | None]:

@@ -31,6 +31,7 @@ class Task:
     settings: Settings
     method: str
     window: int
+    with_trends: bool = True  # They take a third of a nowcast's time, and refining reads only the quantiles.
 
     def __post_init__(self) -> None:
         registry.lookup(self.method, self.settings)
