@@ -1,10 +1,10 @@
 """What refining a season costs, beside an earlier commit: `python -m benchmarks.refining_cost FOLDER [COMMIT]`."""
 
 import os
-import resource
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -16,12 +16,21 @@ SEASONS = {"2023-24": ("--end", "2024-08-01"), "2024-25": ("--start", "2024-08-0
 
 def cpu_seconds(code: Path, *words: object) -> float:
     """Of the command in that folder, on one thread."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
     command = [sys.executable, "-m", "app.cli.main", *map(str, words)]
     threads = dict.fromkeys(("LAGCAST_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    subprocess.run(command, cwd=code, env=os.environ | threads, check=True, capture_output=True)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    quiet = subprocess.DEVNULL
+    process = subprocess.Popen(command, cwd=code, env=os.environ | threads, stdout=quiet, stderr=quiet)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    return usage.ru_utime + usage.ru_stime
+
+
+def side_by_side(codes: tuple[Path, ...], *words: object) -> list[float]:
+    """At the same time, because a shared machine's speed drifts by more than the difference."""
+    with ThreadPoolExecutor(len(codes)) as pool:
+        return list(pool.map(lambda code: cpu_seconds(code, *words), codes))
 
 
 def main() -> None:
@@ -30,11 +39,10 @@ def main() -> None:
     with release.released(commit) as earlier, tempfile.TemporaryDirectory() as folder:
         alone, codes = Path(folder) / "alone.csv", (earlier, release.ROOT)
         pd.read_csv(hub, dtype=str).query("model_id == 'FluSight-ensemble'").to_csv(alone, index=False)
-        for code in codes:  # So that neither pays for compiling.
-            cpu_seconds(code, "refine", history, alone, "--cadence", "week", "--end", "2023-12-31")
+        side_by_side(codes, "refine", history, alone, "--cadence", "week", "--end", "2023-12-31")  # to compile
         for name, forecasts in (("five forecasters", hub), ("one", alone)):
             for season, rounds in SEASONS.items():
-                then, now = (cpu_seconds(x, "refine", history, forecasts, "--cadence", "week", *rounds) for x in codes)
+                then, now = side_by_side(codes, "refine", history, forecasts, "--cadence", "week", *rounds)
                 print(f"{season}, {name}: {now:.0f} s, which is {now / then:.2f} of {commit}'s", flush=True)
 
 
