@@ -1,17 +1,19 @@
 """An earlier release's code, to be measured beside today's."""
 
 import io
+import os
 import shlex
 import subprocess
 import sys
 import tarfile
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 COMMIT = "f1940c4"
 ROOT = Path(__file__).parents[1]
+TODAY = str(Path(sys.executable).with_name("lagcast"))  # the installed command
 
 
 @contextmanager
@@ -41,3 +43,14 @@ def program(code: Path) -> str:
     script.write_text(f'#!/bin/sh\ncd {folder} && PYTHONPATH={folder} exec {python} -m app.cli.main "$@"\n')
     script.chmod(0o755)
     return str(script)
+
+
+def cpu_seconds(words: Sequence[object], environment: Mapping[str, str]) -> float:
+    """Of that one command, even while others run."""
+    quiet = subprocess.DEVNULL
+    process = subprocess.Popen(list(map(str, words)), env={**os.environ, **environment}, stdout=quiet, stderr=quiet)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    return usage.ru_utime + usage.ru_stime
