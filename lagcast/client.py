@@ -24,6 +24,7 @@ from lagcast.core.places import Place
 from lagcast.core.revisions.history import History, Rows
 from lagcast.core.signal import SeriesKey, Settings
 from lagcast.formats import frames
+from lagcast.formats.disk import Release
 from lagcast.formats.options import ReadOptions
 from lagcast.formats.reading.places import PlaceOptions
 from lagcast.formats.writing.tables import history_table
@@ -158,7 +159,7 @@ class Client:
     @messages.public
     def push_all(self, signal: str, data: sources.Table | Sequence[sources.Table], **options: Any) -> list[Answer]:
         """Several files, a folder or a zip archive, oldest first, with the keywords of `push`. Each is one push."""
-        files = sources.releases(data)
+        files = releases_for(self, signal, data, options)
         asked: list[dict[str, Any]] = [{"filename": file.name or None} | options for file in files]
         return [self.push(signal, file.read(), **given) for file, given in zip(files, asked, strict=True)]
 
@@ -284,6 +285,18 @@ class Client:
         if not (rows := methods and methods[0].get(field)):
             return pd.DataFrame()
         return pd.DataFrame(rows).set_index(index) if index else pd.DataFrame([rows], [0 if by else "all"])
+
+
+def releases_for(client: Client, signal: str, data: Any, options: Mapping[str, Any]) -> list[Release]:
+    """The files to push. The service sees them one by one, so what shows only between them is checked here."""
+
+    def settings() -> Settings:
+        stated = client.signal(signal)["settings"]
+        return Settings(**{name: stated[name] for name in ("kind", "cadence", "reading")})
+
+    files, warnings = sources.of_one_table(data, options, signal, settings)
+    messages.warn(warnings)
+    return files
 
 
 def _warned(answer: dict[str, Any]) -> Answer:

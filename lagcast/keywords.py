@@ -13,8 +13,8 @@ from lagcast.core.calendar import to_day
 from lagcast.core.errors import InvalidInput
 from lagcast.core.quantiles import parse_levels
 from lagcast.core.signal import Cadence, Kind, Solver
-from lagcast.formats.options import DateOrder, Decimal, DelayUnit, Form, Repeats, WeekSystem
-from lagcast.formats.pairs import written
+from lagcast.formats.options import DateOrder, DateOrigin, Decimal, DelayUnit, Repeats, StatedForm, WeekSystem
+from lagcast.formats.pairs import written, written_names
 from lagcast.sampling.settled import MAX_PAST
 
 Day = date | str
@@ -29,14 +29,17 @@ EXPLICIT = ("as_of", "method", "window", "quantiles", "ahead", "past")  # the fu
 class Reading(TypedDict, total=False):
     """How to read a file or a frame. See docs/files.md."""
 
-    form: Form | None
+    form: StatedForm | None
     snapshot: bool | None
     report_date: Day | None
     location: str | None
     stratum: str | None
     columns: Mapping[str, str | Sequence[str]] | str | None  # from a role to a column's name, or to several
     where: Mapping[str, str] | str | None  # from a column's name to the text that the rows to read have in it
+    sum_over: Sequence[str] | str | None  # the columns in which rows that are to be added up differ
     date_order: DateOrder | None
+    date_origin: DateOrigin | None
+    time_zone: str | None
     week_system: WeekSystem | None
     decimal: Decimal | None
     encoding: str | None
@@ -103,6 +106,8 @@ def options(group: type[Model], given: Mapping[str, Any], **more: Any) -> Model:
     """A model from those of the keywords that are its fields."""
     named = {name: _plain(value) for name, value in given.items() if name in group.model_fields and value is not None}
     named |= {name: _as_pairs(named[name]) for name in ("columns", "where") if isinstance(named.get(name), Mapping)}
+    if isinstance(named.get("sum_over"), list | tuple):
+        named["sum_over"] = written_names(map(str, named["sum_over"]))
     try:
         return group(**more | named)
     except ValidationError as error:

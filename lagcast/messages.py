@@ -27,11 +27,12 @@ Result = TypeVar("Result")
 
 QUIET_SECONDS = 5  # Shorter work shows no progress in a notebook or a log, and longer work a line this often or less.
 
-NAMED_OPTION = re.compile(r"(?P<article>the )?option `(?P<name>\w+)`(?P<choice> to (?P<first>\w+) or (?P<second>\w+))?")
-PAIR_LIST = r'(?>"[^"]*"|[^:,])+:(?>"[^"]*"|.)*?(?=[.,](?: |$))'  # such as value:cases,location:fips
+NAMED_OPTION = re.compile(r"(?P<article>the )?option `(?P<name>\w+)`(?P<choice> to \w+(?: or \w+)+)?")
+NAME_LIST = r'(?>"[^"]*"|.)*?(?=[.,](?: |$))'
+PAIR_LIST = rf'(?>"[^"]*"|[^:,])+:{NAME_LIST}'  # such as value:cases,location:fips
 ASSIGNMENT = re.compile(
     rf"(?<!\S)(?:the option )?(?P<name>replace|{'|'.join(ReadOptions.model_fields)})="
-    rf"(?P<value>(?:(?<=columns=)|(?<=where=)){PAIR_LIST}|[a-z_]+(?=[ .,]|$))"
+    rf"(?P<value>(?:(?<=columns=)|(?<=where=)){PAIR_LIST}|(?<=sum_over=){NAME_LIST}|[a-z_]+(?=[ .,]|$))"
 )
 
 # Advice that is no flag of every command: a signal's settings, the routes, and how to send something.
@@ -66,13 +67,17 @@ def in_python(text: str) -> str:
 
 def _named_keyword(match: re.Match[str]) -> str:
     if match["choice"]:
-        return " or ".join(_keyword(match["name"], value) for value in match.group("first", "second"))
+        return " or ".join(
+            _keyword(match["name"], value) for value in match["choice"].removeprefix(" to ").split(" or ")
+        )
     return f"{match['article'] or ''}keyword `{match['name']}`"
 
 
 def _keyword(name: str, value: str) -> str:
     if value in ("true", "false"):
         return f"{name}={value.title()}"
+    if name == "sum_over":
+        return f"{name}={json.dumps(pairs.names(value), ensure_ascii=False)}"
     if name not in ("columns", "where"):
         return f"{name}={json.dumps(value, ensure_ascii=False)}"
     by_role: dict[str, list[str]] = {}
@@ -100,7 +105,7 @@ def in_flags(remedy: str, command: Sequence[str] = ()) -> str:
 
 def _flag(name: str, value: str = "true") -> str:
     flag = name.replace("_", "-")
-    return {"true": f"--{flag}", "false": f"--no-{flag}"}.get(value, f"--{flag} {value}")
+    return {"true": f"--{flag}", "false": f"--no-{flag}"}.get(value, f"--{flag} {shlex.quote(value)}")
 
 
 def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
@@ -26,7 +26,7 @@ from lagcast.formats import disk, frames
 from lagcast.formats.disk import Release
 from lagcast.formats.hubs import forecasts
 from lagcast.formats.options import ReadOptions
-from lagcast.formats.reading import checks, feeds, places, plausibility
+from lagcast.formats.reading import checks, feeds, folders, places, plausibility
 from lagcast.formats.reading.reader import HistoryFile, Reading
 from lagcast.results import Revisions
 
@@ -61,6 +61,28 @@ def releases(source: Table | Sequence[Table]) -> list[Release]:
     return disk.releases(paths, Limits.from_environment()) + others
 
 
+def of_one_table(
+    source: Table | Sequence[Table], given: Mapping[str, Any], signal: str | None, settings: Callable[[], Settings]
+) -> tuple[list[Release], list[str]]:
+    """The releases to read, and any warnings. Two tables in a folder are refused, and among named files draw one."""
+    files, options = releases(source), keywords.options(ReadOptions, given)
+    if len(folders.kinds(files)) == 1 and not (len(files) > 1 and folders.are_timed(files)):
+        return files, []
+    chosen, limits = settings(), Limits.from_environment()
+    options = options.over(chosen.reading)
+    files, warnings = folders.last_of_each_day(files, options)
+
+    def read(file: Release) -> Push:
+        named = options.model_copy(update={"filename": options.filename or file.name})
+        return HistoryFile(file.read(), named, limits).read(chosen, signal, unnamed="all").push
+
+    if not (cause := folders.two_tables(files, read)):
+        return files, warnings
+    if isinstance(source, list | tuple) and len(source) >= len(files):
+        return files, [*warnings, cause]
+    raise InvalidInput(cause, "Name the files of the table that is meant, or give it a folder of its own.")
+
+
 def _bytes_of(table: Any) -> bytes:
     return content(table)[0]
 
@@ -84,18 +106,19 @@ def revisions(
             cause = f"The option `{late[0] if late else 'signal'}` says how to read, and this history has been read."
             raise InvalidInput(cause, "Give it to `read`.")
         return replace(source, settings=settings)
-    limits, files, rows = Limits.from_environment(), releases(source), 0
+    limits, rows = Limits.from_environment(), 0
+    files, of_the_files = of_one_table(source, given, signal, lambda: settings)
     readings, others = dict[str, Reading](), dict[str, tuple[Settings, dict[str, Push]]]()
     for number, (name, read) in enumerate(files, 1):
         label = name if name and name not in readings else f"{name or 'Table'} ({number})"
-        with _naming_the_file(label) if len(files) > 1 else nullcontext():
+        with _naming_the_file(label, files) if len(files) > 1 else nullcontext():
             file = HistoryFile(read(), keywords.options(ReadOptions, given, filename=name or None), limits)
             readings[label] = file.read(settings, signal, unnamed="all")
             rows += len(readings[label].push.rows)
             limits.check_rows(rows)
             for other, alike, push in file.companions(settings, signal) if with_companions else ():
                 others.setdefault(other, (alike, {}))[1][label] = push
-    pushes, warnings = {label: reading.push for label, reading in readings.items()}, _warnings(readings)
+    pushes, warnings = {label: reading.push for label, reading in readings.items()}, of_the_files + _warnings(readings)
     _check_together(pushes, settings, limits)
     history = merging_pushes.history(pushes)
     warnings += _implausible(history, list(readings.values()), settings)
@@ -108,11 +131,14 @@ def revisions(
 
 
 @contextmanager
-def _naming_the_file(name: str) -> Iterator[None]:
+def _naming_the_file(name: str, files: Sequence[Release]) -> Iterator[None]:
     try:
         yield
     except LagcastError as error:
-        raise type(error)(f"{name}: {error.cause}", error.remedy, **error.details) from None
+        cause, by_kind = f"{name}: {error.cause}", folders.kinds(files)
+        if 1 < len(by_kind) < len(files):
+            cause += f" The files may be of more than one table: {folders.described(by_kind)}."
+        raise type(error)(cause, error.remedy, **error.details) from None
 
 
 def _warnings(readings: Mapping[str, Reading]) -> list[str]:

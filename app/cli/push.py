@@ -27,12 +27,13 @@ def push(
     remember: Annotated[bool, Option("--remember", help="Keep the reading options for later pushes.")] = False,
 ) -> None:
     """Push files, oldest first. Exits with 0 if all are stored, 1 if one is refused, and 75 to try again later."""
-    from lagcast import sources
+    from lagcast.client import releases_for
 
-    paths = sources.releases(files)
     client, asked, refused = options.client(url, key, retries), options.keywords(context), 0
     asked |= {"replace": replace, "strict": strict, "dry_run": dry_run, "remember": remember}
     options.given(context, ReadOptions)  # A wrong flag is no fault of any one file.
+    with output.warnings_as_lines():
+        paths = releases_for(client, signal, files, asked)
     for path in output.with_progress(paths, len(paths), "Pushing"):
         name, seconds = path.name, wait if path is paths[-1] else 0
         try:

@@ -16,6 +16,7 @@ _ROOT = os.path.dirname(os.path.dirname(os.path.dirname(__file__)))  # noqa: PTH
 _PARENTS = {path.rpartition(".")[0] for path in (*MOVED_MODULES, *FIRST_PATHS)}
 _EXTENDED = {*MOVED_NAMES, *RETIRED, *RENAMED_ATTRIBUTES, *_PARENTS}
 _RETIRED_APART = {
+    "lagcast.formats.advice": "advice",
     **dict.fromkeys(("lagcast.methods.ahead", "lagcast.methods.doubts"), "extrapolation"),
     **dict.fromkeys(
         ("lagcast.evaluation.refinement", "lagcast.evaluation.trust", "lagcast.methods.b2f.forecasters"), "refining"

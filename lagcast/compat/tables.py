@@ -215,7 +215,20 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
         "median_error": "lagcast.evaluation.metrics:median_error",
         "wis": "lagcast.evaluation.metrics:wis",
     },
+    "lagcast.formats.advice": {"ROWS": "lagcast.formats.columns.contents:MOST_ROWS"},
+    "lagcast.formats.cases": {"LAST_WEEKDAY": "lagcast.formats.reading.sums:LAST_WEEKDAY"},
+    "lagcast.formats.clutter": {"TOTAL": "lagcast.formats.columns.words:TOTAL"},
+    "lagcast.formats.containers": {
+        "ACCEPTED": "lagcast.formats.containers.signatures:ACCEPTED",
+        "FOREIGN": "lagcast.formats.containers.signatures:FOREIGN",
+    },
     "lagcast.formats.dates": {"MONTHS": "lagcast.formats.cells.periods:MONTHS"},
+    "lagcast.formats.shapes": {
+        "DATE_REMEDY": "lagcast.formats.reading.days:DATE_REMEDY",
+        "DELAY_COLUMN": "lagcast.formats.reading.wide:DELAY_COLUMN",
+        "KIT_RELEASE": "lagcast.formats.reading.wide:KIT_RELEASE",
+        "NAMED_UNITS": "lagcast.formats.reading.wide:NAMED_UNITS",
+    },
     "lagcast.formats.forecasts": {"Entry": "ModelOutput"},
     "lagcast.methods.auto": {
         "HANDICAP": "lagcast.compat.retired.regression:HANDICAP",
@@ -490,6 +503,11 @@ RETIRED: dict[str, dict[str, str]] = {
     "lagcast.evaluation.trust": dict.fromkeys(
         ("Past", "Decision", "decide", "split", "budget", "at_risk"), "lagcast.evaluation.trust.adjust"
     ),
+    "lagcast.formats.advice": {
+        "added": "lagcast.formats.reading.advice.advised",
+        "Attempt": "lagcast.formats.reading.advice.Trials",
+        **dict.fromkeys(("NUMBER", "LIKE_REPORT", "LIKE_ID"), "lagcast.formats.columns.contents.Profile"),
+    },
     "lagcast.formats.dates": {"is_week": "lagcast.formats.cells.dates.are_weeks"},
     "lagcast.formats.forecasts": {"joined": "lagcast.formats.hubs.forecasts.aligned"},
     "lagcast.formats.forms": {"with_implied_zeros": "lagcast.formats.reading.forms.with_implied_zeros"},

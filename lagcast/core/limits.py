@@ -32,9 +32,13 @@ class Limits:
     def check_rows(self, count: int) -> None:
         _check(count > self.rows, f"comes to more than {self.rows:,} rows", "ROWS")
 
+    @property
+    def costly_cells(self) -> int:
+        """A cell is costly if reading it takes a Python object, as in JSON and xlsx."""
+        return self.rows // 2
+
     def check_cells(self, count: int, costly: bool = False) -> None:
-        """A cell is `costly` if reading it takes a Python object, as in JSON and xlsx."""
-        most = self.rows // 2 if costly else 6 * self.rows
+        most = self.costly_cells if costly else 6 * self.rows
         _check(count > most, f"has more than {most:,} cells", "ROWS")
 
     def check_series(self, count: int) -> None:

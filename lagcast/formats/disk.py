@@ -19,7 +19,8 @@ def files_in(paths: list[Path]) -> list[Path]:
     """Files as named, and the data files under each folder in the order of their names."""
     files = []
     for path in paths:
-        inside = [sub for sub in path.rglob("*") if sub.is_file() and packed.is_data(sub.relative_to(path).as_posix())]
+        names = [sub.relative_to(path).as_posix() for sub in path.rglob("*") if sub.is_file()]
+        inside = [path / name for name in packed.data_files(names)]
         if path.is_dir() and not inside:
             raise InvalidInput(f"The folder {path} holds no data files.", f"Their names end in {', '.join(SUFFIXES)}.")
         files += sorted(inside, key=lambda file: (file.name, file)) if path.is_dir() else [path]

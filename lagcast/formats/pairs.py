@@ -7,6 +7,7 @@ from lagcast.core.errors import InvalidInput
 
 _QUOTED = r'"(?:[^"]|"")*+"'
 _PAIR = re.compile(rf"\s*+({_QUOTED}|[^:,]++)\s*+:\s*+({_QUOTED}(?=\s*+(?:,|\Z))|[^,]*+)[\s,]*+")
+_NAME = re.compile(rf"\s*+{_QUOTED}\s*+(?=,|\Z)|[^,]++")
 
 
 def parsed(text: str | None, option: str, example: str) -> list[tuple[str, str]]:
@@ -18,6 +19,15 @@ def parsed(text: str | None, option: str, example: str) -> list[tuple[str, str]]
         pairs.append((_unquoted(match[1]), _unquoted(match[2])))
         rest = rest[match.end() :]
     return pairs
+
+
+def names(text: str | None) -> list[str]:
+    """Those of an option that is a plain list, such as `facility,"Age, years"`."""
+    return [_unquoted(name) for name in _NAME.findall(text or "") if name.strip()]
+
+
+def written_names(some: Iterable[str]) -> str:
+    return ",".join(_quoted(name, ",") for name in some)
 
 
 def written(pairs: Iterable[tuple[str, str]]) -> str:

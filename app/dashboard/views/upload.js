@@ -30,9 +30,10 @@ const ROLES = {
   denominator: "Denominator",
 };
 const CHOSEN = {
-  form: ["Form", "totals", "increments", "line_list"],
+  form: ["Form", "totals", "increments", "line_list", "by_location"],
   snapshot: ["Withdraw absent rows", "true", "false"],
   date_order: ["Date order", "day_first", "month_first"],
+  date_origin: ["Dates as numbers of", "excel", "unix", "r", "sas", "stata", "spss"],
   week_system: ["Week system", "mmwr", "iso"],
   decimal: ["Decimal mark", "point", "comma"],
   repeats: ["Of repeated rows, keep the", "last"],
@@ -42,6 +43,9 @@ const TYPED = {
   report_date: ["Published on, if no column says", { type: "date" }],
   location: ["Place, if no column says"],
   where: ["Only rows where", { placeholder: "target:admissions" }],
+  columns: ["More columns", { placeholder: "value:cases_*" }],
+  sum_over: ["Add up rows that differ in", { placeholder: "facility" }],
+  time_zone: ["Time zone", { placeholder: "Europe/Berlin" }],
   encoding: ["Encoding"],
   sheet: ["Sheet"],
 };
@@ -79,7 +83,8 @@ export function upload(existing, chooser) {
     const columns = Object.entries(roles)
       .filter(([, column]) => column)
       .map(([role, column]) => `${role}:${quoted(column)}`);
-    const query = { signal: signal.name, filename: file.name, columns: columns.join(), ...options };
+    const query = { signal: signal.name, filename: file.name, ...options };
+    query.columns = [...columns, options.columns].filter(Boolean).join();
     const receipt = await send("POST", "ingest", { ...query, dry_run: true }, file).catch(opened);
     return card(`Check how ${file.name} was read`, described(receipt), confirmation(query, file));
   });
@@ -128,7 +133,9 @@ function dropZone(take) {
     zone.classList.toggle("over", isOver);
     if (event.type === "drop") take((input.files = event.dataTransfer.files));
   };
-  const text = "Drop a CSV, Excel, JSON, Parquet or R file here, or choose one. Nothing is stored until you confirm.";
+  const text =
+    "Drop a CSV, Excel, JSON, Parquet, R, SAS, Stata, SPSS or dBase file here, or choose one. " +
+    "Nothing is stored until you confirm.";
   const zone = h(
     "label",
     { class: "drop", ondragover: over(true), ondragleave: over(false), ondrop: over(false) },
@@ -199,6 +206,7 @@ function described(receipt) {
     how.shape,
     how.form,
     how.snapshot && "a snapshot",
+    how.summed_over.length > 0 && `summed over ${how.summed_over.join(" and ")}`,
     how.date_order,
     how.weeks,
   ];

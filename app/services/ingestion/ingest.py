@@ -1,6 +1,7 @@
 """Storing a push, whole or not at all."""
 
 import math
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -24,6 +25,7 @@ from lagcast.core.revisions.log import Entry
 from lagcast.core.revisions.push import Push
 from lagcast.core.revisions.tally import Tally
 from lagcast.core.signal import SeriesKey
+from lagcast.formats.cells.grid import as_it_looks
 from lagcast.formats.options import ReadOptions
 from lagcast.formats.reading.reader import HistoryFile, ReadAs, Reading
 from lagcast.formats.writing.tables import history_table
@@ -91,6 +93,7 @@ def store(
         known = signals.series(connection, signal)
         _check_settings(signal, read_as, given)
         _check_weekday(signal, known, push)
+        push = _spelled_as_stored(push, known)
         runtime.config.limits.check_series(len({*push.series, *(series.key for series in known)}))
         ids, pages = history.series_ids(connection, signal, push.series), log.Pages(connection, signal)
         keys = {series.id: series.key for series in known} | dict(zip(ids.tolist(), push.series, strict=True))
@@ -187,6 +190,16 @@ def _check_settings(signal: Signal, read_as: Signal, given: ReadOptions | None) 
         raise Conflict(f"The settings of {signal.name} changed during the push.", "Send it again.")
 
 
+def _spelled_as_stored(push: Push, known: list[Series]) -> Push:
+    """Releases up to 0.2 kept no-break spaces in names. Such a series goes on, unless it has a plain twin."""
+    plain = {series.key: SeriesKey(*map(as_it_looks, series.key)) for series in known}
+    if not (stored := {looks: key for key, looks in plain.items() if looks not in plain}):
+        return push
+    series = tuple(stored.get(key, key) for key in push.series)
+    named = {role: getattr(series[0], role) for role in SeriesKey._fields if getattr(push.export, role, None)}
+    return replace(push, series=series, export=push.export and push.export._replace(**named))
+
+
 def _check_weekday(signal: Signal, series: list[Series], push: Push) -> None:
     if signal.settings.cadence == "week" and series and push.series:
         stored, pushed = weekday(np.array([series[0].first_reference, push.rows.reference[0]]))
@@ -194,7 +207,10 @@ def _check_weekday(signal: Signal, series: list[Series], push: Push) -> None:
             cause = f"{signal.name} names its weeks by their {WEEKDAYS[stored]}, and this file by {WEEKDAYS[pushed]}."
             if push.is_line_list:
                 raise InvalidInput(cause, "For cases by day, set the option `week_system`.")
-            raise InvalidInput(cause, "Move the file's reference dates to the same weekday.")
+            remedy = (
+                "Move the file's reference dates to the same weekday. If they are days, give the option `sum_over`."
+            )
+            raise InvalidInput(cause, remedy)
 
 
 def _contradiction(push: Push, keys: dict[int, SeriesKey], tally: Tally) -> Conflict:

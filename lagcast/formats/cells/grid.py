@@ -15,12 +15,15 @@ from numpy.typing import NDArray
 from lagcast.core.arrays import Bools, Ints
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import MAX_TEXT
+from lagcast.formats.options import DateOrigin
 from lagcast.formats.writing.tables import FORMULA
 
 SHOWN = 10  # bad rows in a refusal
 FEW_ROWS, FEW_SHARE = 3, 0.2
 PADDING = " \t\r\n\x00\xa0\u202f\u3000\u200b\ufeff"
 NOTHING = frozenset(["", "na", "n/a", "nan", "nat", "null", "none", "<na>", "#n/a", "-", "\u2013", "\u2014", "."])
+SPACES = re.compile("[ \xa0\u2000-\u200a\u202f\u205f\u3000]+")
+INVISIBLE = str.maketrans("\u2010\u2011", "--", "\xad\u200b\u200e\u200f\u2060\ufeff")  # and hyphens that do not break
 CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
 
 
@@ -86,9 +89,17 @@ class Notes:
     facts: dict[str, Any] = field(default_factory=dict)  # the fields of the receipt's `read_as`
     warnings: list[str] = field(default_factory=list)
     encoding_doubt: InvalidInput | None = None  # raised if it comes to matter
-    is_one_release: bool = False  # its name is dated, and so is every row, alike
-    faults: list[Fault] = field(default_factory=list)
+    is_one_release: bool = False  # Each report date stands for a release, though a column holds it.
+    faults: list[Fault] = field(default_factory=list)  # the first few
     fault_count: int = 0
+    faulty_lines: list[tuple[str, Ints]] = field(default_factory=list)  # all of them, by column
+    date_origin: DateOrigin | None = None  # of the program that wrote the file
+    zoneless: set[str] = field(default_factory=set)  # columns of local times, which are shown in UTC for want of a zone
+
+    def fresh(self) -> "Notes":
+        """A copy with no faults, for one attempt at reading."""
+        learned = {"facts": dict(self.facts), "warnings": list(self.warnings)}
+        return replace(self, **learned, faults=[], fault_count=0, faulty_lines=[])  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -146,7 +157,9 @@ class Grid:
         self.fault(column.map(lambda text: len(text) > MAX_TEXT), column, "is too long", "Shorten the name.")
         self.fault(column.map(CONTROL.search), column, "holds a control character", "Remove it.")
         if blank is None:
-            self.fault(column.map(lambda text: not text), column, "is empty", f"Fill in {column.name} on every row.")
+            self.fault(
+                column.map(lambda text: not label(text)), column, "is empty", f"Fill in {column.name} on every row."
+            )
         elif blank:
             self.warn(column.map(lambda text: not text), f"have no {column.name}, and are read as {blank!r}")
         texts = [label(text) or blank or "" for text in column.texts]
@@ -160,7 +173,7 @@ class Grid:
 
     def without_few(self, rows: Bools, what: str, however_many: bool | None) -> "Grid":
         """A few rows that cannot be dated are left out. Many would leave a history that is not the file's."""
-        if (count := int(rows.sum())) > max(FEW_ROWS, FEW_SHARE * len(self)) and not however_many:
+        if not are_few(count := int(rows.sum()), len(self)) and not however_many:
             cause = f"{count:,} of the {len(self):,} rows {what}. The first is {self.unit} {self.lines[rows].min()}."
             raise InvalidInput(cause, "Check the date columns, or set skip_undated=true to leave those rows out.")
         self.warn(rows, f"{what}, and were left out")
@@ -170,8 +183,10 @@ class Grid:
         """Note bad rows. `check` then reports those of all columns together."""
         bad = np.flatnonzero(rows)
         self.notes.fault_count += len(bad)
+        self.notes.faulty_lines += [(column.name, self.lines[bad])] if len(bad) else []
         for row in bad[np.argsort(self.lines[bad], kind="stable")[:SHOWN]].tolist():
-            name = column.name or ("" if self.origins is None else self.origins[row].as_py())
+            is_melted = self.origins is not None and column.name in ("", self.names[-1])
+            name = self.origins[row].as_py() if self.origins is not None and is_melted else column.name
             fault = Fault(int(self.lines[row]), shortened(name), shortened(column[row]), problem, remedy)
             self.notes.faults.append(fault)
 
@@ -186,6 +201,15 @@ class Grid:
             raise InvalidInput(" ".join(sentences), faults[0].remedy, rows=rows)
 
 
+def are_few(count: int, rows: int) -> bool:
+    return count <= max(FEW_ROWS, FEW_SHARE * rows)
+
+
 def label(text: str) -> str:
-    """One spelling of each accent, and without the apostrophe that keeps a spreadsheet from running it."""
-    return unicodedata.normalize("NFC", text[1:] if text.startswith("'") and FORMULA.match(text) else text)
+    """One spelling of each accent and space, and without the apostrophe that keeps a spreadsheet from running it."""
+    return as_it_looks(text[1:] if text.startswith("'") and FORMULA.match(text) else text)
+
+
+def as_it_looks(text: str) -> str:
+    """Names that nobody could tell apart in print are one name."""
+    return unicodedata.normalize("NFC", SPACES.sub(" ", text.translate(INVISIBLE)).strip(" "))

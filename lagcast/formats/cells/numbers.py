@@ -8,9 +8,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from lagcast.core.arrays import Bools, Floats
-from lagcast.core.errors import InvalidInput
 from lagcast.formats.cells.grid import NOTHING, Column, Grid
-from lagcast.formats.options import FileOptions
+from lagcast.formats.options import FileOptions, doubt
 
 LARGEST = 1e15  # Beyond it, whole numbers lose digits and squares overflow.
 PLAIN = r"^[-+]?(\d+|\d*\.\d+|\d+\.)([eE][-+]?\d+)?$"
@@ -35,7 +34,7 @@ POINT, COMMA = _pattern(r"\.", ","), _pattern(",", r"\.")
 
 def parse(grid: Grid, columns: Sequence[Column], options: FileOptions, are_counts: bool) -> tuple[Floats, Bools]:
     """(rows, columns) with NaN for a blank, and (rows,) where a number was withheld. Other text is a fault."""
-    readings = [_readings(column) for column in columns]
+    readings = [both_ways(column) for column in columns]
     mark = _decimal_mark(grid, columns, readings, options, are_counts)
     values, withheld = [], np.zeros(len(grid), dtype=bool)
     for column, both in zip(columns, readings, strict=True):
@@ -54,7 +53,7 @@ def parse(grid: Grid, columns: Sequence[Column], options: FileOptions, are_count
     return np.column_stack(values), withheld
 
 
-def _readings(column: Column) -> Floats:
+def both_ways(column: Column) -> Floats:
     """(distinct, 2) each text's number with a decimal point and with a decimal comma, or NaN."""
     texts = column.distinct.fill_null("")
 
@@ -98,7 +97,7 @@ def _decimal_mark(
         else:
             with_point, with_comma = every[doubtful[0]]
             cause = f"The number {example!r} could be {with_point:g} or {with_comma:g}, and no other number settles it."
-            raise InvalidInput(cause, "Set the option `decimal` to point or comma.")
+            raise doubt(cause, "decimal", "point", "comma")
         if mark or "," in example:
             grid.notes.warnings.append(f"{example!r} was read as {every[doubtful[0], mark]:g}. If not, set `decimal`.")
     grid.notes.facts["decimal"] = ("point", "comma")[mark]

@@ -8,9 +8,9 @@ import numpy as np
 
 from lagcast.core.arrays import Ints
 from lagcast.core.calendar import month_start, months_later
-from lagcast.core.errors import InvalidInput
 from lagcast.core.signal import Settings
 from lagcast.formats.cells.grid import Column, Grid
+from lagcast.formats.options import of_another_cadence
 
 MONTHS = (
     "january januar janvier enero",
@@ -85,7 +85,7 @@ def read(column: Column, days: Ints, settings: Settings, is_report: bool) -> Int
         firsts = np.array([period.first for period in periods if period])
         if not (settings.months == 3 and (firsts == settings.shifted(firsts, 0)).all()):
             cause = f"The reference dates are {cadence}s, and the signal's cadence is {settings.cadence}."
-            raise InvalidInput(cause, f"Set the cadence to {cadence}.")
+            raise of_another_cadence(cause, cadence)
     own = np.array([0 if period is None else period.middle if is_report else period.first for period in periods])
     return np.where(np.array([period is not None for period in periods])[column.codes], own[column.codes], days)
 
@@ -98,6 +98,6 @@ def by_first_day(grid: Grid, reference: Ints, settings: Settings) -> Ints:
         cadence = "day" if gap < 7 else "week" if gap < 28 else "month"
         if cadence != settings.cadence and gap < 85:
             cause = f"The reference dates are {cadence}s, and the signal's cadence is {settings.cadence}."
-            raise InvalidInput(cause, f"Set the cadence to {cadence}.")
+            raise of_another_cadence(cause, cadence)
         grid.notes.warnings.append(f"Some {settings.cadence}s are named by two of their days, which were taken as one.")
     return settings.shifted(reference, 0)

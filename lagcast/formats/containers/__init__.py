@@ -6,27 +6,18 @@ from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
 from lagcast.core.parallel import limit_native_threads
 from lagcast.formats.cells.grid import Grid, Notes
-from lagcast.formats.containers import delimited, packed, parquet, records, text
+from lagcast.formats.containers import delimited, packed, parquet, records, signatures, text
 from lagcast.formats.containers.header import Known
 from lagcast.formats.options import FileOptions
-
-ACCEPTED = "Send CSV, TSV, JSON, JSON Lines, Parquet, xlsx or R's rds or rda, plain or compressed."
-FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
-    b"%PDF": "a PDF",
-    b"RDA3\n": "an R file that was saved as text",
-    b"A\n3\n": "an R file that was saved as text",
-    b"\x28\xb5\x2f\xfd": "packed with zstd",
-    b"<!DOCTYPE": "a web page",
-    b"<!doctype": "a web page",
-    b"<html": "a web page",
-}
 
 limit_native_threads()  # Arrow sizes its pool for the first file that it reads, and torch is loaded later still.
 
 
-def open_grid(content: bytes, options: FileOptions, known: Known, limits: Limits) -> Grid:
-    """`known` holds the column names by which the header is told from the lines above it."""
+def open_grid(content: bytes, options: FileOptions, known: Known, limits: Limits, forgiving: bool = False) -> Grid:
+    """`known` holds the column names by which the header is told from the lines above it.
+
+    If `forgiving`, a few lines with too many cells are left out.
+    """
     notes = Notes()
     if packed.is_archive(content):
         (_, content), *others = packed.members(content, limits)
@@ -38,9 +29,7 @@ def open_grid(content: bytes, options: FileOptions, known: Known, limits: Limits
         if packed.is_packed(content) or packed.is_archive(content):
             raise InvalidInput("The file is packed twice.", "Unpack it once.")
     notes.facts["digest"] = hashlib.sha256(content).hexdigest()
-    for mark, what in FOREIGN.items():
-        if content.startswith(mark):
-            raise InvalidInput(f"The file is {what}.", ACCEPTED)
+    signatures.check_start(content)
     if content.startswith(b"PAR1"):
         return parquet.read(content, notes, limits)
     if content.startswith(b"PK\x03\x04"):
@@ -51,9 +40,18 @@ def open_grid(content: bytes, options: FileOptions, known: Known, limits: Limits
         from lagcast.formats.containers import r_data
 
         return r_data.read(content, options.sheet, notes, limits)
+    if suffix := signatures.statistical(content):
+        from lagcast.formats.containers import statistical
+
+        return statistical.read(content, suffix, options.encoding, notes, limits)
+    if signatures.DBASE.match(content):
+        from lagcast.formats.containers import dbase
+
+        return dbase.read(content, options.encoding, notes, limits)
     content = text.as_utf8(content, options.encoding, notes)
+    signatures.check_text(content)
     if not content or content.isspace():
         raise InvalidInput("The file is empty.", "Check the export that made it, and send it as the request's body.")
     if records.START.match(content):
         return records.read(content, known, notes, limits)
-    return delimited.read(content, known, notes, limits)
+    return delimited.read(content, known, notes, limits, forgiving)

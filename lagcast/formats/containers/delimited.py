@@ -13,8 +13,8 @@ import pyarrow.csv
 
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import MAX_COLUMNS, Limits, check_columns
-from lagcast.formats.cells.grid import Grid, Notes, shortened
-from lagcast.formats.containers import header
+from lagcast.formats.cells.grid import Grid, Notes, are_few, shortened
+from lagcast.formats.containers import header, two_rows
 from lagcast.formats.containers.header import Known, Row
 
 DELIMITERS = "\t;|,"  # A tie goes to the earlier, since a comma may be a decimal mark.
@@ -22,7 +22,7 @@ HEAD_BYTES = 2**21
 QUOTED_AND_SPACED = re.compile(rb'(?=")[^\n]*?" "|"[^"\n]*+"\r?\n"1" ')  # by R's write.table; or its one column
 
 
-def read(content: bytes, known: Known, notes: Notes, limits: Limits) -> Grid:
+def read(content: bytes, known: Known, notes: Notes, limits: Limits, forgiving: bool = False) -> Grid:
     line_count = content.count(b"\n") + (content.count(b"\r") - content.count(b"\r\n") if b"\r" in content else 0)
     line_count += 0 if content[-1:] in b"\r\n" else 1
     limits.check_rows(line_count - 1)
@@ -35,6 +35,7 @@ def read(content: bytes, known: Known, notes: Notes, limits: Limits) -> Grid:
         cause = f"No table was found in the file, which starts with {first!r}."
         remedy = f"Send a header and rows, separated by commas, semicolons or tabs. {header.ONE_COLUMN}"
         raise InvalidInput(cause, remedy)
+    best = two_rows.joined(head, best, known)
     names, below = best.names, head[best.position + 1 :]
     if _has_row_names(names, below):
         names = ["", *names]
@@ -44,10 +45,25 @@ def read(content: bytes, known: Known, notes: Notes, limits: Limits) -> Grid:
     skipped = below[0][0] - 1 if below else line_count
     table, lines = _regular(content, delimiter, len(names), skipped), np.arange(skipped, line_count) + 1
     if table is None or len(table) != len(lines):
-        rows = islice(_rows(content, delimiter), best.position + 1, None)
+        rows: Iterator[Row] = islice(_rows(content, delimiter), best.position + 1, None)
+        rows = _without_overlong(rows, len(names), line_count - skipped, notes) if forgiving else rows
         table, lines = header.gather(names, rows, "line", limits)
     grid = Grid(table.rename_columns(names), lines, notes, has_decimal_point=delimiter in ", ")
     return grid.only(grid[0].map(bool)) if len(names) == 1 else grid  # To Arrow, an empty line is then a whole row.
+
+
+def _without_overlong(rows: Iterator[Row], width: int, count: int, notes: Notes) -> Iterator[Row]:
+    """Those past the first few are passed on, to be refused."""
+    skipped, first = 0, 0
+    for line, cells in rows:
+        if header.is_overlong(cells, width) and are_few(skipped + 1, count) and 2 * (skipped + 1) < count:
+            skipped, first = skipped + 1, first or line
+        else:
+            yield line, cells
+    if skipped:
+        notes.warnings.append(
+            f"{skipped} of the rows have too many cells, and were left out. The first is line {first}."
+        )
 
 
 def _delimiter(content: bytes, known: Known) -> tuple[str, list[Row]]:

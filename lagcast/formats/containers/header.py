@@ -69,6 +69,10 @@ def is_note(cells: Sequence[str]) -> bool:
     return is_sentence or bool(NOTE.match(first))
 
 
+def is_overlong(cells: Sequence[str], width: int) -> bool:
+    return len(cells) > width and any(cell.strip(PADDING) for cell in cells[width:]) and not is_note(cells)
+
+
 def gather(names: Sequence[str], rows: Iterable[Row], unit: str, limits: Limits) -> tuple[pa.Table, Ints]:
     """A table and its lines. The cells that a short row lacks are null, and an empty row is dropped."""
     width, count = len(names), 0
@@ -78,7 +82,7 @@ def gather(names: Sequence[str], rows: Iterable[Row], unit: str, limits: Limits)
         limits.check_rows(count := count + len(batch))
         limits.check_cells(count * width)
         for line, cells in batch:
-            if len(cells) > width and any(cell.strip(PADDING) for cell in cells[width:]) and not is_note(cells):
+            if is_overlong(cells, width):
                 cause = f"{unit.title()} {line} has {len(cells)} cells, and the header has {width}."
                 remedy = "Name every column, and put quotes around any cell that holds the separator."
                 raise InvalidInput(cause, remedy, rows=[{"line": line, "problem": "has too many cells"}])

@@ -12,22 +12,13 @@ from pathlib import PurePosixPath
 
 from lagcast.core.errors import InvalidInput, TooLarge
 from lagcast.core.limits import Limits
+from lagcast.formats.containers import signatures
 
 GZIP, BZIP2, XZ, ZIP = b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"PK\x03\x04"
+SPECIALIST_SUFFIXES = (".sas7bdat", ".xpt", ".dta", ".sav", ".zsav", ".por", ".dbf")
 SUFFIXES = (
-    ".csv",
-    ".tsv",
-    ".json",
-    ".jsonl",
-    ".ndjson",
-    ".parquet",
-    ".xlsx",
-    ".gz",
-    ".bz2",
-    ".xz",
-    ".rds",
-    ".rda",
-    ".rdata",
+    *(".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".parquet", ".xlsx", ".gz", ".bz2", ".xz"),
+    *(".rds", ".rda", ".rdata", *SPECIALIST_SUFFIXES),
 )
 PIECE = 2**22
 XZ_MEMORY = 2**27  # twice what the highest preset needs
@@ -77,7 +68,9 @@ def is_archive(content: bytes) -> bool:
     if not content.startswith(ZIP):
         return False
     with _opened(content) as archive:
-        return not any(name.startswith("xl/") for name in archive.namelist())
+        names = archive.namelist()
+    signatures.check_members(names)
+    return not any(name.startswith("xl/") for name in names)
 
 
 def is_data(name: str) -> bool:
@@ -86,13 +79,20 @@ def is_data(name: str) -> bool:
     return path.suffix.lower() in SUFFIXES and not any(part.startswith((".", "~$", "__MACOSX")) for part in path.parts)
 
 
+def data_files(names: list[str]) -> set[str]:
+    """Those of SAS, Stata, SPSS and dBase count only where there are no others: beside those, they are often copies."""
+    data = set(filter(is_data, names))
+    return {name for name in data if not name.lower().endswith(SPECIALIST_SUFFIXES)} or data
+
+
 def members(content: bytes, limits: Limits) -> list[tuple[str, bytes]]:
     """An archive's data files. Together they may unpack to no more than one file may."""
     with _opened(content) as archive:
         listed = archive.infolist()
         if nested := [info.filename for info in listed if info.filename.lower().endswith(".zip") and info.file_size]:
             raise InvalidInput(f"The zip archive holds another, {nested[0][:100]!r}.", "Unpack the outer one first.")
-        wanted = listed if len(listed) == 1 else [info for info in listed if is_data(info.filename)]
+        data = data_files(archive.namelist())
+        wanted = listed if len(listed) == 1 else [info for info in listed if info.filename in data]
         if not wanted:
             raise InvalidInput("The zip archive holds no data files.", f"Their names end in {', '.join(SUFFIXES)}.")
         if any(info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for info in wanted):

@@ -6,8 +6,8 @@ import pyarrow.compute as pc
 
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits, check_columns
+from lagcast.formats.cells import zones
 from lagcast.formats.cells.grid import Grid, Notes
-from lagcast.formats.containers import zones
 
 
 def read(content: bytes, notes: Notes, limits: Limits) -> Grid:
@@ -45,5 +45,10 @@ def as_text(column: pa.Array) -> pa.Array:
     has_zone = pa.types.is_timestamp(column.type) and column.type.tz
     text = (zones.as_text(column) if has_zone else column.cast(pa.string())).fill_null("")
     if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
-        return pc.replace_substring_regex(text, r"(\.\d{3})$", r"\10")  # A fourth decimal: not a thousands separator.
+        return with_fourth_decimal(text)
     return text
+
+
+def with_fourth_decimal(numbers: pa.Array) -> pa.Array:
+    """So that the point in 1.234 cannot be taken for a thousands separator."""
+    return pc.replace_substring_regex(numbers, r"(\.\d{3})$", r"\10")

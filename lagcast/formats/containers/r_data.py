@@ -1,6 +1,7 @@
-"""A data frame in R's .rds or .rda. The file is only parsed: nothing in it is evaluated, and no R is needed."""
+"""Data frames in R's .rds or .rda. The file is only parsed: nothing in it is evaluated, and no R is needed."""
 
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,8 +13,9 @@ from rdata.parser._xdr import ParserXDR
 
 from lagcast.core.errors import InvalidInput, LagcastError, TooLarge
 from lagcast.core.limits import Limits, check_columns
+from lagcast.formats.cells import zones
 from lagcast.formats.cells.grid import Grid, Notes, listed
-from lagcast.formats.containers import zones
+from lagcast.formats.containers import r_lists
 from lagcast.formats.containers.parquet import as_text
 
 OBJECT_COST = 20  # rows; each text in the file becomes a few Python objects
@@ -51,50 +53,67 @@ def read(content: bytes, wanted: str | None, notes: Notes, limits: Limits) -> Gr
     is_workspace = content.startswith(b"RDX")
     try:
         root = _Parser(content[7 if is_workspace else 2 :], limits).parse_all().object
-        reader = _Reader(limits)
+        reader = _Reader(limits, notes)
         frames = dict(reader.frames(_pairs(root) if is_workspace else {"": root}))
-        name = _chosen(list(frames), wanted)
-        table = reader.table(frames[name])
+        name, table = _chosen(frames, wanted, reader)
     except LagcastError:
         raise
     except Exception as error:  # A parser of arbitrary objects fails in arbitrary ways.
         cause = f"The R file is damaged or cut short ({type(error).__name__})."
         raise InvalidInput(cause, "Save the data frame alone, with saveRDS.") from None
     notes.facts |= {"container": "rda" if is_workspace else "rds", "sheet": name or None}
+    notes.date_origin = "r"
     return Grid(table, np.arange(len(table)) + 1, notes, "row", has_decimal_point=True)
 
 
-def _chosen(names: list[str], wanted: str | None) -> str:
-    if not names:
+def _chosen(frames: dict[str, RObject], wanted: str | None, reader: "_Reader") -> tuple[str, pa.Table]:
+    if not frames:
         raise InvalidInput("The R file holds no data frame.", "Convert it with as.data.frame, and save it again.")
-    if wanted not in names and (wanted or len(names) > 1):
-        raise InvalidInput(f"The R file holds the data frames {listed(names)}.", "Pick one with the option `sheet`.")
-    return wanted or names[0]
+    if wanted in frames or (len(frames) == 1 and not wanted):
+        name = wanted or next(iter(frames))
+        return name, reader.table(frames[name])
+    remedy = "Pick one with the option `sheet`."
+    if not wanted and len({frozenset(reader.texts(frame, "names")) for frame in frames.values()}) == 1:
+        tables = {name: reader.table(frame) for name, frame in frames.items()}
+        if (stacked := r_lists.stacked(tables, reader.notes)) is not None:
+            reader.limits.check_rows(len(stacked))
+            return "", stacked
+        remedy += " If they are releases, name each by the day on which it came out, as YYYY-MM-DD."
+    raise InvalidInput(f"The R file holds the data frames {listed(list(frames))}.", remedy)
 
 
 class _Reader:
-    def __init__(self, limits: Limits) -> None:
-        self.limits, self.cells, self.bytes, self.visits = limits, 0, 0, 0
+    def __init__(self, limits: Limits, notes: Notes) -> None:
+        self.limits, self.notes, self.cells, self.bytes, self.visits = limits, notes, 0, 0, 0
 
     def frames(self, objects: dict[str, RObject], depth: int = 0) -> Iterator[tuple[str, RObject]]:
         for name, item in objects.items():
             self.visits += 1
-            if item.info.type == RObjectType.VEC and self.visits <= MOST_VISITS:
+            if self.visits > MOST_VISITS:
+                raise TooLarge(f"The R file's lists hold more than {MOST_VISITS:,} objects.", "Save fewer at a time.")
+            if _is_list(item):
                 if "data.frame" in self.texts(item, "class"):
                     yield name, item
                 elif depth < DEEPEST:
-                    inside = zip(self.texts(item, "names"), item.value, strict=False)
-                    yield from self.frames({f"{name}${key}".lstrip("$"): part for key, part in inside}, depth + 1)
+                    inside = zip(self.keys(item), item.value, strict=True)
+                    lists = {f"{name}${key}".lstrip("$"): part for key, part in inside if _is_list(part)}
+                    yield from self.frames(lists, depth + 1)
+
+    def keys(self, item: RObject) -> list[str]:
+        """The names of a list's elements. One that has none of its own goes by its number."""
+        names = self.texts(item, "names")[: len(item.value)]
+        counts, padded = Counter(names), names + [""] * (len(item.value) - len(names))
+        return [name if name and counts[name] == 1 else str(number) for number, name in enumerate(padded, 1)]
 
     def table(self, frame: RObject) -> pa.Table:
         """Columns that are lists or matrices are left out."""
         check_columns(len(frame.value))
         pairs = zip(self.texts(frame, "names"), frame.value, strict=True)
         plain = [(name, item) for name, item in pairs if "dim" not in _attributes(item)]
-        columns = [(name, column) for name, item in plain if (column := self.column(item)) is not None]
+        columns = [(name, column) for name, item in plain if (column := self.column(name, item)) is not None]
         return pa.table([column for _, column in columns], [name or "" for name, _ in columns])
 
-    def column(self, item: RObject) -> pa.Array | None:
+    def column(self, name: str, item: RObject) -> pa.Array | None:
         if (values := self.vector(item)) is None:
             return None
         classes = self.texts(item, "class")
@@ -106,8 +125,12 @@ class _Reader:
         elif "Date" in classes:
             values = pc.floor(values).cast(pa.int32()).cast(pa.date32())
         elif "POSIXct" in classes:  # Its own clock says which day it was.
-            zone = next(filter(None, self.texts(item, "tzone")), "UTC")
-            values = zones.local(pc.floor(values).cast(pa.int64()).cast(pa.timestamp("s", zone)))
+            zone = next(iter(self.texts(item, "tzone")), "")
+            values = pc.floor(values).cast(pa.int64()).cast(pa.timestamp("s", zone or "UTC"))
+            if zone:
+                values = zones.local(values)
+            else:
+                self.notes.zoneless.add(name)
         elif "difftime" in classes:
             values = pc.multiply(values, DAYS_IN[self.texts(item, "units")[0]])
         elif "integer64" in classes:
@@ -138,6 +161,10 @@ class _Reader:
         self.limits.check_rows(length)
         self.cells += max(length, 0)
         self.limits.check_cells(3 * self.cells)  # A number is held as itself, and as text.
+
+
+def _is_list(item: RObject) -> bool:
+    return bool(item.info.type == RObjectType.VEC)
 
 
 def _attributes(item: RObject) -> dict[str, RObject]:

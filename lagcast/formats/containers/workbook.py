@@ -14,7 +14,7 @@ import openpyxl
 from lagcast.core.errors import InvalidInput, LagcastError
 from lagcast.core.limits import Limits
 from lagcast.formats.cells.grid import Grid, Notes, listed
-from lagcast.formats.containers import header
+from lagcast.formats.containers import header, two_rows
 from lagcast.formats.containers.header import Header, Known, Row
 from lagcast.formats.containers.records import unambiguous
 
@@ -34,6 +34,7 @@ def read(content: bytes, sheet: str | None, known: Known, notes: Notes, limits: 
         headers = {name: header.of_table(rows, known) for name, rows in heads.items()}
         visible = [name for name in sheets if sheets[name].sheet_state == "visible"]
         name, best = _chosen(sheet, headers, visible)
+        best = two_rows.joined(heads[name], best, known)
         position, width = best.position, max(len(cells) for _, cells in heads[name])
         names = best.names + [""] * (width - len(best.names))
         rows = islice(_rows(sheets[name], limits), position + 1, None)

@@ -1,119 +1,145 @@
-"""From a refusal to the whole set of options that would read the file.
+"""From a refusal to the whole set of options that would read the file, or to the questions that come first.
 
-Each remedy names one option. This follows the remedies on the file's first rows, and guesses the columns that none
-names. A suggestion is made only if those rows can then be read, and Lagcast never acts on it unasked.
+A refusal that one option settles carries it as its detail `suggestion`, and `proposals` finds the columns. Each step
+is tried on the file, so a suggestion is made only if the file can then be read. Lagcast never acts on it unasked.
 """
 
-import re
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from lagcast.core.calendar import iso
 from lagcast.core.errors import SUGGESTION, InvalidInput, LagcastError
+from lagcast.core.revisions.push import Push
 from lagcast.core.signal import Settings
 from lagcast.formats import pairs
-from lagcast.formats.cells import dates
-from lagcast.formats.cells.grid import Column, Grid, Notes, listed
+from lagcast.formats.cells.grid import Grid, listed, shortened
+from lagcast.formats.columns import contents
 from lagcast.formats.options import ReadOptions, as_query
-from lagcast.formats.reading.roles import HISTORY, Roles
+from lagcast.formats.reading import checks, forms
+from lagcast.formats.reading.proposals import Proposal
 
-Attempt = Callable[[Grid, ReadOptions, Settings], None]
-
-ROWS, WIDEST, STEPS = 2000, 200, 8
+WIDEST, STEPS = 200, 10
 PLACEHOLDERS = {"report_date": ("YYYY-MM-DD", "2999-01-01"), "location": ("NAME", "all")}
-NUMBER = re.compile(r"[-+]?[\d., ]*\d%?")
-LIKE_REPORT = re.compile(r"report|publi|releas|updat|notif|receiv|as.?of|enter|extract|meld", re.IGNORECASE)
-LIKE_ID = re.compile(r"(^|[\W_])(id|nr|no|age|year|zip|code|fips)($|[\W_])|ID$|Id$", re.IGNORECASE)
+OF_THE_SIGNAL = ("cadence", "kind")
 
 
-def added(
-    error: InvalidInput, grid: Grid, given: ReadOptions, settings: Settings | None, attempt: Attempt
-) -> InvalidInput:
-    """With the details `columns` and, if one was found, `suggestion`."""
+class Trials(NamedTuple):
+    """What the reader does with a grid, options and settings."""
+
+    read: Callable[[Grid, ReadOptions, Settings], Push]
+    propose: Callable[[Grid, ReadOptions, Settings], Proposal]
+
+
+@dataclass
+class _Advice:
+    """Where only the user can tell, a value that is `shown` is `this|that`, or a placeholder in capitals."""
+
+    given: ReadOptions
+    settings: Settings
+    shown: dict[str, str] = field(default_factory=dict)
+    tried: dict[str, str] = field(default_factory=dict)
+    questions: list[str] = field(default_factory=list)
+
+    def choices(self) -> tuple[ReadOptions, Settings]:
+        tried: dict[str, Any] = dict(self.tried)
+        of_signal = {name: tried.pop(name) for name in OF_THE_SIGNAL if name in tried}
+        options = ReadOptions.model_validate(self.given.model_dump(include=set(ReadOptions.model_fields)) | tried)
+        return options, self.settings.model_copy(update=of_signal)
+
+    def suggest(self, options: dict[str, str]) -> None:
+        for name, text in options.items():
+            if name == "columns":
+                shown = pairs.parsed(text, name, "")
+                self._name_columns(shown, [(role, names.partition("|")[0]) for role, names in shown])
+            else:
+                self.shown[name] = text
+                self.tried[name] = PLACEHOLDERS[name][1] if name in PLACEHOLDERS else text.partition("|")[0]
+
+    def follow(self, proposal: Proposal) -> None:
+        self._name_columns(proposal.shown, proposal.tried)
+        self.suggest(proposal.options)
+        self.questions += proposal.questions
+
+    def _name_columns(self, shown: list[tuple[str, str]], tried: list[tuple[str, str]]) -> None:
+        for options, named in ((self.shown, shown), (self.tried, tried)):
+            before = pairs.parsed(options.get("columns", self.given.columns), "columns", "")
+            if named:
+                options["columns"] = pairs.written([*(pair for pair in before if pair[0] not in dict(named)), *named])
+
+    @property
+    def is_settled(self) -> bool:
+        """But for what the file cannot say at all."""
+        return all(text == self.tried[name] for name, text in self.shown.items() if name not in PLACEHOLDERS)
+
+
+def advised(error: InvalidInput, grid: Grid, given: ReadOptions, settings: Settings, trials: Trials) -> InvalidInput:
+    """With the detail `columns`, and with `suggestion` and `questions` where there are any."""
     names = [name[:100] for name in grid.names[:WIDEST]]
-    cause, remedy, details = error.cause, error.remedy, error.details | {"columns": names}
+    cause, remedy = error.cause, error.remedy
+    details = {name: detail for name, detail in error.details.items() if name != "suggestion"} | {"columns": names}
     if "rows" not in details and not all(repr(name) in cause + remedy for name in names[:3]):
         cause += f" The file's columns are {listed(grid.names, 30)}."
-    if len(grid.names) <= WIDEST and (suggestion := _suggestion(grid, given, settings or Settings(), attempt)):
-        remedy, details["suggestion"] = remedy + SUGGESTION + as_query(suggestion), suggestion
+    advice, sample = _Advice(given, settings), contents.sample(grid)
+    push = _followed(advice, sample, trials) if len(grid) else None
+    if advice.questions:
+        details["questions"] = advice.questions
+        remedy = " ".join([remedy, *(text for text in advice.questions if text.rpartition("? ")[2] not in remedy)])
+    if push and len(push.rows) and advice.shown:
+        remedy += f" {_described(push, advice, len(sample) < len(grid))}" if advice.is_settled else ""
+        remedy, details["suggestion"] = remedy + SUGGESTION + as_query(advice.shown), advice.shown
     return InvalidInput(cause, remedy, **details)
 
 
-def _suggestion(grid: Grid, given: ReadOptions, settings: Settings, attempt: Attempt) -> dict[str, str] | None:
-    """Where only the user can tell, an option's value is `this|that`, or a placeholder in capitals."""
-    sample, suggested = replace(grid, table=grid.table.slice(0, ROWS), lines=grid.lines[:ROWS]), dict[str, str]()
+def _followed(advice: _Advice, grid: Grid, trials: Trials) -> Push | None:
+    """What the file is read as, once the advice is complete."""
+    is_proposed = False
     for _ in range(STEPS):
-        trial = {name: _to_try(name, text) for name, text in suggested.items()}
-        chosen: dict[str, Any] = {name: trial.pop(name) for name in ("cadence", "kind") if name in trial}
+        before, push = dict(advice.tried), None
         try:
-            options = ReadOptions.model_validate(given.model_dump(include=set(ReadOptions.model_fields)) | trial)
-            attempt(replace(sample, notes=Notes(dict(grid.notes.facts))), options, settings.model_copy(update=chosen))
-        except InvalidInput as error:
-            if not (more := _step(error, sample, options)) or more.items() <= suggested.items():
-                return None
-            suggested |= more
+            options, settings = advice.choices()
+            try:
+                push = trials.read(replace(grid, notes=grid.notes.fresh()), options, settings)
+                more = _as_it_should_be(push, advice, options, settings) if before else {}
+            except InvalidInput as error:
+                more = error.details.get("suggestion", {})
+            is_lacking = (push is None and not more) or bool(more.keys() & PLACEHOLDERS.keys())
+            if not is_proposed and (is_lacking or (push and before)):
+                advice.follow(trials.propose(replace(grid, notes=grid.notes.fresh()), options, settings))
+                is_proposed = True
         except (LagcastError, ValueError):
             return None
-        else:
-            return suggested
+        if advice.tried == before:
+            advice.suggest(more)
+        if advice.tried == before:
+            return push
     return None
 
 
-def _to_try(name: str, text: str) -> Any:
-    if name in PLACEHOLDERS:
-        return PLACEHOLDERS[name][1]
-    return text if name in ("columns", "where") else text.partition("|")[0]
-
-
-def _step(error: InvalidInput, grid: Grid, options: ReadOptions) -> dict[str, str]:
-    def with_columns(more: list[tuple[str, str]]) -> dict[str, str]:
-        kept = [pair for pair in pairs.parsed(options.columns, "columns", "") if pair[0] not in dict(more)]
-        return {"columns": pairs.written([*kept, *more])}
-
-    if match := re.search(r"(?i)no column holds the (\w+)", error.cause):
-        if "kind fraction" in error.remedy:
-            return {"kind": "fraction"}
-        if name := _guess(match[1], grid, dict(pairs.parsed(options.columns, "columns", ""))):
-            return with_columns([(match[1], name)])
-        if match[1] in PLACEHOLDERS:
-            return {match[1]: PLACEHOLDERS[match[1]][0]}
-        return {"form": "line_list"} if match[1] == "value" else {}
-    if match := re.search(r"option `(\w+)` to (\w+) or (\w+)", error.remedy):
-        return {match[1]: f"{match[2]}|{match[3]}"}
-    if match := re.match(r"Set the cadence to (\w+)", error.remedy):
-        return {"cadence": match[1]}
-    if error.remedy.startswith("If each row is one case"):
-        return {"form": "line_list"}
-    if match := re.search(r"columns=(.+?)(?:, or pick with .*|\.$)", error.remedy):
-        return with_columns(pairs.parsed(match[1], "columns", ""))
+def _as_it_should_be(push: Push, advice: _Advice, options: ReadOptions, settings: Settings) -> dict[str, str]:
+    """Options without which a file is read, but perhaps wrongly."""
+    if settings.cadence == "day" and (cadence := checks.coarser_cadence(push)):
+        return {"cadence": cadence}
+    if settings.kind == "count" and checks.are_not_counts(push.rows.values):
+        return {"kind": "value"} if advice.is_settled else {}
+    is_guessed = options.form is None and not push.additive and "columns" in advice.tried and not push.snapshots
+    if is_guessed and settings.kind == "count" and not forms.are_surely_totals(push.rows):
+        advice.questions.append("Is each count the total so far, or what its report added?")
+        return {"form": "totals|increments"}
     return {}
 
 
-def _guess(role: str, grid: Grid, mapped: dict[str, str]) -> str | None:
-    """The likeliest of the columns that have no role, by what they hold."""
-    named = Roles(grid, HISTORY, {role: name for role, name in mapped.items() if name in grid.names})
-    spare = [grid[j] for j in named.spare()]
-    dated = {column.name: days for column in spare if (days := _days(column)) is not None}
-    if role == "reference_date":
-        return min(dated, key=lambda name: (bool(LIKE_REPORT.search(name)), dated[name]), default=None)
-    if role == "report_date":
-        return max(dated, key=lambda name: (bool(LIKE_REPORT.search(name)), dated[name]), default=None)
-    rest = [column for column in spare if column.name not in dated and not column.is_blank.all()]
-    if role == "location":
-        texts = [column for column in rest if not _is_numeric(column) and not column.is_blank.any()]
-        texts = [column for column in texts if len(column.distinct) <= max(len(grid) // 2, 3)]
-        return max(texts, key=lambda column: len(column.distinct)).name if texts else None
-    counts = [column.name for column in rest if _is_numeric(column) and not LIKE_ID.search(column.name)]
-    return counts[0] if counts and role == "value" else None
-
-
-def _is_numeric(column: Column) -> bool:
-    return bool(column.map(NUMBER.fullmatch)[~column.is_blank].mean() > 0.5)
-
-
-def _days(column: Column) -> float | None:
-    """The mean date of a column of dates."""
-    days = np.array([dates.single(text, 20_000) for text in column.texts[:200] if text] or [dates.BAD])
-    return float(days[days != dates.BAD].mean()) if (days != dates.BAD).mean() > 0.8 else None
+def _described(push: Push, advice: _Advice, is_sample: bool) -> str:
+    rows, row = push.rows, int(np.nan_to_num(push.rows.values[:, 0]).argmax())
+    what = f"{rows.values.sum():,.0f} cases" if push.is_line_list else f"{len(rows):,} values"
+    dated = " to ".join(dict.fromkeys(map(iso, (rows.reference.min(), rows.reference.max()))))
+    place, stratum = map(shortened, push.series[rows.series[row]])
+    series = ("" if place == "all" else f" in {place!r}") + ("" if stratum == "all" else f" for {stratum!r}")
+    reported = "" if "report_date" in advice.shown else f", as reported on {iso(rows.report[row])}"
+    largest = "/".join(f"{value:.15g}" for value in rows.values[row])
+    return (
+        f"What follows would read {what} in {len(push.series):,} series{' from the first rows' * is_sample}, dated "
+        f"{dated}. The largest is {largest} on {iso(rows.reference[row])}{series}{reported}."
+    )

@@ -7,26 +7,27 @@ import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, Ints, same_rows
 from lagcast.core.calendar import WEEKDAYS, iso, month_number, month_start, today, weekday
-from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import MAX_GAP_YEARS
 from lagcast.core.revisions.history import Rows, pack
 from lagcast.core.revisions.push import Push
 from lagcast.core.signal import SeriesKey, Settings
-from lagcast.formats.cells.dates import are_weeks, seconds
-from lagcast.formats.options import Form
-from lagcast.formats.pairs import written
-from lagcast.formats.reading import forms
-from lagcast.formats.reading.shapes import Layout
+from lagcast.formats.cells.dates import are_weeks, seconds, single
+from lagcast.formats.cells.grid import Column, listed
+from lagcast.formats.options import Form, of_another_cadence
+from lagcast.formats.pairs import written_names
+from lagcast.formats.reading import forms, repeats
+from lagcast.formats.reading.layout import Layout
 
 WHOLE_PERIODS = "The reference dates are whole"
 MANY = 0.25  # of the values that are not zero
+DASHES = str.maketrans("\u2012\u2013\u2014\u2212\u2019", "----'")
 LIKE_DIGITS = str.maketrans("oil", "011")
 
 
 def dates(layout: Layout, stated: Bools, settings: Settings) -> None:
     grid, reference, column = layout.grid, layout.reference, layout.columns["reference_date"]
     if settings.cadence == "day" and are_weeks(column):
-        raise InvalidInput("The reference dates are weeks, and the signal is daily.", "Set the cadence to week.")
+        raise of_another_cadence("The reference dates are weeks, and the signal is daily.", "week")
     is_early = stated & (layout.report - reference < settings.min_lag)
     if "report_date" in layout.columns:
         grid.fault(is_early, layout.columns["report_date"], "is before its reference date", "Check both dates.")
@@ -34,13 +35,14 @@ def dates(layout: Layout, stated: Bools, settings: Settings) -> None:
         grid.fault(is_early, column, "has a report date that is before its reference date", "Check both dates.")
     if settings.cadence == "week":
         counts = np.bincount(weekday(reference[stated]), minlength=7)
+        added = f" To add days up to weeks, set sum_over={written_names([column.name])}."
         if counts.all():
-            raise InvalidInput("The reference dates are days, and the signal is weekly.", "Set the cadence to day.")
+            raise of_another_cadence("The reference dates are days, and the signal is weekly.", "day", more=added)
         if (cadence := _coarser(np.unique(reference[stated]), False)) and np.count_nonzero(counts) > 1:
             cause = f"The reference dates are {cadence}s, and the signal is weekly."
-            raise InvalidInput(cause, f"Set the cadence to {cadence}.")
+            raise of_another_cadence(cause, cadence)
         usual = int(counts.argmax())
-        remedy = "Name every week by the same weekday, or use a signal of cadence day."
+        remedy = "Name every week by the same weekday, or use a signal of cadence day." + added
         grid.fault(stated & (weekday(reference) != usual), column, f"is not a {WEEKDAYS[usual]} like the rest", remedy)
     days = reference[stated]
     distinct = np.flatnonzero(np.bincount(days - days.min())) + days.min()
@@ -68,35 +70,37 @@ def without_repeats(layout: Layout, rows: Rows, stated: Bools, form: Form, last_
     marked = np.zeros(len(grid), dtype=bool)
     marked[second[differs] if differs.any() else second] = True
     if differs.any():
-        remedy = _repeat_remedy(layout, int(first[differs][0]), int(second[differs][0]))
+        remedy = repeats.remedy(layout, first[differs], second[differs])
         grid.fault(marked, layout.columns["reference_date"], "is given twice for one series and report date", remedy)
         grid.check()
-    grid.warn(marked, "repeat an earlier row exactly, and count once")
+    if len(second) and (names := repeats.differing(layout, first, second)):
+        what = f"have the value of an earlier row, and count once, though they differ in {listed(names)}"
+        grid.warn(marked, f"{what}. If they are to be added, set sum_over={written_names(names)}")
+    else:
+        grid.warn(marked, "repeat an earlier row exactly, and count once")
     return rows[np.delete(order, again)]
 
 
 def _newest(layout: Layout, keys: Ints, order: Ints, by_time: bool, by_line: bool) -> Ints:
     column = layout.columns.get("report_date")
-    times = column.map(seconds, float) if column and by_time else np.zeros(len(keys))
+    times = _times(column, layout.report) if column and by_time else np.zeros(len(keys))
     order = order[np.lexsort((times[order], keys[order]))]
     last = order[np.searchsorted(keys[order], keys[order], side="right") - 1]
     is_kept = order == last if by_line else times[order] == times[last]
     layout.grid.notes.facts["superseded"] = int((~is_kept).sum())
+    is_overruled = ~is_kept & (times[order] == times[last])
+    if is_overruled.any() and (names := repeats.differing(layout, order[is_overruled], last[is_overruled])):
+        layout.grid.notes.warnings.append(
+            f"{is_overruled.sum():,} rows gave way to a later one, though they differ from it in {listed(names)}. "
+            f"If they are to be added, set sum_over={written_names(names)}."
+        )
     return order[is_kept]
 
 
-def _repeat_remedy(layout: Layout, first: int, second: int) -> str:
-    grid, used = layout.grid, {"", *(column.name for column in layout.columns.values())}
-    for name, ours, theirs in zip(grid.names, grid.row(first), grid.row(second), strict=True):
-        if ours != theirs and name not in used and any(map(str.isalpha, ours + theirs)):
-            named = layout.columns["stratum"].name.split("+") if "stratum" in layout.columns else []
-            strata = [("stratum", part) for part in (*named, name)]
-            picked = written([(name, ours)])
-            return f"The rows differ in {name!r}: read it with columns={written(strata)}, or pick with where={picked}."
-    return (
-        f"It is also on {grid.unit} {grid.lines[first]}. Keep one, or set repeats=last if the later row is right, "
-        "or set form=line_list if each row is one case."
-    )
+def _times(column: Column, report: Ints) -> Floats:
+    """(rows,) seconds from the start of the report date. In another time zone, that may not be the day written."""
+    days_off = column.map(lambda text: single(text, 0), int) - report
+    return column.map(seconds, float) + 86_400 * np.where(np.abs(days_off) == 1, days_off, 0)
 
 
 def warnings(push: Push, settings: Settings, form_is_stated: bool = False) -> list[str]:
@@ -115,9 +119,14 @@ def warnings(push: Push, settings: Settings, form_is_stated: bool = False) -> li
             "nothing to nowcast. Set a longer target_lag."
         )
     texts += in_the_future(int(push.vintages[-1]))
-    if settings.cadence == "day" and (cadence := _coarser(np.unique(rows.reference[:10_000]), push.is_line_list)):
+    if settings.cadence == "day" and (cadence := coarser_cadence(push)):
         texts.append(f"{WHOLE_PERIODS} {cadence}s apart. If the data is so, set the cadence to {cadence}.")
     return texts
+
+
+def coarser_cadence(push: Push) -> str | None:
+    """That of its reference dates, if they are whole weeks, months or quarters apart."""
+    return _coarser(np.unique(push.rows.reference[:10_000]), push.is_line_list)
 
 
 def tell_of_cadence(texts: Collection[str]) -> bool:
@@ -130,8 +139,13 @@ def in_the_future(day: int) -> list[str]:
     return [warning] if day > today() else []
 
 
+def are_not_counts(values: Floats) -> bool:
+    values = values[np.nan_to_num(values) != 0]
+    return bool(len(values) and (values % 1 != 0).mean() > MANY)
+
+
 def _of_another_kind(values: Floats, settings: Settings) -> list[str]:
-    if settings.kind == "count" and len(values) and (values % 1 != 0).mean() > MANY:
+    if settings.kind == "count" and are_not_counts(values):
         return ["Many of the values are not whole, as rates or means would be. Those need a signal of kind value."]
     if settings.kind == "fraction" and len(values) and (values[:, 0] > values[:, 1]).mean() > MANY:
         return ["Many numerators are above their denominators. Check which is which, or use a signal of kind value."]
@@ -165,7 +179,7 @@ def lookalikes(some: Collection[SeriesKey], others: Collection[SeriesKey]) -> li
 
 def _normalised(name: str) -> str:
     """Without case, accents, spaces or leading zeros. Among digits, the letters O, I and l are read as digits."""
-    letters = unicodedata.normalize("NFKD", name).casefold()
+    letters = unicodedata.normalize("NFKD", name).casefold().translate(DASHES)
     plain = "".join(char for char in letters if not (unicodedata.combining(char) or char.isspace() or char == "_"))
     plain = plain.translate(LIKE_DIGITS) if any(map(str.isdigit, plain)) else plain
     return plain.removesuffix(".0").rstrip(".").lstrip("0")

@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
 from lagcast.core.revisions.history import Rows, pack, unpack
 from lagcast.core.revisions.push import Push, Snapshots
 from lagcast.core.signal import Settings
 from lagcast.formats.cells.grid import Notes
-from lagcast.formats.options import Form
+from lagcast.formats.options import Form, doubt
 from lagcast.formats.reading.roles import Roles
 
 ENOUGH_PAIRS, RARELY = 20, 0.1
@@ -44,6 +43,12 @@ def look_like_increments(rows: Rows) -> str | None:
     return None
 
 
+def are_surely_totals(rows: Rows) -> bool:
+    """Sorted counts that hardly ever fall, or that no later report states again, when both forms mean the same."""
+    fallen, pairs = falls(rows)
+    return not pairs or (pairs >= ENOUGH_PAIRS and fallen <= RARELY * pairs and not look_like_increments(rows))
+
+
 def inferred(rows: Rows, named: Roles, is_one_vintage: bool, notes: Notes) -> Form:
     """Totals, unless the column is a `count`, which some tools fill with increments and others with totals."""
     if named.name("value") not in ("count", "counts", "n") or is_one_vintage:
@@ -56,7 +61,7 @@ def inferred(rows: Rows, named: Roles, is_one_vintage: bool, notes: Notes) -> Fo
         notes.warnings.append("Counts by delay were read as increments. If they are totals, set form=totals.")
         return "increments"
     cause = "The counts could be totals so far, or increments that each report added."
-    raise InvalidInput(cause, "Set the option `form` to totals or increments.")
+    raise doubt(cause, "form", "totals", "increments")
 
 
 def summed(cases: Rows) -> Rows:

@@ -17,12 +17,25 @@ from lagcast.core.revisions.push import Export, Push
 from lagcast.core.signal import SeriesKey, Settings
 from lagcast.formats import pairs
 from lagcast.formats.cells import dates, numbers
-from lagcast.formats.cells.grid import Grid, Notes, label, listed
+from lagcast.formats.cells.grid import Grid, label, listed
 from lagcast.formats.containers import open_grid
-from lagcast.formats.options import DateOrder, Decimal, DelayUnit, Form, ReadOptions
-from lagcast.formats.reading import advice, cases, checks, forms, roles, shapes, tidying, timing
+from lagcast.formats.options import DateOrder, DateOrigin, Decimal, DelayUnit, Form, ReadOptions
+from lagcast.formats.reading import (
+    advice,
+    bad_rows,
+    cases,
+    checks,
+    forms,
+    proposals,
+    roles,
+    sense,
+    shapes,
+    sums,
+    tidying,
+    timing,
+)
+from lagcast.formats.reading.layout import Layout
 from lagcast.formats.reading.roles import HISTORY, Roles
-from lagcast.formats.reading.shapes import Layout
 
 EPIDATA_DELETED = "4"
 
@@ -30,18 +43,22 @@ EPIDATA_DELETED = "4"
 class ReadAs(BaseModel):
     """How a file was understood."""
 
-    container: Literal["csv", "json", "json lines", "parquet", "xlsx", "rds", "rda"]
+    container: Literal[
+        "csv", "json", "json lines", "parquet", "xlsx", "rds", "rda", "sas7bdat", "xpt", "dta", "sav", "por", "dbf"
+    ]
     gzipped: bool = False
     encoding: str | None = None
     delimiter: str | None = None
     sheet: str | None = None
     header_line: int | None = None
-    shape: Literal["long", "matrix", "delay columns"]
+    shape: Literal["long", "matrix", "delay columns", "by location"]
     form: Form
     snapshot: bool
     columns: dict[str, str] = Field(description="The column that each role was read from.")
+    summed_over: list[str] = Field([], description="Rows that differ only in these columns were added up.")
     dated_by: Literal["file", "option", "name"] = Field("file", description="Where the report dates came from.")
     date_order: DateOrder | None = None
+    date_origin: DateOrigin | None = Field(None, description="By whose count numbers became dates.")
     weeks: str | None = Field(None, description="How numbered weeks became dates.")
     decimal: Decimal | None = None
     delay_unit: DelayUnit | None = None
@@ -76,7 +93,8 @@ class HistoryFile:
         """`grid` stands in for the content, if that has been opened before."""
         named = pairs.parsed(options.columns, "columns", "value:new_positive,location:fips")
         known = roles.known_names(HISTORY, {str(number): name for number, (_, name) in enumerate(named)})
-        self.opened = open_grid(content, options, known, limits) if grid is None else grid
+        is_list = options.form == "line_list"
+        self.opened = open_grid(content, options, known, limits, forgiving=is_list) if grid is None else grid
         self.options, self.limits = options, limits
         with self._advised(None, None, None) if grid is None else nullcontext():
             self._tidy(named)
@@ -88,7 +106,9 @@ class HistoryFile:
         grid, mapped = tidying.with_one_stratum(grid, named)
         grid, mapped = tidying.with_whole_dates(grid, mapped)
         self.grid, mapped = tidying.with_bare_dates(grid, mapped)
-        self.roles = Roles(self.grid, HISTORY, mapped if len(grid) else {})
+        mapped, family = tidying.with_family(self.grid, mapped, options)
+        summed = pairs.names(options.sum_over)
+        self.roles = Roles(self.grid, HISTORY, mapped, summed, family) if len(grid) else Roles(self.grid, HISTORY, {})
         self.signal = self.roles.get("signal")
         signals = set() if self.signal is None else {*self.grid[self.signal].texts} - {self.grid.names[self.signal]}
         self.signals = sorted(signals - {""})
@@ -99,31 +119,33 @@ class HistoryFile:
             return self._read(settings, signal, unnamed)
 
     def _read(self, settings: Settings, signal: str | None, unnamed: str | None) -> Reading:
-        notes = self.grid.notes
-        grid = replace(self.grid, notes=Notes(dict(notes.facts), list(notes.warnings), notes.encoding_doubt))
-        if not len(grid):
-            return _no_new_cases(grid, settings, self.options)
-        if self.signal is not None and len(self.signals) > 1:
-            if signal is None or signal not in self.signals:
-                remedy = "Pick one with --signal NAME, or with the option where=signal:NAME."
-                raise InvalidInput(f"The file holds the signals {listed(self.signals, 30)}.", remedy)
-            grid = _rows_with(grid, self.signal, signal)
-        layout = shapes.recognise(grid, self.roles, settings, self.options, self.limits)
-        if self.options.form == "line_list":
-            layout = cases.in_periods(layout, settings, self.options)
-        return _reading(layout, self.roles, settings, self.options, self.limits, unnamed)
+        def read(grid: Grid) -> Reading:
+            grid.notes.facts["summed_over"] = [grid.names[j] for j in self.roles.summed]
+            layout = shapes.recognise(grid, self.roles, settings, self.options, self.limits)
+            if self.options.form == "line_list":
+                layout = cases.in_periods(layout, settings, self.options)
+            return _reading(layout, self.roles, settings, self.options, self.limits, unnamed)
+
+        if not len(self.grid):
+            return _no_new_cases(replace(self.grid, notes=self.grid.notes.fresh()), settings, self.options)
+        return bad_rows.forgiven(read, self._rows_of(signal), self.roles, self.options)
+
+    def _rows_of(self, signal: str | None) -> Grid:
+        if self.signal is None or len(self.signals) < 2:
+            return self.grid
+        if signal is None or signal not in self.signals:
+            remedy = "Pick one with --signal NAME, or with the option where=signal:NAME."
+            raise InvalidInput(f"The file holds the signals {listed(self.signals, 30)}.", remedy)
+        return _rows_with(self.grid, self.signal, signal)
 
     @contextmanager
     def _advised(self, settings: Settings | None, signal: str | None, unnamed: str | None) -> Iterator[None]:
-        """A refusal lists the file's columns, and the options with which its first rows can be read."""
-
-        def attempt(sample: Grid, options: ReadOptions, chosen: Settings) -> None:
-            HistoryFile(b"", options, self.limits, sample)._read(chosen, signal, unnamed)
-
+        """A refusal lists the file's columns, and the options with which it can be read."""
         try:
             yield
         except InvalidInput as error:
-            raise advice.added(error, self.opened, self.options, settings, attempt) from None
+            tried = trials(self.limits, signal, unnamed)
+            raise advice.advised(error, self.opened, self.options, settings or Settings(), tried) from None
 
     def companions(self, settings: Settings, signal: str | None) -> Iterator[tuple[str, Settings, Push]]:
         """The other signals. Nothing is known of them, so they are read as any numbers, or else are left out."""
@@ -131,7 +153,18 @@ class HistoryFile:
         for name in self.signals:
             if name != signal and len(self.signals) > 1:
                 with suppress(InvalidInput):
-                    yield name, alike, self.read(alike, name, "all").push
+                    yield name, alike, self._read(alike, name, "all").push
+
+
+def trials(limits: Limits, signal: str | None, unnamed: str | None) -> advice.Trials:
+    def read(sample: Grid, options: ReadOptions, settings: Settings) -> Push:
+        return HistoryFile(b"", options, limits, sample)._read(settings, signal, unnamed).push
+
+    def propose(sample: Grid, options: ReadOptions, settings: Settings) -> proposals.Proposal:
+        file = HistoryFile(b"", options, limits, sample)
+        return proposals.of(file._rows_of(signal), file.roles, settings, options)
+
+    return advice.Trials(read, propose)
 
 
 def _filters(where: str | None) -> dict[str, list[str]]:
@@ -170,19 +203,25 @@ def _reading(
     values, withheld = _values(layout, settings, options)
     grid.check()
     rows = Rows(series, layout.reference, layout.report, values)
-    form = options.form or layout.form or forms.inferred(rows, named, "dated_by" in facts, grid.notes)
+    stated_form = None if options.form == "by_location" else options.form
+    form = stated_form or layout.form or forms.inferred(rows, named, "dated_by" in facts, grid.notes)
     stated = _stated(layout, named, form, np.isnan(values[:, 0]), withheld)
     if not np.isfinite(values[stated]).any() and not (form == "totals" and stated.any()):
         raise InvalidInput("The file has no rows with a value.", "Check the export that made it.")
+    sense.check_dates(layout)
     checks.dates(layout, stated, settings)
-    if form == "line_list":
-        rows = forms.summed(rows[stated])
-    else:
-        rows = checks.without_repeats(layout, rows, stated, form, options.repeats == "last")
 
     is_hub_data = named.name("report_date") == "asof" and named.name("value") == "observation"
     is_whole = is_hub_data or facts.get("dated_by") == "name" or grid.notes.is_one_release
     snapshot = form == "totals" and (is_whole if options.snapshot is None else options.snapshot)
+    if form == "line_list":
+        rows = forms.summed(rows[stated])
+    elif named.summed or layout.days is not None:
+        rows = sums.added_up(layout, rows, stated, withheld, form, snapshot, options.repeats == "last")
+        if form == "totals" and layout.days is not None:
+            rows = sums.without_cut_periods(layout, rows, settings, snapshot)
+    else:
+        rows = checks.without_repeats(layout, rows, stated, form, options.repeats == "last")
     if options.snapshot and form == "increments":
         raise InvalidInput("A snapshot lists totals or cases, and this file has increments.", "Leave out `snapshot`.")
     may_be_whole = form == "line_list" and options.snapshot is None and "dated_by" in facts
@@ -191,7 +230,7 @@ def _reading(
             "The cases have no report dates, so all were counted as new. "
             "Set snapshot=true if the file has every case so far, or snapshot=false if it has only the new ones."
         )
-    if not stated.all():  # A series may have no row left.
+    if not stated.all() or layout.days is not None:  # A series may have no row left.
         present, renumbered = np.unique(rows.series, return_inverse=True)
         keys, rows = [keys[number] for number in present], replace(rows, series=renumbered)
     push = Push(tuple(keys), rows, additive=form != "totals")
@@ -205,7 +244,9 @@ def _reading(
         push = forms.with_implied_zeros(push, settings, limits)
     columns = {role: column.name for role, column in layout.columns.items() if column.name}
     read_as = ReadAs(**facts, shape=layout.shape, form=form, snapshot=snapshot or bool(push.export), columns=columns)
-    warnings = grid.notes.warnings + checks.warnings(push, settings, options.form == "totals")
+    warnings = list(dict.fromkeys(grid.notes.warnings)) + checks.warnings(push, settings, options.form == "totals")
+    if form == "totals":
+        warnings += sense.of_values(rows, keys, columns.get("value", "value"))
     return Reading(push, read_as, warnings, options.filename or None, facts["digest"], may_be_whole)
 
 
@@ -232,7 +273,8 @@ def _series(layout: Layout, options: ReadOptions, unnamed: str | None, limits: L
             parts.append(([name], np.zeros(len(grid), np.int64)))
         else:
             cause = f"No column holds the location; the file has {listed(grid.names, 30)}."
-            raise InvalidInput(cause, "Name it with columns=location:NAME, or give the option `location` for all rows.")
+            remedy = "Name it with columns=location:NAME, or give the option `location` for all rows."
+            raise InvalidInput(cause, remedy, suggestion={"location": "NAME"})
     (locations, location), (strata, stratum) = parts
     pairs, series = np.arange(len(locations)), location
     if len(strata) > 1:

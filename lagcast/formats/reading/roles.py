@@ -1,11 +1,10 @@
 """Which column is which."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 from lagcast.core.errors import InvalidInput
 from lagcast.formats.cells.grid import Grid, listed, simplified
-from lagcast.formats.pairs import written
 
 Vocabulary = Mapping[str, tuple[str, ...]]
 """For each role, its names in groups of falling rank. Two columns from one group are ambiguous."""
@@ -77,28 +76,46 @@ def position(grid: Grid, name: str) -> int:
 
 
 class Roles:
-    """Two candidates for a role are refused only when that role is asked for."""
+    """Two candidates for a role are refused only when that role is asked for.
 
-    def __init__(self, grid: Grid, vocabulary: Vocabulary, mapped: Mapping[str, str]) -> None:
+    A column that is `summed` over has no role by its name, except that it may date the rows. `family` is the pattern
+    of the columns of values, where there is one for each place.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        vocabulary: Vocabulary,
+        mapped: Mapping[str, str],
+        summed: Sequence[str] = (),
+        family: str | None = None,
+    ) -> None:
         if unknown := sorted(mapped.keys() - vocabulary.keys()):
             remedy = f"Write the role first, as in value:new_positive. The roles are {', '.join(vocabulary)}."
             raise InvalidInput(f"The option `columns` names a role {unknown[0]!r}.", remedy)
-        self.names, self.mapped = grid.names, mapped
+        self.names, self.mapped, self.family = grid.names, mapped, family
+        self.summed = [position(grid, name) for name in summed]
         self.candidates = {role: [position(grid, name)] if name else [] for role, name in mapped.items()}
         taken = {j for positions in self.candidates.values() for j in positions}
         simple = list(map(simplified, self.names))
         for role in vocabulary.keys() - mapped.keys():
+            barred = taken if role == "reference_date" else taken | {*self.summed}
             groups = (set(map(simplified, group.split())) for group in vocabulary[role])
-            matches = ([j for j, name in enumerate(simple) if name in group and j not in taken] for group in groups)
+            matches = ([j for j, name in enumerate(simple) if name in group and j not in barred] for group in groups)
             self.candidates[role] = next(filter(None, matches), [])
+        for role, positions in self.candidates.items():
+            if role != "reference_date" and {*positions} & {*self.summed}:
+                cause = f"The column {self.names[positions[0]]!r} is to be summed over, and to hold the {role}."
+                raise InvalidInput(cause, "Take it out of the option `sum_over`, or out of the option `columns`.")
 
     def get(self, role: str) -> int | None:
         positions = self.candidates[role]
         if len(positions) > 1:
             names = [self.names[j] for j in positions]
-            pick = f"Pick one with columns={written([(role, names[0])])}."
-            remedy = pick if len(set(names)) > 1 else "Rename one of them."
-            raise InvalidInput(f"The {role} could be any of the columns {listed(names)}.", remedy)
+            cause = f"The {role} could be any of the columns {listed(names)}."
+            if len(set(names)) == 1:
+                raise InvalidInput(cause, "Rename one of them.")
+            raise InvalidInput(cause, f"Pick one with columns={role}:NAME.")
         return positions[0] if positions else None
 
     def require(self, role: str, remedy: str = "") -> int:
@@ -113,5 +130,5 @@ class Roles:
 
     def spare(self) -> list[int]:
         """Named columns that have no role."""
-        taken = {j for positions in self.candidates.values() for j in positions}
+        taken = {j for positions in (*self.candidates.values(), self.summed) for j in positions}
         return [j for j, name in enumerate(self.names) if j not in taken and name.strip()]

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from lagcast.core.errors import InvalidInput
 from lagcast.formats.cells import dates
 from lagcast.formats.cells.grid import PADDING, Grid, listed, simplified
+from lagcast.formats.options import ReadOptions
 from lagcast.formats.pairs import written
 from lagcast.formats.reading import roles
 
@@ -67,16 +68,20 @@ def with_whole_dates(grid: Grid, mapped: Mapped) -> tuple[Grid, Mapped]:
             positions = [roles.position(grid, names[by_part[part]]) for part in DATE_PARTS]
             parts = [pc.replace_substring_regex(_trimmed(grid, j), r"\.0+$", "") for j in positions]
             grid = _merged(grid, positions, name, parts, "-")
-    return _with_whole_periods(grid, mapped), mapped
+    whole = _with_whole_periods(grid, mapped)
+    return whole, {role: name for role, name in mapped.items() if whole is grid or role not in DATE_PARTS}
 
 
 def _with_whole_periods(grid: Grid, mapped: Mapped) -> Grid:
     """A `year` and a `month` or a `quarter`, where nothing else dates the rows, become `period`."""
     known = roles.Roles(grid, roles.HISTORY, mapped)
-    name, years = known.name("reference_date"), known.candidates["year"]
-    if "reference_date" in mapped or name not in ("month", "quarter") or len(years) != 1:
+    years, parts = known.candidates["year"], known.candidates["reference_date"]
+    name = known.name("reference_date")
+    if "month" in mapped and not parts:
+        name, parts = "month", known.candidates["month"]
+    if "reference_date" in mapped or name not in ("month", "quarter") or len(years) != 1 or not parts:
         return grid
-    positions = [years[0], known.candidates["reference_date"][0]]
+    positions = [years[0], parts[0]]
     if any(map(dates.looks_like_a_date, grid[positions[1]].texts[:5])):
         return grid
     year, part = (pc.replace_substring_regex(_trimmed(grid, j), r"\.0+$", "") for j in positions)
@@ -100,10 +105,19 @@ def with_bare_dates(grid: Grid, mapped: Mapped) -> tuple[Grid, Mapped]:
     if not wanted or has_values or mapped.get("value") in grid.names:
         return grid, mapped
     if len(wanted) > 1:
-        remedy = f"Pick one with columns={written([('value', wanted[0])])}."
-        raise InvalidInput(f"The file has dated columns for each of {listed(wanted)}.", remedy)
+        remedy = f"Pick one, as with columns={written([('value', wanted[0])])}."
+        suggestion = {"columns": written([("value", "|".join(wanted[:6]))])}
+        raise InvalidInput(f"The file has dated columns for each of {listed(wanted)}.", remedy, suggestion=suggestion)
     table = grid.table.rename_columns([families[wanted[0]].get(j, name) for j, name in enumerate(grid.names)])
     return replace(grid, table=table), {role: name for role, name in mapped.items() if role != "value"}
+
+
+def with_family(grid: Grid, mapped: Mapped, options: ReadOptions) -> tuple[Mapped, str | None]:
+    """The name for the values, such as `cases_*`, where it stands for a column for each place. No one column does."""
+    name = mapped.get("value", "")
+    if options.form == "by_location" or ("*" in name and name not in grid.names):
+        return mapped | {"value": ""}, name or None
+    return mapped, None
 
 
 def _trimmed(grid: Grid, position: int) -> pa.ChunkedArray:

@@ -17,6 +17,7 @@ from lagcast.formats.reading.roles import Roles
 
 STAMPS = roles.known_names({"": (roles.STAMPS,)}, {})
 UNITS: tuple[DelayUnit, ...] = ("day", "week", "month", "quarter")
+SHORTEST_MONTH = 28
 
 
 def source(named: Roles, options: ReadOptions) -> str | None:
@@ -24,6 +25,14 @@ def source(named: Roles, options: ReadOptions) -> str | None:
     role = next((role for role in ("report_date", "delay") if named.get(role) is not None), None)
     is_weak = role is not None and role not in named.mapped and named.name(role) in (*STAMPS, "lag")
     return None if is_weak and options.report_date else role
+
+
+def is_only_a_version(column: Column, options: ReadOptions) -> bool:
+    """A column such as `version` that holds `3` or `final` dates nothing, and the option or the file's name may."""
+    is_dated = options.report_date is not None or dates.in_name(options.filename) is not None
+    texts = [text for text in column.texts[:3] if text]
+    could_be_date = any(dates.looks_like_a_date(text) or (text.isdigit() and len(text) > 4) for text in texts)
+    return is_dated and len(column.distinct) <= 2 and len(texts) == 1 and not could_be_date
 
 
 def stated(grid: Grid, options: ReadOptions) -> Ints:
@@ -34,7 +43,8 @@ def stated_day(grid: Grid, options: ReadOptions) -> int:
     day = to_day(options.report_date) if options.report_date else dates.in_name(options.filename)
     if day is None or not dates.FIRST <= day <= dates.LAST:
         remedy = "Set the option `report_date`, put the date in the file's name, or use columns=report_date:NAME."
-        raise InvalidInput("The file does not say when it was published: no column holds the report_date.", remedy)
+        cause = "The file does not say when it was published: no column holds the report_date."
+        raise InvalidInput(cause, remedy, suggestion={"report_date": "YYYY-MM-DD"})
     grid.notes.facts["dated_by"] = "option" if options.report_date else "name"
     return day
 
@@ -77,7 +87,7 @@ def delayed(grid: Grid, column: Column, by: Column, reference: Ints, settings: S
     is_bad[~is_bad] = delays[~is_bad] % 1 != 0
     grid.fault(is_bad, column, "is not a delay", "Give whole days, or whole weeks for a weekly signal.")
     whole, are_weeks = np.where(is_bad, 0, delays).astype(np.int64), not settings.months and dates.are_weeks(by)
-    unit = options.delay_unit or _unit(grid, simplified(column.name), whole, are_weeks, settings)
+    unit = options.delay_unit or likely_unit(grid, simplified(column.name), whole, are_weeks, settings)
     grid.notes.facts["delay_unit"] = unit
     report = later(reference, whole, unit)
     return brought_forward(grid, report, options) if are_weeks and unit == "week" else report
@@ -87,7 +97,8 @@ def later(reference: Ints, delays: Ints, unit: DelayUnit) -> Ints:
     return months_later(reference, delays * MONTHS[unit]) if unit in MONTHS else reference + delays * STEPS[unit]
 
 
-def _unit(grid: Grid, name: str, delays: Ints, are_weeks: bool, settings: Settings) -> DelayUnit:
+def likely_unit(grid: Grid, name: str, delays: Ints, are_weeks: bool, settings: Settings) -> DelayUnit:
+    """Of the delays in a column of that `name`, or in headers. A guess draws a warning."""
     for unit in UNITS:
         if name.endswith(f"{unit}s"):
             return unit
@@ -97,7 +108,8 @@ def _unit(grid: Grid, name: str, delays: Ints, are_weeks: bool, settings: Settin
     if are_weeks and name == "lag":  # as in Epidata
         return "week"
     are_whole_weeks = not (distinct % 7).any() or (len(distinct) > 1 and not (np.diff(distinct) % 7).any())
-    if are_whole_weeks and not settings.months:
+    are_whole_months = len(distinct) > 2 and np.diff(distinct).min() >= SHORTEST_MONTH
+    if are_whole_months if settings.months else are_whole_weeks:
         return "day"
     unit = "day" if name == "lag" else settings.cadence
     grid.notes.warnings.append(f"The delays were read as {unit}s. If they are not, set the option `delay_unit`.")

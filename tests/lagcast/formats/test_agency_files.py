@@ -170,9 +170,7 @@ def test_r_s_dates_are_read_and_nothing_in_its_file_is_run():
     assert "compiled code" in messages_of(start + struct.pack(">ii", 21, 1))
     assert "no data frame" in messages_of(saved_by_r("system('ls')"))
     assert "`sheet`" in messages_of(two := saved_by_r({"a": frame, "b": frame}, "rda"))
-    assert "is not a date" in messages_of(
-        two, sheet="b", location="a"
-    )  # R's bare day numbers are not taken for Excel's.
+    assert revisions(two, sheet="b", location="a") == [f"a,all,{day(0)},{day(2)},3"]  # They have lost their class.
 
 
 ODD = lines("Kreis,Tag,Stand,Anzahl", *(f"K{n % 2},{day(n)},{day(9)},{n + 3}" for n in range(6)))

@@ -16,7 +16,7 @@ from rdata.parser import RObjectType
 from rdata.unparser import unparse_data
 
 from lagcast.core.errors import InvalidInput
-from lagcast.formats.containers import zones
+from lagcast.formats.cells import zones
 from tests.harness.data import revisions
 
 INSTANTS = np.array(["2025-01-02T04:30", "2025-07-02T04:30"], "datetime64[s]")  # 23:30, and 00:30 in summer time

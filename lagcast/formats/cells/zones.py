@@ -56,5 +56,5 @@ def _zone(name: str) -> tzinfo | None:
     try:
         return datetime.strptime(name, "%z").tzinfo if re.match(r"[+-]|Z$", name) else ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        remedy = "Save its times with a zone such as America/New_York or UTC, or save them as dates."
-        raise InvalidInput(f"The file's time zone, {shortened(name)!r}, is not known.", remedy) from None
+        remedy = "Use a zone such as America/New_York or UTC, or save the times as dates."
+        raise InvalidInput(f"The time zone {shortened(name)!r} is not known.", remedy) from None
