@@ -1,6 +1,7 @@
 """Simulated histories in the forms that tests need."""
 
 import io
+import struct
 import tempfile
 import zipfile
 from dataclasses import replace
@@ -10,6 +11,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 
+from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
 from lagcast.core.quantiles import LEVELS
 from lagcast.core.signal import Settings
@@ -71,6 +73,18 @@ def revisions(content, kind="count", cadence="day", **options):
     return csv_of(history_table(history.series, history.rows, Settings(kind=kind))).decode().splitlines()[1:]
 
 
+def lines(*rows):
+    return "\n".join(rows) + "\n"
+
+
+def messages_of(content, **options):
+    """The warnings that a file draws, or its refusal."""
+    try:
+        return " ".join(read(content, **options).warnings)
+    except InvalidInput as error:
+        return f"{error.cause} {error.remedy}"
+
+
 def workbook(*sheets):
     """xlsx from (title, rows) pairs."""
     book = openpyxl.Workbook()
@@ -97,3 +111,37 @@ def saved_by_r(data, suffix="rds", **options):
     with tempfile.TemporaryDirectory() as folder:
         getattr(rdata, f"write_{suffix}")(path := Path(folder) / "file", data, **{"compression": None} | options)
         return path.read_bytes()
+
+
+def saved_by_r_with_times(times, **others):
+    """A data frame whose `times` are POSIXct with an empty zone, as `as.POSIXct` makes them."""
+    import rdata
+
+    seconds = {name: [time.timestamp() for time in column] for name, column in times.items()}
+    tree = rdata.conversion.convert_python_to_r_data(pd.DataFrame(seconds | others))
+    converter = rdata.conversion.to_r.ConverterFromPythonToR()
+    for column in tree.object.value[: len(times)]:
+        column.attributes = converter.convert_to_r_attributes({"class": np.array(["POSIXct", "POSIXt"]), "tzone": ""})
+        column.info.attributes = column.info.object = True
+    return rdata.unparser.unparse_data(tree)
+
+
+def saved_by(program, table, **options):
+    """As SPSS (`sav` or `por`), Stata (`dta`) or SAS (`xport`) would."""
+    import pyreadstat
+
+    with tempfile.TemporaryDirectory() as folder:
+        getattr(pyreadstat, f"write_{program}")(table, path := Path(folder) / "file", **options)
+        return path.read_bytes()
+
+
+def dbase(fields, records, encoding, language_driver=0):
+    """A dBase III table. Each field is a name, a type and a width, and each cell a text."""
+    sizes = len(records), 32 * len(fields) + 33, sum(width for _, _, width in fields) + 1
+    head = struct.pack("<4BIHH17xB2x", 3, 125, 3, 5, *sizes, language_driver)
+    head += b"".join(struct.pack("<11sc4xB15x", name.encode(), kind.encode(), width) for name, kind, width in fields)
+    rows = (
+        b" " + b"".join(cell.encode(encoding).ljust(field[2]) for cell, field in zip(record, fields, strict=True))
+        for record in records
+    )
+    return head + b"\r" + b"".join(rows) + b"\x1a"

@@ -39,7 +39,7 @@ def seconds(column: Column, options: FileOptions, notes: Notes) -> Floats | None
     texts = column.distinct.filter(is_serial).to_pylist()
     if not texts or np.mean([bool(WITH_CLOCK.fullmatch(text)) for text in texts[:1000]]) > 0.9:
         return None
-    numbers = np.full(len(is_serial), np.nan)
+    numbers = np.where(_matches(column, "^0$"), 0, np.nan)  # The first day itself, in a column that passes through it.
     numbers[is_serial] = [float(text.replace(",", ".")) for text in texts]
     typical = float(np.sort(numbers[is_serial])[len(texts) // 2])
     size = float(np.median(np.abs(numbers[is_serial])))

@@ -133,15 +133,15 @@ class Profile:
             return "ages"
         if not self.is_whole:
             return "numbers"
+        if self.hints == {"part"} and self._could_be_parts():
+            return "parts of dates"
         is_unique = self.distinct == len(self.codes)
         is_counting = is_unique and len(self.numbers) > 1 and (np.diff(self.numbers) == 1).mean() > MOST
         if is_counting and (len(self.codes) >= MANY_ROWS or self.numbers[0] <= 1):
             return "identifiers"
         if any(re.fullmatch(r"0\d+", text) for text in self.texts) or (not is_quantity and self._is_named_as_code()):
             return "identifiers" if is_unique and not self.hints & {"place", "facility"} else "codes"
-        if "sex" in self.hints and not is_quantity:
-            return "sexes"
-        return "parts of dates" if self.hints == {"part"} and self._could_be_parts() else "numbers"
+        return "sexes" if "sex" in self.hints and not is_quantity else "numbers"
 
     def _is_named_as_code(self) -> bool:
         return "code" in self.hints or (bool(self.hints & {"place", "facility"}) and "number" not in self.hints)

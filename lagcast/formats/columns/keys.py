@@ -11,6 +11,8 @@ def combined(columns: Iterable[Ints], rows: int) -> Ints:
     """(rows,) a number from 0 up for each combination of codes that occurs."""
     key = np.zeros(rows, np.int64)
     for codes in columns:
+        if key.max(initial=-1) == rows - 1:  # Every row differs already.
+            break
         key = np.unique(key * (int(codes.max(initial=0)) + 1) + codes, return_inverse=True)[1]
     return key
 

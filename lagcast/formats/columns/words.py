@@ -27,7 +27,7 @@ WORDS: dict[Hint, str] = {
     "kunta alue wojewodztwo powiat kraj okres megye judet il ilce provinsi регион область город страна "
     "都道府県 地区 地域 지역",
     "facility": "facility hospital site clinic lab laboratory provider practice krankenhaus einrichtung labor "
-    "etablissement hopital centro establecimiento ospedale ziekenhuis sygehus",
+    "etablissement hopital centro unidade establecimiento ospedale ziekenhuis sygehus",
     "age": "age ages agegroup agegrp ageband alter altersgruppe edad etario etaria idade eta leeftijd leeftijdsgroep "
     "alder aldersgruppe aldersgrupp ika ikaryhma wiek wiekowa vek eletkor yas umur возраст 年齢 年龄 年代 연령",
     "sex": "sex gender geschlecht sexe genre sexo genero sesso geslacht kon kjonn sukupuoli plec pohlavi cinsiyet "
@@ -40,7 +40,7 @@ WORDS: dict[Hint, str] = {
     "julkaisu raportti raportu publikacji zgloszenia отчета публикации 公表 报告",
     "birth": "birth dob born geburt geburtsdatum naissance nacimiento nascimento nasc nascita geboorte",
     "part": "year month week day weekday quarter season jahr monat woche kw annee mois semaine ano mes semana anno "
-    "mese settimana jaar maand uge uke vecka viikko vuosi rok tydzien год неделя",
+    "mese settimana jaar maand uge uke vecka viikko vuosi rok tydzien год неделя 週 周 月 年",
 }
 """Without accents. A `number` may be a count or the number of a case, and an `outcome` a count or a mark on a case."""
 FILLERS = frozenset(["of", "de", "di", "der", "van", "af", "av", "new", "neue", "nuevos", "novos", "nuovi", "nouveaux"])
@@ -82,6 +82,12 @@ def says_counts(name: str) -> bool:
     return "count" in named and {*named} <= {"count", "number", "outcome"}
 
 
+def says_what_a_row_is(name: str) -> bool:
+    """Such as `IdLandkreis` or `age`, and not `hospital beds` or `price index`."""
+    named = {_hint(word) for word in of(name)}
+    return bool(named - {"facility"}) and named <= {"code", "place", "facility", "age", "sex"}
+
+
 def is_total(text: str) -> bool:
     return bool(TOTAL.fullmatch(re.sub(r"[\W_]", "", folded(text[:60]))))
 
@@ -97,9 +103,13 @@ def _exact() -> dict[str, Hint]:
 
 
 def _hint(word: str) -> Hint | None:
-    """That of the longest known word in it: `countryname` is of a country, and no count."""
+    """That of the longest known word in it: `countryname` is of a country, and no count.
+
+    Many words only end like an age, as `localidade` does, or begin like a facility, as `hospitalised` does.
+    """
     if word in _exact():
         return _exact()[word]
     stems = [stem for stem in _exact() if len(stem) >= (COMPOUND if stem.isascii() else 2) and stem in word]
-    stems = [stem for stem in stems if (word.startswith(stem) or word.endswith(stem)) and _exact()[stem] != "facility"]
+    stems = [stem for stem in stems if word.startswith(stem) or (word.endswith(stem) and _exact()[stem] != "age")]
+    stems = [stem for stem in stems if _exact()[stem] != "facility"]
     return _exact()[max(stems, key=len)] if stems else None

@@ -26,11 +26,13 @@ def main() -> int:
     try:
         _, described = read(io.BytesIO(content), metadataonly=True, **keywords)
         most_rows = request["cells"] // max(described.number_columns, 1)
-        if (described.number_rows or 0) > most_rows:
+        if (stated_rows := described.number_rows or 0) > most_rows:
             return TOO_MANY_CELLS
         columns, described = read(io.BytesIO(content), row_limit=most_rows + 1, **keywords)
         if described.number_rows > most_rows:  # Some files do not say how many rows they have.
             return TOO_MANY_CELLS
+        if described.number_rows < stated_rows:
+            raise EOFError(f"it has {described.number_rows} of its {stated_rows} rows")
         for name, values in columns.items():
             labels = list(described.variable_value_labels.get(name, {}).items())
             column = {"name": name, "format": described.original_variable_types.get(name), "labels": labels}

@@ -69,6 +69,10 @@ class _Advice:
             if named:
                 options["columns"] = pairs.written([*(pair for pair in before if pair[0] not in dict(named)), *named])
 
+    def asks_for(self, *roles: str) -> bool:
+        shown, tried = (dict(pairs.parsed(some.get("columns"), "columns", "")) for some in (self.shown, self.tried))
+        return any(shown.get(role) != tried.get(role) for role in roles)
+
     @property
     def is_settled(self) -> bool:
         """But for what the file cannot say at all."""
@@ -122,10 +126,12 @@ def _as_it_should_be(push: Push, advice: _Advice, options: ReadOptions, settings
     """Options without which a file is read, but perhaps wrongly."""
     if settings.cadence == "day" and (cadence := checks.coarser_cadence(push)):
         return {"cadence": cadence}
-    if settings.kind == "count" and checks.are_not_counts(push.rows.values):
-        return {"kind": "value"} if advice.is_settled else {}
-    is_guessed = options.form is None and not push.additive and "columns" in advice.tried and not push.snapshots
-    if is_guessed and settings.kind == "count" and not forms.are_surely_totals(push.rows):
+    is_sure = not advice.asks_for("reference_date", "report_date", "value")  # Or else other columns are being tried.
+    if settings.kind == "count" and is_sure and checks.are_not_counts(push.rows.values):
+        return {"kind": "value"}
+    is_guessed = options.form is None and not push.additive and "columns" in advice.tried and len(push.vintages) > 1
+    is_shown = is_sure and (forms.falls(push.rows)[1] > 0 or not advice.asks_for("location", "stratum"))
+    if is_guessed and settings.kind == "count" and not (is_shown and forms.are_surely_totals(push.rows)):
         advice.questions.append("Is each count the total so far, or what its report added?")
         return {"form": "totals|increments"}
     return {}

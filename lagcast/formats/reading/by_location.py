@@ -36,6 +36,9 @@ def melted(grid: Grid, roles: Roles, options: ReadOptions, limits: Limits) -> tu
         raise InvalidInput(f"The file already has a column for the {role}.", remedy)
     numeric = measured(grid, roles.spare())
     pattern, family = _chosen({j: grid.names[j].strip() for j in numeric}, roles.family)
+    if not family or any(dates.single(name, 0) != dates.BAD for name in family.values()):
+        cause = f"The file has no column for each place: {'its headers are dates' if family else 'none has numbers'}."
+        raise InvalidInput(cause, "Leave out the option `form`, or any `*` in the option `columns`.")
     if len(family) < len(numeric) and roles.family is None:
         others = [grid.names[j] for j in numeric if j not in family]
         grid.notes.warnings.append(f"The columns {pattern!r} were read, and {listed(others)} left out.")
@@ -54,7 +57,7 @@ def measured(grid: Grid, positions: list[int]) -> list[int]:
     sample = contents.sample(grid)
 
     def is_measured(profile: Profile) -> bool:
-        if not profile.is_numeric:
+        if not len(profile.numbers):  # One number is enough, or a column would be lost for a few slips.
             return all(numbers.SUPPRESSED.fullmatch(text.casefold()) for text in profile.texts)
         named = profile.hints - {"number"}
         is_numbering = named == {"code"} and len(words.of(profile.name)) <= 2 and profile.holds == "identifiers"
@@ -69,9 +72,6 @@ def are_named_as_places(names: dict[int, str]) -> bool:
 
 def _chosen(names: dict[int, str], pattern: str | None) -> tuple[str, Family]:
     """The pattern of the columns to read, in which `*` stands for the place."""
-    if not names or any(dates.single(name, 0) != dates.BAD for name in names.values()):
-        cause = "The file has no column for each place: " + ("its headers are dates." if names else "none has numbers.")
-        raise InvalidInput(cause, "Leave out the option `form`, or any `*` in the option `columns`.")
     if pattern:
         return _matching(names, pattern)
     families = {} if gazetteer.are_places(names.values()) else _families(names)

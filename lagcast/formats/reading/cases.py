@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lagcast.core.arrays import Ints
 from lagcast.core.calendar import iso, today, weekday
 from lagcast.core.errors import InvalidInput
 from lagcast.core.signal import Settings
@@ -58,27 +59,36 @@ def check_each_row_is_one(grid: Grid, roles: Roles) -> None:
     """Many files that look like lists have a row for each group of cases, and a column that counts them."""
     positions, sample = [*roles.candidates["value"], *roles.spare()], contents.sample(grid)
     named = [Profile(grid[j]) for j in positions if words.says_counts(grid.names[j])]
-    if named := [profile for profile in named if _could_count(profile)]:
+    if named := [profile for profile in named if could_count(profile)]:
         raise _counted(named, "by its name")
     profiles = [Profile(sample[j]) for j in range(len(grid.names)) if grid.names[j].strip()]
-    tried = [profile for profile in profiles if grid.names.index(profile.name) in positions and _could_count(profile)]
+    tried = [profile for profile in profiles if grid.names.index(profile.name) in positions and could_count(profile)]
     if not (tried := sorted(tried, key=lambda profile: not profile.hints & {"count", "number"})[:MOST_TRIED]):
         return
-    describing = [profile for profile in profiles if profile.holds != "identifiers"]
+    is_identified = any(profile.holds == "identifiers" for profile in profiles)
+    describing = [one for one in profiles if one.holds != "identifiers" and (one.holds != "numbers" or one in tried)]
+    doubtful = [profile for profile in tried if _is_named_as_measure(profile)]
     for counts in (tried, *([profile] for profile in tried)):
-        others = [profile.codes for profile in describing if profile not in counts]
-        if keys.count(others, len(sample)) == len(sample) and keys.repeats_by_chance(others, len(sample)) >= BY_CHANCE:
+        others = _independent([profile for profile in describing if profile not in counts], len(sample))
+        if keys.count(others, len(sample)) < len(sample):
+            continue
+        if keys.repeats_by_chance(others, len(sample)) >= BY_CHANCE:
             raise _counted(counts, "since no two rows are alike without it")
-    others = [profile.codes for profile in describing if profile not in tried]
-    is_table = len(describing) == len(profiles) and keys.count(others, len(sample)) == len(sample)
-    if doubtful := [profile for profile in tried if is_table or _is_named_as_measure(profile)]:
+        doubtful += [] if is_identified else counts
+    if names := list(dict.fromkeys(profile.name for profile in doubtful)):
         grid.notes.warnings.append(
-            f"Each row was counted as one case. If {doubtful[0].name!r} says how many it stands for, set "
-            f"columns={written([('value', doubtful[0].name)])}. If no column does, set columns=value:."
+            f"Each row was counted as one case. If {' or '.join(map(repr, names))} says how many it stands for, set "
+            f"columns={written([('value', names[0] if len(names) == 1 else 'NAME')])}. If not, set columns=value:."
         )
 
 
-def _could_count(profile: Profile) -> bool:
+def _independent(profiles: list[Profile], rows: int) -> list[Ints]:
+    """A case's dates lie close together, so they count as one column."""
+    dated = [profile for profile in profiles if profile.holds in ("dates", "parts of dates")]
+    return [keys.combined((one.codes for one in dated), rows), *(one.codes for one in profiles if one not in dated)]
+
+
+def could_count(profile: Profile) -> bool:
     """A column of only 0 and 1 marks cases, unless its name says that it counts them."""
     if not profile.is_numeric or profile.holds != "numbers" or not profile.is_whole:
         return False

@@ -44,9 +44,11 @@ def look_like_increments(rows: Rows) -> str | None:
 
 
 def are_surely_totals(rows: Rows) -> bool:
-    """Sorted counts that hardly ever fall, or that no later report states again, when both forms mean the same."""
+    """Sorted counts that rise far more often than they fall. If none is stated again, both forms mean the same."""
     fallen, pairs = falls(rows)
-    return not pairs or (pairs >= ENOUGH_PAIRS and fallen <= RARELY * pairs and not look_like_increments(rows))
+    before, after = rows.values[:-1, -1], rows.values[1:, -1]
+    risen = ((np.diff(rows.cells) == 0) & (before > 0) & (after > before)).sum()
+    return not pairs or (pairs >= ENOUGH_PAIRS and fallen < RARELY * risen and not look_like_increments(rows))
 
 
 def inferred(rows: Rows, named: Roles, is_one_vintage: bool, notes: Notes) -> Form:

@@ -14,10 +14,10 @@ from lagcast.core.signal import Settings
 from lagcast.formats import pairs
 from lagcast.formats.cells import dates
 from lagcast.formats.cells.grid import Grid, simplified
-from lagcast.formats.columns import keys
+from lagcast.formats.columns import keys, words
 from lagcast.formats.columns.contents import Profile
 from lagcast.formats.options import ReadOptions
-from lagcast.formats.reading import by_location, days, repeats, timing, wide
+from lagcast.formats.reading import by_location, cases, days, repeats, timing, wide
 from lagcast.formats.reading.roles import Roles
 
 UNKNOWN = "NAME"
@@ -64,8 +64,9 @@ class _Proposer:
         by_place = options.form == "by_location" or roles.family is not None
         self.dated, self.delayed = ([], []) if by_place else wide.columns(grid, roles, settings, options)
         self.wide = by_location.measured(grid, roles.spare()) if by_place else self.dated or self.delayed
-        self.is_by_location = by_place
+        self.is_by_location, self.is_list = by_place, options.form == "line_list"
         self.dimensions = list[Profile]()  # numbers that behave as codes
+        self.undecided = list[Profile]()  # numbers of a list that could count its cases, or code its places
         ambiguous = [j for positions in self.roles.candidates.values() if len(positions) > 1 for j in positions]
         self.by_role = {
             role: Profile(self.grid[positions[0]])
@@ -87,6 +88,8 @@ class _Proposer:
         has_values = self.wide or self.options.form == "line_list" or {"value", "denominator"} & self.by_role.keys()
         if not has_values and self.settings.kind != "fraction":
             self._values()
+        if self.options.form == "line_list" and "value" not in self.roles.mapped:
+            self._weights()
         if not self.is_by_location:
             self._series()
         return self.proposal
@@ -96,7 +99,7 @@ class _Proposer:
 
     def _take(self, role: str, profile: Profile, is_settled: bool = True) -> None:
         self.by_role[role] = profile
-        self.free.remove(profile)
+        self.free = [one for one in self.free if one is not profile]
         if is_settled:
             self.proposal.settle(role, profile.name)
 
@@ -151,6 +154,8 @@ class _Proposer:
         later = [one for one in later if "report" in one.hints or not _is_fixed_by(one, reference)]
         if dates.in_name(self.options.filename) is not None:  # Then a date that all rows repeat draws a warning.
             later = [one for one in later if one.distinct > 1 or "report" in one.hints]
+        if self.proposal.questions and len(dated) > 1:  # Any of them may turn out not to be the reference date.
+            later += [one for one in dated if one not in later]
         if len(later) == 1 and (reference.holds != "dates" or _follows(later[0], reference)):
             self._take("report_date", later[0])
         elif later:
@@ -174,14 +179,15 @@ class _Proposer:
             self._ask("value", candidates, question)
 
     def _measures(self) -> list[Profile]:
-        """The columns of numbers, but for those that number the series or describe them, as a population does."""
+        """The columns of numbers, but for those that number the series or the weeks, or describe a series."""
         numbers = self._holding("numbers")
         numbers.sort(key=lambda one: not one.hints & {"count", "number", "outcome"})
         reference = self.by_role.get("reference_date")
         if reference is None or reference.distinct < FEWEST_DATES or len(numbers) < 2:
             return numbers
         self.dimensions = [one for one in numbers if "count" not in one.hints and _is_dimension(one, reference)]
-        return [one for one in numbers if one not in self.dimensions and not self._describes_a_series(one)]
+        numbers = [one for one in numbers if one not in self.dimensions and not self._describes_a_series(one)]
+        return [one for one in numbers if not _numbers_the_dates(one, reference)]
 
     def _describes_a_series(self, profile: Profile) -> bool:
         named = [one for role, one in self.by_role.items() if role in ("location", "stratum")]
@@ -218,29 +224,46 @@ class _Proposer:
             question += f" If the file has a column for each place, set {'='.join(*stated.items())}."
         self._ask("value", candidates, question)
 
+    def _weights(self) -> None:
+        """A list's column of whole numbers may count its cases."""
+        whole = [
+            one for one in (*self._holding("numbers"), self.by_role.get("value")) if one and cases.could_count(one)
+        ]
+        named = [one for one in whole if words.says_counts(one.name)]
+        self.free += [one for one in whole if one not in self.free]
+        if len(named) == 1:
+            self._take("value", named[0])
+        elif whole:
+            question = _which("how many cases a row stands for", named or whole)
+            self.undecided = [one for one in whole if not one.hints]
+            self._ask("value", named or whole, f"{question} If each row is one case, set columns=value:.")
+
     def _cases(self, is_table: bool) -> None:
-        """No column holds numbers. Rows that repeat, or that are numbered, are cases."""
+        """No column holds a measure. Rows that repeat are cases, and so are those with no numbers at all."""
         doubted = [one for one in self.free if one.is_numeric and one.holds != "dates"]
-        if self.options.form is None and self.settings.kind == "count" and (not is_table or not doubted):
-            self.proposal.options["form"] = "line_list"
-            report = self.by_role.get("report_date")
-            if report and ("report_date", report.name) in self.proposal.shown and "report" not in report.hints:
-                self.proposal.shown[self.proposal.shown.index(("report_date", report.name))] = ("report_date", UNKNOWN)
-                self.proposal.questions.append(_which("the date on which a case was reported", [report]))
-        elif doubted:
-            self._ask("value", doubted, _which("the values", doubted) + " If each row is one case, set form=line_list.")
+        if self.options.form is not None or self.settings.kind != "count":
+            self.proposal.questions += [_which("the values", doubted)] if doubted else []
+            return
+        self.is_list, self.proposal.options["form"] = True, "line_list"
+        if is_table and doubted:
+            self.proposal.options["form"] = "line_list|totals"
+            self.proposal.questions.append(_which("the values, unless each row is one case", doubted))
+        report = self.by_role.get("report_date")
+        if report and (pair := ("report_date", report.name)) in self.proposal.shown and "report" not in report.hints:
+            self.proposal.shown[self.proposal.shown.index(pair)] = ("report_date", UNKNOWN)
+            self.proposal.questions.append(_which("the date on which a case was reported", [report]))
 
     # Series
 
     def _series(self) -> None:
-        is_list = "line_list" in (self.options.form, self.proposal.options.get("form"))
         if "location" not in self.by_role and not self.options.location:
             self._location()
-        if is_list:
+        if self.is_list:
             return
         named = [one for role, one in self.by_role.items() if role in ("location", "stratum")]
         groups = _needed(self._holding("ages", "sexes"), [one.codes for one in named])
         unknown = [*self._holding("labels", "codes"), *self.dimensions, *self._holding("dates", "parts of dates")]
+        unknown += [one for one in self._holding("numbers") if one.is_whole and one not in unknown]
         unknown = [one for one in unknown if one in self.free]
         unknown = _needed(unknown, self._key() + [one.codes for one in groups])
         strata = [self.by_role["stratum"].name] if "stratum" in self.by_role else []
@@ -259,13 +282,14 @@ class _Proposer:
     def _location(self) -> None:
         """Of places that lie in one another, the smallest. Of a place's code and its name, the name."""
         others = [*self._holding("labels", "codes"), *self.dimensions]
+        others += [one for one in self._holding("numbers") if one.is_whole and not one.hints and one not in others]
         others = [one for one in others if one in self.free and not one.is_place]
         places = sorted((one for one in self.free if one.is_place), key=lambda one: one.holds == "codes")
         places = _needed(places, []) or places[:1]
         if len(places) == 1:
             names = [one for one in others if one.holds == "labels" and _are_twins(one, places[0])]
             self._take("location", names[0] if places[0].holds == "codes" and len(names) == 1 else places[0])
-        elif candidates := places or _needed(others, []):
+        elif candidates := places or [one for one in others if one.distinct > 1] or self.undecided:
             self._ask("location", candidates, _which("the place", candidates))
 
 
@@ -288,6 +312,12 @@ def _is_dimension(profile: Profile, reference: Profile) -> bool:
     frequencies = np.bincount(profile.codes)
     is_even = frequencies.min() >= HALF * frequencies.max()
     return profile.is_whole and is_even and on_dates >= NEARLY_ALL * profile.distinct * reference.distinct
+
+
+def _numbers_the_dates(profile: Profile, reference: Profile) -> bool:
+    """As a week's number does: several dates share each value, in all of their rows."""
+    is_coarser = 2 * profile.distinct <= reference.distinct and not profile.hints & {"count", "outcome"}
+    return is_coarser and 2 * reference.distinct <= len(profile.codes) and _is_fixed_by(profile, reference)
 
 
 def _lags(later: Profile, earlier: Profile) -> np.ndarray:

@@ -104,9 +104,9 @@ class HistoryFile:
         for name, texts in _filters(options.where).items() if len(grid) else ():
             grid = _rows_with(grid, roles.position(grid, name), *texts)
         grid, mapped = tidying.with_one_stratum(grid, named)
+        mapped, family = tidying.with_family(grid, mapped, options)
         grid, mapped = tidying.with_whole_dates(grid, mapped)
         self.grid, mapped = tidying.with_bare_dates(grid, mapped)
-        mapped, family = tidying.with_family(self.grid, mapped, options)
         summed = pairs.names(options.sum_over)
         self.roles = Roles(self.grid, HISTORY, mapped, summed, family) if len(grid) else Roles(self.grid, HISTORY, {})
         self.signal = self.roles.get("signal")

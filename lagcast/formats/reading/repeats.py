@@ -63,11 +63,15 @@ def _differing(layout: Layout, first: Ints, second: Ints) -> list[Profile]:
         if name not in used and differs.any():
             differences[Profile(sample[j])] = differs
     chosen, is_alike = list[Profile](), np.ones(len(spread), dtype=bool)
-    for profile in sorted(differences, key=lambda profile: (_is_incidental(profile), TELLING.index(profile.holds))):
+    for profile in sorted(differences, key=_rank):
         if (differences[profile] & is_alike).any() and not (chosen and _is_incidental(profile)):
             chosen.append(profile)
             is_alike &= ~differences[profile]
     return chosen
+
+
+def _rank(profile: Profile) -> tuple[bool, int, int]:
+    return _is_incidental(profile), TELLING.index(profile.holds), profile.distinct
 
 
 def _is_incidental(profile: Profile) -> bool:

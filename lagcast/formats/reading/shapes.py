@@ -8,7 +8,8 @@ from lagcast.core.limits import Limits
 from lagcast.core.signal import Settings
 from lagcast.formats.cells import periods
 from lagcast.formats.cells.grid import NOTHING, Grid
-from lagcast.formats.columns import contents
+from lagcast.formats.columns import words
+from lagcast.formats.columns.contents import Profile
 from lagcast.formats.options import ReadOptions
 from lagcast.formats.pairs import written
 from lagcast.formats.reading import by_location, cases, clutter, days, sums, timing, wide
@@ -109,11 +110,13 @@ def _value_positions(grid: Grid, roles: Roles, settings: Settings, options: Read
 
 def _check_could_be_values(grid: Grid, position: int) -> None:
     """For the only column that has no role."""
-    name, holds = grid.names[position], contents.Profile(contents.sample(grid)[position]).holds
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).casefold().strip()
-    if OF_A_CASE.search(words) or holds in ("codes", "ages", "sexes"):
+    name = grid.names[position]
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).casefold().strip()
+    if OF_A_CASE.search(spaced) or (words.says_what_a_row_is(name) and Profile(grid[position]).is_whole):
         remedy = f"If each row is one case, set form=line_list. If not, set columns={written([('value', name)])}."
-        raise InvalidInput(f"The only column left for the values is {name!r}, which seems to describe a case.", remedy)
+        raise InvalidInput(
+            f"The only column left for the values is {name!r}, which seems to describe a case or a series.", remedy
+        )
     grid.notes.warnings.append(
         f"The values were taken from {name!r}, the only column left. If each row is one case, set form=line_list."
     )

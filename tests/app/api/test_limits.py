@@ -21,7 +21,7 @@ from lagcast.core.errors import TooLarge
 from lagcast.core.limits import Limits
 from lagcast.formats.options import ReadOptions
 from lagcast.formats.reading.reader import HistoryFile
-from tests.harness.data import HEADER, canonical, workbook, zipped
+from tests.harness.data import HEADER, canonical, dbase, saved_by, workbook, zipped
 from tests.harness.processes import Installation
 from tests.harness.service import Service
 
@@ -72,6 +72,32 @@ def r_file(*numbers):
     return b"X\n" + struct.pack(f">{3 + len(numbers)}i", 2, 262_912, 131_840, *numbers)
 
 
+def uncounted_rows(count):
+    """A transport file of version 5 does not say how many rows it has."""
+    return saved_by("xport", pd.DataFrame({"value": [0.0] * 10}), file_format_version=5) + bytes(8 * count)
+
+
+def counted_as(content, at, rows):
+    return content[:at] + struct.pack("<i", rows) + content[at + 4 :]
+
+
+def many_records(count):
+    return counted_as(dbase([("VALUE", "N", 1)], [], "ascii"), 4, count)[:-1] + b" 1" * count + b"\x1a"
+
+
+def one_text_in_every_row():
+    """Stata keeps a long text once, and each row points to it."""
+    table = pd.DataFrame({"note": ["x" * 2**20] * 1200}, dtype=object)
+    table.to_stata(out := io.BytesIO(), version=118, write_index=False, convert_strl=["note"])
+    return out.getvalue()
+
+
+def one_label_on_every_row():
+    table = pd.DataFrame({"location": pd.Categorical.from_codes([0] * 40_000, ["x" * 30_000])})
+    table.to_stata(out := io.BytesIO(), version=118, write_index=False)
+    return out.getvalue()
+
+
 PAST = {
     "bombs in a zip": (
         lambda: zipped(dict.fromkeys(["a.gz", "b.gz", "c.gz"], gzip.compress(b"0" * 16 * MB) * 30)),
@@ -84,6 +110,12 @@ PAST = {
     "R lengths": (lambda: r_file(14, 2**31 - 1), 422, "no data frame"),
     "R list lengths": (lambda: r_file(19, 2**31 - 1), 422, "damaged"),
     "R nesting": (lambda: r_file(*[19, 1] * 100_000), 422, "damaged"),
+    "SAS cells": (lambda: gzip.compress(uncounted_rows(11_000_000), 1), 413, "10,000,000 cells"),
+    "Stata's long texts": (one_text_in_every_row, 413, "unpacks to more than 1024 MB"),
+    "Stata's labels": (one_label_on_every_row, 413, "unpacks to more than 1024 MB"),
+    "dBase cells": (lambda: gzip.compress(many_records(11_000_000), 1), 413, "10,000,000 cells"),
+    "dBase lengths": (lambda: counted_as(many_records(1), 4, 2**31 - 1), 422, "damaged"),
+    "R lists": (lambda: r_file(19, 10_001, *[19, 0] * 10_001), 413, "10,000 objects"),
     "gzip bomb": (lambda: gzip.compress(b"0" * 16 * MB) * 2000, 413, "unpacks to more than 1024 MB"),
     "xlsx bomb": (lambda: zipped_sheet(300), 413, "unpacks to more than"),
     "Parquet bomb": (

@@ -12,22 +12,11 @@ import lagcast
 from lagcast.core.calendar import iso, today
 from lagcast.core.errors import InvalidInput
 from lagcast.messages import in_flags
-from tests.harness.data import canonical, read, revisions, saved_by_r
+from tests.harness.data import canonical, lines, messages_of, read, revisions, saved_by_r
 
 
 def day(number):
     return date(2024, 5, 5) + timedelta(number)  # a Sunday
-
-
-def lines(*rows):
-    return "\n".join(rows) + "\n"
-
-
-def messages_of(content, **options):
-    try:
-        return " ".join(read(content, **options).warnings)
-    except InvalidInput as error:
-        return f"{error.cause} {error.remedy}"
 
 
 def test_small_increments_are_not_taken_for_totals_in_silence():

@@ -64,7 +64,7 @@ def test_a_time_is_dated_by_its_own_zone(save, zone):
 @pytest.mark.parametrize("save", [parquet, rds])
 @pytest.mark.parametrize("zone", ["Mars/Olympus", "../Here", "US", "+99:99"])
 def test_an_unknown_zone_is_named(save, zone):
-    with pytest.raises(InvalidInput, match=r"time zone, '.+', is not known"):
+    with pytest.raises(InvalidInput, match=r"time zone '.+' is not known"):
         revisions(save(zone))
 
 
