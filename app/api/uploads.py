@@ -47,7 +47,10 @@ def documented(example: str) -> dict[str, Any]:
         "application/octet-stream": {"schema": file},
         "multipart/form-data": {"schema": {"type": "object", "properties": {"file": file}, "required": ["file"]}},
     }
-    description = "CSV, TSV, JSON, JSON Lines, Parquet, xlsx, rds or rda, plain or compressed. The content tells which."
+    description = (
+        "CSV, TSV, JSON, JSON Lines, Parquet, xlsx, or a table of R, SAS, Stata, SPSS or dBase, plain or compressed. "
+        "The content tells which."
+    )
     return {"requestBody": {"required": True, "description": description, "content": content}}
 
 

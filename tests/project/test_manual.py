@@ -33,7 +33,7 @@ def test_each_kind_of_file_is_stored_by_its_command(light_service):
     assert len(examples) == page.count("```csv") > 0
     for number, (content, command) in enumerate(examples):
         filename, *flags = shlex.split(command.replace("--snapshot", "--snapshot true"))
-        options = {flag[2:]: value for flag, value in zip(flags[::2], flags[1::2], strict=True)}
+        options = {flag[2:].replace("-", "_"): text for flag, text in zip(flags[::2], flags[1::2], strict=True)}
         light_service.create(f"s{number}", **dict(re.findall(r"--(\w+) (\w+)", settings[options.pop("signal")])))
         light_service.push(content, f"s{number}", filename=filename, **options)
         standing = frame(light_service.read("/history", f"s{number}", format="csv", as_of="2025-03-09"))

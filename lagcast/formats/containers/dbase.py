@@ -1,6 +1,7 @@
 """dBase tables, as Epi Info, DATASUS and mapping programs write them."""
 
 import io
+import struct
 import warnings
 from dataclasses import replace
 
@@ -31,7 +32,7 @@ def read(content: bytes, encoding: str | None, notes: Notes, limits: Limits) -> 
         fields = list(file.data_fields)
         check_columns(len(fields))
         limits.check_cells(len(file) * len(fields), costly=True)
-        _check_length(content, file)
+        _check_records(content, sum(field.size for field in fields))
         # As text, since the library makes a number that it cannot read a blank, and a blank withdraws a value.
         file.data_fields[:] = [field._replace(field_type="C") for field in fields]
         records = enumerate(file.iterRecords(deleted_as_None=True), 1)
@@ -49,9 +50,14 @@ def read(content: bytes, encoding: str | None, notes: Notes, limits: Limits) -> 
     return _decoded(grid, encoding or CODE_PAGES.get(content[LANGUAGE_DRIVER]))
 
 
-def _check_length(content: bytes, file: shapefile.DbfReader) -> None:
-    """Records past the count in the header would be lost in silence."""
-    if content[file.declared_file_length_B - 1 :][:1] in (b" ", b"*"):
+def _check_records(content: bytes, width: int) -> None:
+    """The library reads on where fields and records do not line up, and stops at the count that the header gives.
+
+    Each record begins with a byte that says whether it is deleted.
+    """
+    count, start, length = struct.unpack_from("<IHH", content, 4)
+    flags = content[start::length]
+    if length != 1 + width or flags[:count].strip(b" *\0") or flags[count : count + 1] in (b" ", b"*"):
         raise _unreadable(content)
 
 

@@ -12,6 +12,8 @@ import orjson
 
 DAMAGED, TOO_MANY_CELLS, OUT_OF_MEMORY = 3, 4, 5
 READERS = {"sas7bdat": "read_sas7bdat", "xpt": "read_xport", "dta": "read_dta", "sav": "read_sav", "por": "read_por"}
+XPORT_ROWS = b"HEADER RECORD*******OBS"
+XPORT_RECORD = 80  # bytes
 
 
 def main() -> int:
@@ -33,6 +35,8 @@ def main() -> int:
             return TOO_MANY_CELLS
         if described.number_rows < stated_rows:
             raise EOFError(f"it has {described.number_rows} of its {stated_rows} rows")
+        if request["format"] == "xpt" and _ends_within_a_row(content, sum(described.variable_storage_width.values())):
+            raise EOFError("it ends within a row")
         for name, values in columns.items():
             labels = list(described.variable_value_labels.get(name, {}).items())
             column = {"name": name, "format": described.original_variable_types.get(name), "labels": labels}
@@ -43,6 +47,13 @@ def main() -> int:
         print(f"\n{str(error)!a}", flush=True)
         return DAMAGED
     return 0
+
+
+def _ends_within_a_row(content: bytes, width: int) -> bool:
+    """A transport file does not count its rows. After the last one it has only spaces, up to the end of a record."""
+    start = content.index(XPORT_ROWS) + XPORT_RECORD
+    rest = (len(content) - start) % width
+    return len(content) % XPORT_RECORD > 0 or not content.endswith(b" " * rest)
 
 
 def _cap_memory(room: int) -> None:

@@ -38,7 +38,6 @@ UNITS = {
     "SPSS": {r"([AEJS]?DATE|DATETIME|YMDHMS|MOYR|QYR|WKYR)\d*\.?\d*": "s"},
 }
 """A date is a number, and only the format in which its column is shown says what that counts."""
-XPORT_RECORD = 80  # bytes. That format has no count of its rows, so only its length can show a cut.
 XPORT_MEMBER = b"HEADER RECORD*******MEMB"
 SECONDS, CELLS_A_SECOND = 20, 100_000  # allowed; it reads about twenty times as many
 LEAST_MB = 64
@@ -46,8 +45,8 @@ LEAST_MB = 64
 
 def read(content: bytes, suffix: str, encoding: str | None, notes: Notes, limits: Limits) -> Grid:
     maker = MAKERS[suffix]
-    if suffix == "xpt":
-        _check_transport(content)
+    if suffix == "xpt" and (members := content.count(XPORT_MEMBER)) > 1:
+        raise InvalidInput(f"The SAS transport file holds {members} data sets.", "Write the one that is meant alone.")
     names, columns = list[str](), list[pa.Array]()
     with TemporaryFile() as parsed:
         _parse(content, suffix, encoding, parsed, limits)
@@ -62,13 +61,6 @@ def read(content: bytes, suffix: str, encoding: str | None, notes: Notes, limits
         raise _damaged(maker)
     notes.facts["container"], notes.date_origin = suffix, ORIGINS[maker]
     return Grid(pa.table(columns, names), np.arange(len(columns[0])) + 1, notes, "row", has_decimal_point=True)
-
-
-def _check_transport(content: bytes) -> None:
-    if len(content) % XPORT_RECORD:
-        raise _damaged("SAS")
-    if (members := content.count(XPORT_MEMBER)) > 1:
-        raise InvalidInput(f"The SAS transport file holds {members} data sets.", "Write the one that is meant alone.")
 
 
 def _parse(content: bytes, suffix: str, encoding: str | None, out: IO[bytes], limits: Limits) -> None:

@@ -19,7 +19,7 @@ from lagcast.formats.cells.grid import Grid, listed, shortened
 from lagcast.formats.columns import contents
 from lagcast.formats.options import ReadOptions, as_query
 from lagcast.formats.reading import checks, forms
-from lagcast.formats.reading.proposals import Proposal
+from lagcast.formats.reading.proposals.draft import Proposal
 
 WIDEST, STEPS = 200, 10
 PLACEHOLDERS = {"report_date": ("YYYY-MM-DD", "2999-01-01"), "location": ("NAME", "all")}

@@ -35,6 +35,7 @@ from lagcast.formats.reading import (
     timing,
 )
 from lagcast.formats.reading.layout import Layout
+from lagcast.formats.reading.proposals.draft import Proposal
 from lagcast.formats.reading.roles import HISTORY, Roles
 
 EPIDATA_DELETED = "4"
@@ -160,7 +161,7 @@ def trials(limits: Limits, signal: str | None, unnamed: str | None) -> advice.Tr
     def read(sample: Grid, options: ReadOptions, settings: Settings) -> Push:
         return HistoryFile(b"", options, limits, sample)._read(settings, signal, unnamed).push
 
-    def propose(sample: Grid, options: ReadOptions, settings: Settings) -> proposals.Proposal:
+    def propose(sample: Grid, options: ReadOptions, settings: Settings) -> Proposal:
         file = HistoryFile(b"", options, limits, sample)
         return proposals.of(file._rows_of(signal), file.roles, settings, options)
 

@@ -131,6 +131,13 @@ def test_two_measures_are_a_question_that_cannot_be_followed_blindly():
     refused(content, report_date="2025-03-09", **error.details["suggestion"])
 
 
+def test_a_row_of_totals_does_not_change_the_advice():
+    content = panel("land,a,b,c", lambda day, t, s: f"{['Malta', 'Spain'][s]},{day},{t * t + s},{[520, 4700][s]}")
+    plain, totalled = (refused(content + last, report_date="2025-03-09") for last in ("", "\nYhteensä,,116,5220"))
+    assert plain.details["suggestion"] == totalled.details["suggestion"]
+    assert totalled.details["suggestion"] == {"columns": "reference_date:a,value:b,location:land"}
+
+
 def test_the_end_of_a_week_is_not_its_report_date():
     content = panel("ort,von,bis,anzahl", lambda day, t, s: f"{s},{day},{day + timedelta(6)},{t + s}")
     assert "report_date:bis" not in refused(content).details["suggestion"]["columns"]

@@ -24,6 +24,8 @@ from lagcast.formats.options import ReadOptions
 from lagcast.formats.reading.reader import HistoryFile
 from tests.harness.data import canonical, dbase, messages_of, read, revisions, saved_by, saved_by_r, zipped
 
+pytestmark = pytest.mark.filterwarnings("ignore:::shapefile", "ignore:Tag not implemented")  # of damaged files
+
 TABLE = pd.DataFrame(
     {
         "location": ["K\xf6ln", "K\xf6ln", "06"],
@@ -103,6 +105,7 @@ def test_dbase_s_deleted_records_are_gone_and_a_bad_number_is_no_blank():
     assert "'12x4' is not a number" in messages_of(content.replace(b"1234", b"12x4"))
     assert read(dbase(FIELDS, [[*RECORDS[2][:3], "1.234"]], "ascii")).push.rows.values.tolist() == [[1.234]]
     assert "damaged" in messages_of(content[:4] + struct.pack("<I", 2) + content[8:])
+    assert "damaged" in messages_of(content[:48] + b"\x07" + content[49:])  # The first field is said to be narrower.
 
 
 @pytest.mark.parametrize("way", ["sav", "dta", "xpt", "sas7bdat", "dbf"])
