@@ -70,7 +70,7 @@ def both_ways(column: Column) -> Floats:
             if len(text) < 100 and (match := pattern.fullmatch(spelled)):
                 sign, whole, fraction, exponent = match.groups("")
                 both[position, mark] = float(f"{sign}0{re.sub('[^0-9]', '', whole)}.{fraction}{exponent}")
-    return both
+    return both.clip(-(LARGEST**2), LARGEST**2)  # still too large, but safe to add up
 
 
 def _decimal_mark(

@@ -24,7 +24,7 @@ YEAR = 366
 
 def in_periods(layout: Layout, settings: Settings, options: ReadOptions) -> Layout:
     """Each case in its reference period, without those that were reported before they began."""
-    if "report_date" in layout.columns and np.median(layout.report) <= today():
+    if "report_date" in layout.columns and 2 * (layout.report <= today()).sum() >= len(layout.report):
         is_far = layout.report > today() + YEAR
         layout.grid.fault(is_far, layout.columns["report_date"], "is years ahead", "Leave it empty if it is not known.")
     layout.grid.check()

@@ -231,7 +231,7 @@ def _reading(
             "The cases have no report dates, so all were counted as new. "
             "Set snapshot=true if the file has every case so far, or snapshot=false if it has only the new ones."
         )
-    if not stated.all() or layout.days is not None:  # A series may have no row left.
+    if not np.bincount(rows.series, minlength=len(keys)).all():  # A series has no row left.
         present, renumbered = np.unique(rows.series, return_inverse=True)
         keys, rows = [keys[number] for number in present], replace(rows, series=renumbered)
     push = Push(tuple(keys), rows, additive=form != "totals")

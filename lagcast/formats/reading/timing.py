@@ -53,7 +53,8 @@ def check_name(grid: Grid, named: Roles, reference: Ints, day: int) -> None:
     """A file's name may hold the day of its download. Another date that all of its rows repeat may be the true one."""
     for column in (grid[j] for j in named.spare()):
         other = dates.single(column.texts[0], day) if len(column.distinct) == 1 else day
-        if other != day and other >= reference.max() and not simplified(column.name).startswith(("end", "weekend")):
+        could_be_true = other not in (day, dates.BAD) and other >= reference.max()
+        if could_be_true and not simplified(column.name).startswith(("end", "weekend")):
             grid.notes.warnings.append(
                 f"The file was dated {iso(day)} by its name, but its column {column.name!r} says {iso(other)}. "
                 f"If that is when it came out, set columns={written([('report_date', column.name)])}."

@@ -131,6 +131,14 @@ def test_two_measures_are_a_question_that_cannot_be_followed_blindly():
     refused(content, report_date="2025-03-09", **error.details["suggestion"])
 
 
+def test_values_are_not_told_by_dates_that_are_still_in_question():
+    def case(day, t, s):
+        return f"{date(1950 + 7 * t + s, 1, 1)},{day},{1001 + (t < 2)}"
+
+    error = refused(panel("t0,tarehe,mkoa", case), report_date="2025-03-09", location="a")
+    assert error.details["suggestion"]["columns"] == "reference_date:t0|tarehe,value:NAME"
+
+
 def test_a_row_of_totals_does_not_change_the_advice():
     content = panel("land,a,b,c", lambda day, t, s: f"{['Malta', 'Spain'][s]},{day},{t * t + s},{[520, 4700][s]}")
     plain, totalled = (refused(content + last, report_date="2025-03-09") for last in ("", "\nYhteensä,,116,5220"))

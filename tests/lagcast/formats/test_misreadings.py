@@ -265,6 +265,13 @@ def test_one_bad_row_does_not_refuse_a_list_and_many_do(odd):
         read(cases(*[odd] * 8), form="line_list")
 
 
+@pytest.mark.parametrize("place", ["0", "z"])
+def test_a_place_whose_only_case_is_left_out_is_no_series(place):
+    content = cases(f"{place},2025-03-09,2025-03-03")
+    assert read(content, form="line_list").push.series == (("a", "all"),)
+    assert revisions(content, form="line_list") == [f"a,all,{DAY},2025-03-03,20"]
+
+
 def test_faults_of_several_kinds_are_all_left_out_and_totals_lose_rows_only_if_asked():
     assert standing(cases("a,1900-01-01,2025-03-03", "a,soon,2025-03-03"), form="line_list") == {str(DAY): "20"}
     assert standing(cases(*["a,soon,2025-03-03"] * 30), form="line_list", skip_undated=True) == {str(DAY): "20"}

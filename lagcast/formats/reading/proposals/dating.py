@@ -30,13 +30,18 @@ def _reference(draft: Draft) -> bool:
     if not dated:
         return _date_parts(draft)
     draft.free += [one for one in dated if one in draft.summed]
-    first, *rest = sorted(dated, key=lambda one: (one.distinct == 1, "report" in one.hints, np.nanmean(one.days)))
+    first, *rest = sorted(dated, key=lambda one: (one.distinct == 1, "report" in one.hints, _mean_day(one)))
     rest = [one for one in rest if one.distinct > 1 or first.distinct == 1]
     if not rest or (len(rest) == 1 and draft.options.report_date is None and _follows(rest[0], first)):
         draft.settle("reference_date", first)
     else:
         draft.ask("reference_date", [first, *rest], which("the date that a value is for", [first, *rest]))
     return True
+
+
+def _mean_day(profile: Profile) -> float:
+    days = profile.days[np.isfinite(profile.days)]
+    return float(days.mean()) if len(days) else np.inf
 
 
 def _date_parts(draft: Draft) -> bool:

@@ -75,6 +75,8 @@ def _is_surely_the_value(draft: Draft, profile: Profile) -> bool:
         return "count" in profile.hints
     if profile.hints & OF_QUANTITIES:
         return True
+    if draft.proposal.questions:  # The table may look full only by the dates that are being tried.
+        return False
     reference, series = draft.by_role["reference_date"], draft.of_series() + [one.codes for one in others]
     cells = reference.distinct * keys.count(series, draft.rows)
     is_full = keys.count([reference.codes, *series], draft.rows) >= NEARLY_ALL * cells
