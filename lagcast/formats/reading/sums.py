@@ -10,7 +10,7 @@ from lagcast.core.errors import InvalidInput, TooLarge
 from lagcast.core.revisions.history import Rows, pack
 from lagcast.core.signal import Settings
 from lagcast.formats.cells import dates
-from lagcast.formats.cells.grid import Column, label
+from lagcast.formats.cells.grid import Column, label, shortened
 from lagcast.formats.columns import keys, words
 from lagcast.formats.options import Form, ReadOptions, doubt
 from lagcast.formats.pairs import written
@@ -73,7 +73,10 @@ def added_up(
 
     terms = np.column_stack([np.nan_to_num(values), ~np.isnan(values[:, 0]), is_withheld])
     stands = form == "totals" and not is_snapshot
-    terms = _changes(parts.cells, terms) if stands else terms
+    if stands:
+        terms = _changes(parts.cells, terms)
+        replaced = _replaced(parts, pack(series.astype(np.int64), reference.astype(np.int64)))
+        _warn_of_replaced(layout, summed, np.isin(sources, replaced))
     sums = forms.summed(Rows(series.astype(np.int64), reference.astype(np.int64), parts.report, terms))
     totals = (_running(sums.cells, sums.values) if stands else sums.values).round(DECIMALS)
     values, (known, lacking) = totals[:, :-2], totals[:, -2:].T
@@ -124,6 +127,26 @@ def _check_has_no_total(column: Column, rows: Rows, stated: Bools) -> None:
         cause = f"In {column.name!r}, the rows {suspects[0]!r} are the total of the others, and would count twice."
         picked = written([(column.name, suspects[0])])
         raise InvalidInput(cause, f"Read only them with where={picked}, or name each of the others in that option.")
+
+
+def _replaced(parts: Rows, sums: Ints) -> Ints:
+    """The parts that still count in one of the `sums` when another joins it, and that are never heard of again."""
+    is_first = np.diff(parts.cells, prepend=parts.cells[:1] - 1) != 0
+    distinct, sum_of_row = np.unique(sums, return_inverse=True)
+    last_joined, last_heard = (np.full(size, dates.BAD) for size in (len(distinct), parts.series.max() + 1))
+    np.maximum.at(last_joined, sum_of_row[is_first], parts.report[is_first])
+    np.maximum.at(last_heard, parts.series, parts.report)
+    still_counts = np.roll(is_first, -1) & (np.nan_to_num(parts.values[:, 0]) != 0)
+    return parts.series[still_counts & (last_heard[parts.series] < last_joined[sum_of_row])]
+
+
+def _warn_of_replaced(layout: Layout, summed: list[Column], rows: Bools) -> None:
+    if rows.any():
+        part = " and ".join(f"{column.name} {shortened(column[int(rows.argmax())])!r}" for column in summed)
+        layout.grid.notes.warnings.append(
+            f"The last totals of {part} still count in sums that another part joined later. If that is the same part "
+            "under another name, it counts twice. Give it one name, or set snapshot=true if each report is whole."
+        )
 
 
 def _changes(cells: Ints, values: Floats) -> Floats:

@@ -137,6 +137,17 @@ def test_a_sum_with_a_suppressed_part_is_not_known_and_a_part_given_twice_is_ref
     assert "no column 'sites'" in messages_of(content, sum_over="sites", **ON)
 
 
+@pytest.mark.parametrize("renamed", ["St. Anne", ""])
+def test_a_part_that_may_count_twice_under_two_names_draws_a_warning(renamed):
+    rows = [f"St Anne,{day(0)},{day(1)},40", f"General,{day(0)},{day(1)},7", f"General,{day(1)},{day(2)},3"]
+    content = lines("site,date,as_of,value", *rows, f"{renamed},{day(0)},{day(2)},41")
+    options = {"sum_over": "site", "location": "a"}
+    assert "The last totals of site 'St Anne' still count" in messages_of(content, **options)
+    assert messages_of(content, snapshot=True, **options) == ""
+    assert messages_of(content + f"St Anne,{day(1)},{day(2)},2\n", **options) == ""  # Then the other was only late.
+    assert messages_of(content + f"St Anne,{day(0)},{day(2)},0\n", **options) == ""
+
+
 def daily(days):
     return canonical(*(f"a,all,{day(t)},{day(40)},{t + 1}" for t in days))
 
