@@ -18,11 +18,11 @@ from lagcast.messages import in_flags, in_python
             "Set replace=True or snapshot=False.",
             "Set --replace or --no-snapshot.",
         ),
-        ("Pick where=No. of it:, then.", 'Pick where={"No. of it": ""}, then.', "Pick --where No. of it:, then."),
+        ("Pick where=No. of it:, then.", 'Pick where={"No. of it": ""}, then.', "Pick --where 'No. of it:', then."),
         (
             'Use columns=stratum:age,stratum:"a, b".',
             'Use columns={"stratum": ["age", "a, b"]}.',
-            'Use --columns stratum:age,stratum:"a, b".',
+            """Use --columns 'stratum:age,stratum:"a, b"'.""",
         ),
     ],
 )

@@ -31,8 +31,8 @@ def read(content: bytes, encoding: str | None, notes: Notes, limits: Limits) -> 
         file = shapefile.DbfReader(io.BytesIO(content), encoding="latin-1")  # which keeps every byte, for now
         fields = list(file.data_fields)
         check_columns(len(fields))
-        limits.check_cells(len(file) * len(fields), costly=True)
         _check_records(content, sum(field.size for field in fields))
+        limits.check_cells(len(file) * len(fields), costly=True)
         # As text, since the library makes a number that it cannot read a blank, and a blank withdraws a value.
         file.data_fields[:] = [field._replace(field_type="C") for field in fields]
         records = enumerate(file.iterRecords(deleted_as_None=True), 1)
@@ -57,7 +57,8 @@ def _check_records(content: bytes, width: int) -> None:
     """
     count, start, length = struct.unpack_from("<IHH", content, 4)
     flags = content[start::length]
-    if length != 1 + width or flags[:count].strip(b" *\0") or flags[count : count + 1] in (b" ", b"*"):
+    has_all = length == 1 + width and start + count * length <= len(content)
+    if not has_all or flags[:count].strip(b" *\0") or flags[count : count + 1] in (b" ", b"*"):
         raise _unreadable(content)
 
 

@@ -44,11 +44,13 @@ def two_tables(files: Sequence[Release], read: Callable[[Release], Push]) -> str
         days = [np.array([dates.in_name(file.name) or 0 for file in by_kind[kind]]) for kind in (one, other)]
         near = np.abs(days[0] - days[1][np.searchsorted(days[1], days[0]).clip(max=len(days[1]) - 1)]).argmin()
         pair = by_kind[one][near], by_kind[other][np.abs(days[1] - days[0][near]).argmin()]
-        are_side_by_side = days[0].min() <= days[1].max() and days[1].min() <= days[0].max()
         try:
-            ratios = _ratios(*map(read, pair))
+            pushes = list(map(read, pair))
         except LagcastError:  # It is refused for that in its turn.
             continue
+        days = [named if named.all() else push.vintages for named, push in zip(days, pushes, strict=True)]
+        are_side_by_side = days[0].min() <= days[1].max() and days[1].min() <= days[0].max()
+        ratios = _ratios(*pushes)
         if len(ratios) >= FEWEST_CELLS and np.median(ratios) > (APART if are_side_by_side else FAR_APART):
             return (
                 f"The files seem to be of two tables: {described({kind: by_kind[kind] for kind in (one, other)})}. "

@@ -369,7 +369,7 @@ def test_the_commands_put_a_wrong_file_right(embedded, tmp_path):
     assert '"target_lag": 9, "windows": [1, 7]' in lagcast("signal", "set", "cases", "--target-lag", 9)[1]
     for name, content in (("a.csv", scaled(10, 1)), ("b.csv", scaled(11, 100))):
         (tmp_path / name).write_text(content)
-    assert "(push 2)" in lagcast("push", tmp_path, "--signal", "cases")[1]
+    assert "(push 2)" in lagcast("push", tmp_path / "a.csv", tmp_path / "b.csv", "--signal", "cases")[1]
     assert lagcast("undo", 2, key="other")[0] == 1
     assert "vintages removed: 2024-05-11" in lagcast("undo", "--signal", "cases")[1]
     assert "series removed: 39/all" in lagcast("remove", "--signal", "cases", "--location", "39")[1]

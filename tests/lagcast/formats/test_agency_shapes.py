@@ -278,6 +278,16 @@ def test_a_table_that_was_renamed_or_split_is_one_table(tmp_path):
     assert len(lagcast.read(split, snapshot=False).to_frame().location.unique()) == 2
 
 
+def test_files_that_date_their_own_rows_may_revise_each_other_but_not_on_one_day(tmp_path):
+    def reported(on, size):
+        return canonical(*(f"a,all,{day(t)},{day(on)},{size + t}" for t in range(6)))
+
+    later = folder(tmp_path / "later", {"monday.csv": reported(8, 100), "friday.csv": reported(12, 200)})
+    assert len(lagcast.read(later).report_dates) == 2
+    with pytest.raises(InvalidInput, match="two tables"):
+        lagcast.read(folder(tmp_path / "same", {"cases.csv": reported(8, 200), "admissions.csv": reported(8, 100)}))
+
+
 def test_files_that_are_named_one_by_one_draw_a_warning_and_a_stray_file_is_pointed_out(tmp_path):
     mixed = folder(tmp_path / "mixed", named("admissions", [0, 2]) | named("deaths", [1], size=3))
     with pytest.warns(lagcast.LagcastWarning, match="two tables"):
