@@ -95,8 +95,8 @@ def is_fixed_by(profile: Profile, reference: Profile) -> bool:
 def _follows(report: Profile, reference: Profile) -> bool:
     lags = _lags(report, reference)
     is_later = _is_never_before(report, reference) and (lags > 0).sum() > 4 * (lags < 0).sum()
-    if "report" in report.hints and "report" not in reference.hints:
-        return is_later
+    if not is_later or ("report" in report.hints and "report" not in reference.hints):
+        return bool(is_later)
     is_soon = report.distinct == 1 or np.quantile(lags, 0.02) <= SOON
     is_free = reference.distinct > 1 and not is_fixed_by(report, reference) and not is_fixed_by(reference, report)
-    return bool(is_later and is_soon and is_free and "report" not in reference.hints)
+    return bool(is_soon and is_free and "report" not in reference.hints)
