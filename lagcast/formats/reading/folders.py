@@ -48,8 +48,8 @@ def two_tables(files: Sequence[Release], read: Callable[[Release], Push]) -> str
             pushes = list(map(read, pair))
         except LagcastError:  # It is refused for that in its turn.
             continue
-        days = [named if named.all() else push.vintages for named, push in zip(days, pushes, strict=True)]
-        are_side_by_side = days[0].min() <= days[1].max() and days[1].min() <= days[0].max()
+        ours, theirs = (named if named.all() else push.vintages for named, push in zip(days, pushes, strict=True))
+        are_side_by_side = ours.min() <= theirs.max() and theirs.min() <= ours.max()
         ratios = _ratios(*pushes)
         if len(ratios) >= FEWEST_CELLS and np.median(ratios) > (APART if are_side_by_side else FAR_APART):
             return (

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats, Ints
+from lagcast.core.arrays import Bools, Floats, Ints, is_nonzero
 from lagcast.core.calendar import iso, weekday
 from lagcast.core.errors import InvalidInput, TooLarge
 from lagcast.core.revisions.history import Rows, pack
@@ -69,15 +69,14 @@ def added_up(
     counted = stated | withheld if form == "totals" else stated
     parts = Rows(sources, days, rows.report, np.column_stack([rows.values, withheld, rows.series, rows.reference]))
     parts = checks.without_repeats(layout, parts, counted, form, last_wins)
-    values, (is_withheld, series, reference) = parts.values[:, :-3], parts.values[:, -3:].T
+    values, (is_withheld, series, reference) = parts.values[:, :-3], parts.values[:, -3:].T.astype(np.int64)
 
     terms = np.column_stack([np.nan_to_num(values), ~np.isnan(values[:, 0]), is_withheld])
     stands = form == "totals" and not is_snapshot
     if stands:
         terms = _changes(parts.cells, terms)
-        replaced = _replaced(parts, pack(series.astype(np.int64), reference.astype(np.int64)))
-        _warn_of_replaced(layout, summed, np.isin(sources, replaced))
-    sums = forms.summed(Rows(series.astype(np.int64), reference.astype(np.int64), parts.report, terms))
+        _warn_of_replaced(layout, summed, np.isin(sources, _replaced(parts, pack(series, reference))))
+    sums = forms.summed(Rows(series, reference, parts.report, terms))
     totals = (_running(sums.cells, sums.values) if stands else sums.values).round(DECIMALS)
     values, (known, lacking) = totals[:, :-2], totals[:, -2:].T
     if lacking.all():
@@ -131,12 +130,12 @@ def _check_has_no_total(column: Column, rows: Rows, stated: Bools) -> None:
 
 def _replaced(parts: Rows, sums: Ints) -> Ints:
     """The parts that still count in one of the `sums` when another joins it, and that are never heard of again."""
-    is_first = np.diff(parts.cells, prepend=parts.cells[:1] - 1) != 0
+    is_first = _is_first(parts.cells)
     distinct, sum_of_row = np.unique(sums, return_inverse=True)
     last_joined, last_heard = (np.full(size, dates.BAD) for size in (len(distinct), parts.series.max() + 1))
     np.maximum.at(last_joined, sum_of_row[is_first], parts.report[is_first])
     np.maximum.at(last_heard, parts.series, parts.report)
-    still_counts = np.roll(is_first, -1) & (np.nan_to_num(parts.values[:, 0]) != 0)
+    still_counts = np.roll(is_first, -1) & is_nonzero(parts.values[:, :1])
     return parts.series[still_counts & (last_heard[parts.series] < last_joined[sum_of_row])]
 
 
@@ -149,10 +148,13 @@ def _warn_of_replaced(layout: Layout, summed: list[Column], rows: Bools) -> None
         )
 
 
+def _is_first(cells: Ints) -> Bools:
+    return np.diff(cells, prepend=-1) != 0
+
+
 def _changes(cells: Ints, values: Floats) -> Floats:
     """What each row adds to the row before it of the same cell."""
-    is_first = np.diff(cells, prepend=cells[:1] - 1) != 0
-    return np.where(is_first[:, None], values, np.diff(values, axis=0, prepend=values[:1]))
+    return np.where(_is_first(cells)[:, None], values, np.diff(values, axis=0, prepend=values[:1]))
 
 
 def _running(cells: Ints, changes: Floats) -> Floats:

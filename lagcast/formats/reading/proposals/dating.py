@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lagcast.core.arrays import Floats
+from lagcast.core.arrays import Floats, nan_mean
 from lagcast.formats.cells import dates
 from lagcast.formats.cells.grid import simplified
 from lagcast.formats.columns import keys
@@ -40,8 +40,7 @@ def _reference(draft: Draft) -> bool:
 
 
 def _mean_day(profile: Profile) -> float:
-    days = profile.days[np.isfinite(profile.days)]
-    return float(days.mean()) if len(days) else np.inf
+    return float(np.nan_to_num(nan_mean(profile.days), nan=np.inf))
 
 
 def _date_parts(draft: Draft) -> bool:
