@@ -16,6 +16,7 @@ compat.install()
 if TYPE_CHECKING:
     from lagcast.client import Client
     from lagcast.core.errors import LagcastError, LagcastWarning
+    from lagcast.delay_tables import Delays, delays
     from lagcast.functions import backtest, diagnostics, nowcast, read, refine, simulate
     from lagcast.results import Backtest, Diagnostics, Nowcast, Refined, Revisions, Trends
     from lagcast.submissions import Submission, submission
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Backtest",
     "Client",
+    "Delays",
     "Diagnostics",
     "LagcastError",
     "LagcastWarning",
@@ -32,6 +34,7 @@ __all__ = [
     "Submission",
     "Trends",
     "backtest",
+    "delays",
     "diagnostics",
     "nowcast",
     "read",
@@ -40,7 +43,7 @@ __all__ = [
     "submission",
 ]
 _HOMES = {"Client": "client", "LagcastError": "core.errors", "LagcastWarning": "core.errors"}
-_HOMES |= {"Submission": "submissions", "submission": "submissions"}
+_HOMES |= {"Submission": "submissions", "submission": "submissions", "Delays": "delay_tables", "delays": "delay_tables"}
 
 
 def __dir__() -> list[str]:

@@ -3,7 +3,7 @@
 import gzip
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cache
@@ -15,7 +15,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow.parquet import ParquetFile
 
-from lagcast import keywords, messages, sources
+from lagcast import keywords, messages, pushing, sources
 from lagcast.connection import LOCAL, Connection
 from lagcast.core.arrays import Ints
 from lagcast.core.calendar import iso, to_day
@@ -23,6 +23,9 @@ from lagcast.core.errors import InvalidInput, NotFound
 from lagcast.core.places import Place
 from lagcast.core.revisions.history import History, Rows
 from lagcast.core.signal import SeriesKey, Settings
+from lagcast.delay_tables import Delays
+from lagcast.evaluation.delays import COLUMNS as DELAY_COLUMNS
+from lagcast.fetching.versions import Label, Version, as_whole
 from lagcast.formats import frames
 from lagcast.formats.disk import Release
 from lagcast.formats.options import ReadOptions
@@ -35,6 +38,7 @@ from lagcast.results import Nowcast, Revisions
 from lagcast.served import Served, fresh, series_of
 
 PACKED = (b"\x1f\x8b", b"PK", b"PAR1")
+SWITCHES = ("replace", "strict", "dry_run", "wait", "remember")  # of a push
 SCORES: dict[ScoresBy | None, tuple[str, list[str]]] = {  # each one's field in `/scores`, and what names its rows
     None: ("overall", []),
     "lag": ("by_lag", ["lag"]),
@@ -95,7 +99,7 @@ class Client:
     def set_signal(self, name: str, **settings: Unpack[Serving]) -> Answer:
         """Create a signal, or change the settings that are given and keep the rest. `created` says which it was."""
         keywords.check(settings, Serving)
-        checked = keywords.options(Settings, settings).model_dump(mode="json")
+        checked = keywords.options(Settings, sources.with_prior_read(settings)).model_dump(mode="json")
         changes = {setting: None if value is None else checked[setting] for setting, value in settings.items()}
         try:
             return Answer(self.connection.json("PATCH", _path(name), {}, json=changes), created=False)
@@ -148,17 +152,28 @@ class Client:
         keeps the reading options for later pushes.
         """
         keywords.check(options, Reading)
-        content, name = (_restated(data), None) if isinstance(data, Revisions) else sources.content(data)
-        if len(content) > 2**20 and not content.startswith(PACKED):
-            content = gzip.compress(content, 1)
-        query = keywords.options(ReadOptions, options, filename=name).model_dump(mode="json")
-        query |= {"signal": signal, "replace": replace, "strict": strict or None, "dry_run": dry_run, "wait": wait}
-        query["remember"] = remember or None
-        return _warned(self.connection.json("POST", "/ingest", query, content=content))
+        if options.get("git") is not None:
+            raise InvalidInput("A file's git history is many pushes.", "Give it to push_all.")
+        content, name = (
+            (_restated(data), None) if isinstance(data, Revisions) else sources.content(data, options.get("time_zone"))
+        )
+        reading = keywords.options(ReadOptions, options, filename=name)
+        switches = {"replace": replace, "strict": strict, "dry_run": dry_run, "wait": wait, "remember": remember}
+        reading = as_whole(reading) if Label.of(reading.filename) else reading
+        return _warned(ingest(self.connection, signal, content, reading, switches))
 
     @messages.public
     def push_all(self, signal: str, data: sources.Table | Sequence[sources.Table], **options: Any) -> list[Answer]:
-        """Several files, a folder or a zip archive, oldest first, with the keywords of `push`. Each is one push."""
+        """Several files, a folder or a zip archive, oldest first, with the keywords of `push`. Each is one push.
+
+        With `git`, it pushes those versions of one file that the signal lacks. One that is refused is skipped.
+        """
+        if options.get("git") is not None:
+            receipts = []
+            for version, receipt, refusal in commits_pushed(self, signal, data, options):
+                messages.warn([f"{version.name}: It was skipped. {refusal.cause}"] if refusal else [])
+                receipts += [_warned(receipt)] if receipt else []
+            return receipts
         files = releases_for(self, signal, data, options)
         asked: list[dict[str, Any]] = [{"filename": file.name or None} | options for file in files]
         return [self.push(signal, file.read(), **given) for file, given in zip(files, asked, strict=True)]
@@ -261,6 +276,15 @@ class Client:
         return Served(task, day, series, levels, source, self.connection, query, timeout, rows, past=past_days, **more)
 
     @messages.public
+    def delays(
+        self, signal: str, *, as_of: Day | None = None, location: str | None = None, stratum: str | None = None
+    ) -> Delays:
+        """Each series' current delay distribution. `set_signal` takes it as another signal's `delay_prior`."""
+        query = {"signal": signal, "as_of": _iso(as_of, "as_of"), "location": location, "stratum": stratum}
+        body = _warned(self.connection.json("GET", "/delays", query))
+        return Delays(date.fromisoformat(body.as_of), pa.Table.from_pylist(body.rows, DELAY_COLUMNS), body.warnings)
+
+    @messages.public
     def scores(
         self,
         signal: str,
@@ -285,6 +309,43 @@ class Client:
         if not (rows := methods and methods[0].get(field)):
             return pd.DataFrame()
         return pd.DataFrame(rows).set_index(index) if index else pd.DataFrame([rows], [0 if by else "all"])
+
+
+def ingest(
+    connection: Connection,
+    signal: str,
+    content: bytes,
+    reading: ReadOptions,
+    switches: Mapping[str, Any],
+    once: bool = False,
+) -> dict[str, Any]:
+    """The receipt. A switch that is off is left out, since an earlier release of the service may not know it."""
+    if len(content) > 2**20 and not content.startswith(PACKED):
+        content = gzip.compress(content, 1)
+    query = reading.model_dump(mode="json") | {"signal": signal} | {name: on for name, on in switches.items() if on}
+    return connection.json("POST", "/ingest", query, once, content=content)
+
+
+def commits_pushed(client: Client, signal: str, path: object, options: Mapping[str, Any]) -> Iterator[pushing.Outcome]:
+    """`options` are those of `push`. If the signal is left with no version at all, the last refusal is raised."""
+    keywords.check({name: value for name, value in options.items() if name not in SWITCHES}, Reading)
+    reading = keywords.options(ReadOptions, options)
+    stated = client.signal(signal).settings["reading"]
+    reading = reading.model_copy(update={"snapshot": as_whole(reading.over(stated)).snapshot})
+    versions, warnings = sources.committed(path, options)
+    messages.warn(warnings)
+
+    def send(version: Version, switches: Mapping[str, bool]) -> dict[str, Any]:
+        own = {name: options.get(name) for name in SWITCHES if name != "wait" or version is versions[-1]}
+        named = reading.model_copy(update={"filename": version.name})
+        return ingest(client.connection, signal, version.read(), named, own | dict(switches))
+
+    log, refusal = pushing.PushLog.of(client.connection, signal), None
+    for outcome in pushing.push_new(versions, log, send):
+        refusal = outcome.refusal
+        yield outcome
+    if refusal and not log.by_day:
+        raise refusal
 
 
 def releases_for(client: Client, signal: str, data: Any, options: Mapping[str, Any]) -> list[Release]:

@@ -7,9 +7,9 @@ from typing import Any
 import httpx
 from socksio import SOCKSError
 
-from lagcast import transport
 from lagcast.core import errors
 from lagcast.core.errors import InvalidInput, LagcastError, Unavailable
+from lagcast.fetching import transport
 
 LOCAL = "http://127.0.0.1:8000"
 TRANSIENT = (408, 429, 500, 502, 503, 504)
@@ -68,7 +68,7 @@ class Connection:
                     raise refusal from None
                 trouble = f"The service at {self.route} cannot be reached: {str(error) or type(error).__name__}."
                 has_arrived = not isinstance(error, BEFORE_SENDING)
-            if once and has_arrived:
+            if once and has_arrived and not is_queuing:
                 raise Unavailable(trouble, "Check whether it was done before you try again.")
             if attempt >= self.retries and not is_queuing:
                 raise Unavailable(trouble, "Try the same again later; repeats are harmless.")

@@ -7,6 +7,7 @@ are the signal's settings, such as `cadence="week"` and `target_lag=28`, and rea
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
+from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -19,7 +20,6 @@ from lagcast.core.calendar import iso, to_date
 from lagcast.core.errors import InvalidInput
 from lagcast.core.places import parents_of
 from lagcast.core.results.nowcast import SeriesNowcast
-from lagcast.core.revisions.history import History
 from lagcast.core.signal import Cadence, Kind
 from lagcast.evaluation import scores, simulator, statements
 from lagcast.evaluation.backtest import replay, steps, vintages_among, vintages_between
@@ -32,8 +32,6 @@ from lagcast.pipeline.task import Task
 from lagcast.results import Backtest, Diagnostics, Nowcast, Refined, Revisions
 from lagcast.sampling import paths
 from lagcast.sources import Source, Table
-
-SERIES_AT_A_TIME = 16
 
 
 @messages.public
@@ -185,11 +183,7 @@ def diagnostics(
     source = sources.revisions(data, sources.settings(data, {**options, "totals": totals}), signal, options)
     day = int(vintages_between(source.history, None, keywords.day(as_of, "as_of"))[-1])
     series = source.history.known_on(day)
-
-    def chunks() -> Iterator[History]:
-        return (source.history.only(series[n : n + SERIES_AT_A_TIME]) for n in range(0, len(series), SERIES_AT_A_TIME))
-
-    return Diagnostics(of_signal(chunks, series, source.settings, day, parents))
+    return Diagnostics(of_signal(partial(source.history.in_chunks, series), series, source.settings, day, parents))
 
 
 @messages.public

@@ -1,5 +1,6 @@
 """The keywords that the functions share, and the checked options that they become."""
 
+import os
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from difflib import get_close_matches
@@ -10,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from lagcast.core.arrays import Floats
 from lagcast.core.calendar import to_day
-from lagcast.core.errors import InvalidInput
+from lagcast.core.errors import InvalidInput, abridged
 from lagcast.core.quantiles import parse_levels
 from lagcast.core.signal import Cadence, Kind, Solver
 from lagcast.formats.options import DateOrder, DateOrigin, Decimal, DelayUnit, Repeats, StatedForm, WeekSystem
@@ -29,6 +30,7 @@ EXPLICIT = ("as_of", "method", "window", "quantiles", "ahead", "past")  # the fu
 class Reading(TypedDict, total=False):
     """How to read a file or a frame. See docs/files.md."""
 
+    git: str | os.PathLike[str] | None  # the repository in which the file's path lies. See docs/sources.md.
     form: StatedForm | None
     snapshot: bool | None
     report_date: Day | None
@@ -69,6 +71,7 @@ class Fitting(Measures, total=False):
     generation_time: Mapping[str, float] | tuple[float, float] | None  # its mean and sd, in days
     thresholds: Mapping[str, float] | str | None  # "seasons", or such as {"moderate": 2, "high": 6}
     thresholds_per: int | None  # people
+    delay_prior: Any  # the result of `delays`, or its table as a frame, a path or an address
     combine: bool
 
 
@@ -113,7 +116,7 @@ def options(group: type[Model], given: Mapping[str, Any], **more: Any) -> Model:
     except ValidationError as error:
         first = error.errors()[0]
         name = str(first["loc"][0]).replace("windows", "windows" if "windows" in given else "window")
-        raise InvalidInput(f"The option `{name}` cannot be {first['input']!r}.", f"{first['msg']}.") from None
+        raise InvalidInput(f"The option `{name}` cannot be {abridged(first['input'])}.", f"{first['msg']}.") from None
 
 
 def _as_pairs(given: Mapping[str, Any]) -> str:

@@ -28,6 +28,7 @@ from lagcast.sampling.trend import week_span
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pyarrow as pa
     from matplotlib.figure import Figure
 
     from lagcast.evaluation.scores import Targets
@@ -251,6 +252,25 @@ def completeness(path: Path | None, by_lag: "pd.DataFrame", target_lag: int) -> 
     return _saved(figure, path)
 
 
+def delays(path: Path | None, as_of: date, table: "pa.Table", selection: Selection = LARGEST) -> "Figure":
+    """A table of delays does not say how large its series are, so unless some are chosen, it draws the first."""
+    by_series: dict[SeriesKey, dict[str, list[list[float]]]] = {}
+    for row in table.to_pylist():
+        points = by_series.setdefault(SeriesKey(row["location"], row["stratum"]), {}).setdefault(row["part"], [])
+        points.append([row[name] for name in ("lag", "share", "low_95", "high_95")])
+    shown = selection.of(dict.fromkeys(by_series, 0), MAX_PANELS)
+    title = selection.title(f"The share that is reported by each lag, as of {as_of}", len(shown), len(by_series))
+    figure, panels = _figure(len(shown), title.replace("largest", "first"))
+    for panel, key in zip(panels, shown, strict=True):
+        for color, (part, points) in zip((BLUE, ORANGE), by_series[key].items(), strict=False):
+            lag, share, low, high = np.transpose(points)
+            panel.fill_between(lag, 100 * low, 100 * high, color=color, alpha=0.18, lw=0, label="95% interval")
+            panel.plot(lag, 100 * share, color=color, marker=".", label="share" if part == "value" else part)
+        panel.set(xlabel="lag in days", ylabel="%")
+        panel.set_title(selection.name(key), parse_math=False)
+    return _saved(figure, path)
+
+
 def factors(path: Path | None, by_round: "pd.DataFrame") -> "Figure":
     figure, [panel] = _figure(1, "The largest share of a correction that was made")
     for model, rounds in by_round.groupby("model"):
@@ -331,7 +351,7 @@ def _figure(count: int, title: str) -> tuple[Any, list[Any]]:
     class Chart(Figure):
         def _repr_png_(self) -> bytes:
             """So that a notebook shows it without pyplot, whose global state a library should leave alone."""
-            return _picture(self, "png")
+            return picture(self, "png")
 
     columns = min(count, 2 if count <= 4 else 3)
     rows = math.ceil(count / columns)
@@ -388,12 +408,12 @@ def _saved(figure: "Figure", path: Path | None) -> "Figure":
     columns = len(handles) if len(handles) <= 6 else 4
     figure.legend(handles.values(), handles, loc="outside lower center", ncols=columns, frameon=False)
     if path:
-        disk.write([_picture(figure, path.suffix[1:].lower())], path)
+        disk.write([picture(figure, path.suffix[1:].lower())], path)
     return figure
 
 
-def _picture(figure: "Figure", format: str) -> bytes:
-    picture = io.BytesIO()
+def picture(figure: "Figure", format: str) -> bytes:
+    file = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):  # A name may have letters that the font lacks.
-        figure.savefig(picture, format=format, dpi=110)
-    return picture.getvalue()
+        figure.savefig(file, format=format, dpi=110)
+    return file.getvalue()

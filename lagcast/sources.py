@@ -1,7 +1,6 @@
-"""From what a caller has, a frame or a path, to a history or to hub forecasts."""
+"""From what a caller has, a frame, a path or an address, to a history or to hub forecasts."""
 
 import os
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
@@ -9,35 +8,49 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from lagcast import keywords, messages
+from lagcast import keywords, merging, messages
 from lagcast.core.calendar import iso
-from lagcast.core.errors import InvalidInput, LagcastError
+from lagcast.core.errors import Conflict, InvalidInput, LagcastError
 from lagcast.core.limits import Limits
 from lagcast.core.places import Place, parents_of
-from lagcast.core.revisions import merging_pushes
-from lagcast.core.revisions.history import History, Rows
 from lagcast.core.revisions.push import Push
 from lagcast.core.signal import Settings
+from lagcast.display import Shown
+from lagcast.fetching import git, readings
+from lagcast.fetching.readings import Parsed
+from lagcast.fetching.versions import Label, as_whole
 from lagcast.formats import disk, frames
-from lagcast.formats.disk import Release
+from lagcast.formats.cells import dates
+from lagcast.formats.containers import packed
+from lagcast.formats.disk import Release, is_address
 from lagcast.formats.hubs import forecasts
-from lagcast.formats.options import ReadOptions
-from lagcast.formats.reading import checks, feeds, folders, places, plausibility
-from lagcast.formats.reading.reader import HistoryFile, Reading
+from lagcast.formats.options import OF_ONE_FILE, ReadOptions
+from lagcast.formats.reading import delays, folders, places
+from lagcast.formats.reading.reader import HistoryFile
 from lagcast.results import Revisions
 
 Table: TypeAlias = pd.DataFrame | str | os.PathLike[str] | bytes
-"""A data frame, the path of a file, or a file's content. Any table that Arrow can take counts as a frame."""
+"""A data frame, or a file's path, address or content. Any table that Arrow can take counts as a frame."""
 Source: TypeAlias = Table | Sequence[Table] | Revisions
 """A path may also be that of a folder or a zip archive of releases."""
 
 
-def content(table: Table) -> tuple[bytes, str | None]:
+def downloaded(address: str, time_zone: str | None = None) -> Release:
+    """It is dated by its name as a file is, and otherwise by when it changed."""
+    from lagcast.fetching import addresses, downloads  # These load httpx, which most commands never need.
+
+    version = downloads.current(addresses.Address(address, Limits.from_environment()), time_zone)
+    return Release(version.name if dates.in_name(version.filename) is None else version.filename, version.read)
+
+
+def content(table: Table, time_zone: str | None = None) -> tuple[bytes, str | None]:
     """The bytes to read, and the file's name if there is one."""
+    if is_address(table):
+        name, read = downloaded(table, time_zone)
+        return read(), name
     if isinstance(table, bytes):
         return table, None
     if isinstance(table, str | os.PathLike):
@@ -52,20 +65,29 @@ def content(table: Table) -> tuple[bytes, str | None]:
     )
 
 
-def releases(source: Table | Sequence[Table]) -> list[Release]:
+def releases(source: Table | Sequence[Table], time_zone: str | None = None) -> list[Release]:
     tables = list(source) if isinstance(source, list | tuple) else [source]
     if not tables:
         raise InvalidInput("The list of files is empty.", "Check the pattern that made it.")
-    paths = [Path(table).expanduser() for table in tables if isinstance(table, str | os.PathLike)]
-    others = [Release("", partial(_bytes_of, table)) for table in tables if not isinstance(table, str | os.PathLike)]
-    return disk.releases(paths, Limits.from_environment()) + others
+    limits, paths, named, others = Limits.from_environment(), list[Path](), list[Release](), list[Release]()
+    for table in tables:
+        if is_address(table):
+            file = downloaded(table, time_zone)
+            is_several = packed.is_archive(file.read()) and len(packed.members(file.read(), limits)) > 1
+            named += disk.unzipped("archive", file.read(), limits) if is_several else [file]
+        elif isinstance(table, str | os.PathLike):
+            paths.append(Path(table).expanduser())
+        else:
+            others.append(Release("", partial(_bytes_of, table)))
+    return disk.oldest_first(disk.releases(paths, limits) + named) + others
 
 
 def of_one_table(
     source: Table | Sequence[Table], given: Mapping[str, Any], signal: str | None, settings: Callable[[], Settings]
 ) -> tuple[list[Release], list[str]]:
     """The releases to read, and any warnings. Two tables in a folder are refused, and among named files draw one."""
-    files, options = releases(source), keywords.options(ReadOptions, given)
+    options = keywords.options(ReadOptions, given)
+    files = releases(source, options.time_zone)
     if len(folders.kinds(files)) == 1 and not (len(files) > 1 and folders.are_timed(files)):
         return files, []
     chosen, limits = settings(), Limits.from_environment()
@@ -90,44 +112,87 @@ def _bytes_of(table: Any) -> bytes:
 def settings(source: Source, given: Mapping[str, Any], window: int = 1) -> Settings:
     """A history that has been read brings its settings along, and keywords change them."""
     before = source.settings if isinstance(source, Revisions) else None
-    changed = keywords.options(Settings, given, **dict(before or {}) | {"windows": [window]})
+    changed = keywords.options(Settings, with_prior_read(given), **dict(before or {}) | {"windows": [window]})
     if before and (changed.cadence, changed.value_columns) != (before.cadence, before.value_columns):
         cause = f"This history was read with the kind {before.kind} and the cadence {before.cadence}."
         raise InvalidInput(cause, "Give those two keywords to `read`.")
     return changed
 
 
+def with_prior_read(given: Mapping[str, Any]) -> dict[str, Any]:
+    """With the rows of the table that `delay_prior` names. A service is only ever sent those."""
+    prior = given.get("delay_prior")
+    if prior is None or isinstance(prior, list | tuple | Mapping):
+        return dict(given)
+    try:
+        table, _ = content(prior.to_arrow() if isinstance(prior, Shown) and hasattr(prior, "to_arrow") else prior)
+        return {**given, "delay_prior": delays.read(table, Limits.from_environment())}
+    except InvalidInput as error:
+        raise InvalidInput(f"The option `delay_prior` cannot be read. {error.cause}", error.remedy) from None
+
+
 def revisions(
     source: Source, settings: Settings, signal: str | None, given: Mapping[str, Any], with_companions: bool = False
 ) -> Revisions:
     if isinstance(source, Revisions):
-        late = [name for name in ReadOptions.model_fields if given.get(name) is not None]
+        late = [name for name in keywords.Reading.__annotations__ if given.get(name) is not None]
         if late or signal:
             cause = f"The option `{late[0] if late else 'signal'}` says how to read, and this history has been read."
             raise InvalidInput(cause, "Give it to `read`.")
         return replace(source, settings=settings)
-    limits, rows = Limits.from_environment(), 0
-    files, of_the_files = of_one_table(source, given, signal, lambda: settings)
-    readings, others = dict[str, Reading](), dict[str, tuple[Settings, dict[str, Push]]]()
+    if given.get("git") is not None:
+        return _in_git(source, settings, signal, given, with_companions)
+    files, warnings = of_one_table(source, given, signal, lambda: settings)
+    parsed, rows = dict[str, Parsed](), 0
     for number, (name, read) in enumerate(files, 1):
-        label = name if name and name not in readings else f"{name or 'Table'} ({number})"
+        label = name if name and name not in parsed else f"{name or 'Table'} ({number})"
         with _naming_the_file(label, files) if len(files) > 1 else nullcontext():
-            file = HistoryFile(read(), keywords.options(ReadOptions, given, filename=name or None), limits)
-            readings[label] = file.read(settings, signal, unnamed="all")
-            rows += len(readings[label].push.rows)
-            limits.check_rows(rows)
-            for other, alike, push in file.companions(settings, signal) if with_companions else ():
-                others.setdefault(other, (alike, {}))[1][label] = push
-    pushes, warnings = {label: reading.push for label, reading in readings.items()}, of_the_files + _warnings(readings)
-    _check_together(pushes, settings, limits)
-    history = merging_pushes.history(pushes)
-    warnings += _implausible(history, list(readings.values()), settings)
-    warnings += _misfits(history, list(pushes.values()), settings, warnings)
-    messages.warn(warnings)
-    companions = {name: (alike, merging_pushes.history(some)) for name, (alike, some) in others.items()}
-    stem = (files[0].name or "signal").rpartition("/")[2].split(".")[0] if len(files) == 1 else "signal"
-    history = replace(history, companions=companions)
-    return Revisions(history, settings, signal or stem, readings[label].read_as, warnings)
+            options = keywords.options(ReadOptions, given, filename=name or None)
+            options = as_whole(options) if Label.of(name) else options
+            parsed[label] = merging.parsed(read(), options, settings, signal, with_companions)
+            Limits.from_environment().check_rows(rows := rows + len(parsed[label].reading.push.rows))
+    stem = _stem(files[0].name) if len(files) == 1 else "signal"
+    return merging.revisions(parsed, settings, signal or stem, warnings)
+
+
+def _stem(name: str) -> str:
+    return (name or "signal").rpartition("/")[2].split(".")[0]
+
+
+def committed(source: object, given: Mapping[str, Any]) -> git.Versions:
+    """The versions of a file in the repository that the option `git` names."""
+    path = source[0] if isinstance(source, list | tuple) and len(source) == 1 else source
+    if not isinstance(path, str | os.PathLike) or is_address(path):
+        raise InvalidInput(
+            "The option `git` is for one file.", "Give its path in the repository, as in data/cases.csv."
+        )
+    if dating := sorted(name for name in OF_ONE_FILE if given.get(name) is not None):
+        raise InvalidInput("Each version is dated by its commit.", f"Leave out the option `{dating[0]}`.")
+    return git.versions(given["git"], path, Limits.from_environment())
+
+
+def _in_git(
+    source: object, settings: Settings, signal: str | None, given: Mapping[str, Any], with_companions: bool
+) -> Revisions:
+    """As a service would have it after each version was pushed: one that contradicts an earlier one is skipped too."""
+    options = as_whole(keywords.options(ReadOptions, given))
+    versions, warnings = committed(source, given)
+
+    def parse(name: str, content: bytes) -> Parsed:
+        return merging.parsed(content, options.model_copy(update={"filename": name}), settings, signal, with_companions)
+
+    how = options.as_text(), settings.kind, settings.cadence, settings.target_lag, signal, with_companions
+    with messages.progress("Reading commits", len({version.day for version in versions})) as advance:
+        parsed, skipped = readings.of_each_day(versions, parse, (*how, Limits.from_environment()), advance)
+    while True:
+        try:
+            said = warnings + merging.first_of_each_sort(
+                {name: [f"It was skipped. {cause}"] for name, cause in skipped.items()}
+            )
+            return merging.revisions(parsed, settings, signal or _stem(versions[-1].filename), said)
+        except Conflict as error:
+            skipped[error.details["file"]] = error.cause.replace(error.details["file"], "It")
+            del parsed.files[error.details["file"]]
 
 
 @contextmanager
@@ -139,61 +204,6 @@ def _naming_the_file(name: str, files: Sequence[Release]) -> Iterator[None]:
         if 1 < len(by_kind) < len(files):
             cause += f" The files may be of more than one table: {folders.described(by_kind)}."
         raise type(error)(cause, error.remedy, **error.details) from None
-
-
-def _warnings(readings: Mapping[str, Reading]) -> list[str]:
-    """Of many files, the first that draws each sort of warning speaks for the rest."""
-    if len(readings) == 1:
-        return [warning for reading in readings.values() for warning in reading.warnings]
-    by_sort: dict[str, list[str]] = {}
-    for name, reading in readings.items():
-        for warning in reading.warnings:
-            by_sort.setdefault(re.sub(r"\d+", "", warning), []).append(f"{name}: {warning}")
-    return [f"{first} So do {len(rest)} more files." if rest else first for first, *rest in by_sort.values()]
-
-
-def _implausible(history: History, readings: Sequence[Reading], settings: Settings) -> list[str]:
-    rows, warnings = history.rows, []
-    if any(reading.push.additive for reading in readings):
-        warnings += plausibility.below_zero(rows, history.series, settings)
-    if settings.cadence == "week" and any(reading.has_numbered_weeks for reading in readings):
-        warnings += plausibility.week_one_of_the_old_year(rows, rows, history.series)
-    stamps = sorted({int(reading.push.rows.report[0]) for reading in readings if reading.is_stamped})
-    if any(plausibility.counts_cases_again(rows, day) for day in stamps[:2]):  # Later ones hold less than stands.
-        warnings.append(plausibility.COUNTED_AGAIN)
-    return warnings
-
-
-def _misfits(history: History, pushes: Sequence[Push], settings: Settings, warnings: Sequence[str]) -> list[str]:
-    misfits, as_of = [], int(history.vintages[-1])
-    if settings.cadence == "day" and len(history.rows) and not checks.tell_of_cadence(warnings):
-        last = min(int(history.rows.reference.max()), as_of)
-        misfits.append(feeds.weekly_totals(history.rows, last, as_of, history.series, settings))
-    if not any(push.additive for push in pushes):
-        misfits.append(feeds.rolling_window(_stated_totals(history, pushes), settings))
-    return [misfit.warning for misfit in misfits if misfit]
-
-
-def _stated_totals(history: History, pushes: Sequence[Push]) -> Iterator[Rows]:
-    """What the files spell out on each report date, newest first. The history keeps only the changes."""
-    numbers = {key: number for number, key in enumerate(history.series)}
-    for day in history.vintages[::-1].tolist():
-        parts = [
-            push.rows[np.flatnonzero(push.rows.report == day)].renumbered(np.array([*map(numbers.get, push.series)]))
-            for push in pushes
-            if day in push.vintages
-        ]
-        rows = Rows.join(parts)
-        yield rows[np.unique(rows.cells, return_index=True)[1]]
-
-
-def _check_together(pushes: Mapping[str, Push], settings: Settings, limits: Limits) -> None:
-    if not (firsts := {name: int(push.rows.reference[0]) for name, push in pushes.items() if len(push.rows)}):
-        raise InvalidInput("The file has no rows.", "Check the export that made it.")
-    limits.check_series(len({key for push in pushes.values() for key in push.series}))
-    if settings.cadence == "week" and len(named := {day % 7: name for name, day in firsts.items()}) > 1:
-        cause = f"{' and '.join(list(named.values())[:2])} name their weeks by different weekdays."
-        raise InvalidInput(cause, "Use the same weekday in all files. For cases by day, set the option `week_system`.")
 
 
 def named_places(table: Table | None) -> dict[str, Place]:
@@ -211,10 +221,11 @@ def hub_entries(
 ) -> dict[tuple[int, str], forecasts.ModelOutput]:
     """By round and forecaster, from a frame, a file or a folder. `columns` and `sheet` are the history's alone."""
     entries: dict[tuple[int, str], forecasts.ModelOutput] = {}
-    is_folder = isinstance(table, str | os.PathLike) and Path(table).is_dir()
+    is_folder = isinstance(table, str | os.PathLike) and not is_address(table) and Path(table).is_dir()
     shared = {name: value for name, value in given.items() if name not in ("columns", "sheet", "filename")}
-    files = disk.files_in([Path(table)]) if isinstance(table, str | os.PathLike) else [table]
+    files = disk.files_in([Path(str(table))]) if is_folder else [table]
     for data, name in map(content, files):
+        name = name.rpartition("/")[2] if name and is_address(table) else name
         model = None if forecasts.NAMED.fullmatch(name or "") else (name or "forecaster").split(".")[0]
         asked = keywords.options(forecasts.ForecastOptions, shared, filename=name, model=model)
         try:

@@ -20,7 +20,6 @@ from lagcast.formats.frames import as_frame
 from lagcast.formats.hubs import calendars, hub_files, hub_tasks
 from lagcast.formats.hubs.hubverse import HubOptions
 from lagcast.formats.hubs.quantities import Source
-from lagcast.formats.options import ReadOptions
 from lagcast.keywords import Day
 from lagcast.pipeline import registry
 from lagcast.results import Nowcast, Revisions
@@ -122,6 +121,6 @@ def _read(data: sources.Source, options: dict[str, Any]) -> Revisions:
     own = ("places", "progress", "signal", *keywords.EXPLICIT)
     keywords.check({name: value for name, value in options.items() if name not in own}, keywords.Keywords)
     settings = sources.settings(data, options)
-    reading = {name: options.pop(name) for name in ReadOptions.model_fields if name in options}
+    reading = {name: options.pop(name) for name in keywords.Reading.__annotations__ if name in options}
     with_companions = registry.lookup(options.get("method", "auto"), settings).reads_companions
     return sources.revisions(data, settings, options.pop("signal", None), reading, with_companions)

@@ -18,10 +18,23 @@ from app.api.middleware.prefix import Prefix
 from app.api.middleware.vary import Vary
 from app.api.middleware.whole_bodies import LongBodies
 from app.api.parameters import refuse_contradictions
-from app.api.routes import briefing, forecasts, history, ingest, insight, nowcast, probes, pushes, signals, trend, work
+from app.api.routes import (
+    briefing,
+    delays,
+    forecasts,
+    history,
+    ingest,
+    insight,
+    nowcast,
+    probes,
+    pushes,
+    signals,
+    trend,
+    work,
+)
 from app.services.runtime import Runtime
 
-DATA_ROUTES = signals, ingest, history, pushes, nowcast, trend, briefing, insight, forecasts, work
+DATA_ROUTES = signals, ingest, history, pushes, nowcast, trend, briefing, insight, delays, forecasts, work
 DESCRIPTION = "Push report vintages to `/ingest`, and read what each recent value will become from `/nowcast`."
 KEY = {"type": "http", "scheme": "bearer", "description": "One of LAGCAST_WRITE_KEYS or LAGCAST_READ_KEYS, if set."}
 EXPOSED = [

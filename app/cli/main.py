@@ -3,13 +3,13 @@ import sys
 import typer
 
 from app import __version__
-from app.cli import manage, offline, output, push, service
+from app.cli import follow, manage, offline, output, push, service
 from lagcast.core.errors import LagcastError, Unavailable
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (service.serve, service.worker, service.scheduler, service.migrate, service.copy):
     cli.command(rich_help_panel="The service")(command)
-for remote in (push.push, manage.pushes, manage.undo, manage.remove):
+for remote in (push.push, follow.follow, manage.pushes, manage.undo, manage.remove):
     cli.command(rich_help_panel="On a running service")(remote)
 cli.add_typer(manage.signal, name="signal", rich_help_panel="On a running service")
 for on_a_file in (
@@ -19,6 +19,7 @@ for on_a_file in (
     offline.backtest,
     offline.refine,
     offline.diagnostics,
+    offline.delays,
 ):
     cli.command(rich_help_panel="On a file, with no server")(on_a_file)
 

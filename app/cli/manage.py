@@ -1,7 +1,6 @@
 """Looking after a running service's signals, and putting their histories right."""
 
 import json
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -48,7 +47,7 @@ def set_signal(context: Context, name: Name, url: Url = LOCAL, key: Key = None) 
 @signal.command("places")
 def set_places(
     name: Name,
-    file: Annotated[Path, Argument(exists=True, dir_okay=False, help="A table or GeoJSON.")],
+    file: Annotated[str, options.file("A table or GeoJSON.", Argument)],
     columns: Annotated[str | None, Option(help="Roles for its columns, such as location:GEOID,name:NAME.")] = None,
     url: Url = LOCAL,
     key: Key = None,
@@ -60,7 +59,7 @@ def set_places(
 @signal.command("hub")
 def set_hub(
     name: Name,
-    file: Annotated[Path, Argument(exists=True, dir_okay=False, help="The hub's hub-config/tasks.json.")],
+    file: Annotated[str, options.file("The hub's hub-config/tasks.json.", Argument)],
     url: Url = LOCAL,
     key: Key = None,
 ) -> None:

@@ -38,7 +38,7 @@ def nowcast(
     samples: options.Samples = None,
     seed: options.Seed = 0,
     places: options.Places = None,
-    tasks: Annotated[Path | None, Option(exists=True, dir_okay=False, help="The hub's tasks.json.")] = None,
+    tasks: Annotated[str | None, options.file("The hub's tasks.json.")] = None,
     ahead: Annotated[
         int | None,
         Option(metavar="DAYS", help="Also forecast, up to this many days after the vintage. --tasks implies enough."),
@@ -205,8 +205,8 @@ def _print_forecast_scores(result: "Backtest") -> None:
 @options.describing
 def refine(
     context: Context,
-    file: Annotated[Path, Argument(exists=True, metavar="HISTORY", help="The target's revisions.")],
-    forecasts: Annotated[Path, Argument(exists=True, help="A hub model-output file, or a folder of them.")],
+    file: Annotated[str, options.history("The target's revisions.", metavar="HISTORY")],
+    forecasts: Annotated[str, options.file("A hub model-output file, or a folder of them.", Argument, "FORECASTS")],
     start: Annotated[int | None, options.day("The first round to refine. Earlier ones are learned from.")] = None,
     end: Annotated[int | None, options.day("The last, inclusive.")] = None,
     due_days: Annotated[
@@ -247,6 +247,24 @@ def diagnostics(
         print(result.report.model_dump_json(indent=1))
     else:
         print("\n".join([*_backfill_lines(result.report), "", *result.findings()]))
+
+
+@options.reading
+@options.describing
+def delays(
+    context: Context,
+    file: options.File,
+    as_of: Annotated[int | None, options.day("Default: the newest vintage.")] = None,
+    signal: options.Signal = None,
+    out: Annotated[Path | None, Option(help="A CSV or .parquet file. Default: standard output.")] = None,
+    plot: options.Plot = None,
+) -> None:
+    """Give each series' current delay distribution, as a table that --delay-prior takes."""
+    plots.check(plot)
+    result = lagcast.delays(file, as_of=optional_date(as_of), signal=signal, **options.keywords(context))
+    disk.write_tables([result.to_arrow()], out)
+    if plot:
+        result.plot(plot)
 
 
 def _backfill_lines(report: "Diagnostics") -> list[str]:

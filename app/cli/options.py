@@ -1,6 +1,7 @@
 """Options that several commands share, and how they become the library's keywords."""
 
 import inspect
+import os
 from collections.abc import Callable
 from datetime import date
 from functools import wraps
@@ -8,12 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import typer
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 from typer import Argument, Context, Option
 
 from lagcast.core.calendar import to_day
 from lagcast.core.errors import InvalidInput
 from lagcast.core.signal import Settings
+from lagcast.formats.disk import is_address
 from lagcast.formats.options import ReadOptions
 from lagcast.pipeline.registry import METHODS
 
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
 Command = Callable[..., None]
 Group = TypeVar("Group", bound=BaseModel)
+METAVARS = {"git": "REPOSITORY", "delay_prior": "FILE"}
 
 
 def _day(text: str) -> int:
@@ -35,7 +38,34 @@ def day(help: str) -> Any:
     return Option(parser=_day, metavar="DATE", help=help)
 
 
-File = Annotated[list[Path], Argument(exists=True, help="A revision history: files, folders or zip archives.")]
+def _is_there(context: Context, given: str | list[str] | None) -> Any:
+    """A path is not made a `Path`, which would spoil an address."""
+    for name in [given] if isinstance(given, str) else given or ():
+        if not (is_address(name) or os.path.exists(name)):  # noqa: PTH110 Path's own raises for a name that is too long.
+            raise typer.BadParameter(f"Path {name!r} does not exist.")
+    return given
+
+
+def _is_there_or_in_git(context: Context, given: str | list[str]) -> Any:
+    return given if context.params.get("git") else _is_there(context, given)
+
+
+def history(help: str, **more: Any) -> Any:
+    return Argument(callback=_is_there_or_in_git, help=help, **more)
+
+
+def file(help: str, kind: Callable[..., Any] = Option, metavar: str = "FILE") -> Any:
+    """Another file than the history, or its address."""
+    return kind(callback=_is_there, metavar=metavar, help=help)
+
+
+class Origin(BaseModel):
+    git: str | None = Field(
+        None, description="The file is a path in this repository, local or remote. Each day's last commit is a vintage."
+    )
+
+
+File = Annotated[list[str], history("A revision history: files, folders, zip archives or addresses.")]
 Signal = Annotated[str | None, Option(help="In a file with a signal column, the one to use. The rest are companions.")]
 Window = Annotated[int, Option(help="Predict the sum over this many trailing periods.")]
 Ahead = Annotated[int, Option(metavar="DAYS", help="Also forecast, up to this many days after the vintage.")]
@@ -47,9 +77,7 @@ Quantiles = Annotated[str | None, Option(help="Levels, separated by commas. Defa
 Plot = Annotated[Path | None, Option(help="Also draw it, to a .png, .svg or .pdf file.")]
 Samples = Annotated[int | None, Option(help="Write this many joint sample paths, in place of quantiles.")]
 Seed = Annotated[int, Option(help="Of the sample paths. The same seed gives the same draws.")]
-Places = Annotated[
-    Path | None, Option(exists=True, dir_okay=False, help="A table of each location's name, population and parent.")
-]
+Places = Annotated[str | None, file("A table of each location's name, population and parent.")]
 Url = Annotated[str, Option(envvar="LAGCAST_URL", help="Where the service is.")]
 Key = Annotated[str | None, Option(envvar="LAGCAST_KEY", help="A write key. The variable keeps it out of `ps`.")]
 LOCAL = "http://127.0.0.1:8000"  # as in lagcast.connection, which would load httpx for every command
@@ -85,8 +113,12 @@ def _flag(name: str, field: Any, panel: str) -> inspect.Parameter:
     kinds = (
         () if name == "thresholds" else (field.annotation, *get_args(field.annotation))
     )  # It takes a word or a list.
+    shown: dict[str, Any] = {
+        "metavar": METAVARS.get(name),
+        "is_eager": name == "git",
+    }  # It decides whether a file must exist.
     kind = next((kind for kind in kinds if kind in (bool, int) or get_origin(kind) is Literal), str)
-    annotation = Annotated[kind | None, Option(help=field.description, rich_help_panel=panel)]  # type: ignore[valid-type]
+    annotation = Annotated[kind | None, Option(help=field.description, rich_help_panel=panel, **shown)]  # type: ignore[valid-type]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=annotation)
 
 
@@ -106,10 +138,13 @@ def given(context: Context, group: type[Group], **more: Any) -> Group:
         raise InvalidInput(f"--{flag} cannot be {first['input']!r}.", f"{first['msg']}.") from None
 
 
-reading = taking(ReadOptions, "Reading the file")
 describing = taking(Settings, "The signal", "kind", "cadence", "target_lag")
-fitting = taking(Settings, "Fitting", "retrain_days", "country", "tune", "beta_prior", "plain", "solver")
+fitting = taking(Settings, "Fitting", "retrain_days", "country", "tune", "beta_prior", "plain", "solver", "delay_prior")
 adding_up = taking(Settings, "Totals, Rt and levels", "totals", "generation_time", "thresholds", "thresholds_per")
+
+
+def reading(command: Command) -> Command:
+    return taking(ReadOptions, "Reading the file")(taking(Origin, "Reading the file")(command))
 
 
 def nowcasting(command: Command) -> Command:
@@ -118,7 +153,7 @@ def nowcasting(command: Command) -> Command:
 
 def keywords(context: Context) -> dict[str, Any]:
     """The flags that the decorators above added, for the library's functions."""
-    return named(context, ReadOptions) | named(context, Settings)
+    return named(context, Origin) | named(context, ReadOptions) | named(context, Settings)
 
 
 def client(url: str, key: str | None, retries: int = 2) -> "Client":

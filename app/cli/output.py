@@ -14,6 +14,7 @@ from lagcast.formats.disk import printable
 from lagcast.messages import in_flags
 
 Step = TypeVar("Step")
+SECRET = re.compile(r"(?i)(?<=://)[^/]*(?=@)|(?:(?<=key=)|(?<=token=)|(?<=secret=)|(?<=sig=)|(?<=signature=))[^&]+")
 
 
 def with_progress(steps: Iterable[Step], total: int, description: str) -> Iterable[Step]:
@@ -24,7 +25,7 @@ def with_progress(steps: Iterable[Step], total: int, description: str) -> Iterab
 
 
 def warn(message: str) -> None:
-    print(f"lagcast: {message}", file=sys.stderr)
+    print(f"lagcast: {message}\n", end="", file=sys.stderr)  # in one piece, since threads may share the stream
 
 
 def explained(error: LagcastError) -> str:
@@ -32,8 +33,8 @@ def explained(error: LagcastError) -> str:
 
 
 def _command() -> list[str]:
-    """As it was typed, but for a key."""
-    words = ["lagcast", *map(printable, sys.argv[1:])]
+    """As it was typed, but for a key, and for what may be a secret in an address."""
+    words = ["lagcast", *(SECRET.sub("KEY", printable(word)) for word in sys.argv[1:])]
     return [
         "KEY" if before == "--key" else re.sub(r"^--key=.*", "--key=KEY", word)
         for before, word in pairwise(["", *words])

@@ -1,20 +1,23 @@
 """Sending files to a running service."""
 
 import json
-from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Context, Option
+from typer import Context, Option
 
 from app.cli import options, output
 from lagcast.core.errors import Conflict, InvalidInput, LagcastError, TooLarge, Unavailable
 from lagcast.formats.options import ReadOptions
+from lagcast.messages import in_flags
+
+if TYPE_CHECKING:
+    from lagcast.client import Client
 
 
 @options.reading
 def push(
     context: Context,
-    files: Annotated[list[Path], Argument(exists=True, help="Files, or folders or zip archives of them.")],
+    files: Annotated[list[str], options.history("Files or addresses, or folders or zip archives of files.")],
     signal: Annotated[str, Option(help="The signal to add them to.")],
     url: options.Url = options.LOCAL,
     key: options.Key = None,
@@ -32,6 +35,9 @@ def push(
     client, asked, refused = options.client(url, key, retries), options.keywords(context), 0
     asked |= {"replace": replace, "strict": strict, "dry_run": dry_run, "remember": remember}
     options.given(context, ReadOptions)  # A wrong flag is no fault of any one file.
+    if "git" in asked:
+        _push_commits(client, signal, files, asked | {"wait": wait}, as_json)
+        return
     with output.warnings_as_lines():
         paths = releases_for(client, signal, files, asked)
     for path in output.with_progress(paths, len(paths), "Pushing"):
@@ -47,10 +53,20 @@ def push(
             raise
         except LagcastError as error:
             raise InvalidInput(" ".join(error.neutral), f"{name} and any files after it were not stored.") from None
-        print(json.dumps(receipt) if as_json else f"{name}: {_summary(receipt)}", flush=True)
+        print(json.dumps(receipt) if as_json else f"{name}: {summary(receipt)}", flush=True)
     if refused:
         cause = f"{refused} of {len(paths)} files were refused."
         raise InvalidInput(cause, "Mend them and push again; repeats are harmless.")
+
+
+def _push_commits(client: "Client", signal: str, files: list[str], asked: dict[str, Any], as_json: bool) -> None:
+    from lagcast.client import commits_pushed
+
+    for version, receipt, refusal in commits_pushed(client, signal, files, asked):
+        for warning in receipt["warnings"] if receipt else [f"It was skipped. {refusal and refusal.cause}"]:
+            output.warn(f"{version.name}: {in_flags(warning)}")
+        if receipt:
+            print(json.dumps(receipt) if as_json else f"{version.name}: {summary(receipt)}", flush=True)
 
 
 def counted(counts: dict[str, Any]) -> str:
@@ -62,7 +78,7 @@ def published(push: dict[str, Any]) -> str:
     return " to ".join(dict.fromkeys((push["first_report_date"], push["last_report_date"])))
 
 
-def _summary(receipt: dict[str, Any]) -> str:
+def summary(receipt: dict[str, Any]) -> str:
     form = "a snapshot" if receipt["read_as"]["snapshot"] else receipt["read_as"]["form"]
     ending = "dry run" if receipt["dry_run"] else f"push {receipt.get('push')}"
     return f"{counted(receipt)}; read as {form}, published {published(receipt)} ({ending})"

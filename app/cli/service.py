@@ -5,7 +5,7 @@ import logging
 import signal
 import socket
 import sys
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -31,6 +31,12 @@ def serve(
     host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535)] = 8000,
     demo: Annotated[bool, Option("--demo", help="Add simulated signals.")] = False,
+    follow: Annotated[
+        list[Path] | None,
+        Option(
+            exists=True, dir_okay=False, metavar="FILE", help="Also run `lagcast follow` on it. It may be repeated."
+        ),
+    ] = None,
 ) -> None:
     """Serve the API and, with no broker set, run the workers too."""
     import uvicorn
@@ -46,6 +52,7 @@ def serve(
         raise InvalidInput(cause, "Set LAGCAST_WRITE_KEYS, or leave out --host.")
     is_embedded = not runtime.config.broker_url
     listener = _listen(host, port)
+    following = _following(follow, runtime, listener) if follow else nullcontext()
     if is_embedded:
         runtime.database.migrate()
     else:
@@ -64,7 +71,18 @@ def serve(
             logging.getLogger("lagcast.access").warning(warning)
         config = protocol.server_config(application.create(runtime), timeout_graceful_shutdown=20)
         gc.freeze()  # Or else a long answer's many small objects have the collector walk every loaded module.
-        uvicorn.Server(config).run([listener])
+        with following:
+            uvicorn.Server(config).run([listener])
+
+
+def _following(files: list[Path], runtime: "Runtime", listener: socket.socket) -> AbstractContextManager[None]:
+    """The files are checked now, and the follower starts with the block."""
+    from app.cli.follow import schedule, sources_file
+
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    url, key = f"http://{f'[{host}]' if ':' in host else host}:{port}", next(iter(runtime.config.write_keys), None)
+    return schedule.beside_the_service(sources_file.read(files), runtime.config.data_dir, url, key)
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -25,6 +25,10 @@ MAX_REPORTS, REPORT_BYTES = 32, 2**19  # that are cached. One with more JSON tha
 Version = tuple[int, int]
 
 
+def _as_json(report: object) -> int:
+    return len(to_json(report, serialize_unknown=True))
+
+
 class Runtime:
     def __init__(self, config: Config) -> None:
         self.config = config
@@ -40,7 +44,9 @@ class Runtime:
         """It changes with anything that decides an answer. The date does: tomorrow's vintage is not yet the newest."""
         return signals.version(self.database), today()
 
-    def report(self, key: Hashable, make: Callable[[], Value], only_kept: bool = False) -> Value:
+    def report(
+        self, key: Hashable, make: Callable[[], Value], only_kept: bool = False, size: Callable[[Value], int] = _as_json
+    ) -> Value:
         """A slow answer, cached. They are made one at a time; a request queues for that in app.api.bulkheads.
 
         The longest evicts all others rather than go uncached, since it is the slowest to make again.
@@ -50,9 +56,7 @@ class Runtime:
         if only_kept:
             raise Unmade
         with self._report_lock:
-            return self._reports.get(
-                key, make, lambda made: min(len(to_json(made, serialize_unknown=True)) // REPORT_BYTES, MAX_REPORTS - 1)
-            )
+            return self._reports.get(key, make, lambda made: min(size(made) // REPORT_BYTES, MAX_REPORTS - 1))
 
     @cached_property
     def celery(self) -> Any:

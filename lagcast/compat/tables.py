@@ -230,6 +230,7 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
         "NAMED_UNITS": "lagcast.formats.reading.wide:NAMED_UNITS",
     },
     "lagcast.formats.forecasts": {"Entry": "ModelOutput"},
+    "lagcast.functions": {"SERIES_AT_A_TIME": "lagcast.core.revisions.history:CHUNK"},
     "lagcast.methods.auto": {
         "HANDICAP": "lagcast.compat.retired.regression:HANDICAP",
         "LEVELS": "lagcast.compat.retired.regression:TRIAL_LEVELS",

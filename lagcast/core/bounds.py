@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lagcast.core.arrays import Bools, Floats
+from lagcast.core.delay_prior import curves_for
 from lagcast.core.triangle import Triangle
 
 MAX_TIMES_LARGEST = 12
@@ -24,6 +25,9 @@ class Bounds(NamedTuple):
         least, most = (end.reduce(values, axis=(1, 2), initial=0) for end in (np.fmin, np.fmax))
         high = MAX_TIMES_LARGEST * (window * np.maximum(most, -least) + (kind == "count"))
         has_fallen = np.asarray((values[:, :, 1:] < values[:, :, :-1]).any(axis=(1, 2)))
+        if triangle.leans_on_prior:  # Its own record is too short to show that it never falls.
+            prior = triangle.settings.delay_prior or ()
+            has_fallen |= [any(curve.can_fall for curve in curves_for(prior, *key, "value")) for key in triangle.series]
         low = np.where(least < 0, -high, 0)  # A value that has never been negative is not predicted to be.
         return cls(low, np.ones(len(high)) if kind == "fraction" else high, ~has_fallen & (kind == "count"))
 

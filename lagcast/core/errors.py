@@ -6,6 +6,12 @@ SUGGESTION = " Try these options: "
 """In a remedy, what follows this is options as in a URL."""
 
 
+def abridged(given: object) -> str:
+    """A wrong value as a message shows it, which may be a whole table."""
+    text = repr(given)
+    return text if len(text) <= 300 else f"{text[:100]}..."
+
+
 class LagcastError(Exception):
     """The base of Lagcast's errors. `cause` says what is wrong, and `remedy` what to do about it.
 

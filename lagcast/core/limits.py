@@ -29,6 +29,11 @@ class Limits:
     def check_bytes(self, count: int) -> None:
         _check(count > self.expanded_mb * 2**20, f"unpacks to more than {self.expanded_mb} MB", "EXPANDED_MB")
 
+    def check_download(self, count: int) -> None:
+        if count > self.expanded_mb * 2**20:
+            cause = f"The source's file is larger than {self.expanded_mb} MB."
+            raise TooLarge(cause, "Ask it for less, or raise LAGCAST_MAX_EXPANDED_MB.")
+
     def check_rows(self, count: int) -> None:
         _check(count > self.rows, f"comes to more than {self.rows:,} rows", "ROWS")
 

@@ -18,7 +18,8 @@ from pydantic import (
 
 from lagcast.core.arrays import Ints
 from lagcast.core.calendar import holidays, month_number, month_start
-from lagcast.core.errors import InvalidInput
+from lagcast.core.delay_prior import DelayCurve, DelayTable, as_curves, checked
+from lagcast.core.errors import InvalidInput, abridged
 from lagcast.core.limits import MAX_TEXT
 
 Kind = Literal["count", "fraction", "value"]
@@ -42,7 +43,7 @@ LABELS = frozenset(["title", "unit", "source", "reading"])
 """Settings that change no number."""
 OF_REFINING = frozenset(["combine"])
 """Settings that change refined forecasts alone."""
-AFTER_THE_FIT = frozenset(["totals", "generation_time", "ahead", "thresholds", "thresholds_per"])
+AFTER_THE_FIT = frozenset(["totals", "generation_time", "ahead", "thresholds", "thresholds_per", "delay_prior"])
 """Settings that change a nowcast, and not the model behind it."""
 
 
@@ -164,6 +165,11 @@ class Settings(BaseModel):
     thresholds_per: int | None = Field(
         None, ge=1, le=10**9, description="Stated thresholds are counts per this many people, such as 100000."
     )
+    delay_prior: tuple[DelayCurve, ...] | None = Field(
+        None,
+        description="A table of delays from an earlier season or a similar signal, as `/delays` gives it. It serves "
+        "a history of one vintage, and has faded after a target lag of them.",
+    )
     combine: bool = Field(True, description="Let refining move a hub's forecasts toward Lagcast's own.")
     title: Label | None = Field(None, description="For charts, such as `Influenza admissions`.")
     unit: Label | None = Field(None, description="For charts, such as `admissions`.")
@@ -215,6 +221,16 @@ class Settings(BaseModel):
             raise ValueError("a fraction's thresholds lie between 0 and 1, so write 5% as 0.05")
         return bounds
 
+    @field_validator("delay_prior", mode="before", json_schema_input_type=DelayTable | None)
+    @classmethod
+    def _from_a_table(cls, given: Any) -> Any:
+        return as_curves(given)
+
+    @field_validator("delay_prior")
+    @classmethod
+    def _is_of_a_fair_size(cls, curves: tuple[DelayCurve, ...] | None) -> tuple[DelayCurve, ...] | None:
+        return checked(curves) if curves else None
+
     @field_validator("thresholds_per")
     @classmethod
     def _is_for_counts(cls, people: int | None, others: ValidationInfo) -> int | None:
@@ -238,7 +254,7 @@ class Settings(BaseModel):
             return cls(**fields)
         except ValidationError as error:
             first = error.errors()[0]
-            cause = f"The setting {first['loc'][0]} cannot be {first['input']!r}."
+            cause = f"The setting {first['loc'][0]} cannot be {abridged(first['input'])}."
             raise InvalidInput(cause, f"{first['msg']}.") from None
 
     @property

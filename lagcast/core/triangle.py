@@ -12,6 +12,7 @@ from lagcast.core.revisions.history import History
 from lagcast.core.signal import SeriesKey, Settings
 
 STRAY_GAPS = 0.01  # of the dates. So few that were skipped are mishaps, and no way of saying zero.
+LONGEST_FOLLOWED_GAP = 14  # days between vintages
 REPORTED_SHARE = 0.2  # of the dates. Until so many have had a report by some lag, that lag is too early for one.
 
 
@@ -132,6 +133,19 @@ class Triangle:
         due = self.references + self.settings.target_lag
         last_release = self.vintages[np.maximum(np.searchsorted(self.vintages, due, side="right") - 1, 0)]
         return (due <= self.as_of) & (due - last_release > usual_gap + 7)
+
+    def days_followed(self, days: Ints) -> Ints:
+        """For how long vintages had been coming by each day. A pause shows next to nothing of delays, and is cut."""
+        vintages = self.vintages[self.vintages >= self.first_report.min()]
+        followed = np.minimum(np.diff(vintages, prepend=vintages[0]), LONGEST_FOLLOWED_GAP).cumsum()
+        return followed[np.maximum(np.searchsorted(vintages, days, side="right") - 1, 0)]
+
+    @cached_property
+    def leans_on_prior(self) -> bool:
+        """Whether there is a `delay_prior`, and fewer than a target lag of vintages."""
+        if not (self.settings.delay_prior and self.series):
+            return False
+        return bool(self.days_followed(np.array([self.as_of]))[0] < self.settings.target_lag)
 
     @cached_property
     def open(self) -> Ints:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import takewhile
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
@@ -13,6 +13,10 @@ from lagcast.formats.cells import dates
 from lagcast.formats.containers import packed
 from lagcast.formats.containers.packed import SUFFIXES
 from lagcast.formats.writing.tables import csv_chunks, parquet_chunks
+
+
+def is_address(name: object) -> TypeGuard[str]:
+    return isinstance(name, str) and name.lstrip()[:8].lower().startswith(("http://", "https://"))
 
 
 def files_in(paths: list[Path]) -> list[Path]:
@@ -37,10 +41,18 @@ def releases(paths: Sequence[Path], limits: Limits) -> list[Release]:
     files = []
     for path in files_in(list(paths)):
         if path.suffix.lower() == ".zip" and packed.is_archive(content := read(path)):
-            members = packed.members(content, limits)
-            files += [Release(telling(f"{path.stem}/{name}"), partial(bytes, member)) for name, member in members]
+            files += unzipped(path.stem, content, limits)
         else:
             files.append(Release(telling(path.absolute().as_posix(), is_inside=path not in paths), partial(read, path)))
+    return oldest_first(files)
+
+
+def unzipped(folder: str, content: bytes, limits: Limits) -> list[Release]:
+    members = packed.members(content, limits)
+    return [Release(telling(f"{folder}/{name}"), partial(bytes, member)) for name, member in members]
+
+
+def oldest_first(files: Iterable[Release]) -> list[Release]:
     return sorted(files, key=lambda release: dates.in_name(release.name) or 0)
 
 

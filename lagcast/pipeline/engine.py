@@ -43,6 +43,7 @@ def fit(task: Task, history: History, cutoff: int) -> Model:
     """Fit one block: the method, and the model of the curve."""
     from lagcast.pipeline import curves
 
+    task = task.for_fit()
     triangle = task.triangle(history, cutoff)
     if not triangle.series:
         return Model()

@@ -103,6 +103,10 @@ class Task:
     def cutoff(self, as_of: int) -> int:
         return calendar.cutoff(as_of, self.settings.retrain_days)
 
+    def for_fit(self) -> "Task":
+        """A model outlasts the setting `delay_prior`, and so is fitted without it."""
+        return replace(self, settings=self.settings.model_copy(update={"delay_prior": None}))
+
     def triangle(self, history: History, as_of: int) -> Triangle:
         def built(some: History, kind: Kind) -> Triangle:
             return Triangle.build(some, self.settings.model_copy(update={"kind": kind}), as_of, *reach)

@@ -13,8 +13,8 @@ import pytest
 import yaml
 
 import lagcast
-from lagcast import transport
 from lagcast.core.errors import Unavailable, Unreachable
+from lagcast.fetching import transport
 from tests.harness import certificates
 from tests.harness.processes import ROOT, run
 

@@ -16,7 +16,7 @@ LAYERS = [  # Each imports only from itself and from those after it. Those on on
     ["app"],
     ["lagcast"],
     ["lagcast.briefing"],
-    ["lagcast.evaluation"],
+    ["lagcast.evaluation", "lagcast.fetching"],
     ["lagcast.formats"],
     ["lagcast.pipeline"],
     ["lagcast.methods"],

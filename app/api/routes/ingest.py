@@ -28,6 +28,7 @@ class IngestOptions(ReadOptions):
     dry_run: bool = Field(False, description="Answer with the receipt, and store nothing.")
     strict: bool = Field(False, description="Refuse a push that would draw a warning, with 409.")
     remember: bool = Field(False, description="Keep these reading options for the signal's later pushes.")
+    defer: bool = Field(False, description="Start no nowcast, since more vintages are about to follow.")
     wait: Wait = 0
 
 
@@ -35,7 +36,7 @@ class IngestOptions(ReadOptions):
 async def push(runtime: Service, options: Annotated[IngestOptions, Query()], request: Request) -> Receipt:
     """Store one vintage or a whole history, and start its nowcasts."""
     switches = options.replace, options.dry_run, options.strict, options.remember
-    receive = partial(ingest.receive, runtime, options.signal)
+    receive = partial(ingest.receive, runtime, options.signal, defer=options.defer)
     receipt = await uploads.handled(request, options, lambda file, read, limits: receive(file, read, *switches, limits))
     with suppress(Unavailable):  # It is stored, whatever becomes of the wait.
         receipt = await with_jobs_waited(runtime, receipt, options.wait)

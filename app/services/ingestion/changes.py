@@ -48,7 +48,14 @@ def work_out(connection: sa.Connection, signal: Signal, entry: Entry, joins: boo
     return merge(others, entry, joins, region, stored, pages.read, days)
 
 
-def apply(connection: sa.Connection, signal: Signal, merged: Merged, pages: log.Pages, always: bool = False) -> Applied:
+def apply(
+    connection: sa.Connection,
+    signal: Signal,
+    merged: Merged,
+    pages: log.Pages,
+    always: bool = False,
+    defer: bool = False,
+) -> Applied:
     """Write a change, once the log has it. With `always`, a new edition starts even if no revision changed."""
     known, dates = signals.series(connection, signal), set(signals.report_dates(connection, signal))
     newest, days = signals.newest_vintage(connection, signal), merged.days
@@ -67,7 +74,7 @@ def apply(connection: sa.Connection, signal: Signal, merged: Merged, pages: log.
         series_removed=[series for series in known if series.id not in after],
         vintages_added=sorted(standing - dates),
         vintages_removed=removed,
-        jobs=_order_nowcasts(connection, signal, standing, newest),
+        jobs=_order_nowcasts(connection, signal, standing, newest, defer),
     )
 
 
@@ -109,11 +116,13 @@ def _check_weekdays(signal: Signal, before: list[Series], after: list[Series]) -
         raise InvalidInput(cause, "Take back the pushes that came after the removal first.")
 
 
-def _order_nowcasts(connection: sa.Connection, signal: Signal, changed: set[int], newest: int | None) -> list[Job]:
+def _order_nowcasts(
+    connection: sa.Connection, signal: Signal, changed: set[int], newest: int | None, defer: bool
+) -> list[Job]:
     """For the newest vintage, then for the others that are new. A first load starts from its newest."""
     if (latest := signals.newest_vintage(connection, signal)) is None:
         return []
     new = {day for day in changed if newest is not None and newest < day <= latest}
-    days = sorted({latest, *new}, reverse=True)[:CATCH_UP]
+    days = sorted({latest, *new}, reverse=True)[: 0 if defer else CATCH_UP]
     plans.record_served(connection, signal, latest)
     return [job for day in days for job in plans.order_missing(connection, signal, day)]

@@ -61,12 +61,13 @@ def receive(
     strict: bool = False,
     remember: bool = False,
     limits: Limits | None = None,
+    defer: bool = False,
 ) -> Receipt:
     with runtime.database.read() as connection:
         signal = signals.get(connection, name)
     used = options.over(signal.settings.reading)
     file = HistoryFile(content, used, limits or runtime.config.limits).read(signal.settings, name)
-    switches = {"overrule": overrule, "dry_run": dry_run, "strict": strict}
+    switches = {"overrule": overrule, "dry_run": dry_run, "strict": strict, "defer": defer}
     reading = used.as_text() if remember else None
     return store(runtime, signal, file.push, **switches, file=file, reading=reading, given=options)
 
@@ -79,6 +80,7 @@ def store(
     overrule: bool = False,
     dry_run: bool = False,
     strict: bool = False,
+    defer: bool = False,
     file: Reading | None = None,
     reading: str | None = None,
     given: ReadOptions | None = None,
@@ -86,7 +88,7 @@ def store(
     """`read_as` is the signal as it was when the push was read from `file`, with the options `given`.
 
     `overrule` lets the push win a contradiction, and `strict` refuses one that draws a warning. `reading` becomes the
-    signal's setting of that name.
+    signal's setting of that name. With `defer`, the nowcasts are left to the next push, or else to the sweep.
     """
     with runtime.database.write() as connection:
         signal = signals.get(connection, read_as.name, lock=True)
@@ -122,7 +124,7 @@ def store(
             history.keep_replaced(connection, replaced, entry.id)
             options = remembered.options_of(given or ReadOptions().over(reading), signal, reading is not None)
             log.describe(connection, entry.id, _details(push, file, overrule, counts, warnings) | options, frozen_from)
-            started = changes.apply(connection, signal, merged, pages, always=len(replaced) > 0).jobs
+            started = changes.apply(connection, signal, merged, pages, always=len(replaced) > 0, defer=defer).jobs
         views = [describe(connection, job) for job in started]
     runtime.announce(started)
     vintages, stride = push.vintages, max(math.ceil(len(push.rows) / PREVIEW), 1)

@@ -14,7 +14,7 @@ from app.store.connection import bulk
 from app.store.connection.database import insert_or_update
 from app.store.signals import Series, Signal
 from lagcast.core.arrays import Ints
-from lagcast.core.revisions.history import History, Rows
+from lagcast.core.revisions.history import CHUNK, History, Rows
 from lagcast.core.revisions.merge import Region, Stored
 from lagcast.core.signal import SeriesKey
 
@@ -60,7 +60,7 @@ def with_companions(
     return replace(own, companions=others)
 
 
-def chunks(series: Sequence[Series], size: int = 16) -> list[Sequence[Series]]:
+def chunks(series: Sequence[Series], size: int = CHUNK) -> list[Sequence[Series]]:
     """Few enough series that their whole history is small. There is always one chunk."""
     return [series[first : first + size] for first in range(0, max(len(series), 1), size)]
 

@@ -1,6 +1,6 @@
 """A revision history in columns: what files are read into and triangles are built from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -10,6 +10,7 @@ import numpy as np
 from lagcast.core.arrays import Bools, Floats, Ints, is_nonzero
 from lagcast.core.signal import SeriesKey, Settings
 
+CHUNK = 16  # series
 _DAY_BITS = 20  # Room for any date from the 6th century to the 34th.
 _DAY_BIAS = 1 << (_DAY_BITS - 1)
 
@@ -99,6 +100,10 @@ class History:
     def until(self, day: int) -> "History":
         """Without the later vintages."""
         return replace(self, vintages=self.vintages[self.vintages <= day], rows=self.rows[self.rows.report <= day])
+
+    def in_chunks(self, keys: Sequence[SeriesKey]) -> Iterator["History"]:
+        """Those series, a few at a time, so that their triangles need not all be in memory."""
+        return (self.only(keys[first : first + CHUNK]) for first in range(0, len(keys), CHUNK))
 
     def only(self, keys: Sequence[SeriesKey]) -> "History":
         wanted = set(keys)

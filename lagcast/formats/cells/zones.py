@@ -48,11 +48,11 @@ def _offsets(instants: pa.Array) -> pa.Array:
 
     seconds = instants.cast(pa.int64()).fill_null(0).to_numpy() // PER_SECOND[instants.type.unit]
     utc = seconds.clip(-FARTHEST, FARTHEST).astype("datetime64[s]")
-    clocks = pd.DatetimeIndex(utc, tz=UTC).tz_convert(_zone(instants.type.tz)).tz_localize(None)
+    clocks = pd.DatetimeIndex(utc, tz=UTC).tz_convert(named(instants.type.tz)).tz_localize(None)
     return pa.array((clocks.to_numpy() - utc) // np.timedelta64(1, "s"))
 
 
-def _zone(name: str) -> tzinfo | None:
+def named(name: str) -> tzinfo | None:
     try:
         return datetime.strptime(name, "%z").tzinfo if re.match(r"[+-]|Z$", name) else ZoneInfo(name)
     except (KeyError, ValueError, OSError):

@@ -149,12 +149,17 @@ class HistoryFile:
             raise advice.advised(error, self.opened, self.options, settings or Settings(), tried) from None
 
     def companions(self, settings: Settings, signal: str | None) -> Iterator[tuple[str, Settings, Push]]:
-        """The other signals. Nothing is known of them, so they are read as any numbers, or else are left out."""
-        alike = settings if settings.kind == "fraction" else settings.model_copy(update={"kind": "value"})
+        """The other signals, without those that cannot be read."""
+        alike = companion_settings(settings)
         for name in self.signals:
             if name != signal and len(self.signals) > 1:
                 with suppress(InvalidInput):
                     yield name, alike, self._read(alike, name, "all").push
+
+
+def companion_settings(settings: Settings) -> Settings:
+    """Nothing is known of a file's other signals, so they are read as any numbers."""
+    return settings if settings.kind == "fraction" else settings.model_copy(update={"kind": "value"})
 
 
 def trials(limits: Limits, signal: str | None, unnamed: str | None) -> advice.Trials:

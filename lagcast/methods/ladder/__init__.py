@@ -56,9 +56,15 @@ def with_statuses(triangle: Triangle, quantiles: Floats) -> Prediction:
     settings, prediction = triangle.settings, Prediction(quantiles)
     ages = triangle.as_of - triangle.first_report
     for s, age in enumerate(ages.tolist()):
-        if ages.max() == 0:
+        if triangle.leans_on_prior:
+            prediction.cold[s] = (
+                "The history is shorter than the target lag, so the delays lean on the setting delay_prior. The "
+                "intervals are wide, but they do not allow for a prior that is far off."
+            )
+        elif ages.max() == 0:
             prediction.too_young[s] = (
-                "There is only one vintage by then, so no revision has been seen. A second is needed."
+                "There is only one vintage by then, so no revision has been seen. A second is needed, or the setting "
+                "delay_prior."
             )
         elif age < days_needed(settings):
             prediction.cold[s] = _cold_start_reason(settings, age, int(ages.max()))

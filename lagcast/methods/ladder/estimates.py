@@ -7,7 +7,7 @@ import numpy as np
 from lagcast.core.arrays import Bools, Floats, divide, filled
 from lagcast.core.offsets import crosses_zero
 from lagcast.core.triangle import Triangle
-from lagcast.methods.ladder import backlog, development, hazards, spikes
+from lagcast.methods.ladder import backlog, development, hazards, prior, spikes
 from lagcast.methods.ladder.checkpoint import Checkpoint, zero_padded
 from lagcast.methods.ladder.schedule import Schedule, weekday_effects
 
@@ -34,7 +34,7 @@ class PointEstimates:
         recent = triangle.since(checkpoint.cut)
         schedule = Schedule.of(recent)
         parts = [
-            _develop(recent, values, can_grow, schedule, window, checkpoint.named(name))
+            _develop(recent, name, values, can_grow, schedule, window, checkpoint.named(name))
             for name, values in zip(triangle.settings.value_columns, recent.parts.copy(), strict=True)
         ]
         if len(parts) == 1:
@@ -48,7 +48,13 @@ def _fraction(numerator: Floats, denominator: Floats) -> Floats:
 
 
 def _develop(
-    triangle: Triangle, values: Floats, can_grow: Bools, schedule: Schedule, window: int, checkpoint: Checkpoint
+    triangle: Triangle,
+    part: str,
+    values: Floats,
+    can_grow: Bools,
+    schedule: Schedule,
+    window: int,
+    checkpoint: Checkpoint,
 ) -> PointEstimates:
     """The manual's steps in order, for a count, a value or one part of a fraction."""
     settings, observed, periods = triangle.settings, triangle.observed, values.shape[1]
@@ -58,7 +64,7 @@ def _develop(
         values = values - excess
     informative = np.where(can_grow & (values != 0), values, np.nan) if settings.kind == "value" else values
     increments = hazards.Increments.of(triangle, informative, checkpoint.named("reported"))
-    baseline, tail = hazards.baseline(increments)
+    baseline, tail = prior.blended(*hazards.baseline(increments), increments, part)
     baseline = baseline * can_grow
     hazard, seen = zero_padded(baseline, periods), zero_padded(increments.events, periods)
     if settings.kind == "count" and settings.country:

@@ -1,4 +1,4 @@
-"""The way to a service: directly or through a proxy, and with which certificates."""
+"""The way to a service or a source: directly or through a proxy, and with which certificates."""
 
 import ipaddress
 import os
@@ -34,6 +34,11 @@ def proxy_for(url: httpx.URL) -> httpx.Proxy | None:
     except (ValueError, httpx.InvalidURL):  # Their text may hold the proxy's password.
         remedy = f"Write it as http://HOST:PORT or socks5://HOST:PORT, or add {url.host} to NO_PROXY."
         raise Unreachable(f"The proxy in {scheme.upper()}_PROXY cannot be used.", remedy) from None
+
+
+def is_private(url: httpx.URL) -> bool:
+    """Whether nobody on the way can read a request."""
+    return url.scheme == "https" or _is_this_machine(url.host)
 
 
 def _is_this_machine(host: str) -> bool:
