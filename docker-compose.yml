@@ -70,6 +70,22 @@ services:
     <<: *lagcast
     command: [lagcast, scheduler]
 
+  follower:  # Only with COMPOSE_PROFILES=follow. It is a client of the API, and reaches no database.
+    <<: *lagcast
+    profiles: [follow]
+    command: [lagcast, follow, "/sources/${LAGCAST_FOLLOW:-sources.toml}", --url, "http://api:8000"]
+    environment:
+      LAGCAST_KEY: ${LAGCAST_FOLLOW_KEY:-}
+      LAGCAST_CACHE_DIR: /home/lagcast/lagcast-data/cache
+      LAGCAST_MAX_EXPANDED_MB:
+      LAGCAST_MAX_ROWS:
+      SOCRATA_APP_TOKEN:
+      DELPHI_EPIDATA_KEY:
+      no_proxy: api,${NO_PROXY:-localhost}  # Docker may give every container an HTTP_PROXY, which would see the key.
+    volumes: ["./sources:/sources:ro", "follower:/home/lagcast/lagcast-data"]
+    depends_on:
+      api: {condition: service_healthy}
+
   postgres:
     image: postgres:17
     user: postgres
@@ -94,3 +110,4 @@ services:
 
 volumes:
   postgres:
+  follower:

@@ -11,24 +11,23 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 import lagcast
 from benchmarks import accuracy, real_data
 from lagcast import Revisions
-from lagcast.core.arrays import Floats
+from lagcast.core.arrays import Floats, Ints
 from lagcast.core.calendar import to_date
 from lagcast.core.quantiles import LEVELS, MEDIAN
 from lagcast.core.revisions.history import Rows
+from lagcast.core.signal import Cadence
 from lagcast.evaluation import metrics
 from lagcast.evaluation.scores import Targets
 
 EARLIER = 182  # days. A history that is too short for that has its delays from halfway to the start.
-LATER = {"day": (0, 3, 14), "week": (0, 7, 21)}  # days
+LATER: dict[Cadence, tuple[int, ...]] = {"day": (0, 3, 14), "week": (0, 7, 21)}  # days
 STARTS = 8
 
 
@@ -67,29 +66,26 @@ def scores(source: Revisions, starts: Sequence[int]) -> Iterator[dict[str, float
         yield {"days": days, **shares, "wis_without": without[1] / without[2], "cover_without": without[3] / without[4]}
 
 
-def histories() -> Iterator[tuple[str, Revisions, Sequence[int]]]:
-    for cadence in LATER:
-        source = lagcast.simulate(series=6, days=600, cadence=cadence, mean_delay=6 if cadence == "day" else 12)  # type: ignore[arg-type]
-        days = source.history.vintages
-        yield f"simulated, by {cadence}", source, days[(days > days[-1] - 300) & (days < days[-1] - 90)]
-    [path] = real_data.find("tasks.json")
-    for name, task in json.loads(path.read_text()).items():
-        if task["cadence"] in LATER and task["window"] == 1 and name in (sys.argv[2:] or [name]):
-            yield name, *accuracy.loaded(Path(sys.argv[1]), task)  # type: ignore[misc]
+def simulated(cadence: Cadence) -> tuple[Revisions, Ints]:
+    source = lagcast.simulate(series=6, days=600, cadence=cadence, mean_delay=6 if cadence == "day" else 12)
+    days = source.history.vintages
+    return source, days[(days > days[-1] - 300) & (days < days[-1] - 90)]
+
+
+def report(name: str, source: Revisions, days: Ints) -> None:
+    starts = np.unique(days[np.linspace(0, len(days) - 1, STARTS).astype(int)]).tolist()
+    for row in scores(source, starts):
+        print(f"{name:22}", *(f"{column} {value:5.2f}" for column, value in row.items()), sep="  ", flush=True)
 
 
 def main() -> None:
     warnings.simplefilter("ignore", lagcast.LagcastWarning)
-    rows = []
-    try:
-        for name, source, days in histories():
-            starts = np.unique(np.array(days)[np.linspace(0, len(days) - 1, STARTS).astype(int)]).tolist()
-            try:
-                rows += [{"history": name} | row for row in scores(source, starts)]
-            except lagcast.LagcastError as error:
-                print(f"{name}: {error.cause}")
-    finally:
-        print(pd.DataFrame(rows).to_string(index=False, float_format="{:.2f}".format))
+    for cadence in LATER:
+        report(f"simulated, by {cadence}", *simulated(cadence))
+    [path] = real_data.find("tasks.json")
+    for name, task in json.loads(path.read_text()).items():
+        if task["cadence"] in LATER and task["window"] == 1 and name in (sys.argv[2:] or [name]):
+            report(name, *accuracy.loaded(path.parent, task))
 
 
 if __name__ == "__main__":

@@ -2,6 +2,9 @@ FROM python:3.12-slim
 ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
 WORKDIR /source
 
+# Only `lagcast follow` needs git.
+RUN apt-get update && apt-get install --yes --no-install-recommends git && rm -rf /var/lib/apt/lists/*
+
 # The locked packages come before the source, so that an upgrade which leaves the lock alone downloads none of them.
 COPY docker/requirements.txt docker/constraints.txt ./
 RUN pip install --no-deps -r requirements.txt
@@ -23,6 +26,8 @@ RUN pip install -c constraints.txt ".${EXTRAS}" && useradd --create-home --uid 1
 
 USER lagcast
 WORKDIR /home/lagcast
+# A new volume takes the owner of the folder that it is mounted on.
+RUN mkdir lagcast-data
 ENV NUMBA_CACHE_DIR=/home/lagcast/.cache/numba PYTHONUNBUFFERED=1
 EXPOSE 8000
 CMD ["lagcast", "serve", "--host", "0.0.0.0"]

@@ -259,14 +259,16 @@ def delays(path: Path | None, as_of: date, table: "pa.Table", selection: Selecti
         points = by_series.setdefault(SeriesKey(row["location"], row["stratum"]), {}).setdefault(row["part"], [])
         points.append([row[name] for name in ("lag", "share", "low_95", "high_95")])
     shown = selection.of(dict.fromkeys(by_series, 0), MAX_PANELS)
-    title = selection.title(f"The share that is reported by each lag, as of {as_of}", len(shown), len(by_series))
-    figure, panels = _figure(len(shown), title.replace("largest", "first"))
+    some = f": the first {len(shown)} of {len(by_series)} series" if len(shown) < len(by_series) else ""
+    figure, panels = _figure(
+        len(shown), f"The share that is reported by each lag, as of {as_of}{'' if selection.keys else some}"
+    )
     for panel, key in zip(panels, shown, strict=True):
         for color, (part, points) in zip((BLUE, ORANGE), by_series[key].items(), strict=False):
             lag, share, low, high = np.transpose(points)
             panel.fill_between(lag, 100 * low, 100 * high, color=color, alpha=0.18, lw=0, label="95% interval")
             panel.plot(lag, 100 * share, color=color, marker=".", label="share" if part == "value" else part)
-        panel.set(xlabel="lag in days", ylabel="%")
+        panel.set(xlabel="lag in days", ylabel="%", ylim=(0, max(panel.get_ylim()[1], 105)))
         panel.set_title(selection.name(key), parse_math=False)
     return _saved(figure, path)
 

@@ -4,7 +4,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.harness import servers
+from tests.harness import agencies, servers
 from tests.harness.processes import Installation
 from tests.harness.service import Service
 
@@ -89,6 +89,16 @@ def production(tmp_path_factory, postgres_url, redis_url):
         installation.migrate()
         yield installation
     servers.forget_messages(redis_url, postgres_url)
+
+
+@pytest.fixture
+def offline(tmp_path, monkeypatch):
+    """For tests of sources. They have a cache and a short patience of their own, and fail if they call another host."""
+    monkeypatch.setenv("LAGCAST_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr("lagcast.fetching.web.FIRST_PAUSE", 0)
+    with agencies.only_this_machine(monkeypatch) as strays:
+        yield
+    assert strays == []
 
 
 @pytest.fixture

@@ -34,7 +34,7 @@ async function request(path, query, init = {}) {
 
 export const get = async (path, query, signal) => (await request(path, query, { signal })).json();
 
-export const text = async (path, query) => (await request(path, query)).text();
+export const file = async (path, query) => (await request(path, query)).blob();
 
 export const send = async (method, path, query, body, type = "application/octet-stream") =>
   (await request(path, query, { method, body, headers: { "Content-Type": type } })).json();

@@ -12,7 +12,7 @@ Part = Literal["value", "numerator", "denominator"]
 Name = Annotated[str, Field(min_length=1, max_length=MAX_TEXT, pattern=r"^[^\x00]*$")]
 Share = Annotated[float, Field(ge=0, le=1e6, allow_inf_nan=False)]
 
-MAX_SHARES = 50_000  # A signal's settings are read with every request.
+MAX_SHARES = 20_000  # A signal's settings are read with every request.
 KEYS = ("location", "stratum", "part")
 
 

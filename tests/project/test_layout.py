@@ -73,6 +73,16 @@ def test_nothing_is_imported_only_to_keep_an_old_path_alive():
     assert repeated == [("app.__init__", "lagcast.__version__")]
 
 
+def test_the_service_imports_nothing_that_fetches():
+    script = """if True:
+        import sys, app.api.application, workers.embedded, workers.distributed
+        print([name for name in sys.modules if name.startswith(("lagcast.fetching", "lagcast.sources"))])"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
+    fetching = ("lagcast.fetching", "lagcast.sources", "lagcast.client", "lagcast.functions", "httpx", "urllib.request")
+    service = ("app.api", "app.services", "app.store", "workers")
+    assert [(own, name) for own, name, _ in imports() if own.startswith(service) and name.startswith(fetching)] == []
+
+
 def test_the_library_loads_nothing_of_the_service():
     heavy = "app", "torch", "fastapi", "celery", "sqlalchemy"
     script = f"""if True:

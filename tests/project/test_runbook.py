@@ -29,7 +29,9 @@ READS = ("/history?format=csv&", "/history?replaced=true&", "/nowcast?format=csv
 
 def interpolated(text, **variables):
     """As Compose fills in `${NAME:-default}` and `${NAME:?error}`."""
-    return re.sub(r"\$\{(\w+):(?:-(.*?)|\?.*?)\}", lambda m: variables[m[1]] if m[2] is None else m[2], text)
+    return re.sub(
+        r"\$\{(\w+):(?:-(.*?)|\?.*?)\}", lambda m: variables[m[1]] if m[2] is None else variables.get(m[1], m[2]), text
+    )
 
 
 @pytest.fixture(scope="module")
@@ -97,7 +99,7 @@ def test_compose_s_own_commands_give_a_nowcast(tmp_path, own_postgres, redis_url
     with Installation(tmp_path) as installation:
         local = {"0.0.0.0": "127.0.0.1", "8000": installation.port}
         for name, one in SERVICES.items():
-            if "build" in one:
+            if "build" in one and "profiles" not in one:
                 program, *words = (local.get(word, word) for word in one["command"])
                 settings = {
                     key.removeprefix("LAGCAST_").lower(): interpolated(
@@ -123,6 +125,15 @@ def test_compose_s_own_commands_give_a_nowcast(tmp_path, own_postgres, redis_url
         receipt = client.post("/ingest?signal=cases&wait=250", content=as_csv(PUSH, SCENARIO.settings())).json()
         done = [job["arguments"]["method"] for job in receipt["jobs"] if job["status"] == "succeeded"]
         assert done == ["auto", "quantile", "forest", "b2f"]
+
+        (tmp_path / "today.csv").write_bytes(as_csv(PUSH, SCENARIO.settings()))
+        (tmp_path / "sources.toml").write_text("[signals.followed]\npath = 'today.csv'\ncadence = 'week'")
+        follower = SERVICES["follower"]
+        local = {"/sources/sources.toml": "sources.toml", "http://api:8000": installation.url}
+        _, *words = (local.get(word, word) for word in map(interpolated, follower["command"]))
+        key = interpolated(follower["environment"]["LAGCAST_KEY"], LAGCAST_FOLLOW_KEY="secret")
+        installation.start(*words, key=key)
+        servers.eventually(lambda: client.get("/signals/followed").json().get("vintages") == len(PUSH.vintages))
         assert {one["status"] for one in client.get("/nowcast?signal=cases").json()["series"]} == {"ok"}
     servers.forget_messages(redis_url, postgres_url)
 

@@ -16,6 +16,7 @@ from app.services import hubs, places, signals
 from app.services.hubs import HubView
 from app.services.places import PlacesStored
 from app.services.signals import Deleted, SignalSummary, SignalView
+from lagcast.core.delay_prior import DelayTable
 from lagcast.core.signal import NAME_PATTERN, Settings, StatedThresholds
 from lagcast.formats.options import FileOptions, Text
 from lagcast.formats.reading.places import PlaceOptions
@@ -32,6 +33,7 @@ _OPTIONAL: dict[str, Any] = {
     for name, field in Settings.model_fields.items()
 }
 _OPTIONAL["thresholds"] = (StatedThresholds | Text | None, _OPTIONAL["thresholds"][1])  # `Settings` reads the text.
+_OPTIONAL["delay_prior"] = (DelayTable | None, _OPTIONAL["delay_prior"][1])
 SettingsChanges = create_model("SettingsChanges", __base__=Options, **_OPTIONAL)
 
 

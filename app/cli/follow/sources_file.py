@@ -15,6 +15,7 @@ from lagcast.core.signal import NAME_PATTERN, Settings
 from lagcast.fetching import web
 from lagcast.fetching.git import REMOTE
 from lagcast.formats import disk
+from lagcast.formats.cells import zones
 from lagcast.formats.options import OF_ONE_FILE, ReadOptions
 from lagcast.keywords import Reading, Serving
 
@@ -86,7 +87,9 @@ def _followed(name: str, given: dict[str, Any], folder: Path) -> Followed:
     keywords.options(Settings, settings | {"delay_prior": None})  # That may be an address, which is asked later.
     if not disk.is_address(settings.get("delay_prior")):
         keywords.options(Settings, sources.with_prior_read(settings))
-    return Followed(name, source, settings, keywords.options(ReadOptions, given))
+    if (reading := keywords.options(ReadOptions, given)).time_zone:
+        zones.named(reading.time_zone)
+    return Followed(name, source, settings, reading)
 
 
 def _naming_files(given: dict[str, Any]) -> list[str]:

@@ -5,17 +5,16 @@ import { BLUE, band, chart, line, loadPlotly } from "../charts.js";
 import { chosenSeries, seriesChoice } from "../choices.js";
 import { card, controls, empty, figures, h, notice, panel, quiet, table } from "../dom.js";
 import { PERIOD_DAYS, counted, dateText, datesText, days, joined, number, percent, wholePeriods } from "../format.js";
+import { fileLink } from "../links.js";
 import { nameAmong } from "../series.js";
 
 export function backfill(signal, chooser) {
   const { settings, series } = signal;
   const result = panel(async (turn) => {
     const { location, stratum } = chosenSeries(series) ?? {};
-    const [found] = await Promise.all([
-      get("diagnostics", { signal: signal.name, location, stratum }, turn.signal),
-      loadPlotly(),
-    ]);
-    const charts = [triangle(found, settings), completeness(found, settings)];
+    const query = { signal: signal.name, location, stratum };
+    const [found] = await Promise.all([get("diagnostics", query, turn.signal), loadPlotly()]);
+    const charts = [triangle(found, settings), completeness(found, settings, query)];
     return [summary(found, signal), h("div", { class: "pair" }, charts, missed(found, signal), dumps(found, signal))];
   });
   return [
@@ -104,7 +103,7 @@ function triangle(found, { cadence, kind }) {
   );
 }
 
-function completeness({ by_lag: all, target_lag: targetLag }, { cadence }) {
+function completeness({ by_lag: all, target_lag: targetLag, as_of: asOf }, { cadence }, query) {
   const title = "Completeness by lag";
   const rows = all.filter((row) => row.lag <= targetLag);
   if (rows.length < 2) return card(title, empty("No date has been followed for long enough yet."));
@@ -124,10 +123,13 @@ function completeness({ by_lag: all, target_lag: targetLag }, { cadence }) {
     xaxis: { title: { text: `Lag in ${cadence}s` }, hoverformat: ".1~f" },
     yaxis: { tickformat: ".0%" },
   };
+  const delays = (label, format) =>
+    fileLink(label, "delays", { ...query, format }, `${query.signal}-delays-${asOf}.${format}`);
   return card(
     title,
     quiet("The share of the final value that a vintage held at each lag. A day with no vintage does not count."),
     chart(title, traces, layout),
+    quiet("Each series' current delays, as ", delays("a table", "csv"), " or ", delays("a plot", "png"), "."),
   );
 }
 

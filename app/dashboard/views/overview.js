@@ -1,9 +1,10 @@
 // Where is it growing, and how high is it? Every place with its trend, and a map if the places have shapes.
 
-import { address, computed, get, key, text } from "../api.js";
+import { computed, get } from "../api.js";
 import { kept, methodChoice, timeControls } from "../choices.js";
-import { card, controls, field, h, notice, panel, quiet, save } from "../dom.js";
+import { card, controls, field, h, notice, panel, quiet } from "../dom.js";
 import { PERIOD_DAYS, counted, dateText, joined, toDate, toDay } from "../format.js";
+import { fileLink } from "../links.js";
 import { map } from "../map.js";
 import { go, here, link } from "../place.js";
 import {
@@ -178,18 +179,9 @@ function summary({ name, settings, totals }, body, series, isByPlace) {
   );
 }
 
-/** A link cannot carry a key, so with one the briefing is fetched and saved. */
 function briefingLink(signal, asOf, format, label) {
   const query = { signal, method: here().method, as_of: here().as_of, format };
-  const onclick = (event) => {
-    if (!key.get()) return;
-    event.preventDefault();
-    text("briefing", query).then(
-      (content) => save(`${signal}-briefing-${asOf}.${format === "html" ? "html" : "txt"}`, new Blob([content])),
-      (error) => event.target.parentNode.after(notice(error.message, "error")),
-    );
-  };
-  return h("a", { href: address("briefing", query), onclick }, label);
+  return fileLink(label, "briefing", query, `${signal}-briefing-${asOf}.${format === "html" ? "html" : "txt"}`);
 }
 
 function mapPanel(signal, series) {

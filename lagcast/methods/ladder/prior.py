@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from lagcast.core.arrays import Floats
+from lagcast.core.arrays import Floats, filled, nan_mean
 from lagcast.core.delay_prior import DelayCurve, curves_for
 from lagcast.core.triangle import Triangle
 from lagcast.methods.ladder.development import MIN_SURVIVAL
 from lagcast.methods.ladder.hazards import Increments
 
-PRIOR_PERIODS = {"day": 7, "week": 4}  # Seen in this many, a lag's own hazard counts as much as the prior's.
+PRIOR_PERIODS = {"day": 7, "week": 2}  # Seen in this many, a lag's own hazard counts as much as the prior's.
 
 
 def blended(baseline: Floats, tail: Floats, increments: Increments, part: str) -> tuple[Floats, Floats]:
@@ -32,23 +32,27 @@ def weight(increments: Increments) -> Floats:
 
 
 def hazards(triangle: Triangle, part: str) -> Floats:
-    """(S, K) of each series' mean curve."""
+    """(S, K) of each series' mean curve. At lags of which that says nothing, the mean of all curves serves."""
     curves = triangle.settings.delay_prior or ()
     by_curve = {id(curve): shares(curve, triangle) for curve in curves}
-    mean = np.array(
-        [np.mean([by_curve[id(curve)] for curve in curves_for(curves, *key, part)], axis=0) for key in triangle.series]
-    ).clip(min=MIN_SURVIVAL)
-    return np.pad(1 - mean[:, :-1] / mean[:, 1:], ((0, 0), (1, 0)))
+
+    def mean_for(location: str, stratum: str) -> Floats:
+        return nan_mean(np.array([by_curve[id(one)] for one in curves_for(curves, location, stratum, part)]), axis=0)
+
+    own = np.array([mean_for(*key) for key in triangle.series])
+    share = np.where(np.isnan(own), mean_for("", ""), own).clip(min=MIN_SURVIVAL)
+    return np.pad(filled(1 - share[:, :-1] / share[:, 1:]), ((0, 0), (1, 0)))
 
 
 def shares(curve: DelayCurve, triangle: Triangle) -> Floats:
-    """(K,) linear between the curve's lags. A report that comes before the first is like one at the first.
+    """(K,) linear between the curve's lags. One that stops short of the target lag is taken to reach 1 there.
 
-    A curve that stops short of the target lag is taken to reach 1 there.
+    A report that comes up to a period before the first lag is like one at the first. Before that, it is NaN.
     """
-    days, target_lag = triangle.lags, triangle.settings.target_lag
+    days, settings = triangle.lags, triangle.settings
     if clock := triangle.clock:
-        days, target_lag = clock.lags(days), clock.settings.target_lag
-    if curve.lags[-1] >= target_lag:
-        return np.interp(days, curve.lags, curve.shares)
-    return np.interp(days, (*curve.lags, target_lag), (*curve.shares, 1))
+        days, settings = clock.lags(days), clock.settings
+    lags, known = curve.lags, curve.shares
+    if lags[-1] < settings.target_lag:
+        lags, known = (*lags, settings.target_lag), (*known, 1)
+    return np.where(days < lags[0] - settings.step, np.nan, np.interp(days, lags, known))

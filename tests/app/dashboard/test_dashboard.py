@@ -427,6 +427,24 @@ def test_markup_in_a_name_a_title_or_a_shape_stays_text(page, demo):
     assert page.locator("img, b, i, script").count() == 0
 
 
+def test_the_delays_are_saved_from_the_backfill_page_also_with_a_key(browser, sqlite_url):
+    with Service(sqlite_url, write_keys=("writer",)) as service, listening(service.app) as url:
+        service.headers["Authorization"] = "Bearer writer"
+        service.create(target_lag=14)
+        service.push(lagcast.simulate(series=2, days=60, max_lag=20).to_frame().to_csv(index=False))
+        with browser.new_context() as context:
+            context.add_init_script("sessionStorage.setItem('lagcast-key', 'writer')")
+            (page := context.new_page()).goto(url)
+            page.get_by_role("link", name="Backfill").click()
+            for name, format in (("a table", "csv"), ("a plot", "png")):
+                with page.expect_download() as download:
+                    page.get_by_role("link", name=name, exact=True).click()
+                assert download.value.suggested_filename == f"cases-delays-2024-02-29.{format}"
+                assert (
+                    download.value.path().read_bytes() == service.get(f"/delays?signal=cases&format={format}").content
+                )
+
+
 def test_the_dashboard_works_behind_the_manual_s_nginx(browser, sqlite_url):
     with Service(sqlite_url, root_path="/lagcast", write_keys=("writer",)) as service:
         service.headers["Authorization"] = "Bearer writer"
