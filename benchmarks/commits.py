@@ -64,14 +64,13 @@ def report(repository: Path, path: str, counts: tuple[int, ...], function: str, 
             (first, peak), (second, _) = measure.isolated(cpu_seconds, *asked), measure.isolated(cpu_seconds, *asked)
         rows.append(np.array([count, first, second, peak]))
         ratios = ", ".join(f"{ratio:.1f}" for ratio in rows[-1] / rows[0])
-        print(
-            f"{count:5} commits: {first:5.1f} s, again {second:4.1f} s, {peak:4.0f} MB. Ratios to the first line: {ratios}"
-        )
+        print(f"{count:5} commits: {first:5.1f} s, again {second:4.1f} s, {peak:4.0f} MB. Ratios: {ratios}")
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", lagcast.LagcastWarning)
     with tempfile.TemporaryDirectory() as name:
-        simulated(Path(name))
+        measure.isolated(simulated, Path(name))  # A child's peak memory starts from its parent's.
         print("lagcast.read of the simulated table, in CPU time and peak memory")
         report(Path(name), "cases.csv", COMMITS, "read", {})
     [bundle] = real_data.find("erviss.bundle")
@@ -80,7 +79,7 @@ def main() -> None:
         print("lagcast.nowcast of ERVISS")
         report(Path(name), "data/SARIRates.csv", (18, 36, 73), "nowcast", ERVISS)
         rows = lagcast.read("data/SARIRates.csv", git=name, **ERVISS).to_frame(as_of="2024-11-09")  # type: ignore[arg-type]
-        print(rows.query("location == 'Austria' and stratum == '0-4' and reference_date == '2024-10-27'"))
+        print(rows[(rows.location == "Austria") & (rows.stratum == "0-4") & (rows.reference_date == "2024-10-27")])
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """The library's functions. The commands call these, and the service runs the same engine, so all give the same numbers.
 
-Each takes a data frame or a path, in any shape that docs/files.md describes, or the result of `read`. Other keywords
-are the signal's settings, such as `cadence="week"` and `target_lag=28`, and reading options, such as `form`.
+Each takes a data frame, a path or an address, in any shape that docs/files.md describes, or the result of `read`. Other
+keywords are the signal's settings, such as `cadence="week"`, and reading options, such as `form` and `git`.
 """
 
 import os
@@ -73,7 +73,7 @@ def nowcast(
     levels, last = keywords.levels(quantiles), keywords.day(as_of, "as_of")
     named_places, past_days = sources.named_places(places), keywords.past_days(past)
     parents = parents_of(named_places.values())
-    task, source = _prepared(data, method, window, signal, options, ahead)
+    task, source = _prepared(data, method, window, signal, options, progress, ahead)
     days = vintages_between(source.history, None, last)[-1:]
     with _as_in_a_worker(task), messages.progress("Nowcasting", steps(task, source.history, days), progress) as advance:
         [(day, series)] = replay(task, source.history, days, advance, parents)
@@ -121,7 +121,7 @@ def backtest(
         paths.check(samples, seed)
     named_places, past_days = sources.named_places(places), keywords.past_days(past)
     parents = parents_of(named_places.values())
-    task, source = _prepared(data, method, window, signal, options, ahead)
+    task, source = _prepared(data, method, window, signal, options, progress, ahead)
     history, named = source.history, [dates] if isinstance(dates, str) else dates
     if named is None:
         days = vintages_between(history, first, last)
@@ -210,7 +210,7 @@ def refine(
     first, last = keywords.day(start, "start"), keywords.day(end, "end")
     if not 0 <= due_days <= 60:
         raise InvalidInput(f"The option `due_days` cannot be {due_days}.", "Give from 0 to 60 days.")
-    task, source = _prepared(data, "b2f", 1, signal, options)
+    task, source = _prepared(data, "b2f", 1, signal, options, progress)
     entries = sources.hub_entries(forecasts, source, {**options, "target": target})
     submissions = [entries[key].submission() for key in sorted(entries) if last is None or key[0] <= last]
     if not (wanted := [sent for sent in submissions if first is None or sent.round >= first]):
@@ -259,7 +259,7 @@ def simulate(
 
 
 def _prepared(
-    data: Source, method: str, window: int, signal: str | None, options: Keywords, ahead: int = 0
+    data: Source, method: str, window: int, signal: str | None, options: Keywords, progress: bool, ahead: int = 0
 ) -> tuple[Task, Revisions]:
     """All that can be refused is checked before the data is read.
 
@@ -268,7 +268,7 @@ def _prepared(
     keywords.check(options, Keywords)
     task = Task(sources.settings(data, {**options, "ahead": ahead or 0}, window), method, window)
     task.spec.require()
-    return task, sources.revisions(data, task.settings, signal, options, task.spec.reads_companions)
+    return task, sources.revisions(data, task.settings, signal, options, task.spec.reads_companions, progress)
 
 
 def _as_in_a_worker(task: Task) -> AbstractContextManager[Any]:

@@ -132,7 +132,12 @@ def with_prior_read(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def revisions(
-    source: Source, settings: Settings, signal: str | None, given: Mapping[str, Any], with_companions: bool = False
+    source: Source,
+    settings: Settings,
+    signal: str | None,
+    given: Mapping[str, Any],
+    with_companions: bool = False,
+    progress: bool = True,
 ) -> Revisions:
     if isinstance(source, Revisions):
         late = [name for name in keywords.Reading.__annotations__ if given.get(name) is not None]
@@ -141,7 +146,7 @@ def revisions(
             raise InvalidInput(cause, "Give it to `read`.")
         return replace(source, settings=settings)
     if given.get("git") is not None:
-        return _in_git(source, settings, signal, given, with_companions)
+        return _in_git(source, settings, signal, given, with_companions, progress)
     files, warnings = of_one_table(source, given, signal, lambda: settings)
     parsed, rows = dict[str, Parsed](), 0
     for number, (name, read) in enumerate(files, 1):
@@ -172,7 +177,12 @@ def committed(source: object, given: Mapping[str, Any]) -> git.Versions:
 
 
 def _in_git(
-    source: object, settings: Settings, signal: str | None, given: Mapping[str, Any], with_companions: bool
+    source: object,
+    settings: Settings,
+    signal: str | None,
+    given: Mapping[str, Any],
+    with_companions: bool,
+    progress: bool,
 ) -> Revisions:
     """As a service would have it after each version was pushed: one that contradicts an earlier one is skipped too."""
     options = as_whole(keywords.options(ReadOptions, given))
@@ -182,7 +192,7 @@ def _in_git(
         return merging.parsed(content, options.model_copy(update={"filename": name}), settings, signal, with_companions)
 
     how = options.as_text(), settings.kind, settings.cadence, settings.target_lag, signal, with_companions
-    with messages.progress("Reading commits", len({version.day for version in versions})) as advance:
+    with messages.progress("Reading commits", len({version.day for version in versions}), progress) as advance:
         parsed, skipped = readings.of_each_day(versions, parse, (*how, Limits.from_environment()), advance)
     while True:
         try:

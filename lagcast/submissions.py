@@ -123,4 +123,6 @@ def _read(data: sources.Source, options: dict[str, Any]) -> Revisions:
     settings = sources.settings(data, options)
     reading = {name: options.pop(name) for name in keywords.Reading.__annotations__ if name in options}
     with_companions = registry.lookup(options.get("method", "auto"), settings).reads_companions
-    return sources.revisions(data, settings, options.pop("signal", None), reading, with_companions)
+    return sources.revisions(
+        data, settings, options.pop("signal", None), reading, with_companions, options.get("progress", True)
+    )

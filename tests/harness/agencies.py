@@ -1,4 +1,4 @@
-"""Stand-ins for the places that data comes from: web servers on loopback, and git repositories. All data is simulated."""
+"""Stand-ins for where data comes from: web servers on loopback, and git repositories. All data is simulated."""
 
 import csv
 import io

@@ -4,7 +4,6 @@ import json
 import os
 import random
 import re
-import threading
 import time
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta

@@ -14,6 +14,7 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
+import lagcast
 from app.store.jobs import REPLAYED
 from lagcast.briefing.words import Words, chance
 from lagcast.core.signal import Settings
@@ -23,6 +24,7 @@ from tests.harness import nginx
 from tests.harness.browser import chromium, watched_page
 from tests.harness.data import as_csv, canonical, frame
 from tests.harness.epidemics import FIVE_PLACES, five_places, weekly
+from tests.harness.listening import listening
 from tests.harness.processes import ROOT, Installation
 from tests.harness.servers import eventually
 from tests.harness.service import Service

@@ -1,4 +1,4 @@
-"""A plain address, a Socrata table and Epidata's archive, on servers that misbehave in the ways that the real ones do."""
+"""A plain address, a Socrata table and Epidata's archive, on servers that misbehave as the real ones do."""
 
 import gzip
 import json
@@ -163,7 +163,7 @@ def test_retry_after_is_heeded_in_seconds_and_as_a_date(agency, pauses):
     assert read(agency.url) == history_of({0: release(0)})
     assert (pauses[0], 30 < pauses[1] <= 40) == (17, True)
     agency.next_is(Answer(429, headers={"Retry-After": 3000}))
-    with pytest.raises(Unavailable, match="429 Too Many Requests.*in 3000 s"):
+    with pytest.raises(Unavailable, match=r"429 Too Many Requests.*in 3000 s"):
         read(agency.url)
     assert len(pauses) == 2
 
