@@ -30,7 +30,10 @@ def simulated(folder: Path) -> None:
     final = np.random.default_rng(0).poisson(200, (SERIES, max(COMMITS) + DATES))
     share, stream = 1 - np.exp(-np.arange(DATES, 0, -1) / 6), bytearray()
     for number in range(max(COMMITS)):
-        dates, values = map(iso, START + number + np.arange(DATES)), final[:, number : number + DATES] * share
+        dates, values = (
+            map(iso, range(START + number, START + number + DATES)),
+            final[:, number : number + DATES] * share,
+        )
         rows = (
             f"{s},{date},{value:.0f}\n"
             for date, day in zip(dates, values.T, strict=True)

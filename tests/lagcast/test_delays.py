@@ -15,6 +15,10 @@ from lagcast.core.errors import InvalidInput
 from lagcast.core.signal import Settings
 from lagcast.evaluation import simulator
 from lagcast.evaluation.simulator import Scenario
+from lagcast.methods.ladder import prior as ladder_prior
+from lagcast.methods.ladder.hazards import Increments
+from lagcast.pipeline import engine
+from lagcast.pipeline.task import Task
 from tests.harness.data import canonical
 
 pytestmark = pytest.mark.filterwarnings("ignore::lagcast.LagcastWarning")
@@ -137,10 +141,26 @@ def test_a_wrong_prior_fades_and_is_gone_after_a_target_lag(method):
         )
         return 0 if own.equals(without) else np.abs(own.value - without.value).sum() / without.value.sum()
 
-    assert pull(1) > 0.1
+    assert pull(0) > 0.5
     assert 0 < pull(14) < 0.05
     assert 0 < pull(27) < 0.02
     assert pull(28) == 0
+
+
+def test_the_prior_s_weight_falls_with_the_days_followed_and_the_periods_seen():
+    source = lagcast.simulate(series=2, days=108, skipped=0)
+    young = restarted(source, int(source.history.vintages[100]))
+    task = Task(Settings(target_lag=28, delay_prior=[{"lag": 0, "share": 0.5}]), "ladder", 1)
+    triangle = task.triangle(young.history, int(young.history.vintages[-1]))
+    weight = ladder_prior.weight(Increments.of(triangle, triangle.values))
+    assert weight[-8:, 3] == pytest.approx([(1 - days / 28) * 7 / (7 + days) for days in range(8)])
+    assert weight[-1, 0] == pytest.approx(1 - 7 / 28)  # No change leads to a first report.
+
+    cutoff = triangle.as_of
+    fitted, without = (
+        engine.fit(one, young.history, cutoff) for one in (task, Task(Settings(target_lag=28), "ladder", 1))
+    )
+    np.testing.assert_equal(fitted.arrays, without.arrays)
 
 
 def one_snapshot(**more):
@@ -190,6 +210,8 @@ def test_a_count_may_fall_only_if_the_prior_has_seen_that():
 def test_the_table_serves_as_a_result_a_frame_and_a_file(tmp_path):
     prior, source = lagcast.delays(lagcast.simulate(series=2, seed=1)), one_snapshot()
     prior.to_frame().to_csv(tmp_path / "delays.csv", index=False)
+    with (tmp_path / "delays.csv").open("a") as file:
+        file.write(",,,,,,,,\n\n")  # as a spreadsheet leaves it
     first, *others = (
         lagcast.nowcast(source, delay_prior=given).to_frame()
         for given in (prior, prior.to_frame(), tmp_path / "delays.csv", prior.to_arrow().to_pylist())

@@ -8,6 +8,7 @@ from lagcast.core.delay_prior import KEYS
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
 from lagcast.formats.cells import numbers
+from lagcast.formats.cells.grid import PADDING
 from lagcast.formats.containers import open_grid
 from lagcast.formats.options import FileOptions
 from lagcast.formats.reading import roles
@@ -20,6 +21,7 @@ def read(content: bytes, limits: Limits) -> list[dict[str, Any]]:
     """Its rows, for the setting `delay_prior`."""
     options = FileOptions()
     grid = open_grid(content, options, roles.known_names(VOCABULARY, {}), limits)
+    grid = grid.only(~grid.is_empty(f"{PADDING}`"))
     if not len(grid):
         raise InvalidInput("The table of delays has no rows.", "Make one with `lagcast delays`.")
     named, columns = Roles(grid, VOCABULARY, {}), dict[str, list[Any]]()
