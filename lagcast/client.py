@@ -25,7 +25,7 @@ from lagcast.core.revisions.history import History, Rows
 from lagcast.core.signal import SeriesKey, Settings
 from lagcast.delay_tables import Delays
 from lagcast.evaluation.delays import COLUMNS as DELAY_COLUMNS
-from lagcast.fetching.versions import Label, Version, as_whole
+from lagcast.fetching.versions import Label, Version, as_whole, table_id
 from lagcast.formats import frames
 from lagcast.formats.disk import Release
 from lagcast.formats.options import ReadOptions
@@ -166,11 +166,12 @@ class Client:
     def push_all(self, signal: str, data: sources.Table | Sequence[sources.Table], **options: Any) -> list[Answer]:
         """Several files, a folder or a zip archive, oldest first, with the keywords of `push`. Each is one push.
 
-        With `git`, it pushes those versions of one file that the signal lacks. One that is refused is skipped.
+        With `git`, it pushes those versions of one file that the signal lacks. One that is refused is skipped,
+        and one that was taken back is sent again only with `replace`.
         """
         if options.get("git") is not None:
             receipts = []
-            for version, receipt, refusal in commits_pushed(self, signal, data, options):
+            for version, receipt, refusal, _ in commits_pushed(self, signal, data, options):
                 messages.warn([f"{version.name}: It was skipped. {refusal.cause}"] if refusal else [])
                 receipts += [_warned(receipt)] if receipt else []
             return receipts
@@ -332,15 +333,16 @@ def commits_pushed(client: Client, signal: str, path: object, options: Mapping[s
     reading = keywords.options(ReadOptions, options)
     stated = client.signal(signal).settings["reading"]
     reading = reading.model_copy(update={"snapshot": as_whole(reading.over(stated)).snapshot})
+    table = table_id(reading.over(stated))
     versions, warnings = sources.committed(path, options)
     messages.warn(warnings)
 
     def send(version: Version, switches: Mapping[str, bool]) -> dict[str, Any]:
-        own = {name: options.get(name) for name in SWITCHES if name != "wait" or version is versions[-1]}
+        own = {name: options.get(name) for name in SWITCHES if name != "wait" or version.id == versions[-1].id}
         named = reading.model_copy(update={"filename": version.name})
         return ingest(client.connection, signal, version.read(), named, own | dict(switches))
 
-    log, refusal = pushing.PushLog.of(client.connection, signal), None
+    log, refusal = pushing.PushLog.of(client.connection, signal, table, with_undone=not options.get("replace")), None
     for outcome in pushing.push_new(versions, log, send):
         refusal = outcome.refusal
         yield outcome

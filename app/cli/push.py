@@ -60,17 +60,25 @@ def push(
 
 
 def _push_commits(client: "Client", signal: str, files: list[str], asked: dict[str, Any], as_json: bool) -> None:
+    """An old commit will never be mended, so only the refusal of the newest is a failure."""
     from lagcast.client import commits_pushed
 
-    for version, receipt, refusal in commits_pushed(client, signal, files, asked):
+    outcomes, failure = 0, None
+    for version, receipt, refusal, is_newest in commits_pushed(client, signal, files, asked):
+        outcomes += 1
         for warning in receipt["warnings"] if receipt else [f"It was skipped. {refusal and refusal.cause}"]:
             output.warn(f"{version.name}: {in_flags(warning)}")
         if receipt:
             print(json.dumps(receipt) if as_json else f"{version.name}: {summary(receipt)}", flush=True)
+        failure = refusal if is_newest else failure
+    if failure:
+        raise failure
+    if not outcomes:
+        output.warn("Every version has been sent before. One that was taken back is sent again only with --replace.")
 
 
 def counted(counts: dict[str, Any]) -> str:
-    always, rarely = ("added", "changed", "unchanged", "withdrawn"), ("zeroed", "dropped")
+    always, rarely = ("added", "changed", "unchanged", "withdrawn"), ("zeroed", "replaced", "dropped")
     return ", ".join(f"{counts[name]} {name}" for name in (*always, *filter(counts.get, rarely)))
 
 

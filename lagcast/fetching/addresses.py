@@ -29,6 +29,11 @@ class Address:
         return "".join(letter for letter in name if letter.isprintable() and letter != "\\")
 
     @property
+    def query(self) -> str:
+        """What it asks for, which a new key does not change."""
+        return repr(sorted(pair for pair in self.url.params.multi_items() if not web.SECRET.search(pair[0])))
+
+    @property
     def source(self) -> Web:
         """With the token, in the header that its kind expects."""
         header, lead, variable = "Authorization", "Bearer ", None
@@ -42,6 +47,8 @@ class Address:
         if self.token_variable and not token:
             cause = "The variable that token_variable names is not set."  # It is not shown, as it may be the token.
             raise Forbidden(cause, "Set it to the source's token.")
+        if token and header == "Authorization" and self.url.userinfo:
+            raise InvalidInput("The address has a password, and there is a token too.", "Leave one of them out.")
         return Web(self.limits, {header: lead + token} if token else {})
 
     def download(self, validators: Mapping[str, str]) -> Download | None:

@@ -34,6 +34,7 @@ class _Kept(BaseModel):
 class _State(BaseModel):
     kept: list[_Kept] = []  # in the order in which they were fetched
     validators: dict[str, str] = {}
+    asked: str = ""  # a digest of the address that those are for
     stored: _Kept | None = None  # the newest that is in a history
 
 
@@ -50,24 +51,25 @@ class Downloads:
         if whole != self.state.kept:  # A crash of the machine can leave a file empty.
             self.state = _State(kept=whole, stored=self.state.stored)
 
-    def refresh(self, fetch: Fetch) -> None:
-        state = self.state
-        if (download := fetch(state.validators if state.kept else {})) is None:
+    def refresh(self, fetch: Fetch, address: str = "") -> None:
+        state, asked = self.state, content_id(address.encode())
+        if (download := fetch(state.validators if state.kept and state.asked == asked else {})) is None:
             return
         content, now = packed.inflated(download.content, self.limits), datetime.now(UTC)  # gzip holds the time.
         changed_at = min(download.changed_at or now, now)
         new = _Kept(id=content_id(content), changed_at=changed_at, dated_at=changed_at)
+        known = [*state.kept, *filter(None, [state.stored])]
         if state.stored and new.id == state.stored.id and changed_at <= state.stored.changed_at:
             new = state.stored
         elif state.stored and changed_at < state.stored.changed_at:
             cause = f"The source gave its table of {changed_at:%Y-%m-%d %H:%M} UTC, and a later one is stored."
-            raise Unavailable(cause, "It was not used. A cache on the way may be out of date, so try again later.")
-        elif any(kept.changed_at == changed_at and kept.id != new.id for kept in state.kept):
+            raise Unavailable(cause, "It was not used. Try again later, or if that table is meant, push it by hand.")
+        elif any(kept.changed_at == changed_at and kept.id != new.id for kept in known):
             new.dated_at = now
         if not state.kept or new.id != state.kept[-1].id:
             disk.write([content], self.folder / new.id)
             state.kept.append(new)
-        state.validators = download.validators
+        state.validators, state.asked = download.validators, asked
         self._save()
 
     def versions(self) -> list[Version]:
@@ -79,8 +81,8 @@ class Downloads:
         """What the source had when it was last asked."""
         return self._version(self.state.kept[-1]) if self.state.kept else None
 
-    def tidy(self, stored: Collection[str] = (), refused: Collection[str] = ()) -> None:
-        """Note the newest of those ids that are `stored`. Keep the current version, and those names that are `refused`.
+    def tidy(self, stored: Collection[str] = (), refused: Collection[tuple[int, str]] = ()) -> None:
+        """Note the newest `stored` id. Keep the current version, and each day's last that is `refused`.
 
         While the current one is refused, the source is asked without condition: it may be a page of apology that is
         younger than the table behind it.
@@ -88,10 +90,12 @@ class Downloads:
         state = self.state
         known = [kept for kept in state.kept if kept.id in stored] + ([state.stored] if state.stored else [])
         state.stored = max(known, key=lambda kept: kept.changed_at, default=None)
-        by_day = {version.day: version.name for version in self.versions() if version.name in refused}
-        if (current := self.current) and current.name in refused:
+        by_day = {version.day: version.id for version in self.versions() if (version.day, version.id) in refused}
+        if (current := self.current) and (current.day, current.id) in refused:
             state.validators = {}
-        state.kept = [kept for kept in state.kept[:-1] if self._version(kept).name in by_day.values()] + state.kept[-1:]
+        state.kept = [kept for kept in state.kept[:-1] if by_day.get(self._version(kept).day) == kept.id] + state.kept[
+            -1:
+        ]
         self._save()
         for path in self.folder.glob("[0-9a-f]" * len(content_id(b""))):
             if all(path.name != kept.id for kept in state.kept):

@@ -1,7 +1,7 @@
 """Delphi's Epidata, which keeps every version itself. Its rows have their own report dates, and are no snapshot."""
 
 import re
-from datetime import date
+from datetime import date, datetime, tzinfo
 from functools import partial
 from typing import Any
 
@@ -35,7 +35,9 @@ def table(url: httpx.URL, source: Web, since: int | None = None) -> Table:
     if CLASSIC.search(url.path):
         return Table(None, _classic(url, source, _issues(url, since)))
     if since is not None:
-        url = url.copy_set_param("report_time_query", f">{iso(since - 1)}")
+        url = url.copy_set_param(
+            "report_time_query", f">{iso(since - 2)}"
+        )  # A day in the east begins on UTC's day before.
     tables = []
     source.get(
         url.copy_remove_param("limit"), check=lambda got: tables.append(Table.of_csv(got.content, source.limits))
@@ -43,19 +45,22 @@ def table(url: httpx.URL, source: Web, since: int | None = None) -> Table:
     return tables[-1]
 
 
-def versions(url: httpx.URL, source: Web, since: int | None) -> list[Version]:
-    """The rows of the day `since`, which may have gained some, and all later ones. Each is known by its last day's."""
+def versions(url: httpx.URL, source: Web, since: int | None, zone: tzinfo | None = None) -> list[Version]:
+    """One for each day from `since`, which may have gained rows, or else one for all. Each is known by its last day.
+
+    `zone` is the one in which the reader will date times that are in UTC.
+    """
     whole, by_day = table(url, source, since), dict[int, list[Any]]()
     try:
         at = whole.header.index("report_time") if whole.header and whole.rows else "issue"
         for row in whole.rows:
-            by_day.setdefault(_day(str(row[at])[:10]), []).append(row)
+            by_day.setdefault(_day(str(row[at]), zone), []).append(row)
     except (ValueError, KeyError):
         cause = f"The rows of {web.shown(url)} do not all have a report_time or an issue."
         raise InvalidInput(cause, "Ask for that column too.") from None
-    groups = [[day for day in by_day if day == since], [day for day in by_day if since is None or day > since]]
+    groups = [sorted(by_day)] if since is None else [[day] for day in sorted(by_day) if day >= since]
     made = []
-    for days in map(sorted, filter(None, groups)):
+    for days in filter(None, groups):
         last_rows = whole._replace(rows=sorted(by_day[days[-1]], key=repr))
         content = whole._replace(rows=[row for day in days for row in by_day[day]]).as_file()
         made.append(Version(content_id(last_rows.as_file()), days[-1], "epidata", partial(bytes, content)))
@@ -66,9 +71,12 @@ def _is_weekly(url: httpx.URL) -> bool:
     return url.params.get("time_type") == "week" or url.params.get("time", "").startswith("week")
 
 
-def _day(issue: str) -> int:
+def _day(issue: str, zone: tzinfo | None = None) -> int:
     """A week's is its last."""
-    return to_day(Week.fromstring(issue).enddate() if len(issue) == 6 else date.fromisoformat(issue))
+    if len(issue) == 6:
+        return to_day(Week.fromstring(issue).enddate())
+    moment = datetime.fromisoformat(issue)
+    return to_day((moment.astimezone(zone) if zone and moment.tzinfo else moment).date())
 
 
 def _issues(url: httpx.URL, since: int | None) -> tuple[int, int] | None:

@@ -3,13 +3,14 @@
 import os
 import re
 import subprocess
+from bisect import bisect_right
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from lagcast.core.calendar import iso, to_day
+from lagcast.core.calendar import to_day
 from lagcast.core.errors import InvalidInput, NotFound, Unavailable
 from lagcast.core.limits import Limits
 from lagcast.fetching import cache
@@ -17,6 +18,10 @@ from lagcast.fetching.versions import ID_DIGITS, Version
 from lagcast.formats.disk import printable
 
 DEADLINE = 3600  # seconds for one command
+SKEW = timedelta(hours=1)  # between the clocks of two machines
+LASTING = re.compile(
+    "not found|couldn't find remote ref|not appear to be a git|Authentication failed|could not read User"
+)
 FETCHED = "refs/heads/fetched"
 REMOTE = re.compile(r"[a-z][a-z0-9+]*://|[\w.-]+@[\w.-]+:|[\w-]+(\.[\w-]+)+:")
 CHANGE = re.compile(rb"\x01(\w+) (\S+) ?(\w*)[^\0]*\0\n?:\d+ \d+ \w+ (\w+) (\w)\0([^\0]*)\0")
@@ -50,29 +55,52 @@ class Versions(NamedTuple):
 def versions(repository: str | os.PathLike[str], path: str | os.PathLike[str], limits: Limits) -> Versions:
     """`repository` is a clone, a bundle or a remote address, with `#BRANCH` after it for another than the usual one."""
     opened = Repository.open(os.fspath(repository))
-    changes = opened.changes_across_renames(opened.inside(path))
-    warnings, made, last_blob, latest = [], list[Version](), None, None
+    changes, warnings = opened.changes_across_renames(opened.inside(path))
     if changes[-1].status == "D":
         warnings.append(f"{changes[-1].path} was deleted on {changes[-1].committed.date()}, so its history ends there.")
     if opened.run("rev-parse", "--is-shallow-repository").strip() == b"true":
         warnings.append("The clone is shallow, so older versions are missing. Run `git fetch --unshallow` in it.")
-    for change in changes:
-        if change.status == "D" or change.blob == last_blob:  # A rename alone is no release.
+    present = [change for change in changes if change.status != "D"]
+    blobs_before = [None, *(change.blob for change in present)]
+    releases = [
+        change for change, blob in zip(present, blobs_before, strict=False) if change.blob != blob
+    ]  # no renames
+    days, made = _days(releases), []
+    for change in releases:
+        if change.commit not in days:
+            name = f"The commit {change.commit[:ID_DIGITS]} is dated {change.committed.date()}"
+            warnings.append(f"{name}, which is in the future or out of order with the others, and was skipped.")
             continue
-        name = f"The commit {change.commit[:ID_DIGITS]} is dated {change.committed.date()}"
-        if change.committed > datetime.now(UTC) + timedelta(days=1):
-            warnings.append(f"{name}, which is in the future, and was skipped.")
-            continue
-        day = max(to_day(change.committed.date()), made[-1].day if made else 0)
-        if latest and change.committed < latest and day > to_day(change.committed.date()):
-            warnings.append(f"{name}, before the one that it follows, and so counts as of {iso(day)}.")
-        last_blob, latest = change.blob, max(latest or change.committed, change.committed)
-        filename = printable(PurePosixPath(change.path).name).replace("\\", "")
         own_id = f"{change.commit[:ID_DIGITS]}-{change.blob[:7]}"  # One commit may change several files of a name.
-        made.append(Version(own_id, day, filename, partial(opened.content, change.blob, limits)))
+        filename = printable(PurePosixPath(change.path).name).replace("\\", "")
+        made.append(Version(own_id, days[change.commit], filename, partial(opened.content, change.blob, limits)))
     if not made:
         raise InvalidInput(f"No commit of {changes[-1].path} has a usable date.", "Check the clocks.")
     return Versions(made, warnings)
+
+
+def _days(changes: list[Change]) -> dict[str, int]:
+    """By commit, for the most commits whose days are in order. Of two that disagree, the later date cannot look ahead.
+
+    This is the longest non-decreasing subsequence, by patience sorting from the newest commit.
+    """
+    dated, latest = list[tuple[str, int]](), datetime.now(UTC) + SKEW
+    plausible = [change for change in changes if change.committed <= latest]
+    for before, change in zip([None, *plausible], plausible, strict=False):
+        day = to_day(change.committed.date())
+        is_in_order = before is not None and change.committed >= before.committed - SKEW
+        if before and is_in_order and day < to_day(before.committed.date()):  # as in another time zone
+            day = to_day(before.committed.date())
+        dated.append((change.commit, day))
+    ends, follower = list[int](), dict[int, int | None]()  # the first commit of the best run of each length
+    for position in reversed(range(len(dated))):
+        length = bisect_right(ends, -dated[position][1], key=lambda end: -dated[end][1])
+        follower[position] = ends[length - 1] if length else None
+        ends[length : length + 1] = [position]
+    days, at = {}, ends[-1] if ends else None
+    while at is not None:
+        days[dated[at][0]], at = dated[at][1], follower[at]
+    return days
 
 
 @dataclass(frozen=True)
@@ -90,7 +118,7 @@ class Repository:
             return cls(path.resolve(), cls(path)._commit(branch or "HEAD"), prefix)
         if not (path.is_file() or REMOTE.match(where)):
             remedy = "Give the option `git` a clone's folder, a bundle, or an address such as https://HOST/NAME.git."
-            raise InvalidInput(f"There is no repository {_without_passwords(where)[:200]!r}.", remedy)
+            raise InvalidInput(f"There is no repository {_without_secrets(where)[:200]!r}.", remedy)
         return cls._fetched(str(path.resolve()) if path.is_file() else where, branch or "HEAD")
 
     @classmethod
@@ -107,7 +135,11 @@ class Repository:
             return cls(folder, clone._commit(FETCHED))
 
     def _commit(self, name: str) -> str:
-        return self.run("rev-parse", "--verify", "--end-of-options", f"{name}^{{commit}}").decode().strip()
+        try:
+            return self.run("rev-parse", "--verify", "--end-of-options", f"{name}^{{commit}}").decode().strip()
+        except InvalidInput:
+            cause = "The repository has no commit." if name == "HEAD" else f"The repository has no branch {name!r}."
+            raise InvalidInput(cause, "Check the option `git`.") from None
 
     def inside(self, path: str | os.PathLike[str]) -> str:
         """From the repository's top. A path that leads into the clone from here is taken too."""
@@ -117,8 +149,8 @@ class Repository:
             given = resolved.relative_to(self.folder) if resolved.is_relative_to(self.folder) else given
         return Path(os.path.normpath(self.prefix + given.as_posix())).as_posix()
 
-    def changes_across_renames(self, path: str) -> list[Change]:
-        """Oldest first. `git log --follow` would follow copies too, into another table's past, and only backward."""
+    def changes_across_renames(self, path: str) -> tuple[list[Change], list[str]]:
+        """Oldest first, and any warnings. `git log --follow` goes only back, and through copies into others' pasts."""
         changes, tried = self._changes(path, self.tip), {path}
         while changes and changes[0].status == "D" and (new := self._renames(changes[0]).get(path, path)) not in tried:
             changes, path = self._changes(new, self.tip), new
@@ -126,13 +158,18 @@ class Repository:
         if not changes:
             remedy = "Give one file's path from the top of the repository, as in data/cases.csv. It must be committed."
             raise NotFound(f"The repository has never had a file {printable(path)[:200]!r}.", remedy)
-        followed, waiting = [], changes[::-1]
+        followed, warnings, waiting = [], [], changes[::-1]
         while waiting:
             followed.append(change := waiting.pop())
             renamed = {new: old for old, new in self._renames(change).items()} if change.status == "A" else {}
-            if change.path in renamed:
+            if change.path in renamed and waiting and change.path not in self._renames(waiting[-1]):
+                warnings.append(
+                    f"{renamed[change.path]} took the name {change.path} on {change.committed.date()}. Before that, "
+                    "the versions are those of the file that had this name."
+                )
+            elif change.path in renamed:
                 waiting = self._changes(renamed[change.path], change.parent)[::-1]
-        return followed[::-1]
+        return followed[::-1], warnings
 
     def _changes(self, path: str, tip: str) -> list[Change]:
         """Newest first, along first parents: what was merged came out when it was merged."""
@@ -158,7 +195,7 @@ class Repository:
         """`may_pass` is for what uses the network, whose failure is worth another try."""
         command = ["git", *(word for name, value in SETTINGS.items() for word in ("-c", f"{name}={value}")), *words]
         environment = {name: value for name, value in os.environ.items() if name not in OF_A_HOOK}
-        environment["GIT_TERMINAL_PROMPT"] = "0"
+        environment |= {"GIT_TERMINAL_PROMPT": "0", "LANGUAGE": "en"}
         try:
             done = subprocess.run(
                 command, cwd=self.folder, env=environment, input=b"", capture_output=True, timeout=DEADLINE
@@ -170,8 +207,8 @@ class Repository:
         except subprocess.TimeoutExpired:
             raise Unavailable(f"git {words[0]} was not done after {DEADLINE} s.", "Try again later.") from None
         if done.returncode:
-            said = " ".join(_without_passwords(done.stderr.decode(errors="replace")).split())[:400].rstrip(".")
-            if may_pass:
+            said = " ".join(_without_secrets(done.stderr.decode(errors="replace")).split())[:400].rstrip(".")
+            if may_pass and not (words[0] == "fetch" and LASTING.search(said)):
                 raise Unavailable(f"git {words[0]} failed: {said}.", "Check the repository, or try again later.")
             raise InvalidInput(f"git {words[0]} failed: {said}.", "Check the option `git`.")
         return done.stdout
@@ -181,5 +218,5 @@ def _top(path: str) -> str:
     return f":(top,literal){path}"
 
 
-def _without_passwords(text: str) -> str:
-    return re.sub(r"(?<=://)[^/\s]*@", "", text)
+def _without_secrets(text: str) -> str:
+    return re.sub(r"(?<=://)[^/\s]*@|\?[^\s']+", "", text)

@@ -1,8 +1,11 @@
 """One request to a source: an answer that is whole, or an error. No message holds a token or an address' query."""
 
+import json
 import re
 import time
+from base64 import b64encode
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
@@ -20,9 +23,11 @@ from lagcast.formats.containers import packed
 ATTEMPTS = 4
 FIRST_PAUSE = 1.0  # seconds, doubled after each attempt
 LONGEST_PAUSE = 90  # A source that asks for more is left for the next run.
+LONGEST_ABSENCE = 86_400  # One that asks for more still is asked again after this long.
 SILENCE, DEADLINE = 300, 3600  # seconds for the next byte, and for all of one answer
 MAX_REDIRECTS = 10
 NOT_NOW = (202, 408, 425, 429, 500, 502, 503, 504)  # Socrata answers 202 while it works on a query.
+SECRET = re.compile("key|token|secret|pass|auth|^sig$|signature|^code$", re.IGNORECASE)  # in a parameter's name
 SELF_CHECKING = (b"PAR1", packed.ZIP, packed.GZIP, packed.XZ, packed.BZIP2, b"[", b"{")  # A cut shows in these.
 
 
@@ -168,15 +173,16 @@ class Web:
         cause = f"{shown(url)} {answered}."
         if reply.status in (401, 403):
             return Forbidden(cause, "Check the token, or set one. docs/sources.md names the variables.")
-        if said := " ".join(self.scrubbed(reply.content.decode(errors="replace"), url).split())[:300]:
-            cause += f" It says {said!r}."
+        with suppress(ValueError, KeyError, TypeError, RecursionError):  # An API says what is wrong with a query.
+            cause += f" It says {self.scrubbed(str(json.loads(reply.content)['message']), url)[:300]!r}."
         return (NotFound if reply.status in (404, 410) else InvalidInput)(cause, "Check the address.")
 
     def scrubbed(self, text: str, url: httpx.URL) -> str:
         """A source may repeat the request in its complaint."""
-        in_query = [value for name, value in url.params.multi_items() if re.search("(?i)key|token|secret|pass", name)]
+        in_query = [value for name, value in url.params.multi_items() if SECRET.search(name)]
         tokens = [value.removeprefix("Bearer ") for value in self.credentials.values()]
-        for secret in filter(None, (*tokens, *in_query, url.password)):
+        basic = url.password and b64encode(f"{url.username}:{url.password}".encode()).decode()
+        for secret in filter(None, (*tokens, *in_query, basic, url.password)):
             text = text.replace(secret, "***").replace(quote(secret, safe=""), "***")
         return text
 
@@ -192,6 +198,6 @@ def _redirected(here: httpx.URL, location: str) -> httpx.URL:
 def _retry_after(headers: httpx.Headers) -> float:
     """Seconds, or a date, which is by the source's own clock."""
     if (text := headers.get("retry-after", "").strip()).isdecimal():
-        return float(text[:9])
+        return min(float(text[:9]), LONGEST_ABSENCE)
     until, now = http_date(text), http_date(headers.get("date")) or datetime.now(UTC)
-    return max((until - now).total_seconds(), 0) if until else 0
+    return min(max((until - now).total_seconds(), 0), LONGEST_ABSENCE) if until else 0

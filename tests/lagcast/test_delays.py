@@ -135,15 +135,16 @@ def test_a_wrong_prior_fades_and_is_gone_after_a_target_lag(method):
     wrong, start = lagcast.delays(lagcast.simulate(series=4, mean_delay=20)), int(source.history.vintages[100])
 
     def pull(days):
-        asked = {"as_of": to_date(start + days), "target_lag": 28, "method": method}
+        """How far it moves the medians."""
+        asked = {"as_of": to_date(start + days), "target_lag": 28, "method": method, "quantiles": [0.5]}
         own, without = (
             lagcast.nowcast(restarted(source, start), delay_prior=prior, **asked).to_frame() for prior in (wrong, None)
         )
         return 0 if own.equals(without) else np.abs(own.value - without.value).sum() / without.value.sum()
 
-    assert pull(0) > 0.5
-    assert 0 < pull(14) < 0.05
-    assert 0 < pull(27) < 0.02
+    assert pull(0) > 0.15
+    assert 0 < pull(14) < 0.03
+    assert 0 < pull(27) < 0.01
     assert pull(28) == 0
 
 

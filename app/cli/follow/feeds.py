@@ -9,7 +9,8 @@ from lagcast.core.limits import Limits
 from lagcast.fetching import downloads, epidata, git
 from lagcast.fetching.addresses import Address
 from lagcast.fetching.downloads import Downloads
-from lagcast.fetching.versions import Version
+from lagcast.fetching.versions import Label, Version
+from lagcast.formats.cells import zones
 from lagcast.pushing import PushLog
 
 
@@ -18,6 +19,7 @@ class Feed:
 
     needs_log = False  # to know what to ask for
     may_be_cut_short = False
+    query = ""  # if another would give other versions under the same names
 
     def __init__(self) -> None:
         self.versions: list[Version] = []  # oldest first
@@ -47,12 +49,13 @@ class InGit(Feed):
 class InArchive(Feed):
     needs_log = True
 
-    def __init__(self, address: Address) -> None:
+    def __init__(self, address: Address, time_zone: str | None) -> None:
         super().__init__()
-        self.address = address
+        self.address, self.query, self.zone = address, address.query, zones.named(time_zone) if time_zone else None
 
     def fetch(self, log: PushLog) -> list[str]:
-        self.versions = epidata.versions(self.address.url, self.address.source, log.newest)
+        """It holds only changes, so what was taken back must come again with the next."""
+        self.versions = epidata.versions(self.address.url, self.address.source, log.newest_standing, self.zone)
         return []
 
 
@@ -61,11 +64,11 @@ class Overwritten(Feed):
 
     may_be_cut_short = True
 
-    def __init__(self, kept: Downloads, download: downloads.Fetch) -> None:
-        self.kept, self.download, self.versions = kept, download, kept.versions()
+    def __init__(self, kept: Downloads, download: downloads.Fetch, address: str = "") -> None:
+        self.kept, self.download, self.address, self.versions = kept, download, address, kept.versions()
 
     def fetch(self, log: PushLog) -> list[str]:
-        self.kept.refresh(self.download)
+        self.kept.refresh(self.download, self.address)
         self.versions = self.kept.versions()
         return []
 
@@ -74,7 +77,8 @@ class Overwritten(Feed):
         return self.kept.current
 
     def tidy(self, log: PushLog, refused: Collection[str]) -> None:
-        self.kept.tidy({label.id for labels in log.by_day.values() for label in labels}, refused)
+        stored = {one.label.id for sent in log.by_day.values() for one in sent}
+        self.kept.tidy(stored, {(label.day, label.id) for label in map(Label.of, refused) if label})
         self.versions = self.kept.versions()
 
 
@@ -83,8 +87,8 @@ def of(followed: Followed, folder: Path, limits: Limits) -> Feed:
     if source.url:
         address = Address(source.url, limits, source.token_variable)
         if epidata.is_archive(address.url):
-            return InArchive(address)
-        return Overwritten(Downloads(folder, address.filename, limits, zone), address.download)
+            return InArchive(address, zone)
+        return Overwritten(Downloads(folder, address.filename, limits, zone), address.download, source.url)
     assert source.path is not None
     if source.git:
         return InGit(source.git, source.path, limits)

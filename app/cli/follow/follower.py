@@ -1,11 +1,11 @@
 """One signal and its source: a round fetches what is new, pushes it, and says how things stand."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +15,12 @@ from pydantic import BaseModel, ValidationError
 from app.cli import output, push
 from app.cli.follow import feeds
 from app.cli.follow.sources_file import Followed, in_keys
-from lagcast import sources
-from lagcast.client import Client, ingest
+from lagcast.client import Answer, Client, ingest
 from lagcast.core.calendar import iso, read_on
 from lagcast.core.errors import InvalidInput, LagcastError, NotFound, Unavailable
 from lagcast.core.limits import Limits
 from lagcast.core.signal import STEPS
-from lagcast.fetching.versions import Version, as_whole
+from lagcast.fetching.versions import Version, as_whole, table_id
 from lagcast.formats import disk
 from lagcast.formats.options import ReadOptions
 from lagcast.pushing import PushLog, push_new
@@ -77,10 +76,13 @@ class Follower:
             if fetches and not self.feed.needs_log:
                 source = self._fetch(PushLog())
             signal = self._signal()
-            log = PushLog.of(self.client.connection, self.name)
+            reading = as_whole(self.followed.reading.over(signal.settings["reading"]))
+            log = PushLog.of(self.client.connection, self.name, table_id(reading, self.feed.query))
             if self.feed.needs_log and (fetches or not self.feed.versions):
                 source = self._fetch(log)
-            return Round(max(source, self._push(signal, log), self._freshness(signal, log)), Status.FRESH)
+            return Round(
+                max(source, self._push(signal, reading, log), self._freshness(signal.settings, log)), Status.FRESH
+            )
         except Exception as error:
             return Round(source, self._failure(error))
 
@@ -98,35 +100,43 @@ class Follower:
             return self._failure(error)
         return Status.FRESH
 
-    def _signal(self) -> Mapping[str, Any]:
-        """Its settings. The file's are set once in a run, and again if the signal has gone."""
+    def _signal(self) -> Answer:
+        """The file's settings are set once in a run, and again if the signal has gone."""
         with suppress(NotFound):
             if self.is_set_up:
-                return dict(self.client.signal(self.name).settings)
-        view = self.client.set_signal(self.name, **self.followed.settings)
-        if view.created:
+                return self.client.signal(self.name)
+        settings, places = dict(self.followed.settings), self.followed.source.places
+        prior = {"delay_prior": settings.pop("delay_prior")} if "delay_prior" in settings else {}
+        signal = self.client.set_signal(self.name, **settings)
+        if signal.created:
             self._say("Created the signal.")
-        if places := self.followed.source.places:
-            try:
-                self.client.set_places(self.name, sources.content(places)[0])
-            except LagcastError as error:  # The numbers matter more than their labels. It is tried again next round.
-                self._warn(f"The places were not set. {self._explained(error)}")
-                return dict(view.settings)
         self.is_set_up = True
-        return dict(view.settings)
+        if prior:
+            self._attempt("delay_prior", lambda: self.client.set_signal(self.name, **prior))
+        if places:
+            self._attempt("places", lambda: self.client.set_places(self.name, places))
+        return signal
 
-    def _push(self, settings: Mapping[str, Any], log: PushLog) -> Status:
+    def _attempt(self, key: str, set_it: Callable[[], object]) -> None:
+        """What has its own address must not hold up the data. It is tried again in the next round."""
+        try:
+            set_it()
+        except LagcastError as error:
+            self.is_set_up = False
+            self._warn(f"The key {key} was not set. {self._explained(error)}")
+
+    def _push(self, signal: Answer, reading: ReadOptions, log: PushLog) -> Status:
         """A version that was refused is not sent again, unless it is the current one or the options have changed."""
-        memory, current = self.memory, self.feed.current
-        reading = as_whole(self.followed.reading.over(settings["reading"]))
+        memory, settings = self.memory, signal.settings
+        current = self.feed.current and self.feed.current._replace(table=log.table).name
         options = repr((reading.as_text(), settings["kind"], settings["cadence"], self.followed.source.replace))
-        refused = set(memory.refused) if options == memory.options and log.by_day else set()
-        refused -= {current.name} if current else set()
+        refused = set(memory.refused) - {current} if options == memory.options and log.by_day else set[str]()
+        newest_date = max((series["last_reference_date"] for series in signal.series), default="")
 
         def send(version: Version, switches: Mapping[str, bool]) -> dict[str, Any]:
-            return self._send(version, reading, {"replace": self.followed.source.replace, **switches})
+            return self._send(version, reading, {"replace": self.followed.source.replace, **switches}, newest_date)
 
-        for version, receipt, refusal in push_new(self.feed.versions, log, send, frozenset(refused)):
+        for version, receipt, refusal, _ in push_new(self.feed.versions, log, send, frozenset(refused)):
             if refusal:
                 refused.add(version.name)
                 self._warn(f"{version.name} was skipped. {self._explained(refusal)}")
@@ -134,18 +144,23 @@ class Follower:
                 self._say(f"{version.name}: {push.summary(receipt)}")
                 for warning in receipt["warnings"]:
                     self._warn(f"{version.name}: {in_keys(warning)}")
-        memory.options, memory.refused = options, sorted(refused & {version.name for version in self.feed.versions})
+        names = {version._replace(table=log.table).name for version in self.feed.versions}
+        memory.options, memory.refused = options, sorted(refused & names)
         self._save()
         self.feed.tidy(log, refused)
-        return Status.FAILED if current and current.name in refused else Status.FRESH
+        return Status.FAILED if current in refused else Status.FRESH
 
-    def _send(self, version: Version, reading: ReadOptions, switches: Mapping[str, bool]) -> dict[str, Any]:
+    def _send(
+        self, version: Version, reading: ReadOptions, switches: Mapping[str, bool], newest_date: str
+    ) -> dict[str, Any]:
         """What may have arrived is not sent again in this round. The next one finds it in the log."""
-        content, options = version.read(), reading.model_copy(update={"filename": version.name})
-        connection = self.client.connection
+        options = reading.model_copy(update={"filename": version.name})
+        send = partial(ingest, self.client.connection, self.name, version.read(), options)
+        if switches.get("dry_run"):
+            return send(switches)
         if self.feed.may_be_cut_short and self.followed.reading.snapshot is None:
-            _check_is_whole(ingest(connection, self.name, content, options, {**switches, "dry_run": True}))
-        return ingest(connection, self.name, content, options, switches, once=True)
+            _check_is_whole(send({**switches, "dry_run": True}), newest_date)
+        return send(switches, once=True)
 
     def _freshness(self, settings: Mapping[str, Any], log: PushLog) -> Status:
         if not (releases := sorted(log.releases)):
@@ -191,10 +206,17 @@ def overdue_after(releases: list[int], step: int) -> float:
     return float(gap + max(gap / 2, GRACE_DAYS))
 
 
-def _check_is_whole(dry_run: Mapping[str, Any]) -> None:
-    """A table can be cut short before it is served, as by an export that failed, and then its download is sound."""
-    lost = max(dry_run["omitted"] + dry_run["zeroed"], dry_run["dropped"])
+def _check_is_whole(dry_run: Mapping[str, Any], newest_date: str) -> None:
+    """A table can be cut short before it is served, as by an export that failed, and then its download is sound.
+
+    `newest_date` is the signal's newest reference date. A snapshot that ends before it withdraws nothing after its end.
+    """
+    lost, ends = max(dry_run["omitted"] + dry_run["zeroed"], dry_run["dropped"]), dry_run["last_reference_date"]
     if lost > 1 and lost > MOST_WITHDRAWN * (dry_run["rows"] + lost):
-        cause = f"It has {dry_run['rows']:,} values and lacks {lost:,} that are stored, so it seems to be cut short."
-        remedy = "If the source has withdrawn them, set snapshot = true. If it gives only a part, set snapshot = false."
-        raise InvalidInput(cause, remedy)
+        cause = f"It has {dry_run['rows']:,} values and lacks {lost:,} that are stored"
+    elif dry_run["read_as"]["snapshot"] and ends and ends < newest_date <= dry_run["last_report_date"]:
+        cause = f"It ends on {ends}, and the signal has dates up to {newest_date}"
+    else:
+        return
+    remedy = "If the source means it, set snapshot = true. If it gives only a part, set snapshot = false."
+    raise InvalidInput(f"{cause}, so it seems to be cut short.", remedy)

@@ -17,7 +17,7 @@ from app.cli import output
 from app.cli.follow.follower import Follower, Status
 from app.cli.follow.sources_file import Followed
 from lagcast.client import Client
-from lagcast.fetching import cache
+from lagcast.fetching import cache, web
 
 EXIT_CODES = {Status.FRESH: 0, Status.OVERDUE: 3, Status.UNAVAILABLE: 75, Status.FAILED: 1}
 FIRST_RETRY = {"source": 60, "service": 2}  # seconds, doubled with each failure in a row, up to `every_minutes`
@@ -32,7 +32,8 @@ def followers(signals: Sequence[Followed], data_dir: Path, url: str, key: str | 
     parent, starts = cache.private(data_dir / "follow"), dict[Path, Start]()
     for followed in signals:
         source = followed.source
-        folder = cache.folder(parent, followed.name, source.url, source.git, source.path)
+        address = source.url and web.shown(web.parsed(source.url))  # A new key or query leaves it the same source.
+        folder = cache.folder(parent, followed.name, address, source.git, source.path)
         starts[folder] = partial(Follower, followed, Client(url, key, retries=RETRIES), folder)
     return starts
 

@@ -79,6 +79,8 @@ def _followed(name: str, given: dict[str, Any], folder: Path) -> Followed:
     source = keywords.options(Source, given)
     if (source.url is None) == (source.path is None) or (source.git and source.url):
         raise InvalidInput("It needs one source.", "Give it a url, or a path, or git with a path in that repository.")
+    if disk.is_address(source.path):
+        raise InvalidInput("The option `path` is an address.", "Give it as url.")
     if source.url is not None:
         web.parsed(source.url)
     elif source.token_variable:

@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
-from lagcast.core.delay_prior import KEYS
+from lagcast.core.delay_prior import KEYS, DelayCurve, as_curves
 from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits
 from lagcast.formats.cells import numbers
@@ -37,4 +38,18 @@ def read(content: bytes, limits: Limits) -> list[dict[str, Any]]:
             names, codes = grid.labels(grid[position], blank="")
             columns[role] = [names[code] for code in codes]
     grid.check()
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    for curve in as_curves(rows):
+        _check(curve)
+    return rows
+
+
+def _check(curve: dict[str, Any]) -> None:
+    try:
+        DelayCurve(**curve)
+    except ValidationError as error:
+        first, names = error.errors()[0], ", ".join(filter(None, map(curve.get, KEYS)))
+        column = f" in the column {str(first['loc'][0]).removesuffix('s')}" if first["loc"] else ""
+        cause = f"The rows{f' of {names}' if names else ''} are no delay distribution{column}."
+        remedy = first["msg"].removeprefix("Value error, ")
+        raise InvalidInput(cause, f"{remedy[0].upper()}{remedy[1:]}.") from None

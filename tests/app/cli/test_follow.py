@@ -119,7 +119,7 @@ def test_a_later_version_of_the_same_day_replaces_the_earlier_even_if_it_goes_ba
 def test_releases_wait_on_disk_while_the_service_is_away(once, away, agency, light_service, tmp_path):
     for number in (0, 1):
         agency.publish(release(number), noon(number))
-        assert once(cases={"url": agency.url}, url=away) == TRY_LATER
+        assert once(cases={"url": f"{agency.url}?key={number}"}, url=away) == TRY_LATER
     agency.always = Answer(500)
     assert once(cases={"url": agency.url}) == TRY_LATER  # Now it is the source that fails.
     assert stored(light_service) == history_of({0: release(0), 1: release(1)})
@@ -136,10 +136,11 @@ def test_a_stale_copy_changes_no_day(once, agency, light_service):
     assert (stored(light_service), pushed_days(light_service)) == (before, [0, 0, 1])
 
 
-def test_a_source_whose_date_stands_still_is_dated_by_the_download(once, agency, light_service):
-    once(cases={"url": agency.url})
-    agency.publish(release(0, places=3), noon(0))
-    once(cases={"url": agency.url})
+@pytest.mark.parametrize("between", [release(0), b"<html>Back soon</html>"], ids=["", "after an apology"])
+def test_a_source_whose_date_stands_still_is_dated_by_the_download(once, agency, light_service, between):
+    for key, (rows, when) in enumerate([(release(0), noon(0)), (between, None), (release(0, places=3), noon(0))]):
+        agency.publish(rows, when)
+        once(cases={"url": f"{agency.url}?key={key}"})
     assert pushed_days(light_service)[1] >= (datetime.now(UTC).date() - day(0)).days - 1
     assert [row for row in stored(light_service) if row[2] == str(day(0))] == history_of({0: release(0)})
 
@@ -154,6 +155,38 @@ def test_a_table_that_the_source_itself_cut_short_is_held_back_until_someone_say
     assert stored(light_service) == history_of({0: release(0), 2: release(2)})
     assert once(cases={"url": agency.url, "snapshot": True}) == FRESH
     assert pushed_days(light_service) == [0, 2, 1]
+
+
+def test_a_table_without_its_newest_dates_does_not_displace_the_day_s_whole_one(once, away, agency, light_service):
+    once(cases={"url": agency.url})
+    for rows, when in (
+        (release(1), noon(1)),
+        ([row for row in release(1) if row["date"] < str(day(-3))], noon(1) + HOUR),
+    ):
+        agency.publish(rows, when)
+        once(cases={"url": agency.url}, url=away)
+    assert (once(cases={"url": agency.url}), stored(light_service)) == (
+        FAILED,
+        history_of({0: release(0), 1: release(1)}),
+    )
+
+
+def test_a_later_version_of_a_history_table_does_not_restate_older_vintages_unasked(once, agency, light_service):
+    for hours, first in enumerate((101, 106)):
+        table = f"location,date,report_date,value\na,2025-02-27,2025-02-28,{first}\na,2025-02-27,2025-03-01,110\n"
+        agency.publish(table.encode(), noon(0) + hours * HOUR)
+        assert once(cases={"url": agency.url}) == (FAILED if hours else FRESH)
+    assert [value for *_, value in stored(light_service)] == [101, 110]
+
+
+def test_places_and_a_prior_that_cannot_be_had_do_not_hold_up_the_data(once, agency, light_service):
+    with Agency() as gone:
+        gone.always = Answer(404)
+        assert once(cases={"url": agency.url, "places": gone.url, "delay_prior": gone.url}) == FRESH
+    assert (pushed_days(light_service), re.findall(r"The key (\w+) was not set", once.said)) == (
+        [0],
+        ["delay_prior", "places"],
+    )
 
 
 def test_a_page_of_apology_does_not_hide_the_older_table_behind_it(once, agency, light_service):
@@ -256,9 +289,36 @@ def test_an_archive_is_asked_only_for_what_is_new(once, light_service, server):
             assert (once(cases={"url": archive.url}), stored(light_service)) == (FRESH, rows)
         archive.publish(rows := sorted({*rows, *until(4)}))
         assert (once(cases={"url": archive.url}), stored(light_service)) == (FRESH, rows)
-    assert pushed_days(light_service) == [2, 2, 4]
+    assert pushed_days(light_service) == [2, 2, 3, 4]
     asked = archive.requests[-1].query
-    assert asked.get("report_time_query") == ">2025-03-02" or asked["issues"].startswith("20250303-")
+    assert asked.get("report_time_query") == ">2025-03-01" or asked["issues"].startswith("20250303-")
+
+
+def test_an_archive_is_loaded_whole_for_another_query_and_after_an_undo(once, agency, light_service):
+    agency.publish(release(2), noon(2))
+    once(cases={"url": agency.url})
+    with EpidataV5() as archive:
+        for places, query in ((2, "&key=1"), (2, "&key=2"), (3, "&more")):
+            archive.publish(rows := history_of({number: release(number, places) for number in range(3)}))
+            assert (once(cases={"url": archive.url + query}), stored(light_service)) == (FRESH, rows)
+        assert pushed_days(light_service) == [2, 2, 2]
+        for push in (1, 2, 3):
+            light_service.delete(f"/pushes/{push}")
+        archive.publish(rows := sorted([*rows, ("P0000", str(day(2)), str(day(3)), 7)]))
+        assert (once(cases={"url": archive.url + query}), stored(light_service)) == (FRESH, rows)
+
+
+def test_an_archive_s_days_are_those_of_the_time_zone_and_a_bad_one_holds_up_no_other(once, light_service):
+    times = ["01T20:00:00Z", "02T02:00:00Z", "03T20:00:00Z", "04T20:00:00Z"]
+    rows = [
+        ("ny", "2025-02-27", f"2025-03-{when}", value) for when, value in zip(times, (1, 2, "many", 4), strict=True)
+    ]
+    with EpidataV5() as archive:
+        for count in (1, 2, 4):
+            archive.publish(rows[:count])
+            assert once(cases={"url": archive.url, "time_zone": "America/New_York"}) == FRESH
+    assert "2025-03-03/epidata was skipped" in once.said
+    assert [row[2:] for row in stored(light_service)] == [("2025-03-01", 2), ("2025-03-04", 4)]
 
 
 def test_a_file_on_disk_is_dated_by_its_time_and_not_read_while_it_is_written(
@@ -315,6 +375,37 @@ def test_push_sends_only_the_commits_that_the_signal_lacks_and_gives_the_functio
     assert pushed_days(light_service) == [1, 2, 2]
 
 
+def test_another_column_of_the_same_commits_is_sent_and_so_is_an_undone_one_if_asked(url, light_service, tmp_path):
+    light_service.create()
+    (repository := Repository(tmp_path / "agency")).commit(b"location,date,flu,covid\na,2025-02-27,1,2\n", noon(0))
+
+    def push(column, *more):
+        words = "push", "data/cases.csv", "--git", repository.folder, "--signal", "cases", "--url", url, *more
+        return CliRunner().invoke(cli, [*map(str, words), "--columns", f"value:{column}", "--stratum", column])
+
+    assert [push(column).stdout.count("1 added") for column in ("flu", "covid", "flu")] == [1, 1, 0]
+    light_service.delete("/pushes/1")
+    assert "sent again only with --replace" in push("flu").stderr
+    assert "1 added" in push("flu", "--replace").stdout
+    repository.commit(b"", noon(1))
+    assert isinstance(push("flu").exception, InvalidInput)
+
+
+def test_a_rewritten_branch_replaces_no_vintage_and_repeats_none(once, light_service, tmp_path):
+    repository = Repository(tmp_path / "agency")
+    cases = {"git": str(repository.folder), "path": "data/cases.csv"}
+    for number in (0, 2):
+        repository.commit(release(number), noon(number))
+    once(cases=cases)
+    repository.git("commit", "--amend", "--message=Reworded", when=noon(2))
+    assert (once(cases=cases), pushed_days(light_service)) == (FRESH, [0, 2])
+    repository.git("reset", "--hard", "HEAD~")
+    repository.commit(release(1), noon(1))
+    repository.commit([row | {"value": 1} for row in release(2)], noon(2))
+    assert (once(cases=cases), "rewritten its history" in once.said) == (FAILED, True)
+    assert stored(light_service) == history_of({number: release(number) for number in range(3)})
+
+
 def test_push_takes_an_address_and_a_suggested_command_hides_its_secrets(url, light_service, agency, monkeypatch):
     light_service.create()
     assert CliRunner().invoke(cli, ["push", agency.url, "--signal", "cases", "--url", url]).exit_code == 0
@@ -330,6 +421,7 @@ def test_push_takes_an_address_and_a_suggested_command_hides_its_secrets(url, li
         ("url = 'http://127.0.0.1/a'", "a table for each signal"),
         ("[signals.cases]\ncadence = 'week'", "It needs one source"),
         ("[signals.cases]\npath = 'a'\nurl = 'http://127.0.0.1/a'", "It needs one source"),
+        ("[signals.cases]\npath = 'http://127.0.0.1/a'", "Give it as url"),
         ("[signals.cases]\nurl = 'ftp://127.0.0.1/a'", "The address cannot be used"),
         ("[signals.cases]\npath = 'a'\ncadance = 'week'", "no key 'cadance' here. Did you mean cadence"),
         ("[signals.cases]\npath = 'a'\ncadence = 'weekly'", "signal 'cases': The key cadence cannot be 'weekly'"),

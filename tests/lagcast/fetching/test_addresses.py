@@ -166,6 +166,9 @@ def test_retry_after_is_heeded_in_seconds_and_as_a_date(agency, pauses):
     with pytest.raises(Unavailable, match=r"429 Too Many Requests.*in 3000 s"):
         read(agency.url)
     assert len(pauses) == 2
+    agency.next_is(Answer(429, headers={"Retry-After": 10**12}))
+    with pytest.raises(Unavailable, match="in 86400 s"):
+        read(agency.url)
 
 
 @pytest.mark.parametrize("how", ["length", "chunked", "gzip", "pages"])

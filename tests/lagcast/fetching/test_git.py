@@ -8,7 +8,9 @@ import pytest
 
 import lagcast
 from lagcast import merging
+from lagcast.core.calendar import to_date
 from lagcast.core.errors import InvalidInput, NotFound, Unavailable
+from lagcast.core.limits import Limits
 from lagcast.fetching import git, readings
 from tests.harness.agencies import Repository, as_csv, day, history_of, in_frame, noon, release
 from tests.harness.data import frame
@@ -104,15 +106,45 @@ def test_if_no_commit_can_be_read_the_refusal_has_the_advice(repository):
     assert refusal.value.details["suggestion"]["columns"].startswith("value:")
 
 
-def test_no_version_is_dated_before_the_one_that_it_follows_or_in_the_future(repository):
-    committed(repository, 0, 3)
-    repository.commit(release(2), noon(1))
-    repository.commit(release(3), datetime.now(UTC) + timedelta(days=400))
-    committed(repository, 5)
+@pytest.mark.parametrize(
+    ("days", "kept"),
+    [
+        ([0, 3, 1, 5], [0, 1, 3]),
+        ([0, 1, 18, 3, 4, 5], [0, 1, 3, 4, 5]),
+        ([2, 3, -900, 4], [0, 1, 3]),
+        ([0, 9000, 1], [0, 2]),
+    ],
+)
+def test_a_commit_whose_clock_was_wrong_is_skipped_and_takes_no_other_with_it(repository, days, kept):
+    ids = [repository.commit(release(0, dates=6 + number), noon(when)) for number, when in enumerate(days)]
+    made, [warning] = git.versions(repository.folder, PATH, Limits())
+    assert [(version.id[:12], to_date(version.day)) for version in made] == [(ids[n][:12], day(days[n])) for n in kept]
+    assert "out of order with the others, and was skipped" in warning
+
+
+def test_a_later_commit_from_further_west_is_not_out_of_order(repository):
+    repository.commit(release(0), datetime(2025, 3, 2, 0, 30, tzinfo=timezone(2 * HOUR)))
+    repository.commit(release(1), datetime(2025, 3, 1, 20, tzinfo=timezone(-5 * HOUR)))
+    assert read(repository.folder) == (history_of({1: release(1)}), "")
+
+
+def test_a_file_that_is_moved_into_another_s_place_continues_that_one_s_history(repository):
+    releases = committed(repository, 0, 1)
+    repository.commit(release(3), noon(2), "staged.csv")
+    repository.git("rm", PATH)
+    repository.git("commit", "--message=Make room", when=noon(3) - HOUR)
+    (repository.folder / "staged.csv").unlink()
+    releases |= committed(repository, 3)
     history, said = read(repository.folder)
-    assert history == history_of({0: release(0), 3: release(2), 5: release(5)})
-    assert "counts as of 2025-03-04" in said
-    assert "in the future, and was skipped" in said
+    assert (history, said.startswith(f"staged.csv took the name {PATH}")) == (history_of(releases), True)
+
+
+def test_a_rename_that_is_taken_back_loses_nothing(repository):
+    for number, (path, rows) in enumerate([(PATH, 0), ("b.csv", 0), ("b.csv", 2), (PATH, 2)]):
+        for old in repository.folder.glob("**/*.csv"):
+            old.unlink()
+        repository.commit(release(rows), noon(number), path)
+    assert read(repository.folder) == (history_of({0: release(0), 2: release(2)}), "")
 
 
 def test_a_version_that_contradicts_an_earlier_one_under_its_report_date_is_skipped(repository):
@@ -222,9 +254,9 @@ def test_memory_does_not_grow_with_the_commits_that_change_little(repository):
         ("agency", "data/*.csv", {}, NotFound, "never had"),
         ("agency", [PATH, PATH], {}, InvalidInput, "for one file"),
         ("agency", PATH, {"report_date": "2025-03-01"}, InvalidInput, "dated by its commit"),
-        ("agency#none", PATH, {}, InvalidInput, "git rev-parse failed"),
+        ("agency#none", PATH, {}, InvalidInput, "has no branch 'none'"),
         ("--upload-pack=touch x", PATH, {}, InvalidInput, "There is no repository"),
-        ("http://user:hunter2@127.0.0.1:1/none.git", PATH, {}, Unavailable, "git fetch failed"),
+        ("http://user:hunter2@127.0.0.1:1/none.git?token=hunter2", PATH, {}, Unavailable, "git fetch failed"),
     ],
 )
 def test_a_mistake_is_explained(repository, tmp_path, monkeypatch, where, path, options, error, words):
@@ -234,6 +266,11 @@ def test_a_mistake_is_explained(repository, tmp_path, monkeypatch, where, path, 
     with pytest.raises(error, match=words) as refusal:
         lagcast.read(path, git=where, **options)
     assert "hunter2" not in str(refusal.value)
+
+
+def test_a_remote_that_does_not_exist_is_not_worth_another_try(tmp_path):
+    with pytest.raises(InvalidInput, match="git fetch failed"):
+        read((tmp_path / "none").as_uri())
 
 
 def test_without_git_the_error_says_to_install_it(repository, monkeypatch):
