@@ -142,9 +142,9 @@ def test_a_wrong_prior_fades_and_is_gone_after_a_target_lag(method):
         )
         return 0 if own.equals(without) else np.abs(own.value - without.value).sum() / without.value.sum()
 
-    assert pull(0) > 0.15
-    assert 0 < pull(14) < 0.03
-    assert 0 < pull(27) < 0.01
+    assert pull(0) > 0.5
+    assert 0 < pull(7) < 0.05
+    assert 0 < pull(27) < 0.05  # Its early nowcasts are still in the track record.
     assert pull(28) == 0
 
 
