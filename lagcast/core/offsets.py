@@ -18,8 +18,9 @@ def offsets(triangle: Triangle) -> Floats:
     kind, result = triangle.settings.kind, np.ones(len(triangle.series))
     if kind != "count":
         is_signed = crosses_zero(triangle)
-        step = triangle.settings.step if len(triangle.vintages) > 1 else 1  # A single vintage may miss every 7th lag.
-        for position, values in enumerate(triangle.parts[-1, :, :, ::step]):
+        for position, every in enumerate(triangle.parts[-1]):
+            sample = every[:, :: triangle.settings.step]
+            values = every if np.isnan(sample).all() else sample  # A series' first days may miss every 7th lag.
             if len(sizes := np.abs(values[np.nan_to_num(values) != 0])):
                 typical = np.median(sizes)
                 of_value = LINEAR_UP_TO * np.quantile(sizes, 0.9) if is_signed[position] else NEAR_ZERO * typical

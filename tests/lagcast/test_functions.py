@@ -118,4 +118,4 @@ def test_long_work_shows_its_progress_in_a_log(monkeypatch, capsys):
 
 def test_the_typed_keywords_are_the_settings_and_the_reading_options():
     assert keywords.Serving.__annotations__.keys() == Settings.model_fields.keys()
-    assert keywords.Reading.__annotations__.keys() == ReadOptions.model_fields.keys()
+    assert keywords.Reading.__annotations__.keys() == {*ReadOptions.model_fields, "git"}

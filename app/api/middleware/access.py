@@ -17,9 +17,8 @@ from lagcast.core.errors import TooLarge
 READS = ("GET", "HEAD", "OPTIONS")
 OPEN_PATHS = ("/", "/health", "/ready", "/docs", "/openapi.json")  # None of them shows any data.
 OPEN_FOLDER = "/static/"
-UPLOADS, OTHER_BODIES = ("/ingest", "/preview", "/forecasts"), 2**16
+UPLOADS, OTHER_BODIES = ("/ingest", "/preview", "/forecasts"), 2**22  # Settings may hold a table of delays.
 OF_A_SIGNAL = re.compile(r"/signals/[^/]+/(places|hub)")
-SETTINGS, SETTINGS_MB = re.compile(r"/signals/[^/]+"), 4  # They may hold a table of delays.
 FORWARDING = re.compile(r"via|cdn-loop|(x-)?forwarded.*|x-(original|envoy)-.*|.*-(real|client|connecting)-ip")
 
 
@@ -73,11 +72,9 @@ class Access:
         if scope["path"] in UPLOADS or OF_A_SIGNAL.fullmatch(scope["path"]):
             most, limit = self.config.max_body_mb * 2**20, f"{self.config.max_body_mb} MB"
             remedy = "Gzip it, send it in parts, or raise LAGCAST_MAX_BODY_MB."
-        elif SETTINGS.fullmatch(scope["path"]):
-            most, limit = SETTINGS_MB * 2**20, f"{SETTINGS_MB} MB"
-            remedy = "Data goes to /ingest. Of a long delay_prior, keep the largest series; their mean serves the rest."
         else:
-            most, limit, remedy = OTHER_BODIES, f"{OTHER_BODIES // 1024} KB", "Data goes to /ingest."
+            most, limit = OTHER_BODIES, f"{OTHER_BODIES // 2**20} MB"
+            remedy = "Data goes to /ingest. Of a long delay_prior, keep the largest series; their mean serves the rest."
         stated, size = Headers(scope=scope).get("content-length", ""), 0
 
         async def counted() -> Message:

@@ -191,7 +191,7 @@ def test_a_body_past_the_limit_is_refused_however_it_is_sent(capped, headers):
 
 def test_settings_and_waits_have_limits_too(capped):
     json = {"Content-Type": "application/json"}
-    assert capped.put("/signals/cases", content=b" " * MB, headers=json).status_code == 413
+    assert capped.put("/signals/cases", content=b" " * 5 * MB, headers=json).status_code == 413
     assert capped.put("/signals/cases", content=b"[" * 60_000, headers=json).status_code == 400
     assert capped.put("/signals/cases", json={"target_lag": 36_500}).status_code == 422
     assert capped.get("/nowcast?signal=cases&wait=601").status_code == 422

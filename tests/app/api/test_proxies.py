@@ -23,7 +23,7 @@ def test_a_prefix_works_whether_or_not_it_arrives(sqlite_url, prefix, is_strippe
 
         service.headers["Authorization"] = "Bearer writer"
         service.create()
-        service.push(ROWS + "\n" * 70_000)  # More than a body that is not a file may be.
+        service.push(ROWS + "\n" * 2**22)  # More than a body that is not a file may be.
         assert service.get("/nowcast?signal=cases").headers["location"].startswith(f"{prefix}/jobs/")
         assert service.get("/signals/cases/?a=b").headers["location"] == f"{prefix}/signals/cases?a=b"
         assert len(service.computed()["series"]) == 3

@@ -26,6 +26,7 @@ from tests.harness.agencies import (
     history_of,
     in_frame,
     noon,
+    only_this_machine,
     release,
 )
 from tests.harness.data import zipped
@@ -350,6 +351,12 @@ def test_a_redirect_that_leads_nowhere_is_refused(agency, location, words):
     agency.always = Answer(302, headers={"Location": location})
     with pytest.raises(InvalidInput, match=words):
         read(agency.url)
+
+
+def test_these_tests_would_notice_a_call_to_another_host(monkeypatch):
+    with only_this_machine(monkeypatch) as strays, pytest.raises(Forbidden):
+        read("http://agency.invalid/cases.csv")  # Only the proxy on loopback is asked for it.
+    assert [request.headers["host"] for request in strays] == ["agency.invalid"]
 
 
 def test_without_a_cache_that_can_be_written_it_still_works(agency, tmp_path, monkeypatch):

@@ -29,7 +29,8 @@ def test_a_series_needs_14_finished_days_or_8_finished_weeks():
 
 
 def test_a_single_vintage_is_too_young():
-    reason = "There is only one vintage by then, so no revision has been seen. A second is needed."
+    reason = "There is only one vintage by then, so no revision has been seen. A second is needed"
+    reason += ", or the setting delay_prior."
     assert statuses(0, 0) == ({0: reason, 1: reason}, {})
 
 
