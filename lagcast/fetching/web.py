@@ -97,8 +97,9 @@ class Web:
             except TryAgain as error:
                 if attempt + 1 == ATTEMPTS or error.retry_after > LONGEST_PAUSE:
                     wait = f"in {error.retry_after:.0f} s, as it asks" if error.retry_after else "later"
-                    cause, remedy = f"{shown(url)} {error.trouble}.", f"Nothing of it was used. Try again {wait}."
-                    raise Unavailable(self.scrubbed(cause, url), remedy, retry_after=error.retry_after) from None
+                    cause = f"{shown(url)} {self.scrubbed(error.trouble, url)}."
+                    remedy = f"Nothing of it was used. Try again {wait}."
+                    raise Unavailable(cause, remedy, retry_after=error.retry_after) from None
                 pause(attempt, error.retry_after)
                 attempt += 1
 

@@ -466,8 +466,8 @@ def test_every_release_is_stored_once_through_kills_and_restarts_of_either_side(
     port, chance = free_port(), random.Random(0)
 
     def publish(number):
-        agency.publish(release(number), noon(number))
         asked = len(agency.statuses)
+        agency.publish(release(number), noon(number))
         eventually(lambda: 200 in agency.statuses[asked:])
 
     def on_disk(number):
