@@ -331,9 +331,8 @@ def commits_pushed(client: Client, signal: str, path: object, options: Mapping[s
     """`options` are those of `push`. If the signal is left with no version at all, the last refusal is raised."""
     keywords.check({name: value for name, value in options.items() if name not in SWITCHES}, Reading)
     reading = keywords.options(ReadOptions, options)
-    stated = client.signal(signal).settings["reading"]
-    reading = reading.model_copy(update={"snapshot": as_whole(reading.over(stated)).snapshot})
-    table = table_id(reading.over(stated))
+    used = as_whole(reading.over(client.signal(signal).settings["reading"]))
+    reading, table = reading.model_copy(update={"snapshot": used.snapshot}), table_id(used)
     versions, warnings = sources.committed(path, options)
     messages.warn(warnings)
 

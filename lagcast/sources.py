@@ -231,9 +231,10 @@ def hub_entries(
 ) -> dict[tuple[int, str], forecasts.ModelOutput]:
     """By round and forecaster, from a frame, a file or a folder. `columns` and `sheet` are the history's alone."""
     entries: dict[tuple[int, str], forecasts.ModelOutput] = {}
-    is_folder = isinstance(table, str | os.PathLike) and not is_address(table) and Path(table).is_dir()
+    path = Path(table) if isinstance(table, str | os.PathLike) and not is_address(table) else None
+    is_folder = path is not None and path.is_dir()
     shared = {name: value for name, value in given.items() if name not in ("columns", "sheet", "filename")}
-    files = disk.files_in([Path(str(table))]) if is_folder else [table]
+    files = disk.files_in([path]) if path else [table]
     for data, name in map(content, files):
         name = name.rpartition("/")[2] if name and is_address(table) else name
         model = None if forecasts.NAMED.fullmatch(name or "") else (name or "forecaster").split(".")[0]

@@ -102,6 +102,14 @@ def offline(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def agency():
+    """A plain address that has its first release."""
+    with agencies.Agency() as agency:
+        agency.publish(agencies.release(0), agencies.noon(0))
+        yield agency
+
+
+@pytest.fixture
 def brief_training(monkeypatch):
     """For tests of where Back2Future's numbers come from and go, and not of how good they are."""
     from lagcast.methods import b2f

@@ -4,6 +4,7 @@ import typer
 
 from app import __version__
 from app.cli import follow, manage, offline, output, push, service
+from app.cli.output import REFUSED, TRY_LATER
 from lagcast.core.errors import LagcastError, Unavailable
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -22,8 +23,6 @@ for on_a_file in (
     offline.delays,
 ):
     cli.command(rich_help_panel="On a file, with no server")(on_a_file)
-
-REFUSED, TRY_LATER = 1, 75  # The second is EX_TEMPFAIL. A mistake in the command itself exits with 2.
 
 
 @cli.callback(invoke_without_command=True)

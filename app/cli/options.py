@@ -113,10 +113,8 @@ def _flag(name: str, field: Any, panel: str) -> inspect.Parameter:
     kinds = (
         () if name == "thresholds" else (field.annotation, *get_args(field.annotation))
     )  # It takes a word or a list.
-    shown: dict[str, Any] = {
-        "metavar": METAVARS.get(name),
-        "is_eager": name == "git",
-    }  # It decides whether a file must exist.
+    # Whether the file must exist depends on `git`, so that is read first.
+    shown: dict[str, Any] = {"metavar": METAVARS.get(name), "is_eager": name == "git"}
     kind = next((kind for kind in kinds if kind in (bool, int) or get_origin(kind) is Literal), str)
     annotation = Annotated[kind | None, Option(help=field.description, rich_help_panel=panel, **shown)]  # type: ignore[valid-type]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=annotation)

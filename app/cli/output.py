@@ -10,11 +10,11 @@ from typing import Any, TypeVar
 
 from lagcast import messages
 from lagcast.core.errors import LagcastError, LagcastWarning
-from lagcast.formats.disk import printable
+from lagcast.formats.disk import SECRET_PARAMETER, printable
 from lagcast.messages import in_flags
 
 Step = TypeVar("Step")
-SECRET = re.compile(r"(?i)(?<=://)[^/]*(?=@)|(?:(?<=key=)|(?<=token=)|(?<=secret=)|(?<=sig=)|(?<=signature=))[^&]+")
+REFUSED, TRY_LATER = 1, 75  # The second is EX_TEMPFAIL. A mistake in the command itself exits with 2.
 
 
 def with_progress(steps: Iterable[Step], total: int, description: str) -> Iterable[Step]:
@@ -34,11 +34,18 @@ def explained(error: LagcastError) -> str:
 
 def _command() -> list[str]:
     """As it was typed, but for a key, and for what may be a secret in an address."""
-    words = ["lagcast", *(SECRET.sub("KEY", printable(word)) for word in sys.argv[1:])]
+    words = ["lagcast", *(_without_secrets(printable(word)) for word in sys.argv[1:])]
     return [
         "KEY" if before == "--key" else re.sub(r"^--key=.*", "--key=KEY", word)
         for before, word in pairwise(["", *words])
     ]
+
+
+def _without_secrets(word: str) -> str:
+    def hidden(pair: re.Match[str]) -> str:
+        return f"{pair[1]}=KEY" if SECRET_PARAMETER.search(pair[1]) else pair[0]
+
+    return re.sub(r"(?<=[?&])([^=&]+)=[^&]+", hidden, re.sub(r"(?<=://)[^/]*(?=@)", "KEY", word))
 
 
 @contextmanager

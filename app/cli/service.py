@@ -59,8 +59,7 @@ def serve(
         runtime.database.require_current()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # Uvicorn raises it again once it has drained.
     with embedded.pool(runtime) if is_embedded else nullcontext():
-        url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
-        url += runtime.config.root_path.rstrip("/")
+        url = _url(host, listener.getsockname()[1]) + runtime.config.root_path.rstrip("/")
         if demo:
             simulated.load(runtime)
         print(f"Lagcast's dashboard is at {url} (API reference: {url}/docs)", flush=True)
@@ -80,9 +79,13 @@ def _following(files: list[Path], runtime: "Runtime", listener: socket.socket) -
     from app.cli.follow import schedule, sources_file
 
     host, port = listener.getsockname()[:2]
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    url, key = f"http://{f'[{host}]' if ':' in host else host}:{port}", next(iter(runtime.config.write_keys), None)
+    url = _url({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port)
+    key = next(iter(runtime.config.write_keys), None)
     return schedule.beside_the_service(sources_file.read(files), runtime.config.data_dir, url, key)
+
+
+def _url(host: str, port: int) -> str:
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}"
 
 
 def _listen(host: str, port: int) -> socket.socket:

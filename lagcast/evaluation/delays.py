@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from scipy.ndimage import maximum_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from lagcast.core.arrays import Floats, divide, filled
 from lagcast.core.clock import Clock
@@ -125,7 +125,8 @@ def _reports(triangle: Triangle, values: Floats) -> Floats:
 def _without_stray_lags(reports: Floats, weight: Floats, step: int) -> Floats:
     """A weekly release that slips by a day gives lags of its own, whose few reports would make the curve jagged."""
     support = np.einsum("t,stk->sk", weight, np.isfinite(reports))
-    return np.where((support >= STRAY_SUPPORT * maximum_filter1d(support, step))[:, None], reports, np.nan)
+    nearby = sliding_window_view(np.pad(support, ((0, 0), (step // 2, step // 2))), step, axis=1)
+    return np.where((support >= STRAY_SUPPORT * nearby.max(axis=2))[:, None], reports, np.nan)
 
 
 @dataclass(frozen=True)

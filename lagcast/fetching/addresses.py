@@ -11,6 +11,7 @@ from lagcast.core.errors import Forbidden, InvalidInput
 from lagcast.core.limits import Limits
 from lagcast.fetching import epidata, socrata, web
 from lagcast.fetching.web import Download, Web
+from lagcast.formats.disk import SECRET_PARAMETER
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,7 +32,7 @@ class Address:
     @property
     def query(self) -> str:
         """What it asks for, which a new key does not change."""
-        return repr(sorted(pair for pair in self.url.params.multi_items() if not web.SECRET.search(pair[0])))
+        return repr(sorted(pair for pair in self.url.params.multi_items() if not SECRET_PARAMETER.search(pair[0])))
 
     @property
     def source(self) -> Web:
@@ -59,5 +60,4 @@ class Address:
             if not (table := epidata.table(self.url, self.source)).rows:
                 raise InvalidInput(f"{web.shown(self.url)} has no rows for that query.", "Check the address.")
             return Download(table.as_file(), None, {})
-        reply = self.source.get(self.url, validators)
-        return None if reply.status == 304 else Download.of(reply)
+        return self.source.get(self.url, lambda reply: None if reply.status == 304 else Download.of(reply), validators)

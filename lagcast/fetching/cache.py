@@ -5,8 +5,7 @@ import hashlib
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -41,8 +40,6 @@ def folder(parent: Path, sort: str, *key: object) -> Path:
     return private(parent / f"{sort}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}")
 
 
-@contextmanager
-def locked(path: Path) -> Iterator[None]:
+def locked(path: Path, waits: bool = True) -> AbstractContextManager[object]:
     """One process or thread at a time has the folder. The lock ends with its process, however that ends."""
-    with FileLock(path / "in-use"):
-        yield
+    return FileLock(path / "in-use", blocking=waits)

@@ -14,7 +14,7 @@ from lagcast.core.errors import Unavailable
 from lagcast.core.limits import Limits
 from lagcast.fetching import cache
 from lagcast.fetching.addresses import Address
-from lagcast.fetching.versions import Version, content_id
+from lagcast.fetching.versions import ID_DIGITS, Version, content_id
 from lagcast.fetching.web import Download
 from lagcast.formats import disk
 from lagcast.formats.cells import zones
@@ -93,11 +93,10 @@ class Downloads:
         by_day = {version.day: version.id for version in self.versions() if (version.day, version.id) in refused}
         if (current := self.current) and (current.day, current.id) in refused:
             state.validators = {}
-        state.kept = [kept for kept in state.kept[:-1] if by_day.get(self._version(kept).day) == kept.id] + state.kept[
-            -1:
-        ]
+        waiting = [kept for kept in state.kept[:-1] if by_day.get(self._version(kept).day) == kept.id]
+        state.kept = waiting + state.kept[-1:]
         self._save()
-        for path in self.folder.glob("[0-9a-f]" * len(content_id(b""))):
+        for path in self.folder.glob("[0-9a-f]" * ID_DIGITS):
             if all(path.name != kept.id for kept in state.kept):
                 path.unlink()
 

@@ -14,11 +14,12 @@ from lagcast.fetching import web
 from lagcast.fetching.rows import Table, json_in
 from lagcast.fetching.versions import Version, content_id
 from lagcast.fetching.web import Reply, TryAgain, Web
+from lagcast.formats.containers.records import EMPTY, TRUNCATED
 
 V5, CLASSIC = re.compile(r"/epidata/v5/\w+/?$"), re.compile(r"/epidata/\w+/?$")
 TOKEN = "DELPHI_EPIDATA_KEY"
 FIRST_ISSUE = to_day(date(1997, 1, 1))
-WHOLE, TRUNCATED, EMPTY = 1, 2, -2  # a classic reply's `result`
+WHOLE = 1  # a classic reply's `result`, beside `TRUNCATED` and `EMPTY`
 
 
 def is_archive(url: httpx.URL) -> bool:
@@ -34,15 +35,9 @@ def table(url: httpx.URL, source: Web, since: int | None = None) -> Table:
     url = url.copy_remove_param("format")  # In any other, a classic reply does not say that it is truncated.
     if CLASSIC.search(url.path):
         return Table(None, _classic(url, source, _issues(url, since)))
-    if since is not None:
-        url = url.copy_set_param(
-            "report_time_query", f">{iso(since - 2)}"
-        )  # A day in the east begins on UTC's day before.
-    tables = []
-    source.get(
-        url.copy_remove_param("limit"), check=lambda got: tables.append(Table.of_csv(got.content, source.limits))
-    )
-    return tables[-1]
+    if since is not None:  # A day in the east begins on UTC's day before.
+        url = url.copy_set_param("report_time_query", f">{iso(since - 2)}")
+    return source.get(url.copy_remove_param("limit"), lambda reply: Table.of_csv(reply.content, source.limits))
 
 
 def versions(url: httpx.URL, source: Web, since: int | None, zone: tzinfo | None = None) -> list[Version]:
@@ -116,16 +111,14 @@ def _classic(url: httpx.URL, source: Web, issues: tuple[int, int] | None) -> lis
 
 
 def _reply(url: httpx.URL, source: Web) -> tuple[int, list[Any]]:
-    replies = []
-
-    def check(reply: Reply) -> None:
-        replies.append(json_in(reply.content, source.limits))
-        if not isinstance(replies[-1], dict):
+    def parse(reply: Reply) -> dict[str, Any]:
+        if not isinstance(document := json_in(reply.content, source.limits), dict):
             raise TryAgain("sent JSON that is no reply of Epidata's")
+        return document
 
-    source.get(url, check=check)
-    result, rows = replies[-1].get("result"), replies[-1].get("epidata") or []
+    document = source.get(url, parse)
+    result, rows = document.get("result"), document.get("epidata") or []
     if result not in (WHOLE, TRUNCATED, EMPTY) or not all(isinstance(row, dict) for row in rows):
-        said = source.scrubbed(str(replies[-1].get("message")), url)[:300]
+        said = source.scrubbed(str(document.get("message")), url)[:300]
         raise InvalidInput(f"{web.shown(url)} says {said!r}.", "Check the address.")
     return result, rows

@@ -4,9 +4,11 @@ import os
 import re
 import subprocess
 from bisect import bisect_right
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import partial
+from itertools import groupby, pairwise
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
@@ -60,11 +62,8 @@ def versions(repository: str | os.PathLike[str], path: str | os.PathLike[str], l
         warnings.append(f"{changes[-1].path} was deleted on {changes[-1].committed.date()}, so its history ends there.")
     if opened.run("rev-parse", "--is-shallow-repository").strip() == b"true":
         warnings.append("The clone is shallow, so older versions are missing. Run `git fetch --unshallow` in it.")
-    present = [change for change in changes if change.status != "D"]
-    blobs_before = [None, *(change.blob for change in present)]
-    releases = [
-        change for change, blob in zip(present, blobs_before, strict=False) if change.blob != blob
-    ]  # no renames
+    present = (change for change in changes if change.status != "D")
+    releases = [next(alike) for _, alike in groupby(present, lambda change: change.blob)]  # A rename alone is none.
     days, made = _days(releases), []
     for change in releases:
         if change.commit not in days:
@@ -80,27 +79,29 @@ def versions(repository: str | os.PathLike[str], path: str | os.PathLike[str], l
 
 
 def _days(changes: list[Change]) -> dict[str, int]:
-    """By commit, for the most commits whose days are in order. Of two that disagree, the later date cannot look ahead.
+    """By commit, for the most commits that are not in the future and whose days are in order."""
+    plausible = [change for change in changes if change.committed <= datetime.now(UTC) + SKEW]
+    days = [to_day(change.committed.date()) for change in plausible]
+    for position, (before, change) in enumerate(pairwise(plausible), 1):
+        if change.committed >= before.committed - SKEW:  # It is in order, though its time zone may lie further west.
+            days[position] = max(days[position], to_day(before.committed.date()))
+    return {plausible[position].commit: days[position] for position in _longest_in_order(days)}
 
-    This is the longest non-decreasing subsequence, by patience sorting from the newest commit.
+
+def _longest_in_order(days: list[int]) -> Iterator[int]:
+    """The positions of a longest non-decreasing subsequence, by patience sorting.
+
+    It sorts from the end. So of two days that disagree it keeps the later, which cannot look ahead.
     """
-    dated, latest = list[tuple[str, int]](), datetime.now(UTC) + SKEW
-    plausible = [change for change in changes if change.committed <= latest]
-    for before, change in zip([None, *plausible], plausible, strict=False):
-        day = to_day(change.committed.date())
-        is_in_order = before is not None and change.committed >= before.committed - SKEW
-        if before and is_in_order and day < to_day(before.committed.date()):  # as in another time zone
-            day = to_day(before.committed.date())
-        dated.append((change.commit, day))
-    ends, follower = list[int](), dict[int, int | None]()  # the first commit of the best run of each length
-    for position in reversed(range(len(dated))):
-        length = bisect_right(ends, -dated[position][1], key=lambda end: -dated[end][1])
-        follower[position] = ends[length - 1] if length else None
-        ends[length : length + 1] = [position]
-    days, at = {}, ends[-1] if ends else None
+    starts, following = list[int](), dict[int, int | None]()  # of the best run of each length
+    for position in reversed(range(len(days))):
+        length = bisect_right(starts, -days[position], key=lambda start: -days[start])
+        following[position] = starts[length - 1] if length else None
+        starts[length : length + 1] = [position]
+    at = starts[-1] if starts else None
     while at is not None:
-        days[dated[at][0]], at = dated[at][1], follower[at]
-    return days
+        yield at
+        at = following[at]
 
 
 @dataclass(frozen=True)
@@ -144,7 +145,7 @@ class Repository:
     def inside(self, path: str | os.PathLike[str]) -> str:
         """From the repository's top. A path that leads into the clone from here is taken too."""
         given = Path(path)
-        if given.exists() and not (self.folder / given).exists() or given.is_absolute():  # noqa: RUF021
+        if given.is_absolute() or (given.exists() and not (self.folder / given).exists()):
             resolved = given.parent.resolve() / given.name
             given = resolved.relative_to(self.folder) if resolved.is_relative_to(self.folder) else given
         return Path(os.path.normpath(self.prefix + given.as_posix())).as_posix()

@@ -68,14 +68,13 @@ def _whole(url: httpx.URL, source: Web, first: _Page) -> Table | None:
 def _page(url: httpx.URL, source: Web, offset: int, headers: Mapping[str, str]) -> _Page:
     """Without an order that no two rows share, pages may overlap. Rows that are grouped have no `:id`."""
     order = url.params.get("$group", ":id")
-    asked, tables = url.copy_merge_params({"$order": order, "$limit": PAGE_ROWS, "$offset": offset}), []
 
-    def check(reply: Reply) -> None:
+    def parse(reply: Reply) -> _Page:
         if reply.headers.get("X-SODA2-Data-Out-Of-Date", "").lower() == "true":
             raise TryAgain("answers from a copy that is out of date")
-        tables.append(_table(reply, url, source))
+        return _Page(reply, _table(reply, url, source))
 
-    return _Page(source.get(asked, headers, check), tables[-1])
+    return source.get(url.copy_merge_params({"$order": order, "$limit": PAGE_ROWS, "$offset": offset}), parse, headers)
 
 
 def _table(reply: Reply, url: httpx.URL, source: Web) -> Table:

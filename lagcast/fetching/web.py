@@ -1,7 +1,6 @@
 """One request to a source: an answer that is whole, or an error. No message holds a token or an address' query."""
 
 import json
-import re
 import time
 from base64 import b64encode
 from collections.abc import Callable, Mapping
@@ -9,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 from urllib.parse import quote
 
 import httpx
@@ -19,6 +18,9 @@ from lagcast.core.errors import Forbidden, InvalidInput, NotFound, Unavailable
 from lagcast.core.limits import Limits
 from lagcast.fetching import transport
 from lagcast.formats.containers import packed
+from lagcast.formats.disk import SECRET_PARAMETER
+
+Result = TypeVar("Result")
 
 ATTEMPTS = 4
 FIRST_PAUSE = 1.0  # seconds, doubled after each attempt
@@ -27,7 +29,6 @@ LONGEST_ABSENCE = 86_400  # One that asks for more still is asked again after th
 SILENCE, DEADLINE = 300, 3600  # seconds for the next byte, and for all of one answer
 MAX_REDIRECTS = 10
 NOT_NOW = (202, 408, 425, 429, 500, 502, 503, 504)  # Socrata answers 202 while it works on a query.
-SECRET = re.compile("key|token|secret|pass|auth|^sig$|signature|^code$", re.IGNORECASE)  # in a parameter's name
 SELF_CHECKING = (b"PAR1", packed.ZIP, packed.GZIP, packed.XZ, packed.BZIP2, b"[", b"{")  # A cut shows in these.
 
 
@@ -85,15 +86,12 @@ class Web:
     limits: Limits
     credentials: Mapping[str, str] = field(default_factory=dict, repr=False)  # headers, for the address' own origin
 
-    def get(
-        self, url: httpx.URL, headers: Mapping[str, str] = {}, check: Callable[[Reply], None] = lambda _: None
-    ) -> Reply:
-        """`check` may raise `TryAgain`, as a failure that may pass does."""
+    def get(self, url: httpx.URL, parse: Callable[[Reply], Result], headers: Mapping[str, str] = {}) -> Result:
+        """`parse` may raise `TryAgain`, as a failure that may pass does."""
         attempt = 0
         while True:
             try:
-                check(reply := self._confirmed(url, headers))
-                return reply
+                return parse(self._confirmed(url, headers))
             except TryAgain as error:
                 if attempt + 1 == ATTEMPTS or error.retry_after > LONGEST_PAUSE:
                     wait = f"in {error.retry_after:.0f} s, as it asks" if error.retry_after else "later"
@@ -180,7 +178,7 @@ class Web:
 
     def scrubbed(self, text: str, url: httpx.URL) -> str:
         """A source may repeat the request in its complaint."""
-        in_query = [value for name, value in url.params.multi_items() if SECRET.search(name)]
+        in_query = [value for name, value in url.params.multi_items() if SECRET_PARAMETER.search(name)]
         tokens = [value.removeprefix("Bearer ") for value in self.credentials.values()]
         basic = url.password and b64encode(f"{url.username}:{url.password}".encode()).decode()
         for secret in filter(None, (*tokens, *in_query, basic, url.password)):

@@ -1,5 +1,6 @@
 """Finding files, and writing them."""
 
+import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -13,6 +14,9 @@ from lagcast.formats.cells import dates
 from lagcast.formats.containers import packed
 from lagcast.formats.containers.packed import SUFFIXES
 from lagcast.formats.writing.tables import csv_chunks, parquet_chunks
+
+SECRET_PARAMETER = re.compile("key|token|secret|pass|auth|sig$|signature|^code$", re.IGNORECASE)
+"""The name of one in an address' query whose value is never shown."""
 
 
 def is_address(name: object) -> TypeGuard[str]:

@@ -14,6 +14,8 @@ from hashlib import sha256
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
+from tests.harness.data import frame
+
 FIRST = date(2025, 3, 1)
 
 
@@ -54,6 +56,16 @@ def history_of(releases):
 def in_frame(frame):
     columns = frame.location, frame.reference_date.astype(str), frame.report_date.astype(str), frame.value
     return sorted(zip(*columns, strict=True))
+
+
+def stored(client, signal="cases"):
+    answer = client.get("/history", params={"signal": signal, "format": "csv"})
+    return in_frame(frame(answer.text)) if answer.is_success else []
+
+
+def pushed_days(client, signal="cases"):
+    entries = client.get("/pushes", params={"signal": signal, "limit": 1000}).json().get("items", [])
+    return [(date.fromisoformat(entry["last_report_date"]) - day(0)).days for entry in reversed(entries)]
 
 
 @dataclass

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from app.cli import output
 from app.cli.follow.follower import Follower, Status
@@ -19,7 +19,7 @@ from app.cli.follow.sources_file import Followed
 from lagcast.client import Client
 from lagcast.fetching import cache, web
 
-EXIT_CODES = {Status.FRESH: 0, Status.OVERDUE: 3, Status.UNAVAILABLE: 75, Status.FAILED: 1}
+EXIT_CODES = {Status.FRESH: 0, Status.OVERDUE: 3, Status.UNAVAILABLE: output.TRY_LATER, Status.FAILED: output.REFUSED}
 FIRST_RETRY = {"source": 60, "service": 2}  # seconds, doubled with each failure in a row, up to `every_minutes`
 LONGEST_SERVICE_RETRY = 60
 RETRIES = 2  # of a request to the service, within a round
@@ -44,7 +44,7 @@ def once(starts: dict[Path, Start]) -> int:
 
     def run(folder: Path) -> None:
         try:
-            with FileLock(folder / "in-use", timeout=0):
+            with cache.locked(folder, waits=False):
                 statuses[folder] = starts[folder]().round().status
         except Timeout:
             output.warn(f"Another `lagcast follow` is at work in {folder}.")

@@ -34,8 +34,7 @@ def get(
         series = signals.matching(connection, signal, location, stratum, known_on=day)
 
         def estimate() -> delays.Estimate:
-            dates = day - delays.reach(signal.settings), None
-            chunks = (history.load(connection, signal, some, dates, day) for some in history.chunks(series))
+            chunks = history.load_in_chunks(connection, signal, series, delays.reach(signal.settings), day)
             return delays.of_signal(chunks, signal.settings, day)
 
         made = runtime.report(

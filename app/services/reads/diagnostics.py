@@ -1,6 +1,6 @@
 """Diagnostics of a stored signal."""
 
-from collections.abc import Iterator
+from functools import partial
 
 from app.services.background import plans
 from app.services.runtime import Runtime
@@ -8,7 +8,6 @@ from app.store import places, signals
 from app.store.revisions import history
 from app.store.signals import Filter
 from lagcast.core.places import parents_of
-from lagcast.core.revisions.history import History
 from lagcast.evaluation import diagnostics
 from lagcast.evaluation.diagnostics.report import Diagnostics
 
@@ -22,11 +21,8 @@ def get(
         series = signals.matching(connection, signal, location, stratum, known_on=day)
 
         def diagnose() -> Diagnostics:
-            first = day - diagnostics.reach(signal.settings)[0]
-
-            def read() -> Iterator[History]:
-                return (history.load(connection, signal, batch, (first, None), day) for batch in history.chunks(series))
-
+            days, _ = diagnostics.reach(signal.settings)
+            read = partial(history.load_in_chunks, connection, signal, series, days, day)
             parents = parents_of(places.of(connection, signal))
             return diagnostics.of_signal(read, [one.key for one in series], signal.settings, day, parents)
 

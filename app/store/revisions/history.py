@@ -1,6 +1,6 @@
 """Reading and writing revisions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -63,6 +63,13 @@ def with_companions(
 def chunks(series: Sequence[Series], size: int = CHUNK) -> list[Sequence[Series]]:
     """Few enough series that their whole history is small. There is always one chunk."""
     return [series[first : first + size] for first in range(0, max(len(series), 1), size)]
+
+
+def load_in_chunks(
+    connection: sa.Connection, signal: Signal, series: Sequence[Series], days: int, as_of: int
+) -> Iterator[History]:
+    """The reference dates of the last `days` days, a few series at a time."""
+    return (load(connection, signal, some, (as_of - days, None), as_of) for some in chunks(series))
 
 
 def series_ids(connection: sa.Connection, signal: Signal, keys: Sequence[SeriesKey]) -> Ints:

@@ -1,4 +1,4 @@
-"""`lagcast follow`, and `push --git`, between a real service and sources that change."""
+"""`lagcast follow`, between a real service and sources that change."""
 
 import json
 import os
@@ -12,8 +12,6 @@ import psutil
 import pytest
 from typer.testing import CliRunner
 
-import lagcast
-from app.cli import output
 from app.cli.follow import follower, schedule, sources_file
 from app.cli.main import cli
 from lagcast import pushing
@@ -29,11 +27,11 @@ from tests.harness.agencies import (
     as_csv,
     day,
     history_of,
-    in_frame,
     noon,
+    pushed_days,
     release,
+    stored,
 )
-from tests.harness.data import frame
 from tests.harness.listening import listening
 from tests.harness.processes import ROOT, Installation
 from tests.harness.servers import eventually, free_port
@@ -49,29 +47,6 @@ def toml(**signals):
     for name, keys in signals.items():
         lines += [f"[signals.{name}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items())]
     return "\n".join(lines)
-
-
-def stored(client, signal="cases"):
-    answer = client.get("/history", params={"signal": signal, "format": "csv"})
-    return in_frame(frame(answer.text)) if answer.is_success else []
-
-
-def pushed_days(client, signal="cases"):
-    entries = client.get("/pushes", params={"signal": signal, "limit": 1000}).json().get("items", [])
-    return [(date.fromisoformat(entry["last_report_date"]) - day(0)).days for entry in reversed(entries)]
-
-
-@pytest.fixture
-def agency():
-    with Agency() as agency:
-        agency.publish(release(0), noon(0))
-        yield agency
-
-
-@pytest.fixture
-def url(light_service):
-    with listening(light_service.app) as url:
-        yield url
 
 
 @pytest.fixture
@@ -352,45 +327,6 @@ def test_a_git_history_is_loaded_and_then_kept_up(once, light_service, tmp_path,
     assert (once(cases=cases), pushed_days(light_service)) == (FAILED, [0, 1, 3, 4, 4])
 
 
-def test_push_sends_only_the_commits_that_the_signal_lacks_and_gives_the_functions_history(
-    url, light_service, tmp_path
-):
-    light_service.create()
-    repository = Repository(tmp_path / "agency")
-    for number in range(3):
-        repository.commit(release(number, places=3 - number % 2) if number else b"", noon(number))
-    words = ["push", "data/cases.csv", "--git", str(repository.folder), "--signal", "cases", "--url", url]
-    done = CliRunner().invoke(cli, words, catch_exceptions=False)
-    assert (done.exit_code, done.stdout.count("read as a snapshot"), done.stderr.count("It was skipped")) == (0, 2, 1)
-    repository.commit(release(2), noon(2) + HOUR)
-    with lagcast.Client(url) as client, pytest.warns(lagcast.LagcastWarning):  # noqa: PT031
-        assert len(client.push_all("cases", "data/cases.csv", git=repository.folder)) == 1
-        assert client.push_all("cases", "data/cases.csv", git=repository.folder) == []
-        assert (
-            client.history("cases").to_frame().equals(lagcast.read("data/cases.csv", git=repository.folder).to_frame())
-        )
-
-        repository.commit([row | {"value": 1} for row in release(2)], noon(2) + 2 * HOUR, "data/deaths.csv")
-        assert client.push_all("cases", "data/deaths.csv", git=repository.folder) == []  # the wrong file
-    assert pushed_days(light_service) == [1, 2, 2]
-
-
-def test_another_column_of_the_same_commits_is_sent_and_so_is_an_undone_one_if_asked(url, light_service, tmp_path):
-    light_service.create()
-    (repository := Repository(tmp_path / "agency")).commit(b"location,date,flu,covid\na,2025-02-27,1,2\n", noon(0))
-
-    def push(column, *more):
-        words = "push", "data/cases.csv", "--git", repository.folder, "--signal", "cases", "--url", url, *more
-        return CliRunner().invoke(cli, [*map(str, words), "--columns", f"value:{column}", "--stratum", column])
-
-    assert [push(column).stdout.count("1 added") for column in ("flu", "covid", "flu")] == [1, 1, 0]
-    light_service.delete("/pushes/1")
-    assert "sent again only with --replace" in push("flu").stderr
-    assert "1 added" in push("flu", "--replace").stdout
-    repository.commit(b"", noon(1))
-    assert isinstance(push("flu").exception, InvalidInput)
-
-
 def test_a_rewritten_branch_replaces_no_vintage_and_repeats_none(once, light_service, tmp_path):
     repository = Repository(tmp_path / "agency")
     cases = {"git": str(repository.folder), "path": "data/cases.csv"}
@@ -404,14 +340,6 @@ def test_a_rewritten_branch_replaces_no_vintage_and_repeats_none(once, light_ser
     repository.commit([row | {"value": 1} for row in release(2)], noon(2))
     assert (once(cases=cases), "rewritten its history" in once.said) == (FAILED, True)
     assert stored(light_service) == history_of({number: release(number) for number in range(3)})
-
-
-def test_push_takes_an_address_and_a_suggested_command_hides_its_secrets(url, light_service, agency, monkeypatch):
-    light_service.create()
-    assert CliRunner().invoke(cli, ["push", agency.url, "--signal", "cases", "--url", url]).exit_code == 0
-    assert stored(light_service) == history_of({0: release(0)})
-    monkeypatch.setattr("sys.argv", ["lagcast", "push", f"http://me:{TOKEN}@127.0.0.1/a?api_key={TOKEN}&b=1"])
-    assert output._command()[-1] == "http://KEY@127.0.0.1/a?api_key=KEY&b=1"
 
 
 @pytest.mark.parametrize(

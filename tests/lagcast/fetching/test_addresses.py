@@ -44,11 +44,6 @@ def served(kind, rows, when=None):
 
 
 @pytest.fixture
-def agency():
-    yield from served(Agency, release(0), noon(0))
-
-
-@pytest.fixture
 def socrata():
     yield from served(Socrata, LONG, noon(0))
 
