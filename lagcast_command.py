@@ -6,6 +6,7 @@ are looked for beside this file only. That starts on import, since a spawned wor
 
 import atexit
 import gc
+import os
 import sys
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
@@ -29,6 +30,7 @@ def main() -> None:
     from lagcast.core.parallel import limit_native_threads
 
     limit_native_threads()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Methods use one anyway, and the others would spin as it loads.
     from app.cli.main import main
 
     main()

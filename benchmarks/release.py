@@ -7,11 +7,13 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
-COMMIT = "f1940c4"
+FIRST_COMMIT, COMMIT = "f1940c4", "5cfb8c6"  # versions 0.1 and 0.2
 ROOT = Path(__file__).parents[1]
 TODAY = str(Path(sys.executable).with_name("lagcast"))  # the installed command
 
@@ -40,17 +42,23 @@ def program(code: Path) -> str:
     """
     folder, python = shlex.quote(str(code)), shlex.quote(sys.executable)
     script = code / "lagcast.sh"
-    script.write_text(f'#!/bin/sh\ncd {folder} && PYTHONPATH={folder} exec {python} -m app.cli.main "$@"\n')
+    module = "lagcast_command" if (code / "lagcast_command.py").exists() else "app.cli.main"
+    script.write_text(f'#!/bin/sh\ncd {folder} && PYTHONPATH={folder} exec {python} -m {module} "$@"\n')
     script.chmod(0o755)
     return str(script)
 
 
-def cpu_seconds(words: Sequence[object], environment: Mapping[str, str]) -> float:
-    """Of that one command, even while others run."""
-    quiet = subprocess.DEVNULL
+class Times(NamedTuple):
+    cpu: float
+    wall: float
+
+
+def timed(words: Sequence[object], environment: Mapping[str, str]) -> Times:
+    """The seconds of that one command, even while others run."""
+    quiet, began = subprocess.DEVNULL, time.perf_counter()
     process = subprocess.Popen(list(map(str, words)), env={**os.environ, **environment}, stdout=quiet, stderr=quiet)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, process.args)
-    return usage.ru_utime + usage.ru_stime
+    return Times(usage.ru_utime + usage.ru_stime, time.perf_counter() - began)

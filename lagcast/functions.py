@@ -5,15 +5,13 @@ keywords are the signal's settings, such as `cadence="week"`, and reading option
 """
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
 import pyarrow as pa
-from threadpoolctl import threadpool_limits
 
 from lagcast import keywords, messages, plots, sources
 from lagcast.core.calendar import iso, to_date
@@ -22,7 +20,7 @@ from lagcast.core.places import parents_of
 from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.signal import Cadence, Kind
 from lagcast.evaluation import scores, simulator, statements
-from lagcast.evaluation.backtest import replay, steps, vintages_among, vintages_between
+from lagcast.evaluation.backtest import replay_by_kind, steps_by_kind, vintages_among, vintages_between
 from lagcast.evaluation.diagnostics import of_signal
 from lagcast.evaluation.fallbacks import Fallbacks, flagged
 from lagcast.formats import disk
@@ -32,6 +30,7 @@ from lagcast.pipeline.task import Task
 from lagcast.results import Backtest, Diagnostics, Nowcast, Refined, Revisions
 from lagcast.sampling import paths
 from lagcast.sources import Source, Table
+from lagcast.working import working
 
 
 @messages.public
@@ -75,8 +74,8 @@ def nowcast(
     parents = parents_of(named_places.values())
     task, source = _prepared(data, method, window, signal, options, progress, ahead)
     days = vintages_between(source.history, None, last)[-1:]
-    with _as_in_a_worker(task), messages.progress("Nowcasting", steps(task, source.history, days), progress) as advance:
-        [(day, series)] = replay(task, source.history, days, advance, parents)
+    with working(task, "Nowcasting", steps_by_kind(task, source.history, days), progress) as advance:
+        [(day, series)] = replay_by_kind(task, source.history, days, advance, parents)
     fallbacks = Fallbacks()
     fallbacks.add(day, series)
     messages.warn([*fallbacks.summary(), *flagged(series)])
@@ -132,26 +131,25 @@ def backtest(
     said: list[statements.Tally] = []
     drawn: dict[int, list[SeriesNowcast]] = {day: [] for day in plots.sample(days)}
 
-    def tables() -> Iterator[pa.Table]:
-        with messages.progress("Replaying vintages", steps(task, history, days), progress) as advance:
-            for day, series in replay(task, history, days, advance, parents):
-                fallbacks.add(day, series)
-                record.add(day, series)
-                said.append(statements.score(targets, series, named_places))
-                if day in drawn:
-                    drawn[day] = series
-                if out or keep:
-                    result = Nowcast(task, to_date(day), series, levels, lambda: source, past=past_days)
-                    for table in result.sample_tables(samples, seed) if samples else [result.to_arrow()]:
-                        if keep:
-                            kept.append(table)
-                        yield table
+    def tables(advance: Callable[[str], None]) -> Iterator[pa.Table]:
+        for day, series in replay_by_kind(task, history, days, advance, parents):
+            fallbacks.add(day, series)
+            record.add(day, series)
+            said.append(statements.score(targets, series, named_places))
+            if day in drawn:
+                drawn[day] = series
+            if out or keep:
+                result = Nowcast(task, to_date(day), series, levels, lambda: source, past=past_days)
+                for table in result.sample_tables(samples, seed) if samples else [result.to_arrow()]:
+                    if keep:
+                        kept.append(table)
+                    yield table
 
-    with _as_in_a_worker(task):
+    with working(task, "Replaying vintages", steps_by_kind(task, history, days), progress) as advance:
         if out:
-            disk.write_tables(tables(), Path(out))
+            disk.write_tables(tables(advance), Path(out))
         else:
-            list(tables())
+            list(tables(advance))
     messages.warn(fallbacks.summary())
     return Backtest(
         task,
@@ -218,7 +216,7 @@ def refine(
         raise InvalidInput("No round is dated in that range.", remedy)
     tables, made = [], {}
     refining = Refining(task.settings, source.history, submissions, due_days)
-    with _as_in_a_worker(task), messages.progress("Refining rounds", len(wanted), progress) as advance:
+    with working(task, "Refining rounds", len(wanted), progress) as advance:
         for sent, adjustment in refining.refine(wanted):
             entry, made[sent.model, to_date(sent.round)] = entries[sent.round, sent.model], adjustment
             tables.append((entry, entry.with_quantiles(adjustment.quantiles)))
@@ -269,9 +267,3 @@ def _prepared(
     task = Task(sources.settings(data, {**options, "ahead": ahead or 0}, window), method, window)
     task.spec.require()
     return task, sources.revisions(data, task.settings, signal, options, task.spec.reads_companions, progress)
-
-
-def _as_in_a_worker(task: Task) -> AbstractContextManager[Any]:
-    """With one BLAS thread, so that sums are taken in the same order. The limit reaches only what is loaded."""
-    task.spec.load()
-    return threadpool_limits(1, user_api="blas")

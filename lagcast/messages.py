@@ -1,4 +1,4 @@
-"""Errors, warnings and progress, as their reader needs them.
+"""Errors and warnings, as their reader needs them.
 
 A message is written as the service sends it, and is put into Python's terms, or into flags, only where it leaves
 Lagcast. A client gets only the text of a service's errors and warnings, so an option is marked in the text itself: as
@@ -9,12 +9,10 @@ import json
 import re
 import shlex
 import sys
-import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import wraps
-from threading import Lock
 from typing import ParamSpec, TypeVar
 from urllib.parse import parse_qsl
 
@@ -24,8 +22,6 @@ from lagcast.formats.options import ReadOptions
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
-
-QUIET_SECONDS = 5  # Shorter work shows no progress in a notebook or a log, and longer work a line this often or less.
 
 NAMED_OPTION = re.compile(r"(?P<article>the )?option `(?P<name>\w+)`(?P<choice> to \w+(?: or \w+)+)?")
 NAME_LIST = r'(?>"[^"]*"|.)*?(?=[.,](?: |$))'
@@ -130,34 +126,3 @@ def warn(texts: Iterable[str]) -> None:
         frame, level = frame.f_back, level + 1
     for text in texts:
         warnings.warn(LagcastWarning(in_python(text), text), stacklevel=level)
-
-
-@contextmanager
-def progress(description: str, total: int, is_shown: bool = True) -> Iterator[Callable[[], None]]:
-    """Yields a function to call after each step. A terminal gets a bar, and a notebook or a log gets lines."""
-    if not is_shown:
-        yield lambda: None
-    elif sys.stderr.isatty():
-        from rich.console import Console
-        from rich.progress import Progress
-
-        with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-            task = bar.add_task(description, total=total)
-            yield lambda: bar.advance(task)
-    else:
-        yield _Lines(description, total).advance
-
-
-class _Lines:
-    def __init__(self, description: str, total: int) -> None:
-        self.description, self.total, self.done, self.lock = description, total, 0, Lock()
-        self.began = self.shown = time.monotonic()
-
-    def advance(self) -> None:
-        with self.lock:
-            self.done, now = self.done + 1, time.monotonic()
-            spent = now - self.began
-            if now - self.shown >= max(QUIET_SECONDS, spent / 10) and self.done < self.total:
-                self.shown, left = now, spent * (self.total / self.done - 1)
-                line = f"{self.description}: {self.done / self.total:.0%}, about {left:.0f} s left"
-                print(line, file=sys.stderr, flush=True)

@@ -37,6 +37,7 @@ from lagcast.keywords import Day, ScoresBy
 from lagcast.pipeline.task import Task
 from lagcast.sampling import paths, settled
 from lagcast.sampling.past import Settled, with_past
+from lagcast.working import working
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -225,7 +226,7 @@ class Nowcast(Shown):
             self.task, settings=keywords.options(Settings, labels, **dict(self.task.settings) | {"ahead": 0})
         )
         days = day, read_on(self.asked_for)
-        shown = partial(messages.progress, "Replaying vintages", is_shown=progress)
+        shown = partial(working, task, "Replaying vintages", is_shown=progress)
         with threadpool_limits(1, user_api="blas"):
             facts = replayed.facts(source.name, task, source.history, self.series, self.places, days, replays, shown)
             return written(facts, format)

@@ -30,6 +30,7 @@ from lagcast.formats.hubs import forecasts
 from lagcast.formats.options import OF_ONE_FILE, ReadOptions
 from lagcast.formats.reading import delays, folders, places
 from lagcast.formats.reading.reader import HistoryFile
+from lagcast.progress import progress as shown_progress
 from lagcast.results import Revisions
 
 Table: TypeAlias = pd.DataFrame | str | os.PathLike[str] | bytes
@@ -192,7 +193,7 @@ def _in_git(
         return merging.parsed(content, options.model_copy(update={"filename": name}), settings, signal, with_companions)
 
     how = options.as_text(), settings.kind, settings.cadence, settings.target_lag, signal, with_companions
-    with messages.progress("Reading commits", len({version.day for version in versions}), progress) as advance:
+    with shown_progress("Reading commits", len({version.day for version in versions}), progress) as advance:
         parsed, skipped = readings.of_each_day(versions, parse, (*how, Limits.from_environment()), advance)
     while True:
         try:

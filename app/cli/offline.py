@@ -8,7 +8,6 @@ from typer import Argument, Context, Option
 
 import lagcast
 from app.cli import options, output
-from lagcast import plots
 from lagcast.core.calendar import optional_date
 from lagcast.core.results.trend import DEFAULT_LEVELS
 from lagcast.core.signal import Settings
@@ -47,7 +46,7 @@ def nowcast(
 ) -> None:
     """Nowcast one file."""
     hub, is_parquet = options.given(context, HubOptions), format.endswith("parquet") or disk.is_parquet(out)
-    plots.check(plot)
+    _check_chart(plot)
     if samples is not None:
         paths.check(samples, seed)
     asked: dict[str, Any] = options.keywords(context) | {"method": method, "window": window, "signal": signal}
@@ -86,7 +85,7 @@ def trend(
     ] = False,
 ) -> None:
     """Say whether each series is growing, how high it is, and what its Rt is."""
-    plots.check(plot)
+    _check_chart(plot)
     asked: dict[str, Any] = options.keywords(context) | {"quantiles": quantiles, "signal": signal, "places": places}
     trends = lagcast.nowcast(file, as_of=optional_date(as_of), method=method, window=window, **asked).trend(quantiles)
     if format == "table" or not (format or out):
@@ -145,7 +144,7 @@ def backtest(
     past: options.Past = None,
 ) -> None:
     """Replay each vintage as the service would have seen it, and print scores by lag, and by horizon."""
-    plots.check(plot)
+    _check_chart(plot)
     asked: dict[str, Any] = options.keywords(context) | {"ahead": ahead, "past": past}
     result = lagcast.backtest(
         file,
@@ -260,7 +259,7 @@ def delays(
     plot: options.Plot = None,
 ) -> None:
     """Give each series' current delay distribution, as a table that --delay-prior takes."""
-    plots.check(plot)
+    _check_chart(plot)
     result = lagcast.delays(file, as_of=optional_date(as_of), signal=signal, **options.keywords(context))
     disk.write_tables([result.to_arrow()], out)
     if plot:
@@ -275,3 +274,9 @@ def _backfill_lines(report: "Diagnostics") -> list[str]:
             band = f"{row.bands[0]:10.1%} to {row.bands[-1]:6.1%}"
             lines.append(f"{row.lag:3} {row.share:9.1%} {band} {row.backfill_error:15.3f}")
     return lines
+
+
+def _check_chart(path: Path | None) -> None:
+    from lagcast import plots  # It loads pandas, which a push or `--help` does not need.
+
+    plots.check(path)

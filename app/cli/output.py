@@ -8,17 +8,17 @@ from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any, TypeVar
 
-from lagcast import messages
 from lagcast.core.errors import LagcastError, LagcastWarning
 from lagcast.formats.disk import SECRET_PARAMETER, printable
 from lagcast.messages import in_flags
+from lagcast.progress import progress
 
 Step = TypeVar("Step")
 REFUSED, TRY_LATER = 1, 75  # The second is EX_TEMPFAIL. A mistake in the command itself exits with 2.
 
 
 def with_progress(steps: Iterable[Step], total: int, description: str) -> Iterable[Step]:
-    with messages.progress(description, total) as advance:
+    with progress(description, total) as advance:
         for step in steps:
             yield step
             advance()

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lagcast.anomalies.releases import Cells, Releases, gather
-from lagcast.core.arrays import Bools, Floats, Ints, divide, filled, nan_quantile
+from lagcast.core.arrays import Bools, Floats, divide, filled, nan_quantile
 from lagcast.core.offsets import crosses_zero
-from lagcast.numerics.compiled import compiled
+from lagcast.numerics.compiled import Bools1D, Bools2D, Floats1D, Floats2D, Floats3D, Ints2D, compiled, subroutine
 from lagcast.numerics.scale import from_log, to_log
 
 BASELINE_QUANTILE = 0.85  # of the sizes of a series' vintages. It is so high that a weekly rhythm is ordinary.
@@ -35,8 +35,9 @@ class LevelShifts:
     def of(cls, releases: Releases, offset: Floats, is_ignored: Bools) -> "LevelShifts":
         triangle, are_counts = releases.triangle, releases.triangle.settings.kind != "value"
         cells = releases.flat, releases.cells, releases.is_followed & ~is_ignored, offset
-        usual = usual_growth(*cells)
-        dates, total_before, total_after, kept_before, kept_after, beyond = _surpluses(*cells, usual)
+        usual, sums = usual_growth(*cells), np.zeros((6, *is_ignored.shape))
+        _sum_surpluses(*cells, usual, np.empty(releases.cells.shape[1:]), sums)
+        dates, total_before, total_after, kept_before, kept_after, beyond = sums
         gaps = np.diff(releases.days, prepend=releases.days[0] - 1)
         stretch = np.maximum(gaps / np.median(gaps), 1)  # After skipped days, more is to be expected.
         level = divide(np.maximum(total_before, total_after), dates, 0)
@@ -120,27 +121,29 @@ def usual_growth(values: Floats, cells: Cells, counted: Bools, offset: Floats) -
     """(S, A) the median, over the counted vintages, of the factor by which one moves a date of that age."""
     factors, usual = np.empty((cells.shape[2], len(cells))), np.ones((len(values), cells.shape[2]))
     for s in range(len(values)):  # One at a time stays in the cache.
-        counts, is_still = _factors(values[s], cells, counted[s], offset[s], factors)
-        ages = np.flatnonzero(~is_still)
+        counts, rises, falls = tallies = np.zeros((3, len(factors)), np.int64)
+        _fill_factors(values[s], cells, counted[s], offset[s], np.empty(cells.shape[1:]), factors, tallies)
+        ages = np.flatnonzero(2 * np.maximum(rises, falls) >= np.maximum(counts, 1))  # At the others the median is 1.
         ordered, rows = np.sort(factors[ages]), np.arange(len(ages))
         usual[s, ages] = np.sqrt(ordered[rows, (counts[ages] - 1) // 2] * ordered[rows, counts[ages] // 2])
     return usual
 
 
-@compiled
+@subroutine
 def _size(x: float, offset: float) -> float:
     """`exp(to_log(x))`, so that changes on the log scale are ratios of these, and need no logarithm."""
     return 1 + x / offset if x >= 0 else offset / (offset - x)
 
 
 @compiled
-def _factors(values: Floats, cells: Cells, counted: Bools, offset: float, out: Floats) -> tuple[Ints, Bools]:
+def _fill_factors(
+    values: Floats1D, cells: Cells, counted: Bools1D, offset: float, pair: Floats2D, out: Floats2D, tallies: Ints2D
+) -> None:
     """Fill (A, V) `out` for one series, with infinity where there is no factor.
 
-    Returns how many each age has, and whether their median is 1, as at any age that is seldom revised.
+    (3, A) `tallies` gain how many each age has, and how many of those are rises and falls.
     """
-    counts, pair = np.zeros(len(out), np.int64), np.empty(cells.shape[1:])
-    rises, falls = counts.copy(), counts.copy()
+    counts, rises, falls = tallies[0], tallies[1], tallies[2]
     before, after = pair[0], pair[1]
     for v in range(len(cells)):
         gather(values, cells[v], pair)
@@ -153,21 +156,23 @@ def _factors(values: Floats, cells: Cells, counted: Bools, offset: float, out: F
             falls[age] += is_given & (factor < 1)
         for age in range(len(out)):
             out[age, v] = after[age]
-    return counts, 2 * np.maximum(rises, falls) < np.maximum(counts, 1)
 
 
 @compiled
-def _surpluses(values: Floats, cells: Cells, counted: Bools, offset: Floats, usual: Floats) -> Floats:
-    """(6, S, V) for each counted vintage, sums over its dates.
+def _sum_surpluses(
+    values: Floats2D, cells: Cells, counted: Bools2D, offset: Floats1D, usual: Floats2D, pair: Floats2D, sums: Floats3D
+) -> None:
+    """Fill (6, S, V) `sums` over the dates of each counted vintage.
 
     They are: the dates that it could revise; the sizes of all values before and after it; the same of those dates only;
     and how far those ended from where the usual growth would have taken them.
     """
-    sums, pair = np.zeros((6, len(values), len(cells))), np.empty(cells.shape[1:])
     befores, afters = pair[0], pair[1]
     for s in range(len(values)):
         unit, growth = offset[s], usual[s]
-        for v in np.flatnonzero(counted[s]):
+        for v in range(len(cells)):
+            if not counted[s, v]:
+                continue
             gather(values[s], cells[v], pair)
             dates = total_before = total_after = kept_before = kept_after = beyond = 0.0
             for age in range(len(afters)):
@@ -178,6 +183,5 @@ def _surpluses(values: Floats, cells: Cells, counted: Bools, offset: Floats, usu
                 before, after = 0.0 if np.isnan(before) else abs(before), 0.0 if np.isnan(after) else abs(after)
                 total_before, total_after = total_before + before, total_after + after
                 kept_before, kept_after = kept_before + is_kept * before, kept_after + is_kept * after
-            for number, total in enumerate((dates, total_before, total_after, kept_before, kept_after, beyond)):
-                sums[number, s, v] = total
-    return sums
+            sums[0, s, v], sums[1, s, v], sums[2, s, v] = dates, total_before, total_after
+            sums[3, s, v], sums[4, s, v], sums[5, s, v] = kept_before, kept_after, beyond

@@ -5,7 +5,7 @@ import numpy as np
 from lagcast.anomalies.releases import Releases
 from lagcast.core.arrays import Bools, Floats, Ints, filled
 from lagcast.core.offsets import crosses_zero
-from lagcast.numerics.compiled import compiled
+from lagcast.numerics.compiled import Bools2D, Floats1D, Floats2D, Ints1D, compiled
 
 WIPEOUT_SHARE = 0.75  # of a series' values, for a vintage to count as having wiped them out
 MIN_DATES = 3  # that had a value, without which a fall to zero is an ordinary revision
@@ -46,7 +46,8 @@ def find_outages(releases: Releases, is_wipeout: Bools) -> Bools:
 
     def runs(news: Floats, enough: Floats) -> Bools:
         news = np.where(is_wipeout, 0, np.where(has_shrunk, np.nan, news * is_due))
-        return _runs_below_baseline(news, is_due, days, group, enough) | is_wipeout
+        _mark_runs_below_baseline(news, is_due, days, group, enough, is_outage := np.zeros(news.shape, bool))
+        return is_outage | is_wipeout
 
     first_reports = tallies.first_reports.copy()
     if settings.kind == "value":  # Its sizes say nothing, unless they are zero in a series that never crosses it.
@@ -69,13 +70,14 @@ def find_outages(releases: Releases, is_wipeout: Bools) -> Bools:
 
 
 @compiled
-def _runs_below_baseline(news: Floats, is_due: Bools, days: Ints, group: Ints, enough: Floats) -> Bools:
+def _mark_runs_below_baseline(
+    news: Floats2D, is_due: Bools2D, days: Ints1D, group: Ints1D, enough: Floats1D, is_outage: Bools2D
+) -> None:
     """An outage is compared with the vintages before it began. It counts once the cases that it lacks are `enough`.
 
     `news` is NaN where the series' past shrank, as with a new unit. Nothing before that can be compared.
     """
     series, vintages = news.shape
-    is_outage = np.zeros((series, vintages), np.bool_)
     for s in range(series):
         start, lacking = 0, 0.0
         for v in range(vintages):
@@ -87,16 +89,17 @@ def _runs_below_baseline(news: Floats, is_due: Bools, days: Ints, group: Ints, e
                     least, compared = min(least, news[s, earlier]), compared + 1
             is_low = is_due[s, v] and compared >= 2 and news[s, v] < OUTAGE_RATIO * least
             if is_low and news[s, v] > 0 and days[v] - days[start] >= TRICKLE_DAYS:
-                is_outage[s, start:v] = False
+                for since in range(start, v):
+                    is_outage[s, since] = False
                 start, lacking = v + 1, 0.0
             elif is_low:
                 lacking += least - news[s, v]
-                is_outage[s, start : v + 1] = lacking >= enough[s]
+                for since in range(start, v + 1):
+                    is_outage[s, since] = lacking >= enough[s]
             elif start < v and news[s, v] == 0:  # A day on which it never reports does not end an outage.
                 is_outage[s, v] = is_outage[s, v - 1]
             else:
                 start, lacking = v + 1, 0.0
-    return is_outage
 
 
 def backfill_chance(releases: Releases, is_outage: Bools, last_active: Ints) -> Floats:

@@ -3,16 +3,16 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lagcast.core.arrays import Bools, Floats, Ints
 from lagcast.core.triangle import Triangle
-from lagcast.numerics.compiled import compiled
+from lagcast.numerics.compiled import Floats2D, Floats3D, compiled, subroutine
 
-Cells = NDArray[np.uint32]
+Cells = Annotated[NDArray[np.uint32], 3]
 """(V, 2, A) where in a series' flattened values each date is, before the vintage and after. Unsigned is quicker.
 
 A date outside the triangle has the last place, which is always NaN, since it lies in the future.
@@ -50,7 +50,7 @@ class Releases:
         k = days[:, None] - triangle.reports[0, 0] - t * step
         both = np.stack([k - (days - previous)[:, None], k], axis=1)
         is_inside = ((t >= 0) & (k < lags))[:, None] & (both >= 0)
-        cells = np.where(is_inside, t[:, None] * lags + both, values[0].size - 1).astype(np.uint32)
+        cells = np.where(is_inside, t[:, None] * lags + both, values[0].size - 1).astype(np.uint32, order="C")
         return cls(triangle, values, days, np.maximum(t, 0), cells)
 
     @property
@@ -65,7 +65,9 @@ class Releases:
 
     @cached_property
     def tallies(self) -> Tallies:
-        return Tallies(*_tallied(self.flat, self.cells))
+        tallies = np.empty((len(Tallies._fields), len(self.values), len(self.days)))
+        _tally(self.flat, self.cells, np.empty(self.cells.shape[1:]), tallies)
+        return Tallies(*tallies)
 
     @cached_property
     def is_followed(self) -> Bools:
@@ -78,7 +80,7 @@ class Releases:
         return (self.days > self.days[-1] - 7) | (self.days >= self.days[-2:][0])
 
 
-@compiled
+@subroutine
 def gather(values: Floats, cells: Cells, out: Floats) -> None:
     """Fill (2, A) `out` with what one series' flattened values were before and after one vintage."""
     for when in range(2):
@@ -87,8 +89,8 @@ def gather(values: Floats, cells: Cells, out: Floats) -> None:
 
 
 @compiled
-def _tallied(values: Floats, cells: Cells) -> Floats:
-    tallies, pair = np.empty((7, len(values), len(cells))), np.empty(cells.shape[1:])
+def _tally(values: Floats2D, cells: Cells, pair: Floats2D, out: Floats3D) -> None:
+    """Fill the fields of `Tallies`. `pair` is room for what `gather` gives."""
     befores, afters = pair[0], pair[1]
     for s in range(len(values)):
         for v in range(len(cells)):
@@ -100,6 +102,5 @@ def _tallied(values: Floats, cells: Cells) -> Floats:
                 had, has, lost = had + (before != 0), has + (after != 0), lost + ((before != 0) & (after == 0))
                 shrunk, new = shrunk + (abs(afters[age]) < abs(before) / 2), new + (is_out > was_out)
                 first_reports, moved = first_reports + abs(after) * (before == 0), moved + abs(after - before)
-            for number, total in enumerate((had, has, lost, shrunk, new, first_reports, moved)):
-                tallies[number, s, v] = total
-    return tallies
+            out[0, s, v], out[1, s, v], out[2, s, v], out[3, s, v] = had, has, lost, shrunk
+            out[4, s, v], out[5, s, v], out[6, s, v] = new, first_reports, moved

@@ -18,7 +18,7 @@ from lagcast.pipeline.task import Task
 from lagcast.sampling import past, settled, trend
 from lagcast.sampling.paths import SUMMARY_SAMPLES, Paths
 
-Progress = Callable[[int], AbstractContextManager[Callable[[], None]]]
+Progress = Callable[[Mapping[str, int]], AbstractContextManager[Callable[[str], None]]]
 
 
 def facts(
@@ -38,8 +38,8 @@ def facts(
     replayed = np.unique([*scored, *vintages[-2:-1]]).astype(np.int64)
     tally, targets = statements.Tally(), Targets(history.until(as_of), settings, task.window)
     earlier: Sequence[SeriesNowcast] = ()
-    with progress(backtest.steps(task, history, replayed)) as advance:
-        for day, earlier in backtest.replay(task, history, replayed, advance, parents_of(places.values())):
+    with progress(backtest.steps_by_kind(task, history, replayed)) as advance:
+        for day, earlier in backtest.replay_by_kind(task, history, replayed, advance, parents_of(places.values())):
             tally = tally.plus(statements.score(targets, earlier if day in scored else (), places))
 
     def records(some: Sequence[SeriesNowcast]) -> list[trends.Record]:

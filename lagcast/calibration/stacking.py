@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats, Ints, filled
-from lagcast.numerics.compiled import compiled
+from lagcast.core.arrays import Bools, Floats, Ints, filled, last_true
+from lagcast.numerics.compiled import Floats1D, Floats2D, Floats3D, compiled, contiguous
 
 GRID_STEPS = 4  # Weights are tried in quarters. Averaging the winners gives those in between.
 BOOTSTRAP_DRAWS = 40
@@ -39,23 +39,27 @@ def pinball_losses(quantiles: Floats, levels: Floats, outcomes: Floats) -> Float
     """(C, S, cells) summed over the levels, from (members, S, cells, levels). A cell with no outcome costs nothing."""
     misses = filled(np.moveaxis(quantiles - outcomes[..., None], 3, 0)).reshape(len(levels), len(quantiles), -1)
     grid = weight_grid(len(quantiles))
-    return _pinball_of_averages(misses, grid, levels).reshape(len(grid), *outcomes.shape)
+    losses = np.zeros((len(grid), outcomes.size))
+    _add_pinball_of_averages(*contiguous(misses, grid, levels), np.empty(outcomes.size), losses)
+    return losses.reshape(len(grid), *outcomes.shape)
 
 
 @compiled
-def _pinball_of_averages(misses: Floats, grid: Floats, levels: Floats) -> Floats:
-    """(C, cells) from (levels, members, cells) quantiles less their outcomes."""
-    total, average = np.zeros((len(grid), misses.shape[2])), np.empty(misses.shape[2])
-    for q, level in enumerate(levels):
-        for candidate, loss in enumerate(total):
-            average[:] = 0.0
-            for member in np.flatnonzero(grid[candidate]):
+def _add_pinball_of_averages(
+    misses: Floats3D, grid: Floats2D, levels: Floats1D, average: Floats1D, losses: Floats2D
+) -> None:
+    """To (C, cells) `losses`, from (levels, members, cells) quantiles less their outcomes."""
+    for q in range(len(levels)):
+        for candidate in range(len(grid)):
+            level, loss = levels[q], losses[candidate]
+            for cell in range(len(average)):
+                average[cell] = 0.0
+            for member in range(grid.shape[1]):
                 weight, miss = grid[candidate, member], misses[q, member]
-                for cell in range(len(average)):
+                for cell in range(len(average) if weight else 0):
                     average[cell] += weight * miss[cell]
             for cell in range(len(average)):
                 loss[cell] += max(average[cell], 0.0) - level * average[cell]
-    return total
 
 
 def fit_weights(loss: Floats, evidence: Evidence, prior: Floats) -> Floats:
@@ -65,9 +69,14 @@ def fit_weights(loss: Floats, evidence: Evidence, prior: Floats) -> Floats:
     """
     distinct, date = np.unique(evidence.dates, return_inverse=True)
     bootstrap = np.random.default_rng(0).exponential(size=(len(distinct), BOOTSTRAP_DRAWS))
-    cell_weights, is_in_sample = evidence.weight[:, None] * bootstrap[date], evidence.is_in_sample[:, None]
-    out_of_sample = _log_pinball(loss @ (cell_weights * ~is_in_sample))
-    in_sample = _log_pinball(loss @ (cell_weights * is_in_sample))
+    cell_weights = evidence.weight[:, None] * bootstrap[date]
+
+    def scored(is_used: Bools) -> Floats:
+        used = slice(is_used.argmax(), last_true(is_used) + 1) if is_used.any() else slice(0)  # Dates are in order.
+        sums = loss.reshape(len(loss) * loss.shape[1], -1)[:, used] @ (cell_weights * is_used[:, None])[used]
+        return _log_pinball(sums.reshape(*loss.shape[:2], BOOTSTRAP_DRAWS))
+
+    out_of_sample, in_sample = scored(~evidence.is_in_sample), scored(evidence.is_in_sample)
     grid = weight_grid(len(prior))
     penalty = PRIOR_PENALTY / loss.shape[1] * ((grid - prior) ** 2).sum(axis=1)
     score = (1 - IN_SAMPLE_SHARE) * out_of_sample + IN_SAMPLE_SHARE * in_sample + penalty[:, None, None]

@@ -17,6 +17,7 @@ _PARENTS = {path.rpartition(".")[0] for path in (*MOVED_MODULES, *FIRST_PATHS)}
 _EXTENDED = {*MOVED_NAMES, *RETIRED, *RENAMED_ATTRIBUTES, *_PARENTS}
 _RETIRED_APART = {
     "lagcast.formats.advice": "advice",
+    "lagcast.methods.quantile": "regression",
     **dict.fromkeys(("lagcast.methods.ahead", "lagcast.methods.doubts"), "extrapolation"),
     **dict.fromkeys(
         ("lagcast.evaluation.refinement", "lagcast.evaluation.trust", "lagcast.methods.b2f.forecasters"), "refining"

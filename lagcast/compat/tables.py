@@ -424,6 +424,7 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
         "quiet": "find_outages",
         "chance_made_up": "backfill_chance",
     },
+    "lagcast.messages": {"progress": "lagcast.progress:progress", "QUIET_SECONDS": "lagcast.progress:QUIET_SECONDS"},
     "lagcast.methods.oddities.releases": {"quantile_of": "lagcast.core.arrays:nan_quantile"},
     "lagcast.methods.paths.copula": {"fading": "ar1_correlations"},
     "lagcast.methods.paths.fitting": {
@@ -537,6 +538,7 @@ RETIRED: dict[str, dict[str, str]] = {
         "allowed_for": "lagcast.pipeline.stages.STAGES",
         "Predict": "lagcast.pipeline.context.Context.predict",
     },
+    "lagcast.methods.quantile": dict.fromkeys(("ROUGH", "ROUGH_LEVELS", "hindcast"), "lagcast.methods.quantile.fit"),
     "lagcast.methods.ladder": {"hindcast": "lagcast.methods.ladder.calibration.Calibration.fit"},
     "lagcast.methods.ladder.carry": {"Carry": "lagcast.methods.ladder.checkpoint.Checkpoint"},
     "lagcast.methods.ladder.calibration": {"MARGIN": "lagcast.methods.ladder.calibration.Calibration.fit"},

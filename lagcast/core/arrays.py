@@ -1,7 +1,9 @@
 """Array types, and the index arithmetic that several modules share."""
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -69,10 +71,21 @@ def pinball(quantiles: Floats, levels: Floats, target: Floats) -> Floats:
 
 def nan_quantile(values: Floats, level: float, axis: int = -1) -> Floats:
     """Of those that are not NaN, and NaN if all are. NumPy's own takes a Python call for each row."""
-    ordered, count = np.sort(values, axis), np.isfinite(values).sum(axis, keepdims=True)
-    place = level * np.maximum(count - 1, 0)
-    low, high = (np.take_along_axis(ordered, end(place).astype(int), axis) for end in (np.floor, np.ceil))
-    return np.squeeze(low + (high - low) * (place % 1), axis)
+    return nan_quantiles(np.moveaxis(values, axis, -1), [level])[..., 0]
+
+
+def nan_quantiles(values: Floats, levels: ArrayLike) -> Floats:
+    """(..., levels) the same along the last axis, from one sort."""
+    ordered, last = np.sort(values).ravel(), np.maximum(np.isfinite(values).sum(-1, keepdims=True) - 1, 0)
+    place, start = np.multiply(levels, last), values.shape[-1] * np.arange(last.size).reshape(last.shape)
+    below = np.floor(place)
+    low, high = (ordered.take(start + end.astype(int)) for end in (below, np.ceil(place)))
+    return low + (high - low) * (place - below)
+
+
+def take_cells(array: NDArray[Any], rows: Ints, columns: Ints) -> NDArray[Any]:
+    """`array[:, rows, columns]`, several times as quickly. A row that it lacks gives some other value."""
+    return array.reshape(len(array), -1).take(rows * array.shape[2] + columns, axis=1, mode="clip")
 
 
 def rolling_sum(x: Floats, span: int) -> Floats:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lagcast.core.arrays import Floats, filled, nan_quantile, shifted
-from lagcast.numerics.compiled import compiled
+from lagcast.numerics.compiled import Floats2D, Floats3D, compiled
 
 DAMPING = 0.85  # the share of a slope that is left a step later
 OWN_MOVE = 0.1  # about how far a series' level moves in a step, apart from the others'
@@ -77,10 +77,9 @@ def split(logs: Floats, noise: Floats) -> tuple[Floats, Floats]:
 
 
 def filtered(logs: Floats, noise: Floats, process: Process) -> State:
-    rows = (
-        np.ascontiguousarray(np.broadcast_to(part, logs.shape)).reshape(-1, logs.shape[-1]) for part in (logs, noise)
-    )
-    return State(*_kalman(*rows, DAMPING, *map(float, process)).reshape(4, *logs.shape))
+    rows = np.array(np.broadcast_arrays(logs, noise), float, order="C").reshape(2, -1, logs.shape[-1])
+    _kalman(*rows, DAMPING, *map(float, process), states := np.empty((4, *rows.shape[1:])))
+    return State(*states.reshape(4, *logs.shape))
 
 
 def fitted(prior: Process, logs: Floats, noise: Floats) -> Process:
@@ -100,9 +99,10 @@ def fitted(prior: Process, logs: Floats, noise: Floats) -> Process:
 
 
 @compiled
-def _kalman(logs: Floats, noise: Floats, damping: float, slope_move: float, level_move: float) -> Floats:
-    """(4, rows, T) the fields of `State`. `ll`, `ls` and `ss` are the covariances of the level and the slope."""
-    states = np.empty((4, logs.shape[0], logs.shape[1]))
+def _kalman(
+    logs: Floats2D, noise: Floats2D, damping: float, slope_move: float, level_move: float, states: Floats3D
+) -> None:
+    """Fill the (4, rows, T) fields of `State`. `ll`, `ls` and `ss` are the covariances of the level and the slope."""
     for row in range(logs.shape[0]):
         level, slope, ll, ls, ss = np.nan, 0.0, np.nan, 0.0, 0.0
         for t in range(logs.shape[1]):
@@ -120,4 +120,3 @@ def _kalman(logs: Floats, noise: Floats, damping: float, slope_move: float, leve
                 level, slope = level + ll / variance * error, slope + ls / variance * error
                 ll, ls, ss = ll - ll * ll / variance, ls - ll * ls / variance, ss - ls * ls / variance
             states[0, row, t], states[1, row, t], states[2, row, t], states[3, row, t] = level, slope, ll, innovation
-    return states

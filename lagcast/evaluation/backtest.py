@@ -42,9 +42,13 @@ def vintages_among(history: History, dates: Ints) -> Ints:
 
 def steps(task: Task, history: History, days: Ints) -> int:
     """How often `replay` will call `advance`: after each block's fit, and after each block's nowcast."""
+    return sum(steps_by_kind(task, history, days).values())
+
+
+def steps_by_kind(task: Task, history: History, days: Ints) -> dict[str, int]:
     fits = (task.blocks(known, known) for known in map(history.known_on, set(map(task.cutoff, days.tolist()))))
     nowcasts = (task.blocks(history.known_on(task.cutoff(day)), history.known_on(day)) for day in days.tolist())
-    return sum(map(len, (*fits, *nowcasts)))
+    return {"fit": sum(map(len, fits)), "nowcast": sum(map(len, nowcasts))}
 
 
 def replay(
@@ -55,23 +59,35 @@ def replay(
     parents: Mapping[str, str] | None = None,
 ) -> Iterator[tuple[int, list[SeriesNowcast]]]:
     """Each day's nowcast of every series, refitting at each cut-off. No day depends on which others are replayed."""
+    return replay_by_kind(task, history, days, lambda _: advance(), parents or {})
+
+
+def replay_by_kind(
+    task: Task, history: History, days: Ints, advance: Callable[[str], None], parents: Mapping[str, str]
+) -> Iterator[tuple[int, list[SeriesNowcast]]]:
+    """`advance` is told which kind of step has ended."""
     for cutoff, stretch in groupby(days.tolist(), task.cutoff):
-        yield from _replay_stretch(task, history, cutoff, list(stretch), advance, parents or {})
+        yield from _replay_stretch(task, history, cutoff, list(stretch), advance, parents)
 
 
 def _replay_stretch(
-    task: Task, history: History, cutoff: int, days: list[int], advance: Callable[[], None], parents: Mapping[str, str]
+    task: Task,
+    history: History,
+    cutoff: int,
+    days: list[int],
+    advance: Callable[[str], None],
+    parents: Mapping[str, str],
 ) -> Iterator[tuple[int, list[SeriesNowcast]]]:
     known, models = history.known_on(cutoff), []
     for block in task.blocks(known, known):
         models.append(engine.fit(task, history.only(block), cutoff))
-        advance()
+        advance("fit")
 
     def nowcast(day: int) -> list[SeriesNowcast]:
         nowcasts = []
         for number, block in enumerate(task.blocks(known, history.known_on(day))):
             nowcasts += engine.nowcast(task, models[number] if known else Model(), history.only(block), day)
-            advance()
+            advance("nowcast")
         nowcasts = totals.reconciled(nowcasts, task.settings, task.window, day, parents)
         if task.settings.thresholds != "seasons":
             return nowcasts

@@ -6,7 +6,7 @@ docs/methods/forest.md has the equations.
 import numpy as np
 
 from lagcast.calibration import recalibration
-from lagcast.core.arrays import Floats, Ints
+from lagcast.core.arrays import Floats, Ints, nan_quantiles
 from lagcast.core.calendar import WEEKDAYS, weekday
 from lagcast.core.offsets import offsets
 from lagcast.core.parallel import thread_map
@@ -18,7 +18,8 @@ from lagcast.numerics.scale import to_log
 from lagcast.numerics.trees import Forest, grow
 
 COVARIATES = ("lag", "lag_squared", "lag_cubed", "reported", *(day.lower() for day in WEEKDAYS))
-TREES, MIN_LEAF, MAX_LEAVES, MAX_ROWS = 50, 5, 200, 3000
+SPLIT_ON = [0, *range(3, len(COVARIATES))]  # A split reads only the order, so the lag's powers are the lag again.
+TREES, MIN_LEAF, MAX_LEAVES, MAX_ROWS = 25, 5, 200, 2000
 
 
 def memory(settings: Settings) -> int:
@@ -41,7 +42,7 @@ def fit(triangle: Triangle, window: int) -> Model:
         t, k = np.nonzero(usable[s])
         growth = to_log(summed.targets[s, t], offset[s]) - to_log(current[s, t, k], offset[s])
         missing_share = np.maximum(-np.expm1(-growth), -1)
-        x = covariates(triangle.lags[k], triangle.reports[t, k], current[s, t, k])
+        x = covariates(triangle.lags[k], triangle.reports[t, k], current[s, t, k])[:, SPLIT_ON]
         limits = {"min_samples_leaf": MIN_LEAF, "max_leaf_nodes": MAX_LEAVES, "max_samples": min(len(t), MAX_ROWS)}
         return grow(x, missing_share, growth, n_estimators=TREES, **limits)
 
@@ -50,8 +51,10 @@ def fit(triangle: Triangle, window: int) -> Model:
     arrays = {"finished": finished, "offset": offset}
     for s, (forest, _) in zip(ready, grown, strict=True):
         arrays |= {f"{s}.{name}": array for name, array in forest._asdict().items()}
-    mean = np.mean([importances for _, importances in grown], axis=0).round(4).tolist() if grown else []
-    return Model(triangle.series, arrays, {"trees": TREES, "importances": dict(zip(COVARIATES, mean, strict=False))})
+    mean = np.zeros(len(COVARIATES))
+    mean[SPLIT_ON] = np.mean([importances for _, importances in grown], axis=0) if grown else 0
+    by_name = dict(zip(COVARIATES, mean.round(4).tolist(), strict=True)) if grown else {}
+    return Model(triangle.series, arrays, {"trees": TREES, "importances": by_name})
 
 
 def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
@@ -66,9 +69,9 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
     def logs(t: Ints, k: Ints) -> Floats:
         quantiles = np.full((len(positions), len(t), len(LEVELS)), np.nan)
         for s, forest in forests.items():
-            sample = forest.sample(covariates(triangle.lags[k], triangle.reports[t, k], values[s, t, k]))
+            sample = forest.sample(covariates(triangle.lags[k], triangle.reports[t, k], values[s, t, k])[:, SPLIT_ON])
             reported = to_log(values[s, t, k], learned["offset"][positions[s]])
-            quantiles[s] = reported[:, None] + np.quantile(sample, LEVELS, 1).T
+            quantiles[s] = reported[:, None] + nan_quantiles(sample, LEVELS)
         return quantiles
 
     if forests:

@@ -1,58 +1,64 @@
 """How loops are compiled. They release the GIL, and keep NaN's meaning, which full fast-math would not.
 
-numba renews a loop's cached code only when that loop's own file changes. So a change to a loop that another file's
-loops call must change that file too, or an upgraded installation would go on running the old code.
-
-The cache only saves time, so a process that cannot use it compiles in memory. A shared temporary folder is no
-substitute, since whoever can write to a cache chooses the code that is run.
+A first run waits for the compiler, which takes longer over one `np.zeros` or one assignment to a slice than over a
+dozen lines of arithmetic. So a loop only indexes, and its caller makes the arrays that it fills. Its annotations give
+each array's dimensions, and callers pass contiguous, writable ones, since any other kind is compiled all over again.
 """
 
-import logging
 from collections.abc import Callable
-from functools import cache
-from typing import Any
+from typing import Annotated, Any, get_args, get_origin
 
-from numba import njit
-from numba.core.caching import FunctionCache
+import numpy as np
+from numba import from_dtype, njit, types
+from numba.extending import register_jitable
+from numpy.typing import NDArray
 
-log = logging.getLogger(__name__)
+from lagcast.core.arrays import Bools, Floats, Ints
+from lagcast.numerics import loop_cache
 
+Floats1D, Floats2D, Floats3D = Annotated[Floats, 1], Annotated[Floats, 2], Annotated[Floats, 3]
+Floats4D = Annotated[Floats, 4]
+Bools1D, Bools2D, Bools3D = Annotated[Bools, 1], Annotated[Bools, 2], Annotated[Bools, 3]
+Ints1D, Ints2D, Ints3D = Annotated[Ints, 1], Annotated[Ints, 2], Annotated[Ints, 3]
 
-class _OptionalCache(FunctionCache):  # type: ignore[misc]
-    """numba's own lets a full disk, or a file of another user's, fail the call that it was compiling for."""
-
-    def load_overload(self, *arguments: Any) -> Any:
-        try:
-            return super().load_overload(*arguments)
-        except OSError as error:
-            _warn_once(error.strerror)
-            return None
-
-    def save_overload(self, *arguments: Any) -> None:
-        try:
-            super().save_overload(*arguments)
-        except OSError as error:
-            _warn_once(error.strerror)
-
-
-@cache
-def _warn_once(reason: str) -> None:
-    remedy = "Set NUMBA_CACHE_DIR to a folder that has room, and that only this user can write to."
-    log.warning("Compiled code cannot be cached (%s), so each process is slow to start. %s", reason, remedy)
+REORDERED = {"reassoc", "contract", "nsz", "arcp"}
+LOOPS: list[Any] = []
+"""Those of the modules that have been imported, in that order."""
 
 
 def _compiler(fastmath: bool | set[str]) -> Any:
     def compile_lazily(func: Callable[..., Any]) -> Any:
-        loop = njit(nogil=True, fastmath=fastmath, error_model="numpy")(func)
-        try:
-            loop._cache = _OptionalCache(func)  # as `cache=True` does
-        except RuntimeError:
-            _warn_once("no folder for it can be written")
+        loop = njit(nogil=True, fastmath=fastmath, error_model="numpy", no_cfunc_wrapper=True)(func)
+        loop_cache.attach(loop)
+        LOOPS.append(loop)
         return loop
 
     return compile_lazily
 
 
-compiled = _compiler(fastmath={"reassoc", "contract", "nsz", "arcp"})
+compiled = _compiler(fastmath=REORDERED)
 compiled_finite = _compiler(fastmath=True)
 """For a loop whose caller checks for NaN. Only so can a running maximum be vectorised."""
+
+
+def subroutine(func: Callable[..., Any]) -> Any:
+    """A part of some loops, which is compiled with them. Called from Python, it runs as Python."""
+    return register_jitable(fastmath=REORDERED, error_model="numpy")(func)
+
+
+def contiguous(*arrays: NDArray[Any]) -> list[NDArray[Any]]:
+    """A loop's inputs, copied where they are not of the one kind that it is compiled for."""
+    return [array if array.flags.c_contiguous and array.flags.writeable else array.copy() for array in arrays]
+
+
+def signature(loop: Any) -> tuple[Any, ...]:
+    """The types of its arguments, by its annotations."""
+    return tuple(_numba_type(hint) for name, hint in loop.py_func.__annotations__.items() if name != "return")
+
+
+def _numba_type(hint: Any) -> Any:
+    if get_origin(hint) is not Annotated:
+        return from_dtype(np.dtype(hint))
+    array, dimensions = get_args(hint)
+    [element] = get_args(get_args(array)[1])  # of `ndarray[shape, dtype[element]]`
+    return types.Array(from_dtype(np.dtype(element)), dimensions, "C")

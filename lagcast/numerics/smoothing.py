@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagcast.core.arrays import Floats, Ints
-from lagcast.numerics.compiled import compiled
+from lagcast.numerics.compiled import Floats3D, compiled
 
 
 def discounted_sum(x: NDArray[Any], half_life: float, season: int = 1, before: Floats | None = None) -> Floats:
@@ -32,9 +32,9 @@ def lag_kernel(lags: Ints, step: int, width: float) -> Floats:
 
 
 @compiled
-def _accumulate(sums: Floats, discount: float, season: int, first: int) -> None:
-    for block in sums:
-        for row in range(first, len(block)):
-            now, before = block[row], block[row - season]
+def _accumulate(sums: Floats3D, discount: float, season: int, first: int) -> None:
+    for block in range(len(sums)):
+        for row in range(first, sums.shape[1]):
+            now, before = sums[block, row], sums[block, row - season]
             for column in range(len(now)):
                 now[column] += discount * before[column]

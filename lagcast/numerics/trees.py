@@ -1,12 +1,12 @@
 """A quantile regression forest (Meinshausen, 2006): grown by scikit-learn, then kept as plain arrays."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lagcast.core.arrays import Floats, Ints
-from lagcast.numerics.compiled import compiled
+from lagcast.numerics.compiled import Ints2D, compiled, contiguous, subroutine
 
 DRAWS = 8
 """Training responses kept in each leaf. Pooled over the trees, they are a row's predictive distribution."""
@@ -24,13 +24,9 @@ class Forest(NamedTuple):
     @classmethod
     def of(cls, grown: Any, x: Floats, responses: Floats) -> "Forest":
         """From a fitted scikit-learn forest. With (rows, kinds) responses, each leaf keeps draws of each kind."""
-        random = np.random.default_rng(0)
-        roots, features, thresholds, onwards, draws = [], [], [], [], []
+        roots, features, thresholds, onwards = [], [], [], []
         nodes = leaves = 0
-        kinds = np.atleast_2d(responses.T)
-        orders = np.argsort(kinds, axis=1, kind="stable")
-        for estimator, reached in zip(grown.estimators_, grown.apply(x).T, strict=True):
-            tree = estimator.tree_
+        for tree in (estimator.tree_ for estimator in grown.estimators_):
             is_leaf = tree.feature < 0
             onward = np.column_stack([tree.children_left, tree.children_right]) + nodes
             onward[is_leaf] = leaves + np.arange(is_leaf.sum())[:, None]
@@ -39,21 +35,22 @@ class Forest(NamedTuple):
             features.append(tree.feature)
             thresholds.append(np.where(rounded > tree.threshold, np.nextafter(rounded, np.float32(-np.inf)), rounded))
             onwards.append(onward)
-            kept = [_stratified(kind[order], reached[order], random) for kind, order in zip(kinds, orders, strict=True)]
-            draws.append(kept[0] if responses.ndim == 1 else np.stack(kept, axis=1))
             nodes, leaves = nodes + tree.node_count, leaves + is_leaf.sum()
-        return cls(
+        bare = cls(
             np.array(roots, np.int32),
             np.concatenate(features).astype(np.int8),
             np.concatenate(thresholds),
             np.concatenate(onwards).astype(np.int32),
-            np.concatenate(draws).astype(np.float32),
+            np.empty(0, np.float32),
         )
+        return bare._replace(draws=_kept_responses(bare.leaves(x), responses).astype(np.float32))
 
     def leaves(self, x: Floats) -> Ints:
         """(rows, trees) the row of `draws` that each row reaches in each tree."""
-        values = np.ascontiguousarray(x, np.float32)  # as scikit-learn compares them
-        return _descend(values, self.roots, self.feature, self.threshold, self.onward)
+        values = x.astype(np.float32, order="C")  # as scikit-learn compares them
+        nodes = contiguous(self.roots, self.feature, self.threshold, self.onward)
+        _descend(values, *nodes, reached := np.empty((len(x), len(self.roots)), np.int64))
+        return reached
 
     def sample(self, x: Floats) -> Floats:
         """(rows, trees * DRAWS) responses of training rows that are like each row."""
@@ -61,23 +58,29 @@ class Forest(NamedTuple):
 
 
 @compiled
-def _descend(x: Floats, roots: Ints, feature: Ints, threshold: Floats, onward: Ints) -> Ints:
+def _descend(
+    x: Annotated[NDArray[np.float32], 2],
+    roots: Annotated[NDArray[np.int32], 1],
+    feature: Annotated[NDArray[np.int8], 1],
+    threshold: Annotated[NDArray[np.float32], 1],
+    onward: Annotated[NDArray[np.int32], 2],
+    reached: Ints2D,
+) -> None:
     """Four rows descend side by side and without a branch, so that none waits for its own next node."""
-    reached, last = np.empty((len(x), len(roots)), np.int64), len(x) - 1
-    for first in range(0, len(x), 4):
-        rows = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
-        w0, w1, w2, w3 = x[rows[0]], x[rows[1]], x[rows[2]], x[rows[3]]
-        for tree, root in enumerate(roots):
-            a = b = c = d = np.uint32(root)
+    last = len(x) - 1
+    for r0 in range(0, len(x), 4):
+        r1, r2, r3 = min(r0 + 1, last), min(r0 + 2, last), min(r0 + 3, last)
+        w0, w1, w2, w3 = x[r0], x[r1], x[r2], x[r3]
+        for tree in range(len(roots)):
+            a = b = c = d = np.uint32(roots[tree])
             while (feature[a] & feature[b] & feature[c] & feature[d]) >= 0:
                 a, b = _child(a, w0, feature, threshold, onward), _child(b, w1, feature, threshold, onward)
                 c, d = _child(c, w2, feature, threshold, onward), _child(d, w3, feature, threshold, onward)
-            for row, node in zip(rows, (a, b, c, d)):  # noqa: B905
-                reached[row, tree] = onward[node, 0]
-    return reached
+            reached[r0, tree], reached[r1, tree] = onward[a, 0], onward[b, 0]
+            reached[r2, tree], reached[r3, tree] = onward[c, 0], onward[d, 0]
 
 
-@compiled
+@subroutine
 def _child(node: np.uint32, row: Floats, feature: Ints, threshold: Floats, onward: Ints) -> np.uint32:
     """A leaf is its own."""
     child = onward[node, np.uint8(row[np.uint8(max(feature[node], 0))] > threshold[node])]
@@ -90,6 +93,18 @@ def grow(x: Floats, split_on: Floats, responses: Floats, **options: Any) -> tupl
 
     grown = RandomForestRegressor(random_state=0, **options).fit(x, split_on)
     return Forest.of(grown, x, responses), grown.feature_importances_
+
+
+def _kept_responses(reached: Ints, responses: Floats) -> Floats:
+    """The `draws` of a forest, from the (rows, trees) leaves that its training rows reach."""
+    random, kinds = np.random.default_rng(0), np.atleast_2d(responses.T)
+    orders = np.argsort(kinds, axis=1, kind="stable")
+    ordered = np.take_along_axis(kinds, orders, axis=1)
+    by_tree = [
+        np.stack([_stratified(kind, leaf[order], random) for kind, order in zip(ordered, orders, strict=True)], axis=1)
+        for leaf in np.ascontiguousarray((reached - reached.min(axis=0)).T)
+    ]
+    return np.concatenate(by_tree).reshape(-1, *responses.shape[1:], DRAWS)
 
 
 def _stratified(responses: Floats, leaf: Ints, random: np.random.Generator) -> Floats:

@@ -50,9 +50,9 @@ METHODS = {
     "auto": MethodSpec(
         "auto", version=7, reads_companions=True, pairs_companions=True, plain_stages=EVERY_STAGE, dependence_from=None
     ),
-    "quantile": MethodSpec("quantile", version=6),
+    "quantile": MethodSpec("quantile", version=7),
     "ladder": MethodSpec("ladder", version=7, plain_stages=EVERY_STAGE, dependence_from=None),
-    "forest": MethodSpec("forest", kinds=("count", "value"), version=5),
+    "forest": MethodSpec("forest", kinds=("count", "value"), version=6),
     "b2f": MethodSpec(
         "b2f",
         queue="gpu",

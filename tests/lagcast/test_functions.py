@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import lagcast
-from lagcast import keywords, messages
+from lagcast import keywords
 from lagcast.core.signal import Settings
 from lagcast.formats.options import ReadOptions
 
@@ -110,7 +110,7 @@ def test_every_result_has_a_frame_a_chart_and_a_display_in_which_names_stay_text
 
 
 def test_long_work_shows_its_progress_in_a_log(monkeypatch, capsys):
-    monkeypatch.setattr(messages, "QUIET_SECONDS", 0)
+    monkeypatch.setattr("lagcast.progress.QUIET_SECONDS", 0)
     for progress in (False, True):
         lagcast.backtest(SIMULATED, start="2024-03-09", progress=progress, **ASKED)
         assert ("Replaying vintages: 33%" in capsys.readouterr().err) == progress

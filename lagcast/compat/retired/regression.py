@@ -8,15 +8,19 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from lagcast.core.arrays import Floats, divide, pinball
+from lagcast.core.arrays import Floats, Ints, divide, pinball
 from lagcast.core.offsets import offsets
+from lagcast.core.parallel import thread_map
 from lagcast.core.quantiles import MEDIAN, QUARTILES
 from lagcast.core.triangle import Triangle
 from lagcast.methods import quantile
-from lagcast.methods.base import Model
+from lagcast.methods.base import Model, finished_dates, finished_dates_needed
 from lagcast.methods.ladder.calibration import Calibration
 from lagcast.methods.ladder.record import TrackRecord
-from lagcast.numerics.scale import to_log
+from lagcast.methods.quantile import prior
+from lagcast.methods.quantile.covariates import Covariates
+from lagcast.methods.quantile.regression import Hyperparameters, SeriesRegression
+from lagcast.numerics.scale import from_log, to_log
 
 TRIAL_DAYS = {"day": 56, "week": 26 * 7}
 TRIAL_LEVELS = np.array([0.1, 0.5, 0.9])
@@ -24,6 +28,8 @@ LOGISTIC_SLOPE = 10  # The weights' ratio is the losses' ratio to this power.
 HANDICAP = 1.1  # The regression cannot see a change in reporting for a whole target lag, which one trial understates.
 LOOKBACK = 14  # periods before an open date that its covariates read
 MIN_WEIGHT = 0.05  # Below this weight, a series' regression is not worth fitting.
+ROUGH = Hyperparameters(rows=quantile.MAX_ROUGH_ROWS)
+ROUGH_LEVELS = np.array([0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99])
 
 
 def fit(triangle: Triangle, window: int, record: TrackRecord) -> Model:
@@ -82,7 +88,7 @@ def _trial(triangle: Triangle, window: int, record: TrackRecord) -> Floats:
         return np.full((2, len(triangle.series)), np.nan)
     offset = offsets(triangle)[:, None]
     of_ladder = Calibration.fit(record, TRIAL_LEVELS, origin).predict(record, t, k)
-    of_regression = to_log(quantile.hindcast(triangle, window, origin, t, k, TRIAL_LEVELS), offset[:, None])
+    of_regression = to_log(hindcast(triangle, window, origin, t, k, TRIAL_LEVELS), offset[:, None])
     targets = to_log(summed.targets[:, t], offset)
     loss = pinball(np.sort([of_ladder, of_regression]), TRIAL_LEVELS, targets).mean(axis=-1)
     scored = np.isfinite(loss).all(axis=0) & np.isfinite(record.error[:, t, k])
@@ -97,3 +103,17 @@ def _regression_weight(losses: Floats) -> Floats:
         return np.zeros(len(tried))
     weight = expit(LOGISTIC_SLOPE * (np.clip(advantage, -1, 1) + np.median(advantage[tried])) / 2)
     return np.where(tried & (weight >= MIN_WEIGHT) & (losses[0] > 0), weight, 0)
+
+
+def hindcast(triangle: Triangle, window: int, origin: int, t: Ints, k: Ints, levels: Floats) -> Floats:
+    """(S, cells, levels) what a rough fit at an earlier origin makes of some later reports. NaN with too little."""
+    past = triangle.earlier(origin)
+    learned, ready = (offsets(past), prior.fit(past)), finished_dates(past) >= finished_dates_needed(past.settings)
+    then, now = Covariates.of(past, window, *learned), Covariates.of(triangle, window, *learned)
+
+    def of_series(s: int) -> Floats:
+        if not ready[s]:
+            return np.full((len(t), len(levels)), np.nan)
+        return from_log(SeriesRegression.fit(then[s], ROUGH, levels).predict(now[s], t, k), now[s].offset)
+
+    return np.array(thread_map(of_series, range(len(ready))))

@@ -25,8 +25,9 @@ PRIOR_OUTLIERS = 2  # that those chances count for
 def weight(quantiles: Floats, prior: CurvePrior, cells: Cells, outcomes: Floats) -> Floats:
     """(S, cells) the power of the prior's density, from 0 to 1. It is learned as the members' weights are."""
     past, density = quantiles[:, cells.past], _density(quantiles, prior)[:, cells.past]
-    tried = (distributions.reweighted(past, density**power)[..., SCORED_LEVELS] for _, power in weight_grid(2))
-    loss = filled(np.array([pinball(each, LEVELS[SCORED_LEVELS], outcomes).sum(axis=-1) for each in tried]))
+    powers, levels = weight_grid(2)[:, 1].tolist(), LEVELS[SCORED_LEVELS]
+    tried = distributions.reweighted(past, np.array([density**power for power in powers]), levels)
+    loss = filled(pinball(tried, levels, outcomes).sum(axis=-1))
     return cells.stacked(loss, outcomes, np.array([1 - PRIOR_WEIGHT, PRIOR_WEIGHT]))[..., 1]
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagcast.core.arrays import Floats, Ints, divide, filled, in_quadrature, nan_quantile
+from lagcast.core.arrays import Floats, Ints, divide, filled, in_quadrature, nan_quantile, nan_quantiles
 from lagcast.methods.auto.features import Features
 from lagcast.methods.auto.weighting import PRIOR_DATES
 from lagcast.methods.ladder.calibration import huber_ridge
@@ -75,8 +75,7 @@ def _mean(x: Floats) -> Floats:
 
 def _winsorised_mean(x: Floats) -> Floats:
     """Of a week's days, so that one spike or one holiday does not become the level."""
-    low, high = (nan_quantile(x, level)[..., None] for level in (1 / 6, 5 / 6))
-    return _mean(np.clip(x, low, high))
+    return _mean(np.clip(x, *np.split(nan_quantiles(x, (1 / 6, 5 / 6)), 2, axis=-1)))
 
 
 def _of_others(x: Floats, noise: Floats) -> Floats:

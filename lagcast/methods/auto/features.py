@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats, Ints, filled
+from lagcast.core.arrays import Bools, Floats, Ints, filled, take_cells
 from lagcast.core.calendar import weekday
 from lagcast.methods.ladder.checkpoint import Checkpoint
 from lagcast.methods.ladder.record import TrackRecord
@@ -79,14 +79,11 @@ class Features:
         record, triangle, back = self.record, self.record.triangle, np.arange(periods)
         dates, lags = t[:, None] - back, k[:, None] + back * triangle.settings.step
         exists, dates, target = dates >= 0, np.maximum(dates, 0), record.estimate.shape[2] - 1
-        as_open, as_reported = (
-            np.s_[:, dates, np.minimum(lags, target)],
-            np.s_[:, dates, np.minimum(lags, len(triangle.lags) - 1)],
-        )
+        as_open, as_reported = (dates, np.minimum(lags, target)), (dates, np.minimum(lags, len(triangle.lags) - 1))
         is_open = lags < target
-        estimates = np.where(is_open, record.estimate[as_open], self.logs[as_reported])
-        is_published = np.isfinite(triangle.values[as_reported]) | triangle.leaves_out_zeros
-        return np.where(exists & is_published, estimates, np.nan), record.scale[as_open] * is_open
+        estimates = np.where(is_open, take_cells(record.estimate, *as_open), take_cells(self.logs, *as_reported))
+        is_published = np.isfinite(take_cells(triangle.values, *as_reported)) | triangle.leaves_out_zeros
+        return np.where(exists & is_published, estimates, np.nan), take_cells(record.scale, *as_open) * is_open
 
 
 def compressed(change: Floats) -> Floats:

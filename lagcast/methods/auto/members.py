@@ -33,7 +33,7 @@ class Ensemble:
         centre = self.calibration.centre(record, t, k)[..., None]
         reported = from_log(report, offset)
         of_ladder = self.calibration.predict(record, t, k)
-        doubted = distributions.mixture(report.repeat(len(LEVELS), axis=2), of_ladder, np.array(REVISION_CHANCE))
+        doubted = distributions.with_point_mass(of_ladder, report, REVISION_CHANCE)
         members = {"report": doubted[..., levels], "ladder": of_ladder[..., levels]}
         if self.forest:
             revision, error = quantile_forest.quantiles(self.forest, self.features, t, k, LEVELS[levels])

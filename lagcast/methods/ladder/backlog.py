@@ -8,7 +8,7 @@ import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, Ints
 from lagcast.methods.ladder.checkpoint import Checkpoint
-from lagcast.numerics.compiled import compiled
+from lagcast.numerics.compiled import Bools1D, Bools3D, Floats1D, Floats3D, Ints1D, compiled, contiguous, subroutine
 
 DECAY = 0.9  # what remains, a period later, of a backlog that is not being cleared
 MAX_DAILY_FACTOR = 20.0  # times, in one day. A hazard near 1 would otherwise expect any amount.
@@ -35,25 +35,40 @@ def outstanding(
     return backlog
 
 
-@compiled
 def _track(
     values: Floats, observed: Bools, hazard: Floats, vintages: Ints, holiday: Bools, step: int, backlog: Floats
 ) -> None:
     """Update `backlog` through the vintages."""
+    holidays = np.append(0, holiday.cumsum())[np.minimum(vintages + 1, len(holiday))]
+    follows_holiday = np.diff(holidays, prepend=0) > 0
+    inputs = contiguous(values, observed, hazard, vintages, follows_holiday)
+    _accrue_and_clear(*inputs, step, np.zeros(values.shape[1]), backlog)
+
+
+@compiled
+def _accrue_and_clear(
+    values: Floats3D,
+    observed: Bools3D,
+    hazard: Floats3D,
+    vintages: Ints1D,
+    follows_holiday: Bools1D,  # whether there has been one since the vintage before
+    step: int,
+    due: Floats1D,
+    backlog: Floats3D,
+) -> None:
     series, periods, lags = values.shape
-    due = np.zeros(periods)
     for s in range(series):
         for v in range(1, len(vintages)):
             day, gap = vintages[v], vintages[v] - vintages[v - 1]
             dates = range(max(0, (day - lags) // step + 1), min(periods - 1, day // step) + 1)
             expected, arrived = _fill_due(values[s], backlog[s], observed[s], hazard[s], day, gap, dates, step, due)
-            if 0 <= arrived < expected and holiday[day - gap + 1 : day + 1].any():
+            if 0 <= arrived < expected and follows_holiday[v]:
                 _accrue(values[s], backlog[s], observed[s], day, gap, dates, step, due, arrived / expected)
             else:
                 _clear(values[s], backlog[s], day, gap, dates, step, due)
 
 
-@compiled
+@subroutine
 def _fill_due(
     values: Floats,
     backlog: Floats,
@@ -84,7 +99,7 @@ def _fill_due(
     return expected, arrived
 
 
-@compiled
+@subroutine
 def _accrue(
     values: Floats,
     backlog: Floats,
@@ -114,7 +129,7 @@ def _accrue(
             backlog[t, k] = min(dip, values[t, k] * (1 / max(completeness, 1e-12) - 1)) if dip > 0 else 0.0
 
 
-@compiled
+@subroutine
 def _clear(values: Floats, backlog: Floats, day: int, gap: int, dates: range, step: int, due: Floats) -> None:
     """What a vintage brings beyond its due clears the backlog, and the rest of the backlog decays."""
     for t in dates:

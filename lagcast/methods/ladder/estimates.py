@@ -7,7 +7,7 @@ import numpy as np
 from lagcast.core.arrays import Bools, Floats, divide, filled
 from lagcast.core.offsets import crosses_zero
 from lagcast.core.triangle import Triangle
-from lagcast.methods.ladder import backlog, development, hazards, prior, spikes
+from lagcast.methods.ladder import development, hazards, prior, spikes
 from lagcast.methods.ladder.checkpoint import Checkpoint, zero_padded
 from lagcast.methods.ladder.schedule import Schedule, weekday_effects
 
@@ -68,6 +68,8 @@ def _develop(
     baseline = baseline * can_grow
     hazard, seen = zero_padded(baseline, periods), zero_padded(increments.events, periods)
     if settings.kind == "count" and settings.country:
+        from lagcast.methods.ladder import backlog  # A first run compiles the loops that are imported.
+
         values = values + backlog.outstanding(
             values, observed, hazard, schedule.released, schedule.holiday, step, checkpoint.named("backlog")
         )

@@ -16,7 +16,7 @@ from lagcast.core.arrays import Bools, Floats, divide
 from lagcast.core.triangle import Triangle
 from lagcast.methods.ladder.checkpoint import Checkpoint
 from lagcast.methods.ladder.development import MIN_SURVIVAL
-from lagcast.numerics.compiled import compiled
+from lagcast.numerics.compiled import Bools3D, Floats1D, Floats3D, compiled, contiguous, subroutine
 from lagcast.numerics.smoothing import lag_kernel
 
 BASELINE_HALF_LIFE, DEVIATION_HALF_LIFE = 84, 2  # in periods
@@ -139,7 +139,7 @@ def _tail(hazard: Floats, seen: Bools) -> Floats:
     return tail * divide(np.tanh(total), total, 1)
 
 
-@compiled
+@subroutine
 def _weight(size: float, sizes: float, known: float, is_value: bool) -> float:
     """Of each unit of a cell's change. `sizes` and `known` are running sums over the dates, of which it is the last."""
     if is_value:
@@ -150,7 +150,7 @@ def _weight(size: float, sizes: float, known: float, is_value: bool) -> float:
     return np.exp((SIZE_POWER - 1) * np.log(max(typical, MAX_GROWTH_FROM_ZERO) / REFERENCE_COUNT))
 
 
-@compiled
+@subroutine
 def _start(before: float, now: float, is_value: bool) -> float:
     """What a count grew from. NaN if it had not been published, or is no longer."""
     if np.isnan(now):
@@ -158,15 +158,23 @@ def _start(before: float, now: float, is_value: bool) -> float:
     return 0.0 if np.isnan(before) and 0 < now <= MAX_GROWTH_FROM_ZERO and not is_value else before
 
 
-@compiled
 def vintage_weights(values: Floats, observed: Bools, is_value: bool, step: int, first_day: int) -> Floats:
     """(days,) 1, unless a vintage changes the older dates by over half. Then it falls with the square.
 
     When an outbreak is found, weeks of cases come at once. That says when it was found, and not how long reports take.
     So both the weight of such a vintage and its changes are scaled by this. The newest date may always grow quickly.
     """
+    days = values.shape[1] * step
+    known, added = np.full(days, 1e-300 if is_value else MAX_GROWTH_FROM_ZERO, float), np.zeros(days)
+    _sum_by_vintage(*contiguous(values, observed), is_value, step, first_day, known, added)
+    return (known / np.maximum(2 * np.abs(added), known)) ** 2
+
+
+@compiled
+def _sum_by_vintage(
+    values: Floats3D, observed: Bools3D, is_value: bool, step: int, first_day: int, known: Floats1D, added: Floats1D
+) -> None:
     series, periods, lags = values.shape
-    known, added = np.full(periods * step, 1e-300 if is_value else MAX_GROWTH_FROM_ZERO), np.zeros(periods * step)
     for s in range(series):
         for t in range(max((first_day - lags) // step, 0), periods):
             last = -1
@@ -179,16 +187,32 @@ def vintage_weights(values: Floats, observed: Bools, is_value: bool, step: int, 
                     known[t * step + k] += abs(start)
                     added[t * step + k] += abs(values[s, t, k]) - abs(start)
                 last = k
-    return (known / np.maximum(2 * np.abs(added), known)) ** 2
 
 
-@compiled
 def _daily_increments(
     values: Floats, observed: Bools, sizes: Floats, known: Floats, by_day: Floats, is_value: bool, step: int, first: int
 ) -> tuple[Floats, Floats]:
     """The change between two vintages is spread evenly over the days between, and counts less if they are many."""
     series, periods, lags = values.shape
-    gain, after = np.zeros((series, periods - first, lags)), np.zeros((series, periods - first, lags))
+    gain, after = np.zeros((2, series, periods - first, lags))
+    _spread_changes(*contiguous(values, observed, sizes, known, by_day), is_value, step, first, gain, after)
+    return gain, after
+
+
+@compiled
+def _spread_changes(
+    values: Floats3D,
+    observed: Bools3D,
+    sizes: Floats3D,
+    known: Floats3D,
+    by_day: Floats1D,
+    is_value: bool,
+    step: int,
+    first: int,
+    gain: Floats3D,
+    after: Floats3D,
+) -> None:
+    series, periods, lags = values.shape
     for s in range(series):
         for t in range(periods):
             last, earliest = -1, (first - t) * step
@@ -208,4 +232,3 @@ def _daily_increments(
                         gain[s, row, j] = weight * sign * change
                         after[s, row, j] = weight * abs(start + change * (j - last))
                 last = k
-    return gain, after

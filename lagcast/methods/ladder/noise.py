@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagcast.core.arrays import Bools, Floats, divide, in_quadrature
+from lagcast.core.arrays import Bools, Floats, divide, in_quadrature, take_cells
 from lagcast.core.triangle import Triangle
 from lagcast.methods.ladder.checkpoint import Checkpoint
-from lagcast.numerics.compiled import compiled
 from lagcast.numerics.smoothing import lag_kernel
 
 PROPORTIONAL_ERROR = 0.12  # the error to expect, as a share of what is still to come, before any has been seen
@@ -79,7 +78,7 @@ def recent_volatility(
     kernel = lag_kernel(np.maximum(triangle.lags[:lags], 0), 1, LAG_BANDWIDTH)
     first, product = checkpoint.skips.covariates - checkpoint.skips.recorded, np.ones(1)
     for weeks, half_life in HORIZONS:
-        moves = _moves(np.ascontiguousarray(latest), known, scale, 7 * weeks, step, first)
+        moves = _moves(latest, known, scale, 7 * weeks, step, first)
         total, count = checkpoint.named(f"volatility_{weeks}").discounted_sum(
             moves @ kernel, checkpoint.starts.covariates - checkpoint.skips.covariates, half_life
         )
@@ -89,32 +88,21 @@ def recent_volatility(
     return _by_date(product ** (1 / len(HORIZONS)), periods, step)  # the geometric mean
 
 
-@compiled
 def _moves(latest: Floats, known: Bools, scale: Floats, days: int, step: int, first: int) -> Floats:
     """(2, S, periods from `first`, K) by the period that first shows each: the moves, and 1 where there is one."""
-    series, periods, lags = scale.shape
-    moves, k = np.zeros((2, series, periods - first, lags)), np.arange(lags)
+    _, periods, lags = scale.shape
+    k = np.arange(lags)
     later = np.minimum(k + days, lags - 1)
-    wait = k // step + (later - k + step - 1) // step - first  # in periods, with the horizon rounded up
-    if step > 1:
-        wait += 1  # A week's row is complete only once the week is over.
-    for s in range(series):
-        for t in range(periods):
-            for j in range(lags - 1):
-                if known[s, t, j] and 0 <= t + wait[j] < periods - first:
-                    moved = abs(latest[s, t, later[j]] - latest[s, t, j]) / scale[s, t, j]
-                    moves[0, s, t + wait[j], j], moves[1, s, t + wait[j], j] = min(moved, MAX_MOVE), 1
-    return moves
+    wait = k // step + (later - k + step - 1) // step  # in periods, with the horizon rounded up
+    wait += step > 1  # A week's row is complete only once the week is over.
+    t = np.arange(first, periods)[:, None] - wait
+    is_seen = take_cells(known, t, k) & (t >= 0) & (k < lags - 1)
+    moved = np.abs(take_cells(latest, t, later) - take_cells(latest, t, k)) / take_cells(scale, t, k)
+    return np.array([np.where(is_seen, np.minimum(moved, MAX_MOVE), 0), is_seen])
 
 
-@compiled
 def _by_date(by_period: Floats, periods: int, step: int) -> Floats:
     """(S, T, K) from rows that are the last report periods. It is 1 for any other report."""
-    series, rows, lags = by_period.shape
-    by_date, shift = np.ones((series, periods, lags)), np.arange(lags) // step - (periods - rows)
-    for s in range(series):
-        for t in range(periods):
-            for k in range(lags):
-                if 0 <= t + shift[k] < rows:
-                    by_date[s, t, k] = by_period[s, t + shift[k], k]
-    return by_date
+    _, rows, lags = by_period.shape
+    row = np.arange(periods)[:, None] + np.arange(lags) // step - (periods - rows)
+    return np.where((row >= 0) & (row < rows), take_cells(by_period, row, np.arange(lags)), 1)

@@ -10,7 +10,7 @@ from lagcast.methods.ladder import bias_covariates, noise
 from lagcast.methods.ladder.checkpoint import Checkpoint
 from lagcast.methods.ladder.estimates import PointEstimates
 from lagcast.methods.ladder.hazards import MAX_GROWTH_FROM_ZERO
-from lagcast.numerics.compiled import compiled
+from lagcast.numerics.compiled import Floats1D, Floats2D, Floats3D, compiled, contiguous
 from lagcast.numerics.scale import to_log
 
 BURN_IN_VINTAGES = 3  # Their estimates rest on next to nothing, and say nothing of how later ones will move.
@@ -45,12 +45,12 @@ class TrackRecord:
         growth = estimate - logs(reported, estimates_from)
         known = _is_correctable(triangle, estimates.main, window)
         known &= summed.reports[young] >= summed.reports[estimates_from, 0]
-        latest = _carried_forward(np.where(known, estimate, np.nan))
+        _carry_forward(latest := np.where(known, estimate, np.nan).reshape(-1, known.shape[2]))
 
         sampling = _sampling_noise(summed, estimates, reported, growth, offset)
         scale = noise.expected_error(sampling, growth)
         is_informed = summed.reports[young] >= summed.vintages[: BURN_IN_VINTAGES + 1].max(initial=0)
-        scale *= noise.recent_volatility(summed, latest, known & is_informed, scale, checkpoint)
+        scale *= noise.recent_volatility(summed, latest.reshape(known.shape), known & is_informed, scale, checkpoint)
         tail_error = np.minimum(noise.GUESSED_ERROR * estimates.guessed, 1)
         cold_start = noise.cold_start_error(triangle, growth.shape[2])
         others = []
@@ -102,24 +102,26 @@ def time_left(triangle: Triangle) -> Floats:
     return np.maximum(1 - triangle.lags[triangle.lags <= target_lag] / target_lag, MIN_TIME_LEFT)
 
 
-@compiled
 def logs_since(values: Floats, offset: Floats, step: int, first: int) -> Floats:
     """`to_log` of the reports from the period `first` on, and 0 for the rest, which are most of a nowcast's cells."""
+    _fill_logs(*contiguous(values, offset), step, first, logs := np.zeros(values.shape))
+    return logs
+
+
+@compiled
+def _fill_logs(values: Floats3D, offset: Floats1D, step: int, first: int, logs: Floats3D) -> None:
     series, periods, lags = values.shape
-    logs = np.zeros(values.shape)
     for s in range(series):
         for t in range(periods):
             for k in range(max((first - t) * step, 0), lags):
                 x = values[s, t, k]
                 if x != 0:
                     logs[s, t, k] = np.copysign(np.log1p(abs(x) / offset[s]), x)
-    return logs
 
 
 @compiled
-def _carried_forward(estimates: Floats) -> Floats:
-    for series in estimates:
-        for date in series:
-            for k in range(1, len(date)):
-                date[k] = date[k - 1] if np.isnan(date[k]) else date[k]
-    return estimates
+def _carry_forward(estimates: Floats2D) -> None:
+    for date in range(len(estimates)):
+        for k in range(1, estimates.shape[1]):
+            if np.isnan(estimates[date, k]):
+                estimates[date, k] = estimates[date, k - 1]

@@ -4,18 +4,23 @@ import numpy as np
 
 from lagcast.core.arrays import Bools, Floats
 from lagcast.methods.ladder.development import beyond_chance
-from lagcast.numerics.compiled import compiled
+from lagcast.numerics.compiled import Bools3D, Floats3D, compiled, contiguous
 
 COMPARED_DAYS = 14  # before a date. So a feed that puts each week on one day has a spike only the first time.
 # A spike is this many times what any of those dates had at its age, and this many times what any has by now:
 TIMES_AT_SAME_LAG, TIMES_IN_SAME_VINTAGE = 4, 1.5
 
 
-@compiled
 def excess(counts: Floats, observed: Bools, step: int) -> Floats:
     """(S, T, K) what each spike has beyond the largest of the dates before it. It is 0 for all other reports."""
+    _fill_excess(*contiguous(counts, observed), step, result := np.zeros(counts.shape))
+    return result
+
+
+@compiled
+def _fill_excess(counts: Floats3D, observed: Bools3D, step: int, result: Floats3D) -> None:
     series, periods, lags = counts.shape
-    result, compared = np.zeros(counts.shape), COMPARED_DAYS // step
+    compared = COMPARED_DAYS // step
     for s in range(series):
         for t in range(compared, periods):
             booked = 0.0
@@ -34,4 +39,3 @@ def excess(counts: Floats, observed: Bools, step: int) -> Floats:
                         booked += ordinary - at_same_lag
                 if booked:  # It may be taken back.
                     booked = result[s, t, k] = min(booked, counts[s, t, k]) if counts[s, t, k] > 0 else 0.0
-    return result

@@ -15,13 +15,12 @@ from lagcast.methods.base import Model, Prediction, finished_dates, finished_dat
 from lagcast.methods.quantile import prior, tuning
 from lagcast.methods.quantile.covariates import Covariates
 from lagcast.methods.quantile.regression import Hyperparameters, SeriesRegression
-from lagcast.numerics.scale import from_log
 
 memory = usual_memory
 
-ROUGH = Hyperparameters(rows=800)
-ROUGH_LEVELS = np.array([0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99])
-"""As one member among several, it is fitted on fewer rows, and at these levels with the others in between."""
+FITTED_LEVELS = np.array([0.01, 0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975, 0.99])
+"""The paper's. The other levels lie between them, as in a normal distribution."""
+MAX_ROWS, MAX_ROUGH_ROWS = 2000, 800  # of a lag group
 
 
 def fit(triangle: Triangle, window: int, is_rough: bool = False) -> Model:
@@ -30,18 +29,17 @@ def fit(triangle: Triangle, window: int, is_rough: bool = False) -> Model:
     inputs = Covariates.of(triangle, window, offset, pseudo_counts)
     ready = finished >= finished_dates_needed(settings)
     tuned = tuning.choose(triangle.only(np.flatnonzero(ready)), window) if settings.tune else None
-    hyperparameters = (tuned or Hyperparameters())._replace(rows=ROUGH.rows if is_rough else None)
-    levels = ROUGH_LEVELS if is_rough else LEVELS
-    fits = thread_map(lambda series: SeriesRegression.fit(series, hyperparameters, levels), inputs)
+    rows = MAX_ROUGH_ROWS if is_rough else None if settings.plain else MAX_ROWS
+    hyperparameters = (tuned or Hyperparameters())._replace(rows=rows)
+    fits = thread_map(lambda series: SeriesRegression.fit(series, hyperparameters, FITTED_LEVELS), inputs)
     arrays = {
         "finished": finished,
         "offset": offset,
         "pseudo_counts": pseudo_counts,
         **{name: np.array([getattr(fitted, name) for fitted in fits]) for name in SeriesRegression._fields},
     }
-    if is_rough:
-        by_level = arrays["coefficients"].swapaxes(2, 3)
-        arrays["coefficients"] = interpolate(by_level, levels, LEVELS).swapaxes(2, 3).copy()
+    by_level = arrays["coefficients"].swapaxes(2, 3)
+    arrays["coefficients"] = interpolate(by_level, FITTED_LEVELS, LEVELS).swapaxes(2, 3).copy()
     arrays["bounds"][~ready] = np.nan
     pad, penalty, focus, _ = hyperparameters
     summary = {"c": pad, "lambda": penalty, "gamma": focus, "tuned": tuned is not None}
@@ -66,17 +64,3 @@ def predict(model: Model, triangle: Triangle, window: int) -> Prediction:
 
         result.quantiles[:] = recalibration.recalibrated(triangle, window, learned["offset"][positions], logs)
     return result
-
-
-def hindcast(triangle: Triangle, window: int, origin: int, t: Ints, k: Ints, levels: Floats) -> Floats:
-    """(S, cells, levels) what a rough fit at an earlier origin makes of some later reports. NaN with too little."""
-    past = triangle.earlier(origin)
-    learned, ready = (offsets(past), prior.fit(past)), finished_dates(past) >= finished_dates_needed(past.settings)
-    then, now = Covariates.of(past, window, *learned), Covariates.of(triangle, window, *learned)
-
-    def of_series(s: int) -> Floats:
-        if not ready[s]:
-            return np.full((len(t), len(levels)), np.nan)
-        return from_log(SeriesRegression.fit(then[s], ROUGH, levels).predict(now[s], t, k), now[s].offset)
-
-    return np.array(thread_map(of_series, range(len(ready))))

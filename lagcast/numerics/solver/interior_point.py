@@ -14,7 +14,7 @@ one system in `X' D X`, where `D = 1 / (z / a + w / s)`.
 import numpy as np
 
 from lagcast.core.arrays import Bools, Floats
-from lagcast.numerics.compiled import compiled, compiled_finite
+from lagcast.numerics.compiled import Floats1D, Floats2D, compiled, compiled_finite, subroutine
 from lagcast.numerics.solver import screening
 from lagcast.numerics.solver.linear_algebra import TILE, factorise, gram, padded, substitute, times, transposed_times
 from lagcast.numerics.solver.problem import Problem
@@ -38,39 +38,33 @@ def solve(problem: Problem, levels: Floats) -> tuple[Floats, Bools]:
     return coefficients[place, :columns], finished[place]
 
 
-@compiled
 def _solve_levels(x: Floats, y: Floats, rows: int, levels: Floats) -> tuple[Floats, Bools]:
     columns, n = x.shape
-    coefficients = np.zeros((len(levels), columns))
-    finished = np.ones(len(levels), dtype=np.bool_)
+    coefficients, finished = np.zeros((len(levels), columns)), np.ones(len(levels), dtype=bool)
     if not y.any():
         return coefficients, finished
 
     # The level nearest the median starts from least squares, and each other from its inner neighbour.
-    normal = np.empty((columns, columns))
-    middle = int(np.argmin(np.abs(levels - 0.5)))
-    gram(x, np.ones(n), normal)
+    middle, normal = int(np.argmin(np.abs(levels - 0.5))), x @ x.T
+    coefficients[middle] = x @ y
     factorise(normal)
-    transposed_times(x, y, coefficients[middle])
     substitute(normal, coefficients[middle])
     tau, reach = np.full(n, 0.5), screening.leverage(x, normal)
     tau[:rows] = levels[middle]
     finished[middle] = _solve_level(x, y, tau, coefficients[middle], n)
     is_still = finished[middle] and _is_zero(x, y, coefficients[middle])
     if is_still:
-        coefficients[middle, :] = 0.0
+        coefficients[middle] = 0
     for way, end in ((1, len(levels)), (-1, -1)):
         inner = _last_at_zero(x, y, tau, rows, levels, middle, end) if is_still else middle
         for k in range(inner + way, end, way):
-            for j in range(columns * finished[k - way]):
-                coefficients[k, j] = coefficients[k - way, j]
+            coefficients[k] = coefficients[k - way] if finished[k - way] else 0
             tau[:rows] = levels[k]
             finished[k] = _solve_near(x, y, tau, rows, reach, levels[k - way], coefficients[k])
             finished[k] = finished[k] or _solve_level(x, y, tau, coefficients[k], n)
     return coefficients, finished
 
 
-@compiled
 def _last_at_zero(x: Floats, y: Floats, tau: Floats, rows: int, levels: Floats, inner: int, end: int) -> int:
     """The furthest level toward `end` whose solution is 0, as it is at most levels where most rows are never revised.
 
@@ -83,17 +77,11 @@ def _last_at_zero(x: Floats, y: Floats, tau: Floats, rows: int, levels: Floats, 
     return inner
 
 
-@compiled
 def _is_zero(x: Floats, y: Floats, b: Floats) -> bool:
     """Whether the fit is too small to change the loss by more than the tolerance."""
-    fit, moved, size = np.empty(len(y)), 0.0, 0.0
-    times(x, b, fit)
-    for i in range(len(y)):
-        moved, size = moved + abs(fit[i]), size + abs(y[i])
-    return moved <= TOLERANCE * size
+    return bool(np.abs(b @ x).sum() <= TOLERANCE * np.abs(y).sum())
 
 
-@compiled
 def _solve_near(x: Floats, y: Floats, tau: Floats, rows: int, reach: Floats, solved: float, b: Floats) -> bool:
     """From the solution `b` of the level `solved`, by the rows near it alone. If that fails, `b` stays as it was."""
     side, trial = screening.sides(x, y, rows, reach, b, solved, tau[0]), b.copy()
@@ -105,20 +93,23 @@ def _solve_near(x: Floats, y: Floats, tau: Floats, rows: int, reach: Floats, sol
         if not _solve_level(few_x, few_y, few_tau, trial, len(kept)):
             return False
         if screening.mend(x, y, trial, side, TOLERANCE):
-            for j in range(len(b)):
-                b[j] = trial[j]
+            b[:] = trial
             return True
     return False
 
 
-@compiled
 def _solve_level(x: Floats, y: Floats, tau: Floats, b: Floats, typical: int) -> bool:
     """Move `b` to the optimum, and say whether it got there. The first `typical` rows set the starting point."""
+    return bool(_iterate(x, y, tau, b, typical, np.empty((12, len(y))), np.empty((len(b), len(b))), np.empty(len(b))))
+
+
+@compiled
+def _iterate(
+    x: Floats2D, y: Floats1D, tau: Floats1D, b: Floats1D, typical: int, work: Floats2D, normal: Floats2D, db: Floats1D
+) -> bool:
     columns, n = x.shape
-    work = np.empty((12, n))
     a, s, z, w, d, r = work[0], work[1], work[2], work[3], work[4], work[5]
     da, dz, dw, over_a, over_s, v = work[6], work[7], work[8], work[9], work[10], work[11]
-    normal, db = np.empty((columns, columns)), np.empty(columns)
 
     times(x, b, v)
     spread = size = 0.0
@@ -138,7 +129,7 @@ def _solve_level(x: Floats, y: Floats, tau: Floats, b: Floats, typical: int) -> 
         if not np.isfinite(gap):
             return False
         if gap <= TOLERANCE * objective + 1e-13 * size:
-            return _is_certified(x, tau, a, b, 20 * TOLERANCE * objective + 1e-10 * size)
+            return _infeasibility(x, tau, a, b, v, db) <= 20 * TOLERANCE * objective + 1e-10 * size
 
         # Predictor: aim straight at a gap of zero. `a - (1 - tau)` also repairs any drift from feasibility.
         for i in range(n):
@@ -184,7 +175,7 @@ def _solve_level(x: Floats, y: Floats, tau: Floats, b: Floats, typical: int) -> 
     return False
 
 
-@compiled
+@subroutine
 def _newton(x: Floats, factor: Floats, v: Floats, db: Floats) -> None:
     """Solve `X'DX db = X'v`, and leave `X db` in `v`."""
     transposed_times(x, v, db)
@@ -194,7 +185,7 @@ def _newton(x: Floats, factor: Floats, v: Floats, db: Floats) -> None:
 
 @compiled_finite
 def _step_lengths(
-    over_a: Floats, over_s: Floats, z: Floats, w: Floats, da: Floats, dz: Floats, dw: Floats
+    over_a: Floats1D, over_s: Floats1D, z: Floats1D, w: Floats1D, da: Floats1D, dz: Floats1D, dw: Floats1D
 ) -> tuple[float, float]:
     """The longest steps, up to 1, that keep `a` and `s`, and `z` and `w`, positive."""
     primal = dual = TO_BOUNDARY
@@ -204,12 +195,13 @@ def _step_lengths(
     return TO_BOUNDARY / primal, TO_BOUNDARY / dual
 
 
-@compiled
-def _is_certified(x: Floats, tau: Floats, a: Floats, b: Floats, allowed: float) -> bool:
+@subroutine
+def _infeasibility(x: Floats, tau: Floats, a: Floats, b: Floats, excess: Floats, drift: Floats) -> float:
     """A small gap proves optimality only if `a` is still feasible, which rounding may have undone."""
-    drift = np.empty(len(b))
-    transposed_times(x, a - 1 + tau, drift)
+    for i in range(len(a)):
+        excess[i] = a[i] - 1 + tau[i]
+    transposed_times(x, excess, drift)
     error = 0.0
     for j in range(len(b)):
         error += abs(drift[j] * b[j])
-    return error <= allowed
+    return error

@@ -6,19 +6,18 @@ At a few dozen columns these beat BLAS, which spends longer packing its operands
 import numpy as np
 
 from lagcast.core.arrays import Floats
-from lagcast.numerics.compiled import compiled
+from lagcast.numerics.compiled import Floats1D, Floats2D, compiled, subroutine
 
 TILE = 4  # The number of columns must be a multiple of this.
 LANES = 16
 
 
-@compiled
 def padded(rows: int) -> int:
     """Rows of zeros change no solution, and spare each vectorised loop its slow remainder."""
     return -(-rows // LANES) * LANES
 
 
-@compiled
+@subroutine
 def gram(x: Floats, d: Floats, out: Floats) -> None:
     """The lower triangle of `X' diag(d) X`, in tiles of 4 by 4 sums that stay in registers."""
     for j in range(0, x.shape[0], TILE):
@@ -39,10 +38,11 @@ def gram(x: Floats, d: Floats, out: Floats) -> None:
             out[j + 3, k], out[j + 3, k + 1], out[j + 3, k + 2], out[j + 3, k + 3] = s30, s31, s32, s33
 
 
-@compiled
+@subroutine
 def times(x: Floats, b: Floats, out: Floats) -> None:
     """`out = X b`."""
-    out[:] = 0.0
+    for i in range(len(out)):
+        out[i] = 0.0
     for j in range(0, x.shape[0], TILE):
         a0, a1, a2, a3 = x[j], x[j + 1], x[j + 2], x[j + 3]
         b0, b1, b2, b3 = b[j], b[j + 1], b[j + 2], b[j + 3]
@@ -50,7 +50,7 @@ def times(x: Floats, b: Floats, out: Floats) -> None:
             out[i] += a0[i] * b0 + a1[i] * b1 + a2[i] * b2 + a3[i] * b3
 
 
-@compiled
+@subroutine
 def transposed_times(x: Floats, v: Floats, out: Floats) -> None:
     """`out = X' v`."""
     for j in range(0, x.shape[0], TILE):
@@ -62,7 +62,7 @@ def transposed_times(x: Floats, v: Floats, out: Floats) -> None:
 
 
 @compiled
-def factorise(a: Floats) -> None:
+def factorise(a: Floats2D) -> None:
     """Cholesky in place, with the diagonal inverted.
 
     A pivot that vanishes marks a column that the others explain. Its inverse is set to 0, which
@@ -82,7 +82,7 @@ def factorise(a: Floats) -> None:
 
 
 @compiled
-def substitute(factor: Floats, b: Floats) -> None:
+def substitute(factor: Floats2D, b: Floats1D) -> None:
     """Solve `L L' v = b` in place."""
     for j in range(len(b)):
         total = b[j]

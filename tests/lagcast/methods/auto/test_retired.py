@@ -52,7 +52,7 @@ def trial(monkeypatch):
         return regression.fit(triangle, 1, SimpleNamespace(triangle=triangle, error=np.zeros((2, dates, 6)))), asked
 
     monkeypatch.setattr(regression.Calibration, "fit", calibrated)
-    monkeypatch.setattr(regression.quantile, "hindcast", hindcast)
+    monkeypatch.setattr(regression, "hindcast", hindcast)
     monkeypatch.setattr(
         regression.quantile, "fit", lambda some, window, is_rough: Model(some.series, {}, {"is_rough": is_rough})
     )
