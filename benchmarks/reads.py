@@ -1,17 +1,20 @@
-"""Reads under load from wrk, with the last release beside today's code: `python -m benchmarks.reads`.
+"""Reads under load from wrk, with a release beside today's code: `python -m benchmarks.reads [COMMIT]`.
 
 No URL is repeated unless a row says so. They differ in the series, the vintage, the levels and the first date.
 """
 
+import math
 import os
 import random
 import re
 import shutil
 import subprocess
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
+from statistics import median
 from typing import Any, NamedTuple
 
 from benchmarks import release
@@ -23,7 +26,11 @@ SERIES, DAYS, VINTAGES, CONNECTIONS, SECONDS = 250, 120, 10, 16, 5
 LEVELS = ("0.025,0.5,0.975", "0.05,0.25,0.5,0.75,0.95", "0.025,0.1,0.25,0.5,0.75,0.9,0.975", "0.1,0.5,0.9", "")
 IN_TURN = """paths, n = {}, 0
 function init(arguments) for line in io.lines(arguments[1]) do paths[#paths + 1] = line end end
-function request() n = n + 1; return wrk.format(nil, paths[(n - 1) % #paths + 1]) end"""
+function request()
+  n = n + 1
+  if n == #paths and n > 1 then wrk.thread:stop() end
+  return wrk.format(nil, paths[(n - 1) % #paths + 1])
+end"""
 
 
 class Served(NamedTuple):
@@ -38,7 +45,7 @@ class Load(NamedTuple):
     cpu: float  # milliseconds of the API's process, for a request
 
     def __str__(self) -> str:
-        return f"{self.rate:6.0f}/s {self.cpu:5.2f} ms CPU, p99 {self.p99:>8}, {self.errors} errors"
+        return f"{self.rate:6.0f}/s {self.cpu:6.3f} ms CPU, p99 {self.p99:>8}, {self.errors} errors"
 
 
 @contextmanager
@@ -73,8 +80,13 @@ def load(served: Served, paths: Sequence[str], seconds: int = SECONDS) -> Load:
     errors = re.findall(r"(?:connect|read|write|timeout|responses:) (\d+)\b", report.partition("requests in")[2])
     [rate], [p99] = re.findall(r"Requests/sec: +(\S+)", report), re.findall(r"99% +(\S+)", report)
     count = int(re.findall(r"(\d+) requests in", report)[0])
-    assert len(paths) == 1 or count < len(paths), "Some URLs were repeated. Raise VINTAGES."
-    return Load(float(rate), p99, sum(map(int, errors)), 1000 * (cpu_seconds(server) - before) / count)
+    has_run_out = len(paths) > 1 and count >= len(paths) - 2 * CONNECTIONS  # It then idled, and has no rate.
+    return Load(
+        math.nan if has_run_out else float(rate),
+        p99,
+        sum(map(int, errors)),
+        1000 * (cpu_seconds(server) - before) / count,
+    )
 
 
 def varied(route: str, days: Sequence[int | None], options: Sequence[str], levels: Sequence[str] = LEVELS) -> list[str]:
@@ -82,12 +94,14 @@ def varied(route: str, days: Sequence[int | None], options: Sequence[str], level
     asked = [f"{route}?signal={SIGNAL}" + (f"&as_of={iso(day)}" if day else "") for day in days]
     chosen = [f"&quantiles={one}" if one else "" for one in levels]
     paths = [f"{a}&location={n:05}{b}&{c}" for a, n, b, c in product(asked, range(SERIES), chosen, options)]
-    return random.Random(0).sample(paths, min(len(paths), 50_000))
+    return random.Random(0).sample(paths, min(len(paths), 200_000))
 
 
-def compare(name: str, old: Served | None, new: Served, paths: Sequence[str], seconds: int = SECONDS) -> None:
-    before, now = old and load(old, paths, seconds), load(new, paths, seconds)
-    beside = f" | {release.COMMIT} {before} | {now.rate / before.rate:4.1f} times" if before else ""
+def compare(name: str, old: Served | None, new: Served, paths: Sequence[str], turns: int = 1) -> None:
+    """Each turn has its own share of the paths. The ratio is the median of the turns' CPU times."""
+    pairs = [(old and load(old, paths[turn::turns]), load(new, paths[turn::turns])) for turn in range(turns)]
+    (before, now), ratios = pairs[-1], [now.cpu / before.cpu for before, now in pairs if before]
+    beside = f" | released {before} | {median(ratios):4.2f} x its CPU" if before else ""
     print(f"{name:42}{now}{beside}", flush=True)
 
 
@@ -95,8 +109,8 @@ def measure(old: Served, new: Served, days: Sequence[int]) -> None:
     starts = [f"start={iso(days[-1] - back)}" for back in range(28, 76)]
     compare("/health", old, new, ["/health"])
     compare("/nowcast, one URL", old, new, [f"/nowcast?signal={SIGNAL}&location=00007"])
-    compare("/nowcast, no series and vintage twice", old, new, varied("/nowcast", days, ["format=json"], LEVELS[:1]), 1)
-    compare("/nowcast", old, new, varied("/nowcast", days, starts))
+    compare("/nowcast, no series and vintage twice", old, new, varied("/nowcast", days, ["format=json"], LEVELS[:1]))
+    compare("/nowcast", old, new, varied("/nowcast", days, starts), turns=5)
     compare("/nowcast as CSV", old, new, varied("/nowcast", days, [f"format=csv&{one}" for one in starts]))
     compare("/trend", None, new, varied("/trend", days, ["rt_by_date=false", "rt_by_date=true"]))
     pasts = [f"past={back}" for back in range(61, 111)]
@@ -112,7 +126,7 @@ def main() -> None:
     pushes = list(groups(SERIES, DAYS))
     *days, newest = pushes[0].vintages[-VINTAGES - 1 :].tolist()
     with (
-        release.released() as code,
+        release.released(*sys.argv[1:]) as code,
         loaded(pushes, days, program=release.program(code)) as old,
         loaded(pushes, days) as new,
     ):

@@ -16,7 +16,7 @@ ONE_THREAD = dict.fromkeys(("LAGCAST_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_
 def side_by_side(programs: tuple[str, ...], *words: object) -> list[float]:
     """Their CPU times. They run at once, because a shared machine's speed drifts by more than the difference."""
     with ThreadPoolExecutor(len(programs)) as pool:
-        return list(pool.map(lambda program: release.cpu_seconds((program, *words), ONE_THREAD), programs))
+        return list(pool.map(lambda program: release.timed((program, *words), ONE_THREAD).cpu, programs))
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """What `/nowcast` and `/trend` share: which nowcast is meant, waiting for it, and its headers."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
@@ -19,7 +20,7 @@ from app.services.runtime import Runtime, Version
 from lagcast.core.arrays import Floats
 from lagcast.core.calendar import iso, optional_day
 from lagcast.core.quantiles import parse_levels
-from lagcast.core.results.nowcast import FlagCode
+from lagcast.core.results.nowcast import FlagCode, SeriesNowcast
 from lagcast.core.signal import LABELS, Window
 from lagcast.formats.options import Date, Text
 
@@ -81,6 +82,9 @@ class Labelled(BaseModel):
     source: str | None = None
 
 
+_LABELS = [name for name in Labelled.model_fields if name in LABELS]
+
+
 @dataclass(frozen=True)
 class Answer:
     found: Found
@@ -121,11 +125,27 @@ async def answer(
     found = await find_or_wait(runtime, wanted, options, not hub, request.scope.get(VERSION))
     if found.job and (found.published is None or hub):
         return options.not_ready(found.job)
+    ready = _described(found, request, options, wanted, hub)
+    return etags.not_modified(request.headers, ready.headers["ETag"]) or ready
+
+
+def answer_from_memory(
+    runtime: Runtime, request: Request, options: WhichNowcast, wanted: Wanted, blob: str
+) -> tuple[Answer, Iterator[list[SeriesNowcast]]] | None:
+    """With its series, if they are few, and there is nothing to wait for or to ask the database."""
+    found = nowcasts.recall(runtime, wanted, request.scope[VERSION])
+    if found is None or (found.is_stale and options.wait):
+        return None
+    chunks = nowcasts.stored_if_cached(runtime, found, blob)
+    return None if chunks is None else (_described(found, request, options, wanted), chunks)
+
+
+def _described(found: Found, request: Request, options: WhichNowcast, wanted: Wanted, hub: str | None = None) -> Answer:
     published = found.published
     assert published
     series_ids = [series.id for series in found.series]  # A removal takes a series out of a stale nowcast at once.
     asked, signal = (request.scope["path"], options.model_dump_json(exclude={"wait"}), hub), found.plan.signal
-    labels = {name: getattr(signal.settings, name) for name in Labelled.model_fields if name in LABELS}
+    labels = {name: getattr(signal.settings, name) for name in _LABELS}
     if options.is_worked_out:
         found.require_comparable()
     # A nowcast that is up to date stands for the history and the settings. They may be ahead of any other.
@@ -133,8 +153,6 @@ async def answer(
     basis = (signal.edition, signal.settings) if options.is_worked_out and not is_up_to_date else None
     nowcast = published.id, published.published_at, found.is_stale
     tag = etags.etag(nowcast, basis, series_ids, asked, labels, found.places)
-    if unchanged := etags.not_modified(request.headers, tag):
-        return unchanged
     day = iso(published.as_of)
     headers = {"Lagcast-As-Of": day, "Lagcast-Stale": str(found.is_stale).lower(), **etags.tagged(tag)}
     head = {

@@ -90,7 +90,7 @@ def create(runtime: Runtime | None) -> FastAPI:
         api.add_middleware(ContentTags)
         api.add_middleware(LongBodies)
         api.add_middleware(GZipMiddleware, compresslevel=3)
-        api.add_middleware(NowcastCache, runtime=runtime)
+        api.add_middleware(NowcastCache, runtime=runtime, inline={"/nowcast": nowcast.inline, "/trend": trend.inline})
         api.add_middleware(Head)
         api.add_middleware(Access, config=runtime.config)
         if origins := [origin.rstrip("/").lower() for origin in runtime.config.cors_origins]:

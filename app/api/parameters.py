@@ -1,8 +1,9 @@
 """What several routes take, and waiting for jobs."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, Generic, TypeVar
+from urllib.parse import parse_qsl
 
 from fastapi import Depends, Request
 from fastapi.exceptions import RequestValidationError
@@ -46,18 +47,32 @@ class Options(BaseModel):
 
 async def refuse_contradictions(request: Request) -> None:
     """An option that takes one value must not silently keep the last of two."""
-    for name in request.query_params.keys() - (SEVERAL if request.method in ("GET", "HEAD") else ()):
-        first, *others = dict.fromkeys(request.query_params.getlist(name))
-        if others:
-            cause = f"The option {name[:80]!r} is given as both {first[:80]!r} and {others[0][:80]!r}."
+    _given(request)
+
+
+def _given(request: Request) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    several = SEVERAL if request.method in ("GET", "HEAD") else ()
+    for name, value in _pairs(request.scope["query_string"].decode("latin-1")):
+        if name in several:
+            given.setdefault(name, []).append(value)
+        elif given.setdefault(name, value) != value:
+            cause = f"The option {name[:80]!r} is given as both {given[name][:80]!r} and {value[:80]!r}."
             raise InvalidInput(cause, "Give it once.")
+    return given
+
+
+def _pairs(query: str) -> Iterable[tuple[str, str]]:
+    """As the framework reads them. Most queries have nothing to unquote."""
+    if "%" in query or "+" in query:
+        return parse_qsl(query, keep_blank_values=True)
+    return (pair.partition("=")[::2] for pair in query.split("&") if pair)
 
 
 def parsed(model: type[Model], request: Request) -> Model:
     """In place of `Query()`, whose walk over a model's fields takes longer than a whole short read. See `described`."""
-    query = request.query_params
     try:
-        return model.model_validate({name: query.getlist(name) if name in SEVERAL else query[name] for name in query})
+        return model.model_validate(_given(request))
     except ValidationError as error:
         raise RequestValidationError([fault | {"loc": ("query", *fault["loc"])} for fault in error.errors()]) from None
 

@@ -33,9 +33,10 @@ class Runtime:
     def __init__(self, config: Config) -> None:
         self.config = config
         self.database = Database(config.database, config.database_timeout_seconds)
-        # These two are apart, so that a read of many numbers does not evict what every read needs.
+        # These are apart, so that a read of many numbers does not evict what every read needs.
         self.look_ups = SizedCache()  # keyed by `version`
         self.numbers = SizedCache()  # keyed by the nowcast that they belong to, which never changes
+        self.decoded = SizedCache()  # the series among those that short reads have unpacked
         self._reports, self._report_lock = SizedCache(MAX_REPORTS, overhead=1), threading.Lock()
         self.next_tidying = self.next_trial_write = 0.0  # on the monotonic clock
         self.unwritable: tuple[str, str] | None = None  # the cause and remedy, if the last write probe failed

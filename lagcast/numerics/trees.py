@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagcast.core.arrays import Floats, Ints
-from lagcast.numerics.compiled import Ints2D, compiled, contiguous, subroutine
+from lagcast.numerics.compiled import Ints2D, compiled, contiguous
 
 DRAWS = 8
 """Training responses kept in each leaf. Pooled over the trees, they are a row's predictive distribution."""
+ROWS_AT_A_TIME = 256  # whose features stay in the cache
 
 
 class Forest(NamedTuple):
@@ -49,8 +50,9 @@ class Forest(NamedTuple):
         """(rows, trees) the row of `draws` that each row reaches in each tree."""
         values = x.astype(np.float32, order="C")  # as scikit-learn compares them
         nodes = contiguous(self.roots, self.feature, self.threshold, self.onward)
-        _descend(values, *nodes, reached := np.empty((len(x), len(self.roots)), np.int64))
-        return reached
+        reached = np.empty((len(self.roots), len(x)), np.int64)
+        _descend(values, *nodes, np.empty((2, ROWS_AT_A_TIME), np.uint32), reached)
+        return reached.T
 
     def sample(self, x: Floats) -> Floats:
         """(rows, trees * DRAWS) responses of training rows that are like each row."""
@@ -64,27 +66,28 @@ def _descend(
     feature: Annotated[NDArray[np.int8], 1],
     threshold: Annotated[NDArray[np.float32], 1],
     onward: Annotated[NDArray[np.int32], 2],
+    going: Annotated[NDArray[np.uint32], 2],
     reached: Ints2D,
 ) -> None:
-    """Four rows descend side by side and without a branch, so that none waits for its own next node."""
-    last = len(x) - 1
-    for r0 in range(0, len(x), 4):
-        r1, r2, r3 = min(r0 + 1, last), min(r0 + 2, last), min(r0 + 3, last)
-        w0, w1, w2, w3 = x[r0], x[r1], x[r2], x[r3]
+    """Some rows at a time go down a tree level by level, and without a branch, so that none waits for its next node.
+
+    `going` is room for the rows that have not reached a leaf, and for their nodes.
+    """
+    rows, nodes = going[0], going[1]
+    for first in range(0, len(x), len(rows)):
         for tree in range(len(roots)):
-            a = b = c = d = np.uint32(roots[tree])
-            while (feature[a] & feature[b] & feature[c] & feature[d]) >= 0:
-                a, b = _child(a, w0, feature, threshold, onward), _child(b, w1, feature, threshold, onward)
-                c, d = _child(c, w2, feature, threshold, onward), _child(d, w3, feature, threshold, onward)
-            reached[r0, tree], reached[r1, tree] = onward[a, 0], onward[b, 0]
-            reached[r2, tree], reached[r3, tree] = onward[c, 0], onward[d, 0]
-
-
-@subroutine
-def _child(node: np.uint32, row: Floats, feature: Ints, threshold: Floats, onward: Ints) -> np.uint32:
-    """A leaf is its own."""
-    child = onward[node, np.uint8(row[np.uint8(max(feature[node], 0))] > threshold[node])]
-    return np.uint32(node + (feature[node] >= 0) * (child - np.int64(node)))
+            count = min(len(rows), len(x) - first)
+            for n in range(count):
+                rows[n], nodes[n] = first + n, roots[tree]
+            while count:
+                kept = 0
+                for n in range(count):
+                    row, node = rows[n], nodes[n]
+                    is_right = x[row, np.uint8(max(feature[node], 0))] > threshold[node]
+                    reached[tree, row] = nodes[np.uint32(kept)] = onward[node, np.uint8(is_right)]
+                    rows[np.uint32(kept)] = row
+                    kept += feature[node] >= 0
+                count = kept
 
 
 def grow(x: Floats, split_on: Floats, responses: Floats, **options: Any) -> tuple[Forest, Floats]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lagcast.core.arrays import Floats, last_true
-from lagcast.core.bounds import MAX_TIMES_LARGEST, Bounds
+from lagcast.core.bounds import MAX_TIMES_LARGEST
 from lagcast.core.calendar import iso
 from lagcast.core.results.nowcast import Flag, SeriesNowcast, Verdict
 from lagcast.core.triangle import Triangle
@@ -76,7 +76,7 @@ def _newest_published(context: Context, task: Task) -> list[int | None]:
 def _with_bounds_reached(quantiles: Floats, context: Context, as_of: int) -> list[Verdict]:
     """A quantile at the last bound is no estimate. Its series keeps its numbers, but has failed."""
     triangle, verdicts = context.triangle, list(context.verdicts)
-    is_reached = Bounds.of(triangle, context.window).is_reached(quantiles) & context.is_published
+    is_reached = context.bounds.is_reached(quantiles) & context.is_published
     for s in np.flatnonzero(is_reached.any(axis=1) & (triangle.settings.kind != "fraction")).tolist():
         if (verdict := verdicts[s]).is_corrected:
             cause = f"The {verdict.method} method gave values of over {MAX_TIMES_LARGEST} times this series' largest."

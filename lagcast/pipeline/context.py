@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lagcast.core.arrays import Bools, Floats
+from lagcast.core.bounds import Bounds
 from lagcast.core.results.nowcast import Flag, Verdict
 from lagcast.core.triangle import Triangle
 
@@ -32,6 +33,10 @@ class Context:
     def reported(self) -> Floats:
         """(S, R) today's values, summed over the window. NaN where there is no report."""
         return self.triangle.open_diagonal(self.triangle.summed(self.window).values)
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        return Bounds.of(self.triangle, self.window)
 
     @cached_property
     def is_published(self) -> Bools:

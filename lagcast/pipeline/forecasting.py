@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lagcast.core.arrays import Bools, Floats, are_whole, filled, last_true, significant
-from lagcast.core.bounds import Bounds
 from lagcast.core.quantiles import DIGITS
 from lagcast.core.results.joint import Onward, Slope
 from lagcast.core.results.nowcast import Forecast
@@ -66,7 +65,7 @@ def _led_by_nan(array: Floats, dates: int) -> Floats:
 
 def _in_range(quantiles: Floats, context: Context) -> Floats:
     """(S, dates, LEVELS) as the guards would leave them, but with no cap: an outbreak can pass any record."""
-    triangle, bounds = context.triangle, Bounds.of(context.triangle, context.window)
+    triangle, bounds = context.triangle, context.bounds
     reported = np.pad(context.reported, ((0, 0), (0, quantiles.shape[1] - context.reported.shape[1])))
     low = np.where(bounds.low[:, None, None] < 0, -np.inf, bounds.limits(reported)[0])
     if triangle.settings.kind == "count" and are_whole(triangle.latest_diagonal(triangle.values)):

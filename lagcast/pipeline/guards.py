@@ -3,7 +3,6 @@
 import numpy as np
 
 from lagcast.core.arrays import Floats, significant
-from lagcast.core.bounds import Bounds
 from lagcast.core.quantiles import DIGITS
 from lagcast.pipeline.context import Context
 
@@ -13,7 +12,7 @@ def keep_in_bounds(quantiles: Floats, context: Context) -> Floats:
 
     For a series that the method could not serve, the only value that is supported is its report.
     """
-    low, high = Bounds.of(context.triangle, context.window).limits(context.reported)
+    low, high = context.bounds.limits(context.reported)
     rounded = significant(np.clip(quantiles, low, high), DIGITS)
     bounded = np.sort(np.maximum(rounded, low)) + 0.0  # Adding 0 turns -0 into 0.
     is_corrected = np.array([verdict.is_corrected for verdict in context.verdicts])

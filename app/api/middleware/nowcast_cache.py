@@ -1,22 +1,35 @@
-"""Finished nowcasts and trends, as bytes. One is served only after the database has said that nothing changed."""
+"""Finished nowcasts and trends, as bytes. One is served only after the database has said that nothing changed.
+
+A short one whose numbers are in memory is made here too, since the way to its route and back would take longer.
+"""
 
 import asyncio
 import math
 import time
+import zlib
+from collections.abc import Callable, Mapping
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from cachetools import LRUCache
+from fastapi import Request
+from fastapi.exceptions import RequestValidationError
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.middleware.etags import not_modified
+from app.api.streams import Stream
 from app.services.reads.nowcasts import STALE_SECONDS
 from app.services.runtime import Runtime, Version
-from lagcast.core.errors import Unavailable
+from lagcast.core.errors import LagcastError, Unavailable
 
 ROUTES = ("/nowcast", "/trend")
 TOTAL_BYTES, ANSWER_BYTES = 2**24, 2**20
 VERSION = "lagcast.version"  # where in its scope a request carries it to the route
+LEAST_TO_COMPRESS = 500  # bytes, as in the framework's middleware
+
+Inline = Callable[[Runtime, Request], Stream | None]
+"""A route's answer, if it is short and can be made without blocking."""
 
 
 class _Answer(NamedTuple):
@@ -29,8 +42,8 @@ class _Answer(NamedTuple):
 
 
 class NowcastCache:
-    def __init__(self, app: ASGIApp, runtime: Runtime) -> None:
-        self.app, self.runtime = app, runtime
+    def __init__(self, app: ASGIApp, runtime: Runtime, inline: Mapping[str, Inline] | None = None) -> None:
+        self.app, self.runtime, self.inline = app, runtime, inline or {}
         self.answers = LRUCache[tuple[bytes, bool], _Answer](TOTAL_BYTES, lambda answer: len(answer.body) + 4096)
         self.asking = asyncio.Lock()  # held while the version is being queried
         self.next_question: asyncio.Task[Version | None] | None = None  # the query that new requests share
@@ -41,8 +54,8 @@ class NowcastCache:
             return await self.app(scope, receive, send)
         request = Headers(scope=scope)
         key = scope["path"].encode() + b"?" + scope["query_string"], "gzip" in request.get("accept-encoding", "")
-        if (answer := self._kept(key, version)) is None:
-            scope[VERSION] = version
+        scope[VERSION] = version
+        if (answer := self._kept(key, version) or self._made_inline(key, version, scope)) is None:
             return await self.app(scope, receive, self._keeping(key, version, scope, send))
         scope["route"] = answer.route
         if unchanged := not_modified(request, answer.tag):
@@ -56,6 +69,21 @@ class NowcastCache:
         if answer.expires < time.monotonic():  # This request renews it, and the others go on reading.
             self.answers[key] = answer._replace(expires=time.monotonic() + STALE_SECONDS)
             return None
+        return answer
+
+    def _made_inline(self, key: tuple[bytes, bool], version: Version, scope: Scope) -> _Answer | None:
+        try:
+            if (make := self.inline.get(scope["path"])) is None or (made := make(self.runtime, Request(scope))) is None:
+                return None
+            body, headers = b"".join(made.pieces), dict(made.raw_headers)
+        except (LagcastError, RequestValidationError):  # The route will meet the same, and put it into words.
+            return None
+        if key[1] and len(body) >= LEAST_TO_COMPRESS:
+            body, headers[b"content-encoding"] = _gzipped(body), b"gzip"
+        headers[b"content-length"] = b"%d" % len(body)
+        expires = time.monotonic() + (STALE_SECONDS if headers[b"lagcast-stale"] == b"true" else math.inf)
+        route, tag = SimpleNamespace(path=scope["path"]), headers[b"etag"].decode()
+        answer = self.answers[key] = _Answer(version, expires, route, list(headers.items()), tag, body)
         return answer
 
     async def _version(self) -> Version | None:
@@ -88,3 +116,9 @@ class NowcastCache:
             await send(message)
 
         return keep
+
+
+def _gzipped(body: bytes) -> bytes:
+    """With tables that suit a short text. Setting up the usual ones takes longer than compressing it."""
+    deflate = zlib.compressobj(1, wbits=16 + 12, memLevel=5)
+    return deflate.compress(body) + deflate.flush()

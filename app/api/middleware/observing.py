@@ -4,6 +4,7 @@ import logging
 import re
 import secrets
 import time
+from functools import cache
 from http import HTTPMethod
 
 from prometheus_client import Histogram
@@ -58,9 +59,16 @@ class Observing:
         return None
 
 
+@cache
+def _latency(route: str, method: str, status: int) -> Histogram:
+    return LATENCY.labels(route, method, status)
+
+
 def _record(scope: Scope, status: int, seconds: float) -> None:
     method = scope["method"] if scope["method"] in HTTPMethod.__members__ else "other"
     route = getattr(scope.get("route"), "path", "other")
-    LATENCY.labels(route, method, status).observe(seconds)
+    _latency(route, method, status).observe(seconds)
     facts = {"method": method, "route": route, "status": status, "seconds": round(seconds, 4)}
-    log.info("%s %a %d", method, scope["path"][:200], status, extra={"facts": facts})
+    if log.isEnabledFor(logging.INFO):  # `log.info` would also search the stack for this line's number.
+        words = method, scope["path"][:200], status
+        log.handle(log.makeRecord(log.name, logging.INFO, "", 0, "%s %a %d", words, None, extra={"facts": facts}))

@@ -12,7 +12,7 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 from starlette.concurrency import run_in_threadpool
 
-from app.api.answers import Answer, Labelled, Named, SeriesFlag, WhichNowcast, answer, levels_of
+from app.api.answers import Answer, Labelled, Named, SeriesFlag, WhichNowcast, answer, answer_from_memory, levels_of
 from app.api.middleware.nowcast_cache import VERSION
 from app.api.parameters import BEING_COMPUTED, described, parsed
 from app.api.streams import AS_FILES, Stream, json_list, primed, respond, respond_with_paths, table_file
@@ -64,7 +64,8 @@ class NowcastOptions(HubOptions, WhichNowcast):
         return bool(self.past or self.weekly or self.samples or self.format.startswith("hubverse"))
 
     def wanted(self, as_of: date | None, is_for_trend: bool = False) -> nowcasts.Wanted:
-        return replace(super().wanted(as_of, is_for_trend), ahead=self.ahead)
+        wanted = super().wanted(as_of, is_for_trend)
+        return replace(wanted, ahead=self.ahead) if self.ahead else wanted
 
     def check(self) -> None:
         if self.format.startswith("hubverse") and (self.past or self.weekly or self.details):
@@ -156,12 +157,20 @@ async def get_nowcast(runtime: Runtime, options: NowcastOptions, request: Reques
     ready = await answer(runtime, request, options, options.wanted(options.as_of, is_for_trend=options.weekly))
     if isinstance(ready, Response):
         return ready
-    is_plain = options.format in ("json", "csv") and not (options.samples or options.past or options.weekly)
-    is_small = (ready.head["target_lag"] + options.ahead) * len(levels) <= SMALL
-    cached = nowcasts.stored_if_cached(runtime, ready.found, "cells") if is_plain and is_small else None
-    chunks = _chunks(runtime, ready.found, options, levels, options.samples, cached)
-    stream = partial(_stream, chunks, ready, options, levels)
-    return await (respond(stream, None) if cached else _sent(stream, ready, options, options.samples))
+    chunks = _chunks(runtime, ready.found, options, levels, options.samples)
+    return await _sent(partial(_stream, chunks, ready, options, levels), ready, options, options.samples)
+
+
+def inline(runtime: Runtime, request: Request) -> Stream | None:
+    options = parsed(NowcastOptions, request)
+    if options.is_worked_out or options.format == "parquet":
+        return None
+    if not (known := answer_from_memory(runtime, request, options, options.wanted(options.as_of), "cells")):
+        return None
+    (ready, cached), levels = known, levels_of(options.quantiles)
+    if (ready.head["target_lag"] + options.ahead) * len(levels) > SMALL:
+        return None
+    return _stream(_chunks(runtime, ready.found, options, levels, None, cached), ready, options, levels)
 
 
 async def _sent(stream: Callable[[], Stream], ready: Answer, options: NowcastOptions, samples: int | None) -> Response:

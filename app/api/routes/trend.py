@@ -1,14 +1,18 @@
+from collections.abc import Iterator
 from datetime import date
+from functools import partial
 from typing import Literal
 
 import pyarrow as pa
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
-from app.api.answers import Labelled, Named, SeriesFlag, WhichNowcast, answer, levels_of
+from app.api.answers import Answer, Labelled, Named, SeriesFlag, WhichNowcast, answer, answer_from_memory, levels_of
 from app.api.parameters import BEING_COMPUTED, described, parsed
 from app.api.streams import AS_FILES, Stream, json_list, respond, table_file
 from app.services.reads import nowcasts
+from app.services.runtime import Runtime
+from lagcast.core.arrays import Floats
 from lagcast.core.calendar import iso
 from lagcast.core.results.nowcast import SeriesNowcast, Status
 from lagcast.core.results.trend import DEFAULT_LEVELS, Category, Direction, RtMethod
@@ -87,24 +91,35 @@ class TrendBody(Labelled):
 async def get_trend(request: Request) -> Response:
     """For each series, whether it is growing, how high it is, its newest week against the one before, and Rt."""
     runtime, options = request.app.state.runtime, parsed(TrendOptions, request)
-    levels = levels_of(options.quantiles if any(options.quantiles) else (DEFAULT_LEVELS,))
+    levels = _levels(options)
     ready = await answer(runtime, request, options, options.wanted(options.as_of, is_for_trend=True))
     if isinstance(ready, Response):
         return ready
-    cached = nowcasts.stored_if_cached(runtime, ready.found, "trend") if options.format == "json" else None
-    chunks = cached or nowcasts.stored(runtime, ready.found, "trend")
+    chunks = nowcasts.stored(runtime, ready.found, "trend")
+    return await respond(partial(_stream, chunks, ready, options, levels), ready.turns())
 
+
+def inline(runtime: Runtime, request: Request) -> Stream | None:
+    options = parsed(TrendOptions, request)
+    wanted = options.wanted(options.as_of, is_for_trend=True)
+    if options.format != "json" or not (known := answer_from_memory(runtime, request, options, wanted, "trend")):
+        return None
+    return _stream(known[1], known[0], options, _levels(options))
+
+
+def _levels(options: TrendOptions) -> Floats:
+    return levels_of(options.quantiles if any(options.quantiles) else (DEFAULT_LEVELS,))
+
+
+def _stream(chunks: Iterator[list[SeriesNowcast]], ready: Answer, options: TrendOptions, levels: Floats) -> Stream:
     def records(chunk: list[SeriesNowcast]) -> list[trends.Record]:
         return [trends.record(series, levels, options.rt_by_date, ready.found.signal_facts) for series in chunk]
 
     def table(chunk: list[SeriesNowcast]) -> pa.Table:
         return trends.table(records(chunk), ready.as_of, levels, options.details)
 
-    def stream() -> Stream:
-        if options.format == "json":
-            head = ready.head | {"quantiles": levels.tolist(), "stale": ready.found.is_stale}
-            return json_list(head, "series", map(records, chunks), ready.headers)
-        stem = f"{options.signal}-trend-{iso(ready.as_of)}"
-        return table_file(map(table, chunks), stem, options.format == "parquet", ready.headers)
-
-    return await respond(stream, None if cached else ready.turns())
+    if options.format == "json":
+        head = ready.head | {"quantiles": levels.tolist(), "stale": ready.found.is_stale}
+        return json_list(head, "series", map(records, chunks), ready.headers)
+    stem = f"{options.signal}-trend-{iso(ready.as_of)}"
+    return table_file(map(table, chunks), stem, options.format == "parquet", ready.headers)

@@ -250,10 +250,18 @@ def stored(runtime: Runtime, found: Found, *blobs: str) -> Iterator[list[SeriesN
 def stored_if_cached(runtime: Runtime, found: Found, *blobs: str) -> Iterator[list[SeriesNowcast]] | None:
     """As `stored`, for a series or two whose rows are in memory. It never blocks."""
     assert found.published
-    is_few = len(found.keys) <= MAX_INLINE_SERIES
-    if not (is_few and (kept := rows.Rows(runtime, found.published, found.blobs(*blobs)).recall(_addresses(found)))):
+    if len(found.keys) > MAX_INLINE_SERIES:
         return None
-    return iter([[found.decoded(key, row) for key, row in zip(found.keys, kept, strict=True) if row]])
+    source, addresses = rows.Rows(runtime, found.published, found.blobs(*blobs)), _addresses(found)
+    names = [(source.name, address, found.ahead) for address in addresses]
+    if all(decoded := [runtime.decoded.recall(name) for name in names]):
+        return iter([decoded]) if decoded else None
+    if not (kept := source.recall(addresses)):
+        return None
+    by_name = {name: found.decoded(key, row) for name, key, row in zip(names, found.keys, kept, strict=True) if row}
+    for name, series in by_name.items():
+        runtime.decoded.keep(name, series, series.quantiles.nbytes + (series.trend.rt.nbytes if series.trend else 0))
+    return iter([list(by_name.values())])
 
 
 def _addresses(found: Found) -> list[rows.Address]:

@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from lagcast.core.arrays import Floats, Ints
 
@@ -26,6 +27,13 @@ WIDE = 255
 _LENGTHS = struct.Struct("<II")
 _SCALES = np.array([float(10**decimals) for decimals in range(16)])
 _SAMPLE = 24  # values from which the decimals are chosen
+
+
+def _unfolded(folded: NDArray[np.uint64]) -> Ints:
+    return (folded >> 1).view(np.int64) ^ -(folded & 1).view(np.int64)
+
+
+_NARROW = _unfolded(np.arange(WIDE + 1, dtype=np.uint64))
 
 
 def packed(arrays: Sequence[Floats | None], facts: Any = None) -> bytes:
@@ -48,9 +56,9 @@ def unpacked(blob: bytes) -> tuple[list[Any], Any]:
     start = _LENGTHS.size + text_size
     text = content[_LENGTHS.size : start]
     narrow = np.frombuffer(content, np.uint8, count, start)
-    folded = narrow.astype(np.uint64)
-    folded[narrow == WIDE] = np.frombuffer(content[start + count :], np.uint8).reshape(8, -1).T.copy().view("<u8")[:, 0]
-    numbers, arrays = (folded >> 1).view(np.int64) ^ -(folded & 1).view(np.int64), []
+    planes = np.frombuffer(content[start + count :], np.uint8).reshape(8, -1)
+    numbers, arrays = _NARROW.take(narrow), []
+    numbers[narrow == WIDE] = _unfolded(planes.T.copy().view("<u8")[:, 0])
     while len(numbers):
         array, numbers = _array(numbers)
         arrays.append(array)

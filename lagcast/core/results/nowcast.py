@@ -128,14 +128,20 @@ class SeriesNowcast:
         )
 
     def at(self, levels: Floats) -> "SeriesNowcast":
-        return self if np.array_equal(levels, LEVELS) else replace(self, quantiles=at_levels(self.quantiles, levels))
+        return self if np.array_equal(levels, LEVELS) else self._with(quantiles=at_levels(self.quantiles, levels))
 
     def between(self, start: int | None, end: int | None) -> "SeriesNowcast":
-        first = 0 if start is None else np.searchsorted(self.references, start)
-        keep = slice(first, None if end is None else np.searchsorted(self.references, end, side="right"))
-        return replace(
-            self, references=self.references[keep], reported=self.reported[keep], quantiles=self.quantiles[keep]
+        first = 0 if start is None else self.references.searchsorted(start)
+        keep = slice(first, None if end is None else self.references.searchsorted(end, side="right"))
+        return self._with(
+            references=self.references[keep], reported=self.reported[keep], quantiles=self.quantiles[keep]
         )
+
+    def _with(self, **arrays: Floats | Ints) -> "SeriesNowcast":
+        """As `replace`, which would take a twentieth of a read."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), **arrays)
+        return other
 
 
 def newest_published(nowcasts: Iterable[SeriesNowcast]) -> int | None:

@@ -116,6 +116,10 @@ def _drained(sink: io.BytesIO) -> bytes:
     return content
 
 
+def _are_counts(values: Floats) -> bool:
+    return bool(((np.floor(values) == values) & ~np.signbit(values) & (values < 1e9)).all())
+
+
 def _csv(table: pa.Table) -> bytes:
     needs_quotes = False
     for position, column in enumerate(table.columns):
@@ -125,6 +129,8 @@ def _csv(table: pa.Table) -> bytes:
             needs_quotes |= any(re.search(r'[,"\r\n]', text) for text in texts)
             guarded = pa.array(texts, pa.string()).take(coded.indices)
             table = table.set_column(position, table.column_names[position], guarded)
+        elif pa.types.is_float64(column.type) and _are_counts(column.to_numpy()):  # The same text, several times sooner
+            table = table.set_column(position, table.column_names[position], column.cast(pa.int64()))
     out = io.BytesIO()
     options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="needed" if needs_quotes else "none")
     pyarrow.csv.write_csv(table, out, options)

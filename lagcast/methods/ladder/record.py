@@ -10,7 +10,7 @@ from lagcast.methods.ladder import bias_covariates, noise
 from lagcast.methods.ladder.checkpoint import Checkpoint
 from lagcast.methods.ladder.estimates import PointEstimates
 from lagcast.methods.ladder.hazards import MAX_GROWTH_FROM_ZERO
-from lagcast.numerics.compiled import Floats1D, Floats2D, Floats3D, compiled, contiguous
+from lagcast.numerics.compiled import Floats2D, compiled
 from lagcast.numerics.scale import to_log
 
 BURN_IN_VINTAGES = 3  # Their estimates rest on next to nothing, and say nothing of how later ones will move.
@@ -104,19 +104,11 @@ def time_left(triangle: Triangle) -> Floats:
 
 def logs_since(values: Floats, offset: Floats, step: int, first: int) -> Floats:
     """`to_log` of the reports from the period `first` on, and 0 for the rest, which are most of a nowcast's cells."""
-    _fill_logs(*contiguous(values, offset), step, first, logs := np.zeros(values.shape))
+    _, periods, lags = values.shape
+    is_read = np.arange(periods)[:, None] * step + np.arange(lags) >= first * step
+    logs, dates = np.zeros(values.shape), np.s_[:, max(first - (lags - 1) // step, 0) :]
+    np.copyto(logs[dates], to_log(values[dates], offset[:, None, None]), where=is_read[None][dates])
     return logs
-
-
-@compiled
-def _fill_logs(values: Floats3D, offset: Floats1D, step: int, first: int, logs: Floats3D) -> None:
-    series, periods, lags = values.shape
-    for s in range(series):
-        for t in range(periods):
-            for k in range(max((first - t) * step, 0), lags):
-                x = values[s, t, k]
-                if x != 0:
-                    logs[s, t, k] = np.copysign(np.log1p(abs(x) / offset[s]), x)
 
 
 @compiled
