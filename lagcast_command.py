@@ -5,6 +5,7 @@ are looked for beside this file only. That starts on import, since a spawned wor
 """
 
 import atexit
+import ctypes
 import gc
 import os
 import sys
@@ -13,6 +14,7 @@ from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
 OWN = ("app", "workers", "migrations", "lagcast")
+MALLOC = {-1: 128, -2: 16, -3: 32}  # megabytes of M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD
 
 
 class _Beside(MetaPathFinder):
@@ -22,8 +24,15 @@ class _Beside(MetaPathFinder):
 
 sys.meta_path.insert(0, _Beside())
 # A fifth of a short command's time would go on searching its imported modules for garbage.
-gc.set_threshold(20_000)
+gc.set_threshold(20_000, 100)
 atexit.register(gc.freeze)
+
+
+def _keep_freed_memory() -> None:
+    """glibc would give each large array's pages back at once, and a tenth of a backtest go on fetching them again."""
+    if sys.platform == "linux" and (tune := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for parameter, megabytes in MALLOC.items():
+            tune(parameter, megabytes * 2**20)
 
 
 def main() -> None:
@@ -31,6 +40,8 @@ def main() -> None:
 
     limit_native_threads()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Methods use one anyway, and the others would spin as it loads.
+    if sys.argv[1:2] in (["backtest"], ["worker"]):
+        _keep_freed_memory()
     from app.cli.main import main
 
     main()

@@ -1,6 +1,7 @@
 """As many series as the US has counties, on PostgreSQL and Celery: `python -m benchmarks.counties [SERIES...]`.
 
-Each size gets an installation of its own, with two single-threaded workers and the method `auto`. It needs Linux.
+Each size gets an installation of its own, with two single-threaded workers. The signal keeps the default methods ready,
+with forecasts for 14 days, and totals for each state and for the nation. It needs Linux.
 """
 
 import math
@@ -22,7 +23,7 @@ from lagcast.core.revisions.push import Push
 from lagcast.core.signal import SeriesKey, Settings
 from lagcast.evaluation.simulator import Scenario, simulate
 
-SIZES, DAYS, DAYS_TIMED = (786, 3143), 600, 3
+SIZES, DAYS, DAYS_TIMED, AHEAD = (786, 3143), 600, 3, 14
 STATE = 62  # counties, which share an epidemic and a way of reporting
 MEDIAN_CASES, SPREAD = 8, 1.3  # a day, and between states on the log scale. The nation has about 100,000.
 TABLES = {"history": ("revisions", "series", "vintages"), "log": ("pushes", "pages")}
@@ -38,6 +39,11 @@ def states(series: int) -> Iterator[Push]:
             Scenario(series=min(STATE, series - first), days=DAYS + DAYS_TIMED, seed=number, size=size, skipped=0)
         )
         yield replace(push, series=tuple(SeriesKey(f"{first + n:05}", "all") for n in range(len(push.series))))
+
+
+def places(series: int) -> str:
+    counties = [f"{n:05},S{n // STATE}" for n in range(series)]
+    return "\n".join(["location,parent", *counties, *(f"S{n},US" for n in range(-(-series // STATE))), "US,"])
 
 
 def loaded(installation: Any, series: int) -> list[bytes]:
@@ -65,19 +71,24 @@ def peak_megabytes(process: int) -> float:
     return max([int(own) / 1024, *map(peak_megabytes, map(int, children))])
 
 
-def until_fresh(installation: Any, content: bytes) -> tuple[float, float]:
-    """The seconds from the start of a push until its receipt, and until `/nowcast` serves its vintage."""
-    began, receipt = time.perf_counter(), pushed(installation, content)
-    answer = installation.client.get(f"/nowcast?signal={SIGNAL}&location=00000&wait=600", timeout=700).json()
-    assert not answer["stale"]
-    return receipt, time.perf_counter() - began
+def until_fresh(installation: Any, content: bytes) -> list[float]:
+    """The seconds from the start of a push until its receipt, and until `/nowcast` has it by one method and by all."""
+    began, seconds = time.perf_counter(), [pushed(installation, content)]
+    for method in Config().methods:
+        asked = {"signal": SIGNAL, "location": "US", "method": method, "ahead": AHEAD, "wait": 600}
+        answer = installation.client.get("/nowcast", params=asked, timeout=700).json()
+        assert not answer["stale"]
+        assert answer["series"][0]["rows"][-1]["lag"] == -AHEAD
+        seconds.append(time.perf_counter() - began)
+    return [*seconds[:2], seconds[-1]]
 
 
 def measured(series: int) -> dict[str, float]:
-    with production(threads=1, methods="auto", sweep_seconds=Config().sweep_seconds) as installation:
+    with production(threads=1, sweep_seconds=Config().sweep_seconds) as installation:
         server, url = installation.serve(), installation.settings["database_url"]
-        installation.client.put(f"/signals/{SIGNAL}", json={})
+        installation.client.put(f"/signals/{SIGNAL}", json={"ahead": AHEAD}).raise_for_status()
         daily = loaded(installation, series)
+        installation.client.put(f"/signals/{SIGNAL}/places", content=places(series)).raise_for_status()
         with psycopg.connect(url, autocommit=True) as connection:
             connection.execute("VACUUM ANALYZE")  # as autovacuum would have done over those 600 days
         workers = [installation.start(role) for role in ("worker", "worker", "scheduler")]
@@ -88,10 +99,11 @@ def measured(series: int) -> dict[str, float]:
     year = {part: 365 * (after[part] - before[part]) / DAYS_TIMED for part in ("log", "nowcasts")}
     year["history"] = 365 * before["history"] / DAYS
     year["models"] = after["models"] * math.ceil(config.keep_models_days / Settings().retrain_days)
-    receipt, fresh = map(median, zip(*times, strict=True))
+    receipt, fresh, all_fresh = map(median, zip(*times, strict=True))
     return {
         "a daily push, until its receipt (s)": receipt,
-        "and until fresh nowcasts (s)": fresh,
+        "until the default method's (s)": fresh,
+        "until every method's (s)": all_fresh,
         "a refit and its nowcast (s)": refit,
         "the API's peak (MB)": peaks[0],
         "a worker's peak (MB)": peaks[1],

@@ -45,7 +45,7 @@ def costs(method: str, path: Path | None) -> tuple[int, float, float]:
     threadpool_limits(1, user_api="blas")
     cutoff = task.cutoff(int(history.vintages[-1])) - task.settings.retrain_days
     history = history.only(task.blocks(known := history.known_on(cutoff), known)[0])
-    is_loaded = (history.rows.reference >= cutoff - task.days) | (np.diff(history.rows.cells, append=-1) != 0)
+    is_loaded = (history.rows.reference >= cutoff - task.fit_days) | (np.diff(history.rows.cells, append=-1) != 0)
     history = replace(history, rows=history.rows[is_loaded])  # Of older dates, a worker loads only the last value.
     days = [day for day in history.vintages.tolist() if task.cutoff(day) == cutoff]
     fits, nowcasts = list[float](), list[float]()

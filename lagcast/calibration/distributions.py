@@ -57,12 +57,12 @@ def mixture(first: Floats, second: Floats, chance: Floats) -> Floats:
     """Of a value that follows `second` with that (...) chance, and `first` otherwise."""
     parts = _knots(first), _knots(second)
     knots = np.sort(np.concatenate(parts, axis=-1))
-    rising = np.empty((*knots.shape, 2))
+    points = knots.repeat(2, axis=-1)
+    cumulative = np.empty(points.shape)
     for side in (0, 1):  # just before each knot and at it, in case it is a point mass
         of_first, of_second = (_interpolated(knots, part, EDGES, bool(side)) for part in parts)
-        rising[..., side] = (1 - chance[..., None]) * of_first + chance[..., None] * of_second
-    rising = np.maximum.accumulate(rising.reshape(*knots.shape[:-1], -1), axis=-1)
-    return _interpolated(LEVELS, rising, knots.repeat(2, axis=-1))
+        cumulative[..., side::2] = (1 - chance[..., None]) * of_first + chance[..., None] * of_second
+    return _interpolated(LEVELS, np.maximum.accumulate(cumulative, axis=-1), points)
 
 
 def with_point_mass(quantiles: Floats, point: Floats, chance: float) -> Floats:

@@ -533,6 +533,7 @@ RETIRED: dict[str, dict[str, str]] = {
     "lagcast.methods.b2f.forecasters": dict.fromkeys(
         ("UNSURE", "corrections"), "lagcast.methods.b2f.forecasters.Proposer"
     ),
+    "lagcast.methods.compiled": dict.fromkeys(("compiled", "compiled_finite"), "numba.njit"),
     "lagcast.methods.doubts": {
         "RESUMES": "lagcast.pipeline.forecasting.continued",
         "allowed_for": "lagcast.pipeline.stages.STAGES",

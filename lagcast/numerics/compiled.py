@@ -22,13 +22,14 @@ Bools1D, Bools2D, Bools3D = Annotated[Bools, 1], Annotated[Bools, 2], Annotated[
 Ints1D, Ints2D, Ints3D = Annotated[Ints, 1], Annotated[Ints, 2], Annotated[Ints, 3]
 
 REORDERED = {"reassoc", "contract", "nsz", "arcp"}
+OPTIONS = {"error_model": "numpy", "no_rewrites": True, "_nrt": False}  # no array expressions, and no allocation
 LOOPS: list[Any] = []
 """Those of the modules that have been imported, in that order."""
 
 
 def _compiler(fastmath: bool | set[str]) -> Any:
     def compile_lazily(func: Callable[..., Any]) -> Any:
-        loop = njit(nogil=True, fastmath=fastmath, error_model="numpy", no_cfunc_wrapper=True)(func)
+        loop = njit(nogil=True, fastmath=fastmath, no_cfunc_wrapper=True, **OPTIONS)(func)
         loop_cache.attach(loop)
         LOOPS.append(loop)
         return loop
@@ -43,7 +44,7 @@ compiled_finite = _compiler(fastmath=True)
 
 def subroutine(func: Callable[..., Any]) -> Any:
     """A part of some loops, which is compiled with them. Called from Python, it runs as Python."""
-    return register_jitable(fastmath=REORDERED, error_model="numpy")(func)
+    return register_jitable(fastmath=REORDERED, **OPTIONS)(func)
 
 
 def contiguous(*arrays: NDArray[Any]) -> list[NDArray[Any]]:

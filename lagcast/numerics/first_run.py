@@ -6,11 +6,12 @@ run never waits for it, so a helper that fails or cannot be started costs nothin
 
 import json
 import os
-import subprocess
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
+from subprocess import DEVNULL, PIPE, Popen
+from threading import Thread
 from typing import Any
 
 from numba.core import event
@@ -22,55 +23,77 @@ HELPER = f"""
 import gc, json, sys
 gc.disable()
 sys.path[:] = json.loads(sys.argv[1])
-from {__name__} import compile_named
-compile_named(sys.argv[2:])
+from {__name__} import compile_as_told
+compile_as_told()
 """
 
 
 @contextmanager
 def compiling(announce: Callable[[], None], has_spare_core: bool) -> Iterator[None]:
     """Nothing happens unless some loop is not in the cache."""
-    with ExitStack() as helpers:
+    begun: list[Any] = []
+    with ExitStack() as stack:
 
-        def begin(first: Any) -> None:
-            announce()
-            if has_spare_core and loop_cache.is_usable() and (loops := needed_later(first)):
-                with suppress(OSError):
-                    helpers.callback(helpers.enter_context(_helper(loops)).kill)
+        def on_compile(loop: Any) -> None:
+            begun.append(loop)
+            if len(begun) == 1:
+                announce()
+                if has_spare_core and loop_cache.is_usable() and sys.executable:
+                    with suppress(OSError):
+                        stack.enter_context(_helped(begun))
 
-        with event.install_listener("numba:compile", _OnFirstLoop(begin)):
+        with event.install_listener("numba:compile", _Listener(on_compile)):
             yield
 
 
-def needed_later(first: Any) -> list[Any]:
-    """The imported loops, last first, but for those in the package of the one that the run is starting with."""
-    package = first.__module__.rpartition(".")[0]
-    return [loop for loop in reversed(LOOPS) if not (loop.signatures or loop.__module__.startswith(f"{package}."))]
+def needed_later(begun: list[Any]) -> Iterator[Any]:
+    """The imported loops that the run has not begun by then. Those beside its first will come soonest, and are left."""
+    package = begun[0].__module__.rpartition(".")[0]
+    for loop in LOOPS[::-1]:
+        if not (loop in begun or loop.signatures or loop.__module__.startswith(f"{package}.")):
+            yield loop
 
 
-def compile_named(names: Sequence[str]) -> None:
-    for module, _, name in (each.partition(":") for each in names):
+def compile_as_told() -> None:
+    """The helper's work. It answers each line, which names a loop, once that is in the cache."""
+    for line in sys.stdin:
+        module, name = line.split()
         loop = getattr(import_module(module), name)
         loop.compile(signature(loop))
+        print(flush=True)
 
 
-def _helper(loops: Sequence[Any]) -> subprocess.Popen[bytes]:
-    """`-I` keeps the working directory's files from being imported before it has this process's path."""
-    names, quiet = [f"{loop.__module__}:{loop.__name__}" for loop in loops], subprocess.DEVNULL
-    words = sys.executable, "-I", "-c", HELPER, json.dumps(list(map(str, sys.path))), *names
-    return subprocess.Popen(
-        words, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}, stdin=quiet, stdout=quiet, stderr=quiet
-    )
+@contextmanager
+def _helped(begun: list[Any]) -> Iterator[None]:
+    """`-I` keeps the helper from importing the working directory's files before it has this process's path."""
+    words = sys.executable, "-I", "-c", HELPER, json.dumps(list(map(str, sys.path)))
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+
+    def tell() -> None:
+        assert helper.stdin
+        assert helper.stdout
+        with suppress(OSError):
+            for loop in needed_later(begun):
+                helper.stdin.write(f"{loop.__module__} {loop.__name__}\n".encode())
+                helper.stdout.readline()
+        helper.kill()
+
+    with Popen(words, bufsize=0, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, env=environment) as helper:
+        (telling := Thread(target=tell, daemon=True)).start()
+        try:
+            yield
+        finally:
+            helper.kill()
+            telling.join()
 
 
-class _OnFirstLoop(event.Listener):  # type: ignore[misc]
-    def __init__(self, begin: Callable[[Any], None]) -> None:
-        self.begin, self.has_begun = begin, False
+class _Listener(event.Listener):  # type: ignore[misc]
+    def __init__(self, on_compile: Callable[[Any], None]) -> None:
+        self.on_compile = on_compile
 
     def on_start(self, compiling: Any) -> None:
-        if not self.has_begun and (loop := compiling.data["dispatcher"]) in LOOPS:
-            self.has_begun = True
-            self.begin(loop)
+        if (loop := compiling.data["dispatcher"]) in LOOPS:
+            self.on_compile(loop)
 
     def on_end(self, compiling: Any) -> None:
         pass

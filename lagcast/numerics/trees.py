@@ -1,5 +1,6 @@
 """A quantile regression forest (Meinshausen, 2006): grown by scikit-learn, then kept as plain arrays."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -25,9 +26,13 @@ class Forest(NamedTuple):
     @classmethod
     def of(cls, grown: Any, x: Floats, responses: Floats) -> "Forest":
         """From a fitted scikit-learn forest. With (rows, kinds) responses, each leaf keeps draws of each kind."""
+        return cls.of_trees(grown.estimators_, x, responses)
+
+    @classmethod
+    def of_trees(cls, estimators: Sequence[Any], x: Floats, responses: Floats) -> "Forest":
         roots, features, thresholds, onwards = [], [], [], []
         nodes = leaves = 0
-        for tree in (estimator.tree_ for estimator in grown.estimators_):
+        for tree in (estimator.tree_ for estimator in estimators):
             is_leaf = tree.feature < 0
             onward = np.column_stack([tree.children_left, tree.children_right]) + nodes
             onward[is_leaf] = leaves + np.arange(is_leaf.sum())[:, None]

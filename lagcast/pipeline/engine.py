@@ -39,8 +39,11 @@ def nowcast(task: Task, model: Model, history: History, as_of: int) -> list[Seri
     return assembly.by_series(forecasting.continued(quantiles, context), context, task, model, as_of)
 
 
-def fit(task: Task, history: History, cutoff: int) -> Model:
-    """Fit one block: the method, and the model of the curve."""
+def fit(task: Task, history: History, cutoff: int, ladder: Model | None = None) -> Model:
+    """Fit one block: the method, how its errors go together, and the model of the curve.
+
+    `ladder` is a model of the same history and cut-off that has a ladder in it. That saves time, and changes no number.
+    """
     from lagcast.pipeline import curves
 
     task = task.for_fit()
@@ -48,6 +51,8 @@ def fit(task: Task, history: History, cutoff: int) -> Model:
     if not triangle.series:
         return Model()
     model, curve = _fit_method(task, triangle), curves.fit(task, history, triangle, cutoff)
+    if task.lender and model.series:
+        model = _with_dependence(model, task.lender, history.only(triangle.series), cutoff, ladder)
     return replace(model, arrays=model.arrays | curve.arrays, summary=model.summary | curve.summary)
 
 
@@ -61,7 +66,7 @@ def _fit_method(task: Task, triangle: Triangle) -> Model:
         together = f"The {task.method} fit failed on this series together with the others of its block."
         return Model(failures=dict.fromkeys(triangle.series, together) | failures)
     [(_, model)] = fitted.parts
-    return replace(_with_dependence(model, task, triangle), failures=failures)
+    return replace(model, failures=failures)
 
 
 def detect_anomalies(triangle: Triangle) -> "Anomalies":
@@ -108,19 +113,16 @@ def _predict(task: Task, model: Model, triangle: Triangle) -> tuple[Prediction, 
     return whole, outcome.failures
 
 
-def _with_dependence(model: Model, task: Task, triangle: Triangle) -> Model:
+def _with_dependence(model: Model, lender: Task, history: History, cutoff: int, fitted: Model | None) -> Model:
     """Sample paths need to know how errors go together. A method that does not learn that borrows it from another.
 
     A series that breaks only the other's fit is still served, with the mean dependence of the rest.
     """
-    if task.spec.dependence_from is None or not model.series:
-        return model
-    lender, own = replace(task, method=task.spec.dependence_from), Model(triangle.series).positions(model.series)
-    method, what = lender.spec.load(), f"The {lender.method}"
     learned: dict[SeriesKey, Floats] = {}
-    for block in np.array_split(own, np.ceil(len(own) / lender.block_size)):
-        for _, part in isolated(lambda some: method.fit(some, task.window), triangle.only(block), what).parts:
-            learned.update(zip(part.series, part.arrays["dependence"], strict=True))
+    for block in lender.blocks(history.series, history.series):
+        if (lent := fitted) is None or lent.series != tuple(block):
+            lent = _fit_method(lender, lender.triangle(history.only(block), cutoff))
+        learned.update(zip(lent.series, lent.arrays.get("dependence", ()), strict=True))
     if not learned:
         return model
     mean = np.mean(list(learned.values()), axis=0).round(3)

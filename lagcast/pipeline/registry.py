@@ -67,6 +67,10 @@ METHODS = {
 }
 
 
+WITH_A_LADDER = ("auto", "ladder")
+"""Their models hold the dependence that `ladder` would lend."""
+
+
 def supporting(settings: Settings) -> list[str]:
     return [name for name, spec in METHODS.items() if settings.kind in spec.kinds]
 

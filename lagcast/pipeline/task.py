@@ -64,6 +64,16 @@ class Task:
         return max(self.clock.span(self._reach(self.spec.load().memory(self.clock.inner))[0]), self.recent_days)
 
     @property
+    def lender(self) -> "Task | None":
+        """The task whose fit shows how this one's errors go together, unless its own does."""
+        return replace(self, method=self.spec.dependence_from) if self.spec.dependence_from else None
+
+    @property
+    def fit_days(self) -> int:
+        """As `days`, with what the lender reads."""
+        return max(self.days, self.lender.days if self.lender else 0)
+
+    @property
     def recent_days(self) -> int:
         """How far back a forecast reads. That overlaps with the older values, which its model keeps."""
         return self.clock.span(self._reach(7 * RECENT_STEPS)[0]) + self.settings.retrain_days
@@ -71,7 +81,7 @@ class Task:
     @property
     def curve_days(self) -> int:
         """As `days`, for fitting the model of the curve. Of the older dates it reads only the values that stand."""
-        return max(self.days, CURVE_YEARS[self.settings.cadence] * 366)
+        return max(self.fit_days, CURVE_YEARS[self.settings.cadence] * 366)
 
     def _reach(self, memory: int = 0) -> tuple[int, int]:
         """In ticks: how far back the dates go, and the lag to which they are followed."""

@@ -1,7 +1,16 @@
 import numpy as np
 import pytest
 
-from lagcast.core.arrays import are_whole, carried_forward, last_true, nan_mean, shifted, significant
+from lagcast.core.arrays import (
+    are_whole,
+    carried_forward,
+    last_true,
+    nan_mean,
+    nan_quantile,
+    nan_quantiles,
+    shifted,
+    significant,
+)
 
 NAN = np.nan
 
@@ -42,3 +51,12 @@ def test_a_mean_passes_over_nan_and_does_not_warn_if_that_is_all():
     values = np.array([[1, NAN, 4], [NAN, NAN, NAN], [0, NAN, -6]])
     np.testing.assert_array_equal(nan_mean(values), [2.5, NAN, -3])
     np.testing.assert_array_equal(nan_mean(values, axis=0), [0.5, NAN, -1])
+
+
+def test_quantiles_pass_over_nan_as_numpy_s_do():
+    values = np.random.default_rng(0).normal(size=(3, 4, 9))
+    values[values > 0.7] = np.nan
+    expected = np.nanquantile(values, [0, 0.3, 1], axis=-1)
+    np.testing.assert_allclose(nan_quantiles(values, [0, 0.3, 1]), np.moveaxis(expected, 0, -1))
+    np.testing.assert_allclose(nan_quantile(values.T, 0.3, axis=0), expected[1].T)
+    assert np.isnan(nan_quantiles(np.full((2, 3), np.nan), [0.5])).all()

@@ -83,6 +83,12 @@ def test_the_service_imports_nothing_that_fetches():
     assert [(own, name) for own, name, _ in imports() if own.startswith(service) and name.startswith(fetching)] == []
 
 
+def test_the_command_starts_without_what_only_some_of_its_work_needs():
+    heavy = "pandas", "numba", "scipy", "matplotlib", "httpx", "fastapi", "sqlalchemy"
+    script = f"import sys, app.cli.main; print([name for name in {heavy} if name in sys.modules])"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
+
+
 def test_the_library_loads_nothing_of_the_service():
     heavy = "app", "torch", "fastapi", "celery", "sqlalchemy"
     script = f"""if True:

@@ -20,6 +20,7 @@ from lagcast.pipeline.registry import METHODS
 from lagcast.pipeline.task import Task
 from tests.harness import incidents
 from tests.harness.processes import ROOT
+from tests.project.test_containers import python
 from tests.releases.names import arguments, look_up
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* is deprecated. Use :DeprecationWarning")
@@ -147,6 +148,12 @@ def test_released_attributes_and_keywords_reach_today_s():
     with pytest.warns(DeprecationWarning, match=r"Retrospective\.stands_for is .* Use Retrospective\.sampling_weight"):
         assert cells.stands_for == cells.sampling_weight == 3
     assert [is_stalled(100.0, 1.0, wobble=wobble) for wobble in (0.1, 2.0)] == [True, False]
+
+
+def test_the_released_decorator_compiles_a_loop_that_makes_arrays(tmp_path):
+    loop = "import numpy as np; from lagcast.methods.compiled import compiled\n@compiled\ndef ones(): return np.ones(2)"
+    (tmp_path / "loops.py").write_text(loop)
+    assert python("from loops import ones; print(ones())", tmp_path).stdout == "[1. 1.]\n"
 
 
 def test_the_released_steps_of_a_nowcast_give_today_s_quantiles():

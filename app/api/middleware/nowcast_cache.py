@@ -27,6 +27,7 @@ ROUTES = ("/nowcast", "/trend")
 TOTAL_BYTES, ANSWER_BYTES = 2**24, 2**20
 VERSION = "lagcast.version"  # where in its scope a request carries it to the route
 LEAST_TO_COMPRESS = 500  # bytes, as in the framework's middleware
+GZIP = 16 + zlib.MAX_WBITS
 
 Inline = Callable[[Runtime, Request], Stream | None]
 """A route's answer, if it is short and can be made without blocking."""
@@ -79,7 +80,7 @@ class NowcastCache:
         except (LagcastError, RequestValidationError):  # The route will meet the same, and put it into words.
             return None
         if key[1] and len(body) >= LEAST_TO_COMPRESS:
-            body, headers[b"content-encoding"] = _gzipped(body), b"gzip"
+            body, headers[b"content-encoding"] = zlib.compress(body, 1, GZIP), b"gzip"
         headers[b"content-length"] = b"%d" % len(body)
         expires = time.monotonic() + (STALE_SECONDS if headers[b"lagcast-stale"] == b"true" else math.inf)
         route, tag = SimpleNamespace(path=scope["path"]), headers[b"etag"].decode()
@@ -116,9 +117,3 @@ class NowcastCache:
             await send(message)
 
         return keep
-
-
-def _gzipped(body: bytes) -> bytes:
-    """With tables that suit a short text. Setting up the usual ones takes longer than compressing it."""
-    deflate = zlib.compressobj(1, wbits=16 + 12, memLevel=5)
-    return deflate.compress(body) + deflate.flush()

@@ -30,7 +30,7 @@ from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.revisions.history import History, Rows
 from lagcast.core.signal import SeriesKey
 from lagcast.methods.base import Model
-from lagcast.pipeline import engine
+from lagcast.pipeline import engine, registry
 from lagcast.sampling import seasons, totals
 from lagcast.sampling.settled import Standing
 
@@ -79,13 +79,22 @@ class _Work:
     def history(self, connection: sa.Connection, block: int, day: int, fits_curve: bool) -> History:
         """Fitting the model of the curve also takes the values that stand for older dates."""
         task, signal, series = self.plan.task, self.plan.signal, self.blocks[block]
-        own = history.load(connection, signal, series, (day - task.days, None), through=day)
+        first = day - (task.fit_days if fits_curve else task.days)
+        own = history.load(connection, signal, series, (first, None), through=day)
         if fits_curve:
-            older = settled.rows(connection, signal, series, (day - task.curve_days, day - task.days - 1), day)
+            older = settled.rows(connection, signal, series, (day - task.curve_days, first - 1), day)
             own = replace(own, rows=Rows.join([older, own.rows]).sorted())
         if not task.spec.reads_companions:
             return own
         return history.with_companions(connection, signal, own, day - task.days, day)
+
+    def ladder(self, connection: sa.Connection, block: int) -> Model | None:
+        """Another method's model of the block, if this one borrows from a ladder and one is up to date."""
+        for method in registry.WITH_A_LADDER if self.plan.task.lender else ():
+            other = replace(self.plan, task=replace(self.plan.task, method=method))
+            if model := models.load(connection, other.model_slot(connection), block):
+                return model
+        return None
 
     def with_thresholds(
         self, database: Database, wanted: list[SeriesNowcast], every: list[SeriesNowcast]
@@ -134,8 +143,9 @@ def fit(database: Database, job: Job) -> Needs:
         if block >= len(work.blocks):
             return None
         known = work.history(connection, block, work.model_slot.day, fits_curve=True)
+        ladder = work.ladder(connection, block)
     began = time.perf_counter()
-    model = engine.fit(work.plan.task, known, work.model_slot.day)
+    model = engine.fit(work.plan.task, known, work.model_slot.day, ladder)
     seconds = time.perf_counter() - began
     with database.write() as connection:
         if _plan(connection, job, lock=True).model_slot(connection) == work.model_slot:  # Else a push has outdated it.

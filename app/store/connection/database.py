@@ -89,7 +89,12 @@ class Database:
     def glance(self, statement: str) -> Any:
         """One value in one round trip, with no transaction and no ping, for a query that every request makes."""
         with self._connect(self._autocommit) as connection:
-            return connection.exec_driver_sql(statement).scalar()
+            try:  # SQLAlchemy's own result would take as long to build as the query does.
+                return connection.connection.execute(statement).fetchall()[0][0]
+            except self.engine.dialect.loaded_dbapi.Error:
+                self._autocommit.dispose()  # The other idle connections may be broken too.
+                connection.invalidate()
+                raise
 
     def close(self) -> None:
         self.engine.dispose()

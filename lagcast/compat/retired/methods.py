@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 from lagcast.core.arrays import Bools, Floats, Ints, divide, filled
@@ -20,6 +21,7 @@ from lagcast.methods.ladder.calibration import Calibration
 from lagcast.methods.ladder.checkpoint import Checkpoint
 from lagcast.methods.ladder.estimates import PointEstimates
 from lagcast.methods.ladder.record import TrackRecord
+from lagcast.numerics.compiled import REORDERED
 from lagcast.numerics.scale import from_log
 
 _MEMBERS = {"quantile_forest": "analogues", "ladder_by_forest": "ladder_by_analogues", "negative_binomial": "arrivals"}
@@ -161,3 +163,8 @@ def last_error(latest: Floats, step: int) -> Floats:
     revision, week = np.zeros(latest.shape), 7 // step
     revision[:, week:, :-7] = filled(latest[:, :-week, 7:] - latest[:, :-week, :-7])
     return np.clip(revision, -LARGEST_ERROR, LARGEST_ERROR)
+
+
+# Today's loops may not make arrays, and a released program's may.
+compiled = njit(cache=True, nogil=True, fastmath=REORDERED, error_model="numpy")
+compiled_finite = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")

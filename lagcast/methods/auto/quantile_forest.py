@@ -17,6 +17,7 @@ from lagcast.numerics.trees import DRAWS, Forest
 
 TREES, LEAF, MAX_LEAVES = 40, 15, 400
 MAX_ROWS = 16_000
+MAX_SPLIT_ROWS = 8000  # of those, that one tree is grown on. Its leaves then keep the responses of all.
 MIN_DATES = 2 * LEAF  # finished ones, of all series together. With fewer, a leaf would have to mix lags.
 HALF_LIFE = {"day": 90, "week": 365}  # days, of the chance that a report is learned from
 LAG_POWER = 0.7  # That chance also falls with the lag to this power, since young reports hold most of the error.
@@ -25,8 +26,6 @@ AT_A_TIME = 512  # reports, whose draws stay in the cache
 
 def fit(features: Features, residual: Floats) -> dict[str, NDArray[Any]]:
     """`residual` (S, T, K) is the ladder's error in units of its scale. Empty if too few targets are out."""
-    from sklearn.ensemble import ExtraTreesRegressor  # A worker that only predicts never pays for this import.
-
     record, triangle = features.record, features.record.triangle
     settings, lags = triangle.settings, residual.shape[2] - 1
     growth = record.error + record.estimate - features.logs[:, :, : lags + 1]
@@ -44,10 +43,21 @@ def fit(features: Features, residual: Floats) -> dict[str, NDArray[Any]]:
     moved, missed = compressed(responses[:, 0]), np.arcsinh(responses[:, 1])
     outputs = np.column_stack([moved, np.abs(moved), missed, np.abs(missed)])
     outputs = np.round(divide(outputs, outputs.std(axis=0), 0), DIGITS)
-    grown = ExtraTreesRegressor(
-        TREES, min_samples_leaf=LEAF, max_leaf_nodes=MAX_LEAVES, max_features=0.5, random_state=0
-    ).fit(np.asfortranarray(x, np.float32), outputs)
-    return Forest.of(grown, x, responses)._asdict()
+    return Forest.of_trees(_extra_trees(x, outputs), x, responses)._asdict()
+
+
+def _extra_trees(x: Floats, outputs: Floats) -> list[Any]:
+    """Extremely randomised trees (Geurts, Ernst and Wehenkel, 2006), each on its own sample of the rows."""
+    from sklearn.tree import ExtraTreeRegressor  # A worker that only predicts never pays for this import.
+
+    columns, random, size = np.array(x.T, np.float32), np.random.default_rng(0), min(len(x), MAX_SPLIT_ROWS)
+    limits = {"min_samples_leaf": round(LEAF * size / len(x)), "max_leaf_nodes": MAX_LEAVES, "max_features": 0.5}
+    trees = []
+    for seed in np.random.RandomState(0).randint(2**31 - 1, size=TREES):
+        rows = np.sort(random.choice(len(x), size, replace=False))
+        tree = ExtraTreeRegressor(random_state=seed, **limits)
+        trees.append(tree.fit(columns.take(rows, axis=1).T, outputs[rows], check_input=False))
+    return trees
 
 
 def sampling_priority(age: Ints, k: Ints, settings: Settings) -> Floats:

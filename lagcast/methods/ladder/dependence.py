@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import nnls
 
 from lagcast.core.arrays import Floats, divide
 from lagcast.core.results.joint import DECAY_RATES, Dependence
@@ -77,6 +76,8 @@ def autocovariance(weighted: Floats, weight: Floats, step: int, pairs: str) -> F
 
 def decay_weights(covariance: Floats) -> Floats:
     """(DECAY_RATES,) the shares that come closest to these covariances. Any such mixture is a valid correlation."""
+    from scipy.optimize import nnls  # A process that only predicts or compiles never pays for this import.
+
     distances = np.flatnonzero(np.isfinite(covariance))
     if len(distances) < 2 or not covariance[0] > 0:
         return np.full(len(DECAY_RATES), np.nan)

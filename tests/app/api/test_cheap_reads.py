@@ -12,6 +12,7 @@ from app.services.background import jobs
 from app.services.cache import SizedCache
 from app.services.reads import charts, nowcasts, rows
 from app.store import schema
+from app.store.encoding import results
 from lagcast.core.errors import Unavailable
 from tests.harness.data import canonical
 from tests.harness.service import Service, stalled, statements
@@ -131,3 +132,44 @@ def test_requests_that_wait_share_their_queries(light_service):
         return {view.status for [view] in await asyncio.gather(*waiting)}
 
     assert asyncio.run(wait()) == {"succeeded"}
+
+
+VARYING = ("x-request-id", "content-length", "date")
+SHORT_READS = [
+    "/nowcast?location=a",
+    "/nowcast?location=a&ahead=2",
+    "/nowcast?location=a&ahead=1&quantiles=0.3&quantiles=0.5&start=2024-01-08",
+    "/nowcast?location=b&location=sum&format=csv&details=true&end=2024-01-08",
+    "/trend?location=a",
+    "/nowcast?location=%61",
+    "/nowcast?location=a&version=9",
+    "/nowcast?location=a&quantiles=2",
+    "/nowcast?location=a&ahead=1&ahead=2",
+    "/nowcast?location=a&ahead=many",
+]
+
+
+@pytest.mark.parametrize("encoding", ["gzip", "identity"])
+@pytest.mark.parametrize("is_stale", [False, True])
+def test_a_short_read_from_memory_is_the_route_s_own_answer(light_service, monkeypatch, encoding, is_stale):
+    service = loaded(light_service, ahead=2, totals={"location": "sum"})
+    if is_stale:
+        service.push(canonical("a,all,2024-01-10,2024-01-10,1"))
+    monkeypatch.setattr(nowcasts, "STALE_SECONDS", 600)
+
+    def answers(wait):
+        """`wait=0` and `wait=0.0` mean the same, but the cache of whole answers does not know that."""
+        for path in SHORT_READS:
+            answer = service.get(f"{path}&signal=cases&wait={wait}", headers={"Accept-Encoding": encoding})
+            headers = {name: text for name, text in answer.headers.items() if name not in VARYING}
+            yield answer.status_code, headers, answer.content
+
+    with monkeypatch.context() as patch:
+        patch.setattr(nowcasts, "MAX_INLINE_SERIES", 0)
+        by_route = list(answers("0"))
+    assert [status for status, *_ in by_route] == [200] * 6 + [404, 422, 422, 422]
+    assert ("content-encoding" in by_route[0][1]) == (encoding == "gzip")
+    monkeypatch.delattr(nowcasts, "stored")
+    assert list(answers("0.0")) == by_route
+    monkeypatch.delattr(results, "decode")
+    assert list(answers("0.00")) == by_route

@@ -7,7 +7,10 @@ import pandas as pd
 import pytest
 
 import lagcast
-from tests.harness.data import frame
+from lagcast.core.signal import Settings
+from lagcast.evaluation.simulator import Scenario, simulate
+from lagcast.methods import ladder
+from tests.harness.data import as_csv, frame
 from tests.harness.totals import crossed, summed
 
 SETTINGS = {"target_lag": 10, "totals": {"location": "N", "stratum": "all"}, "generation_time": {"mean": 3, "sd": 1}}
@@ -43,6 +46,19 @@ def test_the_service_gives_the_library_s_totals_paths_and_trends(service):
     assert (east["total"]["parts"], east["status"]) == (2, "ok")
     assert service.read("/trend", location="East")["series"][0]["rt_method"] == "renewal"
     service.read("/trend", location="West", status=404)
+
+
+@pytest.mark.parametrize(("methods", "ladders"), [(["auto", "forest"], 0), (["forest"], 1)])
+def test_forest_shares_a_stored_ladder_and_has_the_library_s_paths(light_service, monkeypatch, methods, ladders):
+    """The history is longer than the forest itself reads."""
+    history, fits, fit = simulate(Scenario(series=2, days=300, max_lag=12)), [], ladder.fit
+    expected = lagcast.nowcast(as_csv(history, Settings()), method="forest", target_lag=7).samples(30, 2)
+    monkeypatch.setattr(ladder, "fit", lambda *arguments: fits.append(1) or fit(*arguments))
+    light_service.create(target_lag=7, methods=methods)
+    light_service.push(as_csv(history, Settings()))
+    light_service.work()
+    served = frame(light_service.read("/nowcast", method="forest", format="csv", samples=30, seed=2))
+    assert (served.value.tolist(), len(fits)) == (expected.value.tolist(), ladders)
 
 
 def test_totals_and_labels_cause_no_refit(light_service):

@@ -61,6 +61,13 @@ def test_a_mixture_of_normals_has_the_mean_of_their_distribution_functions():
     assert 0.7 * norm.cdf(mixed) + 0.3 * norm.cdf(mixed, 2, 0.5) == close(LEVELS, abs=0.004)
 
 
+@pytest.mark.parametrize("chance", [0.2, 0.72])
+@pytest.mark.parametrize("point", [-9, -0.7, 0.1, 1.5, 9])
+def test_a_point_mass_is_added_as_in_any_mixture(chance, point):
+    mixed = distributions.mixture(np.full(23, float(point)), NORMAL, np.array(chance))
+    assert distributions.with_point_mass(NORMAL, np.array([float(point)]), chance) == close(mixed, abs=1e-9)
+
+
 @pytest.mark.parametrize("shape", [(0,), (2, 0)])
 def test_no_distributions_give_no_results(shape):
     none = np.empty((*shape, 23))

@@ -160,3 +160,19 @@ def test_a_method_is_refused_with_the_reason():
         Task(Settings(), "magic", 1)
     with pytest.raises(Unavailable, match="needs numpy and no_such_package"):
         registry.MethodSpec("auto", packages=("numpy", "no_such_package")).load()
+
+
+@pytest.mark.parametrize("lender", registry.WITH_A_LADDER)
+@pytest.mark.parametrize("plain", [False, True])
+def test_a_ladder_that_is_already_fitted_is_not_fitted_again_and_changes_no_number(toy, monkeypatch, lender, plain):
+    task, history = (
+        Task(SETTINGS.model_copy(update={"plain": plain}), "toy", 1),
+        incidents.rescaled(PUSH, DAY - 30).history(),
+    )
+    alone, fitted = engine.fit(task, history, DAY), engine.fit(replace(task, method=lender), history, DAY)
+    of_others = engine.fit(replace(task, method=lender), history.only(history.series[:1]), DAY)
+    assert (
+        engine.fit(task, history, DAY, of_others).arrays["dependence"].tolist() == alone.arrays["dependence"].tolist()
+    )
+    monkeypatch.delattr("lagcast.methods.ladder.fit")
+    assert engine.fit(task, history, DAY, fitted).arrays["dependence"].tolist() == alone.arrays["dependence"].tolist()
