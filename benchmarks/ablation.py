@@ -89,9 +89,9 @@ SWITCHES = {
     "Returns to the curve": Switch(f"{AUTO}.curve.with_returns", unchanged),
     "The calibration": Switch(f"{AUTO}.coverage.calibrated", lambda quantiles, cells: quantiles[:, cells.today]),
     "Allowing for a delay shift": Switch(f"{ADJUSTMENTS}.if_all_delay", unchanged),
-    "Allowing for backfill": Switch(f"{ADJUSTMENTS}.if_backfilled", unchanged),
-    "Allowing for a reversal": Switch(f"{ADJUSTMENTS}.if_reversed", unchanged),
-    "Allowing for a repeated shift": Switch(f"{ADJUSTMENTS}.if_repeated", unchanged),
+    "Allowing for an outage's backfill": Switch(f"{ADJUSTMENTS}.if_backfilled", unchanged),
+    "Allowing for a slip": Switch(f"{ADJUSTMENTS}.if_reversed", unchanged),
+    "Allowing for as much again": Switch(f"{ADJUSTMENTS}.if_repeated", unchanged),
     "Outages": of_anomalies("outages.find_outages", lambda _, is_wipeout: is_wipeout),
     "Back-adjusting level shifts": of_anomalies(
         "level_shifts.LevelShifts.back_adjusted", lambda _, releases, __: releases.values

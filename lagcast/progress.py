@@ -30,6 +30,10 @@ class Pace:
         return self.done.total() / sum(self.totals.values())
 
     @property
+    def steps_left(self) -> int:
+        return sum(self.totals.values()) - self.done.total()
+
+    @property
     def seconds_left(self) -> float | None:
         """None until there is a pace for each kind that is under way."""
         under_way = {kind: done for kind, done in self.done.items() if done < self.totals[kind]}
@@ -84,7 +88,7 @@ def _lines(description: str, pace: Pace) -> Iterator[Callable[[], None]]:
 
     def show() -> None:
         nonlocal shown
-        if pace.last - shown >= max(QUIET_SECONDS, (pace.last - began) / 10) and pace.share < 1:
+        if pace.last - shown >= max(QUIET_SECONDS, (pace.last - began) / 10) and pace.steps_left > 1:
             shown = pace.last
             say(", ".join(filter(None, (f"{description}: {pace.share:.0%}", pace.time_left))))
 

@@ -9,8 +9,6 @@ from lagcast.core.parallel import thread_count
 from lagcast.pipeline.task import Task
 from lagcast.progress import progress, say
 
-COMPILING = "Compiling Lagcast's loops for this machine. That takes some seconds, and later runs skip it."
-
 
 @contextmanager
 def working(
@@ -22,7 +20,7 @@ def working(
     task.spec.load()  # The limit reaches only what is loaded.
     with (
         threadpool_limits(1, user_api="blas"),
-        compiling(lambda: say(COMPILING) if is_shown else None, has_spare_core=thread_count() > 1),
+        compiling(say if is_shown else lambda _: None, has_spare_core=thread_count() > 1),
         progress(description, total, is_shown) as advance,
     ):
         yield advance

@@ -23,7 +23,7 @@ def _rows(array: Floats, shape: tuple[int, ...]) -> Floats:
     """As (rows, last axis), to be repeated in turn until they fill `shape`, as broadcasting would."""
     if array.shape[:-1] != shape[len(shape) + 1 - array.ndim :]:
         array = np.broadcast_to(array, (*shape, array.shape[-1]))
-    return np.require(array, float, "CW").reshape(-1, array.shape[-1])
+    return np.require(array, float, ("C", "W")).reshape(-1, array.shape[-1])
 
 
 def spread(quantiles: Floats) -> Floats:

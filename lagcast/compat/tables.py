@@ -502,6 +502,7 @@ RETIRED: dict[str, dict[str, str]] = {
         "Replay": "lagcast.evaluation.refinement.Refining",
         "Refinement": "lagcast.evaluation.trust.Adjustment",
     },
+    "lagcast.evaluation.backtest": {"steps": "lagcast.evaluation.backtest.steps_by_kind"},
     "lagcast.evaluation.trust": dict.fromkeys(
         ("Past", "Decision", "decide", "split", "budget", "at_risk"), "lagcast.evaluation.trust.adjust"
     ),

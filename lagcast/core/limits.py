@@ -9,6 +9,7 @@ MAX_COLUMNS = 10_000
 MAX_NESTING = 20
 MAX_TEXT = 200  # characters of a location, a stratum or a forecaster's name
 MAX_GAP_YEARS = 10  # between one reference date of a file and the next
+LARGE_SHARE = 0.2  # of the standing values. A push that withdraws more draws a warning, and a follower holds it back.
 
 
 @dataclass(frozen=True)

@@ -40,12 +40,8 @@ def vintages_among(history: History, dates: Ints) -> Ints:
     return np.unique(dates)
 
 
-def steps(task: Task, history: History, days: Ints) -> int:
-    """How often `replay` will call `advance`: after each block's fit, and after each block's nowcast."""
-    return sum(steps_by_kind(task, history, days).values())
-
-
 def steps_by_kind(task: Task, history: History, days: Ints) -> dict[str, int]:
+    """How often a replay will call `advance`: after each block's fit, and after each block's nowcast."""
     fits = (task.blocks(known, known) for known in map(history.known_on, set(map(task.cutoff, days.tolist()))))
     nowcasts = (task.blocks(history.known_on(task.cutoff(day)), history.known_on(day)) for day in days.tolist())
     return {"fit": sum(map(len, fits)), "nowcast": sum(map(len, nowcasts))}

@@ -16,10 +16,16 @@ from numpy.typing import NDArray
 from lagcast.core.arrays import Bools, Floats, Ints
 from lagcast.numerics import loop_cache
 
-Floats1D, Floats2D, Floats3D = Annotated[Floats, 1], Annotated[Floats, 2], Annotated[Floats, 3]
+Floats1D = Annotated[Floats, 1]
+Floats2D = Annotated[Floats, 2]
+Floats3D = Annotated[Floats, 3]
 Floats4D = Annotated[Floats, 4]
-Bools1D, Bools2D, Bools3D = Annotated[Bools, 1], Annotated[Bools, 2], Annotated[Bools, 3]
-Ints1D, Ints2D, Ints3D = Annotated[Ints, 1], Annotated[Ints, 2], Annotated[Ints, 3]
+Bools1D = Annotated[Bools, 1]
+Bools2D = Annotated[Bools, 2]
+Bools3D = Annotated[Bools, 3]
+Ints1D = Annotated[Ints, 1]
+Ints2D = Annotated[Ints, 2]
+Ints3D = Annotated[Ints, 3]
 
 REORDERED = {"reassoc", "contract", "nsz", "arcp"}
 OPTIONS = {"error_model": "numpy", "no_rewrites": True, "_nrt": False}  # no array expressions, and no allocation
@@ -60,6 +66,7 @@ def signature(loop: Any) -> tuple[Any, ...]:
 def _numba_type(hint: Any) -> Any:
     if get_origin(hint) is not Annotated:
         return from_dtype(np.dtype(hint))
-    array, dimensions = get_args(hint)
-    [element] = get_args(get_args(array)[1])  # of `ndarray[shape, dtype[element]]`
+    element, dimensions = get_args(hint)
+    while get_args(element):  # through `ndarray[shape, dtype[element]]`
+        element = get_args(element)[-1]
     return types.Array(from_dtype(np.dtype(element)), dimensions, "C")

@@ -19,6 +19,7 @@ from numba.core import event
 from lagcast.numerics import loop_cache
 from lagcast.numerics.compiled import LOOPS, signature
 
+NOTICE = "Compiling Lagcast's loops for this machine. That takes some seconds, and later runs skip it."
 HELPER = f"""
 import gc, json, sys
 gc.disable()
@@ -29,7 +30,7 @@ compile_as_told()
 
 
 @contextmanager
-def compiling(announce: Callable[[], None], has_spare_core: bool) -> Iterator[None]:
+def compiling(announce: Callable[[str], None], has_spare_core: bool) -> Iterator[None]:
     """Nothing happens unless some loop is not in the cache."""
     begun: list[Any] = []
     with ExitStack() as stack:
@@ -37,7 +38,7 @@ def compiling(announce: Callable[[], None], has_spare_core: bool) -> Iterator[No
         def on_compile(loop: Any) -> None:
             begun.append(loop)
             if len(begun) == 1:
-                announce()
+                announce(NOTICE)
                 if has_spare_core and loop_cache.is_usable() and sys.executable:
                     with suppress(OSError):
                         stack.enter_context(_helped(begun))

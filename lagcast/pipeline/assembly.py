@@ -18,6 +18,7 @@ from lagcast.pipeline.task import Task
 from lagcast.sampling import trend
 
 log = logging.getLogger(__name__)
+log.addHandler(logging.NullHandler())  # It is for the service's log. The functions give one warning for all series.
 
 
 def verdicts(

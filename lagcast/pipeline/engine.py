@@ -52,7 +52,7 @@ def fit(task: Task, history: History, cutoff: int, ladder: Model | None = None) 
         return Model()
     model, curve = _fit_method(task, triangle), curves.fit(task, history, triangle, cutoff)
     if task.lender and model.series:
-        model = _with_dependence(model, task.lender, history.only(triangle.series), cutoff, ladder)
+        model = _with_dependence(model, task.lender, history.only(model.series), cutoff, ladder)
     return replace(model, arrays=model.arrays | curve.arrays, summary=model.summary | curve.summary)
 
 

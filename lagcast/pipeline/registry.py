@@ -48,7 +48,7 @@ class MethodSpec:
 
 METHODS = {
     "auto": MethodSpec(
-        "auto", version=7, reads_companions=True, pairs_companions=True, plain_stages=EVERY_STAGE, dependence_from=None
+        "auto", version=8, reads_companions=True, pairs_companions=True, plain_stages=EVERY_STAGE, dependence_from=None
     ),
     "quantile": MethodSpec("quantile", version=7),
     "ladder": MethodSpec("ladder", version=7, plain_stages=EVERY_STAGE, dependence_from=None),
@@ -57,7 +57,7 @@ METHODS = {
         "b2f",
         queue="gpu",
         block_size=1500,
-        version=5,
+        version=6,
         reads_companions=True,
         packages=("torch", "torch_geometric"),
         copies=12,

@@ -18,14 +18,13 @@ from app.cli.follow.sources_file import Followed, in_keys
 from lagcast.client import Answer, Client, ingest
 from lagcast.core.calendar import iso, read_on
 from lagcast.core.errors import InvalidInput, LagcastError, NotFound, Unavailable
-from lagcast.core.limits import Limits
+from lagcast.core.limits import LARGE_SHARE, Limits
 from lagcast.core.signal import STEPS
 from lagcast.fetching.versions import Version, as_whole, table_id
 from lagcast.formats import disk
 from lagcast.formats.options import ReadOptions
 from lagcast.pushing import PushLog, push_new
 
-MOST_WITHDRAWN = 0.2  # of its values, that a download may take away unasked. The service warns from there on.
 RECENT_RELEASES = 10  # from which a source's schedule is taken
 GRACE_DAYS = 3  # at least, beyond the usual gap: a weekend and a holiday
 
@@ -212,7 +211,7 @@ def _check_is_whole(dry_run: Mapping[str, Any], newest_date: str) -> None:
     `newest_date` is the signal's newest reference date. A snapshot that ends before it withdraws nothing after its end.
     """
     lost, ends = max(dry_run["omitted"] + dry_run["zeroed"], dry_run["dropped"]), dry_run["last_reference_date"]
-    if lost > 1 and lost > MOST_WITHDRAWN * (dry_run["rows"] + lost):
+    if lost > 1 and lost > LARGE_SHARE * (dry_run["rows"] + lost):
         cause = f"It has {dry_run['rows']:,} values and lacks {lost:,} that are stored"
     elif dry_run["read_as"]["snapshot"] and ends and ends < newest_date <= dry_run["last_report_date"]:
         cause = f"It ends on {ends}, and the signal has dates up to {newest_date}"

@@ -22,6 +22,7 @@ from app.store.jobs import Job
 from app.store.outputs import models, nowcasts
 from app.store.schema import now
 from lagcast.core.errors import InvalidInput, LagcastError, NotFound, Unavailable
+from lagcast.core.parallel import thread_count
 from lagcast.pipeline.registry import Queue
 
 log = logging.getLogger(__name__)
@@ -59,6 +60,8 @@ def run_next(runtime: Runtime, queue: str, concurrency: int = 1) -> bool:
 
 
 def _run(runtime: Runtime, job: Job, lease: timedelta) -> work.Needs:
+    from lagcast.numerics.first_run import compiling  # It loads numba, which the API does without.
+
     database, began = runtime.database, time.perf_counter()
 
     def renew() -> None:
@@ -66,7 +69,11 @@ def _run(runtime: Runtime, job: Job, lease: timedelta) -> work.Needs:
             jobs.update(connection, job, due_at=now() + lease)
 
     try:
-        with repeating(renew, lease.total_seconds() / 4), threadpool_limits(1, user_api="blas"):
+        with (
+            repeating(renew, lease.total_seconds() / 4),
+            threadpool_limits(1, user_api="blas"),
+            compiling(log.info, has_spare_core=thread_count() > 1),
+        ):
             needs = work.FUNCTIONS[job.kind](database, job)
     except work.Obsolete:
         needs = None

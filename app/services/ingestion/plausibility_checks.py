@@ -7,6 +7,7 @@ import numpy as np
 from lagcast.core.arrays import Bools, Floats, Ints, filled, is_nonzero, same_rows
 from lagcast.core.calendar import FEW_VINTAGES, iso, long_gaps, today
 from lagcast.core.errors import Conflict
+from lagcast.core.limits import LARGE_SHARE
 from lagcast.core.revisions.history import Rows
 from lagcast.core.revisions.merge import Merged, find
 from lagcast.core.revisions.push import Push
@@ -15,7 +16,6 @@ from lagcast.core.signal import SeriesKey
 from lagcast.formats.reading import plausibility
 from lagcast.formats.reading.forms import COLLAPSED
 
-LARGE_SHARE = 0.2  # of the standing values; revisions that withdraw a few are ordinary
 RESCALED = 5  # times; a change of unit is 10 or more, and settled values hardly ever move this far together
 BEYOND = 3  # times the largest recent value. A young count may grow a hundredfold, but only up to its neighbours.
 OUT_OF_RANGE = 20  # times, for first reports, which have no earlier value of their own to be compared with

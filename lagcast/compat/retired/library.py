@@ -15,14 +15,17 @@ from lagcast.core.arrays import Floats, Ints
 from lagcast.core.limits import Limits
 from lagcast.core.results.nowcast import SeriesNowcast
 from lagcast.core.revisions import merge as merging
+from lagcast.core.revisions.history import History
 from lagcast.core.revisions.log import EffectivePage, Entry, Log, Read
 from lagcast.core.revisions.push import Push
+from lagcast.evaluation.backtest import steps_by_kind
 from lagcast.evaluation.fallbacks import Fallbacks
 from lagcast.formats.cells import dates as date_cells
 from lagcast.formats.hubs import forecasts, hubverse
 from lagcast.formats.pairs import parsed
 from lagcast.formats.reading import forms
 from lagcast.formats.writing.tables import nowcast_table
+from lagcast.pipeline.task import Task
 
 NO_HORIZON = 10**6
 OPTION = r"(?:the )?option `(\w+)`"
@@ -99,3 +102,7 @@ class Export(hubverse.Export):
             return table
         strata = super().of(ours.drop_columns("location").append_column("location", ours["stratum"]))["location"]
         return table.add_column(table.column_names.index("location") + 1, "stratum", strata)
+
+
+def steps(task: Task, history: History, days: Ints) -> int:
+    return sum(steps_by_kind(task, history, days).values())

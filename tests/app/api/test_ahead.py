@@ -154,7 +154,7 @@ def test_the_service_forecasts_as_the_library_does_from_old_seasons_that_came_in
 def test_of_older_dates_the_curve_s_fit_is_given_only_what_stands(service, monkeypatch, retrain_days):
     given = {}
 
-    def fit(task, history, day):
+    def fit(task, history, day, ladder):
         given["fit"] = history.rows
         return replace(real_fit(task, history, day), arrays={"any": np.ones(1)})
 

@@ -60,7 +60,7 @@ from lagcast.numerics.first_run import compiling
 import parts
 from early.loops import first
 {before}
-with compiling(lambda: print("compiling"), has_spare_core={has_spare_core}):
+with compiling(lambda notice: print(notice.split()[0].lower()), has_spare_core={has_spare_core}):
     first(1)
     while {waits} and not list(pathlib.Path("cache").rglob("parts.raised*.nbc")) and time.monotonic() < deadline:
         time.sleep(0.05)

@@ -135,8 +135,9 @@ def test_a_week_with_no_report_is_zero_so_far_only_from_lag_0():
 
 
 def test_an_estimate_stands_until_the_next():
-    estimates = np.array([[[nan, 1, nan, nan, 2], [3, nan, 4, nan, 5]]])
-    assert record._carried_forward(estimates) == exactly([[[nan, 1, 1, 1, 2], [3, 3, 4, 4, 5]]])
+    estimates = np.array([[nan, 1, nan, nan, 2], [3, nan, 4, nan, 5]])
+    record._carry_forward(estimates)
+    assert estimates == exactly([[nan, 1, 1, 1, 2], [3, 3, 4, 4, 5]])
 
 
 @both_steps
