@@ -9,6 +9,7 @@ import ctypes
 import gc
 import os
 import sys
+from importlib import import_module
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
@@ -26,10 +27,11 @@ sys.meta_path.insert(0, _Beside())
 # A fifth of a short command's time would go on searching its imported modules for garbage.
 gc.set_threshold(20_000, 100)
 atexit.register(gc.freeze)
+import_module("lagcast.numerics.deferred").is_allowed = True  # type: ignore[attr-defined]
 
 
 def _keep_freed_memory() -> None:
-    """glibc would give each large array's pages back at once, and a tenth of a backtest go on fetching them again."""
+    """glibc would give each large array's pages back at once, and a backtest spend time fetching them again."""
     if sys.platform == "linux" and (tune := getattr(ctypes.CDLL(None), "mallopt", None)):
         for parameter, megabytes in MALLOC.items():
             tune(parameter, megabytes * 2**20)
@@ -40,7 +42,7 @@ def main() -> None:
 
     limit_native_threads()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Methods use one anyway, and the others would spin as it loads.
-    if sys.argv[1:2] in (["backtest"], ["worker"]):
+    if "serve" not in sys.argv[1:2]:  # It runs for months, and seldom needs much at once.
         _keep_freed_memory()
     from app.cli.main import main
 

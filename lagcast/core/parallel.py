@@ -20,7 +20,8 @@ def thread_count() -> int:
 
 
 def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    if (threads := thread_count()) == 1:
+    items = list(items)
+    if (threads := min(thread_count(), len(items))) <= 1:
         return list(map(function, items))
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, items))

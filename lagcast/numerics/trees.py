@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from lagcast.core.arrays import Floats, Ints
 from lagcast.numerics.compiled import Ints2D, compiled, contiguous
+from lagcast.numerics.deferred import scikit_learn
 
 DRAWS = 8
 """Training responses kept in each leaf. Pooled over the trees, they are a row's predictive distribution."""
@@ -97,9 +98,7 @@ def _descend(
 
 def grow(x: Floats, split_on: Floats, responses: Floats, **options: Any) -> tuple[Forest, Floats]:
     """A forest that splits to explain `split_on` and keeps `responses`, and the covariates' importances."""
-    from sklearn.ensemble import RandomForestRegressor  # A worker that only predicts never pays for this import.
-
-    grown = RandomForestRegressor(random_state=0, **options).fit(x, split_on)
+    grown = scikit_learn("ensemble").RandomForestRegressor(random_state=0, **options).fit(x, split_on)
     return Forest.of(grown, x, responses), grown.feature_importances_
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from lagcast.core.arrays import Floats, Ints, divide
 from lagcast.core.signal import Settings
 from lagcast.methods.auto.features import DIGITS, Features, compressed
+from lagcast.numerics.deferred import scikit_learn
 from lagcast.numerics.trees import DRAWS, Forest
 
 TREES, LEAF, MAX_LEAVES = 40, 15, 400
@@ -48,15 +49,13 @@ def fit(features: Features, residual: Floats) -> dict[str, NDArray[Any]]:
 
 def _extra_trees(x: Floats, outputs: Floats) -> list[Any]:
     """Extremely randomised trees (Geurts, Ernst and Wehenkel, 2006), each on its own sample of the rows."""
-    from sklearn.tree import ExtraTreeRegressor  # A worker that only predicts never pays for this import.
-
     columns, random, size = np.array(x.T, np.float32), np.random.default_rng(0), min(len(x), MAX_SPLIT_ROWS)
     limits = {"min_samples_leaf": round(LEAF * size / len(x)), "max_leaf_nodes": MAX_LEAVES, "max_features": 0.5}
     trees = []
     for seed in np.random.RandomState(0).randint(2**31 - 1, size=TREES):
         rows = np.sort(random.choice(len(x), size, replace=False))
-        tree = ExtraTreeRegressor(random_state=seed, **limits)
-        trees.append(tree.fit(columns.take(rows, axis=1).T, outputs[rows], check_input=False))
+        tree = scikit_learn("tree").ExtraTreeRegressor(random_state=seed, **limits)
+        trees.append(tree.fit(columns.take(rows, axis=1).T, outputs[rows]))
     return trees
 
 

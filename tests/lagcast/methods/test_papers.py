@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy.stats import beta
+from scipy.stats import beta, norm
 from sklearn.ensemble import RandomForestRegressor
 
 from lagcast.core.calendar import weekday
 from lagcast.core.offsets import offsets
+from lagcast.core.quantiles import LEVELS
 from lagcast.evaluation.simulator import Scenario, simulate
+from lagcast.methods import quantile
 from lagcast.methods.quantile import prior
 from lagcast.methods.quantile.covariates import Covariates
 from lagcast.methods.quantile.regression import Hyperparameters, SeriesRegression
@@ -92,6 +94,20 @@ def test_c_counts_periods(monkeypatch, cadence):
     )
     alone, padded = (len(problems(monkeypatch, inputs, Hyperparameters(pad=c))[3]) for c in (0, 1))
     assert padded == 3 * alone
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_nine_levels_are_fitted_on_a_sample_of_a_wide_group_unless_it_is_plain(monkeypatch, plain):
+    def solve(problem, levels, solver):
+        seen.append((len(levels), len(problem.y)))
+        return norm.ppf(levels)[:, None] * np.ones(problem.x.shape[1])
+
+    seen, triangle = [], covariates(Scenario(series=1, days=330, skipped=0), plain=plain).triangle
+    monkeypatch.setattr("lagcast.methods.quantile.regression.solve", solve)
+    coefficients = quantile.fit(triangle, 1).arrays["coefficients"]
+    levels, rows = max(seen)
+    assert (levels, rows > 3000 if plain else rows == 2000) == (9, True)
+    np.testing.assert_allclose(coefficients[0, 0, :, 0], norm.ppf(LEVELS), atol=1e-12)
 
 
 def test_a_row_weighs_less_when_it_is_both_old_and_unlike_the_newest(monkeypatch):

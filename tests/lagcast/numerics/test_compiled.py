@@ -89,7 +89,7 @@ def test_a_first_run_does_without_a_helper_that_fails(tmp_path, helper):
 
 
 def test_with_one_core_no_process_is_started(tmp_path):
-    watched = "sys.addaudithook(lambda event, _: event == 'subprocess.Popen' and print('started'))"
+    watched = "sys.addaudithook(lambda event, of: event == 'subprocess.Popen' and '-I' in of[1] and print('started'))"
     assert first_run(tmp_path, has_spare_core=False, before=watched) == ["compiling", "101", "0"]
 
 

@@ -17,6 +17,7 @@ from lagcast.methods.auto.members import Ensemble
 from lagcast.methods.base import Model
 from lagcast.methods.ladder.checkpoint import Checkpoint
 from lagcast.methods.ladder.record import TrackRecord
+from lagcast.numerics.trees import Forest
 from lagcast.pipeline.task import Task
 from tests.harness.triangles import close
 from tests.lagcast.methods.auto.handmade import features_of
@@ -154,6 +155,17 @@ def test_the_forest_s_levels_are_those_of_the_revisions_that_it_cannot_tell_apar
 @pytest.mark.parametrize(("settings", "unused"), [({}, 14 + 3), ({"cadence": "week", "target_lag": 7}, 2 + 1)])
 def test_the_forest_needs_30_finished_dates_whose_neighbours_are_known(settings, unused):
     assert [bool(grown_forest(unused + dates, **settings)[0]) for dates in (14, 15)] == [False, True]
+
+
+def test_a_tree_is_grown_on_a_sample_with_smaller_leaves_and_all_rows_descend_as_in_scikit_learn(monkeypatch):
+    monkeypatch.setattr(quantile_forest, "MAX_SPLIT_ROWS", 100)
+    x = np.random.default_rng(0).random((300, 2))
+    trees = quantile_forest._extra_trees(x, x)
+    assert {(tree.tree_.n_node_samples[0], tree.min_samples_leaf) for tree in trees} == {(100, 5)}
+    assert len({tree.tree_.value[0].tobytes() for tree in trees}) == quantile_forest.TREES
+    reached = Forest.of_trees(trees, x, x[:, 0]).leaves(x)
+    for own, tree in zip(reached.T, trees, strict=True):
+        assert (own - own.min()).tolist() == np.unique(tree.apply(x), return_inverse=True)[1].tolist()
 
 
 def test_recent_and_young_reports_are_the_likeliest_to_be_learned_from(monkeypatch):
