@@ -7,6 +7,7 @@ import sqlalchemy as sa
 
 from app.api import parameters, streams
 from app.api.bulkheads import DRAWING
+from app.api.middleware import nowcast_cache
 from app.api.routes import nowcast
 from app.services.background import jobs
 from app.services.cache import SizedCache
@@ -173,3 +174,31 @@ def test_a_short_read_from_memory_is_the_route_s_own_answer(light_service, monke
     assert list(answers("0.0")) == by_route
     monkeypatch.delattr(results, "decode")
     assert list(answers("0.00")) == by_route
+
+
+def test_a_series_in_memory_is_waited_for_when_asked_and_gives_way_to_the_next_nowcast(light_service, monkeypatch):
+    service = loaded(light_service)
+    monkeypatch.setattr(nowcasts, "STALE_SECONDS", 600)
+    service.push(canonical("a,all,2024-01-09,2024-01-10,90"))
+    for level in (0.1, 0.2):  # The first is from the database, and the second from memory.
+        assert reported(service.read("/nowcast", location="a", quantiles=level)) == {"a": [7, 8, 9]}
+
+    async def work(*_):
+        await asyncio.to_thread(service.work)
+
+    monkeypatch.setattr(parameters.ResultOptions, "hold", work)
+    for level in (0.3, 0.4):
+        assert reported(service.read("/nowcast", location="a", quantiles=level, wait=9))["a"][:2] == [8, 90]
+
+
+def test_a_stale_answer_from_memory_is_kept_no_longer_than_any_other(light_service, monkeypatch):
+    """Or else nothing would order the newer nowcast again, once its job had been dropped."""
+    service = loaded(light_service)
+    service.push(canonical("a,all,2024-01-09,2024-01-10,90"))
+    monkeypatch.setattr(nowcasts, "STALE_SECONDS", 600)
+    monkeypatch.setattr(nowcast_cache, "STALE_SECONDS", -1)
+    service.read("/nowcast", location="a", quantiles=0.1)
+    looked_up, recall = [], nowcasts.recall
+    monkeypatch.setattr(nowcasts, "recall", lambda *arguments: looked_up.append(1) or recall(*arguments))
+    assert [service.read("/nowcast", location="a")["stale"] for _ in range(3)] == [True] * 3
+    assert len(looked_up) == 3
