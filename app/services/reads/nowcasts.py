@@ -34,7 +34,7 @@ from lagcast.sampling import paths
 
 CHUNK, BATCH = 64, 256  # series that are unpacked at a time, and that one statement reads
 AHEAD_BYTES, MAX_INLINE_SERIES = 2**23, 2  # of rows that are read ahead; decoded on the event loop
-PLAN_BYTES = 4000  # about what one takes in memory
+PLAN_BYTES, OBJECT_BYTES = 4000, 1500  # about what a plan takes in memory, and a nowcast or a trend besides its arrays
 STALE_SECONDS = 1
 """How long a stale nowcast is served before a read sees to it again that the newer one is being made."""
 
@@ -260,8 +260,15 @@ def stored_if_cached(runtime: Runtime, found: Found, *blobs: str) -> Iterator[li
         return None
     by_name = {name: found.decoded(key, row) for name, key, row in zip(names, found.keys, kept, strict=True) if row}
     for name, series in by_name.items():
-        runtime.decoded.keep(name, series, series.quantiles.nbytes + (series.trend.rt.nbytes if series.trend else 0))
+        runtime.decoded.keep(name, series, _bytes_in_memory(series))
     return iter([list(by_name.values())])
+
+
+def _bytes_in_memory(series: SeriesNowcast) -> int:
+    """A total also has weekly quantiles, and the names of all its parts."""
+    size, total = OBJECT_BYTES + series.quantiles.nbytes, series.total
+    size += OBJECT_BYTES + series.trend.rt.nbytes if series.trend else 0
+    return 2 * size + ITEM_BYTES * len((*total.parts, *total.second_parts, *total.adjusted)) if total else size
 
 
 def _addresses(found: Found) -> list[rows.Address]:

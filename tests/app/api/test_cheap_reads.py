@@ -1,6 +1,7 @@
 """A read asks the database little, is never behind it, and holds nothing while it waits."""
 
 import asyncio
+import itertools
 
 import pytest
 import sqlalchemy as sa
@@ -202,3 +203,14 @@ def test_a_stale_answer_from_memory_is_kept_no_longer_than_any_other(light_servi
     monkeypatch.setattr(nowcasts, "recall", lambda *arguments: looked_up.append(1) or recall(*arguments))
     assert [service.read("/nowcast", location="a")["stale"] for _ in range(3)] == [True] * 3
     assert len(looked_up) == 3
+
+
+def test_a_total_in_memory_counts_with_the_names_of_its_parts(light_service):
+    service = light_service
+    service.create(target_lag=3, totals={"location": "sum"})
+    service.push(canonical(*(f"{n},all,2024-01-01,2024-01-01,1" for n in range(100))))
+    service.work()
+    service.runtime.decoded = SizedCache(30_000)
+    for location, level in itertools.product(("7", "sum"), (0.1, 0.2)):
+        service.read("/nowcast", location=location, quantiles=level)
+    assert [series.key.location for series, _ in service.runtime.decoded._entries.values()] == ["7"]
