@@ -45,7 +45,8 @@ class Load(NamedTuple):
     cpu: float  # milliseconds of the API's process, for a request
 
     def __str__(self) -> str:
-        return f"{self.rate:6.0f}/s {self.cpu:6.3f} ms CPU, p99 {self.p99:>8}, {self.errors} errors"
+        rate = "ran out" if math.isnan(self.rate) else f"{self.rate:.0f}/s"
+        return f"{rate:>8} {self.cpu:6.3f} ms CPU, p99 {self.p99:>8}, {self.errors} errors"
 
 
 @contextmanager
