@@ -15,6 +15,7 @@ from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import MAX_COLUMNS, Limits, check_columns
 from lagcast.formats.cells.grid import Grid, Notes, are_few, shortened
 from lagcast.formats.containers import header, two_rows
+from lagcast.formats.containers.buffers import arrow_reader
 from lagcast.formats.containers.header import Known, Row
 
 DELIMITERS = "\t;|,"  # A tie goes to the earlier, since a comma may be a decimal mark.
@@ -125,7 +126,7 @@ def _regular(content: bytes, delimiter: str, width: int, skipped: int) -> pa.Tab
     names = list(map(str, range(width)))
     try:
         return pyarrow.csv.read_csv(
-            pa.BufferReader(content),
+            arrow_reader(content),
             pyarrow.csv.ReadOptions(column_names=names, skip_rows=skipped, block_size=2 * HEAD_BYTES),
             pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=has_quotes, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),

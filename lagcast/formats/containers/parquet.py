@@ -8,6 +8,7 @@ from lagcast.core.errors import InvalidInput
 from lagcast.core.limits import Limits, check_columns
 from lagcast.formats.cells import zones
 from lagcast.formats.cells.grid import Grid, Notes
+from lagcast.formats.containers.buffers import arrow_reader
 
 
 def read(content: bytes, notes: Notes, limits: Limits) -> Grid:
@@ -15,14 +16,14 @@ def read(content: bytes, notes: Notes, limits: Limits) -> Grid:
 
     notes.facts["container"] = "parquet"
     try:
-        file = ParquetFile(pa.BufferReader(content))
+        file = ParquetFile(source := arrow_reader(content))
         check_columns(file.metadata.num_columns)
         groups = [file.metadata.row_group(number) for number in range(file.metadata.num_row_groups)]
         limits.check_bytes(sum(group.total_byte_size for group in groups))
         limits.check_rows(rows := sum(group.num_rows for group in groups))
         limits.check_cells(rows * file.metadata.num_columns)
         names = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
-        file = ParquetFile(pa.BufferReader(content), read_dictionary=names)
+        file = ParquetFile(source, read_dictionary=names)
         batches, size = [pa.record_batch([pa.array([], pa.string())] * len(names), names)], 0
         for batch in file.iter_batches(columns=names):
             limits.check_bytes(size := size + sum(map(_text_bytes, batch.columns)))
