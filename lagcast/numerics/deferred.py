@@ -7,6 +7,7 @@ the command's own processes. A program that uses the library gets its packages a
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from importlib import import_module
 from threading import Lock
 from types import ModuleType
@@ -16,6 +17,7 @@ is_allowed = False
 _ONE_AT_A_TIME = Lock()
 
 
+@cache
 def scikit_learn(part: str) -> Any:
     """The module `sklearn.<part>`. A release of it that cannot be imported with the stand-in is imported without."""
     with _ONE_AT_A_TIME:
